@@ -1,0 +1,1 @@
+"""Readers and writers of markets and of the tables behind them."""

@@ -1,0 +1,1 @@
+"""Who pays whom: arrays in, money out."""

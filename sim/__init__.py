@@ -1,0 +1,1 @@
+"""The gridsettle Python API."""

@@ -1,0 +1,1 @@
+"""The day-ahead stage: programs, solver and tie rules."""

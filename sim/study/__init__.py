@@ -1,0 +1,1 @@
+"""Monte Carlo over days: tasks, statistics, verdicts and the run folder."""
