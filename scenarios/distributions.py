@@ -45,7 +45,7 @@ class Shape(ABC):
             )
         # The last term takes what the series leaves out, so that the variance is exactly 1.
         head = np.array(coefficients[:-1])
-        return np.append(head, math.sqrt(max(0.0, 1.0 - head @ head)))
+        return np.append(head, math.sqrt(max(0.0, 1.0 - float(head @ head))))
 
 
 class Normal(Shape):

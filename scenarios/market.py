@@ -116,7 +116,7 @@ class Market:
         if len(self.day_hours) < days and self.series is not None:
             first = self.times[self.day_hours[0].start]
             raise InputError(
-                f"{days} days were asked for, but the series hold {len(self.day_hours)} from {first:%Y-%m-%d}",
+                f"{days} days are needed, but the series hold {len(self.day_hours)} from {first:%Y-%m-%d}",
                 "Ask for fewer days, or start earlier",
             )
 
