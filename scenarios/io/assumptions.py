@@ -1,0 +1,46 @@
+"""What a grid file lacks and its reader must be told: uncertainty, reserves and the value of lost load."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+
+from scenarios.problems import InputError
+
+MOST_COST_BLOCKS = 100
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """Options for reading a grid. None leaves the reader's default, which the market's notes then state."""
+
+    sigma_share: float | None = None  # a farm's sigma as a share of its forecast
+    reserve_share: float | None = None  # reserve each way as a share of a unit's capacity
+    reserve_premium: float | None = None  # up costs this share above the offer; down saves this share below
+    curtailment_cost: float | None = None  # per MWh of load not served
+    cost_blocks: int | None = None  # offer blocks for each quadratic cost curve
+
+    def __post_init__(self) -> None:
+        for name in ("sigma_share", "reserve_share", "reserve_premium"):
+            self._check(name, Real, 0, 1, "a share from 0 to 1, such as 0.1 for 10%")
+        self._check("curtailment_cost", Real, 0, math.inf, "a cost per MWh of zero or more, such as 1000")
+        self._check(
+            "cost_blocks", Integral, 1, MOST_COST_BLOCKS, f"a whole number from 1 to {MOST_COST_BLOCKS}"
+        )
+
+    def given(self) -> tuple[str, ...]:
+        """The command-line spelling of each option that is set."""
+        return tuple(_flag(entry.name) for entry in fields(self) if getattr(self, entry.name) is not None)
+
+    def _check(self, name: str, kind: type, low: float, high: float, wanted: str) -> None:
+        value = getattr(self, name)
+        if value is None:
+            return
+        is_number = isinstance(value, kind) and not isinstance(value, bool)
+        if not (is_number and low <= value <= high and value < math.inf):
+            raise InputError(f"{_flag(name)} is {value!r}", f"Give {wanted}")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
