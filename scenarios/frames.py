@@ -1,0 +1,127 @@
+"""Text and numbers out of a user's DataFrame, with the file and row that each came from."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from scenarios.arrays import Flags, Floats, Ints
+from scenarios.limits import check_limit
+from scenarios.names import BLANKS, first_repeat, fold_key, locate, quoted, suggestion
+from scenarios.problems import InputError
+
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+AnyArray = TypeVar("AnyArray", bound=NDArray[Any])
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The file behind a frame, and the row of that file behind each of its rows."""
+
+    source: str
+    rows: Ints | None = None
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, label: str) -> Origin:
+        """A reader sets `attrs["source"]`, and gives rows as the index or else as `attrs["rows"]`."""
+        if not isinstance(frame, pd.DataFrame):
+            raise InputError(f"{label} is a {type(frame).__name__}", "Pass a pandas DataFrame")
+        source = str(frame.attrs.get("source", label))
+        check_limit("rows in a table", len(frame), source)
+        if len(frame.attrs.get("rows", ())) == len(frame):
+            return cls(source, np.asarray(frame.attrs.get("rows", ()), dtype=np.int64))
+        numbered = "source" in frame.attrs and frame.index.dtype.kind in "iu"
+        return cls(source, frame.index.to_numpy() if numbered else None)
+
+    def reordered(self, order: Ints) -> Origin:
+        return self if self.rows is None else Origin(self.source, self.rows[order])
+
+    def error(self, cause: str, remedy: str, position: int | None = None) -> InputError:
+        row = None if self.rows is None or position is None else int(self.rows[position])
+        return InputError(cause, remedy, self.source, row)
+
+
+def frozen(values: AnyArray) -> AnyArray:
+    values.flags.writeable = False
+    return values
+
+
+def first_true(flags: Flags) -> int | None:
+    return int(flags.argmax()) if flags.any() else None
+
+
+def match_columns(headers: Sequence[object], known: Collection[str], origin: Origin) -> list[str]:
+    """The format's own spelling of each header. An unknown or repeated one is refused."""
+    keys = [fold_key(str(header)) for header in headers]
+    for header, key in zip(headers, keys, strict=True):
+        if key not in known:
+            unused = [name for name in known if name not in keys]
+            raise origin.error(f"there is no column called {quoted(header)}", suggestion(key, unused))
+    if (repeat := first_repeat(keys)) is not None:
+        raise origin.error(f"the column {keys[repeat]} appears twice", "Keep one of them")
+    return keys
+
+
+def named_columns(frame: pd.DataFrame, known: Collection[str], origin: Origin) -> dict[str, pd.Series]:
+    keys = match_columns(frame.columns, known, origin)
+    return {key: frame.iloc[:, position] for position, key in enumerate(keys)}
+
+
+def match_names(labels: pd.Index, known: Sequence[str], what: str, origin: Origin) -> Ints:
+    """The position among the known names of each label. An unknown or repeated one is refused."""
+    names = text_cells(labels, "name", Origin(origin.source))
+    positions = locate(names, known)
+    if (at := first_true(positions < 0)) is not None:
+        cause = f"{quoted(names[at])} is not among the {what}"
+        raise origin.error(cause, suggestion(names[at], known), at)
+    if (at := first_repeat(positions.tolist())) is not None:
+        raise origin.error(f"{quoted(names[at])} appears twice", "Keep one of them", at)
+    return positions
+
+
+def _as_text(cell: object) -> str:
+    if pd.isna(cell) is True:
+        return ""
+    # A column of whole numbers turns to floats as soon as one cell is empty.
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip(BLANKS)
+
+
+def text_cells(cells: pd.Series | pd.Index, column: str, origin: Origin) -> list[str]:
+    """Trimmed text, in which an empty cell is an empty string."""
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "iu":
+        return list(map(str, cells.tolist()))
+    texts = [cell.strip(BLANKS) if type(cell) is str else _as_text(cell) for cell in cells.tolist()]
+    if _UNPRINTABLE.search("".join(texts)):
+        at = next(n for n, text in enumerate(texts) if _UNPRINTABLE.search(text))
+        cause = f"the {column} {quoted(texts[at])} holds a line break or a control character"
+        raise origin.error(cause, "Remove it", at)
+    return texts
+
+
+def number_cells(cells: pd.Series, origin: Origin) -> Floats:
+    """A fresh array of floats, in which an empty cell is NaN."""
+    if cells.dtype.kind in "fiu":
+        values = cells.to_numpy(dtype=float, na_value=np.nan)
+    else:
+        values = np.full(len(cells), np.nan)
+        for position, cell in enumerate(cells.tolist()):
+            try:
+                values[position] = float(text) if (text := _as_text(cell)) else np.nan
+            except ValueError:
+                cause = f"{quoted(cell)} in the column {quoted(cells.name)} is not a number"
+                raise origin.error(cause, "Write a number there", position) from None
+    # One zero and one NaN, so that equal markets have equal bytes.
+    return np.where(np.isnan(values), np.nan, values + 0.0)
+
+
+def number_block(frame: pd.DataFrame, origin: Origin) -> Floats:
+    """Every column of a frame as a fresh array of row x column."""
+    if all(dtype == np.float64 for dtype in frame.dtypes):
+        return frame.to_numpy(dtype=float) + 0.0
+    return np.column_stack([number_cells(cells, origin) for _, cells in frame.items()])
