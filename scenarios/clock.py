@@ -23,7 +23,7 @@ def check_years(times: pd.DatetimeIndex, origin: Origin) -> None:
 
 
 def to_utc(local: pd.DatetimeIndex, zone: tzinfo, origin: Origin) -> pd.DatetimeIndex:
-    """Place clock times in real time. Where the clock goes back, the order of the rows tells which is which."""
+    """Place clock times in real time. Where the clock goes back, the order of the rows decides."""
     count = len(local)
     earlier = local.tz_localize(zone, ambiguous=np.ones(count, bool), nonexistent="NaT").tz_convert("UTC")
     if (at := first_true(earlier.isna())) is not None:

@@ -66,6 +66,11 @@ def nearest(name: str, known: Iterable[str]) -> str | None:
     return by_fold[matches[0]] if matches else None
 
 
+def misspelling_of(name: str, known: Iterable[str]) -> str | None:
+    """The known name that this one is no more than a slip away from."""
+    return next(iter(get_close_matches(fold_key(name), list(known), n=1, cutoff=0.8)), None)
+
+
 def quoted(text: object) -> str:
     """Users' text for a message: short, and with control characters spelt out."""
     whole = str(text)

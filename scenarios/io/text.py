@@ -1,0 +1,96 @@
+"""A file's text, however it was saved."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from scenarios.limits import check_limit
+from scenarios.names import quoted
+from scenarios.problems import InputError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "big5"]
+_RESAVE = "Save it again as UTF-8 text (in Excel: CSV UTF-8)"
+
+
+def read_bytes(path: str | Path) -> bytes:
+    path = Path(path)
+    try:
+        if not path.is_file():
+            cause = "this is not a file" if path.exists() else "there is no such file"
+            raise InputError(cause, "Check the path", str(path))
+        check_limit("bytes in a file", path.stat().st_size, str(path))
+        return path.read_bytes()
+    except OSError as error:
+        remedy = "Check its permissions, and close it in other programs"
+        raise InputError(f"the file cannot be read: {error.strerror}", remedy, str(path)) from None
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of each ASCII character.
+    head = data[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _code_page(data: bytes) -> str:
+    """Western European, unless the text then looks wrong. Detectors misjudge a few accents in a table."""
+    western = data.decode("cp1252", errors="replace")
+    if not re.search(r"[^\x00-\x7f]{4}|\ufffd|[a-z][³¹¿£][a-z]", western):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(re.findall(rb"[A-Za-z]*[\x80-\xff][\x40-\xff]*", data[:1_000_000]))
+    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    return "cp1252" if best is None else best.encoding
+
+
+def decode(data: bytes, source: str, notes: list[str]) -> str:
+    """Text with plain line ends. A code page has to be guessed, so it is noted."""
+    encoding = _marked_encoding(data)
+    if encoding is None and b"\0" in data:
+        raise InputError("this is not a text file, or it is damaged", _RESAVE, source)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        text = _decode_legacy(data, encoding, source, error.start)
+        example = re.findall(r"[^\x00-\x40]{0,20}[^\x00-\x7f][^\x00-\x40]{0,20}", text[: error.start + 50])
+        notes.append(
+            f"{source} is not UTF-8, so its code page was guessed. "
+            f"If {quoted(''.join(example[:1]))} is misspelt, save it as UTF-8."
+        )
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a")  # old DOS programs end a file with Ctrl-Z
+    return text if text.isascii() else unicodedata.normalize("NFC", text)
+
+
+def _decode_legacy(data: bytes, marked_encoding: str | None, source: str, position: int) -> str:
+    row = data.count(b"\n", 0, position) + 1
+    damaged = InputError("the text is damaged, or in an unknown encoding", _RESAVE, source, row)
+    if marked_encoding is not None:
+        raise damaged
+    try:
+        return data.decode(_code_page(data))
+    except UnicodeDecodeError:
+        raise damaged from None
+
+
+def read_text(path: str | Path, notes: list[str] | None = None) -> str:
+    """A file's text with plain line ends. What had to be assumed is added to `notes`."""
+    return decode(read_bytes(path), str(path), [] if notes is None else notes)
