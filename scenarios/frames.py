@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -13,10 +12,9 @@ from numpy.typing import NDArray
 
 from scenarios.arrays import Flags, Floats, Ints
 from scenarios.limits import check_limit
-from scenarios.names import BLANKS, first_repeat, fold_key, locate, quoted, suggestion
+from scenarios.names import BLANKS, UNPRINTABLE, first_repeat, fold_key, locate, quoted, suggestion, tidy
 from scenarios.problems import InputError
 
-_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 AnyArray = TypeVar("AnyArray", bound=NDArray[Any])
 
 
@@ -97,11 +95,12 @@ def text_cells(cells: pd.Series | pd.Index, column: str, origin: Origin) -> list
     if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "iu":
         return list(map(str, cells.tolist()))
     texts = [cell.strip(BLANKS) if type(cell) is str else _as_text(cell) for cell in cells.tolist()]
-    if _UNPRINTABLE.search("".join(texts)):
-        at = next(n for n, text in enumerate(texts) if _UNPRINTABLE.search(text))
+    joined = "".join(texts)
+    if UNPRINTABLE.search(joined):
+        at = next(n for n, text in enumerate(texts) if UNPRINTABLE.search(text))
         cause = f"the {column} {quoted(texts[at])} holds a line break or a control character"
         raise origin.error(cause, "Remove it", at)
-    return texts
+    return texts if joined.isascii() else list(map(tidy, texts))
 
 
 def number_cells(cells: pd.Series, origin: Origin) -> Floats:

@@ -13,6 +13,7 @@ from scenarios.arrays import Ints
 
 # Spaces, and the invisible marks that come along with pasted text.
 BLANKS = " \t\n\r\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
+UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _DIGITS = re.compile(r"0*([0-9]+)")
 
 
@@ -26,9 +27,15 @@ def natural_order(names: Sequence[str]) -> list[int]:
     return sorted(range(len(keys)), key=keys.__getitem__)
 
 
+def tidy(text: str) -> str:
+    """Text spelt one way where two look the same: composed accents, and plain spaces."""
+    return unicodedata.normalize("NFC", text.strip(BLANKS)).replace("\u00a0", " ")
+
+
 def fold(name: str) -> str:
-    """A name without its letter case and stray spaces."""
-    return " ".join(unicodedata.normalize("NFKC", name).strip(BLANKS).casefold().split())
+    """A name without its letter case and stray spaces, or the `.0` that exports add to a whole number."""
+    folded = " ".join(unicodedata.normalize("NFKC", name).strip(BLANKS).casefold().split())
+    return folded[:-2] if folded.endswith(".0") and folded[:-2].isdecimal() else folded
 
 
 def fold_key(key: str) -> str:
@@ -88,4 +95,4 @@ def suggestion(name: str, known: Collection[str]) -> str:
     near = nearest(name, known)
     if near is not None:
         return f"Write {quoted(near)} if that is what you meant"
-    return f"Use one of: {listed(known)}" if known else "Remove it"
+    return f"Use one of {listed(known)}, or remove it" if known else "Remove it"

@@ -34,7 +34,9 @@ def required_text(columns: Mapping[str, pd.Series], name: str, origin: Origin) -
         raise origin.error(f"the column {name} is missing", "Add it")
     texts = text_cells(columns[name], name, origin)
     if "" in texts:
-        raise origin.error(f"a row has no {name}", "Fill it in, or remove the row", texts.index(""))
+        at = texts.index("")
+        row = "a row" if name == "name" else quoted(columns["name"].iloc[at])
+        raise origin.error(f"{row} has no {name}", "Fill it in, or remove the row", at)
     return texts
 
 

@@ -10,13 +10,13 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 from pydantic import ValidationError
 
 from scenarios.checks import LARGEST_NUMBER
-from scenarios.names import BLANKS, fold, fold_key, nearest, quoted, suggestion
+from scenarios.names import UNPRINTABLE, fold, fold_key, nearest, quoted, suggestion, tidy
 from scenarios.problems import InputError
 from scenarios.schema import Settings
 
 _MOMENT = "a date and time, such as 2020-07-01T00:00:00Z"
 _EXPECTED = {
-    "name": "printable text",
+    "name": "one line of text",
     "epsilon": "a chance above 0 and below 0.5, such as 0.01",
     "hours": "a whole number from 1 to 168",
     "balancing": '"bus" or "system"',
@@ -55,8 +55,8 @@ def _tidied(key: str, value: object, source: str | None) -> object:
         raise _bad_value(key, value, source)
     if not isinstance(value, str):
         return str(value) if key == "name" and isinstance(value, int) else value
-    text = value.strip(BLANKS)
-    if not text.isprintable():
+    text = tidy(value)
+    if UNPRINTABLE.search(text):
         raise _bad_value(key, value, source)
     if timed:
         try:

@@ -78,7 +78,7 @@ class RawTable:
         """Floats, with NaN for an empty cell or a word in `missing`. Anything else unreadable is refused."""
         position = self._position(column)
         strings = numbers.without_missing(self._number_strings(position), missing)
-        mark = numbers.decimal_mark(strings, self.delimiter)
+        mark = "." if self._is_plain_csv else numbers.decimal_mark(strings)
         if mark is None:
             mark = self._decimal_mark or numbers.assumed_mark(
                 strings, self.delimiter, column, self.origin, self.notes
@@ -124,6 +124,11 @@ class RawTable:
             return self._strings(position)
         texts = ["" if type(cell) is float else cell_text(cell) for cell in self.cells[position]]
         return pa.array(texts, pa.string())
+
+    @cached_property
+    def _is_plain_csv(self) -> bool:
+        """Commas lie only between the cells, so a point marks decimals."""
+        return self.delimiter == "," and not any(numbers.holds(cells, ",") for cells in self.cells)
 
     @cached_property
     def _decimal_mark(self) -> str | None:

@@ -85,7 +85,7 @@ def _refuse_misnamed(path: Path, folder: Path, found: Collection[str]) -> None:
 
 def _read_settings(path: Path, notes: list[str]) -> Settings:
     try:
-        stored = tomllib.loads(read_text(path, notes))
+        stored = tomllib.loads(read_text(path, notes).replace("\u00a0", " "))
     except (ValueError, RecursionError) as error:
         line = re.search(r" \(at line (\d+).*", str(error))
         raise InputError(
@@ -119,11 +119,21 @@ def read_folder(folder: Path) -> Market:
     return read_market({key: _reader(path) for key, path in files.items()}, settings, notes)
 
 
-def write_folder(market: Market, folder: Path) -> None:
-    """Write the market's files into a folder that does not exist yet."""
+def unchanged_files(old: Market, new: Market) -> set[str]:
+    """The keys of the files that two markets would write alike."""
+    before, after = frames_to_store(old), frames_to_store(new)
+    same = {key for key in before.keys() & after.keys() if before[key].equals(after[key])}
+    return same | ({SETTINGS_FILE} if old.settings == new.settings else set())
+
+
+def write_folder(market: Market, folder: Path, skip: Collection[str] = ()) -> None:
+    """Write the market's files, but for the keys in `skip`, into a folder that does not exist yet."""
     folder.mkdir()
-    (folder / SETTINGS_FILE).write_bytes(tomli_w.dumps(settings_to_store(market.settings)).encode())
+    if SETTINGS_FILE not in skip:
+        (folder / SETTINGS_FILE).write_bytes(tomli_w.dumps(settings_to_store(market.settings)).encode())
     for key, frame in frames_to_store(market).items():
+        if key in skip:
+            continue
         parent = folder / SERIES_FOLDER if key in SERIES_KEYS else folder
         parent.mkdir(exist_ok=True)
         write_csv(frame, parent / f"{key}.csv")

@@ -29,7 +29,7 @@ def expected_count(cells: Sequence[object], expect: Collection[str]) -> int:
 
 
 def header_position(rows: Sequence[Row], expect: Collection[str]) -> int:
-    """Among rows that are not empty: the first with the most expected names, else the first as wide as most."""
+    """Among filled rows: the first with the most expected names, else the first as wide as most."""
     searched = [cells for _, cells in rows[:ROWS_SEARCHED]]
     counts = [expected_count(cells, expect) for cells in searched]
     if max(counts):

@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from scenarios.builtin import BUILTIN_FOLDER, PAPER_CASES, RTS_GMLC
 from scenarios.io.assumptions import Assumptions
-from scenarios.io.folder import SETTINGS_FILE, is_market_folder, own_files, read_folder, write_folder
+from scenarios.io.folder import (
+    SETTINGS_FILE,
+    is_market_folder,
+    own_files,
+    read_folder,
+    unchanged_files,
+    write_folder,
+)
 from scenarios.io.workbook import read_workbook, write_workbook
 from scenarios.market import Market
 from scenarios.names import misspelling_of, quoted
@@ -38,12 +45,16 @@ def load_market(source: str | Path | Market, assumptions: Assumptions | None = N
     if source in BUILTIN_NAMES:
         _refuse(assumptions, str(source))
         return _builtin(str(source))
-    path = Path(os.path.expanduser(source))  # noqa: PTH111 - Path's own raises for an unknown user
+    path = _expanded(source)
     try:
         read = _reader(path, str(source), assumptions)
     except OSError as error:
         raise InputError(f"the path cannot be read: {error.strerror}", "Check it", str(source)) from None
     return read()
+
+
+def _expanded(path: str | Path) -> Path:
+    return Path(os.path.expanduser(path))  # noqa: PTH111 - Path's own raises for an unknown user
 
 
 def _builtin(name: str) -> Market:
@@ -121,9 +132,22 @@ def _scratch(parent: Path, target: Path) -> Iterator[Path]:
         raise InputError(f"the market cannot be written: {error.strerror}", remedy, str(target)) from None
 
 
+def _move_all_or_none(moves: Iterable[tuple[Path, Path]]) -> None:
+    """A move can fail half way through, as when Windows finds a file open in a spreadsheet program."""
+    with ExitStack() as undo:
+        for source, target in moves:
+            target.parent.mkdir(exist_ok=True)
+            source.rename(target)
+            undo.callback(target.rename, source)
+        undo.pop_all()
+
+
 def write_market(market: Market, path: str | Path) -> None:
     """Write a market as a new or empty folder, or as a new workbook if the path ends in .xlsx."""
-    path = Path(path)
+    path = _expanded(path)
+    if path.suffix.lower() in (".csv", ".json", ".m", ".ods", ".toml", ".xls", ".xlsm", ".zip"):
+        cause = f"a market cannot be written as a {path.suffix} file"
+        raise InputError(cause, "Name a folder, or a workbook ending in .xlsx", str(path))
     as_workbook = path.suffix.lower() == ".xlsx"
     # An empty folder is filled rather than replaced: it may be somebody's working directory.
     fill = not as_workbook and os.path.isdir(path)  # noqa: PTH112 - Path's own raises without permission
@@ -133,26 +157,23 @@ def write_market(market: Market, path: str | Path) -> None:
             raise InputError(cause, "Choose a new name, or remove it first", str(path))
         written = scratch / "market"
         (write_workbook if as_workbook else write_folder)(market, written)
-        if fill:
-            for entry in sorted(written.iterdir(), key=lambda entry: entry.name == SETTINGS_FILE):
-                entry.rename(path / entry.name)
-        else:
-            written.rename(path)
+        moves = [(entry, path / entry.name) for entry in written.iterdir()] if fill else [(written, path)]
+        # The settings go last, since they are what makes a folder a market.
+        _move_all_or_none(sorted(moves, key=lambda move: move[1].name == SETTINGS_FILE))
 
 
 def replace_market(market: Market, folder: str | Path) -> None:
-    """Put a market in place of the one in a market folder. Files that are not the market's are kept."""
-    folder = Path(folder)
+    """Put a market in place of the one in a market folder. Only files whose content changes are touched."""
+    folder = _expanded(folder)
     if not is_market_folder(folder):
         remedy = "Give a market folder; gridsettle convert writes one"
         raise InputError(f"there is no {SETTINGS_FILE} here", remedy, str(folder))
-    old, _ = own_files(folder)
+    unchanged = unchanged_files(read_folder(folder), market)
+    old = {key: file for key, file in own_files(folder)[0].items() if key not in unchanged}
     with _scratch(folder, folder) as scratch:
-        write_folder(market, scratch / "market")
-        new, _ = own_files(scratch / "market")
-        for key, file in new.items():
-            target = old.pop(key, folder / file.relative_to(scratch / "market"))
-            target.parent.mkdir(exist_ok=True)
-            file.replace(target)
-        for stale in old.values():
-            stale.unlink()
+        written = scratch / "market"
+        write_folder(market, written, skip=unchanged)
+        new, _ = own_files(written)
+        retired = [(file, scratch / "old" / key) for key, file in old.items()]
+        placed = [(file, old.get(key, folder / file.relative_to(written))) for key, file in new.items()]
+        _move_all_or_none(retired + placed)

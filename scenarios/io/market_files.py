@@ -39,9 +39,11 @@ def stored_settings(stored: Mapping[str, Any], default_name: str, source: str) -
     """The settings among the stored keys, once their format is seen to be one that this version reads."""
     formats = [value for key, value in stored.items() if fold_key(key) == "format"]
     given = {key: value for key, value in stored.items() if fold_key(key) != "format"}
-    if len(formats) != 1:
+    if len(formats) != 1 or formats[0] is None:
         make_settings(given, source)  # a misspelt `format` gets its suggestion there
-        raise InputError("the format must be given once", f"Set format = {MARKET_FORMAT}", source)
+        raise InputError(
+            "the key format is missing, empty or repeated", f"Set format = {MARKET_FORMAT}", source
+        )
     number = str(formats[0]).strip().removesuffix(".0")
     if number.isdecimal() and len(number) < 9 and int(number) > MARKET_FORMAT:
         cause = f"the market has format {number}, but this version reads format {MARKET_FORMAT}"

@@ -33,10 +33,10 @@ def _reads_with(strings: pa.Array, mark: str) -> pa.Array:
     return pc.match_substring_regex(strings, _pattern(mark))
 
 
-def _holds(strings: pa.Array, characters: str) -> bool:
+def holds(strings: pa.Array, characters: str) -> bool:
     """Whether any of these ASCII characters may occur. One scan of the bytes, far faster than by cell."""
-    data = strings.buffers()[2]
-    return data is not None and any(character in data.to_pybytes() for character in characters.encode())
+    data = bytes(strings.buffers()[2] or b"")
+    return any(character in data for character in characters.encode())
 
 
 def without_missing(strings: pa.Array, missing: Collection[str] = ()) -> pa.Array:
@@ -54,9 +54,9 @@ def _evidence(strings: pa.Array) -> str | None:
     return None if points == commas == len(strings) - strings.null_count else ".,"[commas > points]
 
 
-def decimal_mark(strings: pa.Array, delimiter: str | None) -> str | None:
+def decimal_mark(strings: pa.Array) -> str | None:
     """The column's decimal mark, or None if its cells are all like 1.234 and so could have either."""
-    if not _holds(strings, "," if delimiter == "," else ".,"):
+    if not holds(strings, ".,"):
         return "."
     return _evidence(strings[:100]) or _evidence(strings)
 
@@ -65,7 +65,7 @@ def shared_mark(columns: Iterable[pa.Array]) -> str | None:
     """The one mark that a table's columns show, if they show just one."""
     marks = set()
     for strings in map(without_missing, columns):
-        if _holds(strings, ".,"):
+        if holds(strings, ".,"):
             points, commas = (_reads_with(strings, mark) for mark in ".,")
             # Columns of names and dates have no say.
             if pc.or_(points, commas).true_count > (len(strings) - strings.null_count) / 2:

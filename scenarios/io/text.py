@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "big5"]
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")  # how Python keeps a byte that is not UTF-8
 _RESAVE = "Save it again as UTF-8 text (in Excel: CSV UTF-8)"
 
 
@@ -63,32 +64,34 @@ def _code_page(data: bytes) -> str:
 def decode(data: bytes, source: str, notes: list[str]) -> str:
     """Text with plain line ends. A code page has to be guessed, so it is noted."""
     encoding = _marked_encoding(data)
-    if encoding is None and b"\0" in data:
-        raise InputError("this is not a text file, or it is damaged", _RESAVE, source)
     try:
-        text = data.decode(encoding or "utf-8")
+        text = _decode_unmarked(data, source, notes) if encoding is None else data.decode(encoding)
     except UnicodeDecodeError as error:
-        text = _decode_legacy(data, encoding, source, error.start)
-        example = re.findall(r"[^\x00-\x40]{0,20}[^\x00-\x7f][^\x00-\x40]{0,20}", text[: error.start + 50])
-        notes.append(
-            f"{source} is not UTF-8, so its code page was guessed. "
-            f"If {quoted(''.join(example[:1]))} is misspelt, save it as UTF-8."
-        )
+        row = data.count(b"\n", 0, error.start) + 1
+        raise InputError("the text is damaged, or in an unknown encoding", _RESAVE, source, row) from None
+    if "\0" in text:
+        raise InputError("this is not a text file, or it is damaged", _RESAVE, source)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.lstrip("\ufeff").rstrip("\x1a")  # old DOS programs end a file with Ctrl-Z
     return text if text.isascii() else unicodedata.normalize("NFC", text)
 
 
-def _decode_legacy(data: bytes, marked_encoding: str | None, source: str, position: int) -> str:
-    row = data.count(b"\n", 0, position) + 1
-    damaged = InputError("the text is damaged, or in an unknown encoding", _RESAVE, source, row)
-    if marked_encoding is not None:
-        raise damaged
-    try:
-        return data.decode(_code_page(data))
-    except UnicodeDecodeError:
-        raise damaged from None
+def _decode_unmarked(data: bytes, source: str, notes: list[str]) -> str:
+    text = data.decode("utf-8", errors="surrogateescape")
+    if text.isascii() or "\0" in text or not (first := _STRAY_BYTE.search(text)):
+        return text
+    if 2 * len(_STRAY_BYTE.findall(text)) <= len(re.findall(r"[^\x00-\x7f]", text)):
+        encoding = "UTF-8 with stray cp1252 letters"
+        text = _STRAY_BYTE.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252"), text)
+    else:
+        encoding = _code_page(data)
+        text = data.decode(encoding)
+    nearby = text[max(0, first.start() - 20) :]
+    words = re.search(r"[^\x00-\x40]{0,20}[^\x00-\x7f][^\x00-\x40]{0,20}", nearby)
+    example = quoted(words[0]) if words else "a name"
+    notes.append(f"{source} was read as {encoding}. If {example} is misspelt, save the file as UTF-8.")
+    return text
 
 
 def read_text(path: str | Path, notes: list[str] | None = None) -> str:

@@ -19,7 +19,8 @@ from scenarios.names import quoted
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 _DATE = (
     r"\d{8}|\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}"
-    r"|\d{1,4}(?:st|nd|rd|th)?[-/. ]*\pL{3,}[-/., ]*\d{2,4}|\pL{3,}[-/. ]*\d{1,2}(?:st|nd|rd|th)?[-/., ]+\d{2,4}"
+    r"|\d{1,4}(?:st|nd|rd|th)?[-/. ]*\pL{3,}[-/., ]*\d{2,4}"
+    r"|\pL{3,}[-/. ]*\d{1,2}(?:st|nd|rd|th)?[-/., ]+\d{2,4}"
 )
 _CLOCK = r"\d{1,2}(?:[:.h]?\d\d(?:[:.]?\d\d(?:[.,]\d+)?)?)?(?:[ \x{202f}]?[ap]\.?m\.?)?"
 _ZONE = r"(?:utc|gmt)?[+-]\d{1,2}(?::?\d\d)?|[a-z]{1,4}"
@@ -139,6 +140,8 @@ def parse(
     if (at := first_true(np.isnan(seconds + offsets))) is not None:
         cell = strings[at].as_py()
         cause = f"{quoted(cell)} cannot be read as a date and time" if cell else "a time is missing"
+        if re.fullmatch(r"\d{5}([.,]\d+)?", cell):
+            cause = f"{quoted(cell)} is a spreadsheet's day number, not a date and time"
         raise origin.error(cause, "Write it like 2024-02-01 13:00, or 2024-02-01T13:00+01:00", at)
     check_years(_index(seconds), origin)
     local = np.flatnonzero(np.isinf(offsets))
