@@ -37,6 +37,17 @@ class Series:
 
 
 @dataclass(frozen=True, eq=False)
+class Hour:
+    """One hour's inputs: every column is a vector by row."""
+
+    label: str
+    generators: Generators
+    loads: Loads
+    renewables: Renewables
+    lines: Lines
+
+
+@dataclass(frozen=True, eq=False)
 class Day:
     """One day's inputs. Every hourly column is resolved to an array of hour x row."""
 
@@ -53,10 +64,14 @@ class Day:
     def hour_count(self) -> int:
         return len(self.loads.demand_mw)
 
-    def hour_label(self, hour: int) -> str:
-        if self.times is None:
-            return f"hour {hour + 1} of {self.label}"
-        return f"hour {hour + 1} of {self.label} ({self.times[hour]:%H:%M %Z})"
+    def hour(self, index: int) -> Hour:
+        def cut(table: AnyTable) -> AnyTable:
+            hourly = (name for name, column in table.columns().items() if column.hourly)
+            return replace(table, **{name: getattr(table, name)[index] for name in hourly})
+
+        clock = "" if self.times is None else f" ({self.times[index]:%H:%M %Z})"
+        label = f"hour {index + 1} of {self.label}{clock}"
+        return Hour(label, cut(self.generators), cut(self.loads), cut(self.renewables), cut(self.lines))
 
 
 @dataclass(frozen=True, eq=False)

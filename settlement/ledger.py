@@ -1,0 +1,186 @@
+"""Double-entry books for one day and a batch of draws, built from metered energy and prices alone.
+
+Invariants: every posting has the administrator on its other side, so each charge sums to zero in each draw;
+money is rounded once, in `_micros`, so balances are exact in any order.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints
+from scenarios.market import Hour
+from scenarios.problems import InputError
+from settlement.accounts import ADMINISTRATOR_ACCOUNT, Accounts
+from settlement.outcome import Reading, Schedule
+from settlement.prices import Prices
+
+MICROS = 1_000_000
+_LARGEST_POSTING = 1e11  # keeps a day's sums far inside 64 bits of millionths
+
+
+class Line(IntEnum):
+    """Kinds of charge, then the production costs kept beside them, which move no money."""
+
+    DAY_AHEAD_ENERGY = 0
+    UP = 1
+    DOWN = 2
+    IMBALANCE = 3
+    CURTAILMENT = 4
+    PRODUCTION_COST = 5
+
+
+@dataclass(frozen=True)
+class Period:
+    """The stretch of time that one posting covers."""
+
+    hour: int
+    minute: int
+    minutes: int
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A posting in one draw. The amount is what the account receives: quantity times price."""
+
+    period: Period
+    account: int
+    line: Line
+    quantity_mwh: float
+    price: float
+    micros: int
+
+
+class Ledger:
+    """Balances by kind of line, account and draw. A posting that no draw alters is kept once."""
+
+    def __init__(self, accounts: Accounts, draw_count: int, journal_draw: int | None = None) -> None:
+        self.accounts = accounts
+        self.draw_count = draw_count
+        self.steady = np.zeros((len(Line), len(accounts)), np.int64)
+        self.varying: dict[tuple[Line, int], Ints] = {}
+        self.journal: list[Entry] = []
+        self._journal_draw = journal_draw
+
+    def post_day_ahead(self, period: Period, hour: Hour, schedule: Schedule, prices: Prices) -> None:
+        generators, farms, loads, accounts = hour.generators, hour.renewables, hour.loads, self.accounts
+        output_mw, energy = schedule.generator_mw[:, None], Line.DAY_AHEAD_ENERGY
+        self._post(period, energy, accounts.generators, output_mw, prices.generator_day_ahead(generators.bus))
+        self._post(
+            period,
+            energy,
+            accounts.renewables,
+            schedule.wind_mw[:, None],
+            prices.renewable_day_ahead(farms.bus),
+        )
+        self._post(
+            period, energy, accounts.loads, -loads.demand_mw[:, None], prices.load_day_ahead(loads.bus)
+        )
+        self._post(period, Line.PRODUCTION_COST, accounts.generators, output_mw, -generators.cost[:, None])
+        fixed = np.flatnonzero(generators.fixed_cost)
+        each_hour = np.ones((len(fixed), 1))
+        self._post(
+            period,
+            Line.PRODUCTION_COST,
+            accounts.generators[fixed],
+            each_hour,
+            -generators.fixed_cost[fixed, None],
+        )
+
+    def post_real_time(
+        self, period: Period, hour: Hour, schedule: Schedule, prices: Prices, meter: Reading
+    ) -> None:
+        generators, farms, cost = hour.generators, hour.renewables, Line.PRODUCTION_COST
+        units, buses = self.accounts.generators[meter.generators], generators.bus[meter.generators]
+        lowered_mw = -meter.down_mw
+        self._post(period, Line.UP, units, meter.up_mw, prices.up(buses))
+        self._post(period, Line.DOWN, units, lowered_mw, prices.down(buses))
+        self._post(period, cost, units, meter.up_mw, -generators.up_cost[meter.generators, None])
+        self._post(period, cost, units, lowered_mw, -generators.down_saving[meter.generators, None])
+
+        units, delivered_mw = self.accounts.renewables[meter.farms], meter.wind_mw - meter.spill_mw
+        imbalance_mw = delivered_mw - schedule.wind_mw[meter.farms, None]
+        self._post(
+            period, Line.IMBALANCE, units, imbalance_mw, prices.renewable_real_time(farms.bus)[meter.farms]
+        )
+        if farms.cost.any():
+            self._post(period, cost, units, delivered_mw, -farms.cost[meter.farms, None])
+
+        units, buses = self.accounts.loads[meter.loads], hour.loads.bus[meter.loads]
+        self._post(period, Line.CURTAILMENT, units, meter.curtailment_mw, prices.curtailment(buses))
+
+    def profits(self) -> tuple[Ints, Ints, Ints]:
+        """Every account's steady profit, the accounts that vary, and what each draw adds to those."""
+        accounts = sorted({account for _, account in self.varying})
+        row_of = {account: row for row, account in enumerate(accounts)}
+        added = np.zeros((len(accounts), self.draw_count), np.int64)
+        for (_, account), micros in self.varying.items():
+            added[row_of[account]] += micros
+        return self.steady.sum(axis=0), np.array(accounts, np.int64), added
+
+    def total(self, lines: tuple[Line, ...], accounts: Ints) -> Floats:
+        """Money by draw on these lines, summed over these accounts."""
+        micros = np.full(self.draw_count, self.steady[np.ix_(lines, accounts)].sum())
+        wanted = set(accounts.tolist())
+        for (line, account), added in self.varying.items():
+            if line in lines and account in wanted:
+                micros += added
+        return micros / MICROS
+
+    def sums_by_line(self) -> Floats:
+        """Money (line x account) summed over the draws."""
+        sums = self.steady / MICROS * self.draw_count
+        for key, micros in self.varying.items():
+            sums[key] += micros.sum(dtype=float) / MICROS
+        return sums
+
+    def _post(self, period: Period, line: Line, accounts: Ints, power_mw: Floats, price: Floats) -> None:
+        if not len(accounts):
+            return
+        hours = period.minutes / 60
+        micros = _micros(power_mw, price * hours)
+        if self._journal_draw is not None:
+            self._write_journal(period, line, accounts, power_mw * hours, price, micros)
+        if micros.shape[1] == 1:
+            self.steady[line, accounts] += micros[:, 0]
+            if line != Line.PRODUCTION_COST:
+                self.steady[line, ADMINISTRATOR_ACCOUNT] -= micros.sum()
+            return
+        for account, amounts in zip(accounts.tolist(), micros, strict=True):
+            self._add(line, account, amounts)
+        if line != Line.PRODUCTION_COST:
+            self._add(line, ADMINISTRATOR_ACCOUNT, -micros.sum(axis=0))
+
+    def _add(self, line: Line, account: int, micros: Ints) -> None:
+        balance = self.varying.get((line, account))
+        if balance is None:
+            self.varying[line, account] = micros.copy()
+        else:
+            balance += micros
+
+    def _write_journal(
+        self, period: Period, line: Line, accounts: Ints, energy_mwh: Floats, price: Floats, micros: Ints
+    ) -> None:
+        shape = (len(accounts), self.draw_count)
+        columns = (
+            np.broadcast_to(values, shape)[:, self._journal_draw] for values in (energy_mwh, price, micros)
+        )
+        for account, quantity, rate, amount in zip(
+            accounts.tolist(), *(c.tolist() for c in columns), strict=True
+        ):
+            if quantity:
+                self.journal.append(Entry(period, account, line, quantity, rate, amount))
+
+
+def _micros(power_mw: Floats, money_per_mw: Floats) -> Ints:
+    """The one place where money is rounded."""
+    amounts = power_mw * (money_per_mw * MICROS)
+    if not max(amounts.max(), -amounts.min()) < _LARGEST_POSTING * MICROS:
+        raise InputError(
+            f"one posting comes to more than {_LARGEST_POSTING:g}, which the ledger cannot hold exactly",
+            "State costs in a larger currency unit, such as thousands",
+        )
+    return np.rint(amounts, out=amounts).astype(np.int64)

@@ -1,0 +1,157 @@
+"""The equations that the DCCO and SO programs share, in Pyomo. Comments give the paper's symbols.
+
+As in the paper, every inequality reads "... >= 0", so its dual is not negative. Line limits are in lines.py.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from pyomo.core import Block, ConcreteModel, Constraint, Expression, NonNegativeReals, Objective, Var
+
+from sim.dayahead.layout import Layout
+
+Term = Callable[[int], Any]
+
+DAY_AHEAD_VARIABLES = ("generator_mw", "wind_mw", "day_ahead_export_mw", "distance_mw")
+
+
+def add_inputs(m: ConcreteModel, layout: Layout) -> None:
+    """What changes from hour to hour. See compiler.py for why these are variables."""
+    generators, farms, loads = (
+        range(len(b)) for b in (layout.generator_bus, layout.farm_bus, layout.load_bus)
+    )
+    m.given = given = Block()
+    given.capacity_mw, given.min_mw, given.generator_cost = (Var(generators) for _ in range(3))
+    given.up_reserve_mw, given.up_cost = (Var(layout.offering_up) for _ in range(2))
+    given.down_reserve_mw, given.down_saving = (Var(layout.offering_down) for _ in range(2))
+    given.available_mw, given.schedule_limit_mw, given.wind_cost = (Var(farms) for _ in range(3))
+    given.demand_mw, given.curtailable_mw, given.curtailment_cost = (Var(loads) for _ in range(3))
+
+
+def add_day_ahead_stage(m: ConcreteModel, layout: Layout) -> None:
+    given, buses = m.given, range(len(layout.island_of_bus))
+    m.generator_mw = Var(list(given.capacity_mw))  # p
+    m.wind_mw = Var(list(given.available_mw), within=NonNegativeReals)  # w_sched
+    m.day_ahead_export_mw = Var(buses)  # sum of B (delta0_n - delta0_l)
+
+    generation = summed_by(layout.generator_bus, lambda i: m.generator_mw[i])
+    wind = summed_by(layout.farm_bus, lambda f: m.wind_mw[f])
+    demand = summed_by(layout.load_bus, lambda j: given.demand_mw[j])
+    m.day_ahead_balance = for_each(  # lambda
+        buses, lambda n: generation[n] + wind[n] - m.day_ahead_export_mw[n] - demand[n] == 0
+    )
+    m.day_ahead_island = _exports_cancel(m.day_ahead_export_mw, layout)
+    m.schedule_floor = for_each(m.generator_mw, lambda i: m.generator_mw[i] - given.min_mw[i] >= 0)
+    m.schedule_ceiling = for_each(
+        m.generator_mw, lambda i: given.capacity_mw[i] - m.generator_mw[i] >= 0
+    )  # rho
+    m.wind_schedule_ceiling = for_each(
+        m.wind_mw, lambda f: given.schedule_limit_mw[f] - m.wind_mw[f] >= 0
+    )  # mu
+
+
+def add_real_time_stage(m: ConcreteModel, layout: Layout) -> None:
+    given, buses = m.given, range(len(layout.island_of_bus))
+    m.up_mw = Var(layout.offering_up, within=NonNegativeReals)  # r_u
+    m.down_mw = Var(layout.offering_down, within=NonNegativeReals)  # r_d
+    m.spill_mw = Var(list(m.wind_mw), within=NonNegativeReals)  # w_spill
+    m.curtailment_mw = Var(list(given.demand_mw), within=NonNegativeReals)  # s
+    m.real_time_export_mw = Var(buses)  # sum of B (delta_n - delta_l)
+
+    up, down = or_zero(m.up_mw), or_zero(m.down_mw)
+    reserves = summed_by(layout.generator_bus, lambda i: up(i) - down(i))
+    surplus = summed_by(layout.farm_bus, lambda f: given.available_mw[f] - m.wind_mw[f] - m.spill_mw[f])
+    curtailed = summed_by(layout.load_bus, lambda j: m.curtailment_mw[j])
+    m.real_time_balance = for_each(  # nu
+        buses,
+        lambda n: (
+            reserves[n] + curtailed[n] + surplus[n] + m.day_ahead_export_mw[n] - m.real_time_export_mw[n] == 0
+        ),
+    )
+    m.real_time_island = _exports_cancel(m.real_time_export_mw, layout)
+
+
+def add_generator_limits(m: ConcreteModel, up_margin: Term, down_margin: Term) -> None:
+    """Reserves and output stay within their limits, with room for the margins they carry."""
+    given, up, down = m.given, or_zero(m.up_mw), or_zero(m.down_mw)
+    m.up_floor = for_each(m.up_mw, lambda i: up(i) - up_margin(i) >= 0)  # y_u
+    m.up_ceiling = for_each(m.up_mw, lambda i: given.up_reserve_mw[i] - up(i) - up_margin(i) >= 0)  # x_u
+    m.down_floor = for_each(m.down_mw, lambda i: down(i) - down_margin(i) >= 0)  # y_d
+    m.down_ceiling = for_each(
+        m.down_mw, lambda i: given.down_reserve_mw[i] - down(i) - down_margin(i) >= 0
+    )  # x_d
+
+    def output(i: int) -> Any:
+        return m.generator_mw[i] + up(i) - down(i)
+
+    def margin(i: int) -> Any:
+        return up_margin(i) + down_margin(i)
+
+    flexible = sorted({*m.up_mw, *m.down_mw})
+    m.output_floor = for_each(flexible, lambda i: output(i) - margin(i) - given.min_mw[i] >= 0)  # y
+    m.output_ceiling = for_each(flexible, lambda i: given.capacity_mw[i] - output(i) - margin(i) >= 0)  # x
+
+
+def add_spill_limits(m: ConcreteModel, spilled_margin: Term, delivered_margin: Term) -> None:
+    """A farm spills no less than nothing and no more than it has."""
+    m.spill_floor = for_each(m.spill_mw, lambda f: m.spill_mw[f] - spilled_margin(f) >= 0)  # y_spill
+    m.spill_ceiling = for_each(  # x_spill
+        m.spill_mw, lambda f: m.given.available_mw[f] - m.spill_mw[f] - delivered_margin(f) >= 0
+    )
+
+
+def add_curtailment_limits(m: ConcreteModel, margin: Term) -> None:
+    curtailed = m.curtailment_mw
+    m.curtailment_floor = for_each(curtailed, lambda j: curtailed[j] - margin(j) >= 0)  # y_s
+    m.curtailment_ceiling = for_each(  # x_s
+        curtailed, lambda j: m.given.curtailable_mw[j] - curtailed[j] - margin(j) >= 0
+    )
+
+
+def add_expected_cost(m: ConcreteModel) -> None:
+    given = m.given
+    m.expected_cost = Objective(
+        expr=sum(given.generator_cost[i] * m.generator_mw[i] for i in m.generator_mw)
+        + sum(given.up_cost[i] * m.up_mw[i] for i in m.up_mw)
+        - sum(given.down_saving[i] * m.down_mw[i] for i in m.down_mw)
+        + sum(given.wind_cost[f] * (given.available_mw[f] - m.spill_mw[f]) for f in m.spill_mw)
+        + sum(given.curtailment_cost[j] * m.curtailment_mw[j] for j in m.curtailment_mw)
+    )
+
+
+def add_tie_breakers(m: ConcreteModel, preferred: Iterable[tuple[str, int, float]]) -> None:
+    """What to minimise among the cheapest dispatches, in this order."""
+    misses = [m.component(name)[key] - mw for name, key, mw in preferred if key in m.component(name)]
+    m.distance_mw = Var(range(len(misses)), within=NonNegativeReals)
+    m.distance_above = for_each(m.distance_mw, lambda k: m.distance_mw[k] - misses[k] >= 0)
+    m.distance_below = for_each(m.distance_mw, lambda k: m.distance_mw[k] + misses[k] >= 0)
+    if misses:
+        m.distance_from_preferred = Expression(expr=sum(m.distance_mw.values()))
+    actions = (m.up_mw, m.down_mw, m.spill_mw, m.curtailment_mw)
+    m.real_time_action = Expression(expr=sum(mw for action in actions for mw in action.values()))
+
+
+def for_each(keys: Iterable[int], rule: Term) -> Constraint:
+    return Constraint(list(keys), rule=lambda _, key: rule(key))
+
+
+def or_zero(variable: Var) -> Term:
+    """A variable that only some rows have, and that is zero for the rest."""
+    members = dict(variable.items())
+    return lambda key: members.get(key, 0)
+
+
+def summed_by(groups: Iterable[int], term: Term) -> dict[int, Any]:
+    """Sum a term over the rows of each group, such as the units at a bus. An empty group sums to zero."""
+    sums: dict[int, Any] = defaultdict(int)
+    for row, group in enumerate(groups):
+        sums[group] += term(row)
+    return sums
+
+
+def _exports_cancel(export_mw: Var, layout: Layout) -> Constraint:
+    exports = summed_by(layout.island_of_bus, lambda n: export_mw[n])
+    return for_each(exports, lambda island: exports[island] == 0)

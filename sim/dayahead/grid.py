@@ -1,0 +1,24 @@
+"""What every day of a market shares."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from scenarios.errors import ErrorModel
+from scenarios.market import Market
+from settlement.accounts import Accounts
+from sim.dayahead.network import Network
+from sim.dayahead.two_stage import SolverChoices
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    market: Market
+    network: Network
+    errors: ErrorModel
+    accounts: Accounts
+    choices: SolverChoices
+
+    @classmethod
+    def of(cls, market: Market) -> Grid:
+        return cls(market, Network(market), ErrorModel(market), Accounts(market), SolverChoices())

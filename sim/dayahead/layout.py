@@ -1,0 +1,84 @@
+"""What a program is built from: a day's pooled offers, as a fixed layout and hourly inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints
+from scenarios.market import Day
+from sim.dayahead.network import Network
+from sim.dayahead.pooling import DayPools
+
+# The variable behind each quantity of preferred_dispatch.csv.
+_PREFERRED_VARIABLES = {
+    ("generators", "day_ahead_mw"): "generator_mw",
+    ("generators", "up_mw"): "up_mw",
+    ("generators", "down_mw"): "down_mw",
+    ("generators", "up_margin_mw"): "up_margin_mw",
+    ("generators", "down_margin_mw"): "down_margin_mw",
+    ("renewables", "day_ahead_mw"): "wind_mw",
+    ("renewables", "spill_mw"): "spill_mw",
+    ("renewables", "margin_mw"): "spill_margin_mw",
+    ("loads", "curtailment_mw"): "curtailment_mw",
+    ("loads", "margin_mw"): "curtailment_margin_mw",
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All that shapes a program's matrix. Days with equal layouts share one compiled program."""
+
+    island_of_bus: tuple[int, ...]
+    generator_bus: tuple[int, ...]
+    farm_bus: tuple[int, ...]
+    load_bus: tuple[int, ...]
+    offering_up: tuple[int, ...]
+    offering_down: tuple[int, ...]
+    preferred: tuple[tuple[str, int, float], ...]  # variable, pool, MW
+
+
+def lay_out(
+    network: Network, day: Day, pools: DayPools, preferred: Mapping[tuple[str, str], float]
+) -> Layout:
+    def numbers(values: Ints) -> tuple[int, ...]:
+        return tuple(values.tolist())
+
+    wishes = [
+        (variable, int(pool), preferred[name, quantity])
+        for (table, quantity), variable in (_PREFERRED_VARIABLES.items() if preferred else ())
+        for name, pool in zip(getattr(day, table).name, getattr(pools, table).pool, strict=True)
+        if (name, quantity) in preferred
+    ]
+    generators = pools.generators.first
+    return Layout(
+        numbers(network.island_of_bus),
+        numbers(day.generators.bus[generators]),
+        numbers(day.renewables.bus[pools.renewables.first]),
+        numbers(day.loads.bus[pools.loads.first]),
+        numbers(np.flatnonzero(day.generators.up_mw[:, generators].any(axis=0))),
+        numbers(np.flatnonzero(day.generators.down_mw[:, generators].any(axis=0))),
+        tuple(wishes),
+    )
+
+
+def pooled_inputs(day: Day, pools: DayPools) -> dict[str, Floats]:
+    """The model's `given` block, as hour x pool."""
+    generators, farms, loads = day.generators, day.renewables, day.loads
+    return {
+        "capacity_mw": pools.generators.total(generators.capacity_mw),
+        "min_mw": pools.generators.total(generators.min_mw),
+        "up_reserve_mw": pools.generators.total(generators.up_mw),
+        "down_reserve_mw": pools.generators.total(generators.down_mw),
+        "generator_cost": generators.cost[:, pools.generators.first],
+        "up_cost": generators.up_cost[:, pools.generators.first],
+        "down_saving": generators.down_saving[:, pools.generators.first],
+        "available_mw": pools.renewables.total(farms.forecast_mw),
+        "schedule_limit_mw": pools.renewables.total(farms.schedule_limit_mw),
+        "wind_cost": farms.cost[:, pools.renewables.first],
+        "demand_mw": pools.loads.total(loads.demand_mw),
+        "curtailable_mw": pools.loads.total(loads.demand_mw.clip(0)),
+        "curtailment_cost": loads.curtailment_cost[:, pools.loads.first],
+    }

@@ -1,0 +1,76 @@
+"""The DC network: islands, line flows and shift factors (PTDF)."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from scenarios.arrays import Floats, Ints
+from scenarios.market import Market
+from scenarios.problems import InputError
+
+_ROUNDING_NOISE = 1e-11
+
+
+class Network:
+    """Flow = base_mva * (from-angle - to-angle - shift) / reactance, solved through one sparse factorisation."""
+
+    def __init__(self, market: Market, reference_bus: int = 0) -> None:
+        lines, bus_count = market.lines, len(market.buses)
+        ends = (np.tile(np.arange(len(lines)), 2), np.concatenate([lines.from_bus, lines.to_bus]))
+        incidence = sparse.csr_array(
+            (np.repeat([1.0, -1.0], len(lines)), ends), shape=(len(lines), bus_count)
+        )
+        _, islands = connected_components(abs(incidence.T) @ abs(incidence), directed=False)
+        self.island_of_bus: Ints = islands.astype(np.int64)
+
+        references = np.unique(islands, return_index=True)[1]
+        references[islands[reference_bus]] = reference_bus
+        self._free_buses = np.setdiff1d(np.arange(bus_count), references)
+        mw_per_radian = market.settings.base_mva / lines.reactance
+        reduced = incidence[:, self._free_buses]
+        self._flow_per_angle = sparse.csr_array(reduced * mw_per_radian[:, None])
+        try:
+            self._factors = splu(sparse.csc_array(reduced.T @ self._flow_per_angle))
+        except RuntimeError:
+            raise InputError(
+                "positive and negative reactances cancel, so the lines' flows are undetermined",
+                "Check the negative values in the lines' reactance column",
+            ) from None
+        shifted_mw = (-mw_per_radian * np.radians(lines.shift_deg))[:, None]
+        # What phase shifters drive round the loops when no bus exports.
+        self.loop_flow_mw: Floats = shifted_mw - self.flow_change_mw(incidence.T @ shifted_mw)
+
+    @property
+    def bus_count(self) -> int:
+        return len(self.island_of_bus)
+
+    def flow_change_mw(self, export_mw: Floats) -> Floats:
+        """PTDF times exports (bus x case) that balance within each island."""
+        return self._flow_per_angle @ self._factors.solve(export_mw[self._free_buses])
+
+    def flow_mw(self, export_mw: Floats) -> Floats:
+        return self.flow_change_mw(export_mw) + self.loop_flow_mw
+
+    def shift_factors(self, lines: Ints) -> Floats:
+        """Rows of the PTDF (line x bus)."""
+        factors = np.zeros((len(lines), self.bus_count))
+        factors[:, self._free_buses] = self._factors.solve(self._flow_per_angle[lines].T.toarray()).T
+        return drop_noise(factors)
+
+    def at_buses(self, buses: Ints, values: Floats) -> Floats:
+        """Sum rows (row x case) by the bus that each stands at."""
+        return sum_by(buses, values, self.bus_count)
+
+
+def drop_noise(factors: Floats) -> Floats:
+    return np.where(np.abs(factors) < _ROUNDING_NOISE, 0.0, factors)
+
+
+def sum_by(groups: Ints, values: Floats, group_count: int) -> Floats:
+    """Sum the rows of `values` that share a group."""
+    sums = np.zeros((group_count, *values.shape[1:]))
+    np.add.at(sums, groups, values)
+    return sums

@@ -1,0 +1,70 @@
+"""Identical offers at one bus enter a program as one pool, and share what it gets pro rata."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from scenarios.arrays import Flags, Floats, Ints
+from scenarios.market import Day
+from scenarios.schema import Table
+from sim.dayahead.network import sum_by
+
+
+class Pools:
+    """Rows with the same bus and prices, whose sizes (hour x row) stay in proportion all day."""
+
+    def __init__(self, buses: Ints, prices: list[Floats], sizes: list[Floats], alone: Flags) -> None:
+        scale = np.abs(sizes).sum(axis=0)
+        # An idle row has no proportions. Give it those of a plain offer, so that solar pools at night too.
+        shapes = np.divide(sizes, scale, out=np.zeros_like(sizes), where=scale > 0)
+        shapes[0][scale == 0] = 1.0
+        apart = np.where(alone, np.arange(len(buses)), -1)
+        signatures = np.vstack([buses, apart, *prices, *shapes.round(12)]).T + 0.0
+        pool_of: dict[bytes, int] = {}
+        self.pool = np.array(
+            [pool_of.setdefault(row.tobytes(), len(pool_of)) for row in signatures], np.int64
+        )
+        self.first = np.unique(self.pool, return_index=True)[1]
+        pooled_scale = self.total(scale)[:, self.pool]
+        equal_shares = np.broadcast_to(1 / np.bincount(self.pool)[self.pool], scale.shape)
+        self.share = np.divide(scale, pooled_scale, out=equal_shares.copy(), where=pooled_scale > 0)
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def total(self, by_row: Floats) -> Floats:
+        """Sum a size (hour x row) over each pool."""
+        return sum_by(self.pool, by_row.T, len(self)).T
+
+    def split(self, hour: int, by_pool: Floats) -> Floats:
+        """Hand each row its share of its pool's quantity. Further axes are kept."""
+        return (by_pool[self.pool].T * self.share[hour]).T
+
+
+@dataclass(frozen=True, eq=False)
+class DayPools:
+    generators: Pools
+    renewables: Pools
+    loads: Pools
+
+
+def pool_day(day: Day, wind_sizes_mw: list[Floats], alone: Collection[str]) -> DayPools:
+    """Pool a day's offers. Farms pool only if `wind_sizes_mw` are in proportion too."""
+    generators, farms, loads = day.generators, day.renewables, day.loads
+
+    def is_alone(table: Table) -> Flags:
+        return np.array([name in alone for name in table.name], bool)
+
+    return DayPools(
+        Pools(
+            generators.bus,
+            [generators.cost, generators.up_cost, generators.down_saving],
+            [generators.capacity_mw, generators.min_mw, generators.up_mw, generators.down_mw],
+            is_alone(generators),
+        ),
+        Pools(farms.bus, [farms.cost], [farms.schedule_limit_mw, *wind_sizes_mw], is_alone(farms)),
+        Pools(loads.bus, [loads.curtailment_cost], [loads.demand_mw], is_alone(loads)),
+    )

@@ -1,0 +1,103 @@
+"""What a day's controllers measure beside money: limits crossed, and energy that the plan did not cover."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import numpy as np
+
+from scenarios.arrays import Flags, Floats, Ints
+from scenarios.market import Market
+from sim.dayahead.cco_market import CcoHour
+from sim.dayahead.network import Network
+
+_CROSSED_MW = 1e-6
+_NO_RESPONSE = 1e-9
+
+# Each watched quantity: its table, and the limits below and above it.
+QUANTITIES = {
+    "up": ("generators", "up_floor", "up_ceiling"),
+    "down": ("generators", "down_floor", "down_ceiling"),
+    "output": ("generators", "output_floor", "output_ceiling"),
+    "spill": ("renewables", "spill_floor", None),
+    "delivery": ("renewables", "spill_ceiling", None),
+    "error": ("renewables", "short_of_margin", "above_margin"),
+    "curtailment": ("loads", "curtailment_floor", "curtailment_ceiling"),
+    "flow": ("lines", "line_backward", "line_forward"),
+}
+
+
+class Gauges:
+    """Counts by quantity and row, in the order of QUANTITIES, and energies by draw."""
+
+    def __init__(self, market: Market, draw_count: int, step_minutes: int) -> None:
+        sizes = [len(getattr(market, table)) for table, _, _ in QUANTITIES.values()]
+        self.first = dict(zip(QUANTITIES, np.cumsum([0, *sizes]), strict=False))
+        self.crossed = np.zeros((2, sum(sizes)), np.int64)  # below, above
+        self.exposed = np.zeros(sum(sizes), np.int64)  # intervals and draws in which it moved with the wind
+        self.energy_mwh: dict[str, Floats] = defaultdict(lambda: np.zeros(draw_count))
+        self._step_hours = step_minutes / 60
+
+    def add_power(self, name: str, power_mw: Floats, draws: Ints | slice = slice(None)) -> None:
+        self.energy_mwh[name][draws] += power_mw * self._step_hours
+
+
+class ChanceLimits:
+    """An hour's chance constraints, each as room below and above a quantity that is affine in the errors."""
+
+    def __init__(self, cleared: CcoHour, network: Network, gauges: Gauges) -> None:
+        hour, nominal, controls = cleared.inputs, cleared.nominal, cleared.controls
+        units, loads, generators = controls.generators, controls.loads, hour.generators
+        farms, lines = np.arange(len(hour.renewables)), np.arange(len(hour.lines))
+        up_mw, down_mw, curtailed_mw = (
+            nominal.up_mw[units],
+            nominal.down_mw[units],
+            nominal.curtailment_mw[loads],
+        )
+        output_mw = cleared.schedule.generator_mw[units] + up_mw - down_mw
+        output, delivery = -controls.up - controls.down, np.diag(1 - controls.spill)
+        buses = np.concatenate([generators.bus[units], hour.renewables.bus, hour.loads.bus[loads]])
+        flow = network.flow_change_mw(
+            network.at_buses(buses, np.vstack([output, delivery, -controls.curtailment]))
+        )
+        flow_mw, limit_mw, open_mw = cleared.flow_mw[:, 1], hour.lines.limit_mw, np.full(len(farms), np.inf)
+        watched = {
+            "up": (units, -controls.up, up_mw, generators.up_mw[units] - up_mw),
+            "down": (units, controls.down, down_mw, generators.down_mw[units] - down_mw),
+            "output": (
+                units,
+                output,
+                output_mw - generators.min_mw[units],
+                generators.capacity_mw[units] - output_mw,
+            ),
+            "spill": (farms, np.diag(controls.spill), nominal.spill_mw, open_mw),
+            "delivery": (farms, delivery, hour.renewables.forecast_mw - nominal.spill_mw, open_mw),
+            "error": (farms, np.eye(len(farms)), cleared.margin_mw, cleared.margin_mw),
+            "curtailment": (
+                loads,
+                -controls.curtailment,
+                curtailed_mw,
+                hour.loads.demand_mw[loads] - curtailed_mw,
+            ),
+            "flow": (lines, flow, limit_mw + flow_mw, limit_mw - flow_mw),
+        }
+        at = np.concatenate([gauges.first[name] + parts[0] for name, parts in watched.items()])
+        slopes, below_mw, above_mw = (
+            np.concatenate([parts[n] for parts in watched.values()]) for n in (1, 2, 3)
+        )
+        moves = (np.abs(slopes) > _NO_RESPONSE).any(axis=1)
+        self._at, self._slopes, self._gauges = at[moves], slopes[moves], gauges
+        self._room_mw = np.stack([below_mw, above_mw])[:, moves] + _CROSSED_MW
+
+    def count(self, error_mw: Floats) -> None:
+        self._gauges.exposed[self._at] += error_mw.shape[1]
+        # Most lines cannot be reached by the batch's largest errors, and need no look at each draw.
+        reach_mw = np.abs(self._slopes) @ np.maximum(error_mw.max(axis=1), -error_mw.min(axis=1))
+        near = np.flatnonzero(reach_mw > self._room_mw.min(axis=0))
+        change_mw = self._slopes[near] @ error_mw
+        self._gauges.crossed[0, self._at[near]] += _count(change_mw < -self._room_mw[0, near, None])
+        self._gauges.crossed[1, self._at[near]] += _count(change_mw > self._room_mw[1, near, None])
+
+
+def _count(flags: Flags) -> Ints:
+    return np.bitwise_count(np.packbits(flags, axis=1)).sum(axis=1, dtype=np.int64)

@@ -1,0 +1,97 @@
+"""The SimPy loop of one day: wind -> controller -> meter -> settlement. The clock runs in minutes.
+
+Every message holds a whole batch of draws, so the number of events does not grow with the draws.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import simpy
+
+from scenarios.arrays import Floats
+from scenarios.market import Hour
+from settlement.ledger import Ledger, Period
+from settlement.outcome import Reading, Schedule
+from settlement.prices import Prices
+
+Process = Generator[simpy.Event, Any, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """What a controller did with an interval's wind, and at which prices."""
+
+    reading: Reading
+    prices: Prices
+
+
+class Controller(Protocol):
+    """An hour's day-ahead result, and its rule for answering the wind."""
+
+    inputs: Hour
+    schedule: Schedule
+    prices: Prices
+    steady: Reading  # the actions that no wind changes
+    holds_prices: bool  # if so, the hour is metered whole and settled once
+
+    def respond(self, wind_mw: Floats) -> Response: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Metered:
+    period: Period
+    controller: Controller
+    response: Response
+
+
+class RealTimeDay:
+    """Runs a day into a ledger. `on_settled` sees each metered period once it is posted."""
+
+    def __init__(self, ledger: Ledger, step_minutes: int, on_settled: Callable[[Metered], None]) -> None:
+        self._ledger, self._step_minutes, self._on_settled = ledger, step_minutes, on_settled
+        self._clock = simpy.Environment()
+        self._gusts, self._responses, self._readings = (simpy.Store(self._clock) for _ in range(3))
+
+    def run(self, controllers: Iterable[Controller], wind: Iterator[Floats]) -> None:
+        for process in (self._blow(controllers, wind), self._control(), self._meter(), self._settle()):
+            self._clock.process(process)
+        self._clock.run()
+
+    def _blow(self, controllers: Iterable[Controller], wind: Iterator[Floats]) -> Process:
+        for controller in controllers:
+            for _ in range(60 // self._step_minutes):
+                period = Period(*divmod(int(self._clock.now), 60), self._step_minutes)
+                yield self._gusts.put((period, controller, next(wind)))
+                yield self._clock.timeout(self._step_minutes)
+
+    def _control(self) -> Process:
+        while True:
+            period, controller, wind_mw = yield self._gusts.get()
+            yield self._responses.put(Metered(period, controller, controller.respond(wind_mw)))
+
+    def _meter(self) -> Process:
+        while True:
+            metered = yield self._responses.get()
+            if metered.controller.holds_prices:
+                mean = metered.response.reading
+                for count in range(2, 60 // self._step_minutes + 1):
+                    later = yield self._responses.get()
+                    mean = mean.toward(later.response.reading, 1 / count)
+                whole_hour = replace(metered.period, minutes=60)
+                metered = Metered(whole_hour, metered.controller, Response(mean, metered.response.prices))
+            yield self._readings.put(metered)
+
+    def _settle(self) -> Process:
+        while True:
+            metered = yield self._readings.get()
+            period, controller, response = metered.period, metered.controller, metered.response
+            hour, schedule = controller.inputs, controller.schedule
+            if period.minute == 0:
+                whole_hour = replace(period, minutes=60)
+                self._ledger.post_day_ahead(whole_hour, hour, schedule, controller.prices)
+                self._ledger.post_real_time(whole_hour, hour, schedule, controller.prices, controller.steady)
+            self._ledger.post_real_time(period, hour, schedule, response.prices, response.reading)
+            self._on_settled(metered)
