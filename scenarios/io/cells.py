@@ -18,6 +18,7 @@ from scenarios.frames import Origin
 from scenarios.io import numbers, times
 from scenarios.limits import check_limit
 from scenarios.names import BLANKS, fold, locate, quoted, suggestion
+from scenarios.problems import InputError
 from scenarios.settings import time_zone
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -144,3 +145,12 @@ def headers_of(cells: Sequence[object]) -> tuple[str, ...]:
 
 def row_numbers(rows: Sequence[int]) -> Ints:
     return np.array(rows, dtype=np.int64)
+
+
+def frame_table(frame: pd.DataFrame, source: str) -> RawTable:
+    """A DataFrame, with its index if that has a name, as a table whose rows count from 1."""
+    flat = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
+    if not len(flat.columns):
+        raise InputError("the table has no columns", "Add them", source)
+    cells = [column.astype(object).where(column.notna(), None).tolist() for _, column in flat.items()]
+    return RawTable(source, headers_of(flat.columns), np.arange(1, len(flat) + 1), cells)

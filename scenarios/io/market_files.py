@@ -67,7 +67,7 @@ def _frame(
     return frame
 
 
-def _headers(table: RawTable) -> tuple[str, ...]:
+def data_headers(table: RawTable) -> tuple[str, ...]:
     """The headers, but for the unnamed column of row numbers that pandas and R write."""
     if table.columns[0] == "" and all(map(str.isdecimal, table.text(""))):
         table.notes.append(f"{table.source}: left out the first column, which has row numbers and no header.")
@@ -76,7 +76,7 @@ def _headers(table: RawTable) -> tuple[str, ...]:
 
 
 def _fixed_frame(table: RawTable, holds_numbers: Mapping[str, bool]) -> pd.DataFrame:
-    headers = _headers(table)
+    headers = data_headers(table)
     keys = match_columns(headers, holds_numbers, table.origin)
     readers = [table.numbers if holds_numbers[key] else table.text for key in keys]
     return _frame(
@@ -89,7 +89,7 @@ def _series_frame(table: RawTable, timezone: str | None) -> pd.DataFrame:
     if time is None:
         remedy = f"Head the column of times {TIME!r}; it may be the one now called {quoted(table.columns[0])}"
         raise table.origin.error(f"the column {TIME} is missing", remedy)
-    headers = [header for header in (_headers(table) if time else table.columns) if header != time]
+    headers = [header for header in (data_headers(table) if time else table.columns) if header != time]
     if not headers:
         raise table.origin.error(
             "the series has nothing but times", "Add a column for each name, or remove it"
@@ -117,7 +117,7 @@ def read_market(readers: Mapping[str, TableReader], settings: Settings, notes: l
             frames[key] = _correlation_frame(table)
         else:
             table = readers[key](list(frames.get("renewables", {}).get("name", ())))
-            frames[key] = _frame(table, {header: table.numbers(header) for header in _headers(table)})
+            frames[key] = _frame(table, {header: table.numbers(header) for header in data_headers(table)})
         notes = notes + table.notes
     series = {key: frames.pop(key) for key in SERIES_KEYS if key in frames}
     return build_market(**frames, series=series, settings=settings, notes=notes)
