@@ -100,8 +100,9 @@ def read_delimited(text: str, source: str, expect: Collection[str], notes: list[
     if declared := _DECLARED.match(text):
         text = text[declared.end() - 1 :]
     sample = _sample(text)
+    unquoted = re.sub(r'"[^"\n]*"', "", sample)
     # The last two serve a table of one column, whose cells may hold the other.
-    candidates = dict.fromkeys([*(mark for mark in DELIMITERS if mark in sample), ",", ";"])
+    candidates = dict.fromkeys([*(mark for mark in DELIMITERS if mark in unquoted), ",", ";"])
     found = {mark: rows for mark in candidates if (rows := _first_rows(sample, mark))}
     if not found or not sample.strip(BLANKS + "".join(DELIMITERS)):
         raise empty_file(source)

@@ -21,7 +21,7 @@ from scenarios.io.folder import (
 )
 from scenarios.io.workbook import read_workbook, write_workbook
 from scenarios.market import Market
-from scenarios.names import misspelling_of, quoted
+from scenarios.names import misspelling_of
 from scenarios.problems import InputError
 from scenarios.schema import MARKET_FORMAT
 
@@ -116,7 +116,7 @@ def _not_found(path: Path, spelling: str) -> InputError:
     near = misspelling_of(spelling, BUILTIN_NAMES)
     if near is None and (sibling := misspelling_of(path.name, siblings)):
         near = str(path.parent / sibling)
-    hint = "" if near is None else f"Write {quoted(near)} if that is what you meant. "
+    hint = "" if near is None else f"Write {near!r} if that is what you meant. "
     return InputError(f"there is no market, file or folder called {spelling!r}", f"{hint}Give {_CHOICES}")
 
 

@@ -1,0 +1,52 @@
+"""A small market that uses every input, for the tests of building, reading and writing."""
+
+import numpy as np
+import pandas as pd
+
+# Berlin's clocks go back on the second day, which has 25 hours.
+HOURS = pd.date_range("2024-10-26", periods=73, freq="h", tz="Europe/Berlin")
+
+
+def table(columns, *rows):
+    return pd.DataFrame(list(rows), columns=columns.split())
+
+
+def plain_inputs():
+    return {
+        "generators": table("name bus capacity_mw cost", ("G10", 1, 100, 20), ("G2", 2, 50, 25)),
+        "loads": table("name bus demand_mw", ("L1", 2, 70), ("L2", 1, 30)),
+        "renewables": table(
+            "name bus forecast_mw sigma_mw", ("W1", 1, 30, 3), ("W2", 2, 20, 2), ("W3", 2, 10, 1)
+        ),
+        "lines": table("name from_bus to_bus reactance", ("A", 1, 2, 0.1)),
+    }
+
+
+def full_inputs():
+    random = np.random.default_rng(1)
+    inputs = plain_inputs()
+    quarters = pd.date_range(HOURS[0], periods=4 * len(HOURS), freq="15min")
+    return {
+        "generators": inputs["generators"].assign(up_mw=5, up_cost=[21, np.nan], owner=["=Süd, AG", None]),
+        "loads": inputs["loads"].assign(demand_mw=[np.nan, 30]),
+        "renewables": inputs["renewables"].assign(
+            distribution=["empirical", "student_t", "empirical"], capacity_mw=[60, np.nan, 40]
+        ),
+        "lines": inputs["lines"].assign(reactance=0.1 + 0.2, shift_deg=-2.5),
+        "buses": table("name", "island"),
+        "correlation": pd.DataFrame([[1, 1 / 3], [1 / 3, 1]], ["W3", "W1"], ["W3", "W1"]),
+        "series": {
+            "loads.demand_mw": pd.DataFrame({"L1": 70 * random.random(73)}, HOURS),
+            "lines.limit_mw": pd.DataFrame({"A": [np.inf, *range(1, 73)]}, HOURS),
+            "renewables.actual_mw": pd.DataFrame(random.random((292, 3)), quarters, ["W3", "W1", "W2"]),
+        },
+        "preferred_dispatch": table("name quantity value", ("W1", "spill_mw", 1.5), ("G2", "up_mw", 0)),
+        "error_samples": pd.DataFrame({"W1": [-1.5, 2, np.nan], "W3": [0.1, -4, 7]}),
+        "settings": {
+            "name": "=autumn",
+            "timezone": "Europe/Berlin",
+            "start": "2024-10-26",
+            "epsilon": 0.1 / 3,
+            "fitted_from": "2023-01-01T00:00",
+        },
+    }
