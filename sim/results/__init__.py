@@ -1,0 +1,1 @@
+"""What the jobs return: tables, and the sentences that sum them up."""
