@@ -25,7 +25,7 @@ def reach(cells: Sequence[object]) -> int:
 
 
 def expected_count(cells: Sequence[object], expect: Collection[str]) -> int:
-    return len({fold_key(cell_text(cell)) for cell in cells}.intersection(expect))
+    return len({fold_key(cell_text(cell)) for cell in cells}.intersection(expect)) if expect else 0
 
 
 def header_position(rows: Sequence[Row], expect: Collection[str]) -> int:
