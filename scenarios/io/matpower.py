@@ -45,7 +45,7 @@ def read_matpower(path: str | Path, assumptions: Assumptions | None = None) -> M
     bus, gen, branch, gencost, base = (
         _matrix(case, name, str(path)) for name in ("bus", "gen", "branch", "gencost", "baseMVA")
     )
-    if base.values.shape != (1, 1) or not 0 < base.values[0, 0] <= LARGEST_NUMBER:
+    if base.values.shape != (1, 1) or not 1 / LARGEST_NUMBER <= base.values[0, 0] <= LARGEST_NUMBER:
         cause = f"{base.name} is not one number above zero"
         raise InputError(cause, "Set it to the base, often 100", base.file, case["baseMVA"].line)
     _note_unread(grid, case)

@@ -180,7 +180,7 @@ def _note_farms(grid: GridTables, farms: Sequence[Unit], assumptions: Assumption
         return
     sigma = f"sigma is {100 * share:g}% of that" if share else "there is no forecast error"
     grid.note(
-        f"Wind and solar units are farms, whose forecast is their highest output; {sigma} (--sigma-share)",
+        f"Wind and solar units are farms, whose forecast is their upper limit; {sigma} (--sigma-share)",
         [farm.name for farm in farms],
     )
     grid.note(

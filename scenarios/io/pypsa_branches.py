@@ -29,10 +29,8 @@ class Branches:
 
 def capacity(grid: GridTables, component: Component, attribute: str, built: Floats) -> Floats:
     """The capacity as built or, where it is extendable, as PyPSA last chose it."""
-    extendable, chosen = (
-        component.flags(f"{attribute}_extendable"),
-        component.numbers(f"{attribute}_opt", 0.0),
-    )
+    extendable = component.flags(f"{attribute}_extendable")
+    chosen = component.numbers(f"{attribute}_opt", 0.0, unlimited=bool(np.isinf(built).any()))
     # PyPSA exports no column that is all zeros, so the dispatch is the sign of a solved network.
     is_solved = chosen.any() or (component.folder / "generators-p.csv").exists()
     if (at := first_true(extendable)) is not None and not is_solved:

@@ -24,6 +24,12 @@ UNDATED_START = pd.Timestamp("2000-01-01", tz="UTC")
 UNDATED_LABEL = re.compile(r"\D*+(?:\d++(?:\.0)?)?\D*+")  # such as peak, 3 or t3
 TRUTH = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
 NOT_A_NUMBER = ("nan",)
+# What PyPSA works out and stores beside its inputs.
+RESULTS = re.compile(
+    r"[pq][01]?|[xrgb]_pu(?:_eff)?|mu_\w+|marginal_price|v_ang|v_mag_pu|v_nom|sub_network|generator"
+)
+# PyPSA's own attributes that are spelt much like one that is read.
+LOOK_ALIKES = re.compile(r"q_set|ramp_limit_(?:start_up|shut_down)|phase_shift_opt")
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,13 +193,20 @@ class Component:
         return positions
 
     def unread(self) -> list[str]:
-        """The columns and series files that nothing asked for, each with any name it may be a slip for."""
+        """The input columns and series files that nothing asked for, with any name each may be a slip for."""
         files = sorted(path.name for path in self.folder.glob(f"{self.kind}-*.csv"))
-        present = [*self.columns, *files]
-        absent = self._asked.difference(present)
-        hints = {name: misspelling_of(name, absent) for name in present if name not in self._asked}
+        present = {name: self._attribute(name) for name in (*self.columns, *files)}
+        absent = {self._attribute(name) for name in self._asked.difference(present)}
+        hints = {
+            name: None if LOOK_ALIKES.fullmatch(attribute) else misspelling_of(attribute, absent)
+            for name, attribute in present.items()
+            if name not in self._asked and not RESULTS.fullmatch(attribute)
+        }
         doubtful = [f"{name} (if it is {meant}, rename it)" for name, meant in hints.items() if meant]
         return doubtful + [name for name, meant in hints.items() if not meant]
+
+    def _attribute(self, column_or_file: str) -> str:
+        return column_or_file.removeprefix(f"{self.kind}-").removesuffix(".csv")
 
     def table_notes(self) -> list[str]:
         return self._table.notes
