@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ BANDS = 5
 FEWEST_POINTS = 20  # behind any one bias, sigma or correlation
 HELD_OUT_BLOCKS = 5
 MOST_QUANTILES = 1000
+NOISE_ALLOWANCE = 2.0  # sampling moves a distance by less than this over the root of the points
 DEGREES_OF_FREEDOM = (4.5, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0, 15.0, 20.0, 30.0)
 FLEXIBILITY = {"student_t": 1, "empirical": 2}  # the other shapes have nothing to tune
 
@@ -67,11 +69,26 @@ class FarmFit:
     levels: Levels
     standardised: pd.Series  # (error - bias) / sigma by time, wherever sigma is above zero
     distribution: str
-    degrees_of_freedom: float  # of the nearest student_t, where one was tried
+
+    @cached_property
+    def degrees_of_freedom(self) -> float:
+        """Of the nearest student_t."""
+        return min(DEGREES_OF_FREEDOM, key=lambda freedom: self.distance(StudentT(freedom)))
 
     def shape(self, distribution: str | None = None) -> Shape:
-        sample = self.standardised.to_numpy()
-        return make_shape(distribution or self.distribution, self.degrees_of_freedom, sample)
+        name, sample = distribution or self.distribution, self.standardised.to_numpy()
+        return make_shape(name, self.degrees_of_freedom, sample)
+
+    def distance(self, shape: Shape) -> float:
+        """The root mean square gap between a shape's quantiles and the errors', in sigmas.
+
+        The errors' signs are dropped, since no symmetric shape is nearer than another to their skew.
+        """
+        sizes = np.sort(np.abs(self.standardised.to_numpy()))
+        count = min(len(sizes), MOST_QUANTILES)
+        share = (np.arange(count) + 0.5) / count
+        observed = np.interp(share, (np.arange(len(sizes)) + 0.5) / len(sizes), sizes)
+        return float(np.sqrt(np.mean((observed - shape.quantile((1 + share) / 2)) ** 2)))
 
     def scores(self) -> pd.Series:
         """The normal scores behind the errors: draws are correlated as scores, then given their shape."""
@@ -82,10 +99,13 @@ class FarmFit:
     def autocorrelation(self) -> float:
         """Of the scores an hour apart, within the [0, 1] that a market allows."""
         lag = self.record.step * math.ceil(HOUR / self.record.step)
-        scores = self.scores()
-        pairs = pd.DataFrame({"now": scores, "later": scores.reindex(scores.index + lag).to_numpy()})
-        at_lag = pairs.corr(min_periods=FEWEST_POINTS).fillna(0.0).iloc[0, 1]
-        return float(np.clip(at_lag, 0, 1) ** (HOUR / lag))
+        return _persistence(self.scores(), lag) ** (HOUR / lag)
+
+
+def _persistence(errors: pd.Series, lag: pd.Timedelta) -> float:
+    """The correlation of errors `lag` apart, or 0 if that is negative or rests on too few pairs."""
+    pairs = pd.DataFrame({"now": errors.to_numpy(), "later": errors.reindex(errors.index + lag).to_numpy()})
+    return float(np.clip(np.nan_to_num(pairs.corr(min_periods=FEWEST_POINTS).iloc[0, 1]), 0, 1))
 
 
 def band_of(forecast_mw: Floats, capacity_mw: Floats) -> Ints:
@@ -99,7 +119,8 @@ def fit_levels(record: Record) -> Levels:
     points = np.bincount(band, minlength=BANDS)
     full = np.flatnonzero(points >= min(FEWEST_POINTS, points.max()))
     pool = full[np.abs(np.arange(BANDS)[:, None] - full).argmin(axis=1)]
-    errors = [record.error_mw[pool[band] == own] for own in pool]
+    error_mw, pooled_band = record.error_mw, pool[band]
+    errors = [error_mw[pooled_band == own] for own in pool]
     bias_mw = np.array([error.mean() for error in errors])
     sigma_mw = np.array([error.std(ddof=1) if len(error) > 1 else 0.0 for error in errors])
     # A constant error leaves a sigma of rounding noise, which must not be standardised.
@@ -112,25 +133,17 @@ def fit_farm(record: Record, distribution: str | None = None) -> FarmFit:
     band = band_of(record.forecast_mw, record.capacity_mw)
     varies = levels.sigma_mw[band] > 0
     sample = (record.error_mw - levels.bias_mw[band])[varies] / levels.sigma_mw[band][varies]
-    standardised = pd.Series(sample, index=record.times[varies])
-    if not varies.any():
-        return FarmFit(record, levels, standardised, "normal", 5.0)
-    freedom = min(DEGREES_OF_FREEDOM, key=lambda freedom: distance(StudentT(freedom), sample))
-    return FarmFit(record, levels, standardised, distribution or _best_distribution(sample, freedom), freedom)
+    fit = FarmFit(record, levels, pd.Series(sample, index=record.times[varies]), "normal")
+    return replace(fit, distribution=distribution or _best_distribution(fit)) if varies.any() else fit
 
 
-def distance(shape: Shape, sample: Floats) -> float:
-    """The root mean square gap between the quantiles of a shape and of a standardised sample."""
-    count = min(len(sample), MOST_QUANTILES)
-    probability = (np.arange(count) + 0.5) / count
-    observed = np.interp(probability, (np.arange(len(sample)) + 0.5) / len(sample), np.sort(sample))
-    return float(np.sqrt(np.mean((observed - shape.quantile(probability)) ** 2)))
-
-
-def _best_distribution(sample: Floats, degrees_of_freedom: float) -> str:
+def _best_distribution(fit: FarmFit) -> str:
     """The nearest shape, but a more flexible one must win by more than sampling noise."""
-    gaps = {name: distance(make_shape(name, degrees_of_freedom, sample), sample) for name in DISTRIBUTIONS}
-    near_enough = min(gaps.values()) + 2 / math.sqrt(len(sample))
+    gaps = {name: fit.distance(fit.shape(name)) for name in DISTRIBUTIONS}
+    # Errors that persist show their shape no better than a smaller number of independent ones.
+    persistence = _persistence(fit.standardised.abs(), fit.record.step)
+    independent_points = max(1.0, len(fit.standardised) * (1 - persistence) / (1 + persistence))
+    near_enough = min(gaps.values()) + NOISE_ALLOWANCE / math.sqrt(independent_points)
     contenders = [name for name, gap in gaps.items() if gap <= near_enough]
     return min(contenders, key=lambda name: (FLEXIBILITY.get(name, 0), gaps[name]))
 

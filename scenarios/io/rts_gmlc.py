@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from datetime import date
 from importlib import import_module
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,15 @@ from scenarios.fit import BANDS, Record, autocorrelation_of, correlation_of, fit
 from scenarios.frames import first_true
 from scenarios.hourly import ACTUAL, HOUR
 from scenarios.io.curves import piecewise_curve
-from scenarios.io.rts_series import POINTER_FILE, Pointers, filled_numbers, find_path, joined
+from scenarios.io.rts_series import (
+    POINTER_FILE,
+    Pointers,
+    Profile,
+    check_same_times,
+    filled_numbers,
+    find_path,
+    joined,
+)
 from scenarios.io.tables import RawTable, read_table
 from scenarios.market import Market
 from scenarios.names import listed, quoted
@@ -70,12 +79,11 @@ def _source_folder(path: Path) -> Path | None:
 
 def _read(folder: Path, settings: Mapping[str, Any]) -> Market:
     units, buses, branches = (
-        read_table(find_path(folder, name) or folder / name, expect=[key])
-        for name, key in (("gen.csv", "GEN UID"), ("bus.csv", "Bus ID"), ("branch.csv", "UID"))
+        read_table(find_path(folder, name) or folder / name) for name in ("gen.csv", "bus.csv", "branch.csv")
     )
     pointers = Pointers(find_path(folder, POINTER_FILE) or folder / POINTER_FILE)
     table = _unit_frame(units)
-    notes = [*_left_out(folder, table), *_ASSUMED]
+    notes = [*_left_out(folder, table, buses), *_ASSUMED]
     series: dict[str, pd.DataFrame] = {}
     farms = table[table["type"] == "WIND"]
     fitted, correlation = _fit_wind(farms, pointers, series, notes) if len(farms) else ({}, None)
@@ -116,10 +124,11 @@ def _unit_frame(units: RawTable) -> pd.DataFrame:
     )
 
 
-def _left_out(folder: Path, units: pd.DataFrame) -> list[str]:
+def _left_out(folder: Path, units: pd.DataFrame, buses: RawTable) -> list[str]:
     names = {what: list(units["name"][units["type"] == kind]) for kind, what in LEFT_OUT_TYPES.items()}
     if (path := find_path(folder, "dc_branch.csv")) is not None:
         names["DC links"] = read_table(path, expect=["UID"]).text("UID")
+    names["shunts"] = list(compress(buses.text("Bus ID"), _optional(buses, "MW Shunt G", 0.0)))
     parts = [f"{what} ({listed(found, 3)})" for what, found in names.items() if found]
     return [f"Left out: {', '.join(parts)}."] if parts else []
 
@@ -141,7 +150,7 @@ def _loads(
 ) -> pd.DataFrame:
     """A load at each bus that has one, with its share of its area's series."""
     ids, base_mw = buses.text("Bus ID"), filled_numbers(buses, "MW Load")
-    demand: dict[str, pd.Series] = {}
+    demand: dict[str, Profile] = {}
     for category, column in LOAD_REGIONS.items():
         regions = np.array(buses.text(column) if buses.find(column) else [], dtype=object)
         for region in dict.fromkeys(regions):
@@ -151,12 +160,13 @@ def _loads(
             # An export from pandas may write the zone 11 as 11.0.
             total = pointers.series("DAY_AHEAD", category, "MW Load", region.removesuffix(".0"))
             if total is not None:
-                demand |= {f"load_{ids[n]}": total * (base_mw[n] / base_mw[members].sum()) for n in members}
+                region_mw = base_mw[members].sum()
+                demand |= {f"load_{ids[n]}": total.scaled(base_mw[n] / region_mw) for n in members}
     names = [f"load_{bus}" for bus in ids]
     loads = _frame(buses, name=names, bus=ids, demand_mw=base_mw, curtailment_cost=CURTAILMENT_COST)
     loads = loads[base_mw != 0]
     if demand:
-        series["loads.demand_mw"] = joined(list(demand.values()), list(demand))
+        series["loads.demand_mw"] = joined(demand)
     if steady := [name for name in loads["name"] if name not in demand]:
         notes.append(f"No day-ahead series for {listed(steady, 5)}: MW Load holds in every hour.")
     return loads
@@ -204,16 +214,16 @@ def _offers(
         free = kind in FREE_TYPES
         shares, costs = (np.ones(1), np.zeros(1)) if free else _segments(units, at, points[at], slopes[at])
         reserve_mw = 0.0 if free else min(ramp_mw[at], capacity_mw)
-        available_mw = pointers.series("DAY_AHEAD", "Generator", "PMax MW", unit)
+        available = pointers.series("DAY_AHEAD", "Generator", "PMax MW", unit)
         for number, (share, cost) in enumerate(zip(shares, costs, strict=True), 1):
             name = unit if len(shares) == 1 else f"{unit}.{number}"
             offers.append((row, name, bus, share * capacity_mw, cost, share * reserve_mw, unit))
-            if available_mw is not None:
-                capacity[name] = available_mw * share
-        if free and available_mw is None:
+            if available is not None:
+                capacity[name] = available.scaled(share)
+        if free and available is None:
             steady.append(unit)
     if capacity:
-        series["generators.capacity_mw"] = joined(list(capacity.values()), list(capacity))
+        series["generators.capacity_mw"] = joined(capacity)
     if steady:
         notes.append(f"No day-ahead series for {listed(steady, 5)}: PMax MW is offered in every hour.")
     columns = ["row", "name", "bus", "capacity_mw", "cost", "up_mw", "owner"]
@@ -223,7 +233,7 @@ def _offers(
     return frame.assign(down_mw=frame["up_mw"], up_cost=cost + premium, down_saving=cost - premium)
 
 
-def _wind_series(farms: pd.DataFrame, pointers: Pointers, simulation: str) -> dict[str, pd.Series]:
+def _wind_series(farms: pd.DataFrame, pointers: Pointers, simulation: str) -> dict[str, Profile]:
     """The series of every farm. Measurements may also be missing altogether."""
     found = {name: pointers.series(simulation, "Generator", "PMax MW", name) for name in farms["name"]}
     missing = np.array([one is None for one in found.values()])
@@ -236,7 +246,7 @@ def _wind_series(farms: pd.DataFrame, pointers: Pointers, simulation: str) -> di
             farms.attrs["source"],
             int(farms.index[at]),
         )
-    return found
+    return {name: profile for name, profile in found.items() if profile is not None}
 
 
 def _fit_wind(
@@ -244,20 +254,20 @@ def _fit_wind(
 ) -> tuple[dict[str, Any], pd.DataFrame | None]:
     """Add the farms' series, and return the settings and the correlation that their errors give."""
     forecasts, actuals = (_wind_series(farms, pointers, run) for run in ("DAY_AHEAD", "REAL_TIME"))
-    names = list(farms["name"])
-    forecast = series["renewables.forecast_mw"] = joined(list(forecasts.values()), names)
+    forecast = series["renewables.forecast_mw"] = joined(forecasts).sort_index()
     sigma = series["renewables.sigma_mw"] = forecast * 0.0
     if not actuals:
         notes.append("The wind farms have no REAL_TIME series, so their forecasts are taken as certain.")
         return {}, None
-    series[ACTUAL] = joined(list(actuals.values()), names)
+    series[ACTUAL] = joined(actuals)
     hourly, fits = series[ACTUAL].resample(HOUR).mean().dropna(), {}
-    for name, rating_mw in zip(names, farms["capacity_mw"], strict=True):
-        pair = joined([forecasts[name].sort_index(), hourly[name].rename(actuals[name].name)], ["f", "m"])
-        capacity_mw = np.full(len(pair), rating_mw)
-        record = Record(pair.index, HOUR, pair["f"].to_numpy(), pair["m"].to_numpy(), capacity_mw)
-        fits[name] = fit_farm(record, "normal")
-        forecast[name], sigma[name] = fits[name].levels.apply(forecast[name].to_numpy(), capacity_mw)
+    for name, rating_mw in zip(farms["name"], farms["capacity_mw"], strict=True):
+        given = Profile(forecasts[name].source, forecast.index, forecast[name].to_numpy(copy=True))
+        measured = Profile(actuals[name].source, hourly.index, hourly[name].to_numpy())
+        check_same_times(given, measured)
+        capacity_mw = np.full(len(forecast), rating_mw)
+        fits[name] = fit_farm(Record(given.times, HOUR, given.mw, measured.mw, capacity_mw), "normal")
+        forecast[name], sigma[name] = fits[name].levels.apply(given.mw, capacity_mw)
     first, end = fitted_period(fits)
     notes.append(
         f"Wind errors are normal, fitted to hourly means from {first:%Y-%m-%d} to {end - HOUR:%Y-%m-%d} in "

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,18 @@ POINTER_FILE = "timeseries_pointers.csv"
 PERIOD_COLUMNS = ("Year", "Month", "Day", "Period")
 _POINTER_KEY = ("Simulation", "Category", "Parameter", "Object")
 _DAY_SECONDS = 86_400
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """One object's series, and the file that it came from."""
+
+    source: str
+    times: pd.DatetimeIndex
+    mw: Floats
+
+    def scaled(self, share: float) -> Profile:
+        return replace(self, mw=self.mw * share)
 
 
 def find_path(folder: Path, relative: str) -> Path | None:
@@ -69,9 +82,10 @@ class Pointers:
             if self._rows.setdefault(tuple(map(fold, cells)), row) != row:
                 raise self._table.origin.error("an earlier row points to the same series", "Keep one", row)
         self._unused = set(self._rows.values())
+        self._per_unit: list[str] = []
         self._read: dict[str, tuple[RawTable, pd.DatetimeIndex]] = {}
 
-    def series(self, simulation: str, category: str, parameter: str, name: str) -> pd.Series | None:
+    def series(self, simulation: str, category: str, parameter: str, name: str) -> Profile | None:
         """One object's series in MW as it stands: `Scaling Factor` has been applied already."""
         row = self._rows.get(tuple(map(fold, (simulation, category, parameter, name))))
         if row is None:
@@ -84,13 +98,15 @@ class Pointers:
             values = filled_numbers(table, name)
         else:
             values = np.column_stack([filled_numbers(table, header) for header in _periods(table)]).ravel()
-        return pd.Series(values, times, name=table.source)
+        if 0 < values.max() <= 1:
+            self._per_unit.append(name)
+        return Profile(table.source, times, values)
 
     def _read_file(self, row: int) -> tuple[RawTable, pd.DatetimeIndex]:
         if (path := find_path(self._folder, self._files[row])) is None:
             remedy = f"Give the path from the folder of {POINTER_FILE}"
             raise self._table.origin.error(f"there is no file {self._files[row]!r}", remedy, row)
-        table = read_table(path, expect=PERIOD_COLUMNS)
+        table = read_table(path)
         if table.find("Period") is not None or not (count := len(_periods(table))):
             times = period_times(table)
         else:
@@ -103,6 +119,11 @@ class Pointers:
     def notes(self) -> list[str]:
         """What reading had to assume, and the series nobody asked for."""
         notes = self._table.notes + [note for table, _ in self._read.values() for note in table.notes]
+        if self._per_unit:
+            notes.append(
+                f"The series of {listed(dict.fromkeys(self._per_unit), 5)} never exceed 1. They were read as "
+                "MW: Scaling Factor is not applied."
+            )
         kinds = Counter(" ".join(self._cells[row][:3]) for row in sorted(self._unused))
         if kinds:
             notes.append(f"Series left out: {listed([f'{kind} ({n})' for kind, n in kinds.items()])}.")
@@ -114,18 +135,23 @@ def _periods(table: RawTable) -> list[str]:
     return [str(period) for period in range(1, 1 + sum(map(str.isdecimal, table.columns)))]
 
 
-def joined(series: Sequence[pd.Series], names: Sequence[str]) -> pd.DataFrame:
-    """Series side by side. They must have the same times."""
-    first = series[0]
-    for other in series[1:]:
-        if not other.index.equals(first.index):
-            odd = other.index.symmetric_difference(first.index)
-            cause = f"only one has {odd[0]:%Y-%m-%d %H:%M}" if len(odd) else "their order differs"
-            raise InputError(
-                f"its times are not those of {first.name}: {cause}",
-                "Make the series cover the same periods",
-                str(other.name),
-            )
-    frame = pd.DataFrame(np.column_stack(series), first.index, list(names))
-    frame.attrs["source"] = first.name
+def check_same_times(first: Profile, other: Profile) -> None:
+    if not other.times.equals(first.times):
+        odd = other.times.symmetric_difference(first.times)
+        cause = f"only one has {odd[0]:%Y-%m-%d %H:%M}" if len(odd) else "their order differs"
+        raise InputError(
+            f"its times are not those of {first.source}: {cause}",
+            "Make the series cover the same periods",
+            other.source,
+        )
+
+
+def joined(profiles: Mapping[str, Profile]) -> pd.DataFrame:
+    """Series side by side, headed by their names."""
+    first, *others = profiles.values()
+    for other in others:
+        check_same_times(first, other)
+    by_name_mw = np.array([profile.mw for profile in profiles.values()])
+    frame = pd.DataFrame(by_name_mw.T, first.times, list(profiles), copy=False)
+    frame.attrs["source"] = first.source
     return frame
