@@ -135,20 +135,25 @@ class Market:
                 "Ask for fewer days, or start earlier",
             )
 
+    def day_label(self, index: int) -> str:
+        if self.series is None:
+            return f"day {index + 1}"
+        first = self.times[self.day_hours[index].start]
+        return f"{first:%Y-%m-%d}" if self.settings.hours == 24 else f"{first:%Y-%m-%d %H:%M}"
+
     def day(self, index: int) -> Day:
         """The day at `index`, counted from zero at the start date."""
         self.check_days(index + 1)
         if self.series is None:
-            hours, label, seed_key, times = range(self.settings.hours), f"day {index + 1}", index, None
+            hours, seed_key, times = range(self.settings.hours), index, None
         else:
             hours = self.day_hours[index]
             times = self.times[hours.start : hours.stop]
-            label = f"{times[0]:%Y-%m-%d}" if self.settings.hours == 24 else f"{times[0]:%Y-%m-%d %H:%M}"
             # Keyed by the calendar, so a date meets the same wind wherever a run starts.
             seed_key = times[0].astimezone(UTC).toordinal() * 24 + times[0].astimezone(UTC).hour
         actual_mw = None if self.series is None else self.series.actual_mw
         return Day(
-            label,
+            self.day_label(index),
             seed_key,
             times,
             self.by_hour(self.generators, hours),

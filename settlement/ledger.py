@@ -123,7 +123,7 @@ class Ledger:
 
     def total(self, lines: tuple[Line, ...], accounts: Ints) -> Floats:
         """Money by draw on these lines, summed over these accounts."""
-        micros = np.full(self.draw_count, self.steady[np.ix_(lines, accounts)].sum())
+        micros = np.full(self.draw_count, self.steady[list(lines)][:, accounts].sum())
         wanted = set(accounts.tolist())
         for (line, account), added in self.varying.items():
             if line in lines and account in wanted:

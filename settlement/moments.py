@@ -70,7 +70,7 @@ def exposure(accounts: Accounts, hour: Hour, prices: Prices, controls: Controls)
     administrator = -(generator_revenue.sum(axis=0) + farm_revenue.sum(axis=0) + load_surplus.sum(axis=0))
     farm_profit = farm_revenue - farms.cost[:, None] * delivered
     responders = [
-        [ADMINISTRATOR_ACCOUNT],
+        np.array([ADMINISTRATOR_ACCOUNT]),
         accounts.generators[rows],
         accounts.renewables,
         accounts.loads[controls.loads],

@@ -1,1 +1,56 @@
-"""The gridsettle Python API."""
+"""gridsettle's Python API. Every name here is public; the modules beneath are not."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from scenarios.problems import GridsettleError as GridsettleError
+    from scenarios.problems import InfeasibleError as InfeasibleError
+    from scenarios.problems import InputError as InputError
+    from sim.fitting import Fit as Fit
+    from sim.fitting import fit as fit
+    from sim.jobs.clear import clear as clear
+    from sim.jobs.convert import convert as convert
+    from sim.jobs.reproduce import Reproduction as Reproduction
+    from sim.jobs.reproduce import reproduce as reproduce
+    from sim.jobs.simulate import compare as compare
+    from sim.jobs.simulate import run as run
+    from sim.jobs.statement import Statement as Statement
+    from sim.jobs.statement import statement as statement
+    from sim.jobs.sweep import Sweep as Sweep
+    from sim.jobs.sweep import sweep as sweep
+    from sim.report.page import write_report as write_report
+    from sim.results.clearing import Clearing as Clearing
+    from sim.results.folder import open_run as open_run
+    from sim.results.run import Comparison as Comparison
+    from sim.results.run import Run as Run
+
+# Imported on first use, so that the command line starts without the solver.
+_NAMES_BY_MODULE = {
+    "scenarios.problems": ("GridsettleError", "InfeasibleError", "InputError"),
+    "sim.fitting": ("Fit", "fit"),
+    "sim.jobs.clear": ("clear",),
+    "sim.jobs.convert": ("convert",),
+    "sim.jobs.reproduce": ("Reproduction", "reproduce"),
+    "sim.jobs.simulate": ("compare", "run"),
+    "sim.jobs.statement": ("Statement", "statement"),
+    "sim.jobs.sweep": ("Sweep", "sweep"),
+    "sim.report.page": ("write_report",),
+    "sim.results.clearing": ("Clearing",),
+    "sim.results.folder": ("open_run",),
+    "sim.results.run": ("Comparison", "Run"),
+}
+_MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
+__all__ = sorted(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_MODULE_OF[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

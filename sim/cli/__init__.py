@@ -1,0 +1,49 @@
+"""The `gridsettle` command. Each subcommand is a thin call of the Python API, imported only once it is chosen."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from scenarios.problems import GridsettleError
+from sim.cli import commands, fit
+
+app = typer.Typer(
+    help="With this much wind uncertainty: who gets paid what, at what risk, and does the operator stay solvent?",
+    epilog="Exit status: 0 done, 1 a check failed, 2 bad input, 3 infeasible.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (*commands.ALL, fit.fit):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"gridsettle {version('gridsettle')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top_level(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="gridsettle")
+    except GridsettleError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -46,6 +46,9 @@ class CcoHour:
 def clear_cco_day(grid: Grid, day: Day) -> list[CcoHour]:
     """Each day starts cold, so its result does not depend on which days a process cleared before."""
     market = CcoMarket(grid, day)
+    if day.times is None:  # without series every hour is the same
+        first = market.clear(0)
+        return [replace(first, inputs=day.hour(hour)) for hour in range(day.hour_count)]
     return [market.clear(hour) for hour in range(day.hour_count)]
 
 
@@ -100,7 +103,7 @@ class CcoMarket:
             ),
             self._margin_mw[index],
             flow_mw,
-            *stages.lines.shadow_prices_and_rents(priced, flow_mw),
+            *stages.line_prices_and_rents(priced, flow_mw),
         )
 
     def renewable_price_goals(self, farms: Ints, weights: Floats | float, balance: str) -> list[DualGoal]:

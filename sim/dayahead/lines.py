@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
-from sim.dayahead.network import Network, drop_noise
+from sim.dayahead.network import Network, drop_noise, sum_by
 from sim.dayahead.solver import LinearProgram, Solution
 
 REACHED_MW = 1e-6
@@ -87,9 +87,7 @@ class LineLimits:
         """By line: the saving from a MW more of limit, and that price times the flow."""
         price = -duals.row_duals[self.rows]
         rent = price * _DIRECTIONS[self.side] * flow_mw[self.line, self.stage]
-        return np.bincount(self.line, price, len(flow_mw)) + 0.0, np.bincount(
-            self.line, rent, len(flow_mw)
-        ) + 0.0
+        return sum_by(self.line, price, len(flow_mw)), sum_by(self.line, rent, len(flow_mw))
 
     def _headroom_mw(self, side: Ints, line: Ints) -> Floats:
         return self._limit_mw[line] - _DIRECTIONS[side] * self._network.loop_flow_mw[line, 0]

@@ -91,7 +91,7 @@ def clear_so_day(grid: Grid, day: Day, scenarios: Scenarios) -> Iterator[SoHour]
     for index in range(day.hour_count):
         hour, problem = day.hour(index), HourProgram(program, pools, index, inputs)
         wind_mw, case_of_scenario = _distinct(problem.pooled(scenarios.wind_mw[index]))
-        probabilities = np.bincount(case_of_scenario, scenarios.probabilities)
+        probabilities = sum_by(case_of_scenario, scenarios.probabilities, wind_mw.shape[1])
         if stages is None or not np.array_equal(probabilities, stages.probabilities):
             stages = TwoStageProgram(program, grid.network, probabilities, grid.choices)
         stages.set_hour(problem.numbers(wind_mw), hour.lines.limit_mw)
@@ -108,7 +108,7 @@ def clear_so_day(grid: Grid, day: Day, scenarios: Scenarios) -> Iterator[SoHour]
             wind_mw,
             stages.by_scenario(chosen),
             *stages.bus_prices(priced),
-            *stages.lines.shadow_prices_and_rents(priced, stages.lines.flow_mw(chosen.values)),
+            *stages.line_prices_and_rents(priced, stages.lines.flow_mw(chosen.values)),
         )
 
 

@@ -133,12 +133,16 @@ class TwoStageProgram:
         day_ahead = duals.row_duals[self.rows("day_ahead_balance")[:, 0]] / self.cost_scale
         return day_ahead, duals.row_duals[self.rows("real_time_balance")] / self._weights
 
+    def line_prices_and_rents(self, duals: Solution, flow_mw: Floats) -> tuple[Floats, Floats]:
+        price, rent = self.lines.shadow_prices_and_rents(duals, flow_mw)
+        return price / self.cost_scale, rent / self.cost_scale
+
     def by_scenario(self, solution: Solution) -> Floats:
         """The solution as the compiled program's column x scenario."""
         return solution.values[self._column_at]
 
     def _over_scenarios(self, cost: Floats) -> Floats:
-        return np.bincount(self._column_at.ravel(), (cost.T * self._weights).ravel())
+        return np.bincount(self._column_at.ravel(), (cost.T * self._weights).ravel()).astype(float)
 
     def _repeated_matrix(self) -> sparse.csr_array:
         entries = self.program.matrix.tocoo()

@@ -85,7 +85,7 @@ class ChanceLimits:
         slopes, below_mw, above_mw = (
             np.concatenate([parts[n] for parts in watched.values()]) for n in (1, 2, 3)
         )
-        moves = (np.abs(slopes) > _NO_RESPONSE).any(axis=1)
+        moves = (np.abs(slopes) > _NO_RESPONSE).any(axis=1) & np.isfinite(below_mw)
         self._at, self._slopes, self._gauges = at[moves], slopes[moves], gauges
         self._room_mw = np.stack([below_mw, above_mw])[:, moves] + _CROSSED_MW
 

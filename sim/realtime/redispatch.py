@@ -41,7 +41,7 @@ class Region:
     overload_mw: float = 0.0
 
     def holds(self, wind_mw: Floats) -> Flags:
-        return (self.edges @ (wind_mw - self.wind_mw) <= self.room_mw).all(axis=0)
+        return np.logical_and.reduce(self.edges @ (wind_mw - self.wind_mw) <= self.room_mw)
 
 
 class Redispatch:
@@ -97,7 +97,7 @@ class Redispatch:
         order = np.argsort(mix @ known_mw)
         keys = (mix @ known_mw)[order]
         case = order[np.searchsorted((keys[:-1] + keys[1:]) / 2, mix @ wind_mw)]
-        return case, (np.abs(wind_mw - known_mw[:, case]) < 1e-9).all(axis=0)
+        return case, np.abs(wind_mw - known_mw[:, case]).max(axis=0, initial=0.0) < 1e-9
 
     def _solve_region(self, wind_mw: Floats) -> Region:
         try:

@@ -1,0 +1,160 @@
+"""The subcommands, but for `fit`."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+import sim
+from scenarios.problems import InputError
+from sim.cli.options import Json, Out, market_overrides, market_source, run_options, sharing
+
+RunFolder = Annotated[Path, Argument(metavar="DIR", help="A folder written by run or compare with --out.")]
+_INTERRUPTED = 130
+
+_clearing = sharing(market=market_source, overrides=market_overrides)
+_simulating = sharing(market=market_source, options=run_options, overrides=market_overrides)
+
+
+@_simulating
+def run(options: Any, out: Out = None, *, overrides: Any, market: Any, as_json: Json = False) -> None:
+    """Clear, simulate, settle and validate: the main job."""
+    with _resumable(out):
+        _finish(sim.run(market, out=out, **options, **overrides), as_json)
+
+
+@_simulating
+def compare(
+    scenarios: Annotated[
+        int | None, Option(help="Scenarios for SO to clear on.  [default: 1000, or 50 on a large grid]")
+    ] = None,
+    scenario_file: Annotated[Path | None, Option(metavar="FILE", help="Your own scenarios instead.")] = None,
+    *,
+    options: Any,
+    out: Out = None,
+    overrides: Any,
+    market: Any,
+    as_json: Json = False,
+) -> None:
+    """Settle the CCO and the stochastic (SO) market on the same wind."""
+    if scenarios is not None and scenario_file is not None:
+        raise InputError("both --scenarios and --scenario-file were given", "Choose one")
+    with _resumable(out):
+        _finish(
+            sim.compare(market, scenarios=scenario_file or scenarios, out=out, **options, **overrides),
+            as_json,
+        )
+
+
+@_clearing
+def clear(
+    hour: Annotated[int, Option(help="The hour of the first day to show, from 1.")] = 1,
+    ranges: Annotated[bool, Option("--ranges", help="Add each figure's interval over all optima.")] = False,
+    *,
+    overrides: Any,
+    market: Any,
+    as_json: Json = False,
+) -> None:
+    """Clear the day-ahead stage alone: dispatch, prices and analytic profits."""
+    _finish(sim.clear(market, hour=hour, ranges=ranges, progress=True, **overrides), as_json)
+
+
+@_simulating
+def sweep(
+    market: Any,
+    parameter: Annotated[str, Argument(metavar="PARAMETER", help="epsilon, sigma-scale or reserve-scale.")],
+    values: Annotated[list[float], Argument(metavar="VALUE...", help="The values to try.")],
+    options: Any,
+    overrides: Any,
+    as_json: Json = False,
+) -> None:
+    """Vary epsilon, sigma or the reserves, and tabulate cost, prices, profits and risks."""
+    result = sim.sweep(market, parameter, values, **options, **overrides)
+    _finish(result, as_json)
+    if not result.summary["valid"].all():
+        raise Exit(1)
+
+
+def reproduce(
+    seeds: Annotated[int, Option(help="Samples of 1,000 scenarios behind SO's figures.")] = 12,
+    as_json: Json = False,
+) -> None:
+    """Show the paper's tables beside ours."""
+    _finish(sim.reproduce(seeds=seeds, progress=True), as_json)
+
+
+@_clearing
+def convert(
+    market: Any,
+    path: Annotated[Path, Argument(metavar="DIR", help="A new folder, or a workbook ending in .xlsx.")],
+    overrides: Any,
+    as_json: Json = False,
+) -> None:
+    """Write any market as a folder or a workbook to edit."""
+    from sim.report.terminal import print_notes
+
+    written = sim.convert(market, path, **overrides)
+    print_notes(written.notes)
+    _say_written(path, as_json, market=written.settings.name, notes=written.notes)
+
+
+def statement(
+    folder: RunFolder,
+    name: Annotated[str, Argument(metavar="NAME", help="A participant, an owner, or administrator.")],
+    day: Annotated[str, Option(metavar="N|DATE", help="The day, from 1.")] = "1",
+    draw: Annotated[int, Option(help="The draw, from 1.")] = 1,
+    scheme: Annotated[str, Option(metavar="cco|so", help="Which side of a comparison.")] = "cco",
+    owner: Annotated[
+        bool, Option("--owner", help="NAME is the owner, not the participant so named.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Show one participant's postings for one day and draw."""
+    _finish(sim.statement(folder, name, day=day, draw=draw, scheme=scheme, owner=owner), as_json)
+
+
+def report(folder: RunFolder, as_json: Json = False) -> None:
+    """Write a stored run as one HTML page that works offline."""
+    path = folder / "report.html"
+    sim.write_report(sim.open_run(folder), path)
+    _say_written(path, as_json)
+
+
+ALL = (run, clear, compare, sweep, reproduce, convert, statement, report)
+
+
+def _finish(result: Any, as_json: bool) -> None:
+    from sim.report.summaries import print_result
+    from sim.report.terminal import print_json, print_notes
+
+    print_notes(getattr(result, "notes", ()))
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print_result(result)
+    if getattr(result, "valid", None) is False:
+        raise Exit(1)
+
+
+def _say_written(path: Path, as_json: bool, **more: Any) -> None:
+    from sim.report.terminal import print_json
+
+    if as_json:
+        print_json({"path": str(path), **more})
+    else:
+        print(f"Wrote {path}")
+
+
+@contextmanager
+def _resumable(out: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        kept = "With --out, finished work" if out is None else f"The work finished in {out}"
+        print(f"Interrupted. {kept} is kept, and the same command resumes it.", file=sys.stderr)
+        raise Exit(_INTERRUPTED) from None
+    if out is not None:
+        print(f"The tables are in {out}, and the report is {out / 'report.html'}", file=sys.stderr)

@@ -1,0 +1,98 @@
+"""Groups of options that several commands share. Each group is a function, and its result is one argument."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object, unrounded.")]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="Keep the tables and a report here. The same command resumes.")
+]
+_IMPORTS = "For MATPOWER and PyPSA: "
+
+
+def sharing(**groups: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Put each group's parameters in place of the command's parameter of the same name."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+        @wraps(command)
+        def with_groups(**given: Any) -> None:
+            made = {
+                name: groups[name](**{key: given.pop(key) for key in keys}) for name, keys in members.items()
+            }
+            command(**made, **given)
+
+        parameters = [
+            member.replace(kind=member.KEYWORD_ONLY)
+            for name, parameter in inspect.signature(command).parameters.items()
+            for member in members.get(name, {name: parameter}).values()
+        ]
+        with_groups.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        with_groups.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return with_groups
+
+    return decorate
+
+
+def market_source(
+    market: Annotated[
+        str,
+        Argument(
+            metavar="MARKET",
+            help="paper-1 to paper-4, rts-gmlc, a market folder or workbook, a MATPOWER .m file, "
+            "or an RTS-GMLC or PyPSA folder.",
+        ),
+    ],
+    sigma_share: Annotated[float | None, Option(help=f"{_IMPORTS}sigma as a share of the forecast.")] = None,
+    reserve_share: Annotated[float | None, Option(help=f"{_IMPORTS}reserve as a share of capacity.")] = None,
+    reserve_premium: Annotated[
+        float | None, Option(help=f"{_IMPORTS}reserve's price premium, a share.")
+    ] = None,
+    curtailment_cost: Annotated[float | None, Option(help=f"{_IMPORTS}cost of a MWh not served.")] = None,
+    cost_blocks: Annotated[int | None, Option(help=f"{_IMPORTS}offer blocks for a quadratic cost.")] = None,
+) -> Any:
+    from scenarios import Assumptions, load_market
+
+    assumptions = Assumptions(sigma_share, reserve_share, reserve_premium, curtailment_cost, cost_blocks)
+    return load_market(market, assumptions)
+
+
+def market_overrides(
+    epsilon: Annotated[float | None, Option(help="Chance of crossing any one limit.")] = None,
+    balancing: Annotated[str | None, Option(metavar="bus|system", help="Who answers a farm's error.")] = None,
+    renewable_price: Annotated[
+        str | None, Option(metavar="low|high", help="Which end to take where the price is not unique.")
+    ] = None,
+    start: Annotated[str | None, Option(metavar="DATE", help="First day, such as 2020-07-01.")] = None,
+) -> dict[str, Any]:
+    return locals()
+
+
+def run_options(
+    days: Annotated[int, Option(help="Days to settle.")] = 1,
+    draws: Annotated[int | None, Option(help="Replications of each day.  [default: 1000]")] = None,
+    seed: Annotated[int, Option(help="Seed of the wind errors.")] = 0,
+    step_minutes: Annotated[
+        int | None, Option("--step", metavar="MINUTES", help="Real-time step; 60, or the data's in a replay.")
+    ] = None,
+    limits: Annotated[
+        str | None,
+        Option(
+            metavar="linear|physical",
+            help="Count crossed limits, or enforce them. Physical by default in a replay or comparison.",
+        ),
+    ] = None,
+    replay: Annotated[bool, Option("--replay", help="Meet measured wind instead of drawn errors.")] = False,
+    skip_infeasible: Annotated[
+        bool, Option("--skip-infeasible", help="List infeasible days and go on.")
+    ] = False,
+    workers: Annotated[int, Option(help="Local processes.")] = 1,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+) -> dict[str, Any]:
+    return locals() | {"progress": True}

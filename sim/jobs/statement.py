@@ -1,0 +1,164 @@
+"""One participant's postings for one day and draw of a stored run, found by replaying the draw from its seed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import date
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scenarios.market import Day
+from scenarios.names import locate, quoted, suggestion
+from scenarios.problems import InputError
+from settlement.accounts import ADMINISTRATOR_ACCOUNT, Accounts
+from settlement.ledger import MICROS, Entry, Ledger, Line
+from sim.results.display import html_summary, number, records
+from sim.results.run import scalars_of
+from sim.study.part import one_thread
+from sim.study.plan import Key, Study
+from sim.study.store import PartStore, stored_study
+from sim.study.task import settle
+
+_COLUMNS = ["hour", "minute", "minutes", "name", "charge", "quantity_mwh", "price", "amount"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Statement:
+    """An amount is what the holder receives: quantity times price. Production costs move no money."""
+
+    name: str
+    scheme: str
+    day: int
+    day_label: str
+    draw: int
+    payments: float
+    production_cost: float
+    profit: float
+    lines: pd.DataFrame
+
+    def to_dict(self) -> dict[str, Any]:
+        return scalars_of(self) | {"lines": records(self.lines)}
+
+    def __repr__(self) -> str:
+        return (
+            f"{self.name}, {self.day_label}, draw {self.draw:,}, under {self.scheme.upper()}: receives "
+            f"{number(self.payments)} and spends {number(self.production_cost)} on production, "
+            f"a profit of {number(self.profit)}."
+        )
+
+    def _repr_html_(self) -> str:
+        return html_summary([repr(self)], {"Postings": self.lines})
+
+
+def statement(
+    folder: str | Path,
+    name: str,
+    *,
+    day: int | str | date = 1,
+    draw: int = 1,
+    scheme: str = "cco",
+    owner: bool = False,
+) -> Statement:
+    """The postings of a participant, or of all an owner's units. Days and draws count from 1; a date will do.
+
+    `owner` is needed only where an owner shares its name with a participant.
+    """
+    folder = Path(folder).expanduser()
+    study = stored_study(folder)
+    if scheme not in study.options.schemes:
+        remedy = f"Choose {' or '.join(study.options.schemes)}; compare settles both schemes"
+        raise InputError(f"the run has no scheme {quoted(scheme)}", remedy, str(folder))
+    block, within = divmod(_position("draw", draw, study.options.draws), study.block_size)
+    key = Key(_day_index(study, day), block)
+    task = study.task(key)
+    name, holders = _holders(task.grid.accounts, name, owner)
+    # The whole block is replayed, since a batch's size can move the last digit of a sum.
+    with one_thread():
+        ledger = settle(task, scheme, journal_draw=within).ledger
+    _check_replay(PartStore(folder), key, scheme, ledger)
+
+    entries = _entries(ledger, holders)
+    cost = -sum(entry.micros for entry in entries if entry.line == Line.PRODUCTION_COST)
+    profit = sum(entry.micros for entry in entries)
+    money = ((profit + cost) / MICROS, cost / MICROS, profit / MICROS)
+    return Statement(
+        name, scheme, key.day + 1, task.day.label, int(draw), *money, _table(entries, ledger, task.day)
+    )
+
+
+def _position(what: str, number: int, count: int) -> int:
+    if not isinstance(number, Integral) or not 1 <= number <= count:
+        raise InputError(f"the run has no {what} {number}", f"Choose one from 1 to {count}")
+    return int(number) - 1
+
+
+def _day_index(study: Study, day: int | str | date) -> int:
+    if isinstance(day, Integral) or str(day).lstrip("-").isdecimal():
+        return _position("day", int(str(day)), study.options.days)
+    labels = [study.market.day_label(index) for index in range(study.options.days)]
+    if str(day) not in labels:
+        remedy = f"Choose one from 1 to {len(labels)}, or from {labels[0]} to {labels[-1]}"
+        raise InputError(f"the run has no day {quoted(day)}", remedy)
+    return labels.index(str(day))
+
+
+def _holders(accounts: Accounts, name: str, owner: bool) -> tuple[str, set[int]]:
+    if not owner and (account := int(locate([name], accounts.names)[0])) >= 0:
+        return accounts.names[account], {account}
+    if (at := locate([name], accounts.owners)[0]) < 0:
+        known = accounts.owners if owner else (*accounts.names, *accounts.owners)
+        remedy = suggestion(name, known).removesuffix(", or remove it") if known else "Leave out --owner"
+        raise InputError(f"the run has no {'owner' if owner else 'participant'} {quoted(name)}", remedy)
+    return accounts.owners[at], {n for n, its in enumerate(accounts.owner_of) if its == accounts.owners[at]}
+
+
+def _check_replay(store: PartStore, key: Key, scheme: str, ledger: Ledger) -> None:
+    part = store.load(key)
+    if part is None:
+        cause = (
+            f"day {key.day + 1} is not settled here: it was skipped, is unfinished, or its part is damaged"
+        )
+        raise InputError(cause, "Repeat the command that wrote the folder", str(store.folder))
+    stored, replayed = (
+        part.schemes[scheme].line_sums / ledger.draw_count,
+        ledger.sums_by_line() / ledger.draw_count,
+    )
+    if stored.shape != replayed.shape or not np.allclose(stored, replayed, rtol=1e-7, atol=1e-3):
+        raise InputError(
+            "replaying the draw does not give the money that was stored, so the folder's market has been edited "
+            "or the packages differ from those in manifest.json",
+            "Run the study again into a new folder",
+            str(store.folder),
+        )
+
+
+def _entries(ledger: Ledger, holders: set[int]) -> list[Entry]:
+    """The administrator's are the other side of everyone's."""
+    if ADMINISTRATOR_ACCOUNT not in holders:
+        return [entry for entry in ledger.journal if entry.account in holders]
+    return [
+        Entry(entry.period, entry.account, entry.line, -entry.quantity_mwh, entry.price, -entry.micros)
+        for entry in ledger.journal
+        if entry.line != Line.PRODUCTION_COST
+    ]
+
+
+def _table(entries: list[Entry], ledger: Ledger, day: Day) -> pd.DataFrame:
+    rows = [
+        (
+            *(entry.period.hour + 1, entry.period.minute, entry.period.minutes),
+            *(ledger.accounts.names[entry.account], entry.line.name.lower()),
+            *(entry.quantity_mwh, entry.price, entry.micros / MICROS),
+        )
+        for entry in sorted(entries, key=lambda e: (e.period.hour, e.period.minute, e.account, e.line))
+    ]
+    table = pd.DataFrame(rows, columns=_COLUMNS)
+    if day.times is not None:
+        starts = pd.DatetimeIndex(day.times)[table["hour"].to_numpy(int) - 1]
+        starts += pd.to_timedelta(table["minute"].to_numpy(int), "min")
+        table.insert(0, "time", [start.isoformat(" ", "minutes") for start in starts])
+    return table

@@ -1,0 +1,130 @@
+"""The same run at several values of one parameter."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import pandas as pd
+
+from scenarios.build import build_market, market_tables, with_settings
+from scenarios.market import Market
+from scenarios.names import fold_key, quoted
+from scenarios.problems import InfeasibleError, InputError
+from scenarios.schema import ADMINISTRATOR
+from sim.jobs.overrides import MarketSource
+from sim.jobs.simulate import RunOptions, market_for, run
+from sim.results.display import html_summary, plain, records
+from sim.results.run import Run, scalars_of
+from sim.study.progress import show_progress
+
+_SCALED = {"sigma_scale": ("renewables", ["sigma_mw"]), "reserve_scale": ("generators", ["up_mw", "down_mw"])}
+_PARAMETERS = ("epsilon", *_SCALED)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """Money is per day. A value at which the market is infeasible has a reason instead of rows."""
+
+    market: str
+    parameter: str
+    infeasible: dict[str, str]
+    notes: list[str]
+
+    summary: pd.DataFrame  # by value
+    participants: pd.DataFrame  # by value and name
+
+    def to_dict(self) -> dict[str, Any]:
+        points = records(self.summary.reset_index(names="value"))
+        for point in points:
+            point["participants"] = plain(self.participants.loc[point["value"]])
+        return scalars_of(self) | {"points": points}
+
+    def __repr__(self) -> str:
+        return f"Sweep of {self.parameter} on {self.market}\n{self.summary}"
+
+    def _repr_html_(self) -> str:
+        labelled = self.summary.rename(index="{:g}".format)
+        return html_summary(self.infeasible.values(), {f"Sweep of {self.parameter}": labelled})
+
+
+def sweep(
+    market: MarketSource, parameter: str, values: Iterable[float], **options: Unpack[RunOptions]
+) -> Sweep:
+    """Run the market at each value of "epsilon", "sigma_scale" or "reserve_scale", on the same draws.
+
+    The options are those of `run`, without `out`.
+    """
+    parameter, values = fold_key(parameter), list(dict.fromkeys(map(float, values)))
+    _check(parameter, values, options)
+    market = market_for(market, options)
+    varied = {value: _varied(market, parameter, value) for value in values}
+    runs, infeasible = {}, {}
+    with show_progress("Sweeping", options.get("progress", False)) as reached:
+        options["progress"] = False
+        for done, (value, variant) in enumerate(varied.items(), 1):
+            try:
+                runs[value] = run(variant, **options)
+            except InfeasibleError as error:
+                infeasible[f"{value:g}"] = f"At {parameter} {value:g}: {error}"
+            reached(done / len(values))
+    if not runs:
+        raise InfeasibleError(next(iter(infeasible.values())))
+    return Sweep(
+        market.settings.name,
+        parameter,
+        infeasible,
+        list(market.notes),
+        pd.DataFrame(map(_summary, runs.values()), pd.Index(runs, name=parameter)).astype(
+            {"valid": "boolean"}
+        ),
+        pd.concat({value: result.participants for value, result in runs.items()}, names=[parameter]),
+    )
+
+
+def _check(parameter: str, values: list[float], options: RunOptions) -> None:
+    if parameter not in _PARAMETERS:
+        raise InputError(f"{quoted(parameter)} cannot be swept", f"Choose one of {', '.join(_PARAMETERS)}")
+    if not values or not all(0 <= value < math.inf for value in values):
+        raise InputError(f"the values to sweep are {values}", "Give one or more numbers, none below zero")
+    if options.get("out") is not None:
+        raise InputError("a sweep keeps no run folder", "Leave out `out`, and save the tables it returns")
+    if parameter == "epsilon" and options.get("epsilon") is not None:
+        raise InputError("epsilon is both swept and fixed", "Leave out --epsilon")
+
+
+def _varied(market: Market, parameter: str, value: float) -> Market:
+    if parameter == "epsilon":
+        return with_settings(market, epsilon=value)
+    tables, (table, columns) = market_tables(market), _SCALED[parameter]
+    for column in columns:
+        tables[table][column] *= value
+        if f"{table}.{column}" in tables["series"]:
+            tables["series"][f"{table}.{column}"] *= value
+    return build_market(**tables)
+
+
+def _summary(result: Run) -> dict[str, Any]:
+    hours, table = result.hours, result.participants
+    administrator, by_kind = table.loc[ADMINISTRATOR], table.groupby("kind")["analytic_mean"].sum()
+    wind_mwh = hours["forecast_mw"].sum()
+    return {
+        "expected_cost": result.expected_cost,
+        "day_ahead_price": hours["day_ahead_price"].mean(),
+        "real_time_price": hours["real_time_price"].mean(),
+        "load_adder": hours["load_adder"].mean(),
+        "spill_share": hours["expected_spill_mw"].sum() / wind_mwh if wind_mwh else 0.0,
+        "curtailment_mwh": hours["expected_curtailment_mw"].sum() / len(result.days),
+        **{
+            f"{kind}_profit": by_kind.get(kind, 0.0)
+            for kind in ("generator", "renewable", "load", ADMINISTRATOR)
+        },
+        "administrator_std": administrator["analytic_std"],
+        "administrator_loss_probability": administrator["loss_probability"],
+        "administrator_worst_5pct_mean": administrator["worst_5pct_mean"],
+        "highest_violation_rate": result.violations["rate"].to_numpy().max(initial=0.0),
+        "days": len(result.days),
+        "valid": result.valid,
+    }

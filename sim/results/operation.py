@@ -1,0 +1,121 @@
+"""Tables of how the system ran: by day, hour, bus, line and limit."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from scenarios.market import Market
+from settlement.accounts import ADMINISTRATOR_ACCOUNT
+from sim.realtime.gauges import QUANTITIES
+from sim.results.profits import Profits
+from sim.study.long_table import long_table
+from sim.study.part import SYSTEM_MEASURES
+from sim.study.statistics import Sample
+from sim.study.totals import SchemeTotals
+from sim.study.verdict import exceeds_epsilon
+
+_BUS_PRICES = ("day_ahead_price", "real_time_price_mean", "real_time_price_std")
+
+
+def hours_table(market: Market, days: list[int], totals: SchemeTotals) -> pd.DataFrame:
+    outlooks = totals.outlooks
+    counts = [len(outlook.day_ahead_price) for outlook in outlooks]
+    columns = {"day": np.repeat(days, counts) + 1, "hour": np.concatenate(list(map(np.arange, counts))) + 1}
+    if market.series is not None:
+        columns["time"] = pd.DatetimeIndex(
+            [market.times[hour] for day in days for hour in market.day_hours[day]]
+        )
+    figures = {
+        name: np.concatenate([outlook.hours[name] for outlook in outlooks]) for name in outlooks[0].hours
+    }
+    return pd.DataFrame(columns | figures)
+
+
+def prices_table(market: Market, hours: pd.DataFrame, totals: SchemeTotals) -> pd.DataFrame:
+    columns = {
+        name: np.vstack([getattr(outlook, name) for outlook in totals.outlooks]) for name in _BUS_PRICES
+    }
+    when = {key: hours[key].to_numpy(np.int32)[:, None] for key in ("day", "hour")}
+    table = long_table({"row": range(len(hours)), "bus": market.buses}, when | columns)
+    return table[["day", "hour", "bus", *columns]]
+
+
+def days_table(
+    labels: list[str], hours: pd.DataFrame, profits: Profits, totals: SchemeTotals
+) -> pd.DataFrame:
+    by_day = hours.groupby("day")
+    table = by_day[["expected_cost", "congestion_rent"]].sum()
+    table.insert(0, "label", labels)
+    table.insert(1, "hours", by_day.size())
+    table["administrator_analytic_mean"] = expected = profits.mean[:, ADMINISTRATOR_ACCOUNT]
+    table["administrator_analytic_std"] = np.sqrt(profits.variance[:, ADMINISTRATOR_ACCOUNT])
+    table["administrator_empirical_mean"] = settled = (
+        expected + profits.sample.offset[:, ADMINISTRATOR_ACCOUNT]
+    )
+    table["administrator_balance"] = settled.cumsum()
+    table[list(SYSTEM_MEASURES)] = Sample.stack(totals.system).offset
+    return table
+
+
+def system_table(totals: SchemeTotals) -> pd.DataFrame:
+    sample = Sample.stack(totals.system)
+    std = np.sqrt(sample.variance.mean(axis=0)) if sample.count > 1 else np.nan
+    return pd.DataFrame(
+        {"mean": sample.offset.mean(axis=0), "std": std}, pd.Index(SYSTEM_MEASURES, name="measure")
+    )
+
+
+def buses_table(market: Market, prices: pd.DataFrame, totals: SchemeTotals) -> pd.DataFrame:
+    """Means over the hours. The settled price's spread covers hours and draws together."""
+    day_ahead, mean, std = (prices[name].to_numpy().reshape(-1, len(market.buses)) for name in _BUS_PRICES)
+    hours, total, squares = totals.sums["price_sums"]
+    spread = squares / hours - (total / hours) ** 2
+    columns = {
+        "day_ahead_price": day_ahead.mean(axis=0),
+        "real_time_price_mean": mean.mean(axis=0),
+        "real_time_price_std": np.sqrt((std**2).mean(axis=0)),
+        "settled_price_mean": total / hours,
+        "settled_price_std": np.sqrt(np.where(spread > 1e-12 * squares / hours, spread, 0.0)),
+    }
+    return pd.DataFrame(columns, pd.Index(market.buses, name="name"))
+
+
+def lines_table(market: Market, totals: SchemeTotals) -> pd.DataFrame:
+    """The lines that were ever binding, by rent."""
+    hours, price, rent = (
+        sum(getattr(outlook, name) for outlook in totals.outlooks)
+        for name in ("binding_hours", "line_price_sum", "line_rent")
+    )
+    columns = {
+        "binding_hours": np.asarray(hours, np.int64),
+        "mean_shadow_price": price / np.maximum(hours, 1),
+        "rent": rent / len(totals.outlooks),
+    }
+    table = pd.DataFrame(columns, pd.Index(market.lines.name, name="name", dtype=str))
+    return table[table["binding_hours"] > 0].sort_values("rent", ascending=False, kind="stable")
+
+
+def violations_table(market: Market, totals: SchemeTotals, is_replay: bool) -> pd.DataFrame:
+    """Each limit that moved with the wind, the most often crossed first. A replay's rates are facts, not samples."""
+    watched = [
+        (name, limits) for table, *limits in QUANTITIES.values() for name in getattr(market, table).name
+    ]
+    crossed, exposed = totals.sums["crossed"], totals.sums["exposed"]
+    rows = [
+        (watched[at][0], limit, crossed[side, at], exposed[at], totals.independent_trials[at])
+        for at in np.flatnonzero(exposed)
+        for side, limit in enumerate(watched[at][1])
+        if limit is not None
+    ]
+    dtypes = {"name": str, "limit": str, "crossed": np.int64, "intervals": np.int64, "trials": float}
+    table = pd.DataFrame(rows, columns=list(dtypes)).astype(dtypes)
+    table["rate"] = table["crossed"] / table["intervals"]
+    rate, trials, epsilon = table["rate"].to_numpy(), table.pop("trials").to_numpy(), market.settings.epsilon
+    table["above_epsilon"] = rate > epsilon if is_replay else exceeds_epsilon(rate, trials, epsilon)
+    return table.sort_values("rate", ascending=False, kind="stable", ignore_index=True)
+
+
+def price_distribution_table(totals: SchemeTotals) -> pd.DataFrame:
+    price, hours = np.array(sorted(totals.price_hours.items())).T
+    return pd.DataFrame({"price": price, "share": hours / hours.sum()})

@@ -1,0 +1,96 @@
+"""Tables of profit by participant and owner, from a scheme's totals."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from scenarios.arrays import Floats
+from settlement.accounts import ADMINISTRATOR_ACCOUNT, Accounts
+from settlement.ledger import MICROS, Line
+from sim.study.long_table import long_table
+from sim.study.statistics import BIN_MIDDLES, HALF_CENT, Sample, checkpoints
+from sim.study.totals import SchemeTotals
+from sim.study.verdict import judge
+
+_POSTINGS_AN_HOUR = 7  # a generator's: energy, up and down, the cost of each, and its fixed cost
+
+
+def by_account(accounts: Accounts, columns: dict[str, np.ndarray]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Columns over the participants and then the owners, as a table of each."""
+    names = pd.Index([*accounts.names, *accounts.owners], name="name")
+    kinds = [*accounts.kinds, *["owner"] * len(accounts.owners)]
+    table = pd.DataFrame({"kind": kinds} | columns, names)
+    participants = table.iloc[: len(accounts)].copy()
+    participants.insert(1, "owner", accounts.owner_of)
+    return participants, table.iloc[len(accounts) :].copy()
+
+
+def make_whole(accounts: Accounts, mean: Floats) -> Floats:
+    """What would lift each generator and farm to zero, and each owner's together, given their expected profits."""
+    produces = np.isin(accounts.kinds, ("generator", "renewable"))
+    loss = -(accounts.with_owners @ (mean[..., : len(accounts)] * produces).T).T
+    return np.where(loss > HALF_CENT, loss, 0.0)
+
+
+class Profits:
+    """A scheme's analytic and empirical profits, as day x account."""
+
+    def __init__(self, accounts: Accounts, totals: SchemeTotals) -> None:
+        self._accounts, self._totals, self._digest = accounts, totals, totals.digest
+        self.mean = np.array([outlook.mean for outlook in totals.outlooks])
+        self.variance = np.array([outlook.variance for outlook in totals.outlooks])
+        self.sample = Sample.stack(totals.profit)
+        self._draws_in_all = self.sample.count * len(self.mean)
+
+    def tables(self, kurtosis: float, has_verdict: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+        columns = dict(vars(judge(self.mean, self.variance, self.sample, kurtosis, self._rounding())))
+        columns["valid"] = pd.array(
+            columns["valid"] if has_verdict else [None] * self.mean.shape[1], "boolean"
+        )
+        columns["loss_probability"] = self.sample.negative.sum(axis=0) / self._draws_in_all
+        columns["worst_5pct_mean"] = self._digest.worst_mean
+        columns["make_whole"] = make_whole(self._accounts, self.mean).mean(axis=0)
+        return by_account(self._accounts, columns)
+
+    def charges(self) -> pd.DataFrame:
+        per_day = self._totals.sums["line_sums"].T / self._draws_in_all
+        return pd.DataFrame(
+            per_day, pd.Index(self._accounts.names, name="name"), [k.name.lower() for k in Line]
+        )
+
+    def daily(self, day_numbers: list[int]) -> pd.DataFrame:
+        columns = {
+            "analytic_mean": self.mean,
+            "analytic_std": np.sqrt(self.variance),
+            "empirical_mean": self.mean + self.sample.offset,
+            "empirical_std": np.sqrt(self.sample.variance),
+        }
+        count = len(self._accounts)
+        axes = {"day": day_numbers, "name": self._accounts.names}
+        return long_table(axes, {key: values[:, :count] for key, values in columns.items()})
+
+    def quantiles(self) -> pd.DataFrame:
+        bin_means = self._digest.bin_means[: len(self._accounts)]
+        rows, names = self._those(np.ptp(bin_means, axis=1) > HALF_CENT)
+        return long_table({"name": names, "share": BIN_MIDDLES}, {"profit": bin_means[rows]})
+
+    def convergence(self) -> pd.DataFrame:
+        """The estimates from each day's first draws. The spread is taken about the analytic mean."""
+        draws = checkpoints(self.sample.count)
+        offset, squares = self._totals.sums["checkpoint_sums"] / (draws * len(self.mean))
+        rows, names = self._those(self.variance.max(axis=0)[: len(self._accounts)] > HALF_CENT**2)
+        columns = {"mean": (self.mean.mean(axis=0)[:, None] + offset)[rows], "std": np.sqrt(squares[rows])}
+        return long_table({"name": names, "draws": draws}, columns)
+
+    def _those(self, varies: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
+        rows = np.flatnonzero(varies)
+        return rows, tuple(self._accounts.names[row] for row in rows)
+
+    def _rounding(self) -> Floats:
+        """The most that rounding each posting to a millionth, and floating point, can move a day's profit."""
+        hours = max(len(outlook.day_ahead_price) for outlook in self._totals.outlooks)
+        count = len(self._accounts)
+        each = _POSTINGS_AN_HOUR * hours * 0.5 / MICROS + 1e-12 * np.abs(self.mean[:, :count]).max(axis=0)
+        each[ADMINISTRATOR_ACCOUNT] = each.sum()
+        return self._accounts.with_owners @ each

@@ -1,0 +1,110 @@
+"""A study's totals as a Run or a Comparison."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from scenarios.errors import ErrorModel
+from settlement.accounts import Accounts
+from sim.results import operation
+from sim.results.findings import comparison_findings, rent_is_matched, run_findings
+from sim.results.profits import Profits, by_account
+from sim.results.run import Comparison, Run
+from sim.study.part import SYSTEM_MEASURES
+from sim.study.plan import Study
+from sim.study.statistics import HALF_CENT, Sample
+from sim.study.totals import Totals
+
+_CONFIDENCE = 0.95
+_PAIRED = {
+    "mean": "empirical_mean",
+    "std": "empirical_std",
+    "loss_probability": "loss_probability",
+    "worst_5pct_mean": "worst_5pct_mean",
+}
+
+
+def tabulate(study: Study, totals: Totals, notes: list[str]) -> Run | Comparison:
+    accounts = Accounts(study.market)
+    runs = [_run(study, accounts, totals, scheme, notes) for scheme in study.options.schemes]
+    return runs[0] if len(runs) == 1 else _comparison(accounts, totals, *runs)
+
+
+def _run(study: Study, accounts: Accounts, all_totals: Totals, scheme: str, notes: list[str]) -> Run:
+    market, options, totals = study.market, study.options, all_totals.schemes[scheme]
+    profits = Profits(accounts, totals)
+    participants, owners = profits.tables(ErrorModel(market).kurtosis, options.has_verdict)
+    hours = operation.hours_table(market, all_totals.days, totals)
+    prices = operation.prices_table(market, hours, totals)
+    days = operation.days_table([market.day_label(day) for day in all_totals.days], hours, profits, totals)
+    agrees = bool(participants["valid"].all() and owners["valid"].all() and rent_is_matched(days).all())
+    run = Run(
+        market=market.settings.name,
+        scheme=scheme,
+        settings=market.settings.model_dump(mode="json", exclude={"name"}),
+        options=asdict(options),
+        valid=agrees if options.has_verdict else None,
+        revenue_adequate=bool((days["administrator_analytic_mean"] > -HALF_CENT).all()),
+        cost_recovery=not participants["make_whole"].any(),
+        expected_cost=float(days["expected_cost"].mean()),
+        findings={},
+        notes=notes,
+        skipped_days={market.day_label(day): reason for day, reason in all_totals.skipped.items()},
+        participants=participants,
+        owners=owners,
+        charges=profits.charges(),
+        system=operation.system_table(totals),
+        days=days,
+        buses=operation.buses_table(market, prices, totals),
+        lines=operation.lines_table(market, totals),
+        violations=operation.violations_table(market, totals, options.replay),
+        price_distribution=operation.price_distribution_table(totals),
+        convergence=profits.convergence(),
+        quantiles=profits.quantiles(),
+        daily=profits.daily(days.index.tolist()),
+        hours=hours,
+        prices=prices,
+    )
+    return replace(run, findings=run_findings(run, market))
+
+
+def _comparison(accounts: Accounts, totals: Totals, cco: Run, so: Run) -> Comparison:
+    runs = {"cco": cco, "so": so}
+    profit = {
+        f"{scheme}_{key}": np.append(run.participants[column], run.owners[column])
+        for key, column in _PAIRED.items()
+        for scheme, run in runs.items()
+    }
+    gaps = Sample.stack(totals.differences["profit"])
+    draws_in_all = gaps.count * len(totals.days)
+    profit |= _difference(gaps)
+    profit["cco_pays_more"] = gaps.positive.sum(axis=0) / draws_in_all
+    profit["so_pays_more"] = gaps.negative.sum(axis=0) / draws_in_all
+    system = {f"{scheme}_{key}": run.system[key] for key in ("mean", "std") for scheme, run in runs.items()}
+    system |= _difference(Sample.stack(totals.differences["system"]))
+    comparison = Comparison(
+        cco.market,
+        {},
+        cco.notes,
+        cco,
+        so,
+        *by_account(accounts, profit),
+        pd.DataFrame(system, pd.Index(SYSTEM_MEASURES, name="measure")),
+        pd.concat(totals.first_draws, ignore_index=True),
+    )
+    return replace(comparison, findings=comparison_findings(comparison))
+
+
+def _difference(gaps: Sample) -> dict[str, np.ndarray]:
+    """The mean paired difference and its interval. With one draw a day, the days are the sample."""
+    days, mean = len(gaps.offset), gaps.offset.mean(axis=0)
+    if gaps.count > 1:
+        variance, freedom = gaps.variance.mean(axis=0), days * (gaps.count - 1)
+    else:
+        variance, freedom = ((gaps.offset - mean) ** 2).sum(axis=0) / max(days - 1, 1), days - 1
+    reach = stdtrit(freedom, (1 + _CONFIDENCE) / 2) * np.sqrt(variance / (days * gaps.count))
+    return {"difference": mean, "difference_low": mean - reach, "difference_high": mean + reach}

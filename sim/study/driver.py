@@ -1,0 +1,77 @@
+"""Carry out a study: a few tasks under way at a time, their parts stored and added up in order."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from scenarios.problems import InfeasibleError
+from sim.study.executors import Executor
+from sim.study.part import Part
+from sim.study.plan import Key, Study
+from sim.study.progress import Reached
+from sim.study.store import PartStore
+from sim.study.totals import Totals
+
+
+def carry_out(
+    study: Study, executor: Executor, store: PartStore | None, skip_infeasible: bool, reached: Reached
+) -> Totals:
+    totals, task_count = Totals(study.options.days), study.options.days * study.block_count
+    done = 0.0
+
+    def advance(tasks: float) -> None:
+        nonlocal done
+        done += tasks
+        reached(done / task_count)
+
+    def begin(key: Key) -> Callable[[], Part]:
+        stored = store.load(key) if store is not None and store.has(key) else None
+        if stored is not None:
+            return lambda: stored
+        task = study.task(key)
+        wait = executor.start(task, partial(advance, 1 / task.hours_of_work))
+        return wait if store is None else partial(_saved, store, key, wait)
+
+    keys = (key for key in study.task_keys() if key.day not in totals.skipped)
+    for key, wait in _ahead(((key, begin(key)) for key in keys), executor.ahead):
+        try:
+            part = wait()
+        except InfeasibleError as error:
+            if not skip_infeasible or key.day in totals.days[-1:]:
+                raise InfeasibleError(f"{error}{_way_on(study, store, key)}") from None
+            totals.skipped.setdefault(key.day, str(error))
+        else:
+            if key.day not in totals.skipped:
+                totals.add(key.day, part)
+        advance(key.day * study.block_count + key.block + 1 - done)
+    if not totals.days:
+        raise InfeasibleError(f"Every day is infeasible. {totals.skipped[0]}")
+    return totals
+
+
+def _saved(store: PartStore, key: Key, wait: Callable[[], Part]) -> Part:
+    part = wait()
+    store.save(key, part)
+    return part
+
+
+def _ahead(
+    begun: Iterator[tuple[Key, Callable[[], Part]]], count: int
+) -> Iterator[tuple[Key, Callable[[], Part]]]:
+    """The same tasks in the same order, with `count` of them begun, so memory does not grow with the run."""
+    window: deque[tuple[Key, Callable[[], Part]]] = deque()
+    for task in begun:
+        window.append(task)
+        if len(window) == count:
+            yield window.popleft()
+    while window:
+        yield window.popleft()
+
+
+def _way_on(study: Study, store: PartStore | None, key: Key) -> str:
+    if study.options.days == 1 or key.block:
+        return ""
+    kept = f" The days before it are kept in {store.folder}." if store is not None and key.day else ""
+    return f"{kept} Add --skip-infeasible to list such days and go on."

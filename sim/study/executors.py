@@ -1,0 +1,114 @@
+"""Where tasks run: in this process, in local worker processes, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import pickle
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+import highspy
+
+from scenarios.problems import GridsettleError, InputError
+from sim.study.options import checked_count
+from sim.study.part import Part, run_task
+from sim.study.task import HourDone, Task
+
+_CONNECT_SECONDS = 10
+_RESUME = "With --out, finished work is kept, and the same command resumes it."
+
+
+@dataclass(frozen=True)
+class Executor:
+    """`start` begins a task and returns a function that waits for it. `ahead` tasks may be under way."""
+
+    start: Callable[[Task, HourDone], Callable[[], Part]]
+    ahead: int
+
+
+def open_executor(workers: int, scheduler: str | None) -> AbstractContextManager[Executor]:
+    workers = checked_count("workers", workers)
+    if scheduler is not None and workers > 1:
+        raise InputError(
+            "both workers and a scheduler were given", "Choose one: a cluster brings its own workers"
+        )
+    if scheduler is not None:
+        return _cluster(scheduler)
+    return _in_process() if workers == 1 else _local_processes(workers)
+
+
+@contextmanager
+def _in_process() -> Iterator[Executor]:
+    yield Executor(lambda task, on_hour: partial(run_task, task, on_hour), ahead=1)
+
+
+@contextmanager
+def _local_processes(workers: int) -> Iterator[Executor]:
+    # Forking spares each worker a second of imports. HiGHS's threads must not cross the fork.
+    highspy.Highs.resetGlobalScheduler(True)
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(workers, context, initializer=_follow_parent)
+    try:
+        pool.submit(
+            int
+        ).result()  # fork now, before a run folder is locked or a progress bar starts its thread
+        yield Executor(lambda task, _: pool.submit(run_task, task).result, ahead=3 * workers)
+    except BrokenProcessPool:
+        raise GridsettleError(f"A worker process died, perhaps for lack of memory. {_RESUME}") from None
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.kill()
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end when it does, however it ends."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+
+    def end_with_parent() -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client, KilledWorker
+        from distributed.client import FutureCancelledError
+    except ImportError:
+        raise InputError(
+            "a scheduler needs Dask, which is not installed", "Run: pip install distributed"
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {address} ({error})",
+            "Start one with 'dask scheduler', or check the address",
+        ) from None
+    with client:
+        try:
+            # Sent as bytes, so that Dask does not take the task's dataclasses apart.
+            yield Executor(
+                lambda task, _: client.submit(_run_pickled, pickle.dumps(task), pure=False).result,
+                ahead=max(3 * sum(client.nthreads().values()), 8),
+            )
+        except (KilledWorker, FutureCancelledError) as error:
+            raise GridsettleError(f"The cluster lost a task: {error} {_RESUME}") from None
+
+
+def _run_pickled(task: bytes) -> Part:
+    return run_task(pickle.loads(task))

@@ -1,0 +1,71 @@
+"""Write a file whole or not at all, and keep a part's arrays in one."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields, is_dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from scenarios.problems import InputError
+
+UNFINISHED_PREFIX = ".unfinished-"  # readers of a Parquet folder skip names that start with a dot
+
+
+@contextmanager
+def written(path: Path) -> Iterator[Path]:
+    """A path to write to, which takes the place of `path` once it is whole and on the disk."""
+    draft = path.with_name(UNFINISHED_PREFIX + path.name)
+    with writing_to(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"this cannot be written: {error.strerror or error}",
+            "Check the free space and the permissions, then repeat the command. Finished work is kept",
+            str(path),
+        ) from None
+
+
+def flatten(value: Any, path: str = "") -> dict[str, np.ndarray]:
+    """The arrays within dataclasses and dictionaries, keyed like `/schemes/cco/profit/total`."""
+    if not is_dataclass(value) and not isinstance(value, dict):
+        return {path: np.asarray(value)}
+    members = value if isinstance(value, dict) else vars(value)
+    return {
+        key: array
+        for name, inner in members.items()
+        for key, array in flatten(inner, f"{path}/{name}").items()
+    }
+
+
+def unflatten(kind: Any, arrays: Mapping[str, np.ndarray], path: str = "") -> Any:
+    """Undo `flatten`, guided by the annotations of `kind`."""
+    if get_origin(kind) is dict:
+        inside = (key.removeprefix(f"{path}/").split("/")[0] for key in arrays if key.startswith(f"{path}/"))
+        return {
+            name: unflatten(get_args(kind)[1], arrays, f"{path}/{name}") for name in dict.fromkeys(inside)
+        }
+    if isinstance(kind, type) and is_dataclass(kind):
+        return kind(*(unflatten(_hints(kind)[f.name], arrays, f"{path}/{f.name}") for f in fields(kind)))
+    return int(arrays[path]) if kind is int else arrays[path]
+
+
+_hints = cache(get_type_hints)

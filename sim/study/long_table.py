@@ -1,0 +1,23 @@
+"""Arrays as a table with a row for each cell."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def long_table(axes: Mapping[str, Any], columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """A column of labels for each axis, then the arrays, which broadcast to the axes. Names are categories."""
+    shape = tuple(map(len, axes.values()))
+    cells = {}
+    for (key, labels), at in zip(axes.items(), np.indices(shape, np.int32), strict=True):
+        is_text = isinstance(labels, tuple)
+        cells[key] = (
+            pd.Categorical.from_codes(at.ravel(), labels) if is_text else np.asarray(labels)[at.ravel()]
+        )
+    return pd.DataFrame(
+        cells | {key: np.broadcast_to(values, shape).ravel() for key, values in columns.items()}
+    )

@@ -1,0 +1,124 @@
+"""What a task sends back: summaries of its draws, which add up over blocks and days."""
+
+from __future__ import annotations
+
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import ThreadpoolController
+
+from scenarios.arrays import Floats, Ints
+from settlement.accounts import Accounts
+from settlement.ledger import MICROS, Ledger, Line
+from sim.study.long_table import long_table
+from sim.study.outlook import Outlook
+from sim.study.statistics import Digest, Draws, Sample, sums_to_checkpoints
+from sim.study.task import HourDone, SettledDay, Task, settle
+
+DRAW_TABLES = ("draws", "wind")
+_GAUGED = ("uncovered_shortfall_mwh", "uncovered_surplus_mwh", "overload_mwh")
+SYSTEM_MEASURES = ("cost", "load_payments", "wind_mwh", "spill_mwh", "curtailment_mwh", *_GAUGED)
+
+
+@dataclass(frozen=True, eq=False)
+class SchemePart:
+    outlook: Outlook
+    profit: Sample  # by participant, then owner, about the analytic mean
+    digest: Digest
+    system: Sample  # by SYSTEM_MEASURES, about zero
+    checkpoint_sums: Floats
+    line_sums: Floats  # kind of line x participant
+    crossed: Ints
+    exposed: Ints
+    price_sums: Floats
+    price_levels: Floats
+    price_hours: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    schemes: dict[str, SchemePart]
+    # In a comparison: CCO less SO, for "profit" and "system", and the DRAW_TABLES.
+    differences: dict[str, Sample]
+    by_draw: dict[str, pd.DataFrame]
+
+
+def run_task(task: Task, on_hour: HourDone = lambda: None) -> Part:
+    with one_thread():
+        accounts, schemes, profits, systems = task.grid.accounts, {}, {}, {}
+        for scheme in task.options.schemes:
+            day = settle(task, scheme, on_hour)
+            profits[scheme], systems[scheme] = _profits(accounts, day.ledger), _system(accounts, day)
+            schemes[scheme] = _summarise(task, day, profits[scheme], systems[scheme])
+        if "so" not in schemes:
+            return Part(schemes, {}, {})
+        cco, so = profits["cco"].dense(), profits["so"].dense()
+        gaps = {"profit": cco - so, "system": systems["cco"] - systems["so"]}
+        differences = {name: Sample.of(Draws.of(gap), np.zeros(len(gap))) for name, gap in gaps.items()}
+        return Part(schemes, differences, _draw_tables(task, cco[: len(accounts)], so[: len(accounts)]))
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Threads only slow these small products, and would let sums depend on the machine's cores."""
+    return _thread_pools().limit(limits=1)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _profits(accounts: Accounts, ledger: Ledger) -> Draws:
+    steady, varying, added = ledger.profits()
+    rows, summing = accounts.affected_by(varying)
+    steady = accounts.with_owners @ steady
+    return Draws(steady / MICROS, rows, (steady[rows, None] + summing @ added) / MICROS)
+
+
+def _system(accounts: Accounts, day: SettledDay) -> Floats:
+    """SYSTEM_MEASURES x draw."""
+    ledger, recorder = day.ledger, day.recorder
+    production_cost = -ledger.total((Line.PRODUCTION_COST,), np.arange(len(accounts)))
+    return np.array(
+        [
+            production_cost + recorder.curtailment_cost,
+            -ledger.total(tuple(Line), accounts.loads),
+            recorder.wind_mwh,
+            recorder.spill_mwh,
+            recorder.curtailment_mwh,
+            *(day.gauges.energy_mwh[name] for name in _GAUGED),
+        ]
+    )
+
+
+def _summarise(task: Task, day: SettledDay, profits: Draws, system: Floats) -> SchemePart:
+    prices = day.recorder.price_hours
+    return SchemePart(
+        day.outlook,
+        Sample.of(profits, day.outlook.mean),
+        Digest.of(profits),
+        Sample.of(Draws.of(system), np.zeros(len(system))),
+        sums_to_checkpoints(profits, day.outlook.mean, task.draws, task.options.draws),
+        day.ledger.sums_by_line(),
+        day.gauges.crossed,
+        day.gauges.exposed,
+        day.recorder.price_sums,
+        np.array(list(prices)),
+        np.array(list(prices.values())),
+    )
+
+
+def _draw_tables(task: Task, cco: Floats, so: Floats) -> dict[str, pd.DataFrame]:
+    """Both schemes' profits (participant x draw), and the wind that caused them, as long tables."""
+    wind, intervals, hours = task.wind(), 60 // task.options.step_minutes, np.arange(task.day.hour_count) + 1
+    wind_mw = np.array([sum(next(wind) for _ in range(intervals)) / intervals for _ in hours])
+    draws = {"day": [task.day_number], "draw": np.array(task.draws) + 1}
+    profits = {"cco_profit": cco.T, "so_profit": so.T, "wind_mwh": wind_mw.sum(axis=(0, 1))[:, None]}
+    farms = task.market.renewables.name
+    return {
+        "draws": long_table(draws | {"name": task.grid.accounts.names}, profits),
+        "wind": long_table(draws | {"hour": hours, "name": farms}, {"wind_mw": wind_mw.transpose(2, 0, 1)}),
+    }

@@ -1,0 +1,66 @@
+"""A study: a market, its options, and the tasks they split into."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+from uuid import uuid4
+
+from scenarios.io.scenario_table import ScenarioTable
+from scenarios.market import Market
+from sim.study.options import Options
+from sim.study.task import Task
+
+_CELLS_A_BLOCK = 2**21
+_FEWEST_DRAWS, _MOST_DRAWS = 2**6, 2**14
+
+
+class Key(NamedTuple):
+    day: int
+    block: int
+
+
+def block_size(market: Market) -> int:
+    """Set by the market's size alone, so that memory is bounded and no split depends on the workers."""
+    rows = len(market.buses) + sum(
+        map(len, (market.lines, market.generators, market.renewables, market.loads))
+    )
+    return min(max(2 ** ((_CELLS_A_BLOCK // rows).bit_length() - 1), _FEWEST_DRAWS), _MOST_DRAWS)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    market: Market
+    options: Options
+    block_size: int  # draws in a task
+    scenario_table: ScenarioTable | None = None
+    study_id: str = field(default_factory=lambda: uuid4().hex)
+
+    @property
+    def block_count(self) -> int:
+        return -(-self.options.draws // self.block_size)
+
+    def task_keys(self) -> Iterator[Key]:
+        return (Key(day, block) for day in range(self.options.days) for block in range(self.block_count))
+
+    def draws(self, key: Key) -> range:
+        return range(self.options.draws)[key.block * self.block_size :][: self.block_size]
+
+    def task(self, key: Key) -> Task:
+        day = self.market.day(key.day)
+        scenarios = None if self.scenario_table is None else self.scenario_table.for_day(day)
+        return Task(
+            self.study_id,
+            self._market_without_series,
+            key.day + 1,
+            day,
+            self.draws(key),
+            self.options,
+            scenarios,
+        )
+
+    @cached_property
+    def _market_without_series(self) -> Market:
+        return replace(self.market, series=None)

@@ -1,0 +1,47 @@
+"""System totals and prices, noted as the real-time loop settles each period."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from sim.realtime.loop import Metered
+from sim.study.outlook import demand_weights
+
+
+class Recorder:
+    def __init__(self, bus_count: int, draw_count: int) -> None:
+        self.wind_mwh, self.spill_mwh, self.curtailment_mwh, self.curtailment_cost = np.zeros((4, draw_count))
+        self.price_sums = np.zeros((3, bus_count))  # hours, and each bus's price and its square times hours
+        self.price_hours: Counter[float] = Counter()  # of the demand-weighted price, summed over draws
+
+    def record(self, metered: Metered) -> None:
+        hours, hour, reading = (
+            metered.period.minutes / 60,
+            metered.controller.inputs,
+            metered.response.reading,
+        )
+        self.wind_mwh += hours * reading.wind_mw.sum(axis=0)
+        self.spill_mwh += hours * reading.spill_mw.sum(axis=0)
+        for meter in (reading, metered.controller.steady):
+            if len(meter.loads):
+                self.curtailment_mwh += hours * meter.curtailment_mw.sum(axis=0)
+                self.curtailment_cost += (
+                    hours * hour.loads.curtailment_cost[meter.loads] @ meter.curtailment_mw
+                )
+
+        price = metered.response.prices.real_time
+        hours_each = hours * len(self.wind_mwh) / price.shape[1]
+        self.price_sums[0] += hours * len(self.wind_mwh)
+        self.price_sums[1] += hours_each * price.sum(axis=1)
+        self.price_sums[2] += hours_each * np.einsum("ij,ij->i", price, price)
+        levels, counts = np.unique(_coarse(demand_weights(hour, len(price)) @ price), return_counts=True)
+        self.price_hours.update(dict(zip(levels.tolist(), (hours_each * counts).tolist(), strict=True)))
+
+
+def _coarse(price: Floats) -> Floats:
+    """Cents below 100 and four digits above, so that the number of levels stays bounded."""
+    scale = 10.0 ** (3 - np.floor(np.log10(np.maximum(np.abs(price), 10.0))))
+    return np.round(price * scale) / scale + 0.0

@@ -1,0 +1,145 @@
+"""The run folder while it is written: one writer, a copy of the inputs, and a file for each finished task."""
+
+from __future__ import annotations
+
+import shutil
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from zipfile import BadZipFile
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from filelock import FileLock, Timeout
+
+from scenarios.build import first_days
+from scenarios.io.load import load_market, write_market
+from scenarios.io.scenario_table import read_scenario_table
+from scenarios.io.tables import write_csv
+from scenarios.problems import InputError
+from sim.study.files import UNFINISHED_PREFIX, flatten, unflatten, writing_to, written
+from sim.study.manifest import MANIFEST_FILE, Manifest, check_same_study, read_manifest
+from sim.study.part import DRAW_TABLES, Part
+from sim.study.plan import Key, Study
+
+_LOCK_FILE, _MARKET_FOLDER, _SCENARIO_FILE, _PARTS_FOLDER = ".lock", "market", "scenarios.csv", "parts"
+_DAMAGE = (
+    OSError,
+    ValueError,
+    KeyError,
+    EOFError,
+    NotImplementedError,
+    BadZipFile,
+    zlib.error,
+    pa.ArrowException,
+)
+
+
+class PartStore:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.damaged: list[str] = []
+        self.reused = 0
+
+    def has(self, key: Key) -> bool:
+        return self._path(_PARTS_FOLDER, key).exists()
+
+    def load(self, key: Key) -> Part | None:
+        """None for a part that is damaged. Both kinds of file carry checksums."""
+        path = self._path(_PARTS_FOLDER, key)
+        try:
+            with path.open("rb") as file:
+                arrays = dict(np.load(file))
+            if tuple(arrays["key"]) != key:
+                raise KeyError(key)
+            part: Part = unflatten(Part, arrays)
+            for name in DRAW_TABLES if part.differences else ():
+                path = self._path(name, key)
+                part.by_draw[name] = pd.read_parquet(path, page_checksum_verification=True)
+        except _DAMAGE:
+            self.damaged.append(path.relative_to(self.folder).as_posix())
+            return None
+        self.reused += 1
+        return part
+
+    def save(self, key: Key, part: Part) -> None:
+        """The summary goes last, since it is what marks the task as done."""
+        for name, frame in part.by_draw.items():
+            with written(self._path(name, key)) as draft:
+                frame.to_parquet(draft, write_page_checksum=True)
+        with written(self._path(_PARTS_FOLDER, key)) as draft:
+            np.savez_compressed(draft, allow_pickle=False, key=key, **flatten(replace(part, by_draw={})))
+
+    def _path(self, kind: str, key: Key) -> Path:
+        suffix = "npz" if kind == _PARTS_FOLDER else "parquet"
+        return self.folder / kind / f"day-{key.day + 1:06}-block-{key.block + 1:04}.{suffix}"
+
+
+@contextmanager
+def open_store(folder: Path, study: Study) -> Iterator[PartStore]:
+    """Take a new, empty or matching folder for this study, and hold it against other writers."""
+    with writing_to(folder):
+        _stored_manifest(folder)  # before the lock file, which must not land among someone else's files
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(folder / _LOCK_FILE)
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            cause = "another gridsettle process is writing to this folder"
+            raise InputError(cause, "Wait for it to end, or choose another --out", str(folder)) from None
+    try:
+        store = PartStore(folder)
+        with writing_to(folder):
+            _adopt(store, study)
+        yield store
+    finally:
+        lock.release()
+
+
+def stored_study(folder: Path) -> Study:
+    manifest = read_manifest(folder)
+    market = load_market(folder / _MARKET_FOLDER)
+    table = read_scenario_table(folder / _SCENARIO_FILE, market) if manifest.scenario_fingerprint else None
+    return Study(market, manifest.options, manifest.block_size, table)
+
+
+def _stored_manifest(folder: Path) -> Manifest | None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError("this is a file, and a run needs a folder", "Choose another --out", str(folder))
+    names = [entry.name for entry in folder.iterdir()] if folder.exists() else []
+    if all(name in (_LOCK_FILE, UNFINISHED_PREFIX + MANIFEST_FILE) for name in names):
+        return None
+    if MANIFEST_FILE not in names:
+        cause = "the folder holds files that are not a run's, so nothing was written"
+        raise InputError(cause, "Choose a new or empty folder for --out", str(folder))
+    return read_manifest(folder)
+
+
+def _adopt(store: PartStore, study: Study) -> None:
+    folder, days = store.folder, study.options.days
+    stored, wanted = _stored_manifest(folder), Manifest.of(study)
+    if stored is not None:
+        check_same_study(folder, stored, wanted, study)
+        if later := [day for day in range(days, stored.options.days) if store.has(Key(day, 0))]:
+            cause = f"the folder holds {later[-1] + 1} days, more than the {days} asked for"
+            raise InputError(cause, "Ask for at least as many, or choose another --out", str(folder))
+    with written(folder / MANIFEST_FILE) as draft:
+        draft.write_text(wanted.model_dump_json(indent=2) + "\n", encoding="utf-8")
+    _copy_market(folder, study)
+    if study.scenario_table is not None:
+        with written(folder / _SCENARIO_FILE) as draft:
+            write_csv(study.scenario_table.frame(), draft)
+
+
+def _copy_market(folder: Path, study: Study) -> None:
+    """Keep the run's days, so that any draw can be replayed when the source has moved or changed."""
+    copy, draft = folder / _MARKET_FOLDER, folder / (UNFINISHED_PREFIX + _MARKET_FOLDER)
+    shutil.rmtree(draft, ignore_errors=True)
+    write_market(first_days(study.market, study.options.days), draft / "new")
+    if copy.exists():
+        copy.rename(draft / "old")
+    (draft / "new").rename(copy)
+    shutil.rmtree(draft)

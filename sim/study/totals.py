@@ -1,0 +1,77 @@
+"""Parts added up in the order of their days and blocks, so the sums do not depend on who finished first."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from scenarios.arrays import Floats
+from sim.study.outlook import Outlook
+from sim.study.part import Part, SchemePart
+from sim.study.statistics import Digest, Sample
+
+_DRAWS_KEPT = 1000  # in memory, over all days; a run folder keeps every one
+_DIGESTS_A_MERGE = 32  # each merge blurs the bins a little, so merge seldom
+_ADDED_UP = ("checkpoint_sums", "line_sums", "crossed", "exposed", "price_sums")
+
+
+@dataclass
+class SchemeTotals:
+    """One entry a day in each list, and running sums of the rest."""
+
+    outlooks: list[Outlook] = field(default_factory=list)
+    profit: list[Sample] = field(default_factory=list)
+    system: list[Sample] = field(default_factory=list)
+    sums: dict[str, np.ndarray] = field(default_factory=dict)
+    independent_trials: Floats = field(default_factory=lambda: np.zeros(1))
+    price_hours: Counter[float] = field(default_factory=Counter)
+    _digest_levels: defaultdict[int, list[Digest]] = field(default_factory=lambda: defaultdict(list))
+
+    def add(self, part: SchemePart, starts_day: bool) -> None:
+        if starts_day:
+            self.outlooks.append(part.outlook)
+        _add_sample(self.profit, part.profit, starts_day)
+        _add_sample(self.system, part.system, starts_day)
+        for name in _ADDED_UP:
+            self.sums[name] = self.sums.get(name, 0) + getattr(part, name)
+        # The intervals of one day and draw may all be alike, so together they count as one trial.
+        self.independent_trials = self.independent_trials + part.profit.count * (part.exposed > 0)
+        self.price_hours.update(dict(zip(part.price_levels.tolist(), part.price_hours.tolist(), strict=True)))
+        self._add_digest(part.digest, level=0)
+
+    @property
+    def digest(self) -> Digest:
+        return Digest.merge([digest for level in self._digest_levels.values() for digest in level])
+
+    def _add_digest(self, digest: Digest, level: int) -> None:
+        self._digest_levels[level].append(digest)
+        if len(self._digest_levels[level]) == _DIGESTS_A_MERGE:
+            self._add_digest(Digest.merge(self._digest_levels.pop(level)), level + 1)
+
+
+@dataclass
+class Totals:
+    day_count: int
+    days: list[int] = field(default_factory=list)  # the index of each day that was settled
+    skipped: dict[int, str] = field(default_factory=dict)  # why each of the others was infeasible
+    schemes: defaultdict[str, SchemeTotals] = field(default_factory=lambda: defaultdict(SchemeTotals))
+    differences: defaultdict[str, list[Sample]] = field(default_factory=lambda: defaultdict(list))
+    first_draws: list[pd.DataFrame] = field(default_factory=list)  # of each day of a comparison
+
+    def add(self, day: int, part: Part) -> None:
+        starts_day = day not in self.days[-1:]
+        if starts_day:
+            self.days.append(day)
+            if (draws := part.by_draw.get("draws")) is not None:
+                self.first_draws.append(draws[draws["draw"] <= max(_DRAWS_KEPT // self.day_count, 1)])
+        for scheme, scheme_part in part.schemes.items():
+            self.schemes[scheme].add(scheme_part, starts_day)
+        for name, sample in part.differences.items():
+            _add_sample(self.differences[name], sample, starts_day)
+
+
+def _add_sample(days: list[Sample], sample: Sample, starts_day: bool) -> None:
+    days.append(sample if starts_day else days.pop() + sample)
