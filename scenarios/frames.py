@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -16,6 +16,7 @@ from scenarios.names import BLANKS, UNPRINTABLE, first_repeat, fold_key, locate,
 from scenarios.problems import InputError
 
 AnyArray = TypeVar("AnyArray", bound=NDArray[Any])
+_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "totaal", "suma", "somme"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +82,18 @@ def match_names(labels: pd.Index, known: Sequence[str], what: str, origin: Origi
     if (at := first_repeat(positions.tolist())) is not None:
         raise origin.error(f"{quoted(names[at])} appears twice", "Keep one of them", at)
     return positions
+
+
+def refuse_totals(names: Sequence[str], columns: Iterable[Floats], origin: Origin) -> None:
+    """Refuse a spreadsheet's row of totals, which would count everything twice."""
+    at = next((n for n, name in enumerate(names) if name.lower().rstrip(" :") in _TOTALS), None)
+    if at is None:
+        return
+    for values in columns:
+        others = np.delete(values, at)
+        if values[at] and np.isclose(values[at], others[np.abs(others) < 1e100].sum(), rtol=1e-3):
+            cause = f"the row {quoted(names[at])} holds the sum of the others"
+            raise origin.error(cause, "Remove it, or give it another name if it is not a total", at)
 
 
 def _as_text(cell: object) -> str:

@@ -11,7 +11,15 @@ import pandas as pd
 
 from scenarios.arrays import Ints
 from scenarios.checks import LARGEST_NUMBER
-from scenarios.frames import Origin, first_true, frozen, named_columns, number_cells, text_cells
+from scenarios.frames import (
+    Origin,
+    first_true,
+    frozen,
+    named_columns,
+    number_cells,
+    refuse_totals,
+    text_cells,
+)
 from scenarios.limits import check_limit
 from scenarios.names import first_repeat, fold, fold_key, locate, natural_order, nearest, quoted, suggestion
 from scenarios.schema import ADMINISTRATOR, DISTRIBUTIONS, TABLES, Column, Lines, Renewables, Table
@@ -62,6 +70,7 @@ def draft_table(key: str, frame: pd.DataFrame | None, with_series: Collection[st
     cells = {name: _cells(columns, name, column, len(frame), origin) for name, column in declared.items()}
     if (at := first_repeat(cells["name"])) is not None:
         raise origin.error(f"the name {quoted(cells['name'][at])} is repeated", "Rename one of them", at)
+    refuse_totals(cells["name"], (cells[name] for name in columns if declared[name].kind == "number"), origin)
     order = natural_order(cells["name"])
     positions = np.array(order, dtype=np.int64)
     for name, values in cells.items():
@@ -103,6 +112,8 @@ def known_buses(frame: pd.DataFrame | None, lines: Draft, participants: Sequence
     """The listed buses and the ends of lines. With neither, the one bus that most participants name."""
     names = _listed_buses(frame)
     ends = [*lines.cells["from_bus"], *lines.cells["to_bus"]]
+    if all(fold(end).isdecimal() for end in ends):
+        ends = [end.removesuffix(".0") for end in ends]  # as exports write a column of whole numbers
     unlisted = [end for end, position in zip(ends, locate(ends, names), strict=True) if position < 0]
     added = list(dict.fromkeys(unlisted))
     folded = list(map(fold, added))
@@ -137,7 +148,8 @@ def _bus_positions(draft: Draft, column: str, buses: Sequence[str]) -> Ints:
 def finish_table(key: str, draft: Draft, buses: Sequence[str]) -> Table:
     """The table, with positions in place of bus names."""
     bus_columns = [name for name, column in TABLES[key].columns().items() if column.kind == "bus"]
-    table = TABLES[key](**draft.cells | {name: _bus_positions(draft, name, buses) for name in bus_columns})
+    positions: dict[str, Any] = {name: _bus_positions(draft, name, buses) for name in bus_columns}
+    table = TABLES[key](**draft.cells | positions)
     if isinstance(table, Lines):
         _check_lines(table, buses, draft.origin)
     if isinstance(table, Renewables):
@@ -156,10 +168,10 @@ def _check_lines(lines: Lines, buses: Sequence[str], origin: Origin) -> None:
 
 def _check_farms(farms: Renewables, origin: Origin) -> None:
     check_limit("farms", len(farms), origin.source)
-    for at, distribution in enumerate(farms.distribution):
+    for row, distribution in enumerate(farms.distribution):
         if distribution not in DISTRIBUTIONS:
-            cause = f"{quoted(farms.name[at])} has the unknown distribution {quoted(distribution)}"
-            raise origin.error(cause, suggestion(distribution, DISTRIBUTIONS), at)
+            cause = f"{quoted(farms.name[row])} has the unknown distribution {quoted(distribution)}"
+            raise origin.error(cause, suggestion(distribution, DISTRIBUTIONS), row)
     if (at := first_true(farms.degrees_of_freedom <= 4)) is not None:
         cause = f"degrees_of_freedom of {quoted(farms.name[at])} is {farms.degrees_of_freedom[at]:g}"
         raise origin.error(cause, "Make it more than 4, or a sample's variance has no finite spread", at)

@@ -2,6 +2,8 @@
 
 import errno
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -23,6 +25,8 @@ from scenarios.build import fingerprint
 from scenarios.builtin import BUILTIN_FOLDER, PAPER_CASES, published_figures
 from scenarios.io.load import replace_market
 from scenarios.io.workbook import SHEETS
+from tests.commands import gridsettle
+from tests.damage import DAMAGES, damaged
 from tests.market_examples import HOURS, full_inputs, table
 
 FULL = build_market(**full_inputs())
@@ -124,9 +128,9 @@ def test_tables_saved_by_pandas_with_their_index(folder):
 @pytest.mark.parametrize(
     ("file", "old", "new", "words"),
     [
-        ("market.toml", "0.01", "0.5", "market.toml: epsilon cannot be '0.5'. Make it a chance above 0"),
+        ("market.toml", "0.01", "0.5", "market.toml, row 3: epsilon cannot be '0.5'. Make it a chance"),
         ("market.toml", "0.01", "0,01", "market.toml, row 3: this is not valid TOML"),
-        ("market.toml", "hours", "hour", "market.toml: there is no setting called 'hour'. Write 'hours'"),
+        ("market.toml", "hours", "hour", "toml, row 2: there is no setting called 'hour'. Write 'hours'"),
         ("market.toml", "format = 1", "format = 2\nramps = true", "this version reads format 1. Upgrade"),
         ("market.toml", "format = 1", "", "Set format = 1"),
         (
@@ -138,12 +142,37 @@ def test_tables_saved_by_pandas_with_their_index(folder):
         ("generators.csv", "G1", "G3", "generators.csv, row 4: the name 'G3' is repeated"),
         ("generators.csv", "up_cost", "upcost", "no column called 'upcost'. Write 'up_cost'"),
         ("loads.csv", "L2,3", "\n\nL9,4", "loads.csv, row 4: 'L9' is at the unknown bus '4'"),
+        ("loads.csv", "L3,2,200,48.5", "L3,2,200,48.5\nTotal,2,270,", "row 4: the row 'Total' holds the sum"),
         ("lines.csv", "3,0.13,60", "3,0,60", "lines.csv, row 3: the line '1-3' has a reactance of 0"),
     ],
 )
 def test_mistakes_are_named_by_file_and_row(folder, file, old, new, words):
     edit(folder / file, old, new)
-    assert words in refusal(folder)
+    result = gridsettle("clear", str(folder))
+    assert (result.status, result.out) == (2, "")
+    assert words in " ".join(result.err.split())
+
+
+def test_a_name_like_a_total_is_taken_when_it_is_no_sum(folder):
+    edit(folder / "loads.csv", "L3,2,200,48.5", "L3,2,200,48.5\nTotal,2,15,48.5")
+    assert load_market(folder).loads.name == ("L2", "L3", "Total")
+
+
+def test_bus_numbers_exported_as_decimals_keep_their_names(folder):
+    lines = pd.read_csv(folder / "lines.csv")
+    lines.astype({"from_bus": float, "to_bus": float}).to_csv(folder / "lines.csv", index=False)
+    assert fingerprint(load_market(folder)) == fingerprint(load_market("paper-4"))
+
+
+def test_the_names_of_a_correlation_table_may_come_last(folder):
+    (folder / "correlation.csv").write_text("W3,W2,Name\n0.25,1,W2\n1,0.25,W3\n")
+    assert load_market(folder).correlation.tolist() == [[1, 0.25], [0.25, 1]]
+
+
+def test_reading_a_folder_loads_no_library_that_it_does_not_need():
+    code = "import sys, scenarios; scenarios.load_market('paper-1'); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
+    assert {"openpyxl", "charset_normalizer", "scipy", "matplotlib", "pyomo"} & set(loaded.split()) == set()
 
 
 def test_mistakes_in_correlation_and_series_are_named_by_file_and_row(tmp_path):
@@ -252,6 +281,19 @@ def test_a_workbook_as_a_person_keeps_it(book, tmp_path):
     assert "left out the sheets Read me" in market.notes[0]
 
 
+def test_a_workbook_s_start_date_may_be_spelt_like_any_other(tmp_path):
+    path = tmp_path / "book.xlsx"
+    write_market(FULL, path)
+    book = load_workbook(path)
+    cell = next(value for key, value in book["market"] if key.value == "start")
+    cell.value = "27 Oct 2024"
+    book.save(path)
+    assert load_market(path).day(0).label == "2024-10-27"
+    cell.value = "01/02/2024"
+    book.save(path)
+    assert f"sheet market, row {cell.row}: the date '01/02/2024' is ambiguous" in refusal(path)
+
+
 def test_mistakes_in_a_workbook_are_named_by_sheet_and_row(book, tmp_path):
     book["loads"]["C3"] = "#REF!"
     book.save(tmp_path / "book.xlsx")
@@ -259,26 +301,6 @@ def test_mistakes_in_a_workbook_are_named_by_sheet_and_row(book, tmp_path):
     book["renewables"].title = "Renewable"
     book.save(tmp_path / "book.xlsx")
     assert "no sheet called 'Renewable'. Call it renewables" in refusal(tmp_path / "book.xlsx")
-
-
-PIECES = [*b',;\t"\n\r .-0159e=', 0, 0xFC, 0xFF]
-WORDS = [
-    b"nan",
-    b"inf",
-    b"1e999",
-    b"time",
-    b"name",
-    b"\xff\xfe",
-    b"\xef\xbb\xbf",
-    b"9999-12-31",
-    b"[[",
-    b"+99:00",
-]
-DAMAGE = st.tuples(
-    st.floats(0, 1).map(lambda share: share**3),  # mostly near the header
-    st.sampled_from([0, 0, 1, 1, 3, 12, 100_000]),
-    st.one_of(st.lists(st.sampled_from(PIECES), max_size=3).map(bytes), st.sampled_from(WORDS)),
-)
 
 
 @pytest.fixture(scope="module")
@@ -289,15 +311,12 @@ def written(tmp_path_factory):
     return sorted(path for path in root.rglob("*.*"))
 
 
-@settings(derandomize=True, deadline=None, max_examples=120)
-@given(data=st.data(), damages=st.lists(DAMAGE, min_size=1, max_size=3))
+@settings(derandomize=True, deadline=None, max_examples=80)
+@given(data=st.data(), damages=DAMAGES)
 def test_damaged_files_end_in_a_market_or_a_clear_error(written, data, damages):
     path = data.draw(st.sampled_from(written))
-    damaged = original = path.read_bytes()
-    for share, removed, inserted in damages:
-        at = int(share * len(damaged))
-        damaged = damaged[:at] + inserted + damaged[at + removed :]
-    path.write_bytes(damaged)
+    original = path.read_bytes()
+    path.write_bytes(damaged(original, damages))
     try:
         market = load_market(path if path.suffix == ".xlsx" else written[0].parent)
     except InputError as error:

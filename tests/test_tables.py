@@ -125,6 +125,7 @@ def test_headers(read):
 def test_a_single_column_is_not_split(read):
     assert read("W1\n1,5\n2,25\n", expect=["W1"]).numbers("W1").tolist() == [1.5, 2.25]
     assert read("name\na;b\nc\n", expect=["name"]).text("name") == ["a;b", "c"]
+    assert read("Buses,2024\nname\na\n,\nc\n", expect=["name"]).text("name") == ["a", "c"]
 
 
 @pytest.mark.parametrize(

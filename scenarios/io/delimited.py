@@ -52,12 +52,12 @@ def _first_rows(sample: str, delimiter: str) -> list[Row]:
     return rows
 
 
-def _fit(rows: list[Row], expect: Collection[str]) -> tuple[int, bool, float]:
-    """How much like a table the rows are: expected names, then columns, then rows as wide as the header."""
+def _fit(rows: list[Row], expect: Collection[str]) -> tuple[int, bool, int]:
+    """How much like a table the rows are: expected names, then columns, then few rows that do not fit."""
     position = header_position(rows, expect)
     header = rows[position][1]
     widths = Counter(len(cells) for _, cells in rows[position:])
-    return expected_count(header, expect), len(header) > 1, widths[len(header)] / len(rows)
+    return expected_count(header, expect), len(header) > 1, widths[len(header)] - len(rows)
 
 
 def _clean_columns(body: str, delimiter: str, width: int) -> list[pa.Array] | None:
@@ -103,7 +103,7 @@ def read_delimited(text: str, source: str, expect: Collection[str], notes: list[
     unquoted = re.sub(r'"[^"\n]*"', "", sample)
     # The last two serve a table of one column, whose cells may hold the other.
     candidates = dict.fromkeys([*(mark for mark in DELIMITERS if mark in unquoted), ",", ";"])
-    found = {mark: rows for mark in candidates if (rows := _first_rows(sample, mark))}
+    found = {mark: first for mark in candidates if (first := _first_rows(sample, mark))}
     if not found or not sample.strip(BLANKS + "".join(DELIMITERS)):
         raise empty_file(source)
     delimiter = max(found, key=lambda mark: _fit(found[mark], expect))

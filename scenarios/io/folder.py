@@ -84,8 +84,9 @@ def _refuse_misnamed(path: Path, folder: Path, found: Collection[str]) -> None:
 
 
 def _read_settings(path: Path, notes: list[str]) -> Settings:
+    text = read_text(path, notes).replace("\u00a0", " ")
     try:
-        stored = tomllib.loads(read_text(path, notes).replace("\u00a0", " "))
+        stored = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         line = re.search(r" \(at line (\d+).*", str(error))
         raise InputError(
@@ -94,7 +95,8 @@ def _read_settings(path: Path, notes: list[str]) -> Settings:
             str(path),
             int(line[1]) if line else None,
         ) from None
-    return stored_settings(stored, path.absolute().parent.name, str(path))
+    rows = {entry.partition("=")[0].strip(" \t\"'[]"): n for n, entry in enumerate(text.split("\n"), 1)}
+    return stored_settings(stored, path.absolute().parent.name, str(path), rows)
 
 
 def _reader(path: Path) -> TableReader:

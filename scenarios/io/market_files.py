@@ -35,12 +35,23 @@ _TIME_HEADERS = (TIME, "datetime", "timestamp", "date", "")
 TableReader = Callable[[Collection[str]], RawTable]  # takes the column names to expect
 
 
-def stored_settings(stored: Mapping[str, Any], default_name: str, source: str) -> Settings:
+def _check_each_setting(given: Mapping[str, Any], source: str, rows: Mapping[str, int]) -> None:
+    """One at a time, so that a refusal can name its row."""
+    for key, value in given.items():
+        try:
+            make_settings({key: value})
+        except InputError as error:
+            raise InputError(error.cause, error.remedy, source, rows.get(key)) from None
+
+
+def stored_settings(
+    stored: Mapping[str, Any], default_name: str, source: str, rows: Mapping[str, int]
+) -> Settings:
     """The settings among the stored keys, once their format is seen to be one that this version reads."""
     formats = [value for key, value in stored.items() if fold_key(key) == "format"]
     given = {key: value for key, value in stored.items() if fold_key(key) != "format"}
     if len(formats) != 1 or formats[0] is None:
-        make_settings(given, source)  # a misspelt `format` gets its suggestion there
+        _check_each_setting(given, source, rows)  # a misspelt `format` gets its suggestion there
         raise InputError(
             "the key format is missing, empty or repeated", f"Set format = {MARKET_FORMAT}", source
         )
@@ -50,6 +61,7 @@ def stored_settings(stored: Mapping[str, Any], default_name: str, source: str) -
         raise InputError(cause, "Upgrade gridsettle", source)
     if number != str(MARKET_FORMAT):
         raise InputError(f"there is no format {quoted(formats[0])}", f"Set format = {MARKET_FORMAT}", source)
+    _check_each_setting(given, source, rows)
     if "name" not in map(fold_key, given) and default_name.isprintable():
         given["name"] = default_name
     return make_settings(given, source)
@@ -98,8 +110,11 @@ def _series_frame(table: RawTable, timezone: str | None) -> pd.DataFrame:
 
 
 def _correlation_frame(table: RawTable) -> pd.DataFrame:
-    cells = {header: table.numbers(header) for header in table.columns[1:]}
-    return _frame(table, cells, table.text(table.columns[0]))
+    # With its corner empty, a column called `name` is a farm's.
+    labels = (table.find("name") if table.columns[0] else None) or table.columns[0]
+    headers = list(table.columns)
+    headers.remove(labels)
+    return _frame(table, {header: table.numbers(header) for header in headers}, table.text(labels))
 
 
 def read_market(readers: Mapping[str, TableReader], settings: Settings, notes: list[str]) -> Market:

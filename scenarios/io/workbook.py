@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.hourly import SERIES_KEYS
-from scenarios.io.cells import cell_text
+from scenarios.io.cells import RawTable, cell_text, row_numbers
 from scenarios.io.layout import Row
 from scenarios.io.market_files import (
     REQUIRED_KEYS,
@@ -43,8 +43,13 @@ def _read_settings(rows: list[Row], default_name: str, source: str, notes: list[
     if (at := first_repeat(keys)) is not None:
         raise table.origin.error(f"{quoted(keys[at])} is set twice", "Keep one of them", at)
     notes.extend(table.notes)
-    stored = {key: value or None for key, value in zip(keys, values, strict=True)}
-    return stored_settings(stored, default_name, source)
+    stored: dict[str, Any] = {key: value or None for key, value in zip(keys, values, strict=True)}
+    numbers = dict(zip(keys, table.rows.tolist(), strict=True))
+    for key in keys:
+        if fold_key(key) == "start" and stored[key]:
+            cell = RawTable(source, (key,), row_numbers([numbers[key]]), [[stored[key]]])
+            stored[key] = cell.times(key, None)[0].to_pydatetime()
+    return stored_settings(stored, default_name, source, numbers)
 
 
 def _sheets_by_key(names: Iterable[str], source: str, notes: list[str]) -> dict[str, str]:
@@ -86,7 +91,7 @@ def read_workbook(path: Path) -> Market:
     if (name := names.pop(SETTINGS_SHEET, None)) is not None:
         settings = _read_settings(sheets[name], path.stem, sheet_source(source, name), notes)
     else:
-        settings = stored_settings({"format": MARKET_FORMAT}, path.stem, source)
+        settings = stored_settings({"format": MARKET_FORMAT}, path.stem, source, {})
         notes.append(f"{source} has no sheet called {SETTINGS_SHEET}, so every setting has its default.")
     readers = {key: _reader(sheets[name], sheet_source(source, name)) for key, name in names.items()}
     return read_market(readers, settings, notes)
