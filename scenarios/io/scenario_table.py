@@ -13,7 +13,7 @@ import pandas as pd
 
 from scenarios.arrays import Floats, Ints
 from scenarios.checks import badly_sized, size_problem
-from scenarios.frames import Origin, first_true, frozen, text_cells
+from scenarios.frames import Origin, first_true, frozen, refuse_totals, text_cells
 from scenarios.hourly import HOUR, TIME
 from scenarios.io.cells import RawTable, frame_table
 from scenarios.io.market_files import data_headers
@@ -128,10 +128,12 @@ def read_scenario_table(source: str | Path | pd.DataFrame, market: Market) -> Sc
     column = next((name for name in (HOUR_OF_DAY, TIME) if name in headers), None)
     clock = _Clock(column, time_zone(market.settings.timezone))
     names, scenario_of_row = _scenario_names(table, headers[SCENARIO])
+    columns_mw = [_wind_mw(table, headers[farm], farm) for farm in farms]
+    refuse_totals([names[position] for position in scenario_of_row], columns_mw, table.origin)
     periods, period_of_row = np.unique(_periods(table, headers, market), return_inverse=True)
     rows = _row_grid(period_of_row * len(names) + scenario_of_row, names, periods, clock, table.origin)
     probabilities = _probabilities(table, headers.get(PROBABILITY), rows, names)
-    wind_mw = np.stack([_wind_mw(table, headers[farm], farm)[rows] for farm in farms], axis=1)
+    wind_mw = np.stack([column_mw[rows] for column_mw in columns_mw], axis=1)
     scenarios = ScenarioTable(
         (*table.notes, *_unused_notes(periods, clock, market, table.source)),
         names,
@@ -175,7 +177,7 @@ def _scenario_names(table: RawTable, header: str) -> tuple[tuple[str, ...], Ints
     texts = text_cells(pd.Series(table.text(header), dtype=object), SCENARIO, table.origin)
     if "" in texts:
         raise table.origin.error("a row has no scenario", "Fill it in, or remove the row", texts.index(""))
-    distinct = list(set(texts))
+    distinct = list({fold(text): text for text in sorted(set(texts))}.values())
     check_limit("scenarios", len(distinct), table.source)
     names = tuple(distinct[position] for position in natural_order(distinct))
     return names, locate(texts, names)
