@@ -1,0 +1,112 @@
+"""One small panel in the house style, legible at the width of a phone."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from io import BytesIO
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.ticker import MaxNLocator
+
+from scenarios.arrays import Floats
+from sim.plots.labels import TEXT_POINTS, RoundNumbers, inches
+
+BLUE, ORANGE, RED, INK, GREY, PALE = "#2563a8", "#d97a12", "#c22f2f", "#1c2530", "#5b6673", "#e3e7ec"
+PER_DAY, PER_MWH = "currency per day", "currency per MWh"
+MOST_ROWS = 10
+_SIZE_INCHES = (4.2, 3.5)
+_EDGE_INCHES, _LINE_INCHES = 0.06, 0.2
+_SCREEN_DPI = 110
+_MOST_STEPS = 6
+
+
+class NotebookFigure(Figure):
+    """Jupyter shows a plain Figure only once pyplot has started a backend."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        self.savefig(image := BytesIO(), format="png", dpi=2 * _SCREEN_DPI)
+        return image.getvalue(), {"width": round(self.get_figwidth() * _SCREEN_DPI)}
+
+
+class Canvas:
+    """Margins are worked out here: Matplotlib's layout solver is slow, and its last digits vary by run."""
+
+    def __init__(self, panel: SubFigure | None, title: str) -> None:
+        self._panel = panel or NotebookFigure(_SIZE_INCHES, facecolor="white", layout="none")
+        self._width, self._height = self._panel.bbox.size / self._panel.dpi
+        self._panel.set_label(title)
+        self._write(title, _EDGE_INCHES, color=INK, size=TEXT_POINTS + 1.5, weight="bold")
+        self.axes = axes = self._panel.add_axes((0, 0, 1, 1))
+        axes.spines[["top", "right", "left"]].set_visible(False)
+        axes.spines["bottom"].set_color(GREY)
+        axes.tick_params(which="both", length=0, pad=4, labelsize=TEXT_POINTS, labelcolor=INK)
+        axes.grid(color=PALE, linewidth=0.7)
+        axes.set_axisbelow(True)
+        self._x_ticks, y_ticks = (MaxNLocator(_MOST_STEPS, steps=[1, 2, 2.5, 5, 10]) for _ in "xy")
+        for axis, ticks in ((axes.xaxis, self._x_ticks), (axes.yaxis, y_ticks)):
+            axis.set_major_locator(ticks)
+            axis.set_major_formatter(RoundNumbers())
+
+    def rows(self, labels: Sequence[str]) -> Floats:
+        """Name the rows from the top down, and give their positions."""
+        at, spare = np.arange(len(labels), dtype=float), max(4 - len(labels), 0) / 2
+        self.axes.set_yticks(at, labels)
+        self.axes.set_ylim(len(labels) - 0.4 + spare, -0.6 - spare)
+        self.axes.grid(False, axis="y")
+        return at
+
+    def days(self, labels: pd.Series) -> None:
+        """Label a few of the days along the bottom. They are placed by their numbers."""
+        shown = labels if len(labels) <= 3 else labels.iloc[[len(labels) * n // 8 for n in (1, 4, 7)]]
+        self.axes.set_xticks(shown.index, shown)
+        self.axes.tick_params(axis="x", length=3, color=GREY)
+
+    def finish(self, note: str, x_label: str, y_label: str = "") -> Figure:
+        axes = self.axes
+        self._write(note, _EDGE_INCHES + 1.1 * _LINE_INCHES, color=GREY, size=TEXT_POINTS - 0.5)
+        left = _widest_tick(axes.yaxis) + 2.5 * _EDGE_INCHES + (1.1 * _LINE_INCHES if y_label else 0)
+        legend = self._legend()
+        bottom, top, right = legend + 2.4 * _LINE_INCHES, 2.9 * _LINE_INCHES, 0.28
+        width, height = self._width - left - right, self._height - top - bottom
+        axes.set_position(
+            (left / self._width, bottom / self._height, width / self._width, height / self._height)
+        )
+        self._x_ticks.set_params(nbins=int(np.clip(width / (_widest_tick(axes.xaxis) + 0.1), 2, _MOST_STEPS)))
+        axes.set_xlabel(x_label, size=TEXT_POINTS, color=GREY)
+        axes.set_ylabel(y_label, size=TEXT_POINTS, color=GREY)
+        # A label wider than the axes leans left, under the rows' names.
+        middle = min(width / 2, width + right - 2 * _EDGE_INCHES - inches(x_label) / 2)
+        axes.xaxis.set_label_coords(middle / width, -1.25 * _LINE_INCHES / height)
+        axes.yaxis.set_label_coords((_EDGE_INCHES + 0.8 * _LINE_INCHES - left) / width, 0.5)
+        return self._panel.figure
+
+    def blank(self, reason: str) -> Figure:
+        self.axes.remove()
+        self._write(fill(reason, 52), 2 * _LINE_INCHES, color=GREY, size=TEXT_POINTS)
+        return self._panel.figure
+
+    def _write(self, text: str, down_inches: float, **style: Any) -> None:
+        self._panel.text(_EDGE_INCHES / self._width, 1 - down_inches / self._height, text, va="top", **style)
+
+    def _legend(self) -> float:
+        """Add the legend along the bottom, and give its height in inches."""
+        handles, labels = self.axes.get_legend_handles_labels()
+        if not labels:
+            return 0.0
+        fits_one_row = sum(inches(label) + 0.4 for label in labels) < self._width
+        columns = len(labels) if fits_one_row else 2
+        spacing = {"borderpad": 0.1, "borderaxespad": 0.3, "handlelength": 1.4, "handletextpad": 0.5}
+        style = {"frameon": False, "fontsize": TEXT_POINTS - 0.5, "labelcolor": INK, "labelspacing": 0.3}
+        self._panel.legend(
+            handles, labels, loc="lower center", ncols=columns, columnspacing=1.2, **spacing, **style
+        )
+        return -(-len(labels) // columns) * _LINE_INCHES
+
+
+def _widest_tick(axis: Axis) -> float:
+    return max(map(inches, axis.get_major_formatter().format_ticks(list(axis.get_majorticklocs()))))

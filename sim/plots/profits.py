@@ -1,0 +1,121 @@
+"""How far profits move with the wind, and whose."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure, SubFigure
+from scipy.special import ndtr
+
+from scenarios.arrays import Floats
+from scenarios.schema import ADMINISTRATOR
+from sim.plots.canvas import GREY, INK, MOST_ROWS, PER_DAY, Canvas
+from sim.plots.labels import fitted
+from sim.plots.subjects import (
+    NOBODY_AT_RISK,
+    SPREADS_IN_BAND,
+    at_risk,
+    cut_note,
+    expect,
+    ledger_label,
+    participant,
+    schemes_of,
+    side_by_side,
+)
+from sim.results.display import counted, number, percent
+from sim.results.run import Comparison, Run
+from sim.study.statistics import HALF_CENT
+
+_TITLE_NAME_INCHES = 1.9
+
+
+def risk(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
+    """The standard deviation of daily profit for those it is widest for: against the formula, or CCO against SO."""
+    canvas, names = Canvas(panel, "Who carries the risk"), at_risk(result)
+    if names.empty:
+        return canvas.blank(NOBODY_AT_RISK)
+    shown = names[:MOST_ROWS]
+    at = canvas.rows([fitted(name) for name in shown])
+    for (run, label, color), offset, thickness in side_by_side(result):
+        spread = run.participants.loc[shown, "empirical_std"]
+        canvas.axes.barh(
+            at + offset, spread, thickness, color=color, label=ledger_label(run) if run is result else label
+        )
+    if isinstance(result, Run):
+        formula = result.participants.loc[shown, "analytic_std"]
+        canvas.axes.plot(formula, at, "D", markersize=5, color=INK, mec="white", mew=0.7, label="formula")
+    whole = f"{len(names):,} of {counted(len(result.participants), 'participant')} exposed to the wind"
+    return canvas.finish(cut_note(len(names), "widest spreads", whole), f"Spread of profit ({PER_DAY})")
+
+
+def profit_distribution(run: Run, name: str = ADMINISTRATOR, *, panel: SubFigure | None = None) -> Figure:
+    """A histogram of one participant's daily profit, under the normal curve of each day's mean and spread."""
+    row = participant(expect(Run, run), name)
+    canvas = Canvas(panel, f"Daily profit: {fitted(name, _TITLE_NAME_INCHES)}")
+    quantiles, days = (table[table["name"] == name] for table in (run.quantiles, run.daily))
+    if quantiles.empty:
+        return canvas.blank(f"It was {number(row['empirical_mean'])} in every draw.")
+    profit, count = quantiles["profit"], len(days) * run.options["draws"]
+    bins = int(np.clip(np.sqrt(count), 6, 36))
+    edges, width = np.linspace(profit.min(), profit.max(), bins + 1, retstep=True)
+    below = np.concatenate([[0], np.interp(edges[1:-1], profit, quantiles["share"]), [1]])
+    color = schemes_of(run)[0].color
+    canvas.axes.stairs(
+        100 * np.diff(below), edges, fill=True, color=color, alpha=0.55, label=ledger_label(run)
+    )
+    middle = np.linspace(edges[0] - width, edges[-1] + width, 160)
+    share = _normal_share_below(middle + width / 2, days) - _normal_share_below(middle - width / 2, days)
+    label = "formulas, if normal" if len(days) == 1 else "formulas, if each day is normal"
+    canvas.axes.plot(middle, 100 * share, color=INK, linewidth=1.4, label=label)
+    canvas.axes.set_ylim(bottom=0)
+    sample = counted(count, "day" if run.options["replay"] else "simulated day")
+    losses = (
+        "a load's profit is minus its bill"
+        if row["kind"] == "load"
+        else f"a loss on {percent(row['loss_probability'])}"
+    )
+    return canvas.finish(f"{sample}; {losses}", f"Profit ({PER_DAY})", "Days in each bin (%)")
+
+
+def _normal_share_below(profit: Floats, days: pd.DataFrame) -> Floats:
+    spread = days["analytic_std"].to_numpy().clip(HALF_CENT)
+    return ndtr((profit[:, None] - days["analytic_mean"].to_numpy()) / spread).mean(axis=1)
+
+
+def daily_profit(run: Run, name: str = ADMINISTRATOR, *, panel: SubFigure | None = None) -> Figure:
+    """One participant's profit day by day, against the range predicted for it. Made for a replay."""
+    participant(expect(Run, run), name)
+    canvas = Canvas(panel, f"Day by day: {fitted(name, _TITLE_NAME_INCHES)}")
+    days = run.daily[run.daily["name"] == name]
+    day, predicted, settled = (days[key].to_numpy() for key in ("day", "analytic_mean", "empirical_mean"))
+    reach = SPREADS_IN_BAND * days["analytic_std"].to_numpy()
+    axes, size = canvas.axes, float(np.clip(30 / np.sqrt(len(days)), 2, 5))
+    band = f"predicted ± {SPREADS_IN_BAND} spreads"
+    lows, highs = predicted - reach, predicted + reach
+    axes.vlines(day, lows, highs, color=GREY, alpha=0.35, linewidth=min(170 / len(days), 6), label=band)
+    axes.plot(day, predicted, "_", markersize=1.2 * size, color=INK)
+    is_single = run.options["draws"] == 1
+    label = ledger_label(run) if is_single else "ledger's mean"
+    axes.plot(day, settled, "o", markersize=size, mew=0, color=schemes_of(run)[0].color, label=label)
+    canvas.days(run.days["label"])
+    outside = np.count_nonzero(np.abs(settled - predicted) > reach + HALF_CENT)
+    note = f"Outside the predicted range on {outside:,} of {counted(len(days), 'day')}"
+    return canvas.finish(
+        note if is_single else "The range is that of a single draw", "Day", f"Profit ({PER_DAY})"
+    )
+
+
+def paired_profits(
+    comparison: Comparison, name: str = ADMINISTRATOR, *, panel: SubFigure | None = None
+) -> Figure:
+    """One participant's profit under CCO and under SO in each draw, against that draw's wind."""
+    participant(expect(Comparison, comparison).cco, name)
+    canvas = Canvas(panel, f"Draw by draw: {fitted(name, _TITLE_NAME_INCHES)}")
+    draws, row = comparison.draws[comparison.draws["name"] == name], comparison.participants.loc[name]
+    size = float(np.clip(50 / np.sqrt(len(draws)), 2.5, 6))
+    for run, label, color in schemes_of(comparison):
+        profit = draws[f"{run.scheme}_profit"].round(2)  # or the axis would magnify the ledger's rounding
+        canvas.axes.plot(draws["wind_mwh"], profit, "o", markersize=size, mew=0, alpha=0.5, color=color)
+        canvas.axes.plot([], [], "o", color=color, label=label)
+    note = f"Better off under CCO in {percent(row['cco_pays_more'])} of draws, SO in {percent(row['so_pays_more'])}"
+    return canvas.finish(note, "Wind available (MWh per day)", f"Profit ({PER_DAY})")

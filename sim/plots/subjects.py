@@ -1,0 +1,71 @@
+"""What a plot is about: which schemes, and which participants."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple, TypeVar
+
+import pandas as pd
+
+from scenarios.names import nearest, quoted
+from scenarios.problems import InputError
+from sim.plots.canvas import BLUE, MOST_ROWS, ORANGE
+from sim.results.run import Comparison, Run
+from sim.study.statistics import HALF_CENT
+
+NOBODY_AT_RISK = "Nobody's profit depends on the wind."
+SPREADS_IN_BAND = 2
+Kind = TypeVar("Kind", Run, Comparison)
+
+
+class Scheme(NamedTuple):
+    run: Run
+    label: str
+    color: str
+
+
+def schemes_of(result: Run | Comparison) -> list[Scheme]:
+    runs = [result.cco, result.so] if isinstance(result, Comparison) else [expect(Run, result)]
+    return [Scheme(run, run.scheme.upper(), ORANGE if run.scheme == "so" else BLUE) for run in runs]
+
+
+def side_by_side(result: Run | Comparison) -> Iterator[tuple[Scheme, float, float]]:
+    """Each scheme with the offset and the thickness of its bar in a row."""
+    schemes = schemes_of(result)
+    thickness = 0.72 / len(schemes)
+    for place, scheme in enumerate(schemes):
+        yield scheme, (place - (len(schemes) - 1) / 2) * thickness, thickness
+
+
+def expect(kind: type[Kind], result: object) -> Kind:
+    if isinstance(result, kind):
+        return result
+    remedy = f"Pass the result of sim.{'run' if kind is Run else 'compare'} or sim.open_run"
+    raise InputError(
+        f"this plot cannot show a {type(result).__name__}",
+        "Pass its .cco or its .so" if isinstance(result, Comparison) else remedy,
+    )
+
+
+def at_risk(result: Run | Comparison) -> pd.Index:
+    """Those whose profit moves with the wind under any scheme, the widest spread first."""
+    tables = [scheme.run.participants[["analytic_std", "empirical_std"]] for scheme in schemes_of(result)]
+    spread = pd.concat(tables, axis=1).max(axis=1)
+    return spread[spread > HALF_CENT].sort_values(ascending=False, kind="stable").index
+
+
+def participant(run: Run, name: str) -> pd.Series:
+    if name not in run.participants.index:
+        near = nearest(str(name), run.participants.index)
+        remedy = f"Did you mean {quoted(near)}?" if near else "Take a name from the result's participants"
+        raise InputError(f"there is no participant called {quoted(name)}", remedy)
+    return run.participants.loc[name]
+
+
+def cut_note(count: int, which: str, whole: str) -> str:
+    """Say which rows are shown if some are left out, and otherwise `whole`."""
+    return f"The {MOST_ROWS} {which}, of {count:,}" if count > MOST_ROWS else whole
+
+
+def ledger_label(run: Run) -> str:
+    return "measured wind" if run.options["replay"] else "ledger"

@@ -1,0 +1,99 @@
+"""Do the formulas and the chance constraints hold?"""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from scenarios.names import quoted
+from scenarios.problems import InputError
+from sim.plots.canvas import BLUE, GREY, INK, MOST_ROWS, ORANGE, RED, Canvas
+from sim.plots.labels import fitted
+from sim.plots.subjects import NOBODY_AT_RISK, at_risk, cut_note, expect
+from sim.results.display import counted
+from sim.results.run import Run
+from sim.study.statistics import HALF_CENT
+
+_TITLES = {"mean": "Mean profit: ledger against formula", "std": "Spread: ledger against formula"}
+_SMALLEST_GAP_PERCENT = 1e-3  # a logarithmic axis has no zero
+
+
+def agreement(
+    run: Run, statistic: Literal["mean", "std"] = "mean", *, panel: SubFigure | None = None
+) -> Figure:
+    """The ledger's mean or spread less the formula's, with its interval. Failed accounts come first."""
+    if statistic not in _TITLES:
+        raise InputError(f"the statistic is {quoted(statistic)}", "Choose mean or std")
+    canvas = Canvas(panel, _TITLES[statistic])
+    accounts = pd.concat([expect(Run, run).participants, run.owners])
+    failed = accounts[~accounts["valid"].fillna(True)]
+    table = pd.concat([failed, run.participants.loc[at_risk(run).difference(failed.index, sort=False)]])
+    if table.empty:
+        return canvas.blank(NOBODY_AT_RISK)
+    shown = table.iloc[:MOST_ROWS]
+    spread = shown[["analytic_std", "empirical_std"]].max(axis=1).clip(lower=HALF_CENT)
+    gap, low, high = (
+        (100 * (shown[key] - shown[f"analytic_{statistic}"]) / spread).to_numpy()
+        for key in (f"empirical_{statistic}", f"{statistic}_low", f"{statistic}_high")
+    )
+    at = canvas.rows([fitted(name) for name in shown.index])
+    misses = ((low > 0) | (high < 0)) & (at < len(failed))
+    canvas.axes.axvline(0, color=INK, linewidth=1.2, label="formula")
+    for rows, color, label in ((~misses, BLUE, "ledger, with interval"), (misses, RED, "disagrees")):
+        if rows.any():
+            reach = [(gap - low)[rows], (high - gap)[rows]]
+            canvas.axes.errorbar(gap[rows], at[rows], xerr=reach, fmt="o", ms=5, color=color, label=label)
+    which = "that failed or vary most" if len(failed) else "widest spreads"
+    note = cut_note(len(table), which, "Everyone whose profit moves with the wind")
+    return canvas.finish(note, "Ledger less formula (% of the spread)")
+
+
+def convergence(run: Run, *, panel: SubFigure | None = None) -> Figure:
+    """How the widest gap between the ledger and the formulas shrinks as draws are added."""
+    canvas, table = Canvas(panel, "Convergence with more draws"), expect(Run, run).convergence
+    if table.empty:
+        return canvas.blank(NOBODY_AT_RISK)
+    if run.options["draws"] == 1:
+        return canvas.blank("One draw a day cannot show convergence.")
+    axes, formulas = canvas.axes, run.participants.loc[table["name"].astype(str)]
+    spread = formulas["analytic_std"].to_numpy()
+    for key, color, label in (("mean", BLUE, "means"), ("std", ORANGE, "spreads")):
+        gap = 100 * (table[key] - formulas[f"analytic_{key}"].to_numpy()).abs() / spread
+        widest = gap.groupby(table["draws"]).max().clip(lower=_SMALLEST_GAP_PERCENT)
+        axes.plot(widest.index, widest, "o-", markersize=3.5, color=color, label=label)
+    draws = np.array([1, run.options["draws"]])
+    error = 100 / np.sqrt(draws * len(run.days))
+    axes.plot(draws, error, "--", color=GREY, linewidth=1, label="a mean's standard error")
+    axes.set(xscale="log", yscale="log")
+    for axis in (axes.xaxis, axes.yaxis):
+        low, high = axis.get_view_interval()
+        axis.set_major_locator(LogLocator(subs=(1,) if high / low > 150 else (1, 2, 5)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.7g}"))
+        axis.set_minor_locator(NullLocator())
+    note = f"The widest gap among {counted(table['name'].nunique(), 'participant')} at risk"
+    return canvas.finish(note, "Draws of each day", "Gap (% of the spread)")
+
+
+def violations(run: Run, *, panel: SubFigure | None = None) -> Figure:
+    """How often the most exposed limits were crossed, against epsilon."""
+    canvas, table = Canvas(panel, "Limits crossed, against epsilon"), expect(Run, run).violations
+    if table.empty:
+        return canvas.blank("No limit moves with the wind.")
+    shown, epsilon = table.iloc[:MOST_ROWS], run.settings["epsilon"]
+    limits = shown["limit"].str.replace("_", " ")
+    at = canvas.rows(
+        [f"{fitted(name, 1.1)}: {limit}" for name, limit in zip(shown["name"], limits, strict=True)]
+    )
+    above, rate = shown["above_epsilon"].to_numpy(), 100 * shown["rate"].to_numpy()
+    canvas.axes.axvline(100 * epsilon, color=INK, linewidth=1.2, label=f"epsilon, {100 * epsilon:g}%")
+    within = "within it" if run.options["replay"] else "within chance"
+    for rows, color, label in ((~above, BLUE, within), (above, RED, "above it")):
+        if rows.any():
+            canvas.axes.barh(at[rows], rate[rows], 0.65, color=color, label=label)
+    canvas.axes.set_xlim(0, 1.15 * max(rate.max(), 100 * epsilon))
+    note = cut_note(len(table), "limits crossed most often", "Every limit that moves with the wind")
+    return canvas.finish(note, "Crossed (% of intervals)")
