@@ -88,7 +88,7 @@ def test_equipment_is_read_as_matpower_reads_it(read, changes, cost):
     ],
 )
 def test_a_cost_curve(read, costs, cost_of_70_mw):
-    # With 20 blocks of 10 MW, the dispatch falls on a corner, where blocks and polynomial meet.
+    # With 20 blocks of 5 MW, the dispatch falls on a corner, where blocks and polynomial meet.
     market = read(case(gencost=[linear(10), costs]), cost_blocks=20)
     assert cost_of(market) == pytest.approx(300 + cost_of_70_mw)
 
@@ -99,12 +99,19 @@ def test_reactive_costs_are_not_taken_for_active_ones(read):
 
 
 def test_blocks_share_an_owner_and_the_note_bounds_their_error(read):
-    market = read(case(gen=[gen(1), gen(2, 140)], gencost=[linear(10), "2 0 0 3 0.1 20 0"]), cost_blocks=3)
+    market = read(case(gen=[gen(1), gen(2, 84)], gencost=[linear(10), "2 0 0 3 0.1 20 0"]), cost_blocks=3)
     assert market.generators.name == ("gen1", "gen2.1", "gen2.2", "gen2.3")
     assert market.generators.owner == ("", "gen2", "gen2", "gen2")
     # 70 MW is the middle of a block, where a chord is furthest from the parabola.
     excess = cost_of(market) - (300 + 0.1 * 70**2 + 20 * 70)
     assert f"at most about {excess:.2f} an hour: gen2." in note_on(market, "3 blocks")
+
+
+def test_a_huge_unit_spends_its_blocks_on_outputs_the_grid_can_take(read):
+    market = read(case(gen=[gen(1), gen(2, 5000)], gencost=[linear(10), "2 0 0 3 0.1 20 0"]))
+    assert market.generators.capacity_mw[1:] == pytest.approx([20] * 5 + [4900])
+    assert cost_of(market) == pytest.approx(300 + 0.1 * (60**2 + 80**2) / 2 + 20 * 70)
+    assert "at most about 10.00 an hour" in note_on(market, "5 blocks")
 
 
 def cheapest_fill(blocks, output_mw):

@@ -55,18 +55,26 @@ class Curve:
         }
 
 
-def polynomial_curve(coefficients: list[Floats], min_mw: Floats, max_mw: Floats, block_count: int) -> Curve:
-    """Chords of equal width under a polynomial, whose coefficients run from the constant upwards."""
+def polynomial_curve(
+    coefficients: list[Floats], min_mw: Floats, max_mw: Floats, block_count: int, reach_mw: float = np.inf
+) -> Curve:
+    """Chords of equal width across a polynomial, whose coefficients run from the constant upwards.
+
+    They are spent on outputs up to `reach_mw`, the most the grid can take. One more chord spans the rest.
+    """
     min_mw, max_mw, *_ = np.broadcast_arrays(min_mw, max_mw, *coefficients)
-    is_curved = any(term.any() for term in coefficients[2:]) and bool((min_mw < max_mw).any())
-    points_mw = np.linspace(min_mw, max_mw, block_count + 1) if is_curved else np.array([min_mw, max_mw])
-    slopes = _chord_slopes(coefficients, points_mw[:-1], points_mw[1:])
     lowest_output_cost = coefficients[0] + min_mw * _chord_slopes(coefficients, np.zeros(1), min_mw)
-    if not is_curved:
-        return Curve(points_mw, slopes, lowest_output_cost)
+    if not (any(term.any() for term in coefficients[2:]) and (min_mw < max_mw).any()):
+        slope = _chord_slopes(coefficients, min_mw, max_mw)
+        return Curve(np.array([min_mw, max_mw]), slope[None], lowest_output_cost)
+    top_mw = np.where(min_mw < reach_mw, np.minimum(max_mw, reach_mw), max_mw)
+    points_mw = np.linspace(min_mw, top_mw, block_count + 1)
+    if (top_mw < max_mw).any():
+        points_mw = np.vstack([points_mw, max_mw])
+    slopes = _chord_slopes(coefficients, points_mw[:-1], points_mw[1:])
     half_mw = np.diff(points_mw, axis=0) / 2
-    half_slopes = _chord_slopes(coefficients, points_mw[:-1], points_mw[:-1] + half_mw)
-    return Curve(points_mw, slopes, lowest_output_cost, float(np.abs((slopes - half_slopes) * half_mw).max()))
+    gaps = (slopes - _chord_slopes(coefficients, points_mw[:-1], points_mw[:-1] + half_mw)) * half_mw
+    return Curve(points_mw, slopes, lowest_output_cost, float(np.abs(gaps[:block_count]).max()))
 
 
 def _chord_slopes(coefficients: list[Floats], start_mw: Floats, end_mw: Floats) -> Floats:

@@ -177,11 +177,11 @@ def _units(
         "Left out the units that are out of service or at an isolated bus", list(compress(names, ~kept))
     )
     is_farm = np.array([bool(FARM_FUEL.search(fuel)) for fuel in fuels], dtype=bool) & (gen["Pmax"] > 0)
-    min_mw, max_mw = _output_limits(grid, gen, names, kept, is_farm)
+    min_mw, max_mw, reach_mw = _output_limits(grid, gen, names, kept, is_farm)
     units, overlong = [], []
     for row in np.flatnonzero(kept).tolist():
         numbers, padding = _cost_numbers(gencost, row)
-        curve = _curve(gencost, row, numbers, (min_mw[row], max_mw[row]), blocks)
+        curve = _curve(gencost, row, numbers, (min_mw[row], max_mw[row], reach_mw), blocks)
         units.append(Unit(names[row], buses[row], int(gen.lines[row]), curve, bool(is_farm[row])))
         if np.nan_to_num(padding).any():
             overlong.append(names[row])
@@ -191,12 +191,12 @@ def _units(
 
 def _output_limits(
     grid: GridTables, gen: Matrix, names: Sequence[str], kept: Flags, is_farm: Flags
-) -> tuple[Floats, Floats]:
-    """Pmin and Pmax. A market needs a finite capacity, so an unlimited unit gets one that cannot bind."""
+) -> tuple[Floats, Floats, float]:
+    """Pmin, Pmax and the most the grid can take. An unlimited unit gets a capacity that cannot bind."""
     unlimited = kept & ~is_farm & (gen["Pmax"] == np.inf)
     min_mw, max_mw = _column(gen, "Pmin", kept), _column(gen, "Pmax", kept & ~unlimited)
-    most_taken_mw = grid.tables["loads"]["demand_mw"].abs().sum() + np.abs(min_mw[kept]).sum()
-    ample_mw = min(2 * most_taken_mw, LARGEST_NUMBER)
+    reach_mw = grid.tables["loads"]["demand_mw"].abs().sum() + np.abs(min_mw[kept]).sum()
+    ample_mw = min(2 * reach_mw, LARGEST_NUMBER)
     grid.note(
         f"A Pmax of Inf became {ample_mw:,.10g} MW, more than the grid can take",
         list(compress(names, unlimited)),
@@ -204,7 +204,7 @@ def _output_limits(
     if (at := first_true(kept & (min_mw > max_mw))) is not None:
         cause = f"Pmin of {names[at]} is {min_mw[at]:g}, above its Pmax of {max_mw[at]:g}"
         raise gen.error(at, cause, "Lower Pmin or raise Pmax")
-    return min_mw, np.where(unlimited, ample_mw, max_mw)
+    return min_mw, np.where(unlimited, ample_mw, max_mw), reach_mw
 
 
 def _cost_numbers(gencost: Matrix, row: int) -> tuple[Floats, Floats]:
@@ -224,11 +224,14 @@ def _cost_numbers(gencost: Matrix, row: int) -> tuple[Floats, Floats]:
     return used, padding
 
 
-def _curve(gencost: Matrix, row: int, numbers: Floats, limits_mw: tuple[float, float], blocks: int) -> Curve:
-    min_mw, max_mw = limits_mw
+def _curve(
+    gencost: Matrix, row: int, numbers: Floats, limits_mw: tuple[float, float, float], blocks: int
+) -> Curve:
+    min_mw, max_mw, reach_mw = limits_mw
     if gencost["model"][row] == POLYNOMIAL:
         coefficients = list(numbers[::-1, None]) or [np.zeros(1)]
-        return made_convex(polynomial_curve(coefficients, np.array([min_mw]), np.array([max_mw]), blocks))
+        curve = polynomial_curve(coefficients, np.array([min_mw]), np.array([max_mw]), blocks, reach_mw)
+        return made_convex(curve)
     if (np.diff(numbers[::2]) < 1 / LARGEST_NUMBER).any():
         cause = f"the MW of the cost points of gen{row + 1} do not rise"
         raise gencost.error(row, cause, "List the points as MW, cost, MW, cost, from the lowest output up")
