@@ -9,10 +9,10 @@ if TYPE_CHECKING:
     from scenarios.problems import GridsettleError as GridsettleError
     from scenarios.problems import InfeasibleError as InfeasibleError
     from scenarios.problems import InputError as InputError
-    from sim.fitting import Fit as Fit
-    from sim.fitting import fit as fit
     from sim.jobs.clear import clear as clear
     from sim.jobs.convert import convert as convert
+    from sim.jobs.fit import Fit as Fit
+    from sim.jobs.fit import fit as fit
     from sim.jobs.reproduce import Reproduction as Reproduction
     from sim.jobs.reproduce import reproduce as reproduce
     from sim.jobs.simulate import compare as compare
@@ -30,9 +30,9 @@ if TYPE_CHECKING:
 # Imported on first use, so that the command line starts without the solver.
 _NAMES_BY_MODULE = {
     "scenarios.problems": ("GridsettleError", "InfeasibleError", "InputError"),
-    "sim.fitting": ("Fit", "fit"),
     "sim.jobs.clear": ("clear",),
     "sim.jobs.convert": ("convert",),
+    "sim.jobs.fit": ("Fit", "fit"),
     "sim.jobs.reproduce": ("Reproduction", "reproduce"),
     "sim.jobs.simulate": ("compare", "run"),
     "sim.jobs.statement": ("Statement", "statement"),

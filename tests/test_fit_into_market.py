@@ -6,7 +6,7 @@ import pytest
 
 from scenarios import InputError, build_market, load_market, market_tables, write_market
 from scenarios.build import fingerprint
-from sim.fitting import fit
+from sim import fit
 from tests.histories import CAPACITY_MW, planted, saved, wide
 from tests.market_examples import table
 

@@ -10,15 +10,10 @@ import pytest
 from scenarios import InputError, load_market, market_tables, write_market
 from scenarios.build import fingerprint, first_days
 from scenarios.errors import ErrorModel
-from sim.fitting import fit
+from sim import fit
 from tests.histories import planted
 
 PACKAGE = "dispatches_data.packages.rts_gmlc"
-
-
-@pytest.fixture(scope="module")
-def rts():
-    return load_market("rts-gmlc")
 
 
 def test_the_first_hour_has_the_independently_computed_figures(rts):

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+import sim
 from scenarios.problems import InputError
-
-if TYPE_CHECKING:
-    from sim.fitting import Fit
 
 Texts = list[str] | None
 
@@ -69,7 +67,6 @@ def fit(
     ] = False,
 ) -> None:
     """Fit an error model to forecast and measured wind."""
-    from sim import fitting
     from sim.report.terminal import print_json, print_notes
 
     if plot is not None:
@@ -79,7 +76,7 @@ def fit(
     rows: dict[str, list[str]] = {}
     for name, value in _pairs("--where", where, "COLUMN=VALUE"):
         rows.setdefault(name, []).append(value)
-    result = fitting.fit(
+    result = sim.fit(
         files,
         measured_files=measured_file or (),
         forecast=forecast or (),
@@ -139,7 +136,7 @@ def _capacity(texts: Texts) -> float | str | dict[str, float] | None:
         raise InputError("a --capacity is not a number", "Write --capacity SERIES=MW") from None
 
 
-def _print(result: Fit) -> None:
+def _print(result: sim.Fit) -> None:
     from sim.report.terminal import print_sentences, print_table
 
     print_sentences(result.summary())

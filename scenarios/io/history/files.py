@@ -178,7 +178,8 @@ def _roles_by_name(tables: Sequence[RawTable]) -> Sequence[str | None]:
 def _read_path(path: Path, selection: Selection, notes: list[str]) -> Iterator[RawTable]:
     if path.is_dir():
         names = [file.relative_to(path).as_posix() for file in path.rglob("*") if file.is_file()]
-        yield from (_read(path / name, selection) for name in _table_names(names, path, notes))
+        for name in _table_names(names, (*_SUFFIXES, ".zip"), path, notes):
+            yield from _read_path(path / name, selection, notes)
     elif path.suffix.lower() == ".zip" and path.is_file():
         try:
             yield from _read_archive(path, selection, notes)
@@ -193,7 +194,7 @@ def _read_archive(path: Path, selection: Selection, notes: list[str]) -> Iterato
     with ZipFile(path) as archive, TemporaryDirectory() as scratch:
         check_limit("bytes in a file", sum(member.file_size for member in archive.infolist()), str(path))
         names = [member.filename for member in archive.infolist() if not member.is_dir()]
-        for name in _table_names(names, path, notes):
+        for name in _table_names(names, _SUFFIXES, path, notes):
             # Under a name of our own, so that no member can land outside the scratch folder.
             copy, source = Path(scratch, f"member{PurePath(name).suffix}"), f"{path}/{name}"
             copy.write_bytes(archive.read(name))
@@ -204,11 +205,13 @@ def _read_archive(path: Path, selection: Selection, notes: list[str]) -> Iterato
             yield replace(table, source=source, notes=[n.replace(str(copy), source) for n in table.notes])
 
 
-def _table_names(names: Sequence[str], container: Path, notes: list[str]) -> list[str]:
+def _table_names(
+    names: Sequence[str], suffixes: tuple[str, ...], container: Path, notes: list[str]
+) -> list[str]:
     visible = sorted(name for name in names if not re.search(r"(^|/)(\.[^./]|~\$|__MACOSX)", name))
-    tables = [name for name in visible if name.lower().endswith(_SUFFIXES)]
+    tables = [name for name in visible if name.lower().endswith(suffixes)]
     if not tables:
-        remedy = f"Name the files themselves if they end in none of {', '.join(_SUFFIXES)}"
+        remedy = f"Name the files themselves if they end in none of {', '.join(suffixes)}"
         raise InputError(f"{quoted(container.name)} holds no table", remedy, str(container))
     if others := sorted(set(visible) - set(tables)):
         notes.append(f"{container}: left out {listed(others, 5)}, not being CSV, Excel or JSON.")
