@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import isotonic_regression
 
 import sim
 from scenarios import Assumptions, InputError, write_market
@@ -138,6 +139,17 @@ def test_blocks_cost_what_their_curve_does(low, width, square, slope, as_points)
     blocks = curve.blocks()
     assert (blocks["min_mw"].sum(), blocks["capacity_mw"].sum()) == pytest.approx((low, low + width))
     assert [cheapest_fill(blocks, mw) for mw in corners] == pytest.approx(exact(corners), abs=1e-6)
+
+
+@settings(derandomize=True, database=None, deadline=None, max_examples=60)
+@given(st.lists(st.tuples(st.integers(1, 50), st.integers(-9, 9)), min_size=1, max_size=8))
+def test_the_hull_of_a_curve_is_the_isotonic_regression_of_its_slopes(pieces):
+    widths_mw, slopes = np.array(pieces, dtype=float).T
+    corners_mw, costs = np.cumsum([[0, *widths_mw], [0, *(widths_mw * slopes)]], axis=1)
+    hull = piecewise_curve(corners_mw, costs, 0, corners_mw[-1])
+    expected = np.cumsum([0, *(widths_mw * isotonic_regression(slopes, weights=widths_mw).x)])
+    assert [hull.cost_at(mw)[0] for mw in corners_mw] == pytest.approx(expected, abs=1e-6)
+    assert hull.hull_error == pytest.approx((costs - expected).max(), abs=1e-6)
 
 
 def test_a_congested_triangle_has_a_negative_price(read):

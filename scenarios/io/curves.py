@@ -102,14 +102,28 @@ def made_convex(curve: Curve) -> Curve:
     widths_mw = np.diff(corners_mw)
     if (np.diff(slopes) > 0).all() or not widths_mw.all():
         return curve
-    from scipy.optimize import isotonic_regression
-
-    pooled = isotonic_regression(slopes, weights=widths_mw)
-    lowered = float(np.cumsum((slopes - pooled.x) * widths_mw).max())
+    kept, pooled = _pooled(corners_mw, slopes)
+    lowered = float(np.cumsum((slopes - np.repeat(pooled, np.diff(kept))) * widths_mw).max())
     return Curve(
-        corners_mw[pooled.blocks, None],
-        pooled.x[pooled.blocks[:-1], None],
+        corners_mw[kept, None],
+        np.array(pooled)[:, None],
         curve.lowest_output_cost,
         curve.chord_error,
         round(lowered, COST_DECIMALS),
     )
+
+
+def _pooled(corners_mw: Floats, slopes: Floats) -> tuple[list[int], list[float]]:
+    """The corners on the hull, and the slopes between them.
+
+    This is SciPy's isotonic regression, whose import alone would add half again to loading RTS-GMLC.
+    """
+    kept, pooled = [0], list[float]()
+    for end, slope in enumerate(slopes.tolist(), 1):
+        while pooled and pooled[-1] >= slope:
+            middle_mw = corners_mw[kept.pop()]
+            share = (middle_mw - corners_mw[kept[-1]]) / (corners_mw[end] - corners_mw[kept[-1]])
+            slope += share * (pooled.pop() - slope)
+        kept.append(end)
+        pooled.append(slope)
+    return kept, pooled
