@@ -51,7 +51,7 @@ def locate(wanted: Sequence[str], known: Sequence[str]) -> Ints:
         folded: dict[str, int] = {}
         for position, name in enumerate(map(fold, known)):
             folded[name] = -1 if name in folded else position
-        for index in np.flatnonzero(positions < 0):
+        for index in np.flatnonzero(positions < 0).tolist():
             positions[index] = folded.get(fold(wanted[index]), -1)
     return positions
 

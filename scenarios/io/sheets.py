@@ -83,7 +83,7 @@ def read_sheets(data: bytes, source: str) -> dict[str, list[Row]]:
     try:
         with ZipFile(io.BytesIO(data)) as archive:
             check_limit("bytes in a file", sum(part.file_size for part in archive.infolist()), source)
-        sheets = {
+        sheets: dict[str, list[Row]] = {
             name: [(number, list(map(_value, row))) for number, row in enumerate(rows, 1)]
             for name, rows in _with_results(data, source).items()
         }
