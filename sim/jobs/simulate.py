@@ -93,6 +93,9 @@ def _simulate(market: Market, given: RunOptions, scenarios: int | ScenarioTable 
         given.get("replay", False),
         scenarios.count if isinstance(scenarios, ScenarioTable) else scenarios,
     )
+    if table is not None:
+        for day in range(options.days):
+            table.for_day(market.day(day))  # a day that the table lacks is refused before any work
     study, out = Study(market, options, block_size(market), table), given.get("out")
     with (
         open_executor(given.get("workers", 1), given.get("scheduler")) as executor,

@@ -16,7 +16,8 @@ from sim.study.files import writing_to, written
 from sim.study.manifest import read_manifest
 
 SUMMARY_FILE = "summary.json"
-_PARQUET_FILES = {name: name for name in ("daily", "hours", "prices", "quantiles")} | {"draws": "first_draws"}
+_LONG_TABLES = ("convergence", "daily", "hours", "prices", "quantiles")
+_PARQUET_FILES = {name: name for name in _LONG_TABLES} | {"draws": "first_draws"}
 _REPEAT = "Repeat the command that wrote the folder: it reuses the finished work"
 
 
@@ -80,17 +81,18 @@ def _open_table(entry: dict[str, Any], folder: Path) -> pd.DataFrame:
         raise InputError("the table is missing, or has changed since the run wrote it", _REPEAT, str(path))
     if path.suffix == ".parquet":
         return pd.read_parquet(path)
-    texts = [key for key, kind in entry["types"].items() if kind == "text"]
-    table = pd.read_csv(
-        path,
-        dtype=entry["types"] | dict.fromkeys(texts, str),
-        keep_default_na=False,
-        na_values={key: [""] for key in entry["types"] if key not in texts},
-        float_precision="round_trip",
-    )
-    for key in texts:
-        table[key] = table[key].map(unescape_text).astype(str)
+    cells = pd.read_csv(path, dtype=object, keep_default_na=False)
+    table = pd.DataFrame({key: _column(cells[key], kind) for key, kind in entry["types"].items()})
     return table if entry["index"] is None else table.set_index(entry["index"])
+
+
+def _column(cells: pd.Series, kind: str) -> pd.Series:
+    """Numbers go through Python's own parser, which gives back the very float that was written."""
+    if kind == "text":
+        return cells.map(unescape_text).astype(str)
+    if kind in ("bool", "boolean"):
+        return cells.map({"True": True, "False": False}).astype(kind)
+    return cells.map(lambda cell: float(cell or "nan")).astype(kind)
 
 
 def _checksum(path: Path) -> str:
