@@ -39,6 +39,7 @@ class Canvas:
     def __init__(self, panel: SubFigure | None, title: str) -> None:
         self._panel = panel or NotebookFigure(_SIZE_INCHES, facecolor="white", layout="none")
         self._width, self._height = self._panel.bbox.size / self._panel.dpi
+        self._right_inches = 0.28  # half of a number at the end of the axis
         self._panel.set_label(title)
         self._write(title, _EDGE_INCHES, color=INK, size=TEXT_POINTS + 1.5, weight="bold")
         self.axes = axes = self._panel.add_axes((0, 0, 1, 1))
@@ -55,7 +56,7 @@ class Canvas:
     def rows(self, labels: Sequence[str]) -> Floats:
         """Name the rows from the top down, and give their positions."""
         at, spare = np.arange(len(labels), dtype=float), max(4 - len(labels), 0) / 2
-        self.axes.set_yticks(at, labels)
+        self.axes.set_yticks(at, labels, parse_math=False)  # dollars in a name start no formula
         self.axes.set_ylim(len(labels) - 0.4 + spare, -0.6 - spare)
         self.axes.grid(False, axis="y")
         return at
@@ -64,14 +65,15 @@ class Canvas:
         """Label a few of the days along the bottom. They are placed by their numbers."""
         shown = labels if len(labels) <= 3 else labels.iloc[[len(labels) * n // 8 for n in (1, 4, 7)]]
         self.axes.set_xticks(shown.index, shown)
-        self.axes.tick_params(axis="x", length=3, color=GREY)
+        self._right_inches = max(self._right_inches, inches(shown.iloc[-1]) / 2 + _EDGE_INCHES)
+        self.axes.tick_params(axis="x", length=3, pad=1, color=GREY)
 
     def finish(self, note: str, x_label: str, y_label: str = "") -> Figure:
         axes = self.axes
         self._write(note, _EDGE_INCHES + 1.1 * _LINE_INCHES, color=GREY, size=TEXT_POINTS - 0.5)
         left = _widest_tick(axes.yaxis) + 2.5 * _EDGE_INCHES + (1.1 * _LINE_INCHES if y_label else 0)
         legend = self._legend()
-        bottom, top, right = legend + 2.4 * _LINE_INCHES, 2.9 * _LINE_INCHES, 0.28
+        bottom, top, right = legend + 2.4 * _LINE_INCHES, 2.9 * _LINE_INCHES, self._right_inches
         width, height = self._width - left - right, self._height - top - bottom
         axes.set_position(
             (left / self._width, bottom / self._height, width / self._width, height / self._height)
@@ -91,7 +93,8 @@ class Canvas:
         return self._panel.figure
 
     def _write(self, text: str, down_inches: float, **style: Any) -> None:
-        self._panel.text(_EDGE_INCHES / self._width, 1 - down_inches / self._height, text, va="top", **style)
+        left, top = _EDGE_INCHES / self._width, 1 - down_inches / self._height
+        self._panel.text(left, top, text, va="top", parse_math=False, **style)
 
     def _legend(self) -> float:
         """Add the legend along the bottom, and give its height in inches."""

@@ -31,11 +31,11 @@ def _points(letter: str) -> float:
 
 
 def fitted(name: str, room_inches: float = _NAME_INCHES) -> str:
-    """A long name loses its middle, since names often differ only at the end. Dollars start no formula."""
+    """A long name loses its middle, since names often differ only at the end."""
     text, kept = name, min(len(name) // 2, 40)
     while inches(text) > room_inches and kept:
         text, kept = f"{name[:kept]}…{name[-kept:]}", kept - 1
-    return text.replace("$", r"\$")
+    return text
 
 
 class RoundNumbers(Formatter):

@@ -79,9 +79,8 @@ def _draw_balance(axes: Axes, scheme: Scheme, is_projected: bool, prefix: str) -
     days = run.days.iloc[[0] * _PROJECTED_DAYS] if is_projected else run.days
     day = np.arange(_PROJECTED_DAYS + 1) if is_projected else np.append(days.index[0] - 1, days.index)
     expected = np.append(0, days["administrator_analytic_mean"].cumsum()).round(2)
-    reach = SPREADS_IN_BAND * np.sqrt(np.append(0, (days["administrator_analytic_std"] ** 2).cumsum())).round(
-        2
-    )
+    variance = np.append(0, (days["administrator_analytic_std"] ** 2).cumsum())
+    reach = SPREADS_IN_BAND * np.sqrt(variance).round(2)
     if is_projected:
         axes.plot(day, expected, color=color, linewidth=1.8, label=f"{prefix}expected")
     else:

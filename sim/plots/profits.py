@@ -108,7 +108,7 @@ def daily_profit(run: Run, name: str = ADMINISTRATOR, *, panel: SubFigure | None
 def paired_profits(
     comparison: Comparison, name: str = ADMINISTRATOR, *, panel: SubFigure | None = None
 ) -> Figure:
-    """One participant's profit under CCO and under SO in each draw, against that draw's wind."""
+    """One participant's profit under CCO and under SO in each draw that the comparison keeps, against its wind."""
     participant(expect(Comparison, comparison).cco, name)
     canvas = Canvas(panel, f"Draw by draw: {fitted(name, _TITLE_NAME_INCHES)}")
     draws, row = comparison.draws[comparison.draws["name"] == name], comparison.participants.loc[name]

@@ -79,11 +79,13 @@ def convergence(run: Run, *, panel: SubFigure | None = None) -> Figure:
 
 
 def violations(run: Run, *, panel: SubFigure | None = None) -> Figure:
-    """How often the most exposed limits were crossed, against epsilon."""
+    """How often the most exposed limits were crossed, against epsilon. Those above it come first."""
     canvas, table = Canvas(panel, "Limits crossed, against epsilon"), expect(Run, run).violations
     if table.empty:
         return canvas.blank("No limit moves with the wind.")
-    shown, epsilon = table.iloc[:MOST_ROWS], run.settings["epsilon"]
+    # A limit that was seldom exposed can have a higher rate by chance, and must not hide a real breach.
+    shown = table.sort_values("above_epsilon", ascending=False, kind="stable").iloc[:MOST_ROWS]
+    epsilon = run.settings["epsilon"]
     limits = shown["limit"].str.replace("_", " ")
     at = canvas.rows(
         [f"{fitted(name, 1.1)}: {limit}" for name, limit in zip(shown["name"], limits, strict=True)]
@@ -95,5 +97,9 @@ def violations(run: Run, *, panel: SubFigure | None = None) -> Figure:
         if rows.any():
             canvas.axes.barh(at[rows], rate[rows], 0.65, color=color, label=label)
     canvas.axes.set_xlim(0, 1.15 * max(rate.max(), 100 * epsilon))
-    note = cut_note(len(table), "limits crossed most often", "Every limit that moves with the wind")
+    note = cut_note(
+        len(table),
+        "worst limits" if above.any() else "limits crossed most often",
+        "Every limit that moves with the wind",
+    )
     return canvas.finish(note, "Crossed (% of intervals)")

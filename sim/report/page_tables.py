@@ -13,8 +13,8 @@ from sim.results.run import Comparison, Run, riskiest
 
 _MOST_ROWS = 1000  # keeps the page of any market small
 _MOST_OPEN_ROWS = 16
+_LOSSES = "loss_probability"
 _PROFITS = {
-    "kind": "Kind",
     "analytic_mean": "Mean, formula",
     "empirical_mean": "Mean, ledger",
     "analytic_std": "Spread, formula",
@@ -43,7 +43,7 @@ _CHARGES = {
 }
 _KINDS = {"administrator": "Administrator", "generator": "Generators", "renewable": "Farms", "load": "Loads"}
 _MEASURES = {
-    "cost": "Cost of serving the load",
+    "cost": "Cost of serving load",
     "load_payments": "Paid by loads",
     "wind_mwh": "Wind available (MWh)",
     "spill_mwh": "Wind spilled (MWh)",
@@ -96,10 +96,16 @@ def profit_tables(result: Run | Comparison) -> list[Table]:
         columns |= {} if result.cost_recovery else {"make_whole": "To make whole"}
         spreads = ["analytic_std", "empirical_std"]
     else:
-        columns, spreads = {"kind": "Kind"} | _DIFFERENCES | _PAIRED_RISKS, ["cco_std", "so_std"]
-    views = [("participants", result.participants, _MOST_OPEN_ROWS)]
-    if len(result.participants) > _MOST_OPEN_ROWS:
-        views.append(("participants", result.participants, _MOST_ROWS))
+        columns, spreads = _DIFFERENCES | _PAIRED_RISKS, ["cco_std", "so_std"]
+    columns["kind"] = "Kind"  # last, so that a phone shows figures first
+    participants = result.participants.copy()
+    # A load's profit is minus its bill, so "a loss" would mean only that it pays.
+    participants.loc[participants["kind"] == "load", participants.columns.str.endswith(_LOSSES)] = float(
+        "nan"
+    )
+    views = [("participants", participants, _MOST_OPEN_ROWS)]
+    if len(participants) > _MOST_OPEN_ROWS:
+        views.append(("participants", participants, _MOST_ROWS))
     if len(result.owners):
         views.append(("owners", result.owners, _MOST_ROWS))
     return [
@@ -132,6 +138,8 @@ def lines_tables(run: Run) -> list[Table]:
 def choices(run: Run) -> list[tuple[str, str, str]]:
     """Each setting's name, value and meaning."""
     chosen = run.options | run.settings
+    if chosen["replay"]:  # nothing is drawn but SO's scenarios
+        chosen |= {"draws": None} | ({} if chosen["scenarios"] else {"seed": None})
     return [
         (label, f"{chosen[key]:g}" if isinstance(chosen[key], float) else _cell(key, chosen[key]), meaning)
         for key, (label, meaning) in _CHOICES.items()
@@ -147,8 +155,10 @@ def _table(title: str, frame: pd.DataFrame, columns: Mapping[str, str]) -> Table
 
 
 def _cell(key: str, value: Any) -> str:
+    if pd.isna(value):
+        return ""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return percent(value) if key.endswith("loss_probability") else number(value)
+        return percent(value) if key.endswith(_LOSSES) else number(value)
     return f"{value:,}" if isinstance(value, int) and key != "seed" else str(value)

@@ -14,8 +14,8 @@ from sim.results.run import Comparison, Run
 
 _RISK = "The longer the bar, the more a day's profit moves with the wind."
 _MONEY = "Loads' bills, net of curtailment, pay for production; the rest is someone's profit."
-_BALANCE = "Below zero the administrator needs credit. About 19 in 20 outcomes fall in the band."
-_BY_BUS = "Prices differ only where a line between the buses is at its limit."
+_BALANCE = "Below zero the administrator needs credit. The formulas put about 19 outcomes in 20 in the band."
+_BY_BUS = "Connected buses share one price until a line reaches its limit."
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,11 @@ def _agreement(run: Run) -> list[tuple[Figure, str]]:
     mean = "Where a bar crosses the line, the ledger's mean agrees with the formula."
     spread = "The same for the spread. Right of the line, profit varied more than predicted."
     settling = "Where the formulas hold, the gaps fall in step with the dashed line."
+    if run.valid is None:
+        mean = (
+            "How far the ledger's mean lies from the formula. No test applies, and a wide bar proves nothing."
+        )
+        settling = "A gap that stops falling with the dashed line is not due to chance."
     return [
         (plots.agreement(run, "mean"), mean),
         (plots.agreement(run, "std"), spread),
