@@ -5,6 +5,7 @@ from base64 import b64decode
 from dataclasses import replace
 from functools import cache
 from html.parser import HTMLParser
+from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from xml.etree import ElementTree
@@ -96,11 +97,14 @@ def test_every_kind_of_run_gives_a_page_with_all_its_findings_and_no_missing_num
     assert not re.findall(r"\b(?:nan|inf|None|NA)\b", " ".join([report.text, *in_pictures]))
 
 
-@pytest.mark.parametrize("name", ["rts-gmlc", "comparison", "replay", "compared replay"])
-def test_no_text_in_a_picture_is_clipped(name):
+@pytest.mark.parametrize("name", ["rts-gmlc", "comparison", "skipped day", "replay", "compared replay"])
+def test_no_text_in_a_picture_is_clipped_and_no_dates_overlap(name):
     for figure in (figure for section in sections(example(name)) for figure, _ in section.pictures):
         box = figure.get_tightbbox(FigureCanvasAgg(figure).get_renderer())
         assert min(box.x0, box.y0, *(figure.get_size_inches() - box.max)) >= 0, figure.get_label()
+        ticks = figure.axes[0].get_xticklabels()
+        dates = [tick.get_window_extent() for tick in ticks if tick.get_text().startswith("2024-")]
+        assert all(left.x1 < right.x0 for left, right in pairwise(dates)), figure.get_label()
 
 
 def test_a_run_shows_the_papers_figures_and_every_picture():
@@ -137,6 +141,12 @@ def test_a_replay_opens_with_realised_against_predicted_and_claims_no_agreement(
     assert report.answers[0] == "No verdict"
     assert "agrees" not in report.text.lower()
     assert "Days skipped as infeasible 2024-03-03." in " ".join(report.text.split())
+
+
+def test_a_compared_replay_of_one_day_shows_both_predictions_and_names_no_winner():
+    report = page("compared replay")
+    assert report.text.count("If the error model is right") == 2
+    assert report.answers[0].startswith("To run: one day cannot tell")
 
 
 def test_a_large_market_is_summed_up_and_listed_in_full():

@@ -23,6 +23,7 @@ _SIZE_INCHES = (4.2, 3.5)
 _EDGE_INCHES, _LINE_INCHES = 0.06, 0.2
 _SCREEN_DPI = 110
 _MOST_STEPS = 6
+_DATE_SHARE = 0.3  # of the axis, that a date's label needs
 
 
 class NotebookFigure(Figure):
@@ -37,8 +38,10 @@ class Canvas:
     """Margins are worked out here: Matplotlib's layout solver is slow, and its last digits vary by run."""
 
     def __init__(self, panel: SubFigure | None, title: str) -> None:
-        self._panel = panel or NotebookFigure(_SIZE_INCHES, facecolor="white", layout="none")
-        self._width, self._height = self._panel.bbox.size / self._panel.dpi
+        self._panel = panel or NotebookFigure(_SIZE_INCHES, facecolor="white")
+        if panel is None:
+            self._panel.figure.set_layout_engine("none")  # whatever the user's defaults
+        self._width, self._height = (pixels / self._panel.dpi for pixels in self._panel.bbox.size)
         self._right_inches = 0.28  # half of a number at the end of the axis
         self._panel.set_label(title)
         self._write(title, _EDGE_INCHES, color=INK, size=TEXT_POINTS + 1.5, weight="bold")
@@ -63,7 +66,10 @@ class Canvas:
 
     def days(self, labels: pd.Series) -> None:
         """Label a few of the days along the bottom. They are placed by their numbers."""
-        shown = labels if len(labels) <= 3 else labels.iloc[[len(labels) * n // 8 for n in (1, 4, 7)]]
+        shown = labels.iloc[sorted({len(labels) * eighth // 8 for eighth in (1, 4, 7)})]
+        span = labels.index[-1] - labels.index[0] + 1
+        while len(shown) > 1 and np.diff(shown.index).min() < _DATE_SHARE * span:
+            shown = shown.drop(shown.index[1])
         self.axes.set_xticks(shown.index, shown)
         self._right_inches = max(self._right_inches, inches(shown.iloc[-1]) / 2 + _EDGE_INCHES)
         self.axes.tick_params(axis="x", length=3, pad=1, color=GREY)

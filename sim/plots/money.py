@@ -35,8 +35,8 @@ def money_flow(result: Run | Comparison, *, panel: SubFigure | None = None) -> F
         decimals = 0 if flows.abs().max() >= 100 else 2
         for bar, amount in zip(bars, flows, strict=True):
             middle = (max(amount, 0), bar.get_y() + thickness / 2)
-            style = {"textcoords": "offset points", "va": "center", "size": TEXT_POINTS - 1, "color": INK}
-            canvas.axes.annotate(number(amount, decimals), middle, (3, 0), **style)
+            text = canvas.axes.annotate(number(amount, decimals), middle, (3, 0), textcoords="offset points")
+            text.set(va="center", size=TEXT_POINTS - 1, color=INK)
     low, high = canvas.axes.get_xlim()
     canvas.axes.set_xlim(low, high + 0.3 * (high - low))  # room for the figures
     return canvas.finish("The first row is the sum of the others", f"Mean amount ({PER_DAY})")
@@ -69,8 +69,9 @@ def balance(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figu
         canvas.axes.set_xticks(range(0, _PROJECTED_DAYS + 1, 10))
         return canvas.finish(note, "Days", "Balance (currency)")
     canvas.days(first.days["label"])
-    ends = (number(scheme.run.days["administrator_balance"].iloc[-1], 0) for scheme in schemes)
-    note = f"{'Ends' if first.options['draws'] == 1 else 'Its mean ends'} at {' and '.join(ends)}"
+    ends = [number(scheme.run.days["administrator_balance"].iloc[-1], 0) for scheme in schemes]
+    note = f"{'Ends' if first.options['draws'] == 1 else 'Its mean ends'} at {ends[0]}"
+    note += f" (CCO) and {ends[1]} (SO)" if len(ends) > 1 else ""
     return canvas.finish(note, "End of day", "Balance (currency)")
 
 
@@ -87,7 +88,9 @@ def _draw_balance(axes: Axes, scheme: Scheme, is_projected: bool, prefix: str) -
         label = ledger_label(run) if run.options["draws"] == 1 else "ledger's mean"
         settled = np.append(0, days["administrator_balance"]).round(2)
         axes.plot(day, settled, color=color, linewidth=1.8, label=prefix + label)
-        axes.plot(day, expected, "--", color=INK, linewidth=0.9, label=None if prefix else "expected")
+        axes.plot(
+            day, expected, "--", color=color if prefix else INK, linewidth=0.9, label=f"{prefix}expected"
+        )
     label = f"{prefix}expected ± {SPREADS_IN_BAND} spreads"
     axes.fill_between(day, expected - reach, expected + reach, color=color, alpha=0.2, lw=0, label=label)
 

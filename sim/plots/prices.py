@@ -55,8 +55,8 @@ def prices_over_time(result: Run | Comparison, *, panel: SubFigure | None = None
         table = steps[line.scheme]
         axes.plot(table["at"], table[line.column], color=line.color, label=line.label, **style)
     if isinstance(result, Run):
-        band = {"color": schemes[0].color, "alpha": 0.15, "linewidth": 0, "label": "range of buses"}
-        axes.fill_between(table["at"], table["min"], table["max"], **band)
+        at, low, high = table["at"], table["min"], table["max"]
+        axes.fill_between(at, low, high, color=schemes[0].color, alpha=0.15, lw=0, label="range of buses")
     axes.margins(x=0)
     _widen_if_flat(axes.yaxis)
     note = f"{'Each hour' if by_hour else 'Daily means'}, weighted by demand across the buses"
@@ -102,13 +102,16 @@ def prices_by_bus(result: Run | Comparison, *, panel: SubFigure | None = None) -
     cheapest, dearest = (fitted(name, 0.7) for name in ranked.index[[0, -1]])
     note = f"Cheapest is bus {cheapest}, dearest is bus {dearest}"
     same = "Every bus has the same day-ahead price"
-    return canvas.finish(note if ranked.nunique() > 1 else same, "Buses, from cheapest to dearest", _PRICE)
+    whose = " under CCO" if len(schemes) > 1 else ""
+    order = f"Buses, from cheapest to dearest{whose}"
+    return canvas.finish(note if ranked.nunique() > 1 else same + whose, order, _PRICE)
 
 
 def _widen_if_flat(axis: Axis) -> None:
     low, high = axis.get_data_interval()
     if high - low < 1:
-        axis.axes.set(**{f"{axis.axis_name}lim": (low - 1, high + 1)})
+        set_limits = axis.axes.set_xlim if axis is axis.axes.xaxis else axis.axes.set_ylim
+        set_limits(low - 1, high + 1)
 
 
 def real_time_prices(comparison: Comparison, *, panel: SubFigure | None = None) -> Figure:

@@ -80,6 +80,8 @@ def _cheaper(comparison: Comparison) -> str:
 def _lower(row: pd.Series) -> str:
     if abs(row["difference"]) <= HALF_CENT:
         return "neither"
+    if pd.isna(row["difference_low"]):
+        return "one day cannot tell"
     if row["difference_low"] <= 0 <= row["difference_high"]:
         return "too close to call"
     return "SO" if row["difference"] > 0 else "CCO"

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from scenarios.schema import ADMINISTRATOR
 from sim import plots
-from sim.plots.subjects import at_risk
+from sim.plots.subjects import at_risk, schemes_of
 from sim.report import page_tables as tables
 from sim.results.run import Comparison, Run
 
@@ -29,6 +29,7 @@ class Section:
 def sections(result: Run | Comparison) -> list[Section]:
     """Figures that have nothing to show, and so no axes, are left out; so is a section of nothing else."""
     planned = [
+        _replay(result),
         *(_of_run(result) if isinstance(result, Run) else _of_comparison(result)),
         Section("Participants", [], tables.profit_tables(result)),
     ]
@@ -45,7 +46,6 @@ def _of_run(run: Run) -> list[Section]:
     over_time = "The band runs from the cheapest bus to the dearest, day-ahead."
     crossed = "Each limit may be crossed as often as epsilon. Only a red bar breaks that promise."
     return [
-        *_replay(run),
         Section("Formulas", _agreement(run)),
         Section("Risk", risk),
         Section(
@@ -84,16 +84,15 @@ def _agreement(run: Run) -> list[tuple[Figure, str]]:
     ]
 
 
-def _replay(run: Run) -> list[Section]:
-    if not run.options["replay"]:
-        return []
+def _replay(result: Run | Comparison) -> Section:
     caption = "If the error model is right, about 19 dots in 20 fall on their grey bars."
-    return [
-        Section(
-            "Realised against predicted",
-            [(plots.daily_profit(run, name), caption) for name in _featured(run, 3)],
-        )
+    replays = [scheme for scheme in schemes_of(result) if scheme.run.options["replay"]]
+    pictures = [
+        (plots.daily_profit(run, name), caption if run is result else f"Under {label}. {caption}")
+        for run, label, _ in replays
+        for name in _featured(result, 3 if run is result else 1)
     ]
+    return Section("Realised against predicted", pictures)
 
 
 def _of_comparison(comparison: Comparison) -> list[Section]:
@@ -104,7 +103,8 @@ def _of_comparison(comparison: Comparison) -> list[Section]:
         (plots.prices_over_time(comparison), "Where one line hides the other, the markets agree."),
         (plots.prices_by_bus(comparison), _BY_BUS),
     ]
-    paired = "Each draw gives two dots, one above the other. A level row of dots means no risk."
+    paired = "Each draw gives two dots, one above the other. "
+    paired += "A level row of dots means no risk." if len(cco.days) == 1 else "All days are shown together."
     risk = [(plots.risk(comparison), _RISK)]
     risk += [(plots.paired_profits(comparison, name), paired) for name in _featured(comparison, 5)]
     gains = "Mean differences on the same wind. Black lines are 95% intervals, often too short to see."
