@@ -109,7 +109,9 @@ def _print_ranges(clearing: Clearing) -> None:
     ]
     if rows:
         table = pd.DataFrame(rows, columns=["name", "figure", "low", "chosen", "high"])
-        print_table("Ranges over all optima; every other figure is unique", table)
+        print_table(
+            "Ranges over all optima; all other bus prices, farm prices and schedules are unique", table
+        )
     else:
         print_sentences(["", "Every price and day-ahead quantity is unique."])
 
