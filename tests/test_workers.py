@@ -14,6 +14,7 @@ from distributed import LocalCluster
 
 import sim
 from scenarios import write_market
+from sim.study.files import written
 from tests.commands import gridsettle
 from tests.random_markets import random_market
 from tests.test_run_folder import assert_same
@@ -32,6 +33,14 @@ def market(tmp_path_factory):
 @pytest.fixture(scope="module")
 def unbroken(market):
     return sim.run(market, **OPTIONS)
+
+
+@pytest.fixture
+def ctrl_c_interrupts():
+    """Tests started in the background inherit an ignored SIGINT, and would pass that on."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
 
 
 def wait_until(condition):
@@ -90,7 +99,7 @@ def test_a_scheduler_that_is_no_address_is_explained():
     ],
     ids=["kill -9", "Ctrl-C", "dead worker"],
 )
-def test_a_run_that_was_cut_short_resumes(market, unbroken, tmp_path, cut, status, words):
+def test_a_run_that_was_cut_short_resumes(market, unbroken, tmp_path, ctrl_c_interrupts, cut, status, words):
     arguments = ["run", market, "--days", OPTIONS["days"], "--draws", OPTIONS["draws"], "--out", tmp_path]
     command = [sys.executable, "-m", "sim.cli", *map(str, arguments), "--workers", "2"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
@@ -104,3 +113,10 @@ def test_a_run_that_was_cut_short_resumes(market, unbroken, tmp_path, cut, statu
     assert 3 <= part_count(tmp_path) < 40
     assert "reused" in gridsettle(*arguments).err
     assert_same(sim.open_run(tmp_path), unbroken)
+
+
+def test_ctrl_c_waits_until_a_file_is_whole(tmp_path, ctrl_c_interrupts):
+    with pytest.raises(KeyboardInterrupt), written(tmp_path / "part") as draft:
+        signal.raise_signal(signal.SIGINT)
+        draft.write_text("whole")
+    assert (tmp_path / "part").read_text() == "whole"

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+import signal
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
@@ -21,7 +23,7 @@ UNFINISHED_PREFIX = ".unfinished-"  # readers of a Parquet folder skip names tha
 def written(path: Path) -> Iterator[Path]:
     """A path to write to, which takes the place of `path` once it is whole and on the disk."""
     draft = path.with_name(UNFINISHED_PREFIX + path.name)
-    with writing_to(path):
+    with _ctrl_c_delayed(), writing_to(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield draft
@@ -42,6 +44,22 @@ def writing_to(path: Path) -> Iterator[None]:
             "Check the free space and the permissions, then repeat the command. Finished work is kept",
             str(path),
         ) from None
+
+
+@contextmanager
+def _ctrl_c_delayed() -> Iterator[None]:
+    """A library that is interrupted in the middle of a file raises errors of its own while it cleans up."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
+        yield
+        return
+    held: list[int] = []
+    usual = signal.signal(signal.SIGINT, lambda number, _: held.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if held:
+            signal.raise_signal(signal.SIGINT)
 
 
 def flatten(value: Any, path: str = "") -> dict[str, np.ndarray]:
