@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -12,19 +13,21 @@ from scenarios.arrays import Floats, Ints
 from scenarios.market import Day, Hour
 from settlement.outcome import Controls, Duals, Recourse, Schedule
 from settlement.prices import Prices, cco_prices
-from sim.dayahead import ties
 from sim.dayahead.compiler import Program
 from sim.dayahead.dcco import dcco_model
 from sim.dayahead.diagnose import explain
 from sim.dayahead.grid import Grid
+from sim.dayahead.highs import NoSolutionError, Solution
 from sim.dayahead.layout import Layout, lay_out, pooled_inputs
 from sim.dayahead.lines import Answers
 from sim.dayahead.pooling import Pools, pool_day
-from sim.dayahead.solver import NoSolutionError, Solution
+from sim.dayahead.sifting import Sifting
 from sim.dayahead.ties import DualGoal
 from sim.dayahead.two_stage import TwoStageProgram, read_recourse, read_schedule
+from sim.dayahead.weights import rising_by_name
 
 _NO_MARGIN_MW = 1e-9
+_PROBE_MW = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +82,15 @@ class CcoMarket:
         )
         swings = self._answers if settings.balancing == "system" and len(answered.at) else None
         self.stages = TwoStageProgram(self._program, grid.network, np.ones(1), grid.choices, swings)
+        self._is_cold = True
         self._pays_an_adder = np.isin(self._program.rows["bus_margin"].keys, layout.generator_bus)
 
     def clear(self, index: int) -> CcoHour:
         hour, stages, network = self._day.hour(index), self.stages, self._grid.network
         stages.set_hour(self._numbers.cases(slice(index, index + 1)), hour.lines.limit_mw)
+        if self._is_cold and isinstance(stages.lp.engine, Sifting):
+            self._probe_margin_costs(hour, stages.lp.engine)
+        self._is_cold = False
         try:
             cheapest, chosen = stages.solve_dispatch()
         except NoSolutionError:
@@ -115,6 +122,21 @@ class CcoMarket:
             DualGoal.lowest(at("spill_ceiling")[farms, 0], weights),
         ]
 
+    def _probe_margin_costs(self, hour: Hour, engine: Sifting) -> None:
+        """Find a first basis with the far (bus, farm) pairs asleep and a trace of margin asked of each bus.
+
+        It prices margin at what it would cost at each bus, which keeps the pairs of dear buses from waking.
+        """
+        stages, lp = self.stages, self.stages.lp
+        units, loads = hour.generators, hour.loads
+        room_mw = np.minimum(np.maximum(units.up_mw, units.down_mw), units.capacity_mw - units.min_mw)
+        able = np.append(units.bus[room_mw > 10 * _PROBE_MW], loads.bus[loads.demand_mw > 10 * _PROBE_MW])
+        stages.reset()
+        rows = stages.duals_at("bus_margin")[np.isin(self._program.rows["bus_margin"].keys, able)]
+        lp.lower[rows] = lp.upper[rows] = _PROBE_MW
+        with suppress(NoSolutionError):  # the real solve decides, only more slowly
+            engine.solve(lp.cost, lp.lower, lp.upper, wake=False)
+
     def _solve_prices(self, index: int, cheapest: Solution) -> Solution:
         """After the bus prices: the smallest reserve adders, then the highest renewable prices."""
         adders = self.stages.duals_at("bus_margin")[self._pays_an_adder, 0]
@@ -124,8 +146,8 @@ class CcoMarket:
             self.renewable_price_goals(windy, -1.0, "real_time_balance"),
         ]
         by_name = [
-            DualGoal.least_positive_part(adders, ties.by_name(len(adders), salt=4)),
-            *self.renewable_price_goals(windy, -ties.by_name(len(windy), salt=5), "real_time_balance"),
+            DualGoal.least_positive_part(adders, rising_by_name(len(adders), salt=4)),
+            *self.renewable_price_goals(windy, -rising_by_name(len(windy), salt=5), "real_time_balance"),
         ]
         return self.stages.solve_prices(cheapest, later, by_name)
 

@@ -10,8 +10,8 @@ from scipy import sparse
 from scenarios.arrays import Floats
 from scenarios.market import Hour
 from scenarios.problems import InfeasibleError
+from sim.dayahead.highs import Solution
 from sim.dayahead.lines import REACHED_MW
-from sim.dayahead.solver import Solution
 from sim.dayahead.two_stage import SolverChoices, TwoStageProgram
 
 # Far dearer than an overload, so that a line takes the blame wherever the power exists.

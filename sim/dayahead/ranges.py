@@ -12,9 +12,10 @@ from scenarios.market import Day
 from sim.dayahead import ties
 from sim.dayahead.cco_market import CcoMarket
 from sim.dayahead.grid import Grid
+from sim.dayahead.highs import NoSolutionError
 from sim.dayahead.network import sum_by
-from sim.dayahead.solver import NoSolutionError
 from sim.dayahead.ties import DualGoal
+from sim.dayahead.weights import irregular
 
 # Takes members and their weights, and gives their values where the weighted sum is least.
 Lowest = Callable[[Ints, Floats], Floats]
@@ -87,7 +88,7 @@ def optimal_ranges(grid: Grid, day: Day, hour: int, reached: Callable[[float], N
 def _fill(ends: Floats, members: Ints, lowest: Lowest) -> None:
     """Most members cannot move, and one irregular sum that cannot move shows it for all of them at once."""
     while len(members):
-        weights = 1 + ties.irregular(len(members), salt=6)
+        weights = 1 + irregular(len(members), salt=6)
         low, high = (_least(lowest, members, sign * weights) for sign in (1, -1))
         moved = ~(np.abs(high - low) < _SAME)
         if len(members) == 1 or not moved.any():

@@ -16,10 +16,10 @@ from settlement.prices import Prices, so_prices
 from sim.dayahead.compiler import Numbers, Program
 from sim.dayahead.diagnose import explain
 from sim.dayahead.grid import Grid
+from sim.dayahead.highs import NoSolutionError
 from sim.dayahead.layout import Layout, lay_out, pooled_inputs
 from sim.dayahead.network import sum_by
 from sim.dayahead.pooling import DayPools, pool_day
-from sim.dayahead.solver import NoSolutionError
 from sim.dayahead.stochastic import so_model
 from sim.dayahead.two_stage import TwoStageProgram, read_recourse, read_schedule
 

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from sim.dayahead.solver import LinearProgram, Solution
-
-TOLERANCE = 1e-7  # HiGHS's own, for values and for duals
+from sim.dayahead.highs import TOLERANCE, Solution
+from sim.dayahead.solver import LinearProgram
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +39,7 @@ def keep_to_optimal_points(lp: LinearProgram, solution: Solution) -> bool:
     at_upper = (solution.duals < -TOLERANCE) & np.isfinite(lp.upper)
     lp.lower, lp.upper = np.where(at_upper, lp.upper, lp.lower), np.where(at_lower, lp.lower, lp.upper)
     loose = lp.lower < lp.upper
-    loose[lp.basic()] = False
+    loose[lp.engine.basic()] = False
     return bool(loose.any())
 
 
@@ -84,14 +82,3 @@ def break_price_ties(lp: LinearProgram, cheapest: Solution, stages: Iterable[lis
             keep_to_optimal_duals(lp, solution)
             solution = pursue(lp, goals)
     return solution
-
-
-@lru_cache(maxsize=256)
-def irregular(count: int, salt: int) -> Floats:
-    """Fixed numbers in (0, 1) with no pattern, so that no two sums of them tie."""
-    return np.random.PCG64(salt).random_raw(count) / 2.0**64
-
-
-def by_name(count: int, salt: int) -> Floats:
-    """Weights in (1, 11) that rise with the order of names, and leave no tie."""
-    return 1 + 10 * (np.arange(count) + irregular(count, salt)) / max(count, 1)

@@ -16,11 +16,13 @@ from settlement.outcome import Recourse, Schedule
 from sim.dayahead import ties
 from sim.dayahead.compiler import Numbers, Program
 from sim.dayahead.equations import DAY_AHEAD_VARIABLES
+from sim.dayahead.highs import Solution
 from sim.dayahead.lines import REACHED_MW, Answers, LineLimits
 from sim.dayahead.network import Network
 from sim.dayahead.pooling import DayPools
-from sim.dayahead.solver import LinearProgram, Solution
+from sim.dayahead.solver import LinearProgram
 from sim.dayahead.ties import DualGoal
+from sim.dayahead.weights import irregular, rising_by_name
 
 _NOT_A_DECISION = ("day_ahead_export_mw", "real_time_export_mw", "distance_mw")
 _LARGEST_COST_SCALE = 1000
@@ -56,7 +58,10 @@ class TwoStageProgram:
         self.is_day_ahead_row = abs(program.matrix) @ ~self.is_day_ahead_column == 0
         self._column_at = _repeat(self.is_day_ahead_column, len(probabilities))
         self._row_at = _repeat(self.is_day_ahead_row, len(probabilities))
-        self.lp = LinearProgram(self._repeated_matrix(), choices.method)
+        far_answers = (
+            None if answers is None else answers.columns[answers.bus != answers.farm_bus[answers.farm]]
+        )
+        self.lp = LinearProgram(self._repeated_matrix(), choices.method, seldom_used=far_answers)
         self._price_gaps = self._add_price_gaps()
         exports = [self.columns("day_ahead_export_mw")[:, :1], self.columns("real_time_export_mw")]
         self.lines = LineLimits(self.lp, network, np.hstack(exports), answers, overload_cost)
@@ -81,7 +86,7 @@ class TwoStageProgram:
         self.numbers, self.limit_mw = numbers, limit_mw
         self._cost = self._over_scenarios(numbers.cost)
         if not self.choices.warm_start:
-            self.lp.forget_basis()
+            self.lp.engine.forget_basis()
 
     def reset(self) -> None:
         """Undo what tie rules did to the costs and bounds."""
@@ -116,11 +121,11 @@ class TwoStageProgram:
         day_ahead, real_time = self.duals_at("day_ahead_balance")[:, 0], self.duals_at("real_time_balance")
         lines = self.lines
         by_name = [
-            DualGoal.lowest(day_ahead, ties.by_name(len(day_ahead), salt=1)),
-            DualGoal.lowest(real_time.ravel(), ties.by_name(real_time.size, salt=2)),
+            DualGoal.lowest(day_ahead, rising_by_name(len(day_ahead), salt=1)),
+            DualGoal.lowest(real_time.ravel(), rising_by_name(real_time.size, salt=2)),
             DualGoal.least_magnitude(
                 self.lp.column_count + lines.rows,
-                ties.by_name(len(self.limit_mw), salt=3)[lines.line]
+                rising_by_name(len(self.limit_mw), salt=3)[lines.line]
                 * (1 + 0.1 * lines.side + 0.3 * (lines.stage > 0)),
             ),
         ]
@@ -201,7 +206,7 @@ def _by_name(program: Program) -> Floats:
     weights = np.zeros(program.matrix.shape[1])
     for salt, (name, members) in enumerate(program.columns.items()):
         if name == "answered_mw":  # rising weights would nearly tie when two farms swap buses
-            weights[members.at] = ties.irregular(len(members.at), salt)
+            weights[members.at] = irregular(len(members.at), salt)
         elif name not in _NOT_A_DECISION:
-            weights[members.at] = ties.by_name(len(members.at), salt)
+            weights[members.at] = rising_by_name(len(members.at), salt)
     return weights

@@ -15,11 +15,11 @@ from scenarios.arrays import Flags, Floats, Ints
 from settlement.outcome import Reading
 from sim.dayahead.diagnose import explain
 from sim.dayahead.grid import Grid
+from sim.dayahead.highs import TOLERANCE, NoSolutionError, Solution
 from sim.dayahead.lines import REACHED_MW
 from sim.dayahead.so_market import SoHour
-from sim.dayahead.solver import NoSolutionError, Solution
-from sim.dayahead.ties import TOLERANCE, irregular
 from sim.dayahead.two_stage import TwoStageProgram
+from sim.dayahead.weights import irregular
 from sim.realtime.gauges import Gauges
 from sim.realtime.loop import Response
 
@@ -101,7 +101,7 @@ class Redispatch:
 
     def _solve_region(self, wind_mw: Floats) -> Region:
         try:
-            chosen, price = self.solve(self._stages, wind_mw)
+            chosen, price = self._solve(self._stages, wind_mw)
         except NoSolutionError:
             return self._solve_overloaded(wind_mw)
         stages, program = self._stages, self._cleared.problem.program
@@ -122,13 +122,16 @@ class Redispatch:
             wind_mw, chosen.values[:column_count], slopes, price, edges[kept], room_mw[kept, None] + TOLERANCE
         )
 
-    def solve(self, stages: TwoStageProgram, wind_mw: Floats) -> tuple[Solution, Floats]:
-        """One LP for one wind (pooled farm x 1): its chosen dispatch and its bus prices."""
+    def hold_schedule(self, stages: TwoStageProgram, wind_mw: Floats) -> None:
+        """Set up the real-time LP for one wind (pooled farm x 1)."""
         numbers, held = self._cleared.problem.numbers(wind_mw), np.flatnonzero(stages.is_day_ahead_column)
         settled = len(stages.is_day_ahead_column) + np.flatnonzero(stages.is_day_ahead_row)
         numbers.lower[0, held] = numbers.upper[0, held] = self._cleared.case_values[held, 0]
         numbers.lower[0, settled], numbers.upper[0, settled] = -np.inf, np.inf
         stages.set_hour(numbers, self.inputs.lines.limit_mw)
+
+    def _solve(self, stages: TwoStageProgram, wind_mw: Floats) -> tuple[Solution, Floats]:
+        self.hold_schedule(stages, wind_mw)
         cheapest, chosen = stages.solve_dispatch()
         return chosen, stages.bus_prices(cheapest)[1][:, 0]
 
@@ -136,7 +139,7 @@ class Redispatch:
         """A region of this one wind alone."""
         stages, farm_count = self._relaxed_stages, len(wind_mw)
         try:
-            chosen, price = self.solve(stages, wind_mw)
+            chosen, price = self._solve(stages, wind_mw)
         except NoSolutionError:
             raise explain(stages, self.inputs, self._grid.market.buses) from None
         excess_mw = stages.lines.excess_mw(chosen)[:, :, 1]

@@ -113,7 +113,7 @@ def _print_ranges(clearing: Clearing) -> None:
             "Ranges over all optima; all other bus prices, farm prices and schedules are unique", table
         )
     else:
-        print_sentences(["", "Every price and day-ahead quantity is unique."])
+        print_sentences(["", "All bus prices, farm prices and schedules are unique."])
 
 
 @print_result.register

@@ -1,0 +1,109 @@
+"""A matrix held in HiGHS, and solved warm for each new set of costs and bounds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from scenarios.arrays import Floats, Ints
+from scenarios.problems import GridsettleError
+
+TOLERANCE = 1e-7  # HiGHS's own, for values and for duals
+_STATUS = highspy.HighsModelStatus
+_DECIDED = (_STATUS.kOptimal, _STATUS.kInfeasible)
+
+
+class NoSolutionError(GridsettleError):
+    """The program is infeasible. Callers that expect this explain it; elsewhere it is the solver's fault."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Values and duals of the columns, then of the rows. A dual is the cost of raising that bound."""
+
+    values: Floats
+    duals: Floats
+    column_count: int
+
+    @property
+    def row_duals(self) -> Floats:
+        return self.duals[self.column_count :]
+
+
+class Highs:
+    def __init__(self, method: str, **more_options: int) -> None:
+        self._highs = highspy.Highs()
+        options = {"output_flag": False, "solver": method, "small_matrix_value": 1e-12, **more_options}
+        for option, value in options.items():
+            self._highs.setOptionValue(option, value)
+        self._cost, self._bounds = np.zeros(0), np.zeros((2, 0))  # as HiGHS has them
+
+    def add_columns(self, entries: sparse.csc_array) -> None:
+        zeros = np.zeros(entries.shape[1])
+        self._highs.addCols(
+            len(zeros), zeros, zeros, zeros, entries.nnz, entries.indptr, entries.indices, entries.data
+        )
+        self._bounds = np.insert(self._bounds, [len(self._cost)] * len(zeros), 0.0, axis=1)
+        self._cost = np.append(self._cost, zeros)
+
+    def add_rows(self, entries: sparse.csr_array) -> None:
+        zeros = np.zeros(entries.shape[0])
+        self._highs.addRows(
+            len(zeros), zeros, zeros, entries.nnz, entries.indptr, entries.indices, entries.data
+        )
+        self._bounds = np.hstack([self._bounds, [zeros, zeros]])
+
+    def solve(self, cost: Floats, lower: Floats, upper: Floats) -> Solution:
+        """Solve to optimality or raise: nothing is ever settled on an unfinished solve."""
+        self._send(cost, lower, upper)
+        self._highs.run()
+        if self._highs.getModelStatus() not in _DECIDED:
+            self.forget_basis()  # a stale basis can stall the simplex where a cold start does not
+            self._highs.run()
+        status = self._highs.getModelStatus()
+        if status != _STATUS.kOptimal:
+            problem = NoSolutionError if status == _STATUS.kInfeasible else GridsettleError
+            raise problem(
+                f"HiGHS ended with the status '{self._highs.modelStatusToString(status)}', so nothing was settled. "
+                "Look for costs, sizes or reactances that differ by many orders of magnitude."
+            )
+        found = self._highs.getSolution()
+        return Solution(
+            np.fromiter(found.col_value + found.row_value, float, len(lower)),
+            np.fromiter(found.col_dual + found.row_dual, float, len(lower)),
+            len(cost),
+        )
+
+    def forget_basis(self) -> None:
+        self._highs.clearSolver()
+
+    def basic(self) -> Ints:
+        """Where the basic columns and rows stand among the bounds, in the order of the basis."""
+        basic = self._highs.getBasicVariables()[1].astype(np.int64)
+        return np.where(basic >= 0, basic, len(self._cost) - 1 - basic)
+
+    def basis_solve(self, by_row: Floats) -> Floats:
+        """The inverse of the basis times this vector."""
+        return self._highs.getBasisSolve(np.ascontiguousarray(by_row))[1]
+
+    def conflict(self) -> Floats | None:
+        """After an infeasible solve, the weights of the rows whose sum cannot be met (a Farkas ray)."""
+        _, exists, ray = self._highs.getDualRay()
+        return ray if exists else None
+
+    def _send(self, cost: Floats, lower: Floats, upper: Floats) -> None:
+        """Tell HiGHS what has changed, and only that."""
+        changed = (cost != self._cost).nonzero()[0]
+        if len(changed):
+            self._highs.changeColsCost(len(changed), changed, cost[changed])
+        changed = ((lower != self._bounds[0]) | (upper != self._bounds[1])).nonzero()[0]
+        split = changed.searchsorted(len(cost))
+        columns, rows = changed[:split], changed[split:]
+        if len(columns):
+            self._highs.changeColsBounds(len(columns), columns, lower[columns], upper[columns])
+        if len(rows):
+            self._highs.changeRowsBounds(len(rows), rows - len(cost), lower[rows], upper[rows])
+        self._cost[:], self._bounds[0], self._bounds[1] = cost, lower, upper

@@ -1,0 +1,18 @@
+"""Fixed weights that leave no tie."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from scenarios.arrays import Floats
+
+
+@lru_cache(maxsize=256)
+def irregular(count: int, salt: int) -> Floats:
+    """Fixed numbers in (0, 1) with no pattern, so that no two sums of them tie."""
+    return np.random.PCG64(salt).random_raw(count) / 2.0**64
+
+
+def rising_by_name(count: int, salt: int) -> Floats:
+    """Weights in (1, 11) that rise with the order of names, and leave no tie."""
+    return 1 + 10 * (np.arange(count) + irregular(count, salt)) / max(count, 1)
