@@ -6,15 +6,19 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from scipy import sparse
 
 import sim
 from scenarios import build_market, load_market, market_tables, with_settings
 from scenarios.wind import drawn_scenarios
 from settlement import moments
+from sim.dayahead import ties
 from sim.dayahead.cco_market import clear_cco_day
 from sim.dayahead.grid import Grid
+from sim.dayahead.highs import Solution, UnboundedError
 from sim.dayahead.network import Network
 from sim.dayahead.so_market import clear_so_day
+from sim.dayahead.solver import LinearProgram
 from sim.dayahead.two_stage import SolverChoices
 from sim.study.outlook import cco_outlook, so_outlook
 from tests.random_markets import random_market
@@ -132,3 +136,22 @@ def test_each_chosen_figure_lies_in_its_range(seed, balancing):
     farms = list(market.renewables.name)
     lowest = cleared.participants.loc[farms, "real_time_price_low"]
     assert (low.participants.loc[farms, "real_time_price"] >= lowest - 1e-6).all()
+
+
+def test_a_gain_from_rounding_does_not_make_the_price_program_unbounded():
+    lp = LinearProgram(sparse.csr_array([[1.0, -1.0]]), "simplex")
+    lp.cost, lp.upper = np.array([20.0, -20.0000005]), np.array([np.inf, np.inf, 0.0])
+    with pytest.raises(UnboundedError):
+        lp.solve()
+    assert ties.pursue(lp, []).row_duals == approx([20], abs=1e-5)
+    lp.cost[1] = -20.01
+    with pytest.raises(UnboundedError):
+        ties.pursue(lp, [])
+
+
+def test_duals_of_the_wrong_sign_are_moved_into_the_costs():
+    lp = LinearProgram(sparse.csr_array([[1.0, 2.0]]), "simplex")
+    lp.cost, lp.lower, lp.upper = np.array([3.0, 4.5]), np.zeros(3), np.full(3, 9.0)
+    # The row and the first column lie between their bounds, and the second column at its lower one.
+    ties.keep_to_optimal_duals(lp, Solution(np.array([1.0, 0.0, 1.0]), np.array([1.0, 0.5, 2.0]), 2))
+    assert lp.cost.tolist() == [0, 0.5]

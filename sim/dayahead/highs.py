@@ -20,6 +20,13 @@ class NoSolutionError(GridsettleError):
     """The program is infeasible. Callers that expect this explain it; elsewhere it is the solver's fault."""
 
 
+class UnboundedError(GridsettleError):
+    """No program here is unbounded in exact arithmetic, so this comes from rounding."""
+
+
+_PROBLEMS = {_STATUS.kInfeasible: NoSolutionError, _STATUS.kUnbounded: UnboundedError}
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """Values and duals of the columns, then of the rows. A dual is the cost of raising that bound."""
@@ -65,8 +72,7 @@ class Highs:
             self._highs.run()
         status = self._highs.getModelStatus()
         if status != _STATUS.kOptimal:
-            problem = NoSolutionError if status == _STATUS.kInfeasible else GridsettleError
-            raise problem(
+            raise _PROBLEMS.get(status, GridsettleError)(
                 f"HiGHS ended with the status '{self._highs.modelStatusToString(status)}', so nothing was settled. "
                 "Look for costs, sizes or reactances that differ by many orders of magnitude."
             )

@@ -18,6 +18,7 @@ class LinearProgram:
         self.column_count = 0
         self.cost, self.lower, self.upper = np.zeros(0), np.zeros(0), np.zeros(0)
         self._as_added = (self.cost, self.lower, self.upper)
+        self._blocks: list[tuple[int, int, sparse.sparray]] = []  # of the matrix, by first row and column
         self.add_columns(matrix.shape[1], 0.0, 0.0)
         self.add_rows(matrix, np.zeros(matrix.shape[0]), np.zeros(matrix.shape[0]))
 
@@ -30,7 +31,9 @@ class LinearProgram:
     ) -> Ints:
         """Append columns between zero and `upper`, and return where they stand."""
         first = self.column_count
-        self.engine.add_columns(sparse.csc_array((self.row_count, count)) if entries is None else entries)
+        entries = sparse.csc_array((self.row_count, count)) if entries is None else entries
+        self.engine.add_columns(entries)
+        self._blocks.append((0, first, entries))
         self.column_count += count
         self._grow(first, np.full(count, cost), np.zeros(count), np.full(count, upper))
         return np.arange(first, self.column_count)
@@ -39,6 +42,7 @@ class LinearProgram:
         """Append rows, and return their numbers among the rows."""
         first = self.row_count
         self.engine.add_rows(entries)
+        self._blocks.append((first, 0, entries))
         self._grow(len(self.lower), np.zeros(0), lower, upper)
         return np.arange(first, self.row_count)
 
@@ -48,6 +52,13 @@ class LinearProgram:
 
     def solve(self) -> Solution:
         return self.engine.solve(self.cost, self.lower, self.upper)
+
+    def shift_duals(self, change: Floats) -> None:
+        """Alter the costs so that any duals plus this change are duals of the new program."""
+        self.cost = self.cost + change[: self.column_count]
+        by_row = change[self.column_count :]
+        for row, column, block in self._blocks:
+            self.cost[column:][: block.shape[1]] += by_row[row:][: block.shape[0]] @ block
 
     def change_per_row_shift(self, shift: Floats) -> Floats:
         """How the columns move (column x case) under this basis when the rows' bounds shift (row x case)."""

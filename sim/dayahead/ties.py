@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from sim.dayahead.highs import TOLERANCE, Solution
+from sim.dayahead.highs import TOLERANCE, Solution, UnboundedError
 from sim.dayahead.solver import LinearProgram
+
+_ROUNDING = 1e-11
+# On a large grid, rounding can turn a move that gains nothing into an endless gain. A charge per MW ends that.
+_CHARGES_FOR_MOVING = (TOLERANCE, 10 * TOLERANCE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +66,10 @@ def keep_to_optimal_duals(lp: LinearProgram, solution: Solution) -> None:
     """
     lp.lower = np.where(solution.values <= lp.lower + TOLERANCE, 0.0, -np.inf)
     lp.upper = np.where(solution.values >= lp.upper - TOLERANCE, 0.0, np.inf)
+    # A dual of the wrong sign, though within the solver's tolerance, would let some move gain without end.
+    allowed = solution.duals.clip(np.where(lp.upper, 0.0, -np.inf), np.where(lp.lower, 0.0, np.inf))
+    if np.abs(allowed - solution.duals).max() > _ROUNDING:
+        lp.shift_duals(allowed - solution.duals)
 
 
 def pursue(lp: LinearProgram, goals: Iterable[DualGoal]) -> Solution:
@@ -71,6 +80,10 @@ def pursue(lp: LinearProgram, goals: Iterable[DualGoal]) -> Solution:
     for goal in goals:
         np.subtract.at(lp.lower, goal.at, goal.rising)
         np.subtract.at(lp.upper, goal.at, goal.falling)
+    for charge in _CHARGES_FOR_MOVING:
+        with suppress(UnboundedError):
+            return lp.solve()
+        lp.shift_duals(charge * (np.isfinite(lp.lower) * 1.0 - np.isfinite(lp.upper)))
     return lp.solve()
 
 
