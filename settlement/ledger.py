@@ -178,7 +178,9 @@ class Ledger:
 def _micros(power_mw: Floats, money_per_mw: Floats) -> Ints:
     """The one place where money is rounded."""
     amounts = power_mw * (money_per_mw * MICROS)
-    if not max(amounts.max(), -amounts.min()) < _LARGEST_POSTING * MICROS:
+    largest = _LARGEST_POSTING * MICROS
+    # The sum of squares is the quickest bound, and nearly always settles it.
+    if not (np.vdot(amounts, amounts) < largest**2 or np.abs(amounts).max() < largest):
         raise InputError(
             f"one posting comes to more than {_LARGEST_POSTING:g}, which the ledger cannot hold exactly",
             "State costs in a larger currency unit, such as thousands",

@@ -64,9 +64,9 @@ def test_raising_the_days_extends_a_run(tmp_path, rts):
 
 def test_a_draw_is_the_same_whatever_the_number_of_draws(tmp_path):
     market = random_market(3, hours=2, autocorrelation=0.5)
-    for draws in (7, 17_000):
+    for draws in (7, 66_000):
         sim.run(market, out=tmp_path / str(draws), draws=draws, step_minutes=30)
-    few, many = (sim.statement(tmp_path / name, "administrator", draw=7).lines for name in ("7", "17000"))
+    few, many = (sim.statement(tmp_path / name, "administrator", draw=7).lines for name in ("7", "66000"))
     pd.testing.assert_frame_equal(few, many, atol=2e-6)
 
 

@@ -20,7 +20,7 @@ from tests.random_markets import random_market
 from tests.test_run_folder import assert_same
 
 pytestmark = pytest.mark.usefixtures("without_reports")
-OPTIONS = {"days": 20, "draws": 17_000}  # two blocks a day
+OPTIONS = {"days": 20, "draws": 66_000}  # two blocks a day
 
 
 @pytest.fixture(scope="module")

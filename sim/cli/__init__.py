@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -41,7 +43,16 @@ def _top_level(
     pass
 
 
+def _spare_the_collector() -> None:
+    """Full collections walk every imported object, which costs half a second at start and exit together."""
+    young, middle, _ = gc.get_threshold()
+    gc.set_threshold(young, middle, 500)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
+    if arguments is None:
+        _spare_the_collector()
     try:
         app(arguments, prog_name="gridsettle")
     except GridsettleError as error:

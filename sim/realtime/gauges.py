@@ -88,11 +88,16 @@ class ChanceLimits:
         moves = (np.abs(slopes) > _NO_RESPONSE).any(axis=1) & np.isfinite(below_mw)
         self._at, self._slopes, self._gauges = at[moves], slopes[moves], gauges
         self._room_mw = np.stack([below_mw, above_mw])[:, moves] + _CROSSED_MW
+        # Errors within this box cross nothing. If the program is right, the box holds every farm's margin.
+        reach_mw = np.abs(self._slopes) @ cleared.margin_mw + _CROSSED_MW / 2
+        safe_share = (self._room_mw / reach_mw).min(initial=1.0)
+        self._safe_mw = safe_share * cleared.margin_mw[:, None] if safe_share > 0 else -np.inf
 
     def count(self, error_mw: Floats) -> None:
         self._gauges.exposed[self._at] += error_mw.shape[1]
+        error_mw = error_mw.compress((np.abs(error_mw) > self._safe_mw).any(axis=0), axis=1)
         # Most lines cannot be reached by the batch's largest errors, and need no look at each draw.
-        reach_mw = np.abs(self._slopes) @ np.maximum(error_mw.max(axis=1), -error_mw.min(axis=1))
+        reach_mw = np.abs(self._slopes) @ np.abs(error_mw).max(axis=1, initial=0.0)
         near = np.flatnonzero(reach_mw > self._room_mw.min(axis=0))
         change_mw = self._slopes[near] @ error_mw
         self._gauges.crossed[0, self._at[near]] += _count(change_mw < -self._room_mw[0, near, None])

@@ -13,8 +13,8 @@ from scenarios.market import Market
 from sim.study.options import Options
 from sim.study.task import Task
 
-_CELLS_A_BLOCK = 2**21
-_FEWEST_DRAWS, _MOST_DRAWS = 2**6, 2**14
+_CELLS_A_BLOCK = 2**22
+_FEWEST_DRAWS, _MOST_DRAWS = 2**6, 2**16
 
 
 class Key(NamedTuple):

@@ -1,0 +1,35 @@
+"""Run every group of benchmarks, or those named. Exits 1 if a target is missed."""
+
+import os
+import platform
+import sys
+
+from benchmarks import dispatch, loop, scaling, stochastic
+from sim.study.manifest import versions
+
+GROUPS = {
+    "month": dispatch.month,
+    "grids": dispatch.large_grids,
+    "loop": loop.against_numpy,
+    "so": stochastic.clearing,
+    "redispatch": stochastic.redispatch,
+    "scaling": scaling.tenfold,
+    "memory": scaling.memory,
+}
+
+
+def main(names: list[str]) -> int:
+    if unknown := set(names) - GROUPS.keys():
+        print(f"There is no group {min(unknown)}. Choose from: {' '.join(GROUPS)}", file=sys.stderr)
+        return 2
+    print(f"{os.cpu_count()} cores, {platform.machine()};", ", ".join(map(" ".join, versions().items())))
+    missed = 0
+    for name in names or GROUPS:
+        for ratio in GROUPS[name]():
+            print(ratio, flush=True)
+            missed += not ratio.is_met
+    return 1 if missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
