@@ -1,4 +1,4 @@
-"""gridsettle's Python API. Every name here is public; the modules beneath are not."""
+"""gridsettle's Python API. Every name here is public; the other modules beneath are not."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from scenarios.problems import GridsettleError as GridsettleError
     from scenarios.problems import InfeasibleError as InfeasibleError
     from scenarios.problems import InputError as InputError
+    from sim import plots as plots
     from sim.jobs.clear import clear as clear
     from sim.jobs.convert import convert as convert
     from sim.jobs.fit import Fit as Fit
@@ -43,10 +44,12 @@ _NAMES_BY_MODULE = {
     "sim.results.run": ("Comparison", "Run"),
 }
 _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
-__all__ = sorted(_MODULE_OF)
+__all__ = sorted([*_MODULE_OF, "plots"])
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("sim.plots")
     if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(_MODULE_OF[name]), name)

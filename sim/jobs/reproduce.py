@@ -26,6 +26,7 @@ from sim.study.progress import show_progress
 TOLERANCE = 0.01  # the paper prints cents
 SPREADS_ALLOWED = 3
 _PAPER_SCENARIOS = 1000
+_ENOUGH_SEEDS = 10
 _KEYS = ["case", "figure", "name"]
 
 
@@ -168,7 +169,9 @@ def _so_finding(so: pd.DataFrame, seeds: int) -> str:
         f"in {case}, {', '.join((rows['name'] + ' ' + rows['figure']).str.strip())}"
         for case, rows in apart.groupby("case")
     ]
-    differing = f" The others differ by more than sampling explains: {'; '.join(by_case)}." if by_case else ""
+    differing = f" These do not: {'; '.join(by_case)}." if by_case else ""
+    if by_case and seeds < _ENOUGH_SEEDS:
+        differing += " A spread from so few samples is rough, so chance puts some figures on this list."
     return (
         f"The paper's SO tables rest on {_PAPER_SCENARIOS:,} unpublished scenarios, so ours are means over {seeds} "
         f"such samples. {so['agrees'].sum()} of its {len(so)} figures lie within {SPREADS_ALLOWED} sampling "

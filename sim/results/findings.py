@@ -16,6 +16,20 @@ from sim.study.verdict import FALSE_ALARM_RATE
 
 _SOLVER_PRECISION = 1e-7  # of the money that loads pay
 _MARGINS = ("short_of_margin", "above_margin")
+_LIMIT_WORDS = {
+    "up_floor": "up reserve below zero",
+    "up_ceiling": "up reserve above its offer",
+    "down_floor": "down reserve below zero",
+    "down_ceiling": "down reserve above its offer",
+    "output_floor": "output below its minimum",
+    "output_ceiling": "output above its capacity",
+    "spill_floor": "spill below zero",
+    "spill_ceiling": "spill above its wind",
+    "curtailment_floor": "curtailment below zero",
+    "curtailment_ceiling": "curtailment above its demand",
+    "line_backward": "backward flow above its limit",
+    "line_forward": "forward flow above its limit",
+}
 
 
 def rent_is_matched(days: pd.DataFrame) -> pd.Series:
@@ -127,7 +141,7 @@ def _limits(run: Run) -> str:
         return ""
     above = limits[limits["above_epsilon"]]
     top = (above if len(above) else limits).iloc[0]
-    highest = f"the highest rate is {percent(top['rate'])} ({top['name']}, {top['limit']})"
+    highest = f"the highest rate is {percent(top['rate'])} ({top['name']}'s {_LIMIT_WORDS[top['limit']]})"
     if len(above):
         count = f"{len(above):,} of {len(limits):,} limits"
         return f"The controls crossed {count} more often than epsilon = {epsilon:g}; {highest}."
@@ -183,12 +197,13 @@ def comparison_findings(comparison: Comparison) -> dict[str, str]:
     cco, so, system = comparison.cco, comparison.so, comparison.system
     kept = {
         topic: cco.findings.get(topic)
-        for topic in ("renewable_price", "spill", "margins", "fitted", "skipped")
+        for topic in ("renewable_price", "sigma_cut", "spill", "margins", "fitted", "skipped")
     }
     sentences = {
         "cost": f"Serving the load costs {_against(system.loc['cost'])}.",
         "load_payments": f"Loads pay {_against(system.loc['load_payments'])}.",
         "solvency": f"The administrator makes {' and '.join(map(_administrator, (cco, so)))}.",
+        "cost_recovery": _recovery_under_each(cco, so),
         "risk": f"The widest spread of profit is {' and '.join(map(_widest, (cco, so)))}.",
         "prices": _prices(so),
         "uncovered": cco.findings.get("uncovered", "").replace("the controls", "CCO's controls"),
@@ -211,6 +226,12 @@ def _administrator(run: Run) -> str:
     row = run.participants.loc[ADMINISTRATOR]
     losses = percent(row["loss_probability"])
     return f"{number(row['empirical_mean'])} a day under {run.scheme.upper()} (a loss on {losses} of days)"
+
+
+def _recovery_under_each(cco: Run, so: Run) -> str:
+    if cco.cost_recovery and so.cost_recovery:
+        return "No generator or farm expects a loss under either."
+    return " ".join(f"{run.scheme.upper()}: {run.findings['cost_recovery']}" for run in (cco, so))
 
 
 def _widest(run: Run) -> str:
