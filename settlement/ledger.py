@@ -20,6 +20,8 @@ from settlement.prices import Prices
 
 MICROS = 1_000_000
 _LARGEST_POSTING = 1e11  # keeps a day's sums far inside 64 bits of millionths
+# Within 2**51 of this, floats are whole numbers and their bits count in ones.
+_WHOLE_NUMBERS = np.float64(1.5 * 2**52)
 
 
 class Line(IntEnum):
@@ -157,7 +159,7 @@ class Ledger:
     def _add(self, line: Line, account: int, micros: Ints) -> None:
         balance = self.varying.get((line, account))
         if balance is None:
-            self.varying[line, account] = micros.copy()
+            self.varying[line, account] = micros
         else:
             balance += micros
 
@@ -178,11 +180,14 @@ class Ledger:
 def _micros(power_mw: Floats, money_per_mw: Floats) -> Ints:
     """The one place where money is rounded."""
     amounts = power_mw * (money_per_mw * MICROS)
-    largest = _LARGEST_POSTING * MICROS
-    # The sum of squares is the quickest bound, and nearly always settles it.
-    if not (np.vdot(amounts, amounts) < largest**2 or np.abs(amounts).max() < largest):
+    if np.vdot(amounts, amounts) < 2.0**102:  # so each is below 2**51, and can be rounded without a copy
+        amounts += _WHOLE_NUMBERS
+        micros = amounts.view(np.int64)
+        micros -= _WHOLE_NUMBERS.view(np.int64)
+        return micros
+    if not np.abs(amounts).max() < _LARGEST_POSTING * MICROS:
         raise InputError(
             f"one posting comes to more than {_LARGEST_POSTING:g}, which the ledger cannot hold exactly",
             "State costs in a larger currency unit, such as thousands",
         )
-    return np.rint(amounts, out=amounts).astype(np.int64)
+    return np.rint(amounts).astype(np.int64)

@@ -56,9 +56,12 @@ class RealTimeDay:
         self._gusts, self._responses, self._readings = (simpy.Store(self._clock) for _ in range(3))
 
     def run(self, controllers: Iterable[Controller], wind: Iterator[Floats]) -> None:
-        for process in (self._blow(controllers, wind), self._control(), self._meter(), self._settle()):
+        processes = (self._blow(controllers, wind), self._control(), self._meter(), self._settle())
+        for process in processes:
             self._clock.process(process)
         self._clock.run()
+        for process in processes:
+            process.close()  # one that still waited would hold the day's arrays until the collector came
 
     def _blow(self, controllers: Iterable[Controller], wind: Iterator[Floats]) -> Process:
         for controller in controllers:
