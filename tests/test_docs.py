@@ -1,0 +1,56 @@
+"""The manual's `sh` and `python` blocks run as written, and its links lead somewhere."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+FENCED = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+RUNNERS = {"sh": ["bash", "-ec"], "python": [sys.executable, "-c"]}
+NUMBER = re.compile(r"-?\d[\d,]*\.\d+")
+
+
+def blocks(page):
+    return FENCED.findall(PAGES[page].read_text(encoding="utf-8"))
+
+
+def prose(path):
+    return FENCED.sub("", path.read_text(encoding="utf-8"))
+
+
+def anchors(path):
+    headings = re.findall(r"^#+ (.*)$", prose(path), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if RUNNERS.keys() & dict(blocks(page))])
+def test_the_examples_run_in_order_and_print_the_figures_shown(page, tmp_path):
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    printed = None
+    for language, code in blocks(page):
+        if language == "text" and printed is not None:
+            assert set(NUMBER.findall(code)) <= set(NUMBER.findall(printed))
+        printed = None
+        if language in RUNNERS:
+            done = subprocess.run(
+                [*RUNNERS[language], code], cwd=tmp_path, env=environment, capture_output=True, text=True
+            )
+            printed = done.stdout + done.stderr
+            assert done.returncode == 0 and "Warning" not in printed, f"{code}\n{printed}"
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_to_a_file_and_a_heading(page):
+    for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", prose(PAGES[page])):
+        target = PAGES[page].parent / (file or page)
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    assert [page for page in list(PAGES)[1:] if f"(docs/{page})" not in prose(PAGES["README.md"])] == []
