@@ -18,8 +18,9 @@ from sim.realtime.redispatch import Redispatch
 from sim.study.outlook import so_outlook
 from tests.commands import gridsettle
 from tests.plain_programs import plain_so_cost
-from tests.random_markets import random_market
+from tests.random_markets import edited, random_market, small_market
 from tests.test_guarantees import injections
+from tests.test_ties import ways_to_solve
 
 MARKETS = ["paper-1", "paper-4", *range(10)]
 
@@ -190,3 +191,29 @@ def test_compare_replays_measured_wind_on_rts_gmlc(rts):
     result = sim.compare(with_settings(rts, hours=2), days=2, scenarios=4, replay=True)
     assert result.system.loc["wind_mwh", "difference"] == approx(0, abs=1e-6)
     assert result.system.loc["wind_mwh", "so_mean"] == approx(rts.day(0).actual_mw[:4].sum() / 12 / 2)
+
+
+def test_a_real_time_price_that_is_not_unique_is_the_nearest_to_the_day_ahead_price():
+    units, loads = [("G", 1, 300, 20), ("H", 2, 300, 30)], [("L", 1, 150), ("M", 2, 150)]
+    market = small_market(units, loads, [("W", 1, 50, 5)], [("full", 1, 2, 50)])
+    market = edited(
+        market, "generators", up_mw=[50, 0], down_mw=[50, 0], up_cost=[22, 30], down_saving=[18, 30]
+    )
+    buses = sim.compare(market, scenarios=20, draws=100).so.buses
+    assert buses.loc["2", ["day_ahead_price", "settled_price_mean"]].tolist() == approx([30, 30])
+    assert buses.loc["1", "settled_price_std"] > 1
+
+
+@pytest.mark.parametrize("market", range(1, 10, 2))
+def test_fresh_draws_settle_the_same_whichever_way_the_solver_goes(market):
+    def prices_and_profits(grid):
+        day = grid.market.day(0)
+        cleared = list(clear_so_day(grid, day, drawn_scenarios(grid.errors, day, 0, 6)))
+        wind_mw = np.array(list(drawn_wind(grid.errors, day, 3, range(40), 60))).clip(0)
+        profit, periods, _ = settled(grid, cleared, wind_mw)
+        return np.vstack([profit, *(period.response.prices.real_time for period in periods)])
+
+    market = random_market(market, tied=True)
+    expected = prices_and_profits(Grid.of(market))
+    for grid in ways_to_solve(market):
+        assert prices_and_profits(grid) == approx(expected, abs=1e-4)

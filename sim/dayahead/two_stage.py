@@ -118,11 +118,10 @@ class TwoStageProgram:
         self, cheapest: Solution, later: Sequence[list[DualGoal]], last: list[DualGoal]
     ) -> Solution:
         """Duals with the least day-ahead prices and the real-time prices nearest them, then the later goals."""
-        day_ahead, real_time = self.duals_at("day_ahead_balance")[:, 0], self.duals_at("real_time_balance")
-        lines = self.lines
+        day_ahead, lines = self.duals_at("day_ahead_balance")[:, 0], self.lines
         by_name = [
             DualGoal.lowest(day_ahead, rising_by_name(len(day_ahead), salt=1)),
-            DualGoal.lowest(real_time.ravel(), rising_by_name(real_time.size, salt=2)),
+            self._real_time_prices_by_name(),
             DualGoal.least_magnitude(
                 self.lp.column_count + lines.rows,
                 rising_by_name(len(self.limit_mw), salt=3)[lines.line]
@@ -132,6 +131,13 @@ class TwoStageProgram:
         stages = [[DualGoal.least_magnitude(day_ahead)], [DualGoal.least_magnitude(self._price_gaps)]]
         self.reset()
         return ties.break_price_ties(self.lp, cheapest, [*stages, *later, [*by_name, *last]])
+
+    def solve_real_time_prices(self, cheapest: Solution, day_ahead_price: Floats) -> Solution:
+        """With the day-ahead stage held and one wind: the duals with real-time prices nearest to these."""
+        self.reset()
+        self.lp.cost[self._price_gaps] = day_ahead_price
+        stages = [[DualGoal.least_magnitude(self._price_gaps)], [self._real_time_prices_by_name()]]
+        return ties.break_price_ties(self.lp, cheapest, stages)
 
     def bus_prices(self, duals: Solution) -> tuple[Floats, Floats]:
         """Day-ahead prices by bus, and real-time prices as bus x scenario."""
@@ -145,6 +151,10 @@ class TwoStageProgram:
     def by_scenario(self, solution: Solution) -> Floats:
         """The solution as the compiled program's column x scenario."""
         return solution.values[self._column_at]
+
+    def _real_time_prices_by_name(self) -> DualGoal:
+        at = self.duals_at("real_time_balance").ravel()
+        return DualGoal.lowest(at, rising_by_name(len(at), salt=2))
 
     def _over_scenarios(self, cost: Floats) -> Floats:
         return np.bincount(self._column_at.ravel(), (cost.T * self._weights).ravel()).astype(float)

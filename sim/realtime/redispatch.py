@@ -101,7 +101,7 @@ class Redispatch:
 
     def _solve_region(self, wind_mw: Floats) -> Region:
         try:
-            chosen, price = self._solve(self._stages, wind_mw)
+            cheapest, chosen = self._solve(self._stages, wind_mw)
         except NoSolutionError:
             return self._solve_overloaded(wind_mw)
         stages, program = self._stages, self._cleared.problem.program
@@ -112,12 +112,19 @@ class Redispatch:
         flow_slopes = self._grid.network.flow_change_mw(slopes[stages.columns("real_time_export_mw")[:, 0]])
 
         # The bounds are those the tie rules left, so the region keeps their choice too.
+        room_mw = np.stack([chosen.values - lp.lower, lp.upper - chosen.values])
+        line_room_mw = np.stack([limit_mw + flow_mw, limit_mw - flow_mw])
+        priced = stages.solve_real_time_prices(cheapest, self._cleared.day_ahead_price)
+        # The prices hold only while every limit that has a dual stays reached.
+        lines, has_dual = stages.lines, np.abs(priced.duals) > TOLERANCE
+        room_mw[:, has_dual] = 0.0
+        line_room_mw[:, lines.line[has_dual[lp.column_count + lines.rows] & (lines.stage > 0)]] = 0.0
+
         at = np.append(np.arange(column_count), lp.column_count + np.arange(row_count))
         moves = np.vstack([slopes, program.matrix @ slopes - self._row_shift, flow_slopes])
-        below_mw = np.append((chosen.values - lp.lower)[at], limit_mw + flow_mw)
-        above_mw = np.append((lp.upper - chosen.values)[at], limit_mw - flow_mw)
-        edges, room_mw = np.vstack([-moves, moves]), np.append(below_mw, above_mw)
+        edges, room_mw = np.vstack([-moves, moves]), np.hstack([room_mw[:, at], line_room_mw]).ravel()
         kept = np.isfinite(room_mw) & (np.abs(edges) > _NO_SLOPE).any(axis=1)
+        price = stages.bus_prices(priced)[1][:, 0]
         return Region(
             wind_mw, chosen.values[:column_count], slopes, price, edges[kept], room_mw[kept, None] + TOLERANCE
         )
@@ -130,18 +137,20 @@ class Redispatch:
         numbers.lower[0, settled], numbers.upper[0, settled] = -np.inf, np.inf
         stages.set_hour(numbers, self.inputs.lines.limit_mw)
 
-    def _solve(self, stages: TwoStageProgram, wind_mw: Floats) -> tuple[Solution, Floats]:
+    def _solve(self, stages: TwoStageProgram, wind_mw: Floats) -> tuple[Solution, Solution]:
         self.hold_schedule(stages, wind_mw)
-        cheapest, chosen = stages.solve_dispatch()
-        return chosen, stages.bus_prices(cheapest)[1][:, 0]
+        return stages.solve_dispatch()
 
     def _solve_overloaded(self, wind_mw: Floats) -> Region:
         """A region of this one wind alone."""
         stages, farm_count = self._relaxed_stages, len(wind_mw)
         try:
-            chosen, price = self._solve(stages, wind_mw)
+            cheapest, chosen = self._solve(stages, wind_mw)
         except NoSolutionError:
             raise explain(stages, self.inputs, self._grid.market.buses) from None
+        price = stages.bus_prices(stages.solve_real_time_prices(cheapest, self._cleared.day_ahead_price))[1][
+            :, 0
+        ]
         excess_mw = stages.lines.excess_mw(chosen)[:, :, 1]
         values, edges = stages.by_scenario(chosen)[:, 0], np.vstack([np.eye(farm_count), -np.eye(farm_count)])
         slopes, room_mw = np.zeros((len(values), farm_count)), np.zeros((len(edges), 1))
