@@ -16,8 +16,15 @@ from scenarios.checks import check_numbers
 from scenarios.hourly import ACTUAL, HOUR, SERIES_KEYS, TIME, check_series_keys, join_series, timed_column
 from scenarios.market import HourlyColumn, Market, Series
 from scenarios.problems import InputError
-from scenarios.remarks import calendar_notes, offer_notes, series_of
-from scenarios.rows import Draft, check_participant_names, draft_table, finish_table, known_buses
+from scenarios.remarks import calendar_notes, dead_end_notes, offer_notes, series_of
+from scenarios.rows import (
+    Draft,
+    check_participant_names,
+    draft_table,
+    finish_table,
+    known_buses,
+    listed_buses,
+)
 from scenarios.schema import TABLES, Settings, Table
 from scenarios.settings import make_settings, time_zone
 from scenarios.side_tables import PREFERRED_COLUMNS, correlation_matrix, preferred_values, samples_by_farm
@@ -67,7 +74,7 @@ def build_market(
         preferred_dispatch=preferred_values(preferred_dispatch, tables),
         error_samples=samples_by_farm(error_samples, farms, drafts["renewables"].origin, all_notes),
     )
-    return _noted(market, [*all_notes, *offer_notes(market)])
+    return _noted(market, [*all_notes, *dead_end_notes(market, listed_buses(buses)), *offer_notes(market)])
 
 
 def _participants(drafts: Mapping[str, Draft]) -> list[Draft]:

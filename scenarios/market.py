@@ -117,7 +117,7 @@ class Market:
             span = f"runs from {dates[0]} to {dates[-1]}" if dates else "has no series, so it has no dates"
             raise InputError(
                 f"the start date is {start}, but the market {span}",
-                "Choose a date within the series, or leave the start out",
+                "Choose a date within the series, or leave the start out" if dates else "Leave the start out",
             )
         first = 0 if start is None else dates.index(start)
         if self.settings.hours == 24:

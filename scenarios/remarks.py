@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from scenarios.arrays import Flags, Floats
 from scenarios.checks import rows_where
 from scenarios.market import Market
-from scenarios.names import listed
+from scenarios.names import listed, locate, quoted
 
 AnyColumn = TypeVar("AnyColumn")
 
@@ -44,7 +44,33 @@ def offer_notes(market: Market) -> list[str]:
         notes.append(
             f"A limit_mw of 0 lets nothing flow on {listed(names, 5)}; an empty cell means no limit."
         )
+    farms = market.renewables
+    unused = (farms.degrees_of_freedom != farms.columns()["degrees_of_freedom"].default) & (
+        np.array(farms.distribution, str) != "student_t"
+    )
+    if names := [farms.name[row] for row in np.flatnonzero(unused)]:
+        notes.append(
+            f"degrees_of_freedom does nothing for {listed(names, 5)}, whose distribution is not student_t."
+        )
     return notes
+
+
+def dead_end_notes(market: Market, declared: Sequence[str]) -> list[str]:
+    """A bus that is named once, at the end of a line, is most likely a slip of the pen."""
+    lines, tables = market.lines, (market.generators, market.renewables, market.loads)
+    used = np.concatenate([locate(declared, market.buses), *(table.bus for table in tables)])
+    alone = np.setdiff1d(np.flatnonzero(np.bincount(np.append(lines.from_bus, lines.to_bus)) == 1), used)
+    if not len(alone):
+        return []
+    dead = [
+        lines.name[row]
+        for row in np.flatnonzero(np.isin(lines.from_bus, alone) | np.isin(lines.to_bus, alone))
+    ]
+    buses = listed([quoted(market.buses[bus]) for bus in alone], 5)
+    return [
+        f"Nothing can flow on {listed(dead, 5)}, since nothing else is at {buses}. "
+        "Check that spelling, or list the bus in the buses table."
+    ]
 
 
 def calendar_notes(market: Market) -> list[str]:

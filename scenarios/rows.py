@@ -97,7 +97,7 @@ def check_participant_names(drafts: Sequence[Draft]) -> None:
         taken |= dict.fromkeys(draft.names, draft.origin.source)
 
 
-def _listed_buses(frame: pd.DataFrame | None) -> list[str]:
+def listed_buses(frame: pd.DataFrame | None) -> list[str]:
     if frame is None:
         return []
     origin = Origin.of(frame, "buses")
@@ -110,7 +110,7 @@ def _listed_buses(frame: pd.DataFrame | None) -> list[str]:
 
 def known_buses(frame: pd.DataFrame | None, lines: Draft, participants: Sequence[Draft]) -> tuple[str, ...]:
     """The listed buses and the ends of lines. With neither, the one bus that most participants name."""
-    names = _listed_buses(frame)
+    names = listed_buses(frame)
     ends = [*lines.cells["from_bus"], *lines.cells["to_bus"]]
     if all(fold(end).isdecimal() for end in ends):
         ends = [end.removesuffix(".0") for end in ends]  # as exports write a column of whole numbers
@@ -139,7 +139,7 @@ def _bus_positions(draft: Draft, column: str, buses: Sequence[str]) -> Ints:
         mend = "Correct it" if near is None else f"Write {quoted(near)} if that is what you meant"
         raise draft.origin.error(
             f"{quoted(draft.names[at])} is at the unknown bus {quoted(bus)}, which no line reaches",
-            f"{mend}, or add a line to it, or list it in the buses table (buses.csv) as an island",
+            f"{mend}, or add or correct a line to it, or list it in the buses table (buses.csv) as an island",
             at,
         )
     return frozen(positions)

@@ -264,3 +264,21 @@ def test_the_command_prints_tables_or_json_and_saves_the_plot(tmp_path):
     for flags in (["--where", "site"], ["--plot", "fit.docx"], ["--capacity", "south=much"]):
         refused = gridsettle("fit", file, *flags)
         assert (refused.status, refused.out) == (2, "")
+
+
+def test_periods_are_on_the_clock_of_the_time_zone(tmp_path):
+    times, random = pd.date_range("2024-01-01", periods=240, freq="h"), np.random.default_rng(0)
+    forecast = random.uniform(10, 90, 240)
+    columns = {"Year": times.year, "Month": times.month, "Day": times.day, "Period": times.hour + 1}
+    frame = pd.DataFrame(columns | {"forecast": forecast, "actual": forecast + random.normal(0, 3, 240)})
+    frame.to_csv(tmp_path / "wind.csv", index=False)
+    start = fit(tmp_path / "wind.csv", timezone="America/Denver").errors["start"].iloc[0]
+    assert pd.Timestamp(start) == pd.Timestamp("2024-01-01T07:00Z")
+
+
+def test_a_day_of_25_periods_is_refused_rather_than_squeezed(tmp_path):
+    rows = [(2024, 11, day, period, 50, 45) for day in (2, 3) for period in range(1, 23 + day)]
+    frame = pd.DataFrame(rows, columns=["Year", "Month", "Day", "Period", "forecast", "actual"])
+    frame.to_csv(tmp_path / "wind.csv", index=False)
+    with pytest.raises(InputError, match="row 50: a day does not divide into 25 periods"):
+        fit(tmp_path / "wind.csv")

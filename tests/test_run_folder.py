@@ -86,6 +86,7 @@ def test_statements_add_up_to_the_run(tmp_path):
         (["G22"], "G2"),
         (["G2", "--draw", 6], "from 1 to 5"),
         (["G2", "--day", "2020-01-01"], "has no day"),
+        (["G2", "--day=--1"], "has no day"),
         (["G2", "--scheme", "so"], "compare settles both"),
     ],
 )
@@ -186,3 +187,9 @@ def test_a_run_resumes_after_a_full_disk(tmp_path, monkeypatch, files_that_fit):
     for name in ("broken", "unbroken"):
         sim.run("paper-1", out=tmp_path / name, **OPTIONS)
     assert contents(tmp_path / "broken") == contents(tmp_path / "unbroken")
+
+
+def test_a_tilde_that_names_no_user_is_part_of_the_folder_s_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert gridsettle("run", "paper-1", "--draws", 5, "--out", "~results").status == 0
+    assert gridsettle("statement", "~results", "G2").status == 0 and (tmp_path / "~results").is_dir()

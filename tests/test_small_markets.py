@@ -186,3 +186,41 @@ def test_every_command_copes_with_a_corner(tmp_path, corner, balancing):
         outcome = gridsettle(command[0], folder, *command[1:])
         assert outcome.status == 0 and "nan" not in outcome.out.lower().split(), (command, outcome)
     assert gridsettle("run", folder, "--json").json["valid"]
+
+
+def test_hours_without_wind_do_not_dilute_a_farm_s_violation_rates():
+    tables = market_tables(small_market([("G", 1, 300, 20)], [("L", 1, 150)], [("PV", 1, 50, 5)], hours=24))
+    sunny = pd.DataFrame({"PV": np.arange(24) // 8 == 1}, pd.date_range("2024-06-01", periods=24, freq="h"))
+    series = {"renewables.forecast_mw": 50.0 * sunny, "renewables.sigma_mw": 5.0 * sunny}
+    violations = sim.run(build_market(**tables | {"series": series}), draws=5000).violations
+    short = violations.set_index("limit").loc["short_of_margin"]
+    assert short["intervals"] == 8 * 5000 and short["rate"] == approx(0.01, abs=0.002)
+
+
+def test_a_sweep_says_at_which_values_sigma_was_cut():
+    said = gridsettle("sweep", "paper-1", "sigma-scale", 1, 6, "--draws", 10).err
+    assert "At sigma_scale 6: Sigma was cut" in said and "At sigma_scale 1:" not in said
+
+
+def test_a_line_to_a_misspelt_bus_gets_a_note():
+    lines = [("one", "North", "South", 50), ("two", "North", "Suoth", 50)]
+    market = small_market([("G", "North", 200, 10)], [("L", "South", 40)], lines=lines)
+    (note,) = market.notes
+    assert "Nothing can flow on two" in note and "'Suoth'" in note
+    assert not build_market(**market_tables(market) | {"notes": ()}).notes  # which lists every bus
+
+
+@pytest.mark.parametrize(("limits", "words"), [("physical", "cut to that range"), ("linear", "as it is")])
+def test_a_replay_names_readings_that_cannot_be(limits, words):
+    market = small_market([("G", 1, 300, 20)], [("L", 1, 150)], [("W", 1, 50, 5)], hours=4)
+    tables = market_tables(edited(market, "renewables", capacity_mw=60))
+    actual = pd.DataFrame({"W": [50, -999, 61, 60]}, pd.date_range("2024-06-01", periods=4, freq="h"))
+    market = build_market(**tables | {"series": {"renewables.actual_mw": actual}})
+    said = sim.run(market, replay=True, limits=limits).findings["readings"]
+    assert "2 readings" in said and "-999.00 MW from W" in said and "01:00" in said and words in said
+
+
+def test_a_few_draws_are_said_to_prove_little():
+    few, many = (sim.run("paper-1", draws=draws).findings for draws in (1, 100))
+    assert "prove little" in few["formulas"] and "predicted spreads" in few["risk"]
+    assert "prove little" not in many["formulas"] and "predicted" not in many["risk"]

@@ -115,10 +115,17 @@ def read_folder(folder: Path) -> Market:
     for key in REQUIRED_KEYS:
         if key not in files:
             raise InputError(f"the folder has no {key}.csv", "Add it", str(folder))
+    names = listed([path.relative_to(folder).as_posix() for path in others], 5)
     if others:
-        names = listed([path.relative_to(folder).as_posix() for path in others], 5)
         notes.append(f"{folder}: left out {names}, which the market format does not name.")
-    return read_market({key: _reader(path) for key, path in files.items()}, settings, notes)
+    try:
+        return read_market({key: _reader(path) for key, path in files.items()}, settings, notes)
+    except InputError as error:
+        absent = [f"{key}.csv" for key in ("renewables", "lines") if key not in files]
+        if not (others and absent):
+            raise
+        hint = f"{error.remedy}. Note that the folder has no {' or '.join(absent)}, and {names} went unread"
+        raise InputError(error.cause, hint, error.file, error.row) from None
 
 
 def unchanged_files(old: Market, new: Market) -> set[str]:

@@ -22,6 +22,7 @@ from scenarios.io.folder import (
 from scenarios.io.workbook import read_workbook, write_workbook
 from scenarios.market import Market
 from scenarios.names import misspelling_of
+from scenarios.paths import user_path
 from scenarios.problems import InputError
 from scenarios.schema import MARKET_FORMAT
 
@@ -45,16 +46,12 @@ def load_market(source: str | Path | Market, assumptions: Assumptions | None = N
     if source in BUILTIN_NAMES:
         _refuse(assumptions, str(source))
         return _builtin(str(source))
-    path = _expanded(source)
+    path = user_path(source)
     try:
         read = _reader(path, str(source), assumptions)
     except OSError as error:
         raise InputError(f"the path cannot be read: {error.strerror}", "Check it", str(source)) from None
     return read()
-
-
-def _expanded(path: str | Path) -> Path:
-    return Path(os.path.expanduser(path))  # noqa: PTH111 - Path's own raises for an unknown user
 
 
 def _builtin(name: str) -> Market:
@@ -144,7 +141,7 @@ def _move_all_or_none(moves: Iterable[tuple[Path, Path]]) -> None:
 
 def write_market(market: Market, path: str | Path) -> None:
     """Write a market as a new or empty folder, or as a new workbook if the path ends in .xlsx."""
-    path = _expanded(path)
+    path = user_path(path)
     if path.suffix.lower() in (".csv", ".json", ".m", ".ods", ".toml", ".xls", ".xlsm", ".zip"):
         cause = f"a market cannot be written as a {path.suffix} file"
         raise InputError(cause, "Name a folder, or a workbook ending in .xlsx", str(path))
@@ -164,7 +161,7 @@ def write_market(market: Market, path: str | Path) -> None:
 
 def replace_market(market: Market, folder: str | Path) -> None:
     """Put a market in place of the one in a market folder. Only files whose content changes are touched."""
-    folder = _expanded(folder)
+    folder = user_path(folder)
     if not is_market_folder(folder):
         remedy = "Give a market folder; gridsettle convert writes one"
         raise InputError(f"there is no {SETTINGS_FILE} here", remedy, str(folder))

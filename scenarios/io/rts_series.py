@@ -66,6 +66,10 @@ def period_times(table: RawTable, periods: Floats | None = None) -> pd.DatetimeI
         wrong = days >= (months + 1).astype("datetime64[D]")
     if (at := first_true(wrong)) is not None:
         raise table.origin.error("this is no date and period", "Count months, days and periods from 1", at)
+    if (_DAY_SECONDS / 60) % period.max():
+        cause = f"a day does not divide into {period.max():g} periods of whole minutes"
+        remedy = "Give every day the same periods, on a clock without summer time"
+        raise table.origin.error(cause, remedy, int(period.argmax()))
     seconds = np.rint((period - 1) * _DAY_SECONDS / period.max()).astype("timedelta64[s]")
     return pd.DatetimeIndex((days + seconds).astype("datetime64[us]"), tz="UTC")
 

@@ -50,7 +50,7 @@ def clear(
     participants, owners = participant_tables(grid, cleared, found)
     findings = {
         "solvency": _solvency(market, participants.loc[ADMINISTRATOR]),
-        "cost_recovery": cost_recovery(market, participants, owners, ""),
+        "cost_recovery": cost_recovery(market, participants, owners),
         **clearing_cautions(market, hours.loc[[hour]], None),
     }
     return Clearing(

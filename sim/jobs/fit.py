@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,6 +16,7 @@ from scenarios.io.fitted_folder import read_target, series_by_farm, write_fit
 from scenarios.io.history import Selection, read_history
 from scenarios.io.history.words import UNITS
 from scenarios.names import fold_key, quoted
+from scenarios.paths import user_path
 from scenarios.problems import InputError
 from scenarios.schema import DISTRIBUTIONS
 from scenarios.settings import make_settings
@@ -68,7 +68,7 @@ class Fit:
 
         figure = plot_fit(self._fits, self.epsilon)
         if path is not None:
-            save_plot(figure, _expanded(path))
+            save_plot(figure, user_path(path))
         return figure
 
     def __repr__(self) -> str:
@@ -109,7 +109,7 @@ def fit(
     """
     if into is None and (farms or with_series):
         raise InputError("--farm and --with-series need a market to write into", "Pass --into FOLDER")
-    market = None if into is None else read_target(_expanded(into))
+    market = None if into is None else read_target(user_path(into))
     given = {key: one for key, one in {"epsilon": epsilon, "timezone": timezone}.items() if one is not None}
     settings = make_settings(dict(market.settings if market else {}) | given)
     distribution = _one_of("distribution", distribution, DISTRIBUTIONS)
@@ -126,23 +126,19 @@ def fit(
         day_first=day_first,
         sheet=sheet,
     )
-    paths, measured_paths = (list(map(_expanded, _several(one))) for one in (files, measured_files))
+    paths, measured_paths = (list(map(user_path, _several(one))) for one in (files, measured_files))
     farms_mw = dict(zip(market.renewables.name, market.renewables.capacity_mw, strict=True)) if market else {}
     history = read_history(paths, measured_paths, selection, farms_mw)
     fits = {name: fit_farm(record, distribution) for name, record in history.records.items()}
     tables, notes = _tables(fits, settings.epsilon), history.notes
     if market is not None and into is not None:
         sources = series_by_farm(market, fits, farms or {})
-        notes = notes + write_fit(market, _expanded(into), history, fits, sources, with_series)
+        notes = notes + write_fit(market, user_path(into), history, fits, sources, with_series)
     return Fit(**tables, epsilon=settings.epsilon, notes=tuple(notes), _fits=fits)
 
 
 def _several(given: Any) -> list[Any]:
     return list(given) if isinstance(given, Collection) and not isinstance(given, str) else [given]
-
-
-def _expanded(path: str | Path) -> Path:
-    return Path(os.path.expanduser(path))  # noqa: PTH111 - Path's own raises for an unknown user
 
 
 def _one_of(option: str, given: str | None, known: Collection[str]) -> str | None:

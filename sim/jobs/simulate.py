@@ -11,6 +11,7 @@ import pandas as pd
 from scenarios.io.scenario_table import ScenarioTable, read_scenario_table
 from scenarios.market import Market
 from scenarios.names import listed
+from scenarios.paths import user_path
 from sim.jobs.overrides import MarketSource, Overrides, market_with
 from sim.results.display import counted
 from sim.results.folder import save_result
@@ -99,7 +100,7 @@ def _simulate(market: Market, given: RunOptions, scenarios: int | ScenarioTable 
     study, out = Study(market, options, block_size(market), table), given.get("out")
     with (
         open_executor(given.get("workers", 1), given.get("scheduler")) as executor,
-        nullcontext() if out is None else open_store(Path(out).expanduser(), study) as store,
+        nullcontext() if out is None else open_store(user_path(out), study) as store,
     ):
         with show_progress("Settling", given.get("progress", False)) as reached:
             totals = carry_out(study, executor, store, given.get("skip_infeasible", False), reached)

@@ -13,6 +13,7 @@ import pandas as pd
 
 from scenarios.market import Day
 from scenarios.names import locate, quoted, suggestion
+from scenarios.paths import user_path
 from scenarios.problems import InputError
 from settlement.accounts import ADMINISTRATOR_ACCOUNT, Accounts
 from settlement.ledger import MICROS, Entry, Ledger, Line
@@ -67,7 +68,7 @@ def statement(
 
     `owner` is needed only where an owner shares its name with a participant.
     """
-    folder = Path(folder).expanduser()
+    folder = user_path(folder)
     study = stored_study(folder)
     if scheme not in study.options.schemes:
         remedy = f"Choose {' or '.join(study.options.schemes)}; compare settles both schemes"
@@ -97,7 +98,7 @@ def _position(what: str, number: int, count: int) -> int:
 
 
 def _day_index(study: Study, day: int | str | date) -> int:
-    if isinstance(day, Integral) or str(day).lstrip("-").isdecimal():
+    if isinstance(day, Integral) or str(day).removeprefix("-").isdecimal():
         return _position("day", int(str(day)), study.options.days)
     labels = [study.market.day_label(index) for index in range(study.options.days)]
     if str(day) not in labels:

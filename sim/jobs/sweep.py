@@ -47,7 +47,9 @@ class Sweep:
 
     def _repr_html_(self) -> str:
         labelled = self.summary.rename(index="{:g}".format)
-        return html_summary(self.infeasible.values(), {f"Sweep of {self.parameter}": labelled})
+        return html_summary(
+            [*self.infeasible.values(), *self.notes], {f"Sweep of {self.parameter}": labelled}
+        )
 
 
 def sweep(
@@ -57,6 +59,8 @@ def sweep(
 
     The options are those of `run`, without `out`.
     """
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"the values to sweep are {values!r}", "Give a list of numbers")
     parameter, values = fold_key(parameter), list(dict.fromkeys(map(float, values)))
     _check(parameter, values, options)
     market = market_for(market, options)
@@ -72,11 +76,16 @@ def sweep(
             reached(done / len(values))
     if not runs:
         raise InfeasibleError(next(iter(infeasible.values())))
+    cuts = [
+        f"At {parameter} {value:g}: {result.findings['sigma_cut']}"
+        for value, result in runs.items()
+        if "sigma_cut" in result.findings
+    ]
     return Sweep(
         market.settings.name,
         parameter,
         infeasible,
-        list(market.notes),
+        [*market.notes, *cuts],
         pd.DataFrame(map(_summary, runs.values()), pd.Index(runs, name=parameter)).astype(
             {"valid": "boolean"}
         ),

@@ -12,7 +12,6 @@ from scenarios.schema import ADMINISTRATOR
 from sim.plots.canvas import GREY, INK, MOST_ROWS, PER_DAY, Canvas
 from sim.plots.labels import fitted
 from sim.plots.subjects import (
-    NOBODY_AT_RISK,
     SPREADS_IN_BAND,
     at_risk,
     cut_note,
@@ -22,7 +21,7 @@ from sim.plots.subjects import (
     schemes_of,
     side_by_side,
 )
-from sim.results.display import counted, number, percent
+from sim.results.display import NOBODY_AT_RISK, counted, number, percent
 from sim.results.run import Comparison, Run
 from sim.study.statistics import HALF_CENT
 
@@ -90,10 +89,10 @@ def daily_profit(run: Run, name: str = ADMINISTRATOR, *, panel: SubFigure | None
     day, predicted, settled = (days[key].to_numpy() for key in ("day", "analytic_mean", "empirical_mean"))
     reach = SPREADS_IN_BAND * days["analytic_std"].to_numpy()
     axes, size = canvas.axes, float(np.clip(30 / np.sqrt(len(days)), 2, 5))
-    band = f"predicted ± {SPREADS_IN_BAND} spreads"
+    band = f"± {SPREADS_IN_BAND} spreads"
     lows, highs = predicted - reach, predicted + reach
     axes.vlines(day, lows, highs, color=GREY, alpha=0.35, linewidth=min(170 / len(days), 6), label=band)
-    axes.plot(day, predicted, "_", markersize=1.2 * size, color=INK)
+    axes.plot(day, predicted, "_", markersize=1.2 * size, color=INK, label="predicted")
     is_single = run.options["draws"] == 1
     label = ledger_label(run) if is_single else "ledger's mean"
     axes.plot(day, settled, "o", markersize=size, mew=0, color=schemes_of(run)[0].color, label=label)

@@ -13,7 +13,6 @@ from sim.plots.canvas import BLUE, MOST_ROWS, ORANGE
 from sim.results.run import Comparison, Run
 from sim.study.statistics import HALF_CENT
 
-NOBODY_AT_RISK = "Nobody's profit depends on the wind."
 SPREADS_IN_BAND = 2
 Kind = TypeVar("Kind", Run, Comparison)
 

@@ -13,8 +13,8 @@ from scenarios.names import quoted
 from scenarios.problems import InputError
 from sim.plots.canvas import BLUE, GREY, INK, MOST_ROWS, ORANGE, RED, Canvas
 from sim.plots.labels import fitted
-from sim.plots.subjects import NOBODY_AT_RISK, at_risk, cut_note, expect
-from sim.results.display import counted
+from sim.plots.subjects import at_risk, cut_note, expect
+from sim.results.display import NOBODY_AT_RISK, counted
 from sim.results.run import Run
 from sim.study.statistics import HALF_CENT
 
@@ -35,7 +35,9 @@ def agreement(
     if table.empty:
         return canvas.blank(NOBODY_AT_RISK)
     shown = table.iloc[:MOST_ROWS]
-    spread = shown[["analytic_std", "empirical_std"]].max(axis=1).clip(lower=HALF_CENT)
+    spread = (
+        shown["analytic_std"].where(shown["analytic_std"] > HALF_CENT, shown["empirical_std"]).clip(HALF_CENT)
+    )
     gap, low, high = (
         (100 * (shown[key] - shown[f"analytic_{statistic}"]) / spread).to_numpy()
         for key in (f"empirical_{statistic}", f"{statistic}_low", f"{statistic}_high")
@@ -99,7 +101,7 @@ def violations(run: Run, *, panel: SubFigure | None = None) -> Figure:
     canvas.axes.set_xlim(0, 1.15 * max(rate.max(), 100 * epsilon))
     note = cut_note(
         len(table),
-        "worst limits" if above.any() else "limits crossed most often",
+        "worst limits and margins" if above.any() else "limits and margins crossed most",
         "Every limit that moves with the wind",
     )
     return canvas.finish(note, "Crossed (% of intervals)")

@@ -85,7 +85,9 @@ class ChanceLimits:
         slopes, below_mw, above_mw = (
             np.concatenate([parts[n] for parts in watched.values()]) for n in (1, 2, 3)
         )
-        moves = (np.abs(slopes) > _NO_RESPONSE).any(axis=1) & np.isfinite(below_mw)
+        responds = np.abs(slopes) > _NO_RESPONSE
+        moves = responds.any(axis=1) & np.isfinite(below_mw)
+        self._responds, self._has_margin = responds[moves], cleared.margin_mw > 0
         self._at, self._slopes, self._gauges = at[moves], slopes[moves], gauges
         self._room_mw = np.stack([below_mw, above_mw])[:, moves] + _CROSSED_MW
         # Errors within this box cross nothing. If the program is right, the box holds every farm's margin.
@@ -94,7 +96,9 @@ class ChanceLimits:
         self._safe_mw = safe_share * cleared.margin_mw[:, None] if safe_share > 0 else -np.inf
 
     def count(self, error_mw: Floats) -> None:
-        self._gauges.exposed[self._at] += error_mw.shape[1]
+        # A farm without a margin draws no error, though its measured output may have one.
+        errs = self._has_margin if self._has_margin.all() else self._has_margin | error_mw.any(axis=1)
+        self._gauges.exposed[self._at[self._responds @ errs]] += error_mw.shape[1]
         error_mw = error_mw.compress((np.abs(error_mw) > self._safe_mw).any(axis=0), axis=1)
         # Most lines cannot be reached by the batch's largest errors, and need no look at each draw.
         reach_mw = np.abs(self._slopes) @ np.abs(error_mw).max(axis=1, initial=0.0)

@@ -8,7 +8,8 @@ from typing import Literal
 import pandas as pd
 
 from scenarios.schema import ADMINISTRATOR
-from sim.results.run import Comparison, Run
+from sim.results.display import called
+from sim.results.run import Comparison, Run, telling_spread
 from sim.study.statistics import HALF_CENT
 
 Tone = Literal["good", "bad", "caution", "plain"]
@@ -65,11 +66,11 @@ def _solvency(run: Run) -> tuple[str, Tone]:
 
 
 def _most_exposed(run: Run) -> str:
-    spread = run.participants["empirical_std"]
+    spread = telling_spread(run)
     if spread.max() <= HALF_CENT:
         return "Nobody"
     name = spread.idxmax()
-    return f"Chiefly {'the administrator' if name == ADMINISTRATOR else name}"
+    return f"Chiefly {called(name)}"
 
 
 def _cheaper(comparison: Comparison) -> str:

@@ -11,6 +11,7 @@ import matplotlib.style
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
+from scenarios.paths import user_path
 from scenarios.problems import InputError
 from sim.report.answers import answers
 from sim.report.page_tables import choices
@@ -32,7 +33,7 @@ def write_report(result: Run | Comparison, path: str | Path) -> None:
     with matplotlib.style.context(["default", _SVG_STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         page = _page(result)
-    with written(Path(path).expanduser()) as draft:
+    with written(user_path(path)) as draft:
         draft.write_bytes(page.encode())
 
 

@@ -117,7 +117,7 @@ def _of_comparison(comparison: Comparison) -> list[Section]:
     return [
         Section("Prices", prices, topics=("prices",)),
         Section("Risk", risk),
-        Section("Money", money, charges),
+        Section("Money", money, charges, ("cost_recovery",)),
         Section("System", [], [tables.system_table(comparison)], ("margins", "uncovered", "overload")),
     ]
 

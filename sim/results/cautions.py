@@ -56,7 +56,9 @@ def _spill(market: Market, hours: pd.DataFrame) -> str:
     )
 
 
-def cost_recovery(market: Market, participants: pd.DataFrame, owners: pd.DataFrame, per: str) -> str:
+def cost_recovery(
+    market: Market, participants: pd.DataFrame, owners: pd.DataFrame, per: str = "", when: str = ""
+) -> str:
     short = participants[participants["make_whole"] > 0].sort_values("make_whole", ascending=False)
     if short.empty:
         return "No generator or farm expects a loss."
@@ -64,7 +66,7 @@ def cost_recovery(market: Market, participants: pd.DataFrame, owners: pd.DataFra
     total = short["make_whole"].sum()
     within = f", or {number(netted)} once each owner's units are netted" if total - netted > HALF_CENT else ""
     return (
-        f"{listed(short.index, 4)} {'expects' if len(short) == 1 else 'expect'} a loss, because of "
+        f"{listed(short.index, 4)} {'expects' if len(short) == 1 else 'expect'} a loss{when}, because of "
         f"{_causes(market, set(short.index))}. Making them whole would take {number(total)}{per}{within}, "
         "which the market does not post."
     )

@@ -9,7 +9,10 @@ from typing import Any
 
 import pandas as pd
 
+from scenarios.schema import ADMINISTRATOR
+
 _MOST_HTML_ROWS = 20
+NOBODY_AT_RISK = "Nobody's profit depends on the wind."
 
 
 def plain_value(value: Any) -> Any:
@@ -44,5 +47,9 @@ def percent(share: float) -> str:
     return f"{share:z.2%}" if 0 < share < 0.1 else f"{share:z.0%}"
 
 
-def counted(count: float, noun: str, plural: str = "") -> str:
-    return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun if count == 1 else noun + 's'}"
+
+
+def called(name: str) -> str:
+    return f"the {name}" if name == ADMINISTRATOR else name

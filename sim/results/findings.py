@@ -1,4 +1,4 @@
-"""The answer of a run or a comparison in plain words, by topic."""
+"""The answer of a run in plain words, by topic."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from scenarios.market import Market
 from scenarios.names import listed
 from scenarios.schema import ADMINISTRATOR
 from sim.results.cautions import clearing_cautions, cost_recovery, deficit_cause
-from sim.results.display import counted, number, percent
-from sim.results.run import Comparison, Run
+from sim.results.display import NOBODY_AT_RISK, called, counted, number, percent
+from sim.results.run import Run, has_few_outcomes, telling_spread
 from sim.study.statistics import HALF_CENT
 from sim.study.verdict import FALSE_ALARM_RATE
 
@@ -42,12 +42,13 @@ def run_findings(run: Run, market: Market) -> dict[str, str]:
     sentences = {
         "formulas": _distance(run) if run.valid is None else _verdict(run),
         "solvency": f"{_solvency(run, market)} {_balance(run) if run.options['replay'] else _bad_days(run)}",
-        "cost_recovery": cost_recovery(market, run.participants, run.owners, " a day"),
-        "risk": _risk(run.participants["empirical_std"]),
+        "cost_recovery": cost_recovery(market, run.participants, run.owners, " a day", _losing_days(run)),
+        "risk": _risk(run),
         "limits": _limits(run),
         "margins": _margins(run) if run.options["replay"] else "",
         "uncovered": _uncovered(run),
         **(clearing_cautions(market, run.hours, len(run.days)) if run.scheme == "cco" else {}),
+        "readings": _impossible_readings(run, market) if run.options["replay"] else "",
         "fitted": _fitted(run, market) if run.options["replay"] else "",
         "skipped": _skipped(run),
     }
@@ -58,9 +59,10 @@ def _verdict(run: Run) -> str:
     table = pd.concat([run.participants, run.owners])
     sample = f"{counted(run.options['draws'], 'draw')} of {counted(len(run.days), 'day')}"
     if run.valid:
+        weak = " So few draws prove little: raise --draws." if has_few_outcomes(run) else ""
         return (
             f"Valid: the formulas hold. Every mean and variance agrees with the ledger over {sample}, "
-            f"in a test whose false-alarm rate is {FALSE_ALARM_RATE:.1%}."
+            f"in a test whose false-alarm rate is {FALSE_ALARM_RATE:.1%}.{weak}"
         )
     failures = []
     if len(wrong := table.index[~table["valid"]]):
@@ -82,15 +84,20 @@ def _distance(run: Run) -> str:
         reason = (
             f"SO's formulas cover its own {counted(run.options['scenarios'], 'scenario')}, not fresh draws"
         )
+    elif run.options["limits"] == "linear":
+        reason = "a comparison keeps the wind between zero and capacity, which the formulas do not assume"
     else:
         reason = "physical limits cut the errors and controls that the formulas assume"
     table = run.participants
     name = (table["empirical_mean"] - table["analytic_mean"]).abs().idxmax()
     row = table.loc[name]
+    if run.options["draws"] * len(run.days) == 1:
+        spread = "With one outcome, an empirical spread is only its distance from the predicted mean"
+    else:
+        spread = f"Its spread is {number(row['empirical_std'])} against {number(row['analytic_std'])}"
     return (
-        f"No verdict, because {reason}. Farthest from the formulas is {_the(name)}: a mean of "
-        f"{number(row['empirical_mean'])} a day against {number(row['analytic_mean'])} predicted, and a spread of "
-        f"{number(row['empirical_std'])} against {number(row['analytic_std'])}."
+        f"No verdict, because {reason}. Farthest from the formulas is {called(name)}: a mean of "
+        f"{number(row['empirical_mean'])} a day against {number(row['analytic_mean'])} predicted. {spread}."
     )
 
 
@@ -124,13 +131,20 @@ def _balance(run: Run) -> str:
     )
 
 
-def _risk(spread: pd.Series) -> str:
+def _losing_days(run: Run) -> str:
+    daily, short = run.daily, run.participants.index[run.participants["make_whole"] > 0]
+    losing = daily.loc[daily["name"].isin(short) & (daily["analytic_mean"] < -HALF_CENT), "day"]
+    return f" on {losing.nunique():,} of {len(run.days):,} days" if len(run.days) > 1 else ""
+
+
+def _risk(run: Run) -> str:
+    spread, predicted = telling_spread(run), "predicted " if has_few_outcomes(run) else ""
     widest = spread[spread > HALF_CENT].sort_values(ascending=False, kind="stable")
     if widest.empty:
-        return "Nobody's profit depends on the wind."
-    named = ", ".join(f"{_the(name)} ({number(std)})" for name, std in widest.iloc[:3].items())
+        return NOBODY_AT_RISK
+    named = ", ".join(f"{called(name)} ({number(std)})" for name, std in widest.iloc[:3].items())
     return (
-        f"The widest spreads of daily profit fall on {named}. "
+        f"The widest {predicted}spreads of daily profit fall on {named}. "
         f"{len(spread) - len(widest):,} of {len(spread):,} participants carry no wind risk."
     )
 
@@ -139,6 +153,8 @@ def _limits(run: Run) -> str:
     limits, epsilon = run.violations[~run.violations["limit"].isin(_MARGINS)], run.settings["epsilon"]
     if limits.empty:
         return ""
+    if not limits["crossed"].any():
+        return "No limit was crossed."
     above = limits[limits["above_epsilon"]]
     top = (above if len(above) else limits).iloc[0]
     highest = f"the highest rate is {percent(top['rate'])} ({top['name']}'s {_LIMIT_WORDS[top['limit']]})"
@@ -173,12 +189,32 @@ def _uncovered(run: Run) -> str:
     )
 
 
+def _impossible_readings(run: Run, market: Market) -> str:
+    """Output below zero or above capacity is often a wrong unit, or a marker for a missing value."""
+    count, farthest_mw, example = 0, 0.0, ""
+    for day in map(market.day, run.days.index - 1):
+        assert day.actual_mw is not None
+        beyond_mw = np.maximum(-day.actual_mw, day.actual_mw - day.renewables.capacity_mw[:, None])
+        count += int((beyond_mw > 0).sum())
+        if beyond_mw.max(initial=0.0) > farthest_mw:
+            at = np.unravel_index(beyond_mw.argmax(), beyond_mw.shape)
+            farthest_mw, farm = beyond_mw[at], market.renewables.name[at[2]]
+            example = f"{number(day.actual_mw[at])} MW from {farm} in {day.hour(int(at[0])).label}"
+    if not count:
+        return ""
+    is_cut = run.options["limits"] == "physical" or run.options["scenarios"] is not None
+    return (
+        f"Measured output lies below zero or above capacity in {counted(count, 'reading')}, and was "
+        f"{'cut to that range' if is_cut else 'settled as it is'}. The farthest is {example}: "
+        "check the unit of actual_mw, and any marker for a missing value."
+    )
+
+
 def _fitted(run: Run, market: Market) -> str:
     start, end, times = market.settings.fitted_from, market.settings.fitted_to, run.hours["time"]
     if start is None or end is None:
         return "The market does not say which period its error model was fitted on."
-    first, last = (time if time.tzinfo else time.replace(tzinfo=times.dt.tz) for time in (start, end))
-    if not (inside := ((times >= first) & (times < last)).mean()):
+    if not (inside := ((times >= start) & (times < end)).mean()):
         return "The error model was fitted on another period, so this replay is out of sample."
     part = "the period replayed" if inside == 1 else f"{percent(inside)} of the hours replayed"
     return f"The error model was fitted on {part}, which flatters it."
@@ -191,64 +227,3 @@ def _skipped(run: Run) -> str:
         f"Skipped as infeasible, and in no figure here: {listed(run.skipped_days, 8)}. "
         f"{next(iter(run.skipped_days.values()))}"
     )
-
-
-def comparison_findings(comparison: Comparison) -> dict[str, str]:
-    cco, so, system = comparison.cco, comparison.so, comparison.system
-    kept = {
-        topic: cco.findings.get(topic)
-        for topic in ("renewable_price", "sigma_cut", "spill", "margins", "fitted", "skipped")
-    }
-    sentences = {
-        "cost": f"Serving the load costs {_against(system.loc['cost'])}.",
-        "load_payments": f"Loads pay {_against(system.loc['load_payments'])}.",
-        "solvency": f"The administrator makes {' and '.join(map(_administrator, (cco, so)))}.",
-        "cost_recovery": _recovery_under_each(cco, so),
-        "risk": f"The widest spread of profit is {' and '.join(map(_widest, (cco, so)))}.",
-        "prices": _prices(so),
-        "uncovered": cco.findings.get("uncovered", "").replace("the controls", "CCO's controls"),
-        "overload": so.findings.get("uncovered", "").replace("redispatch", "SO redispatch"),
-        **kept,
-    }
-    return {topic: sentence for topic, sentence in sentences.items() if sentence}
-
-
-def _against(row: pd.Series) -> str:
-    low, high = row["difference_low"], row["difference_high"]
-    interval = f" (95% interval {number(low)} to {number(high)})" if np.isfinite(low) else ""
-    return (
-        f"{number(row['cco_mean'])} a day under CCO and {number(row['so_mean'])} under SO, "
-        f"a difference of {number(row['difference'])}{interval}"
-    )
-
-
-def _administrator(run: Run) -> str:
-    row = run.participants.loc[ADMINISTRATOR]
-    losses = percent(row["loss_probability"])
-    return f"{number(row['empirical_mean'])} a day under {run.scheme.upper()} (a loss on {losses} of days)"
-
-
-def _recovery_under_each(cco: Run, so: Run) -> str:
-    if cco.cost_recovery and so.cost_recovery:
-        return "No generator or farm expects a loss under either."
-    return " ".join(f"{run.scheme.upper()}: {run.findings['cost_recovery']}" for run in (cco, so))
-
-
-def _widest(run: Run) -> str:
-    spread = run.participants["empirical_std"]
-    who = f"{_the(spread.idxmax())}'s ({number(spread.max())})" if spread.max() > HALF_CENT else "nobody's"
-    return f"{who} under {run.scheme.upper()}"
-
-
-def _prices(so: Run) -> str:
-    table = so.price_distribution
-    reached = table["share"].cumsum()
-    low, high = (number(table["price"].iloc[reached.searchsorted(share)]) for share in (0.005, 0.995))
-    return (
-        "CCO's real-time prices are fixed before the wind is known. SO's, from "
-        f"{counted(so.options['scenarios'], 'scenario')}, lie between {low} and {high} for 99% of the time."
-    )
-
-
-def _the(name: str) -> str:
-    return f"the {name}" if name == ADMINISTRATOR else name

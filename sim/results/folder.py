@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from scenarios.io.tables import unescape_text, write_csv
+from scenarios.paths import user_path
 from scenarios.problems import InputError
 from sim.results.run import Comparison, Run, scalars_of
 from sim.study.files import writing_to, written
@@ -32,7 +33,7 @@ def save_result(result: Run | Comparison, folder: Path) -> None:
 
 def open_run(folder: str | Path) -> Run | Comparison:
     """Read back what `run` or `compare` stored with `out`."""
-    folder = Path(folder).expanduser()
+    folder = user_path(folder)
     is_comparison = read_manifest(folder).options.scenarios is not None
     path = folder / SUMMARY_FILE
     if not path.exists():

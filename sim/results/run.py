@@ -9,6 +9,8 @@ import pandas as pd
 
 from sim.results.display import counted, html_summary, plain, records
 
+_ENOUGH_OUTCOMES = 20
+
 _HEADLINE = ["kind", "analytic_mean", "empirical_mean", "analytic_std", "empirical_std", "loss_probability"]
 
 
@@ -116,3 +118,12 @@ def riskiest(table: pd.DataFrame, spreads: list[str] | None = None, most: int = 
     spread = table[spreads or ["analytic_std", "empirical_std"]].max(axis=1)
     spread[table["kind"] == "administrator"] = float("inf")
     return table.loc[spread.sort_values(ascending=False, kind="stable").index[:most]]
+
+
+def has_few_outcomes(run: Run) -> bool:
+    return run.options["draws"] * len(run.days) < _ENOUGH_OUTCOMES
+
+
+def telling_spread(run: Run) -> pd.Series:
+    """The spreads by which to rank risk: the ledger's, unless it saw too few outcomes to tell."""
+    return run.participants["analytic_std" if has_few_outcomes(run) else "empirical_std"]

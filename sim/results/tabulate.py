@@ -11,7 +11,8 @@ from scipy.special import stdtrit
 from scenarios.errors import ErrorModel
 from settlement.accounts import Accounts
 from sim.results import operation
-from sim.results.findings import comparison_findings, rent_is_matched, run_findings
+from sim.results.comparison_findings import comparison_findings
+from sim.results.findings import rent_is_matched, run_findings
 from sim.results.profits import Profits, by_account
 from sim.results.run import Comparison, Run
 from sim.study.part import SYSTEM_MEASURES

@@ -64,7 +64,7 @@ def make_options(
             f"Choose one of {', '.join(map(str, _STEPS_MINUTES))}",
         )
     if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"the seed is {seed}", "Give a whole number, zero or more")
+        raise InputError(f"the seed is {seed!r}", "Give a whole number, zero or more")
     days, draws = checked_count("days", days), checked_count("draws a day", draws)
     market.check_days(days)
     scenarios = None if scenarios is None else checked_count("scenarios", scenarios)
@@ -73,7 +73,7 @@ def make_options(
 
 def checked_count(what: str, count: int) -> int:
     if not isinstance(count, Integral) or count < 1:
-        raise InputError(f"the number of {what} is {count}", "Give a whole number, 1 or more")
+        raise InputError(f"the number of {what} is {count!r}", "Give a whole number, 1 or more")
     check_limit(what, count)
     return int(count)
 

@@ -15,12 +15,14 @@ import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Floats, Ints
+from scenarios.clock import to_utc
 from scenarios.io.history.words import FORECAST, MEASURED, Selection, choices, matching, role_of, says
 from scenarios.io.rts_series import PERIOD_COLUMNS, period_times
 from scenarios.io.tables import RawTable, read_table
 from scenarios.limits import check_limit
 from scenarios.names import listed, quoted
 from scenarios.problems import InputError
+from scenarios.settings import time_zone
 
 FILE = "file"  # a column that every table has, holding its file's name
 _SUFFIXES = (".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".xlsx", ".xlsm")
@@ -115,7 +117,9 @@ class Batch:
     def _times_of(self, table: RawTable) -> pd.DatetimeIndex:
         columns = self.time_columns
         if len(columns) == len(PERIOD_COLUMNS):
-            return period_times(table)
+            return to_utc(
+                period_times(table).tz_localize(None), time_zone(self.selection.timezone), table.origin
+            )
         if len(columns) == 2:
             cells = list(
                 map(" ".join, zip(_dates(table, columns[0]), _clocks(table, columns[1]), strict=True))
