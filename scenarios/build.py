@@ -54,7 +54,8 @@ def build_market(
     check_series_keys(series)
     frames = {"generators": generators, "loads": loads, "renewables": renewables, "lines": lines}
     drafts = {key: draft_table(key, frame, series_of(key, series)) for key, frame in frames.items()}
-    bus_names = known_buses(buses, drafts["lines"], _participants(drafts))
+    participants, declared = _participants(drafts), listed_buses(buses)
+    bus_names = known_buses(declared, drafts["lines"], participants)
     tables: dict[str, Any] = {key: finish_table(key, draft, bus_names) for key, draft in drafts.items()}
     timed = {
         key: timed_column(key, series[key], tables[key.partition(".")[0]].name, time_zone(checked.timezone))
@@ -74,7 +75,7 @@ def build_market(
         preferred_dispatch=preferred_values(preferred_dispatch, tables),
         error_samples=samples_by_farm(error_samples, farms, drafts["renewables"].origin, all_notes),
     )
-    return _noted(market, [*all_notes, *dead_end_notes(market, listed_buses(buses)), *offer_notes(market)])
+    return _noted(market, [*all_notes, *dead_end_notes(market, declared), *offer_notes(market)])
 
 
 def _participants(drafts: Mapping[str, Draft]) -> list[Draft]:

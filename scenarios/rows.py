@@ -108,9 +108,9 @@ def listed_buses(frame: pd.DataFrame | None) -> list[str]:
     return names
 
 
-def known_buses(frame: pd.DataFrame | None, lines: Draft, participants: Sequence[Draft]) -> tuple[str, ...]:
+def known_buses(declared: Sequence[str], lines: Draft, participants: Sequence[Draft]) -> tuple[str, ...]:
     """The listed buses and the ends of lines. With neither, the one bus that most participants name."""
-    names = listed_buses(frame)
+    names = list(declared)
     ends = [*lines.cells["from_bus"], *lines.cells["to_bus"]]
     if all(fold(end).isdecimal() for end in ends):
         ends = [end.removesuffix(".0") for end in ends]  # as exports write a column of whole numbers

@@ -159,7 +159,7 @@ class Ledger:
     def _add(self, line: Line, account: int, micros: Ints) -> None:
         balance = self.varying.get((line, account))
         if balance is None:
-            self.varying[line, account] = micros
+            self.varying[line, account] = micros.copy()  # a view would keep the whole posting in memory
         else:
             balance += micros
 

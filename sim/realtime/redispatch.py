@@ -114,7 +114,7 @@ class Redispatch:
         # The bounds are those the tie rules left, so the region keeps their choice too.
         room_mw = np.stack([chosen.values - lp.lower, lp.upper - chosen.values])
         line_room_mw = np.stack([limit_mw + flow_mw, limit_mw - flow_mw])
-        priced = stages.solve_real_time_prices(cheapest, self._cleared.day_ahead_price)
+        priced, price = self._price(stages, cheapest)
         # The prices hold only while every limit that has a dual stays reached.
         lines, has_dual = stages.lines, np.abs(priced.duals) > TOLERANCE
         room_mw[:, has_dual] = 0.0
@@ -124,7 +124,6 @@ class Redispatch:
         moves = np.vstack([slopes, program.matrix @ slopes - self._row_shift, flow_slopes])
         edges, room_mw = np.vstack([-moves, moves]), np.hstack([room_mw[:, at], line_room_mw]).ravel()
         kept = np.isfinite(room_mw) & (np.abs(edges) > _NO_SLOPE).any(axis=1)
-        price = stages.bus_prices(priced)[1][:, 0]
         return Region(
             wind_mw, chosen.values[:column_count], slopes, price, edges[kept], room_mw[kept, None] + TOLERANCE
         )
@@ -141,6 +140,11 @@ class Redispatch:
         self.hold_schedule(stages, wind_mw)
         return stages.solve_dispatch()
 
+    def _price(self, stages: TwoStageProgram, cheapest: Solution) -> tuple[Solution, Floats]:
+        """The duals that the price rule chooses, and their bus prices. It overwrites the program's bounds."""
+        priced = stages.solve_real_time_prices(cheapest, self._cleared.day_ahead_price)
+        return priced, stages.bus_prices(priced)[1][:, 0]
+
     def _solve_overloaded(self, wind_mw: Floats) -> Region:
         """A region of this one wind alone."""
         stages, farm_count = self._relaxed_stages, len(wind_mw)
@@ -148,9 +152,7 @@ class Redispatch:
             cheapest, chosen = self._solve(stages, wind_mw)
         except NoSolutionError:
             raise explain(stages, self.inputs, self._grid.market.buses) from None
-        price = stages.bus_prices(stages.solve_real_time_prices(cheapest, self._cleared.day_ahead_price))[1][
-            :, 0
-        ]
+        _, price = self._price(stages, cheapest)
         excess_mw = stages.lines.excess_mw(chosen)[:, :, 1]
         values, edges = stages.by_scenario(chosen)[:, 0], np.vstack([np.eye(farm_count), -np.eye(farm_count)])
         slopes, room_mw = np.zeros((len(values), farm_count)), np.zeros((len(edges), 1))

@@ -11,6 +11,7 @@ from scenarios.schema import ADMINISTRATOR
 from sim.results.cautions import clearing_cautions, cost_recovery, deficit_cause
 from sim.results.display import NOBODY_AT_RISK, called, counted, number, percent
 from sim.results.run import Run, has_few_outcomes, telling_spread
+from sim.study.options import Options
 from sim.study.statistics import HALF_CENT
 from sim.study.verdict import FALSE_ALARM_RATE
 
@@ -202,7 +203,7 @@ def _impossible_readings(run: Run, market: Market) -> str:
             example = f"{number(day.actual_mw[at])} MW from {farm} in {day.hour(int(at[0])).label}"
     if not count:
         return ""
-    is_cut = run.options["limits"] == "physical" or run.options["scenarios"] is not None
+    is_cut = Options(**run.options).clips_wind
     return (
         f"Measured output lies below zero or above capacity in {counted(count, 'reading')}, and was "
         f"{'cut to that range' if is_cut else 'settled as it is'}. The farthest is {example}: "
