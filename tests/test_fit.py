@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from scenarios import InputError
-from sim import fit
+from sim import convert, fit
 from tests.commands import gridsettle
 from tests.histories import (
     BIAS_MW,
@@ -282,3 +282,9 @@ def test_a_day_of_25_periods_is_refused_rather_than_squeezed(tmp_path):
     frame.to_csv(tmp_path / "wind.csv", index=False)
     with pytest.raises(InputError, match="row 50: a day does not divide into 25 periods"):
         fit(tmp_path / "wind.csv")
+
+
+def test_a_market_folder_given_as_history_is_pointed_to_into(tmp_path):
+    convert("paper-1", tmp_path / "market")
+    with pytest.raises(InputError, match=r"market: this is a market folder.*--into"):
+        fit(tmp_path / "market")

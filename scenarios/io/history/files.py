@@ -16,6 +16,7 @@ import pandas as pd
 
 from scenarios.arrays import Floats, Ints
 from scenarios.clock import to_utc
+from scenarios.io.folder import is_market_folder
 from scenarios.io.history.words import FORECAST, MEASURED, Selection, choices, matching, role_of, says
 from scenarios.io.rts_series import PERIOD_COLUMNS, period_times
 from scenarios.io.tables import RawTable, read_table
@@ -180,6 +181,9 @@ def _roles_by_name(tables: Sequence[RawTable]) -> Sequence[str | None]:
 
 
 def _read_path(path: Path, selection: Selection, notes: list[str]) -> Iterator[RawTable]:
+    if is_market_folder(path):
+        remedy = "Give files of forecast and measured wind, and name the market with --into"
+        raise InputError("this is a market folder, not a history of wind", remedy, str(path))
     if path.is_dir():
         names = [file.relative_to(path).as_posix() for file in path.rglob("*") if file.is_file()]
         for name in _table_names(names, (*_SUFFIXES, ".zip"), path, notes):
