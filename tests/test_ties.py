@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import highspy
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,7 +16,7 @@ from settlement import moments
 from sim.dayahead import ties
 from sim.dayahead.cco_market import clear_cco_day
 from sim.dayahead.grid import Grid
-from sim.dayahead.highs import Solution, UnboundedError
+from sim.dayahead.highs import NoSolutionError, RoundingError, Solution
 from sim.dayahead.network import Network
 from sim.dayahead.so_market import clear_so_day
 from sim.dayahead.solver import LinearProgram
@@ -141,12 +142,32 @@ def test_each_chosen_figure_lies_in_its_range(seed, balancing):
 def test_a_gain_from_rounding_does_not_make_the_price_program_unbounded():
     lp = LinearProgram(sparse.csr_array([[1.0, -1.0]]), "simplex")
     lp.cost, lp.upper = np.array([20.0, -20.0000005]), np.array([np.inf, np.inf, 0.0])
-    with pytest.raises(UnboundedError):
+    with pytest.raises(RoundingError):
         lp.solve()
     assert ties.pursue(lp, []).row_duals == approx([20], abs=1e-5)
     lp.cost[1] = -20.01
-    with pytest.raises(UnboundedError):
+    with pytest.raises(RoundingError):
         ties.pursue(lp, [])
+
+
+def test_the_price_program_is_tried_again_when_highs_gives_up(monkeypatch):
+    lp = LinearProgram(sparse.csr_array([[1.0, -1.0]]), "simplex")
+    lp.cost, lp.upper = np.array([20.0, -20.0]), np.array([np.inf, np.inf, 0.0])
+    run, skipped = highspy.Highs.run, [None, None]  # the warm solve and the cold one end without a status
+    monkeypatch.setattr(highspy.Highs, "run", lambda highs: skipped.pop() if skipped else run(highs))
+    assert ties.pursue(lp, []).row_duals == approx([20], abs=1e-5)
+    assert not skipped
+
+
+def test_a_value_just_past_its_bound_leaves_the_dispatch_rule_a_point():
+    lp = LinearProgram(sparse.csr_array([[1.0, 1.0]]), "simplex")
+    lp.upper = np.array([9.0, 9.0, 0.0])
+    lp.solve()
+    lp.lower[2] = lp.upper[2] = -5e-7
+    with pytest.raises(NoSolutionError):
+        lp.solve()
+    ties.keep_to_optimal_points(lp, Solution(np.array([0.0, -5e-7, -5e-7]), np.array([1.0, 0.0, 0.0]), 2))
+    assert lp.solve().values == approx([0, -5e-7, -5e-7], abs=1e-12)
 
 
 def test_duals_of_the_wrong_sign_are_moved_into_the_costs():

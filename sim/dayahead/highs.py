@@ -20,11 +20,8 @@ class NoSolutionError(GridsettleError):
     """The program is infeasible. Callers that expect this explain it; elsewhere it is the solver's fault."""
 
 
-class UnboundedError(GridsettleError):
-    """No program here is unbounded in exact arithmetic, so this comes from rounding."""
-
-
-_PROBLEMS = {_STATUS.kInfeasible: NoSolutionError, _STATUS.kUnbounded: UnboundedError}
+class RoundingError(GridsettleError):
+    """The program seems unbounded, or HiGHS gave up. In exact arithmetic neither happens to a program here."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +69,7 @@ class Highs:
             self._highs.run()
         status = self._highs.getModelStatus()
         if status != _STATUS.kOptimal:
-            raise _PROBLEMS.get(status, GridsettleError)(
+            raise (NoSolutionError if status == _STATUS.kInfeasible else RoundingError)(
                 f"HiGHS ended with the status '{self._highs.modelStatusToString(status)}', so nothing was settled. "
                 "Look for costs, sizes or reactances that differ by many orders of magnitude."
             )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from sim.dayahead.highs import TOLERANCE, Solution, UnboundedError
+from sim.dayahead.highs import TOLERANCE, RoundingError, Solution
 from sim.dayahead.solver import LinearProgram
 
 _ROUNDING = 1e-11
@@ -43,6 +43,10 @@ def keep_to_optimal_points(lp: LinearProgram, solution: Solution) -> bool:
     at_lower = (solution.duals > TOLERANCE) & np.isfinite(lp.lower)
     at_upper = (solution.duals < -TOLERANCE) & np.isfinite(lp.upper)
     lp.lower, lp.upper = np.where(at_upper, lp.upper, lp.lower), np.where(at_lower, lp.lower, lp.upper)
+    # A value past its bound, though within the solver's tolerance, could leave no point at all.
+    beyond = solution.values - solution.values.clip(lp.lower, lp.upper)
+    if np.abs(beyond).max() > _ROUNDING:
+        lp.lower, lp.upper = lp.lower + beyond, lp.upper + beyond
     loose = lp.lower < lp.upper
     loose[lp.engine.basic()] = False
     return bool(loose.any())
@@ -81,7 +85,7 @@ def pursue(lp: LinearProgram, goals: Iterable[DualGoal]) -> Solution:
         np.subtract.at(lp.lower, goal.at, goal.rising)
         np.subtract.at(lp.upper, goal.at, goal.falling)
     for charge in _CHARGES_FOR_MOVING:
-        with suppress(UnboundedError):
+        with suppress(RoundingError):
             return lp.solve()
         lp.shift_duals(charge * (np.isfinite(lp.lower) * 1.0 - np.isfinite(lp.upper)))
     return lp.solve()
