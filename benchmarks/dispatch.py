@@ -13,7 +13,7 @@ import pandas as pd
 import sim
 from benchmarks.measure import Ratio, check_same, peak_gb, side_by_side
 from scenarios import Assumptions, Market, build_market, load_market, market_tables, with_settings
-from sim.dayahead import cco_market
+from sim.schemes.cco import market as cco_market
 
 _FARMS, _WIND_SHARE, _SIGMA_SHARE = 50, 0.1, 0.15
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from benchmarks.measure import Ratio, check_same, side_by_side
 from scenarios import load_market, with_settings
-from scenarios.wind import drawn_scenarios, drawn_wind
+from scenarios.wind.draws import drawn_scenarios, drawn_wind
 from sim.dayahead.grid import Grid
-from sim.dayahead.so_market import _compiled, clear_so_day
 from sim.dayahead.two_stage import TwoStageProgram
 from sim.realtime.gauges import Gauges
-from sim.realtime.redispatch import Redispatch
+from sim.schemes.so.market import _compiled, clear_so_day
+from sim.schemes.so.redispatch import Redispatch
 from sim.study.outlook import so_outlook
-from tests.plain_programs import plain_so_cost
+from tests.helpers.plain_programs import plain_so_cost
 
 _DRAWS = 100_000
 

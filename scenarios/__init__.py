@@ -6,12 +6,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from scenarios.build import build_market, market_tables, with_settings
-    from scenarios.io.assumptions import Assumptions
-    from scenarios.io.load import load_market, write_market
-    from scenarios.market import Market
+    from scenarios.formats.assumptions import Assumptions
+    from scenarios.formats.load import load_market, write_market
+    from scenarios.market.build import build_market, market_tables, with_settings
+    from scenarios.market.model import Market
+    from scenarios.market.schema import Settings
     from scenarios.problems import InputError
-    from scenarios.schema import Settings
 
 __all__ = [
     "Assumptions",
@@ -25,7 +25,14 @@ __all__ = [
     "write_market",
 ]
 # Imported on first use, so that the command line starts without pandas.
-_MODULES = ("problems", "schema", "market", "build", "io.assumptions", "io.load")
+_MODULES = (
+    "problems",
+    "market.schema",
+    "market.model",
+    "market.build",
+    "formats.assumptions",
+    "formats.load",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from scenarios.arrays import Ints
-from scenarios.market import Market
-from scenarios.schema import ADMINISTRATOR
+from scenarios.market.model import Market
+from scenarios.market.schema import ADMINISTRATOR
 
 ADMINISTRATOR_ACCOUNT = 0
 

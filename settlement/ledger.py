@@ -12,7 +12,7 @@ from enum import IntEnum
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from scenarios.market import Hour
+from scenarios.market.model import Hour
 from scenarios.problems import InputError
 from settlement.accounts import ADMINISTRATOR_ACCOUNT, Accounts
 from settlement.outcome import Reading, Schedule

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from scenarios.market import Hour
+from scenarios.market.model import Hour
 from settlement.accounts import ADMINISTRATOR_ACCOUNT, Accounts
 from settlement.outcome import Controls, Recourse, Schedule
 from settlement.prices import Prices

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from scenarios.market import Hour
+from scenarios.market.model import Hour
 from scenarios.problems import InputError
 from settlement.outcome import Duals, Recourse
 

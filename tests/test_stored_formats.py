@@ -10,8 +10,8 @@ from pytest import approx
 
 import sim
 from scenarios import build_market, load_market, market_tables
-from scenarios.build import fingerprint
-from tests.market_examples import full_inputs
+from scenarios.market.build import fingerprint
+from tests.helpers.market_examples import full_inputs
 
 STORED = Path(__file__).parent / "stored" / "format-1"
 

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from scenarios.arrays import Floats
-from scenarios.market import Hour
+from scenarios.market.model import Hour
 from scenarios.problems import InfeasibleError
-from sim.dayahead.highs import Solution
 from sim.dayahead.lines import REACHED_MW
 from sim.dayahead.two_stage import SolverChoices, TwoStageProgram
+from sim.lp.highs import Solution
 
 # Far dearer than an overload, so that a line takes the blame wherever the power exists.
 _IMBALANCE_COST = 1000.0

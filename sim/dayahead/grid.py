@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from scenarios.errors import ErrorModel
-from scenarios.market import Market
+from scenarios.market.model import Market
+from scenarios.wind.errors import ErrorModel
 from settlement.accounts import Accounts
 from sim.dayahead.network import Network
 from sim.dayahead.two_stage import SolverChoices

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from scenarios.market import Day
+from scenarios.market.model import Day
 from sim.dayahead.network import Network
 from sim.dayahead.pooling import DayPools
 

@@ -14,9 +14,9 @@ import numpy as np
 from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
-from sim.dayahead.highs import Solution
 from sim.dayahead.network import Network, drop_noise, sum_by
-from sim.dayahead.solver import LinearProgram
+from sim.lp.highs import Solution
+from sim.lp.solver import LinearProgram
 
 REACHED_MW = 1e-6
 _DIRECTIONS = np.array([1.0, -1.0])

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from scenarios.arrays import Floats, Ints
-from scenarios.market import Market
+from scenarios.market.model import Market
 from scenarios.problems import InputError
 
 _ROUNDING_NOISE = 1e-11

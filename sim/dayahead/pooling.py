@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Flags, Floats, Ints
-from scenarios.market import Day
-from scenarios.schema import Table
+from scenarios.market.model import Day
+from scenarios.market.schema import Table
 from sim.dayahead.network import sum_by
 
 

@@ -13,16 +13,16 @@ from scipy import sparse
 
 from scenarios.arrays import Flags, Floats, Ints
 from settlement.outcome import Recourse, Schedule
-from sim.dayahead import ties
-from sim.dayahead.compiler import Numbers, Program
 from sim.dayahead.equations import DAY_AHEAD_VARIABLES
-from sim.dayahead.highs import Solution
 from sim.dayahead.lines import REACHED_MW, Answers, LineLimits
 from sim.dayahead.network import Network
 from sim.dayahead.pooling import DayPools
-from sim.dayahead.solver import LinearProgram
-from sim.dayahead.ties import DualGoal
-from sim.dayahead.weights import irregular, rising_by_name
+from sim.lp import ties
+from sim.lp.compiler import Numbers, Program
+from sim.lp.highs import Solution
+from sim.lp.solver import LinearProgram
+from sim.lp.ties import DualGoal
+from sim.lp.weights import irregular, rising_by_name
 
 _NOT_A_DECISION = ("day_ahead_export_mw", "real_time_export_mw", "distance_mw")
 _LARGEST_COST_SCALE = 1000

@@ -7,16 +7,16 @@ from typing import Unpack
 
 import pandas as pd
 
-from scenarios.market import Market
+from scenarios.market.model import Market
+from scenarios.market.schema import ADMINISTRATOR
 from scenarios.problems import InputError
-from scenarios.schema import ADMINISTRATOR
-from sim.dayahead.cco_market import clear_cco_day
 from sim.dayahead.grid import Grid
-from sim.dayahead.ranges import optimal_ranges
 from sim.jobs.overrides import MarketSource, Overrides, market_with
 from sim.results.cautions import clearing_cautions, cost_recovery, deficit_cause
 from sim.results.clearing import Clearing, bus_table, line_table, participant_tables
 from sim.results.display import number
+from sim.schemes.cco.market import clear_cco_day
+from sim.schemes.cco.ranges import optimal_ranges
 from sim.study.outlook import cco_figures
 from sim.study.part import one_thread
 from sim.study.progress import show_progress

@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Unpack
 
-from scenarios.io.load import write_market
-from scenarios.market import Market
+from scenarios.formats.load import write_market
+from scenarios.market.model import Market
 from sim.jobs.overrides import MarketSource, Overrides, market_with
 
 

@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from scenarios.fit import BANDS, FarmFit, correlation_of, fit_farm, held_out_coverage
-from scenarios.io.fitted_folder import read_target, series_by_farm, write_fit
-from scenarios.io.history import Selection, read_history
-from scenarios.io.history.words import UNITS
+from scenarios.formats.fitted_folder import read_target, series_by_farm, write_fit
+from scenarios.formats.history import Selection, read_history
+from scenarios.formats.history.words import UNITS
+from scenarios.market.schema import DISTRIBUTIONS
+from scenarios.market.settings import make_settings
 from scenarios.names import fold_key, quoted
 from scenarios.paths import user_path
 from scenarios.problems import InputError
-from scenarios.schema import DISTRIBUTIONS
-from scenarios.settings import make_settings
+from scenarios.wind.fit import BANDS, FarmFit, correlation_of, fit_farm, held_out_coverage
 from sim.results.display import html_summary, percent, plain, records
 
 if TYPE_CHECKING:

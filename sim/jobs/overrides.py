@@ -7,9 +7,9 @@ from datetime import date
 from pathlib import Path
 from typing import TypedDict
 
-from scenarios.build import with_settings
-from scenarios.io.load import load_market
-from scenarios.market import Market
+from scenarios.formats.load import load_market
+from scenarios.market.build import with_settings
+from scenarios.market.model import Market
 
 MarketSource = str | Path | Market
 

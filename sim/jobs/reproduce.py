@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scenarios.build import build_market, market_tables, with_settings
 from scenarios.builtin import PAPER_CASES, published_figures
-from scenarios.io.load import load_market
-from scenarios.market import Market
+from scenarios.formats.load import load_market
+from scenarios.market.build import build_market, market_tables, with_settings
+from scenarios.market.model import Market
 from scenarios.problems import InputError
-from scenarios.wind import drawn_scenarios
+from scenarios.wind.draws import drawn_scenarios
 from sim.dayahead.grid import Grid
-from sim.dayahead.so_market import clear_so_day
 from sim.jobs.clear import clear
 from sim.results.display import html_summary, records
 from sim.results.run import scalars_of
+from sim.schemes.so.market import clear_so_day
 from sim.study.outlook import demand_weights, so_outlook
 from sim.study.progress import show_progress
 

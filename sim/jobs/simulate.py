@@ -8,8 +8,8 @@ from typing import Unpack
 
 import pandas as pd
 
-from scenarios.io.scenario_table import ScenarioTable, read_scenario_table
-from scenarios.market import Market
+from scenarios.formats.scenario_table import ScenarioTable, read_scenario_table
+from scenarios.market.model import Market
 from scenarios.names import listed
 from scenarios.paths import user_path
 from sim.jobs.overrides import MarketSource, Overrides, market_with

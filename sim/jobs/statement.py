@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scenarios.market import Day
+from scenarios.market.model import Day
 from scenarios.names import locate, quoted, suggestion
 from scenarios.paths import user_path
 from scenarios.problems import InputError

@@ -9,11 +9,11 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from scenarios.build import build_market, market_tables, with_settings
-from scenarios.market import Market
+from scenarios.market.build import build_market, market_tables, with_settings
+from scenarios.market.model import Market
+from scenarios.market.schema import ADMINISTRATOR
 from scenarios.names import fold_key, quoted
 from scenarios.problems import InfeasibleError, InputError
-from scenarios.schema import ADMINISTRATOR
 from sim.jobs.overrides import MarketSource
 from sim.jobs.simulate import RunOptions, market_for, run
 from sim.results.display import html_summary, plain, records

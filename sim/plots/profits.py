@@ -8,7 +8,7 @@ from matplotlib.figure import Figure, SubFigure
 from scipy.special import ndtr
 
 from scenarios.arrays import Floats
-from scenarios.schema import ADMINISTRATOR
+from scenarios.market.schema import ADMINISTRATOR
 from sim.plots.canvas import GREY, INK, MOST_ROWS, PER_DAY, Canvas
 from sim.plots.labels import fitted
 from sim.plots.subjects import (

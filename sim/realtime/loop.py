@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import simpy
 
 from scenarios.arrays import Floats
-from scenarios.market import Hour
+from scenarios.market.model import Hour
 from settlement.ledger import Ledger, Period
 from settlement.outcome import Reading, Schedule
 from settlement.prices import Prices

@@ -7,7 +7,7 @@ from typing import Literal
 
 import pandas as pd
 
-from scenarios.schema import ADMINISTRATOR
+from scenarios.market.schema import ADMINISTRATOR
 from sim.results.display import called
 from sim.results.run import Comparison, Run, telling_spread
 from sim.study.statistics import HALF_CENT

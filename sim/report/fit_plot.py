@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtr
 
-from scenarios.fit import BANDS, FarmFit
 from scenarios.problems import InputError
+from scenarios.wind.fit import BANDS, FarmFit
 
 MOST_ROWS = 12
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from matplotlib.figure import Figure
 
-from scenarios.schema import ADMINISTRATOR
+from scenarios.market.schema import ADMINISTRATOR
 from sim import plots
 from sim.plots.subjects import at_risk, schemes_of
 from sim.report import page_tables as tables

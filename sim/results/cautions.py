@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from scenarios.market import Market
+from scenarios.market.model import Market
 from scenarios.names import listed
 from sim.results.display import counted, number, percent
 from sim.study.statistics import HALF_CENT

@@ -11,13 +11,13 @@ import pandas as pd
 from scenarios.arrays import Floats
 from settlement import moments
 from settlement.accounts import Accounts
-from sim.dayahead.cco_market import CcoHour
 from sim.dayahead.grid import Grid
 from sim.dayahead.network import sum_by
-from sim.dayahead.ranges import Ranges
 from sim.results.display import html_summary, plain, plain_value, records
 from sim.results.profits import by_account, make_whole
 from sim.results.run import riskiest, scalars_of
+from sim.schemes.cco.market import CcoHour
+from sim.schemes.cco.ranges import Ranges
 from sim.study.outlook import BINDING_PRICE, demand_weights
 
 HEADLINE = ["kind", "day_ahead_mw", "day_ahead_price", "up_price", "down_price", "real_time_price"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from scenarios.schema import ADMINISTRATOR
+from scenarios.market.schema import ADMINISTRATOR
 from sim.results.display import NOBODY_AT_RISK, called, counted, number, percent
 from sim.results.run import Comparison, Run, has_few_outcomes, telling_spread
 from sim.study.statistics import HALF_CENT

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from scenarios.schema import ADMINISTRATOR
+from scenarios.market.schema import ADMINISTRATOR
 
 _MOST_HTML_ROWS = 20
 NOBODY_AT_RISK = "Nobody's profit depends on the wind."

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from scenarios.market import Market
+from scenarios.market.model import Market
+from scenarios.market.schema import ADMINISTRATOR
 from scenarios.names import listed
-from scenarios.schema import ADMINISTRATOR
 from sim.results.cautions import clearing_cautions, cost_recovery, deficit_cause
 from sim.results.display import NOBODY_AT_RISK, called, counted, number, percent
 from sim.results.run import Run, has_few_outcomes, telling_spread

@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from scenarios.io.tables import unescape_text, write_csv
 from scenarios.paths import user_path
 from scenarios.problems import InputError
+from scenarios.tables.files import unescape_text, write_csv
 from sim.results.run import Comparison, Run, scalars_of
 from sim.study.files import writing_to, written
 from sim.study.manifest import read_manifest

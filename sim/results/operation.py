@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from scenarios.market import Market
+from scenarios.market.model import Market
 from settlement.accounts import ADMINISTRATOR_ACCOUNT
 from sim.realtime.gauges import QUANTITIES
 from sim.results.profits import Profits

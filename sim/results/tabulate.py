@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from scenarios.errors import ErrorModel
+from scenarios.wind.errors import ErrorModel
 from settlement.accounts import Accounts
 from sim.results import operation
 from sim.results.comparison_findings import comparison_findings

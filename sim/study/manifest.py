@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from scenarios.build import fingerprint, first_days
+from scenarios.market.build import fingerprint, first_days
 from scenarios.problems import InputError
 from sim.study.options import Options
 from sim.study.plan import Study

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from scenarios.limits import check_limit
-from scenarios.market import Market
+from scenarios.market.model import Market
 from scenarios.problems import InputError
 
 DEFAULT_DRAWS = 1000

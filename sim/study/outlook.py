@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.market import Day, Hour
-from scenarios.wind import Scenarios
+from scenarios.market.model import Day, Hour
+from scenarios.wind.draws import Scenarios
 from settlement import moments
 from settlement.prices import renewable_adders
-from sim.dayahead.cco_market import CcoHour
 from sim.dayahead.grid import Grid
-from sim.dayahead.so_market import SoHour
+from sim.schemes.cco.market import CcoHour
+from sim.schemes.so.market import SoHour
 
 BINDING_PRICE = 1e-6
 

@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import NamedTuple
 from uuid import uuid4
 
-from scenarios.io.scenario_table import ScenarioTable
-from scenarios.market import Market
+from scenarios.formats.scenario_table import ScenarioTable
+from scenarios.market.model import Market
 from sim.study.options import Options
 from sim.study.task import Task
 

@@ -15,11 +15,11 @@ import pandas as pd
 import pyarrow as pa
 from filelock import FileLock, Timeout
 
-from scenarios.build import first_days
-from scenarios.io.load import load_market, write_market
-from scenarios.io.scenario_table import read_scenario_table
-from scenarios.io.tables import write_csv
+from scenarios.formats.load import load_market, write_market
+from scenarios.formats.scenario_table import read_scenario_table
+from scenarios.market.build import first_days
 from scenarios.problems import InputError
+from scenarios.tables.files import write_csv
 from sim.study.files import UNFINISHED_PREFIX, flatten, unflatten, writing_to, written
 from sim.study.manifest import MANIFEST_FILE, Manifest, check_same_study, read_manifest
 from sim.study.part import DRAW_TABLES, Part

@@ -7,17 +7,17 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from scenarios.arrays import Floats
-from scenarios.market import Day, Market
-from scenarios.wind import Scenarios, drawn_scenarios, drawn_wind, measured_wind, within_capacity
+from scenarios.market.model import Day, Market
+from scenarios.wind.draws import Scenarios, drawn_scenarios, drawn_wind, measured_wind, within_capacity
 from settlement.ledger import Ledger
-from sim.dayahead.cco_market import CcoHour, clear_cco_day
 from sim.dayahead.grid import Grid
-from sim.dayahead.so_market import SoHour, clear_so_day
-from sim.realtime.agc import LinearAgc
 from sim.realtime.gauges import Gauges
 from sim.realtime.loop import Controller, RealTimeDay
-from sim.realtime.physical import PhysicalAgc
-from sim.realtime.redispatch import Redispatch
+from sim.schemes.cco.agc import LinearAgc
+from sim.schemes.cco.market import CcoHour, clear_cco_day
+from sim.schemes.cco.physical import PhysicalAgc
+from sim.schemes.so.market import SoHour, clear_so_day
+from sim.schemes.so.redispatch import Redispatch
 from sim.study.options import Options
 from sim.study.outlook import Outlook, cco_outlook, so_outlook
 from sim.study.recorder import Recorder

@@ -1,0 +1,144 @@
+"""Write a fit into a market folder, keeping the files it replaces and the forecasts it corrects."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Collection, Mapping
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from scenarios.formats.folder import SETTINGS_FILE, is_market_folder, own_files, read_folder
+from scenarios.formats.history import History
+from scenarios.formats.history.as_series import with_history
+from scenarios.formats.load import replace_market
+from scenarios.market.build import market_tables
+from scenarios.market.model import Market
+from scenarios.names import first_repeat, listed, locate, quoted, suggestion
+from scenarios.problems import InputError
+from scenarios.wind.fit import FarmFit
+from scenarios.wind.fitted_market import farm_in, with_fits
+
+KEPT_FOLDER = ".fit"  # hidden, so that loading the market passes over it
+CORRECTIONS_FILE = "corrections.parquet"
+_CORRECTION_COLUMNS = ["name", "time", "given_mw", "corrected_mw"]
+
+
+def read_target(folder: Path) -> Market:
+    if not is_market_folder(folder):
+        remedy = "Give a market folder: gridsettle convert MARKET FOLDER writes one"
+        raise InputError(f"there is no folder with a {SETTINGS_FILE} here", remedy, str(folder))
+    return read_folder(folder)
+
+
+def series_by_farm(market: Market, series: Collection[str], asked: Mapping[str, str]) -> dict[str, str]:
+    """The series for each farm: as asked, else the one of its name, else the only one for the only farm."""
+    farms, names = market.renewables.name, list(series)
+    if not farms:
+        raise InputError("the market has no farms", "Add them to its renewables.csv")
+    if not asked:
+        found = {farm: names[at] for farm, at in zip(farms, locate(farms, names), strict=True) if at >= 0}
+        if found or len(farms) == len(names) == 1:
+            return found or {farms[0]: names[0]}
+        raise InputError(
+            f"no series ({listed(names)}) has the name of a farm ({listed(farms)})",
+            "Pass --farm FARM=SERIES for each farm that is to take a fit",
+        )
+    return {_known("farm", farm, farms): _known("series", name, names) for farm, name in asked.items()}
+
+
+def _known(what: str, name: str, known: Collection[str]) -> str:
+    if (at := locate([name], list(known))[0]) < 0:
+        raise InputError(f"there is no {what} called {quoted(name)}", suggestion(name, known))
+    return list(known)[at]
+
+
+def write_fit(
+    market: Market,
+    folder: Path,
+    history: History,
+    fits: Mapping[str, FarmFit],
+    sources: Mapping[str, str],
+    with_series: bool,
+) -> list[str]:
+    """Put the fits into the folder that `market` was read from, and say what was done."""
+    notes: list[str] = []
+    record = folder / KEPT_FOLDER / CORRECTIONS_FILE
+    earlier = _read_corrections(record)
+    if with_series:
+        market = with_history(market, history, sources, notes)
+    tables = market_tables(market)
+    farms = {name: farm_in(tables, name) for name in sources}
+    given_mw = {name: farm.forecast_mw for name, farm in farms.items()}
+    if not with_series and earlier is not None:
+        given_mw = {name: _undone(mw, name, earlier) for name, mw in given_mw.items()}
+    elif not with_series and market.settings.fitted_from is not None:
+        given_mw = {}
+        notes.append(
+            "The market has fitted_from, so its forecasts count as corrected already: they were left as "
+            "they are, and sigma follows their level. Remove that key to have them corrected."
+        )
+    fitted = with_fits(market, {farm: fits[name] for farm, name in sources.items()}, given_mw, notes)
+    corrections = _corrections(fitted, given_mw, earlier)
+    try:
+        kept = _copy_files(folder)
+        # Written first and moved last, so that the record never runs ahead of the market.
+        if corrections is not None:
+            corrections.to_parquet(kept / CORRECTIONS_FILE)
+        replace_market(fitted, folder)
+        if corrections is not None:
+            (kept / CORRECTIONS_FILE).replace(record)
+    except OSError as error:
+        remedy = "Check the folder's permissions and the free space"
+        raise InputError(f"the fit cannot be written: {error.strerror}", remedy, str(folder)) from None
+    for name, farm in farms.items():
+        scale = farm.scale(history.records[sources[name]])
+        scaled = "" if round(scale, 3) == 1 else f", scaled by capacity (x {scale:.4g})"
+        notes.append(f"{name} takes the fit of {quoted(sources[name])}{scaled}.")
+    if first_repeat(list(sources.values())) is not None:
+        notes.append("Farms that take the same fit have a correlation of 1: see correlation.csv.")
+    return [*notes, f"Wrote the fit into {folder}. Its files as they were are in {kept}."]
+
+
+def _read_corrections(path: Path) -> pd.DataFrame | None:
+    if not path.exists():
+        return None
+    try:
+        return pd.read_parquet(path, columns=_CORRECTION_COLUMNS)
+    except (OSError, ValueError):
+        remedy = f"Restore the market's files from {path.parent / 'before-1'}, and remove this one"
+        raise InputError("the record of the last fit's corrections is damaged", remedy, str(path)) from None
+
+
+def _undone(forecast_mw: pd.Series, name: str, earlier: pd.DataFrame) -> pd.Series:
+    """The forecast before any fit. A value that is no longer the one written is the user's new forecast."""
+    times = forecast_mw.index.as_unit("us")
+    now = pd.DataFrame({"name": name, "time": times, "now_mw": forecast_mw.to_numpy()})
+    both = now.merge(earlier, how="left", on=["name", "time"])
+    untouched = np.isclose(both["now_mw"], both["corrected_mw"], rtol=1e-9, atol=1e-6)
+    return forecast_mw.where(~untouched, both["given_mw"].to_numpy())
+
+
+def _corrections(
+    fitted: Market, uncorrected_mw: Mapping[str, pd.Series], earlier: pd.DataFrame | None
+) -> pd.DataFrame | None:
+    tables = market_tables(fitted)
+    parts = [] if earlier is None else [earlier[~earlier["name"].isin(list(uncorrected_mw))]]
+    for name, given_mw in uncorrected_mw.items():
+        corrected_mw = farm_in(tables, name).forecast_mw.to_numpy()
+        cells = (name, given_mw.index.as_unit("us"), given_mw.to_numpy(), corrected_mw)
+        parts.append(pd.DataFrame(dict(zip(_CORRECTION_COLUMNS, cells, strict=True))))
+    return pd.concat(parts, ignore_index=True) if parts else None
+
+
+def _copy_files(folder: Path) -> Path:
+    """Copy the market's files, which are about to be rewritten, into a new numbered folder."""
+    copies = (folder / KEPT_FOLDER / f"before-{number}" for number in count(1))
+    kept = next(path for path in copies if not path.exists())
+    for file in own_files(folder)[0].values():
+        target = kept / file.relative_to(folder)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy2(file, target)
+    return kept

@@ -1,0 +1,148 @@
+"""The market folder: market.toml, a CSV file for each table, and a folder of series."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from collections.abc import Collection
+from pathlib import Path
+
+import tomli_w
+
+from scenarios.formats.market_files import (
+    REQUIRED_KEYS,
+    TABLE_KEYS,
+    TableReader,
+    frames_to_store,
+    read_market,
+    settings_to_store,
+    stored_settings,
+)
+from scenarios.market.hourly import SERIES_KEYS
+from scenarios.market.model import Market
+from scenarios.market.schema import MARKET_FORMAT, Settings
+from scenarios.names import fold, listed, misspelling_of, quoted, suggestion
+from scenarios.problems import InputError
+from scenarios.tables.files import read_table, read_text, write_csv
+
+SETTINGS_FILE, SERIES_FOLDER = "market.toml", "series"
+_TABLE_FILES = {f"{key}.csv": key for key in TABLE_KEYS}
+_SERIES_FILES = {f"{key}.csv": key for key in SERIES_KEYS}
+_TOP_LEVEL = {SETTINGS_FILE: SETTINGS_FILE, SERIES_FOLDER: SERIES_FOLDER, **_TABLE_FILES}
+
+
+def _entries(folder: Path) -> list[Path]:
+    """What the user put there, without the hidden and lock files that systems and editors leave."""
+    left_behind = re.compile(r"\.|~\$|.*(~|\.bak)$|(thumbs\.db|desktop\.ini|__macosx|__pycache__)$")
+    try:
+        return sorted(path for path in folder.iterdir() if not left_behind.match(fold(path.name)))
+    except OSError as error:
+        cause = f"the folder cannot be read: {error.strerror}"
+        raise InputError(cause, "Check the path and its permissions", str(folder)) from None
+
+
+def is_market_folder(path: Path) -> bool:
+    return path.is_dir() and any(fold(entry.name) == SETTINGS_FILE for entry in _entries(path))
+
+
+def _sort_entries(folder: Path, known: dict[str, str]) -> tuple[dict[str, Path], list[Path]]:
+    """The folder's known entries by key, and all the others."""
+    found: dict[str, Path] = {}
+    others = []
+    for path in _entries(folder):
+        key = known.get(fold(path.name))
+        if key is None:
+            others.append(path)
+        elif found.setdefault(key, path) != path:
+            raise InputError(f"{found[key].name} is here too", "Keep one of them", str(path))
+    return found, others
+
+
+def own_files(folder: Path) -> tuple[dict[str, Path], list[Path]]:
+    """The market's files by key, and everything else in its folder."""
+    files, others = _sort_entries(folder, _TOP_LEVEL)
+    if SERIES_FOLDER in files:
+        series, other_series = _sort_entries(files.pop(SERIES_FOLDER), _SERIES_FILES)
+        files, others = files | series, others + other_series
+    return files, others
+
+
+def _refuse_misnamed(path: Path, folder: Path, found: Collection[str]) -> None:
+    """Refuse a file that seems meant as part of the market, which would otherwise run without it."""
+    stem = re.sub(r"(\.(csv|tsv|txt|xlsx?|json))+$", "", fold(path.name))
+    if path.parent != folder:
+        if path.suffix.lower() == ".csv" or stem in SERIES_KEYS:
+            raise InputError("no series has this file name", suggestion(path.name, _SERIES_FILES), str(path))
+    elif stem in SERIES_KEYS:
+        raise InputError("a series is out of place", f"Move it to {SERIES_FOLDER}/{stem}.csv", str(path))
+    elif path.is_dir():
+        if misspelling_of(stem, [SERIES_FOLDER, "timeseries"]) and not set(found) & set(SERIES_KEYS):
+            raise InputError("a market has no such folder", f"Call it {SERIES_FOLDER}, or move it", str(path))
+    elif near := misspelling_of(stem, [key for key in TABLE_KEYS if key not in found]):
+        remedy = f"Save it as {near}.csv if that is what you meant, or move it out of the folder"
+        raise InputError(f"a market has no file called {quoted(path.name)}", remedy, str(path))
+
+
+def _read_settings(path: Path, notes: list[str]) -> Settings:
+    text = read_text(path, notes).replace("\u00a0", " ")
+    try:
+        stored = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        line = re.search(r" \(at line (\d+).*", str(error))
+        raise InputError(
+            f"this is not valid TOML: {str(error).removesuffix(line[0] if line else '')}",
+            'Write one setting a line, with decimal points and with quotes around text: balancing = "bus"',
+            str(path),
+            int(line[1]) if line else None,
+        ) from None
+    rows = {entry.partition("=")[0].strip(" \t\"'[]"): n for n, entry in enumerate(text.split("\n"), 1)}
+    return stored_settings(stored, path.absolute().parent.name, str(path), rows)
+
+
+def _reader(path: Path) -> TableReader:
+    return lambda expect: read_table(path, expect=expect)
+
+
+def read_folder(folder: Path) -> Market:
+    files, others = own_files(folder)
+    if SETTINGS_FILE not in files:
+        remedy = f"Add one with the line: format = {MARKET_FORMAT}"
+        raise InputError(f"the folder has no {SETTINGS_FILE}", remedy, str(folder))
+    notes: list[str] = []
+    settings = _read_settings(files.pop(SETTINGS_FILE), notes)
+    for path in others:
+        _refuse_misnamed(path, folder, files)
+    for key in REQUIRED_KEYS:
+        if key not in files:
+            raise InputError(f"the folder has no {key}.csv", "Add it", str(folder))
+    names = listed([path.relative_to(folder).as_posix() for path in others], 5)
+    if others:
+        notes.append(f"{folder}: left out {names}, which the market format does not name.")
+    try:
+        return read_market({key: _reader(path) for key, path in files.items()}, settings, notes)
+    except InputError as error:
+        absent = [f"{key}.csv" for key in ("renewables", "lines") if key not in files]
+        if not (others and absent):
+            raise
+        hint = f"{error.remedy}. Note that the folder has no {' or '.join(absent)}, and {names} went unread"
+        raise InputError(error.cause, hint, error.file, error.row) from None
+
+
+def unchanged_files(old: Market, new: Market) -> set[str]:
+    """The keys of the files that two markets would write alike."""
+    before, after = frames_to_store(old), frames_to_store(new)
+    same = {key for key in before.keys() & after.keys() if before[key].equals(after[key])}
+    return same | ({SETTINGS_FILE} if old.settings == new.settings else set())
+
+
+def write_folder(market: Market, folder: Path, skip: Collection[str] = ()) -> None:
+    """Write the market's files, but for the keys in `skip`, into a folder that does not exist yet."""
+    folder.mkdir()
+    if SETTINGS_FILE not in skip:
+        (folder / SETTINGS_FILE).write_bytes(tomli_w.dumps(settings_to_store(market.settings)).encode())
+    for key, frame in frames_to_store(market).items():
+        if key in skip:
+            continue
+        parent = folder / SERIES_FOLDER if key in SERIES_KEYS else folder
+        parent.mkdir(exist_ok=True)
+        write_csv(frame, parent / f"{key}.csv")

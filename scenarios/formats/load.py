@@ -1,0 +1,176 @@
+"""Read a market from wherever it is kept, and write one without harming what is already there."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from scenarios.builtin import BUILTIN_FOLDER, PAPER_CASES, RTS_GMLC
+from scenarios.formats.assumptions import Assumptions
+from scenarios.formats.folder import (
+    SETTINGS_FILE,
+    is_market_folder,
+    own_files,
+    read_folder,
+    unchanged_files,
+    write_folder,
+)
+from scenarios.formats.workbook import read_workbook, write_workbook
+from scenarios.market.model import Market
+from scenarios.market.schema import MARKET_FORMAT
+from scenarios.names import misspelling_of
+from scenarios.paths import user_path
+from scenarios.problems import InputError
+
+BUILTIN_NAMES = (*PAPER_CASES, RTS_GMLC)
+_CHOICES = (
+    f"a built-in name ({', '.join(BUILTIN_NAMES)}), a market folder, an .xlsx workbook, "
+    "a MATPOWER .m file, an RTS-GMLC folder or a PyPSA CSV folder"
+)
+
+
+def load_market(source: str | Path | Market, assumptions: Assumptions | None = None) -> Market:
+    """Read a built-in market by name, or a market folder, workbook, MATPOWER case, RTS-GMLC or PyPSA folder.
+
+    `assumptions` supply what a MATPOWER case or a PyPSA network lacks. A built-in name given as text wins
+    over a folder of that name: write `./paper-1` for the folder.
+    """
+    assumptions = assumptions or Assumptions()
+    if isinstance(source, Market):
+        _refuse(assumptions, source.settings.name)
+        return source
+    if source in BUILTIN_NAMES:
+        _refuse(assumptions, str(source))
+        return _builtin(str(source))
+    path = user_path(source)
+    try:
+        read = _reader(path, str(source), assumptions)
+    except OSError as error:
+        raise InputError(f"the path cannot be read: {error.strerror}", "Check it", str(source)) from None
+    return read()
+
+
+def _builtin(name: str) -> Market:
+    if name in PAPER_CASES:
+        return read_folder(BUILTIN_FOLDER / name)
+    from scenarios.formats.rts_gmlc.system import read_builtin_rts
+
+    return read_builtin_rts()
+
+
+def _refuse(assumptions: Assumptions, source: str) -> None:
+    if given := assumptions.given():
+        raise InputError(
+            f"only MATPOWER cases and PyPSA networks take {', '.join(given)}",
+            "Leave that out, and edit the market's tables instead (gridsettle convert writes them)",
+            source,
+        )
+
+
+def _reader(path: Path, spelling: str, assumptions: Assumptions) -> Callable[[], Market]:
+    if not spelling or not path.exists():
+        raise _not_found(path, spelling)
+    if path.is_dir():
+        return _folder_reader(path, assumptions)
+    if path.name.lower() == SETTINGS_FILE:
+        return _folder_reader(path.parent, assumptions)
+    if path.suffix.lower() == ".m":
+        from scenarios.formats.matpower.case import read_matpower
+
+        return partial(read_matpower, path, assumptions)
+    if path.suffix.lower() in (".xlsx", ".xlsm", ".xls"):
+        _refuse(assumptions, spelling)
+        return partial(read_workbook, path)
+    remedy = "Give the folder it is in" if is_market_folder(path.parent) else f"Give {_CHOICES}"
+    raise InputError("a market cannot be read from this kind of file", remedy, spelling)
+
+
+def _folder_reader(folder: Path, assumptions: Assumptions) -> Callable[[], Market]:
+    if is_market_folder(folder):
+        _refuse(assumptions, str(folder))
+        return partial(read_folder, folder)
+    from scenarios.formats.pypsa.network import is_pypsa_folder, read_pypsa
+    from scenarios.formats.rts_gmlc.system import is_rts_folder, read_rts_folder
+
+    if is_rts_folder(folder):
+        _refuse(assumptions, str(folder))
+        return partial(read_rts_folder, folder)
+    if is_pypsa_folder(folder):
+        return partial(read_pypsa, folder, assumptions)
+    raise InputError(
+        f"the folder has no {SETTINGS_FILE}, and is neither an RTS-GMLC nor a PyPSA folder",
+        f"If it holds a market's tables, add {SETTINGS_FILE} with the line: format = {MARKET_FORMAT}",
+        str(folder),
+    )
+
+
+def _not_found(path: Path, spelling: str) -> InputError:
+    siblings = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
+    near = misspelling_of(spelling, BUILTIN_NAMES)
+    if near is None and (sibling := misspelling_of(path.name, siblings)):
+        near = str(path.parent / sibling)
+    hint = "" if near is None else f"Write {near!r} if that is what you meant. "
+    return InputError(f"there is no market, file or folder called {spelling!r}", f"{hint}Give {_CHOICES}")
+
+
+@contextmanager
+def _scratch(parent: Path, target: Path) -> Iterator[Path]:
+    """A hidden folder on the target's disk, so that finished files move into place in one step."""
+    try:
+        parent.mkdir(parents=True, exist_ok=True)
+        with TemporaryDirectory(prefix=".gridsettle-", dir=parent) as folder:
+            yield Path(folder)
+    except OSError as error:
+        remedy = "Check the path, its permissions and the free space"
+        raise InputError(f"the market cannot be written: {error.strerror}", remedy, str(target)) from None
+
+
+def _move_all_or_none(moves: Iterable[tuple[Path, Path]]) -> None:
+    """A move can fail half way through, as when Windows finds a file open in a spreadsheet program."""
+    with ExitStack() as undo:
+        for source, target in moves:
+            target.parent.mkdir(exist_ok=True)
+            source.rename(target)
+            undo.callback(target.rename, source)
+        undo.pop_all()
+
+
+def write_market(market: Market, path: str | Path) -> None:
+    """Write a market as a new or empty folder, or as a new workbook if the path ends in .xlsx."""
+    path = user_path(path)
+    if path.suffix.lower() in (".csv", ".json", ".m", ".ods", ".toml", ".xls", ".xlsm", ".zip"):
+        cause = f"a market cannot be written as a {path.suffix} file"
+        raise InputError(cause, "Name a folder, or a workbook ending in .xlsx", str(path))
+    as_workbook = path.suffix.lower() == ".xlsx"
+    # An empty folder is filled rather than replaced: it may be somebody's working directory.
+    fill = not as_workbook and os.path.isdir(path)  # noqa: PTH112 - Path's own raises without permission
+    with _scratch(path if fill else path.parent, path) as scratch:
+        if (set(path.iterdir()) != {path / scratch.name}) if fill else os.path.lexists(path):
+            cause = "the folder is not empty" if fill else "this already exists"
+            raise InputError(cause, "Choose a new name, or remove it first", str(path))
+        written = scratch / "market"
+        (write_workbook if as_workbook else write_folder)(market, written)
+        moves = [(entry, path / entry.name) for entry in written.iterdir()] if fill else [(written, path)]
+        # The settings go last, since they are what makes a folder a market.
+        _move_all_or_none(sorted(moves, key=lambda move: move[1].name == SETTINGS_FILE))
+
+
+def replace_market(market: Market, folder: str | Path) -> None:
+    """Put a market in place of the one in a market folder. Only files whose content changes are touched."""
+    folder = user_path(folder)
+    if not is_market_folder(folder):
+        remedy = "Give a market folder; gridsettle convert writes one"
+        raise InputError(f"there is no {SETTINGS_FILE} here", remedy, str(folder))
+    unchanged = unchanged_files(read_folder(folder), market)
+    old = {key: file for key, file in own_files(folder)[0].items() if key not in unchanged}
+    with _scratch(folder, folder) as scratch:
+        written = scratch / "market"
+        write_folder(market, written, skip=unchanged)
+        new, _ = own_files(written)
+        retired = [(file, scratch / "old" / key) for key, file in old.items()]
+        placed = [(file, old.get(key, folder / file.relative_to(written))) for key, file in new.items()]
+        _move_all_or_none(retired + placed)

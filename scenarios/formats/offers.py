@@ -1,0 +1,193 @@
+"""From a grid's units to a market: offer blocks, farms, reserves and the value of lost load."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scenarios.arrays import Floats
+from scenarios.formats.assumptions import Assumptions
+from scenarios.formats.curves import Curve
+from scenarios.market.build import build_market
+from scenarios.market.checks import LARGEST_NUMBER
+from scenarios.market.model import Market
+from scenarios.names import listed
+from scenarios.tables.frames import Origin
+
+DEFAULT_COST_BLOCKS = 5
+DEFAULT_RESERVE_PREMIUM = 0.05
+LEAST_DEFAULT_CURTAILMENT_COST = 1000.0
+# Congestion can lift a bus price well above the dearest offer, and curtailing must stay dearer still.
+CURTAILMENT_OVER_DEAREST_OFFER = 10
+FARM_FUEL = re.compile(r"wind|solar|photovolt|(?<![a-z])(?:pv|wnd|sun)(?![a-z])", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Unit:
+    """A generating unit as its file gives it."""
+
+    name: str
+    bus: str
+    row: int
+    curve: Curve
+    is_farm: bool
+    installed_mw: float = math.inf  # of a farm, where the format knows it
+
+
+@dataclass
+class GridTables:
+    """A market's tables as a reader fills them. A cell that may vary is an array: one value, or hourly."""
+
+    notes: list[str]
+    times: pd.DatetimeIndex | None = None
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    series: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def add(self, key: str, origin: Origin, columns: Mapping[str, Any]) -> None:
+        """Add a table. Cells that vary become series, and the table keeps their first hour."""
+        steady = dict(columns)
+        for column, cells in columns.items():
+            if isinstance(cells, list) and cells and isinstance(cells[0], np.ndarray):
+                steady[column] = [cell[0] for cell in cells]
+                named = zip(columns["name"], cells, strict=True)
+                if varying := {name: cell for name, cell in named if len(cell) > 1 and np.ptp(cell)}:
+                    self.series[f"{key}.{column}"] = pd.DataFrame(varying, self.times)
+                    self.series[f"{key}.{column}"].attrs["source"] = origin.source
+        self.tables[key] = pd.DataFrame(steady, origin.rows)
+        self.tables[key].attrs["source"] = origin.source
+
+    def note(self, text: str, names: Collection[str]) -> None:
+        """Say something of some rows, if there are any."""
+        if len(names):
+            self.notes.append(f"{text}: {listed(names, 5)}.")
+
+    def market(self, units: Sequence[Unit], source: str, assumptions: Assumptions, **settings: Any) -> Market:
+        """Add the units, which come from the file `source`, and check the whole."""
+        self.note("Left out, as they can neither produce nor consume", [u.name for u in units if _is_idle(u)])
+        units = [unit for unit in units if not _is_idle(unit)]
+        _note_curves(self, [unit for unit in units if not unit.is_farm], assumptions)
+        offers = [(unit.row, offer) for unit in units for offer in _offers(unit)]
+        farms = [(unit.row, _farm(unit, assumptions)) for unit in units if unit.is_farm]
+        _add_reserves(self, [offer for _, offer in offers], assumptions)
+        _note_farms(self, [unit for unit in units if unit.is_farm], assumptions)
+        for key, rows in {"generators": offers, "renewables": farms}.items():
+            columns = {
+                column: [cells[column] for _, cells in rows] for column in (rows[0][1] if rows else ())
+            }
+            self.add(key, Origin(source, np.array([row for row, _ in rows], dtype=np.int64)), columns)
+        self.tables["loads"]["curtailment_cost"] = _curtailment_cost(self, units, assumptions)
+        return build_market(**self.tables, series=self.series, settings=settings, notes=self.notes)
+
+
+def block_count(assumptions: Assumptions) -> int:
+    return assumptions.cost_blocks or DEFAULT_COST_BLOCKS
+
+
+def _is_idle(unit: Unit) -> bool:
+    return not (unit.curve.points_mw.any() or unit.curve.lowest_output_cost.any())
+
+
+def _offers(unit: Unit) -> list[dict[str, Any]]:
+    """The unit's rows of the generators table. A farm has one only to carry a constant cost."""
+    blocks = unit.curve.blocks()
+    if unit.is_farm:
+        constant = unit.curve.straightened()[1]
+        cells = dict.fromkeys(blocks, np.zeros(1)) | {"fixed_cost": constant}
+        named = {"name": f"{unit.name}.fixed", "bus": unit.bus, "owner": unit.name}
+        return [named | cells] if constant.any() else []
+    count = len(unit.curve.slopes)
+    return [
+        {
+            "name": f"{unit.name}.{block + 1}" if count > 1 else unit.name,
+            "bus": unit.bus,
+            "owner": unit.name if count > 1 else "",
+            **{column: values[block] for column, values in blocks.items()},
+        }
+        for block in range(count)
+    ]
+
+
+def _farm(unit: Unit, assumptions: Assumptions) -> dict[str, Any]:
+    forecast_mw = unit.curve.points_mw[-1]
+    cost, constant = unit.curve.straightened()
+    return {
+        "name": unit.name,
+        "bus": unit.bus,
+        "owner": unit.name if constant.any() else "",
+        "forecast_mw": forecast_mw,
+        "sigma_mw": forecast_mw * (assumptions.sigma_share or 0.0),
+        "capacity_mw": max(unit.installed_mw, forecast_mw.max()),
+        "cost": cost,
+    }
+
+
+def _add_reserves(grid: GridTables, offers: Sequence[dict[str, Any]], assumptions: Assumptions) -> None:
+    share, premium = assumptions.reserve_share, assumptions.reserve_premium
+    if not share:
+        unused = "" if premium is None else " --reserve-premium has no effect without it."
+        grid.notes.append(f"No unit offers reserve; --reserve-share gives them some.{unused}")
+        return
+    premium = DEFAULT_RESERVE_PREMIUM if premium is None else premium
+    for offer in offers:
+        size_mw: Floats = np.maximum(offer["capacity_mw"], -offer["min_mw"])
+        # By the offer's size, so that up stays dearer than down for a negative offer too.
+        markup: Floats = premium * np.abs(offer["cost"])
+        offer["up_mw"] = offer["down_mw"] = share * size_mw
+        offer["up_cost"], offer["down_saving"] = offer["cost"] + markup, offer["cost"] - markup
+    grid.notes.append(
+        f"Reserve each way is {100 * share:g}% of capacity (--reserve-share); up costs {100 * premium:g}% "
+        "above the offer and down saves as much below it (--reserve-premium)."
+    )
+
+
+def _curtailment_cost(grid: GridTables, units: Sequence[Unit], assumptions: Assumptions) -> float:
+    dearest = max((float(unit.curve.slopes.max()) for unit in units), default=0.0)
+    cost = assumptions.curtailment_cost
+    if cost is None:
+        ample = math.ceil(min(CURTAILMENT_OVER_DEAREST_OFFER * dearest, LARGEST_NUMBER))
+        cost = max(LEAST_DEFAULT_CURTAILMENT_COST, ample)
+    warning = f" That is below the dearest offer, {dearest:,.2f}." if cost < dearest else ""
+    grid.notes.append(f"Curtailing load costs {cost:,.10g} per MWh (--curtailment-cost).{warning}")
+    return cost
+
+
+def _note_curves(grid: GridTables, units: Sequence[Unit], assumptions: Assumptions) -> None:
+    if curved := [unit for unit in units if unit.curve.chord_error]:
+        grid.note(
+            f"Polynomial costs were cut into {block_count(assumptions)} blocks each (--cost-blocks), which "
+            f"moves the total cost by at most about {sum(u.curve.chord_error for u in curved):,.2f} an hour",
+            [unit.name for unit in curved],
+        )
+    if lowered := [unit for unit in units if unit.curve.hull_error]:
+        grid.note(
+            "Cost curves that are not convex were replaced by their lower convex hulls, which lowers "
+            f"the total cost by at most {sum(unit.curve.hull_error for unit in lowered):,.6g} an hour",
+            [unit.name for unit in lowered],
+        )
+
+
+def _note_farms(grid: GridTables, farms: Sequence[Unit], assumptions: Assumptions) -> None:
+    share = assumptions.sigma_share
+    if not farms:
+        unused = "" if share is None else ", so --sigma-share has no effect"
+        grid.notes.append(f"No unit in service is marked as wind or solar: there are no farms{unused}.")
+        return
+    sigma = f"sigma is {100 * share:g}% of that" if share else "there is no forecast error"
+    grid.note(
+        f"Wind and solar units are farms, whose forecast is their upper limit; {sigma} (--sigma-share)",
+        [farm.name for farm in farms],
+    )
+    grid.note(
+        "A farm can always spill, so its minimum output was left out",
+        [farm.name for farm in farms if farm.curve.points_mw[0].any()],
+    )
+    grid.note(
+        "A farm has one cost per MWh, so its cost curve became the line through its two ends",
+        [farm.name for farm in farms if len(farm.curve.slopes) > 1 or farm.curve.hull_error],
+    )

@@ -1,0 +1,1 @@
+"""RTS-GMLC, and other systems in its format."""

@@ -1,0 +1,135 @@
+"""The market workbook: the tables of a market folder as sheets, and its settings in a sheet `market`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from scenarios.formats.market_files import (
+    REQUIRED_KEYS,
+    TABLE_KEYS,
+    TableReader,
+    frames_to_store,
+    read_market,
+    settings_to_store,
+    stored_settings,
+)
+from scenarios.market.hourly import SERIES_KEYS
+from scenarios.market.model import Market
+from scenarios.market.schema import MARKET_FORMAT, Settings
+from scenarios.names import first_repeat, fold_key, listed, misspelling_of, quoted
+from scenarios.problems import InputError
+from scenarios.tables.cells import RawTable, cell_text, row_numbers
+from scenarios.tables.layout import Row
+from scenarios.tables.sheets import is_workbook, read_sheets, sheet_source, sheet_table
+from scenarios.tables.text import read_bytes
+
+SETTINGS_SHEET = "market"
+SHEETS = (SETTINGS_SHEET, *TABLE_KEYS, *SERIES_KEYS)
+_SETTINGS_COLUMNS = ("key", "value")
+_MOST_COLUMNS = 16_384  # Excel's own limit
+
+
+def _read_settings(rows: list[Row], default_name: str, source: str, notes: list[str]) -> Settings:
+    if fold_key(cell_text(rows[0][1][0])) in ("format", *Settings.model_fields):
+        rows = [(0, _SETTINGS_COLUMNS), *rows]  # the header was left out
+    table = sheet_table(rows, source, _SETTINGS_COLUMNS)
+    if len(table.columns) != len(_SETTINGS_COLUMNS):
+        raise InputError("the settings are not in two columns", "Head them key and value", source)
+    keys, values = table.text("key"), table.text("value")
+    if (at := first_repeat(keys)) is not None:
+        raise table.origin.error(f"{quoted(keys[at])} is set twice", "Keep one of them", at)
+    notes.extend(table.notes)
+    stored: dict[str, Any] = {key: value or None for key, value in zip(keys, values, strict=True)}
+    numbers = dict(zip(keys, table.rows.tolist(), strict=True))
+    for key in keys:
+        if fold_key(key) == "start" and stored[key]:
+            cell = RawTable(source, (key,), row_numbers([numbers[key]]), [[stored[key]]])
+            stored[key] = cell.times(key, None)[0].to_pydatetime()
+    return stored_settings(stored, default_name, source, numbers)
+
+
+def _sheets_by_key(names: Iterable[str], source: str, notes: list[str]) -> dict[str, str]:
+    """The names of the market's sheets. Another sheet is noted, or refused if it seems meant as one."""
+    found: dict[str, str] = {}
+    others = []
+    for name in names:
+        key = fold_key(name).removesuffix(".csv").removesuffix(".toml")
+        if key not in SHEETS:
+            others.append(name)
+        elif found.setdefault(key, name) != name:
+            raise InputError(f"two sheets are called {key}", "Keep one of them", source)
+    for name in others:
+        meant = SETTINGS_SHEET if fold_key(name) == "settings" else name
+        if near := misspelling_of(meant, [key for key in SHEETS if key not in found]):
+            remedy = f"Call it {near} if that is what you meant, or give it a name less like that"
+            raise InputError(f"a market has no sheet called {quoted(name)}", remedy, source)
+    for key in REQUIRED_KEYS:
+        if key not in found:
+            raise InputError(f"the workbook has no sheet called {key}, or it is empty", "Add it", source)
+    if others:
+        notes.append(
+            f"{source}: left out the sheets {listed(others, 5)}, which the market format does not name."
+        )
+    return found
+
+
+def _reader(rows: list[Row], source: str) -> TableReader:
+    return lambda expect: sheet_table(rows, source, set(map(fold_key, expect)))
+
+
+def read_workbook(path: Path) -> Market:
+    source, data = str(path), read_bytes(path)
+    if not is_workbook(data, source):
+        raise InputError("this is not an Excel workbook", "Save it again as .xlsx", source)
+    sheets = read_sheets(data, source)
+    notes: list[str] = []
+    names = _sheets_by_key(sheets, source, notes)
+    if (name := names.pop(SETTINGS_SHEET, None)) is not None:
+        settings = _read_settings(sheets[name], path.stem, sheet_source(source, name), notes)
+    else:
+        settings = stored_settings({"format": MARKET_FORMAT}, path.stem, source, {})
+        notes.append(f"{source} has no sheet called {SETTINGS_SHEET}, so every setting has its default.")
+    readers = {key: _reader(sheets[name], sheet_source(source, name)) for key, name in names.items()}
+    return read_market(readers, settings, notes)
+
+
+def _cell(sheet: Any, value: Any) -> Any:
+    from openpyxl.cell import WriteOnlyCell
+
+    if value == "" or (isinstance(value, float) and math.isnan(value)):
+        return None
+    cell = WriteOnlyCell(sheet, value.isoformat() if isinstance(value, date) else str(value))
+    # Typed here, since openpyxl takes text such as =A1 for a formula and keeps only 16 digits of a number.
+    cell.data_type = "n" if isinstance(value, int | float) and math.isfinite(value) else "s"
+    if isinstance(value, str) and value[0] in "=+-@":
+        cell.quotePrefix = True  # so it stays text when edited
+    return cell
+
+
+def write_workbook(market: Market, path: Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.utils import get_column_letter
+
+    tables: dict[str, tuple[Any, Any]] = {
+        SETTINGS_SHEET: (_SETTINGS_COLUMNS, settings_to_store(market.settings).items())
+    }
+    for key, frame in frames_to_store(market).items():
+        if frame.shape[1] > _MOST_COLUMNS:
+            cause = f"{key} has {frame.shape[1]:,} columns, and a sheet holds {_MOST_COLUMNS:,}"
+            raise InputError(cause, "Write the market as a folder")
+        tables[key] = (list(frame.columns), frame.itertuples(index=False, name=None))
+    book = Workbook(write_only=True)
+    for key, (headers, rows) in tables.items():
+        sheet = book.create_sheet(key)
+        sheet.freeze_panes = "B2"
+        for place, header in enumerate(headers, 1):
+            width = 26 if place == 1 and key in SERIES_KEYS else max(16, len(header) + 2)
+            sheet.column_dimensions[get_column_letter(place)].width = width
+        sheet.append([_cell(sheet, header) for header in headers])
+        for row in rows:
+            sheet.append([_cell(sheet, value) for value in row])
+    book.save(path)

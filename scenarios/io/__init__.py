@@ -1,1 +1,0 @@
-"""Readers and writers of markets and of the tables behind them."""

@@ -1,0 +1,1 @@
+"""The immutable Market: its schema and settings, how it is built from frames, and its checks."""

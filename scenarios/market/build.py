@@ -1,0 +1,202 @@
+"""Make a checked Market from tables, take one apart again, and derive one from another."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scenarios.market.checks import check_numbers
+from scenarios.market.hourly import (
+    ACTUAL,
+    HOUR,
+    SERIES_KEYS,
+    TIME,
+    check_series_keys,
+    join_series,
+    timed_column,
+)
+from scenarios.market.model import HourlyColumn, Market, Series
+from scenarios.market.remarks import calendar_notes, dead_end_notes, offer_notes, series_of
+from scenarios.market.rows import (
+    Draft,
+    check_participant_names,
+    draft_table,
+    finish_table,
+    known_buses,
+    listed_buses,
+)
+from scenarios.market.schema import TABLES, Settings, Table
+from scenarios.market.settings import make_settings
+from scenarios.market.side_tables import (
+    PREFERRED_COLUMNS,
+    correlation_matrix,
+    preferred_values,
+    samples_by_farm,
+)
+from scenarios.problems import InputError
+from scenarios.tables.zones import time_zone
+
+
+def build_market(
+    generators: pd.DataFrame,
+    loads: pd.DataFrame,
+    renewables: pd.DataFrame | None = None,
+    lines: pd.DataFrame | None = None,
+    *,
+    buses: pd.DataFrame | None = None,
+    correlation: pd.DataFrame | None = None,
+    series: Mapping[str, pd.DataFrame] | None = None,
+    preferred_dispatch: pd.DataFrame | None = None,
+    error_samples: pd.DataFrame | None = None,
+    settings: Settings | Mapping[str, Any] | None = None,
+    notes: Iterable[str] = (),
+) -> Market:
+    """Check tables with the market folder's columns, and make a Market of them.
+
+    NaN is an empty cell. `correlation` is indexed and headed by farm name. `series` is keyed like
+    `loads.demand_mw`; each frame has a column per name and a DatetimeIndex, which is in the market's
+    timezone (or else UTC) if it is naive. Raises InputError for the first thing that is wrong.
+    """
+    checked, series = make_settings(settings), series or {}
+    check_series_keys(series)
+    frames = {"generators": generators, "loads": loads, "renewables": renewables, "lines": lines}
+    drafts = {key: draft_table(key, frame, series_of(key, series)) for key, frame in frames.items()}
+    participants, declared = _participants(drafts), listed_buses(buses)
+    bus_names = known_buses(declared, drafts["lines"], participants)
+    tables: dict[str, Any] = {key: finish_table(key, draft, bus_names) for key, draft in drafts.items()}
+    timed = {
+        key: timed_column(key, series[key], tables[key.partition(".")[0]].name, time_zone(checked.timezone))
+        for key in SERIES_KEYS
+        if key in series and np.shape(series[key])[1:] != (0,)
+    }
+    farms, all_notes = tables["renewables"], list(notes)
+    joined = join_series(timed, farms.name)
+    for key, table in tables.items():
+        check_numbers(key, table, drafts[key].origin, series_of(key, timed))
+    market = Market(
+        checked,
+        bus_names,
+        **tables,
+        correlation=correlation_matrix(correlation, farms, all_notes),
+        series=joined,
+        preferred_dispatch=preferred_values(preferred_dispatch, tables),
+        error_samples=samples_by_farm(error_samples, farms, drafts["renewables"].origin, all_notes),
+    )
+    return _noted(market, [*all_notes, *dead_end_notes(market, declared), *offer_notes(market)])
+
+
+def _participants(drafts: Mapping[str, Draft]) -> list[Draft]:
+    generators, loads, renewables = drafts["generators"], drafts["loads"], drafts["renewables"]
+    if not loads.names:
+        raise loads.origin.error("the market has no loads, so it has nobody to charge", "Add a load")
+    if not generators.names and not renewables.names:
+        raise generators.origin.error("the market has no generators and no farms", "Add one")
+    check_participant_names([generators, loads, renewables])
+    return [generators, loads, renewables]
+
+
+def _noted(market: Market, notes: Iterable[str]) -> Market:
+    """Finish a market that nobody else holds yet. A copy would have to work out its calendar again."""
+    object.__setattr__(market, "notes", tuple(dict.fromkeys([*notes, *calendar_notes(market)])))
+    return market
+
+
+def _notes_without(market: Market, stale: list[str]) -> list[str]:
+    return [note for note in market.notes if note not in stale]
+
+
+def with_settings(market: Market, **changes: Any) -> Market:
+    """The market with some settings changed. A change to None is no change."""
+    given = {key: value for key, value in changes.items() if value is not None}
+    if not given:
+        return market
+    changed = replace(market, settings=make_settings(dict(market.settings) | given))
+    return _noted(changed, _notes_without(market, calendar_notes(market)))
+
+
+def first_days(market: Market, days: int) -> Market:
+    """The market with its series cut to `days` days from its start. Those days do not change."""
+    if days < 1:
+        raise InputError(f"{days} days were asked for", "Ask for one or more")
+    market.check_days(days)
+    if (series := market.series) is None:
+        return market
+    kept = slice(market.day_hours[0].start, market.day_hours[days - 1].stop)
+    cut = Series(
+        series.first_hour + timedelta(hours=kept.start),
+        kept.stop - kept.start,
+        {key: HourlyColumn(column.rows, column.values[kept]) for key, column in series.columns.items()},
+        None if series.actual_mw is None else series.actual_mw[kept],
+    )
+    return _noted(replace(market, series=cut), _notes_without(market, calendar_notes(market)))
+
+
+def _table_frame(table: Table, buses: tuple[str, ...]) -> pd.DataFrame:
+    cells = {}
+    for name, column in table.columns().items():
+        values = getattr(table, name)
+        if column.kind == "bus":
+            values = [buses[position] for position in values]
+        cells[name] = values if column.kind == "number" else pd.Series(values, dtype=str)
+    return pd.DataFrame(cells)
+
+
+def _series_frames(market: Market) -> dict[str, pd.DataFrame]:
+    if (series := market.series) is None:
+        return {}
+    first = pd.Timestamp(series.first_hour).tz_convert(time_zone(market.settings.timezone))
+    columns = dict(series.columns)
+    if series.actual_mw is not None:
+        farm_count = len(market.renewables)
+        columns[ACTUAL] = HourlyColumn(np.arange(farm_count), series.actual_mw.reshape(-1, farm_count))
+    frames = {}
+    for key, column in columns.items():
+        names, count = getattr(market, key.partition(".")[0]).name, len(column.values)
+        times = pd.date_range(first, periods=count, freq=HOUR / (count // series.hour_count), name=TIME)
+        frames[key] = pd.DataFrame(column.values, times, [names[row] for row in column.rows], copy=True)
+    return frames
+
+
+def market_tables(market: Market) -> dict[str, Any]:
+    """The keyword arguments of `build_market` that give this market. The frames are copies, free to edit."""
+    farms = list(market.renewables.name)
+    independent = np.array_equal(market.correlation, np.eye(len(farms)))
+    preferred = [(*key, value) for key, value in market.preferred_dispatch.items()]
+    samples = {name: pd.Series(sample) for name, sample in market.error_samples.items()}
+    return {
+        **{key: _table_frame(getattr(market, key), market.buses) for key in TABLES},
+        "buses": pd.DataFrame({"name": market.buses}),
+        "correlation": None if independent else pd.DataFrame(market.correlation, farms, farms, copy=True),
+        "series": _series_frames(market),
+        "preferred_dispatch": pd.DataFrame(preferred, columns=PREFERRED_COLUMNS) if preferred else None,
+        "error_samples": pd.DataFrame(samples) if samples else None,
+        "settings": market.settings,
+        "notes": tuple(_notes_without(market, offer_notes(market) + calendar_notes(market))),
+    }
+
+
+def fingerprint(market: Market) -> str:
+    """A SHA-256 of all that can affect a result: everything but the market's name and notes."""
+    parts: dict[str, Any] = {
+        "settings": market.settings.model_dump(mode="json", exclude={"name"}),
+        "buses": market.buses,
+        "correlation": market.correlation,
+        "preferred_dispatch": sorted(market.preferred_dispatch.items()),
+        "error_samples": dict(market.error_samples),
+        **{key: vars(getattr(market, key)) for key in TABLES},
+    }
+    if (series := market.series) is not None:
+        columns = {key: (column.rows, column.values) for key, column in series.columns.items()}
+        parts["series"] = (series.first_hour.timestamp(), series.hour_count, columns, series.actual_mw)
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=_digest).encode()).hexdigest()
+
+
+def _digest(values: np.ndarray) -> tuple[tuple[int, ...], str]:
+    return values.shape, hashlib.sha256(np.ascontiguousarray(values, dtype="<f8").ravel().data).hexdigest()

@@ -1,0 +1,132 @@
+"""The rules that a market's numbers keep, in its tables and in every hour of its series."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from scenarios.arrays import Flags, Floats, Ints
+from scenarios.market.model import HourlyColumn
+from scenarios.market.schema import Column, Table
+from scenarios.names import quoted
+from scenarios.tables.frames import Origin, first_true
+
+LARGEST_NUMBER = 1e9
+NON_NEGATIVE = {
+    "generators": ("up_mw", "down_mw"),
+    "loads": ("curtailment_cost",),
+    "renewables": ("forecast_mw", "sigma_mw", "capacity_mw", "schedule_limit_mw"),
+    "lines": ("limit_mw",),
+}
+AT_MOST = {"generators": ("min_mw", "capacity_mw"), "renewables": ("forecast_mw", "capacity_mw")}
+
+
+@dataclass(frozen=True, eq=False)
+class TimedColumn(HourlyColumn):
+    """A series on its way into a market, with what a message needs to point at one of its cells."""
+
+    times: pd.DatetimeIndex
+    origin: Origin
+
+    def when(self, position: int) -> str:
+        return f"{self.times[position]:%Y-%m-%d %H:%M %Z}"
+
+
+def size_problem(value: float) -> tuple[str, str]:
+    """What is wrong with a number that is empty, infinite or huge, and the remedy."""
+    if math.isnan(value):
+        return "is empty", "Write a number there"
+    return f"is {value:g}", f"Write a number no larger in size than {LARGEST_NUMBER:,.0f}"
+
+
+def badly_sized(values: Floats) -> Flags:
+    """Empty, infinite or huge."""
+    return ~((values >= -LARGEST_NUMBER) & (values <= LARGEST_NUMBER))
+
+
+def _first_problem(values: Floats, checked: Flags | bool, unlimited: bool, signed: bool) -> int | None:
+    lowest = -LARGEST_NUMBER if signed else 0.0
+    if not values.size or (values.min() >= lowest and values.max() <= LARGEST_NUMBER):
+        return None
+    bad = (badly_sized(values) | (values < lowest)) & checked
+    return first_true(bad & (values != np.inf) if unlimited else bad)
+
+
+def _problem(value: float, signed: bool) -> tuple[str, str]:
+    return (f"is {value:g}", "Make it zero or more") if value < 0 and not signed else size_problem(value)
+
+
+def check_series_cells(
+    series: TimedColumn, column: str, names: Sequence[str], unlimited: bool = False, signed: bool = True
+) -> None:
+    if (at := _first_problem(series.values, True, unlimited, signed)) is not None:
+        position, member = divmod(at, len(series.rows))
+        state, remedy = _problem(series.values[position, member], signed)
+        cause = f"{column} of {quoted(names[series.rows[member]])} at {series.when(position)} {state}"
+        raise series.origin.error(cause, f"{remedy}, or inf for no limit" if unlimited else remedy, position)
+
+
+def _check_column(
+    table: Table, name: str, column: Column, signed: bool, origin: Origin, series: TimedColumn | None
+) -> None:
+    values, unlimited = getattr(table, name), column.default == math.inf
+    may_be_empty = np.full(len(table), bool(column.follows))
+    if series is not None:
+        may_be_empty[series.rows] = True
+        check_series_cells(series, name, table.name, unlimited, signed)
+    if (at := _first_problem(values, ~(may_be_empty & np.isnan(values)), unlimited, signed)) is not None:
+        state, remedy = _problem(values[at], signed)
+        raise origin.error(f"{name} of {quoted(table.name[at])} {state}", remedy, at)
+
+
+def over_time(table: Table, column: str, rows: Ints, series: Mapping[str, HourlyColumn]) -> Floats:
+    """Some rows of a column as hour x row, with a single hour if the column has no series."""
+    static = getattr(table, column)[rows]
+    if column not in series:
+        return static[np.newaxis]
+    members = np.full(len(table), -1)
+    members[series[column].rows] = np.arange(len(series[column].rows))
+    return np.where(members[rows] >= 0, series[column].values[:, members[rows]], static)
+
+
+def rows_where(
+    table: Table,
+    columns: Sequence[str],
+    series: Mapping[str, HourlyColumn],
+    test: Callable[..., Flags],
+) -> Ints:
+    """The rows whose columns pass a test in any hour. Only rows with a series are spread over the hours."""
+    passed = test(*(getattr(table, column) for column in columns))
+    if varying := [series[column].rows for column in columns if column in series]:
+        rows = np.unique(np.concatenate(varying))
+        passed[rows] = test(*(over_time(table, column, rows, series) for column in columns)).any(axis=0)
+    return np.flatnonzero(passed)
+
+
+def _check_order(
+    table: Table, low: str, high: str, origin: Origin, series: Mapping[str, TimedColumn]
+) -> None:
+    rows = rows_where(table, (low, high), series, np.greater)[:1]
+    if not len(rows):
+        return
+    lows, highs = np.broadcast_arrays(*(over_time(table, name, rows, series)[:, 0] for name in (low, high)))
+    hour, row = int(np.argmax(lows > highs)), int(rows[0])
+    cause = f"{low} of {quoted(table.name[row])} is {lows[hour]}, above its {high} of {highs[hour]}"
+    remedy = f"Lower {low} or raise {high}"
+    for name in (low, high):
+        if name in series and row in series[name].rows:
+            raise series[name].origin.error(f"{cause}, at {series[name].when(hour)}", remedy, hour)
+    raise origin.error(cause, remedy, row)
+
+
+def check_numbers(key: str, table: Table, origin: Origin, series: Mapping[str, TimedColumn]) -> None:
+    """Refuse the first number of a table, or of its series (by column), that breaks a rule."""
+    for name, column in table.columns().items():
+        if column.kind == "number":
+            _check_column(table, name, column, name not in NON_NEGATIVE[key], origin, series.get(name))
+    if key in AT_MOST:
+        _check_order(table, *AT_MOST[key], origin, series)

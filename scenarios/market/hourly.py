@@ -1,0 +1,115 @@
+"""A market's series from frames: one run of consecutive real hours that all of them cover."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from datetime import UTC, tzinfo
+
+import numpy as np
+import pandas as pd
+
+from scenarios.market.checks import TimedColumn, check_series_cells
+from scenarios.market.model import HourlyColumn, Series
+from scenarios.market.schema import TABLES
+from scenarios.names import quoted, suggestion
+from scenarios.problems import InputError
+from scenarios.tables.clock import check_years, to_utc
+from scenarios.tables.frames import Origin, first_true, frozen, match_names, number_block
+
+TIME = "time"
+ACTUAL = "renewables.actual_mw"
+SERIES_KEYS = (
+    *(
+        f"{key}.{name}"
+        for key, table in TABLES.items()
+        for name, kind in table.columns().items()
+        if kind.hourly
+    ),
+    ACTUAL,
+)
+HOUR = pd.Timedelta(hours=1)
+
+
+def check_series_keys(frames: Mapping[str, pd.DataFrame]) -> None:
+    for key in frames:
+        if key not in SERIES_KEYS:
+            raise InputError(f"there is no series called {quoted(key)}", suggestion(str(key), SERIES_KEYS))
+
+
+def _real_times(frame: pd.DataFrame, zone: tzinfo, origin: Origin) -> pd.DatetimeIndex:
+    if not len(frame):
+        raise origin.error("the series has no rows", "Add its hours, or remove it")
+    if not isinstance(frame.index, pd.DatetimeIndex):
+        raise origin.error("the series is not indexed by time", "Give it a DatetimeIndex")
+    check_years(frame.index, origin)
+    times = to_utc(frame.index, zone, origin) if frame.index.tz is None else frame.index
+    return times.tz_convert(zone).as_unit("us")
+
+
+def timed_column(key: str, frame: pd.DataFrame, names: Sequence[str], zone: tzinfo) -> TimedColumn:
+    """One series, sorted by time and by name."""
+    origin = Origin.of(frame, f"series {key}")
+    rows = match_names(frame.columns, names, key.partition(".")[0], Origin(origin.source))
+    if any(names[row] == TIME for row in rows):
+        raise origin.error(f"the name {TIME!r} is kept for the series' first column", "Choose another")
+    times, values = _real_times(frame, zone, origin), number_block(frame, origin)
+    if not times.is_monotonic_increasing:
+        order = np.argsort(times.asi8, kind="stable")
+        times, values, origin = times[order], values[order], origin.reordered(order)
+    if (np.diff(rows) < 0).any():
+        rows, values = np.sort(rows), values[:, np.argsort(rows)]
+    column = TimedColumn(frozen(rows), frozen(np.ascontiguousarray(values)), times, origin)
+    if (at := first_true(np.diff(times.asi8) == 0)) is not None:
+        remedy = "Keep one row for each time; if the clock goes back here, set the market's timezone"
+        raise origin.error(f"the time {column.when(at + 1)} is repeated", remedy, at + 1)
+    return column
+
+
+def _step(key: str, column: TimedColumn) -> pd.Timedelta:
+    """An hour, or for measured output its usual step. Anything longer will show as a missing time."""
+    gaps, counts = np.unique(np.diff(column.times.asi8), return_counts=True)
+    step = min(HOUR, pd.Timedelta(microseconds=gaps[counts.argmax()])) if len(gaps) else HOUR
+    found = f"the series has a step of {step.total_seconds() / 60:g} minutes"
+    if key != ACTUAL and step != HOUR:
+        raise column.origin.error(found, f"Average it to hours: only {ACTUAL} may have a shorter step")
+    if HOUR % step:
+        raise column.origin.error(found, "Use a step that divides an hour, such as 5 or 15 minutes")
+    return step
+
+
+def _check_cover(column: TimedColumn, step: pd.Timedelta, first: pd.Timestamp, end: pd.Timestamp) -> None:
+    """Refuse a series that lacks any step from `first` up to `end`."""
+    count = len(column.times)
+    expected = pd.date_range(first, periods=count + 1, freq=step, unit="us")
+    at = first_true(column.times.asi8 != expected.asi8[:-1])
+    if at is None and expected[-1] >= end:
+        return
+    if at is not None and column.times[at] < expected[at]:
+        cause = f"the time {column.when(at)} lies between the series' steps"
+        raise column.origin.error(cause, "Correct it, or remove the row", at)
+    raise column.origin.error(
+        f"the series has no row for {expected[count if at is None else at]:%Y-%m-%d %H:%M %Z}",
+        f"Make every series cover the same consecutive hours (together they run from "
+        f"{first:%Y-%m-%d %H:%M} until {end:%Y-%m-%d %H:%M}); if the clock changes here, check the timezone",
+        at,
+    )
+
+
+def join_series(columns: Mapping[str, TimedColumn], farms: Sequence[str]) -> Series | None:
+    """The series as one, once each is seen to cover the hours of all."""
+    if not columns:
+        return None
+    steps = {key: _step(key, column) for key, column in columns.items()}
+    first = min(column.times[0] for column in columns.values())
+    hour_count = int(max((column.times[-1] - first) // HOUR for column in columns.values())) + 1
+    for key, column in columns.items():
+        _check_cover(column, steps[key], first, first + hour_count * HOUR)
+    actual_mw = None
+    if (actual := columns.get(ACTUAL)) is not None:
+        if unmeasured := sorted(set(range(len(farms))) - set(actual.rows)):
+            cause = f"the farm {quoted(farms[unmeasured[0]])} has no measured output"
+            raise actual.origin.error(cause, "Give a column for every farm")
+        check_series_cells(actual, "actual_mw", farms)
+        actual_mw = actual.values.reshape(hour_count, -1, len(farms))
+    hourly = {key: HourlyColumn(one.rows, one.values) for key, one in columns.items() if key != ACTUAL}
+    return Series(first.to_pydatetime().astimezone(UTC), hour_count, hourly, actual_mw)

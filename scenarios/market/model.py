@@ -1,0 +1,180 @@
+"""The immutable Market, and the Day of hourly numbers that is cut from it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from typing import TypeVar
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints
+from scenarios.market.schema import Generators, Lines, Loads, Renewables, Settings, Table
+from scenarios.problems import InputError
+
+AnyTable = TypeVar("AnyTable", bound=Table)
+
+
+@dataclass(frozen=True, eq=False)
+class HourlyColumn:
+    """The series of one column, for the rows that have one."""
+
+    rows: Ints
+    values: Floats  # hour x row
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Consecutive real hours from `first_hour` (UTC). Keys read like `loads.demand_mw`."""
+
+    first_hour: datetime
+    hour_count: int
+    columns: Mapping[str, HourlyColumn]
+    actual_mw: Floats | None = None  # hour x interval of the hour x farm, for every farm
+
+
+@dataclass(frozen=True, eq=False)
+class Hour:
+    """One hour's inputs: every column is a vector by row."""
+
+    label: str
+    generators: Generators
+    loads: Loads
+    renewables: Renewables
+    lines: Lines
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """One day's inputs. Every hourly column is resolved to an array of hour x row."""
+
+    label: str
+    seed_key: int
+    times: tuple[datetime, ...] | None
+    generators: Generators
+    loads: Loads
+    renewables: Renewables
+    lines: Lines
+    actual_mw: Floats | None
+
+    @property
+    def hour_count(self) -> int:
+        return len(self.loads.demand_mw)
+
+    def hour(self, index: int) -> Hour:
+        def cut(table: AnyTable) -> AnyTable:
+            hourly = (name for name, column in table.columns().items() if column.hourly)
+            return replace(table, **{name: getattr(table, name)[index] for name in hourly})
+
+        clock = "" if self.times is None else f" ({self.times[index]:%H:%M %Z})"
+        label = f"hour {index + 1} of {self.label}{clock}"
+        return Hour(label, cut(self.generators), cut(self.loads), cut(self.renewables), cut(self.lines))
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """A checked market. Make one with `load_market` or `build_market`, which hold the checks.
+
+    Buses and rows are sorted by name, so that no result can depend on the order of an input's rows.
+    """
+
+    settings: Settings
+    buses: tuple[str, ...]
+    generators: Generators
+    loads: Loads
+    renewables: Renewables
+    lines: Lines
+    correlation: Floats  # farm x farm
+    series: Series | None = None
+    preferred_dispatch: Mapping[tuple[str, str], float] = field(default_factory=dict)  # (name, quantity)
+    error_samples: Mapping[str, Floats] = field(default_factory=dict)  # by farm, for `empirical` errors
+    notes: tuple[str, ...] = ()  # what the reader left out or assumed
+
+    def __repr__(self) -> str:
+        return (
+            f"Market({self.settings.name!r}: {len(self.buses)} buses, {len(self.lines)} lines, "
+            f"{len(self.generators)} generators, {len(self.renewables)} farms, {len(self.loads)} loads)"
+        )
+
+    @cached_property
+    def times(self) -> tuple[datetime, ...]:
+        """The local start of every hour of the series."""
+        if self.series is None:
+            return ()
+        zone = ZoneInfo(self.settings.timezone) if self.settings.timezone else UTC
+        first = self.series.first_hour
+        return tuple((first + timedelta(hours=n)).astimezone(zone) for n in range(self.series.hour_count))
+
+    @cached_property
+    def day_hours(self) -> tuple[range, ...]:
+        """The series' hours from `start` on, by day: calendar days, or runs of `hours` if that is not 24."""
+        dates = [time.date() for time in self.times]
+        start = self.settings.start
+        if start is not None and start not in dates:
+            span = f"runs from {dates[0]} to {dates[-1]}" if dates else "has no series, so it has no dates"
+            raise InputError(
+                f"the start date is {start}, but the market {span}",
+                "Choose a date within the series, or leave the start out" if dates else "Leave the start out",
+            )
+        first = 0 if start is None else dates.index(start)
+        if self.settings.hours == 24:
+            starts = [n for n in range(first, len(dates)) if n == first or dates[n] != dates[n - 1]]
+        else:
+            starts = list(range(first, len(dates), self.settings.hours))
+        return tuple(map(range, starts, [*starts[1:], len(dates)]))
+
+    def check_days(self, days: int) -> None:
+        """Refuse a run that would outlast the series."""
+        if len(self.day_hours) < days and self.series is not None:
+            first = self.times[self.day_hours[0].start]
+            raise InputError(
+                f"{days} days are needed, but the series hold {len(self.day_hours)} from {first:%Y-%m-%d}",
+                "Ask for fewer days, or start earlier",
+            )
+
+    def day_label(self, index: int) -> str:
+        if self.series is None:
+            return f"day {index + 1}"
+        first = self.times[self.day_hours[index].start]
+        return f"{first:%Y-%m-%d}" if self.settings.hours == 24 else f"{first:%Y-%m-%d %H:%M}"
+
+    def day(self, index: int) -> Day:
+        """The day at `index`, counted from zero at the start date."""
+        self.check_days(index + 1)
+        if self.series is None:
+            hours, seed_key, times = range(self.settings.hours), index, None
+        else:
+            hours = self.day_hours[index]
+            times = self.times[hours.start : hours.stop]
+            # Keyed by the calendar, so a date meets the same wind wherever a run starts.
+            seed_key = times[0].astimezone(UTC).toordinal() * 24 + times[0].astimezone(UTC).hour
+        actual_mw = None if self.series is None else self.series.actual_mw
+        return Day(
+            self.day_label(index),
+            seed_key,
+            times,
+            self.by_hour(self.generators, hours),
+            self.by_hour(self.loads, hours),
+            self.by_hour(self.renewables, hours),
+            self.by_hour(self.lines, hours),
+            None if actual_mw is None else actual_mw[hours.start : hours.stop],
+        )
+
+    def by_hour(self, table: AnyTable, hours: range) -> AnyTable:
+        """A table with its hourly columns as hour x row: series laid over it, and defaults filled."""
+        resolved: dict[str, Floats] = {}
+        for name, column in table.columns().items():
+            if not column.hourly:
+                continue
+            values = np.tile(getattr(table, name), (len(hours), 1))
+            key = f"{type(table).__name__.lower()}.{name}"
+            if self.series is not None and key in self.series.columns:
+                series = self.series.columns[key]
+                values[:, series.rows] = series.values[hours.start : hours.stop]
+            for leader in column.follows:
+                values = np.where(np.isfinite(values), values, resolved[leader])
+            resolved[name] = values
+        return replace(table, **resolved)  # type: ignore[arg-type]

@@ -1,0 +1,177 @@
+"""The four tables of a market from frames: their columns, names and buses."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scenarios.arrays import Ints
+from scenarios.limits import check_limit
+from scenarios.market.checks import LARGEST_NUMBER
+from scenarios.market.schema import ADMINISTRATOR, DISTRIBUTIONS, TABLES, Column, Lines, Renewables, Table
+from scenarios.names import first_repeat, fold, fold_key, locate, natural_order, nearest, quoted, suggestion
+from scenarios.tables.frames import (
+    Origin,
+    first_true,
+    frozen,
+    named_columns,
+    number_cells,
+    refuse_totals,
+    text_cells,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A table sorted by name, whose buses are still names and whose numbers are not yet checked."""
+
+    cells: dict[str, Any]
+    origin: Origin
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.cells["name"]
+
+
+def required_text(columns: Mapping[str, pd.Series], name: str, origin: Origin) -> list[str]:
+    if name not in columns:
+        raise origin.error(f"the column {name} is missing", "Add it")
+    texts = text_cells(columns[name], name, origin)
+    if "" in texts:
+        at = texts.index("")
+        row = "a row" if name == "name" else quoted(columns["name"].iloc[at])
+        raise origin.error(f"{row} has no {name}", "Fill it in, or remove the row", at)
+    return texts
+
+
+def _cells(columns: Mapping[str, pd.Series], name: str, column: Column, count: int, origin: Origin) -> Any:
+    """One column in the frame's order, with defaults in its empty cells."""
+    if column.kind == "number":
+        values = number_cells(columns[name], origin) if name in columns else np.full(count, np.nan)
+        return values if column.default is None else np.where(np.isnan(values), column.default, values)
+    if column.default is None:
+        return required_text(columns, name, origin) if count else []
+    texts = text_cells(columns[name], name, origin) if name in columns else [""] * count
+    return [text or column.default for text in texts]
+
+
+def draft_table(key: str, frame: pd.DataFrame | None, with_series: Collection[str]) -> Draft:
+    """Sort a frame by name and fill its defaults. A column with a series need not be in the frame."""
+    frame = pd.DataFrame() if frame is None else frame
+    origin, declared = Origin.of(frame, key), TABLES[key].columns()
+    columns = named_columns(frame, declared, origin)
+    for name, column in declared.items():
+        if len(frame) and column.default is None and name not in columns and name not in with_series:
+            raise origin.error(f"the column {name} is missing", f"Add it: {column.meaning}")
+    cells = {name: _cells(columns, name, column, len(frame), origin) for name, column in declared.items()}
+    if (at := first_repeat(cells["name"])) is not None:
+        raise origin.error(f"the name {quoted(cells['name'][at])} is repeated", "Rename one of them", at)
+    refuse_totals(cells["name"], (cells[name] for name in columns if declared[name].kind == "number"), origin)
+    order = natural_order(cells["name"])
+    positions = np.array(order, dtype=np.int64)
+    for name, values in cells.items():
+        is_text = isinstance(values, list)
+        cells[name] = tuple(map(values.__getitem__, order)) if is_text else frozen(values[positions])
+    if "distribution" in cells:
+        cells["distribution"] = tuple(map(fold_key, cells["distribution"]))
+    return Draft(cells, origin.reordered(positions))
+
+
+def check_participant_names(drafts: Sequence[Draft]) -> None:
+    """Each name is an account of the ledger, so no two tables may share one."""
+    taken: dict[str, str] = {}
+    for draft in drafts:
+        for column in ("name", "owner"):
+            lowered = [text.lower() for text in draft.cells[column]]
+            if ADMINISTRATOR in lowered:
+                cause = f"the {column} {ADMINISTRATOR!r} is kept for the market's own account"
+                raise draft.origin.error(cause, "Choose another", lowered.index(ADMINISTRATOR))
+        if shared := taken.keys() & draft.names:
+            name = min(shared)
+            cause = f"the name {quoted(name)} is already used in {taken[name]}"
+            raise draft.origin.error(cause, "Rename one of them", draft.names.index(name))
+        taken |= dict.fromkeys(draft.names, draft.origin.source)
+
+
+def listed_buses(frame: pd.DataFrame | None) -> list[str]:
+    if frame is None:
+        return []
+    origin = Origin.of(frame, "buses")
+    columns = named_columns(frame, ("name",), origin)
+    names = required_text(columns, "name", origin) if len(frame) else []
+    if (at := first_repeat(names)) is not None:
+        raise origin.error(f"the bus {quoted(names[at])} is repeated", "Keep one of them", at)
+    return names
+
+
+def known_buses(declared: Sequence[str], lines: Draft, participants: Sequence[Draft]) -> tuple[str, ...]:
+    """The listed buses and the ends of lines. With neither, the one bus that most participants name."""
+    names = list(declared)
+    ends = [*lines.cells["from_bus"], *lines.cells["to_bus"]]
+    if all(fold(end).isdecimal() for end in ends):
+        ends = [end.removesuffix(".0") for end in ends]  # as exports write a column of whole numbers
+    unlisted = [end for end, position in zip(ends, locate(ends, names), strict=True) if position < 0]
+    added = list(dict.fromkeys(unlisted))
+    folded = list(map(fold, added))
+    if (at := first_repeat(folded)) is not None:
+        raise lines.origin.error(
+            f"the buses {quoted(added[folded.index(folded[at])])} and {quoted(added[at])} are spelt alike",
+            "Spell one bus one way, or list both in the buses table",
+            ends.index(added[at]) % len(lines.names),
+        )
+    names += added
+    if not names:
+        named = pd.Series([bus for draft in participants for bus in draft.cells["bus"]])
+        names = named.mode().tolist()[:1]
+    check_limit("buses", len(names), lines.origin.source)
+    return tuple(names[position] for position in natural_order(names))
+
+
+def _bus_positions(draft: Draft, column: str, buses: Sequence[str]) -> Ints:
+    positions = locate(draft.cells[column], buses)
+    if (at := first_true(positions < 0)) is not None:
+        bus = draft.cells[column][at]
+        near = nearest(bus, buses)
+        mend = "Correct it" if near is None else f"Write {quoted(near)} if that is what you meant"
+        raise draft.origin.error(
+            f"{quoted(draft.names[at])} is at the unknown bus {quoted(bus)}, which no line reaches",
+            f"{mend}, or add or correct a line to it, or list it in the buses table (buses.csv) as an island",
+            at,
+        )
+    return frozen(positions)
+
+
+def finish_table(key: str, draft: Draft, buses: Sequence[str]) -> Table:
+    """The table, with positions in place of bus names."""
+    bus_columns = [name for name, column in TABLES[key].columns().items() if column.kind == "bus"]
+    positions: dict[str, Any] = {name: _bus_positions(draft, name, buses) for name in bus_columns}
+    table = TABLES[key](**draft.cells | positions)
+    if isinstance(table, Lines):
+        _check_lines(table, buses, draft.origin)
+    if isinstance(table, Renewables):
+        _check_farms(table, draft.origin)
+    return table
+
+
+def _check_lines(lines: Lines, buses: Sequence[str], origin: Origin) -> None:
+    if (at := first_true(lines.from_bus == lines.to_bus)) is not None:
+        cause = f"the line {quoted(lines.name[at])} joins bus {quoted(buses[lines.to_bus[at]])} to itself"
+        raise origin.error(cause, "Correct one end, or remove the line", at)
+    if (at := first_true(np.abs(lines.reactance) < 1 / LARGEST_NUMBER)) is not None:
+        cause = f"the line {quoted(lines.name[at])} has a reactance of {lines.reactance[at]:g}"
+        raise origin.error(cause, "Merge its two buses, or give it a small reactance such as 0.0001", at)
+
+
+def _check_farms(farms: Renewables, origin: Origin) -> None:
+    check_limit("farms", len(farms), origin.source)
+    for row, distribution in enumerate(farms.distribution):
+        if distribution not in DISTRIBUTIONS:
+            cause = f"{quoted(farms.name[row])} has the unknown distribution {quoted(distribution)}"
+            raise origin.error(cause, suggestion(distribution, DISTRIBUTIONS), row)
+    if (at := first_true(farms.degrees_of_freedom <= 4)) is not None:
+        cause = f"degrees_of_freedom of {quoted(farms.name[at])} is {farms.degrees_of_freedom[at]:g}"
+        raise origin.error(cause, "Make it more than 4, or a sample's variance has no finite spread", at)

@@ -1,0 +1,136 @@
+"""The tables that refer to a market's rows by name: correlation, error samples and preferred dispatch."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from scenarios.arrays import Floats
+from scenarios.market.checks import badly_sized, size_problem
+from scenarios.market.rows import required_text
+from scenarios.market.schema import PREFERRED_QUANTITIES, Renewables, Table
+from scenarios.names import first_repeat, fold_key, listed, locate, quoted, suggestion
+from scenarios.tables.frames import (
+    Origin,
+    first_true,
+    frozen,
+    match_names,
+    named_columns,
+    number_block,
+    number_cells,
+)
+
+PREFERRED_COLUMNS = ("name", "quantity", "value")
+ROUNDING = 1e-9  # what arithmetic may leave in a correlation table that is right
+
+
+def correlation_matrix(frame: pd.DataFrame | None, farms: Renewables, notes: list[str]) -> Floats:
+    """Farm x farm. One triangle of the table is enough."""
+    matrix = np.eye(len(farms))
+    if frame is None:
+        return frozen(matrix)
+    origin = Origin.of(frame, "correlation")
+    rows = match_names(frame.index, farms.name, "farms", origin)
+    columns = match_names(frame.columns, farms.name, "farms", Origin(origin.source))
+    if lopsided := sorted(set(rows) ^ set(columns)):
+        cause = f"the table is not square: {quoted(farms.name[lopsided[0]])} lacks a row or a column"
+        raise origin.error(cause, "Give each farm both")
+    if len(rows):
+        given = number_block(frame, origin)[:, np.argsort(columns)[np.argsort(np.argsort(rows))]]
+        matrix[np.ix_(rows, rows)] = _checked_correlation(given, [farms.name[row] for row in rows], origin)
+    if omitted := [farms.name[row] for row in np.setdiff1d(np.arange(len(farms)), rows)]:
+        notes.append(f"{origin.source} omits {listed(omitted, 5)}: their errors are taken as independent.")
+    return frozen(matrix)
+
+
+def _checked_correlation(given: Floats, names: list[str], origin: Origin) -> Floats:
+    given = np.where(np.isnan(given), given.T, given)
+    bounded, diagonal = np.clip(given, -1, 1), np.eye(len(names), dtype=bool)
+    rules = (
+        (~(np.abs(given) <= 1 + ROUNDING), "Write a number from -1 to 1"),
+        (diagonal & (bounded < 1 - ROUNDING), "Write 1 on the diagonal"),
+        (np.abs(bounded - bounded.T) > ROUNDING, "Make the table symmetric: the mirrored cell differs"),
+    )
+    for broken, remedy in rules:
+        if (at := first_true(broken)) is not None:
+            row, column = divmod(at, len(names))
+            state, _ = size_problem(given[row, column])
+            cause = f"the correlation of {quoted(names[row])} with {quoted(names[column])} {state}"
+            raise origin.error(cause, remedy, row)
+    matrix = np.where(diagonal, 1.0, (bounded + bounded.T) / 2)
+    if np.linalg.eigvalsh(matrix)[0] < -ROUNDING:
+        eigenvalues, eigenvectors = np.linalg.eigh(matrix)
+        weights = np.abs(eigenvectors[:, 0]).round(9)
+        involved = np.flatnonzero(weights >= weights.max() / 2)
+        raise origin.error(
+            f"the table is not positive semidefinite (an eigenvalue is {eigenvalues[0]:.3g}): "
+            f"no errors can have these correlations among {listed([names[n] for n in involved], 5)}",
+            "Move them toward zero, or estimate them all from the same hours",
+            int(involved[-1]),
+        )
+    return matrix
+
+
+def samples_by_farm(
+    frame: pd.DataFrame | None, farms: Renewables, farm_origin: Origin, notes: list[str]
+) -> dict[str, Floats]:
+    """The sample of every farm whose error is `empirical`."""
+    frame = pd.DataFrame() if frame is None else frame
+    origin = Origin.of(frame, "error_samples")
+    rows = match_names(frame.columns, farms.name, "farms", Origin(origin.source))
+    columns = {row: position for position, row in enumerate(rows.tolist())}
+    samples = {}
+    for row, name in enumerate(farms.name):
+        if farms.distribution[row] != "empirical":
+            continue
+        if row not in columns:
+            cause = f"{quoted(name)} has an empirical distribution but no sample of errors"
+            raise farm_origin.error(cause, "Give it a column in error_samples.csv", row)
+        samples[name] = _checked_sample(number_cells(frame.iloc[:, columns.pop(row)], origin), name, origin)
+    if columns:
+        unused = listed([farms.name[row] for row in columns], 5)
+        notes.append(f"{origin.source}: left out {unused}, whose distribution is not empirical.")
+    return samples
+
+
+def _checked_sample(values: Floats, name: str, origin: Origin) -> Floats:
+    filled = ~np.isnan(values)
+    if (at := first_true(filled & badly_sized(values))) is not None:
+        state, remedy = size_problem(values[at])
+        raise origin.error(f"an error of {quoted(name)} {state}", remedy, at)
+    if not filled.any() or np.ptp(values[filled]) < ROUNDING:
+        raise origin.error(f"the errors of {quoted(name)} do not vary", "Give at least two different values")
+    return frozen(values[filled])
+
+
+def preferred_values(frame: pd.DataFrame | None, tables: Mapping[str, Table]) -> dict[tuple[str, str], float]:
+    """By name and quantity, in the market's own order."""
+    frame = pd.DataFrame() if frame is None else frame
+    origin = Origin.of(frame, "preferred_dispatch")
+    columns = named_columns(frame, PREFERRED_COLUMNS, origin)
+    if not len(frame):
+        return {}
+    if "value" not in columns:
+        raise origin.error("the column value is missing", "Add it")
+    names, values = required_text(columns, "name", origin), number_cells(columns["value"], origin)
+    quantities = list(map(fold_key, required_text(columns, "quantity", origin)))
+    offered = {name: known for key, known in PREFERRED_QUANTITIES.items() for name in tables[key].name}
+    participants = list(offered)
+    positions = locate(names, participants).tolist()
+    for at, (name, position, quantity) in enumerate(zip(names, positions, quantities, strict=True)):
+        if position < 0:
+            raise origin.error(f"there is no participant {quoted(name)}", suggestion(name, participants), at)
+        if quantity not in (known := offered[participants[position]]):
+            cause = f"{quoted(name)} has no quantity called {quoted(quantity)}"
+            raise origin.error(cause, suggestion(quantity, known), at)
+    keys = list(zip(positions, quantities, strict=True))
+    if (twice := first_repeat(keys)) is not None:
+        cause = f"{quantities[twice]} of {quoted(names[twice])} is given twice"
+        raise origin.error(cause, "Keep one of them", twice)
+    if (bad := first_true(badly_sized(values))) is not None:
+        state, remedy = size_problem(values[bad])
+        raise origin.error(f"{quantities[bad]} of {quoted(names[bad])} {state}", remedy, bad)
+    entries = sorted(zip(keys, values.tolist(), strict=True))
+    return {(participants[position], quantity): value for (position, quantity), value in entries}

@@ -1,0 +1,1 @@
+"""Users' tables as text, numbers and times. Knows nothing of markets."""

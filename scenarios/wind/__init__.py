@@ -1,0 +1,1 @@
+"""Wind errors: their distributions, draws and margins, and how they are fitted."""

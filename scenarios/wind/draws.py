@@ -1,0 +1,52 @@
+"""The wind that a day meets: drawn from the error model, measured, or given as scenarios."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from scenarios.market.model import Day
+from scenarios.wind.errors import ErrorModel, Stream
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """Paths of a day's wind for the stochastic market."""
+
+    wind_mw: Floats  # hour x farm x scenario
+    probabilities: Floats
+
+
+def drawn_wind(
+    errors: ErrorModel, day: Day, seed: int, draws: range, step_minutes: int, stream: Stream = Stream.DRAWS
+) -> Iterator[Floats]:
+    """Forecast plus error (farm x draw) for each interval. It may lie below zero or above capacity."""
+    forecast_mw, sigma_mw = day.renewables.forecast_mw, errors.sigma_mw(day.renewables)
+    for interval, error in enumerate(
+        errors.draw(seed, stream, day.seed_key, draws, day.hour_count, step_minutes)
+    ):
+        hour = interval * step_minutes // 60
+        yield forecast_mw[hour, :, None] + sigma_mw[hour, :, None] * error
+
+
+def measured_wind(day: Day, step_minutes: int) -> Iterator[Floats]:
+    """Measured output as the mean over each interval, as a single draw."""
+    assert day.actual_mw is not None, "a replay is refused without measured output"
+    hour_count, readings, farm_count = day.actual_mw.shape
+    by_minute = np.repeat(day.actual_mw, 60 // readings, axis=1)
+    by_interval = by_minute.reshape(hour_count * 60 // step_minutes, step_minutes, farm_count).mean(axis=1)
+    return iter(by_interval[:, :, None])
+
+
+def within_capacity(wind: Iterator[Floats], day: Day, step_minutes: int) -> Iterator[Floats]:
+    for interval, wind_mw in enumerate(wind):
+        yield wind_mw.clip(0, day.renewables.capacity_mw[interval * step_minutes // 60, :, None])
+
+
+def drawn_scenarios(errors: ErrorModel, day: Day, seed: int, count: int) -> Scenarios:
+    """Equally likely hourly paths, from a stream apart from the draws that judge them."""
+    wind = drawn_wind(errors, day, seed, range(count), 60, Stream.SCENARIOS)
+    return Scenarios(np.array(list(within_capacity(wind, day, 60))), np.full(count, 1 / count))

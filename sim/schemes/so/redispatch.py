@@ -1,0 +1,166 @@
+"""SO in real time: hold the day-ahead decisions, solve for the wind that came, and settle at that LP's duals.
+
+Only bounds move with the wind, so one optimal basis serves a whole region of draws. Known regions are tried on
+all draws at once, and the LP is solved only for a draw that none of them holds.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from scenarios.arrays import Flags, Floats, Ints
+from settlement.outcome import Reading
+from sim.dayahead.diagnose import explain
+from sim.dayahead.grid import Grid
+from sim.dayahead.lines import REACHED_MW
+from sim.dayahead.two_stage import TwoStageProgram
+from sim.lp.highs import TOLERANCE, NoSolutionError, Solution
+from sim.lp.weights import irregular
+from sim.realtime.gauges import Gauges
+from sim.realtime.loop import Response
+from sim.schemes.so.market import SoHour
+
+_NO_SLOPE = 1e-10
+# Where no redispatch keeps every line within its limit, an overload costs this many times the dearest action.
+_OVERLOAD_PREMIUM = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The winds over which one basis is optimal. Inside it, actions are affine in the wind and prices are fixed."""
+
+    wind_mw: Floats
+    values: Floats
+    slopes: Floats  # column x farm
+    price: Floats  # by bus
+    edges: Floats  # inside, edges @ (wind - wind_mw) <= room_mw
+    room_mw: Floats
+    overload_mw: float = 0.0
+
+    def holds(self, wind_mw: Floats) -> Flags:
+        return np.logical_and.reduce(self.edges @ (wind_mw - self.wind_mw) <= self.room_mw)
+
+
+class Redispatch:
+    holds_prices = False
+
+    def __init__(self, cleared: SoHour, grid: Grid, gauges: Gauges) -> None:
+        self.inputs, self.schedule = cleared.inputs, cleared.schedule
+        self.prices = cleared.prices(cleared.day_ahead_price[:, None])
+        self.steady = Reading.of_nothing()
+        self._cleared, self._grid, self._gauges = cleared, grid, gauges
+        self._regions: list[Region] = []
+        self._stages = TwoStageProgram(cleared.problem.program, grid.network, np.ones(1), grid.choices)
+        self._row_shift = cleared.problem.program.row_shift_per("available_mw")
+
+    def respond(self, wind_mw: Floats) -> Response:
+        problem = self._cleared.problem
+        values, price = self._dispatch(problem.pooled(wind_mw))
+        actions = problem.actions(values, wind_mw)
+        generators = np.flatnonzero(actions.up_mw.any(axis=1) | actions.down_mw.any(axis=1))
+        loads, farms = np.flatnonzero(actions.curtailment_mw.any(axis=1)), np.arange(len(wind_mw))
+        up_mw, down_mw, curtailment_mw = (
+            actions.up_mw[generators],
+            actions.down_mw[generators],
+            actions.curtailment_mw[loads],
+        )
+        reading = Reading(generators, up_mw, down_mw, farms, wind_mw, actions.spill_mw, loads, curtailment_mw)
+        return Response(reading, self._cleared.prices(price))
+
+    def _dispatch(self, wind_mw: Floats) -> tuple[Floats, Floats]:
+        """The program's values and the bus prices, each with a column for every draw."""
+        cleared = self._cleared
+        case, is_scenario = self._nearest_cases(wind_mw)
+        # A scenario may sit on a kink of the cost, where only the market's own price keeps its guarantees.
+        values, price = cleared.case_values.T[case], cleared.case_price.T[case]
+        waiting, tried = np.flatnonzero(~is_scenario), 0
+        while len(waiting):
+            is_new = tried == len(self._regions)
+            if is_new:
+                self._regions.append(self._solve_region(wind_mw[:, waiting[:1]]))
+            region, tried = self._regions[tried], tried + 1
+            inside = region.holds(wind_mw[:, waiting])
+            inside[0] |= is_new
+            draws, waiting = waiting[inside], waiting[~inside]
+            values[draws] = region.values + (wind_mw[:, draws] - region.wind_mw).T @ region.slopes.T
+            price[draws] = region.price
+            if region.overload_mw:
+                self._gauges.add_power("overload_mwh", np.full(len(draws), region.overload_mw), draws)
+        return values.T, price.T
+
+    def _nearest_cases(self, wind_mw: Floats) -> tuple[Ints, Flags]:
+        """For each draw, the only one of the market's own cases that it could equal, and whether it does."""
+        known_mw, mix = self._cleared.case_wind_mw, 1 + irregular(len(wind_mw), salt=0)
+        order = np.argsort(mix @ known_mw)
+        keys = (mix @ known_mw)[order]
+        case = order[np.searchsorted((keys[:-1] + keys[1:]) / 2, mix @ wind_mw)]
+        return case, np.abs(wind_mw - known_mw[:, case]).max(axis=0, initial=0.0) < 1e-9
+
+    def _solve_region(self, wind_mw: Floats) -> Region:
+        try:
+            cheapest, chosen = self._solve(self._stages, wind_mw)
+        except NoSolutionError:
+            return self._solve_overloaded(wind_mw)
+        stages, program = self._stages, self._cleared.problem.program
+        lp, (row_count, column_count) = stages.lp, program.matrix.shape
+        shift = np.vstack([self._row_shift, np.zeros((lp.row_count - row_count, len(wind_mw)))])
+        slopes = lp.change_per_row_shift(shift)[:column_count]
+        flow_mw, limit_mw = stages.lines.flow_mw(chosen.values)[:, 1], self.inputs.lines.limit_mw
+        flow_slopes = self._grid.network.flow_change_mw(slopes[stages.columns("real_time_export_mw")[:, 0]])
+
+        # The bounds are those the tie rules left, so the region keeps their choice too.
+        room_mw = np.stack([chosen.values - lp.lower, lp.upper - chosen.values])
+        line_room_mw = np.stack([limit_mw + flow_mw, limit_mw - flow_mw])
+        priced, price = self._price(stages, cheapest)
+        # The prices hold only while every limit that has a dual stays reached.
+        lines, has_dual = stages.lines, np.abs(priced.duals) > TOLERANCE
+        room_mw[:, has_dual] = 0.0
+        line_room_mw[:, lines.line[has_dual[lp.column_count + lines.rows] & (lines.stage > 0)]] = 0.0
+
+        at = np.append(np.arange(column_count), lp.column_count + np.arange(row_count))
+        moves = np.vstack([slopes, program.matrix @ slopes - self._row_shift, flow_slopes])
+        edges, room_mw = np.vstack([-moves, moves]), np.hstack([room_mw[:, at], line_room_mw]).ravel()
+        kept = np.isfinite(room_mw) & (np.abs(edges) > _NO_SLOPE).any(axis=1)
+        return Region(
+            wind_mw, chosen.values[:column_count], slopes, price, edges[kept], room_mw[kept, None] + TOLERANCE
+        )
+
+    def hold_schedule(self, stages: TwoStageProgram, wind_mw: Floats) -> None:
+        """Set up the real-time LP for one wind (pooled farm x 1)."""
+        numbers, held = self._cleared.problem.numbers(wind_mw), np.flatnonzero(stages.is_day_ahead_column)
+        settled = len(stages.is_day_ahead_column) + np.flatnonzero(stages.is_day_ahead_row)
+        numbers.lower[0, held] = numbers.upper[0, held] = self._cleared.case_values[held, 0]
+        numbers.lower[0, settled], numbers.upper[0, settled] = -np.inf, np.inf
+        stages.set_hour(numbers, self.inputs.lines.limit_mw)
+
+    def _solve(self, stages: TwoStageProgram, wind_mw: Floats) -> tuple[Solution, Solution]:
+        self.hold_schedule(stages, wind_mw)
+        return stages.solve_dispatch()
+
+    def _price(self, stages: TwoStageProgram, cheapest: Solution) -> tuple[Solution, Floats]:
+        """The duals that the price rule chooses, and their bus prices. It overwrites the program's bounds."""
+        priced = stages.solve_real_time_prices(cheapest, self._cleared.day_ahead_price)
+        return priced, stages.bus_prices(priced)[1][:, 0]
+
+    def _solve_overloaded(self, wind_mw: Floats) -> Region:
+        """A region of this one wind alone."""
+        stages, farm_count = self._relaxed_stages, len(wind_mw)
+        try:
+            cheapest, chosen = self._solve(stages, wind_mw)
+        except NoSolutionError:
+            raise explain(stages, self.inputs, self._grid.market.buses) from None
+        _, price = self._price(stages, cheapest)
+        excess_mw = stages.lines.excess_mw(chosen)[:, :, 1]
+        values, edges = stages.by_scenario(chosen)[:, 0], np.vstack([np.eye(farm_count), -np.eye(farm_count)])
+        slopes, room_mw = np.zeros((len(values), farm_count)), np.zeros((len(edges), 1))
+        return Region(wind_mw, values, slopes, price, edges, room_mw, excess_mw[excess_mw > REACHED_MW].sum())
+
+    @cached_property
+    def _relaxed_stages(self) -> TwoStageProgram:
+        cost = _OVERLOAD_PREMIUM * max(np.abs(self._stages.numbers.cost).max(), 1.0)
+        return TwoStageProgram(
+            self._stages.program, self._grid.network, np.ones(1), self._grid.choices, overload_cost=cost
+        )

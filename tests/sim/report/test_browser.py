@@ -1,0 +1,48 @@
+"""The report in a real browser, at the width of a desktop and of a phone."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import sim
+from tests.helpers.report_examples import FORMULA, SCRIPT, example
+
+playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with playwright.sync_playwright() as driver:
+        found = next(filter(None, map(shutil.which, BROWSERS)), driver.chromium.executable_path)
+        if not Path(found).exists():
+            pytest.skip("no browser was found: install Chromium, or run `playwright install chromium`")
+        yield driver.chromium.launch(executable_path=found, args=QUIET)
+
+
+@pytest.mark.parametrize("name", ["paper", "rts-gmlc", "comparison", "replay"])
+def test_the_page_draws_offline_without_errors_or_overflow(browser, tmp_path, name):
+    sim.write_report(example(name), path := tmp_path / "report.html")
+    page, errors, requests = browser.new_page(offline=True), [], []
+    page.on("console", lambda message: errors.append(message.text))
+    page.on("pageerror", errors.append)
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(path.as_uri())
+    page.evaluate("document.querySelectorAll('details').forEach(table => table.open = true)")
+
+    for width in (1280, 360):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        drawn = page.evaluate("[...document.images].map(image => image.naturalWidth && image.width)")
+        assert len(drawn) >= 10
+        assert min(drawn) >= 300
+    assert page.evaluate("[...document.links].every(link => document.querySelector(link.hash))")
+    assert page.locator("script").count() == 0
+    if name == "replay":
+        assert {SCRIPT, FORMULA} <= set(page.locator("tbody th").all_inner_texts())
+    assert errors == []
+    assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
+    page.close()

@@ -1,0 +1,272 @@
+"""The HTML report and its plots: what they say, and that odd runs and names do not break them."""
+
+import re
+from base64 import b64decode
+from dataclasses import replace
+from functools import cache
+from html.parser import HTMLParser
+from itertools import pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+import sim
+from sim import plots
+from sim.report.sections import sections
+from tests.helpers.commands import gridsettle
+from tests.helpers.market_examples import table
+from tests.helpers.report_examples import EXAMPLES, FORMULA, MARKET_NAME, SCRIPT, example, one_bus
+
+pytestmark = pytest.mark.filterwarnings("ignore:Glyph .* missing from")
+
+
+class Page(HTMLParser):
+    """A report as its reader meets it: the text, the table rows, and each picture's text by its title."""
+
+    def __init__(self, result):
+        super().__init__()
+        self.tags, self.texts, self.pictures, self.rows, self.answers = set(), [], {}, [], []
+        self._into = None
+        with TemporaryDirectory() as folder:
+            sim.write_report(result, path := Path(folder, "report.html"))
+            self.feed(path.read_text(encoding="utf-8"))
+        self.text = " ".join(self.texts)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        given = dict(attributes)
+        if tag == "img":
+            svg = ElementTree.fromstring(b64decode(given["src"].partition(",")[2]))
+            self.pictures[given["alt"]] = [each.text for each in svg.findall(".//{*}text")]
+        if tag == "tr":
+            self.rows.append([])
+        self._into = (
+            self.rows[-1] if tag in ("th", "td") else self.answers if "short" in given.values() else None
+        )
+        if self._into is not None:
+            self._into.append("")
+
+    def handle_endtag(self, tag):
+        self._into = None
+
+    def handle_data(self, data):
+        self.texts.append(data.strip())
+        if self._into is not None:
+            self._into[-1] += data
+
+    def row(self, name, heading):
+        """The first row of this name under this heading, as a dictionary."""
+        start = next(at for at, row in enumerate(self.rows) if heading in row)
+        return dict(zip(self.rows[start], next(r for r in self.rows[start:] if r[0] == name), strict=True))
+
+
+@cache
+def page(name):
+    return Page(example(name))
+
+
+def with_row(run, name, **figures):
+    participants = run.participants.copy()
+    participants.loc[name, list(figures)] = list(figures.values())
+    return replace(run, participants=participants)
+
+
+def row_names(figure):
+    return [label.get_text() for label in figure.axes[0].get_yticklabels()]
+
+
+def drawn(figure, label):
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    return handles[labels.index(label)]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_every_kind_of_run_gives_a_page_with_all_its_findings_and_no_missing_number(name):
+    report, result = page(name), example(name)
+    assert [text for text in [*result.findings.values(), *result.notes] if text not in report.text] == []
+    in_pictures = [text for texts in report.pictures.values() for text in texts]
+    assert "Where the loads' money goes" in in_pictures
+    assert not re.findall(r"\b(?:nan|inf|None|NA)\b", " ".join([report.text, *in_pictures]))
+
+
+@pytest.mark.parametrize("name", ["rts-gmlc", "comparison", "skipped day", "replay", "compared replay"])
+def test_no_text_in_a_picture_is_clipped_and_no_dates_overlap(name):
+    for figure in (figure for section in sections(example(name)) for figure, _ in section.pictures):
+        box = figure.get_tightbbox(FigureCanvasAgg(figure).get_renderer())
+        assert min(box.x0, box.y0, *(figure.get_size_inches() - box.max)) >= 0, figure.get_label()
+        ticks = figure.axes[0].get_xticklabels()
+        dates = [tick.get_window_extent() for tick in ticks if tick.get_text().startswith("2024-")]
+        assert all(left.x1 < right.x0 for left, right in pairwise(dates)), figure.get_label()
+
+
+def test_a_run_shows_the_papers_figures_and_every_picture():
+    report = page("paper")
+    assert report.answers == ["Yes", "Yes, on average", "Chiefly the administrator"]
+    assert "3,447.08" in report.text
+    assert report.row("administrator", "Agrees")["Spread, formula"] == "303.03"
+    assert report.row("G3", "Agrees")["Mean, formula"] == "100.22"
+    assert report.row("L2", "Agrees")["Days with a loss"] == ""
+    assert list(report.pictures) == [
+        "Mean profit: ledger against formula",
+        "Spread: ledger against formula",
+        "Convergence with more draws",
+        "Who carries the risk",
+        "Daily profit: administrator",
+        "Daily profit: G3",
+        "Where the loads' money goes",
+        "The administrator's running balance",
+        "Prices by bus",
+        "Limits crossed, against epsilon",
+    ]
+
+
+def test_a_comparison_shows_both_prices_and_the_paired_profits():
+    report = page("comparison")
+    assert report.answers[0] == "To run: SO\nFor loads: CCO"
+    assert {"CCO: always 25.00", "SO: set by the wind"} <= set(report.pictures["The real-time price"])
+    assert "Draw by draw: administrator" in report.pictures
+
+
+def test_a_replay_opens_with_realised_against_predicted_and_claims_no_agreement():
+    report = page("replay")
+    assert next(iter(report.pictures)).startswith("Day by day")
+    assert report.answers[0] == "No verdict"
+    assert "agrees" not in report.text.lower()
+    assert "Days skipped as infeasible 2024-03-03." in " ".join(report.text.split())
+
+
+def test_a_compared_replay_of_one_day_shows_both_predictions_and_names_no_winner():
+    report = page("compared replay")
+    assert report.text.count("If the error model is right") == 2
+    assert report.answers[0].startswith("To run: one day cannot tell")
+
+
+def test_a_large_market_is_summed_up_and_listed_in_full():
+    report, names = page("rts-gmlc"), example("rts-gmlc").participants.index
+    assert f"the 16 most exposed of {len(names)} participants" in report.text
+    assert set(names) <= {row[0] for row in report.rows}
+    assert len(set(names) & set(report.pictures["Who carries the risk"])) == 10
+
+
+@pytest.mark.parametrize("name", ["skipped day", "replay", "compared replay"])
+def test_names_stay_text(name):
+    report = page(name)
+    assert not report.tags & {"script", "i"}
+    assert {SCRIPT, FORMULA, "<img src=x>", MARKET_NAME} <= set(report.texts)
+    assert {SCRIPT, FORMULA} <= set(report.pictures["Who carries the risk"])
+    assert {"bus <b>", "bus $a_$"} <= set(report.pictures["Prices by bus"])
+
+
+def test_a_name_in_a_title_is_no_formula():
+    figure = plots.profit_distribution(example("skipped day"), FORMULA)
+    assert figure.get_label() == f"Daily profit: {FORMULA}"
+    assert figure._repr_png_()[0].startswith(b"\x89PNG")
+
+
+def test_a_failed_check_is_answered_no_and_drawn_first():
+    wrong = {"empirical_mean": 510.0, "mean_low": 509.0, "mean_high": 511.0, "valid": False}
+    run = replace(with_row(example("paper"), "G1", **wrong), valid=False)
+    report = Page(run)
+    assert (report.answers[0], report.row("G1", "Agrees")["Agrees"]) == ("No", "no")
+    assert "disagrees" in report.pictures["Mean profit: ledger against formula"]
+    assert row_names(plots.agreement(run))[0] == "G1"
+
+
+def test_an_administrator_that_loses_money_is_not_called_solvent():
+    lost = with_row(example("replay"), "administrator", empirical_mean=-1.0, mean_low=-2.0)
+    assert Page(lost).answers[1] == "Expected to, but it lost money"
+    calm = example("no farms")
+    assert page("no farms").answers[1:] == ["Yes", "Nobody"]
+    short = replace(with_row(calm, "administrator", analytic_mean=-1.0), revenue_adequate=False)
+    assert Page(short).answers[1] == "No"
+
+
+def test_a_breached_limit_is_not_hidden_by_higher_rates_that_are_chance():
+    run = example("paper")
+    last = run.violations.iloc[-1]
+    flagged = run.violations.assign(above_epsilon=run.violations.index == last.name)
+    figure = plots.violations(replace(run, violations=flagged))
+    assert row_names(figure)[0] == f"{last['name']}: {last['limit'].replace('_', ' ')}"
+    assert len(drawn(figure, "above it")) == 1
+
+
+def test_the_money_flow_is_that_of_a_market_solved_by_hand():
+    # Two hours of 100 MW at a price of 30: 60 MW cost 10, and 40 MW cost 30.
+    units = table("name bus capacity_mw cost", ("A", 1, 60, 10), ("B", 1, 60, 30))
+    figure = plots.money_flow(sim.run(one_bus(generators=units, renewables=None), draws=1))
+    assert [bar.get_width() for bar in figure.axes[0].patches] == [6000, 3600, 2400, 0, 0]
+
+
+def test_the_histogram_is_that_of_the_draws():
+    run = sim.compare("paper-1", draws=1000, scenarios=5, limits="linear")
+    profit = run.draws.loc[run.draws["name"] == "administrator", "cco_profit"]
+    figure = plots.profit_distribution(run.cco)
+    percent, edges, _ = drawn(figure, "ledger").get_data()
+    # The run keeps quantiles, not draws, so the share below an edge is known to the gap between two of them.
+    resolution = run.cco.quantiles["share"].diff().max()
+    below = [(profit < edge).mean() for edge in edges[1:-1]]
+    assert len(profit) == 1000
+    assert percent.cumsum() / 100 == pytest.approx([*below, 1], abs=resolution)
+    money, curve = drawn(figure, "formulas, if normal").get_data()
+    density = np.exp(-0.5 * (money / 303.03) ** 2) / (303.03 * np.sqrt(2 * np.pi))
+    assert curve == pytest.approx(
+        100 * density * (edges[1] - edges[0]), abs=0.05
+    )  # a bin's middle for its mean
+
+
+def test_the_running_balance_adds_up_the_days():
+    run = example("replay")
+    profit = run.daily.loc[run.daily["name"] == "administrator", "empirical_mean"]
+    day, balance = drawn(plots.balance(run), "measured wind").get_data()
+    assert list(day) == [0, 1, 2, 4, 5, 6, 7, 8, 9]
+    assert balance == pytest.approx([0, *profit.cumsum()], abs=0.005)
+
+
+def test_the_price_line_breaks_at_a_skipped_day():
+    day, price = drawn(plots.prices_over_time(example("skipped day")), "day-ahead").get_data()
+    (gap,) = np.flatnonzero(pd.isna(price))
+    assert (day[gap - 1], day[gap + 1]) == pytest.approx((2.5, 3.5))
+
+
+def test_the_command_rewrites_the_same_bytes_whatever_the_users_style(tmp_path):
+    assert gridsettle("run", "paper-2", "--draws", 50, "--out", tmp_path).status == 0
+    first = (path := tmp_path / "report.html").read_bytes()
+    path.unlink()
+    with matplotlib.rc_context({"axes.facecolor": "black", "font.family": "serif"}):
+        assert gridsettle("report", tmp_path).status == 0
+    assert path.read_bytes() == first
+
+
+def test_plots_share_a_figure_through_panels():
+    figure = Figure(figsize=(8.4, 3.5))
+    left, right = figure.subfigures(1, 2)
+    assert plots.risk(example("paper"), panel=left) is plots.balance(example("paper"), panel=right) is figure
+    assert left.axes[0].bbox.x1 < figure.bbox.width / 2 < right.axes[0].bbox.x0
+
+
+def test_a_plot_with_nothing_to_show_says_why():
+    figure = plots.profit_distribution(example("paper"), "G1")
+    assert (figure.axes, figure.texts[-1].get_text()) == ([], "It was 500.00 in every draw.")
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: plots.profit_distribution(example("paper"), "g3"), "Did you mean 'G3'"),
+        (lambda: plots.convergence(example("comparison")), "Pass its .cco or its .so"),
+        (lambda: plots.real_time_prices(example("paper")), "sim.compare"),
+        (lambda: plots.agreement(example("paper"), "median"), "Choose mean or std"),
+        (lambda: sim.write_report("runs/paper", "report.html"), "sim.open_run"),
+    ],
+)
+def test_a_wrong_argument_gets_a_remedy(call, message):
+    with pytest.raises(sim.InputError, match=message):
+        call()
