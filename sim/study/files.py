@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import signal
 import threading
@@ -17,6 +18,8 @@ import numpy as np
 from scenarios.problems import InputError
 
 UNFINISHED_PREFIX = ".unfinished-"  # readers of a Parquet folder skip names that start with a dot
+# Windows cannot open a folder, and some network file systems cannot sync one.
+_NO_FOLDER_SYNC = (errno.EACCES, errno.EBADF, errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
 
 
 @contextmanager
@@ -24,14 +27,35 @@ def written(path: Path) -> Iterator[Path]:
     """A path to write to, which takes the place of `path` once it is whole and on the disk."""
     draft = path.with_name(UNFINISHED_PREFIX + path.name)
     with _ctrl_c_delayed(), writing_to(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(path.parent)
         try:
             yield draft
-            with draft.open("rb+") as file:
-                os.fsync(file.fileno())
+            sync(draft)
             draft.replace(path)
+            sync(path.parent)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def make_folder(folder: Path) -> None:
+    new = [path for path in (folder, *folder.parents) if not path.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    for path in new:
+        sync(path.parent)
+
+
+def sync(path: Path) -> None:
+    """Put a file's content on the disk, or a folder's names. A power cut can undo either without the other."""
+    is_folder = path.is_dir()
+    try:
+        descriptor = os.open(path, os.O_RDONLY if is_folder else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if not is_folder or error.errno not in _NO_FOLDER_SYNC:
+            raise
 
 
 @contextmanager

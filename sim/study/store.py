@@ -13,19 +13,19 @@ from zipfile import BadZipFile
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from filelock import FileLock, Timeout
 
 from scenarios.formats.load import load_market, write_market
 from scenarios.formats.scenario_table import read_scenario_table
 from scenarios.market.build import first_days
 from scenarios.problems import InputError
 from scenarios.tables.files import write_csv
-from sim.study.files import UNFINISHED_PREFIX, flatten, unflatten, writing_to, written
+from sim.study.files import UNFINISHED_PREFIX, flatten, make_folder, sync, unflatten, writing_to, written
+from sim.study.lock import LOCK_FILE, sole_writer
 from sim.study.manifest import MANIFEST_FILE, Manifest, check_same_study, read_manifest
 from sim.study.part import DRAW_TABLES, Part
 from sim.study.plan import Key, Study
 
-_LOCK_FILE, _MARKET_FOLDER, _SCENARIO_FILE, _PARTS_FOLDER = ".lock", "market", "scenarios.csv", "parts"
+_MARKET_FOLDER, _SCENARIO_FILE, _PARTS_FOLDER = "market", "scenarios.csv", "parts"
 _DAMAGE = (
     OSError,
     ValueError,
@@ -83,20 +83,12 @@ def open_store(folder: Path, study: Study) -> Iterator[PartStore]:
     """Take a new, empty or matching folder for this study, and hold it against other writers."""
     with writing_to(folder):
         _stored_manifest(folder)  # before the lock file, which must not land among someone else's files
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(folder / _LOCK_FILE)
-        try:
-            lock.acquire(blocking=False)
-        except Timeout:
-            cause = "another gridsettle process is writing to this folder"
-            raise InputError(cause, "Wait for it to end, or choose another --out", str(folder)) from None
-    try:
+        make_folder(folder)
+    with sole_writer(folder):
         store = PartStore(folder)
         with writing_to(folder):
             _adopt(store, study)
         yield store
-    finally:
-        lock.release()
 
 
 def stored_study(folder: Path) -> Study:
@@ -110,7 +102,7 @@ def _stored_manifest(folder: Path) -> Manifest | None:
     if folder.exists() and not folder.is_dir():
         raise InputError("this is a file, and a run needs a folder", "Choose another --out", str(folder))
     names = [entry.name for entry in folder.iterdir()] if folder.exists() else []
-    if all(name in (_LOCK_FILE, UNFINISHED_PREFIX + MANIFEST_FILE) for name in names):
+    if all(name in (LOCK_FILE, UNFINISHED_PREFIX + MANIFEST_FILE) for name in names):
         return None
     if MANIFEST_FILE not in names:
         cause = "the folder holds files that are not a run's, so nothing was written"
@@ -139,7 +131,10 @@ def _copy_market(folder: Path, study: Study) -> None:
     copy, draft = folder / _MARKET_FOLDER, folder / (UNFINISHED_PREFIX + _MARKET_FOLDER)
     shutil.rmtree(draft, ignore_errors=True)
     write_market(first_days(study.market, study.options.days), draft / "new")
+    for path in draft.rglob("*"):
+        sync(path)
     if copy.exists():
         copy.rename(draft / "old")
     (draft / "new").rename(copy)
+    sync(folder)
     shutil.rmtree(draft)
