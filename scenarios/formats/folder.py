@@ -132,14 +132,14 @@ def unchanged_files(old: Market, new: Market) -> set[str]:
     """The keys of the files that two markets would write alike."""
     before, after = frames_to_store(old), frames_to_store(new)
     same = {key for key in before.keys() & after.keys() if before[key].equals(after[key])}
-    return same | ({SETTINGS_FILE} if old.settings == new.settings else set())
+    return same | ({SETTINGS_FILE} if settings_to_store(old) == settings_to_store(new) else set())
 
 
 def write_folder(market: Market, folder: Path, skip: Collection[str] = ()) -> None:
     """Write the market's files, but for the keys in `skip`, into a folder that does not exist yet."""
     folder.mkdir()
     if SETTINGS_FILE not in skip:
-        (folder / SETTINGS_FILE).write_bytes(tomli_w.dumps(settings_to_store(market.settings)).encode())
+        (folder / SETTINGS_FILE).write_bytes(tomli_w.dumps(settings_to_store(market)).encode())
     for key, frame in frames_to_store(market).items():
         if key in skip:
             continue

@@ -9,16 +9,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scenarios.formats.series import EXPECTED_HEADERS, series_frame
 from scenarios.market.build import build_market, market_tables
 from scenarios.market.hourly import SERIES_KEYS, TIME
 from scenarios.market.model import Market
-from scenarios.market.schema import MARKET_FORMAT, TABLES, Column, Settings
-from scenarios.market.settings import make_settings
+from scenarios.market.schema import (
+    LATER_SETTINGS,
+    LATER_TABLES,
+    MARKET_FORMAT,
+    NEWEST_MARKET_FORMAT,
+    RAMP_COLUMNS,
+    TABLES,
+    Column,
+    Settings,
+)
+from scenarios.market.settings import make_settings, unused_later_settings
 from scenarios.market.side_tables import PREFERRED_COLUMNS
 from scenarios.names import fold_key, quoted
 from scenarios.problems import InputError
 from scenarios.tables.cells import RawTable
 from scenarios.tables.frames import match_columns
+from scenarios.tables.to_frames import data_headers, sourced_frame
 
 # For each table with fixed columns, which of them hold numbers.
 _HOLDS_NUMBERS = {
@@ -31,7 +42,6 @@ _HOLDS_NUMBERS = {
 }
 TABLE_KEYS = (*_HOLDS_NUMBERS, "correlation", "error_samples")
 REQUIRED_KEYS = ("generators", "loads")
-_TIME_HEADERS = (TIME, "datetime", "timestamp", "date", "")
 TableReader = Callable[[Collection[str]], RawTable]  # takes the column names to expect
 
 
@@ -56,10 +66,10 @@ def stored_settings(
             "the key format is missing, empty or repeated", f"Set format = {MARKET_FORMAT}", source
         )
     number = str(formats[0]).strip().removesuffix(".0")
-    if number.isdecimal() and len(number) < 9 and int(number) > MARKET_FORMAT:
-        cause = f"the market has format {number}, but this version reads format {MARKET_FORMAT}"
+    if number.isdecimal() and len(number) < 9 and int(number) > NEWEST_MARKET_FORMAT:
+        cause = f"the market has format {number}, but this version reads formats up to {NEWEST_MARKET_FORMAT}"
         raise InputError(cause, "Upgrade gridsettle", source)
-    if number != str(MARKET_FORMAT):
+    if number not in map(str, range(1, NEWEST_MARKET_FORMAT + 1)):
         raise InputError(f"there is no format {quoted(formats[0])}", f"Set format = {MARKET_FORMAT}", source)
     _check_each_setting(given, source, rows)
     if "name" not in map(fold_key, given) and default_name.isprintable():
@@ -67,46 +77,32 @@ def stored_settings(
     return make_settings(given, source)
 
 
-def settings_to_store(settings: Settings) -> dict[str, Any]:
-    return {"format": MARKET_FORMAT, **settings.model_dump(exclude_none=True)}
+def _needs_newest_format(market: Market) -> bool:
+    """Whether a reader of format 1 would refuse the market, or run it without a part."""
+    series = market.series.columns if market.series else {}
+    return (
+        any(len(getattr(market, key)) for key in LATER_TABLES)
+        or any(
+            f"generators.{name}" in series or np.isfinite(getattr(market.generators, name)).any()
+            for name in RAMP_COLUMNS
+        )
+        or "beta" in market.renewables.distribution
+        or unused_later_settings(market.settings) != set(LATER_SETTINGS)
+    )
 
 
-def _frame(
-    table: RawTable, cells: Mapping[str, Any], index: pd.Index | list[str] | None = None
-) -> pd.DataFrame:
-    frame = pd.DataFrame(cells, index=table.rows if index is None else index)
-    frame.attrs = {"source": table.source} | ({} if index is None else {"rows": table.rows})
-    return frame
-
-
-def data_headers(table: RawTable) -> tuple[str, ...]:
-    """The headers, but for the unnamed column of row numbers that pandas and R write."""
-    if table.columns[0] == "" and all(map(str.isdecimal, table.text(""))):
-        table.notes.append(f"{table.source}: left out the first column, which has row numbers and no header.")
-        return table.columns[1:]
-    return table.columns
+def settings_to_store(market: Market) -> dict[str, Any]:
+    settings = market.settings.model_dump(exclude_none=True, exclude=unused_later_settings(market.settings))
+    return {"format": NEWEST_MARKET_FORMAT if _needs_newest_format(market) else MARKET_FORMAT, **settings}
 
 
 def _fixed_frame(table: RawTable, holds_numbers: Mapping[str, bool]) -> pd.DataFrame:
     headers = data_headers(table)
     keys = match_columns(headers, holds_numbers, table.origin)
     readers = [table.numbers if holds_numbers[key] else table.text for key in keys]
-    return _frame(
+    return sourced_frame(
         table, {key: read(header) for key, read, header in zip(keys, readers, headers, strict=True)}
     )
-
-
-def _series_frame(table: RawTable, timezone: str | None) -> pd.DataFrame:
-    time = next((header for header in map(table.find, _TIME_HEADERS) if header is not None), None)
-    if time is None:
-        remedy = f"Head the column of times {TIME!r}; it may be the one now called {quoted(table.columns[0])}"
-        raise table.origin.error(f"the column {TIME} is missing", remedy)
-    headers = [header for header in (data_headers(table) if time else table.columns) if header != time]
-    if not headers:
-        raise table.origin.error(
-            "the series has nothing but times", "Add a column for each name, or remove it"
-        )
-    return _frame(table, {header: table.numbers(header) for header in headers}, table.times(time, timezone))
 
 
 def _correlation_frame(table: RawTable) -> pd.DataFrame:
@@ -114,7 +110,7 @@ def _correlation_frame(table: RawTable) -> pd.DataFrame:
     labels = (table.find("name") if table.columns[0] else None) or table.columns[0]
     headers = list(table.columns)
     headers.remove(labels)
-    return _frame(table, {header: table.numbers(header) for header in headers}, table.text(labels))
+    return sourced_frame(table, {header: table.numbers(header) for header in headers}, table.text(labels))
 
 
 def read_market(readers: Mapping[str, TableReader], settings: Settings, notes: list[str]) -> Market:
@@ -125,14 +121,16 @@ def read_market(readers: Mapping[str, TableReader], settings: Settings, notes: l
             table = readers[key](_HOLDS_NUMBERS[key])
             frames[key] = _fixed_frame(table, _HOLDS_NUMBERS[key])
         elif key in SERIES_KEYS:
-            table = readers[key]([TIME])
-            frames[key] = _series_frame(table, settings.timezone)
+            table = readers[key](EXPECTED_HEADERS)
+            frames[key] = series_frame(table, settings.timezone)
         elif key == "correlation":
             table = readers[key](())
             frames[key] = _correlation_frame(table)
         else:
             table = readers[key](list(frames.get("renewables", {}).get("name", ())))
-            frames[key] = _frame(table, {header: table.numbers(header) for header in data_headers(table)})
+            frames[key] = sourced_frame(
+                table, {header: table.numbers(header) for header in data_headers(table)}
+            )
         notes = notes + table.notes
     series = {key: frames.pop(key) for key in SERIES_KEYS if key in frames}
     return build_market(**frames, series=series, settings=settings, notes=notes)
@@ -147,8 +145,9 @@ def _tidy(frame: pd.DataFrame, columns: Mapping[str, Column]) -> pd.DataFrame:
 def frames_to_store(market: Market) -> dict[str, pd.DataFrame]:
     """Each table and series that the market has, as the columns to write."""
     tables = market_tables(market)
-    frames = {key: _tidy(tables[key], table.columns()) for key, table in TABLES.items()}
-    frames |= {key: tables[key] for key in TABLE_KEYS if key not in frames and tables[key] is not None}
+    kept = [key for key in TABLES if key not in LATER_TABLES or len(tables[key])]
+    frames = {key: _tidy(tables[key], TABLES[key].columns()) for key in kept}
+    frames |= {key: tables[key] for key in TABLE_KEYS if key not in TABLES and tables[key] is not None}
     if "correlation" in frames:
         frames["correlation"].insert(0, "", frames["correlation"].index)
     for key, frame in tables["series"].items():

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Floats, Ints
-from scenarios.formats.market_files import data_headers
 from scenarios.limits import check_limit
 from scenarios.market.checks import badly_sized, size_problem
 from scenarios.market.hourly import HOUR, TIME
@@ -21,6 +20,7 @@ from scenarios.names import first_repeat, fold, locate, natural_order, quoted, s
 from scenarios.tables.cells import RawTable, frame_table
 from scenarios.tables.files import read_table
 from scenarios.tables.frames import Origin, first_true, frozen, refuse_totals, text_cells
+from scenarios.tables.to_frames import data_headers
 from scenarios.tables.zones import time_zone
 from scenarios.wind.draws import Scenarios
 

@@ -102,6 +102,8 @@ def _cell(sheet: Any, value: Any) -> Any:
 
     if value == "" or (isinstance(value, float) and math.isnan(value)):
         return None
+    if isinstance(value, tuple):
+        value = ", ".join(map(str, value))
     cell = WriteOnlyCell(sheet, value.isoformat() if isinstance(value, date) else str(value))
     # Typed here, since openpyxl takes text such as =A1 for a formula and keeps only 16 digits of a number.
     cell.data_type = "n" if isinstance(value, int | float) and math.isfinite(value) else "s"
@@ -115,7 +117,7 @@ def write_workbook(market: Market, path: Path) -> None:
     from openpyxl.utils import get_column_letter
 
     tables: dict[str, tuple[Any, Any]] = {
-        SETTINGS_SHEET: (_SETTINGS_COLUMNS, settings_to_store(market.settings).items())
+        SETTINGS_SHEET: (_SETTINGS_COLUMNS, settings_to_store(market).items())
     }
     for key, frame in frames_to_store(market).items():
         if frame.shape[1] > _MOST_COLUMNS:

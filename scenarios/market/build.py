@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from scenarios.market.checks import check_numbers
+from scenarios.market.equipment import check_equipment
 from scenarios.market.hourly import (
     ACTUAL,
     HOUR,
@@ -32,8 +33,16 @@ from scenarios.market.rows import (
     known_buses,
     listed_buses,
 )
-from scenarios.market.schema import TABLES, Settings, Table
-from scenarios.market.settings import make_settings
+from scenarios.market.schema import (
+    LATER_TABLES,
+    PARTICIPANT_TABLES,
+    RAMP_COLUMNS,
+    TABLES,
+    Generators,
+    Settings,
+    Table,
+)
+from scenarios.market.settings import make_settings, unused_later_settings
 from scenarios.market.side_tables import (
     PREFERRED_COLUMNS,
     correlation_matrix,
@@ -57,6 +66,8 @@ def build_market(
     error_samples: pd.DataFrame | None = None,
     settings: Settings | Mapping[str, Any] | None = None,
     notes: Iterable[str] = (),
+    storage: pd.DataFrame | None = None,
+    links: pd.DataFrame | None = None,
 ) -> Market:
     """Check tables with the market folder's columns, and make a Market of them.
 
@@ -67,9 +78,10 @@ def build_market(
     checked, series = make_settings(settings), series or {}
     check_series_keys(series)
     frames = {"generators": generators, "loads": loads, "renewables": renewables, "lines": lines}
+    frames |= {"storage": storage, "links": links}
     drafts = {key: draft_table(key, frame, series_of(key, series)) for key, frame in frames.items()}
     participants, declared = _participants(drafts), listed_buses(buses)
-    bus_names = known_buses(declared, drafts["lines"], participants)
+    bus_names = known_buses(declared, [drafts["lines"], drafts["links"]], participants)
     tables: dict[str, Any] = {key: finish_table(key, draft, bus_names) for key, draft in drafts.items()}
     timed = {
         key: timed_column(key, series[key], tables[key.partition(".")[0]].name, time_zone(checked.timezone))
@@ -80,6 +92,7 @@ def build_market(
     joined = join_series(timed, farms.name)
     for key, table in tables.items():
         check_numbers(key, table, drafts[key].origin, series_of(key, timed))
+        check_equipment(table, drafts[key].origin, series_of(key, timed))
     market = Market(
         checked,
         bus_names,
@@ -96,10 +109,11 @@ def _participants(drafts: Mapping[str, Draft]) -> list[Draft]:
     generators, loads, renewables = drafts["generators"], drafts["loads"], drafts["renewables"]
     if not loads.names:
         raise loads.origin.error("the market has no loads, so it has nobody to charge", "Add a load")
-    if not generators.names and not renewables.names:
+    if not generators.names and not renewables.names and not drafts["storage"].names:
         raise generators.origin.error("the market has no generators and no farms", "Add one")
-    check_participant_names([generators, loads, renewables])
-    return [generators, loads, renewables]
+    participants = [drafts[key] for key in PARTICIPANT_TABLES]
+    check_participant_names(participants)
+    return participants
 
 
 def _noted(market: Market, notes: Iterable[str]) -> Market:
@@ -138,10 +152,18 @@ def first_days(market: Market, days: int) -> Market:
     return _noted(replace(market, series=cut), _notes_without(market, calendar_notes(market)))
 
 
+def _columns_in_use(table: Table) -> dict[str, Any]:
+    """A table's columns, but for ramps that limit nothing."""
+    idle = RAMP_COLUMNS if isinstance(table, Generators) else ()
+    return {
+        name: cells for name, cells in vars(table).items() if not (name in idle and np.isinf(cells).all())
+    }
+
+
 def _table_frame(table: Table, buses: tuple[str, ...]) -> pd.DataFrame:
-    cells = {}
-    for name, column in table.columns().items():
-        values = getattr(table, name)
+    cells, columns = {}, table.columns()
+    for name, values in _columns_in_use(table).items():
+        column = columns[name]
         if column.kind == "bus":
             values = [buses[position] for position in values]
         cells[name] = values if column.kind == "number" else pd.Series(values, dtype=str)
@@ -184,13 +206,20 @@ def market_tables(market: Market) -> dict[str, Any]:
 
 def fingerprint(market: Market) -> str:
     """A SHA-256 of all that can affect a result: everything but the market's name and notes."""
+    tables = {key: getattr(market, key) for key in TABLES}
     parts: dict[str, Any] = {
-        "settings": market.settings.model_dump(mode="json", exclude={"name"}),
+        "settings": market.settings.model_dump(
+            mode="json", exclude={"name", *unused_later_settings(market.settings)}
+        ),
         "buses": market.buses,
         "correlation": market.correlation,
         "preferred_dispatch": sorted(market.preferred_dispatch.items()),
         "error_samples": dict(market.error_samples),
-        **{key: vars(getattr(market, key)) for key in TABLES},
+        **{
+            key: _columns_in_use(table)
+            for key, table in tables.items()
+            if len(table) or key not in LATER_TABLES
+        },
     }
     if (series := market.series) is not None:
         columns = {key: (column.rows, column.values) for key, column in series.columns.items()}

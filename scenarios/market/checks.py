@@ -17,10 +17,12 @@ from scenarios.tables.frames import Origin, first_true
 
 LARGEST_NUMBER = 1e9
 NON_NEGATIVE = {
-    "generators": ("up_mw", "down_mw"),
+    "generators": ("up_mw", "down_mw", "ramp_up_mw", "ramp_down_mw"),
     "loads": ("curtailment_cost",),
     "renewables": ("forecast_mw", "sigma_mw", "capacity_mw", "schedule_limit_mw"),
     "lines": ("limit_mw",),
+    "storage": ("energy_mwh", "discharge_mw", "charge_mw", "inflow_mw", "start_mwh", "end_mwh"),
+    "links": ("limit_mw", "reverse_limit_mw"),
 }
 AT_MOST = {"generators": ("min_mw", "capacity_mw"), "renewables": ("forecast_mw", "capacity_mw")}
 
@@ -61,9 +63,15 @@ def _problem(value: float, signed: bool) -> tuple[str, str]:
 
 
 def check_series_cells(
-    series: TimedColumn, column: str, names: Sequence[str], unlimited: bool = False, signed: bool = True
+    series: TimedColumn,
+    column: str,
+    names: Sequence[str],
+    unlimited: bool = False,
+    signed: bool = True,
+    gaps: bool = False,
 ) -> None:
-    if (at := _first_problem(series.values, True, unlimited, signed)) is not None:
+    checked = ~np.isnan(series.values) if gaps else True
+    if (at := _first_problem(series.values, checked, unlimited, signed)) is not None:
         position, member = divmod(at, len(series.rows))
         state, remedy = _problem(series.values[position, member], signed)
         cause = f"{column} of {quoted(names[series.rows[member]])} at {series.when(position)} {state}"
@@ -73,11 +81,13 @@ def check_series_cells(
 def _check_column(
     table: Table, name: str, column: Column, signed: bool, origin: Origin, series: TimedColumn | None
 ) -> None:
-    values, unlimited = getattr(table, name), column.default == math.inf
-    may_be_empty = np.full(len(table), bool(column.follows))
+    values, unlimited = getattr(table, name), column.unlimited
+    may_be_empty = np.full(len(table), column.may_stay_empty)
     if series is not None:
         may_be_empty[series.rows] = True
-        check_series_cells(series, name, table.name, unlimited, signed)
+        check_series_cells(
+            series, name, table.name, unlimited, signed, column.may_stay_empty and not column.follows
+        )
     if (at := _first_problem(values, ~(may_be_empty & np.isnan(values)), unlimited, signed)) is not None:
         state, remedy = _problem(values[at], signed)
         raise origin.error(f"{name} of {quoted(table.name[at])} {state}", remedy, at)
@@ -107,9 +117,7 @@ def rows_where(
     return np.flatnonzero(passed)
 
 
-def _check_order(
-    table: Table, low: str, high: str, origin: Origin, series: Mapping[str, TimedColumn]
-) -> None:
+def check_order(table: Table, low: str, high: str, origin: Origin, series: Mapping[str, TimedColumn]) -> None:
     rows = rows_where(table, (low, high), series, np.greater)[:1]
     if not len(rows):
         return
@@ -129,4 +137,4 @@ def check_numbers(key: str, table: Table, origin: Origin, series: Mapping[str, T
         if column.kind == "number":
             _check_column(table, name, column, name not in NON_NEGATIVE[key], origin, series.get(name))
     if key in AT_MOST:
-        _check_order(table, *AT_MOST[key], origin, series)
+        check_order(table, *AT_MOST[key], origin, series)

@@ -12,10 +12,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from scenarios.market.schema import Generators, Lines, Loads, Renewables, Settings, Table
+from scenarios.market.schema import Generators, Lines, Links, Loads, Renewables, Settings, Storage, Table
 from scenarios.problems import InputError
 
 AnyTable = TypeVar("AnyTable", bound=Table)
+_NO_STORAGE, _NO_LINKS = Storage.empty(), Links.empty()
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,8 @@ class Hour:
     loads: Loads
     renewables: Renewables
     lines: Lines
+    storage: Storage = _NO_STORAGE
+    links: Links = _NO_LINKS
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +62,8 @@ class Day:
     renewables: Renewables
     lines: Lines
     actual_mw: Floats | None
+    storage: Storage = _NO_STORAGE
+    links: Links = _NO_LINKS
 
     @property
     def hour_count(self) -> int:
@@ -71,7 +76,17 @@ class Day:
 
         clock = "" if self.times is None else f" ({self.times[index]:%H:%M %Z})"
         label = f"hour {index + 1} of {self.label}{clock}"
-        return Hour(label, cut(self.generators), cut(self.loads), cut(self.renewables), cut(self.lines))
+        storage = cut(self.storage) if len(self.storage) else _NO_STORAGE
+        links = cut(self.links) if len(self.links) else _NO_LINKS
+        return Hour(
+            label,
+            cut(self.generators),
+            cut(self.loads),
+            cut(self.renewables),
+            cut(self.lines),
+            storage,
+            links,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,11 +107,15 @@ class Market:
     preferred_dispatch: Mapping[tuple[str, str], float] = field(default_factory=dict)  # (name, quantity)
     error_samples: Mapping[str, Floats] = field(default_factory=dict)  # by farm, for `empirical` errors
     notes: tuple[str, ...] = ()  # what the reader left out or assumed
+    storage: Storage = _NO_STORAGE
+    links: Links = _NO_LINKS
 
     def __repr__(self) -> str:
+        extras = {"stores": len(self.storage), "links": len(self.links)}
         return (
             f"Market({self.settings.name!r}: {len(self.buses)} buses, {len(self.lines)} lines, "
-            f"{len(self.generators)} generators, {len(self.renewables)} farms, {len(self.loads)} loads)"
+            f"{len(self.generators)} generators, {len(self.renewables)} farms, {len(self.loads)} loads"
+            f"{''.join(f', {count} {kind}' for kind, count in extras.items() if count)})"
         )
 
     @cached_property
@@ -161,6 +180,8 @@ class Market:
             self.by_hour(self.renewables, hours),
             self.by_hour(self.lines, hours),
             None if actual_mw is None else actual_mw[hours.start : hours.stop],
+            self.by_hour(self.storage, hours),
+            self.by_hour(self.links, hours),
         )
 
     def by_hour(self, table: AnyTable, hours: range) -> AnyTable:
@@ -174,7 +195,9 @@ class Market:
             if self.series is not None and key in self.series.columns:
                 series = self.series.columns[key]
                 values[:, series.rows] = series.values[hours.start : hours.stop]
-            for leader in column.follows:
-                values = np.where(np.isfinite(values), values, resolved[leader])
+            if column.follows:
+                empty = np.isnan(values)
+                for leader in column.follows:
+                    values = np.where(empty & ~np.isfinite(values), resolved[leader], values)
             resolved[name] = values
         return replace(table, **resolved)  # type: ignore[arg-type]

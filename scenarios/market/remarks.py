@@ -56,16 +56,16 @@ def offer_notes(market: Market) -> list[str]:
 
 
 def dead_end_notes(market: Market, declared: Sequence[str]) -> list[str]:
-    """A bus that is named once, at the end of a line, is most likely a slip of the pen."""
-    lines, tables = market.lines, (market.generators, market.renewables, market.loads)
+    """A bus that is named once, at the end of a line or link, is most likely a slip of the pen."""
+    lines, links = market.lines, market.links
+    tables = (market.generators, market.renewables, market.loads, market.storage)
     used = np.concatenate([locate(declared, market.buses), *(table.bus for table in tables)])
-    alone = np.setdiff1d(np.flatnonzero(np.bincount(np.append(lines.from_bus, lines.to_bus)) == 1), used)
+    ends = np.hstack([[lines.from_bus, lines.to_bus], [links.from_bus, links.to_bus]])
+    alone = np.setdiff1d(np.flatnonzero(np.bincount(ends.ravel()) == 1), used)
     if not len(alone):
         return []
-    dead = [
-        lines.name[row]
-        for row in np.flatnonzero(np.isin(lines.from_bus, alone) | np.isin(lines.to_bus, alone))
-    ]
+    names = (*lines.name, *links.name)
+    dead = [names[row] for row in np.flatnonzero(np.isin(ends, alone).any(axis=0))]
     buses = listed([quoted(market.buses[bus]) for bus in alone], 5)
     return [
         f"Nothing can flow on {listed(dead, 5)}, since nothing else is at {buses}. "

@@ -1,4 +1,4 @@
-"""The four tables of a market from frames: their columns, names and buses."""
+"""The tables of a market from frames: their columns, names and buses."""
 
 from __future__ import annotations
 
@@ -12,7 +12,16 @@ import pandas as pd
 from scenarios.arrays import Ints
 from scenarios.limits import check_limit
 from scenarios.market.checks import LARGEST_NUMBER
-from scenarios.market.schema import ADMINISTRATOR, DISTRIBUTIONS, TABLES, Column, Lines, Renewables, Table
+from scenarios.market.schema import (
+    ADMINISTRATOR,
+    DISTRIBUTIONS,
+    TABLES,
+    Column,
+    Lines,
+    Links,
+    Renewables,
+    Table,
+)
 from scenarios.names import first_repeat, fold, fold_key, locate, natural_order, nearest, quoted, suggestion
 from scenarios.tables.frames import (
     Origin,
@@ -108,26 +117,33 @@ def listed_buses(frame: pd.DataFrame | None) -> list[str]:
     return names
 
 
-def known_buses(declared: Sequence[str], lines: Draft, participants: Sequence[Draft]) -> tuple[str, ...]:
-    """The listed buses and the ends of lines. With neither, the one bus that most participants name."""
-    names = list(declared)
-    ends = [*lines.cells["from_bus"], *lines.cells["to_bus"]]
+def _unlisted_ends(branches: Draft, known: Sequence[str]) -> list[str]:
+    ends = [*branches.cells["from_bus"], *branches.cells["to_bus"]]
     if all(fold(end).isdecimal() for end in ends):
         ends = [end.removesuffix(".0") for end in ends]  # as exports write a column of whole numbers
-    unlisted = [end for end, position in zip(ends, locate(ends, names), strict=True) if position < 0]
+    unlisted = [end for end, position in zip(ends, locate(ends, known), strict=True) if position < 0]
     added = list(dict.fromkeys(unlisted))
     folded = list(map(fold, added))
     if (at := first_repeat(folded)) is not None:
-        raise lines.origin.error(
+        raise branches.origin.error(
             f"the buses {quoted(added[folded.index(folded[at])])} and {quoted(added[at])} are spelt alike",
             "Spell one bus one way, or list both in the buses table",
-            ends.index(added[at]) % len(lines.names),
+            ends.index(added[at]) % len(branches.names),
         )
-    names += added
+    return added
+
+
+def known_buses(
+    declared: Sequence[str], branches: Sequence[Draft], participants: Sequence[Draft]
+) -> tuple[str, ...]:
+    """The listed buses and the ends of lines and links. With neither, the one bus that most rows name."""
+    names = list(declared)
+    for draft in branches:
+        names += _unlisted_ends(draft, names)
     if not names:
-        named = pd.Series([bus for draft in participants for bus in draft.cells["bus"]])
+        named = pd.Series([bus for draft in participants for bus in draft.cells.get("bus", ())])
         names = named.mode().tolist()[:1]
-    check_limit("buses", len(names), lines.origin.source)
+    check_limit("buses", len(names), branches[0].origin.source)
     return tuple(names[position] for position in natural_order(names))
 
 
@@ -150,17 +166,22 @@ def finish_table(key: str, draft: Draft, buses: Sequence[str]) -> Table:
     bus_columns = [name for name, column in TABLES[key].columns().items() if column.kind == "bus"]
     positions: dict[str, Any] = {name: _bus_positions(draft, name, buses) for name in bus_columns}
     table = TABLES[key](**draft.cells | positions)
+    if isinstance(table, Lines | Links):
+        _check_ends(table, key.removesuffix("s"), buses, draft.origin)
     if isinstance(table, Lines):
-        _check_lines(table, buses, draft.origin)
+        _check_reactances(table, draft.origin)
     if isinstance(table, Renewables):
         _check_farms(table, draft.origin)
     return table
 
 
-def _check_lines(lines: Lines, buses: Sequence[str], origin: Origin) -> None:
-    if (at := first_true(lines.from_bus == lines.to_bus)) is not None:
-        cause = f"the line {quoted(lines.name[at])} joins bus {quoted(buses[lines.to_bus[at]])} to itself"
-        raise origin.error(cause, "Correct one end, or remove the line", at)
+def _check_ends(table: Lines | Links, kind: str, buses: Sequence[str], origin: Origin) -> None:
+    if (at := first_true(table.from_bus == table.to_bus)) is not None:
+        cause = f"the {kind} {quoted(table.name[at])} joins bus {quoted(buses[table.to_bus[at]])} to itself"
+        raise origin.error(cause, f"Correct one end, or remove the {kind}", at)
+
+
+def _check_reactances(lines: Lines, origin: Origin) -> None:
     if (at := first_true(np.abs(lines.reactance) < 1 / LARGEST_NUMBER)) is not None:
         cause = f"the line {quoted(lines.name[at])} has a reactance of {lines.reactance[at]:g}"
         raise origin.error(cause, "Merge its two buses, or give it a small reactance such as 0.0001", at)

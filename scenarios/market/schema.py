@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, fields
 from datetime import date, datetime
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from scenarios.arrays import Floats, Ints
 
-MARKET_FORMAT = 1
+MARKET_FORMAT = 1  # what a market is written as, unless it uses an input that came later
+NEWEST_MARKET_FORMAT = 2
 ADMINISTRATOR = "administrator"
-DISTRIBUTIONS = ("normal", "uniform", "laplace", "student_t", "empirical")
+SYMMETRIC_DISTRIBUTIONS = ("normal", "uniform", "laplace", "student_t", "empirical")
+DISTRIBUTIONS = (*SYMMETRIC_DISTRIBUTIONS, "beta")
 PREFERRED_QUANTITIES = {
     "generators": ("day_ahead_mw", "up_mw", "down_mw", "up_margin_mw", "down_margin_mw"),
     "renewables": ("day_ahead_mw", "spill_mw", "margin_mw"),
@@ -37,6 +40,7 @@ class Settings(BaseModel):
     start: date | None = Field(None, description="first day of a run; the series' first by default")
     fitted_from: datetime | None = Field(None, description="start of the history behind the error model")
     fitted_to: datetime | None = Field(None, description="end of that history")
+    band_edges: tuple[float, ...] = Field((1.0, 2.0, 3.0), description="where errors are cut, in sigmas")
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,11 @@ class Column:
     # An empty cell stays NaN and takes, hour by hour, the first of these columns that is finite.
     follows: tuple[str, ...] = ()
     hourly: bool = False
+    unlimited: bool = False  # may be inf
+
+    @property
+    def may_stay_empty(self) -> bool:
+        return isinstance(self.default, float) and math.isnan(self.default)
 
 
 def _text(meaning: str, default: str | None = None) -> Any:
@@ -64,8 +73,15 @@ def _number(unit: str, meaning: str, default: float | None = None) -> Any:
     return field(metadata={"column": Column("number", meaning, unit, default)})
 
 
-def _hourly(unit: str, meaning: str, default: float | None = None, follows: tuple[str, ...] = ()) -> Any:
-    column = Column("number", meaning, unit, math.nan if follows else default, follows, hourly=True)
+def _hourly(
+    unit: str,
+    meaning: str,
+    default: float | None = None,
+    follows: tuple[str, ...] = (),
+    unlimited: bool = False,
+) -> Any:
+    unlimited = unlimited or default == math.inf
+    column = Column("number", meaning, unit, math.nan if follows else default, follows, True, unlimited)
     return field(metadata={"column": column})
 
 
@@ -82,6 +98,11 @@ class Table:
     def columns(cls) -> dict[str, Column]:
         return {entry.name: entry.metadata["column"] for entry in fields(cls)}
 
+    @classmethod
+    def empty(cls) -> Self:
+        blank: dict[str, Any] = {"text": (), "bus": np.empty(0, np.int64), "number": np.empty(0)}
+        return cls(**{name: blank[column.kind] for name, column in cls.columns().items()})
+
 
 @dataclass(frozen=True, eq=False)
 class Generators(Table):
@@ -94,6 +115,8 @@ class Generators(Table):
     down_saving: Floats = _hourly("per MWh", "saving from downward reserve deployed", follows=("cost",))
     min_mw: Floats = _hourly("MW", "lowest output; may be negative", 0.0)
     fixed_cost: Floats = _hourly("per hour", "cost at any output; moves no price", 0.0)
+    ramp_up_mw: Floats = _hourly("MW", "most its day-ahead schedule may rise from the hour before", math.inf)
+    ramp_down_mw: Floats = _hourly("MW", "most that schedule may fall from the hour before", math.inf)
     owner: tuple[str, ...] = _text("whose profit it adds to", "")
 
 
@@ -129,9 +152,47 @@ class Lines(Table):
     shift_deg: Floats = _number("degrees", "phase shift: flow follows from-angle - to-angle - shift", 0.0)
 
 
+@dataclass(frozen=True, eq=False)
+class Storage(Table):
+    bus: Ints = _bus("where it charges and discharges")
+    energy_mwh: Floats = _hourly("MWh", "highest level", unlimited=True)
+    discharge_mw: Floats = _hourly("MW", "most it may give the grid", unlimited=True)
+    charge_mw: Floats = _hourly(
+        "MW", "most it may take from the grid", follows=("discharge_mw",), unlimited=True
+    )
+    charge_efficiency: Floats = _number("", "share of what it takes that is stored", 1.0)
+    discharge_efficiency: Floats = _number("", "share of what it releases that reaches the grid", 1.0)
+    cost: Floats = _hourly("per MWh", "cost of what it discharges", 0.0)
+    standing_loss: Floats = _number("", "share of its level lost in an hour", 0.0)
+    inflow_mw: Floats = _hourly("MW", "natural inflow, which may be spilled", 0.0)
+    start_mwh: Floats = _hourly("MWh", "level before a day's first hour; empty for a cyclic day", math.nan)
+    end_mwh: Floats = _hourly("MWh", "lowest level after a day's last hour", math.nan)
+    owner: tuple[str, ...] = _text("whose profit it adds to", "")
+
+
+@dataclass(frozen=True, eq=False)
+class Links(Table):
+    from_bus: Ints = _bus("where a forward flow is sent")
+    to_bus: Ints = _bus("where a forward flow arrives")
+    limit_mw: Floats = _hourly("MW", "most it may send from from_bus", unlimited=True)
+    reverse_limit_mw: Floats = _hourly(
+        "MW", "most it may send from to_bus", follows=("limit_mw",), unlimited=True
+    )
+    efficiency: Floats = _number("", "share of what is sent that arrives, either way", 1.0)
+    cost: Floats = _hourly("per MWh", "cost of what is sent, either way", 0.0)
+    owner: tuple[str, ...] = _text("whose profit it adds to", "")
+
+
 TABLES: dict[str, type[Table]] = {
     "generators": Generators,
     "loads": Loads,
     "renewables": Renewables,
     "lines": Lines,
+    "storage": Storage,
+    "links": Links,
 }
+PARTICIPANT_TABLES = ("generators", "loads", "renewables", "storage", "links")
+# Inputs of format 2. Where they are unused, a market's files and its fingerprint leave them out.
+LATER_TABLES = ("storage", "links")
+LATER_SETTINGS = ("band_edges",)
+RAMP_COLUMNS = ("ramp_up_mw", "ramp_down_mw")

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from datetime import UTC, date, datetime, tzinfo
+from itertools import pairwise
 from typing import Any
 
 from pydantic import ValidationError
 
 from scenarios.market.checks import LARGEST_NUMBER
-from scenarios.market.schema import Settings
+from scenarios.market.schema import LATER_SETTINGS, Settings
 from scenarios.names import UNPRINTABLE, fold, fold_key, quoted, suggestion, tidy
 from scenarios.problems import InputError
 from scenarios.tables.zones import time_zone
@@ -27,6 +29,7 @@ _EXPECTED = {
     "start": "a date, such as 2020-07-01",
     "fitted_from": _MOMENT,
     "fitted_to": _MOMENT,
+    "band_edges": "a list of rising positive numbers, such as [1, 2, 3]",
 }
 
 
@@ -34,8 +37,32 @@ def _bad_value(key: str, value: object, source: str | None) -> InputError:
     return InputError(f"{key} cannot be {quoted(value)}", f"Make it {_EXPECTED[key]}", source)
 
 
+def _band_edges(value: Any, source: str | None) -> tuple[float, ...]:
+    """From a list, a single number, or the text of a cell such as `1, 2, 3` or `1,5; 3`."""
+    parts = [value] if isinstance(value, int | float) else value
+    if isinstance(value, str):
+        text = tidy(value).strip("[]() ")
+        if re.fullmatch(r"\d+,\d+", text):  # one edge with a decimal comma, or two edges
+            raise _bad_value("band_edges", value, source)
+        parts = text.replace(",", ".").split(";") if ";" in text else re.split(r"\s*,\s*|\s+", text)
+    try:
+        edges = tuple(-1.0 if isinstance(part, bool) else float(part) for part in parts)
+    except (TypeError, ValueError, OverflowError):
+        edges = ()
+    if not edges or not all(low < high for low, high in pairwise((0, *edges, LARGEST_NUMBER))):
+        raise _bad_value("band_edges", value, source)
+    return edges
+
+
+def unused_later_settings(settings: Settings) -> set[str]:
+    """The settings that format 1 lacks, where they stand at their defaults."""
+    return {key for key in LATER_SETTINGS if getattr(settings, key) == Settings.model_fields[key].default}
+
+
 def _tidied(key: str, value: object, source: str | None) -> object:
     """A value as it was meant. Refuses what pydantic would take for something else."""
+    if key == "band_edges":
+        return _band_edges(value, source)
     timed = key in ("start", "fitted_from", "fitted_to")
     if isinstance(value, bool) or (timed and not isinstance(value, str | date)):
         raise _bad_value(key, value, source)

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.hourly import HOUR
-from scenarios.market.schema import DISTRIBUTIONS
+from scenarios.market.schema import SYMMETRIC_DISTRIBUTIONS as DISTRIBUTIONS
 from scenarios.wind.distributions import Shape, StudentT, make_shape
 
 BANDS = 5

@@ -14,7 +14,7 @@ import pandas as pd
 from scenarios.formats.fitted_folder import read_target, series_by_farm, write_fit
 from scenarios.formats.history import Selection, read_history
 from scenarios.formats.history.words import UNITS
-from scenarios.market.schema import DISTRIBUTIONS
+from scenarios.market.schema import SYMMETRIC_DISTRIBUTIONS as DISTRIBUTIONS
 from scenarios.market.settings import make_settings
 from scenarios.names import fold_key, quoted
 from scenarios.paths import user_path

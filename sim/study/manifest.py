@@ -12,6 +12,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from scenarios.market.build import fingerprint, first_days
+from scenarios.market.settings import make_settings
 from scenarios.problems import InputError
 from sim.study.options import Options
 from sim.study.plan import Study
@@ -90,7 +91,9 @@ def check_same_study(folder: Path, stored: Manifest, wanted: Manifest, study: St
 def _choices(manifest: Manifest) -> dict[str, Any]:
     options = asdict(manifest.options)
     del options["days"]
-    return manifest.settings | options | {f"the version of {_PROGRAM}": manifest.versions.get(_PROGRAM)}
+    # A run stored before a setting existed had its default.
+    settings = make_settings(None).model_dump(mode="json", exclude={"name"}) | manifest.settings
+    return settings | options | {f"the version of {_PROGRAM}": manifest.versions.get(_PROGRAM)}
 
 
 def _has_market(study: Study, stored: Manifest) -> bool:

@@ -50,3 +50,25 @@ def full_inputs():
             "fitted_from": "2023-01-01T00:00",
         },
     }
+
+
+def equipped_inputs():
+    """Every input of format 2. Bus 3 is reached by the link alone."""
+    inputs = full_inputs()
+    inputs["generators"]["ramp_up_mw"] = [30, np.nan]
+    inputs["renewables"].loc[2, "distribution"] = "beta"
+    inputs["series"] |= {
+        "generators.ramp_down_mw": pd.DataFrame({"G2": 20.0}, HOURS),
+        "storage.start_mwh": pd.DataFrame({"S2": [5, *[np.nan] * 72]}, HOURS),
+        "links.limit_mw": pd.DataFrame({"DC": np.arange(73.0)}, HOURS),
+    }
+    return inputs | {
+        "storage": table(
+            "name bus energy_mwh discharge_mw charge_mw",
+            ("S1", 3, 40, 10, np.inf),
+            ("S2", 1, np.inf, 5, None),
+        ),
+        "links": table("name from_bus to_bus efficiency", ("DC", 2, 3, 0.97)),
+        "error_samples": inputs["error_samples"][["W1"]],
+        "settings": inputs["settings"] | {"band_edges": [0.5, 2]},
+    }

@@ -131,7 +131,7 @@ def test_tables_saved_by_pandas_with_their_index(folder):
         ("market.toml", "0.01", "0.5", "market.toml, row 3: epsilon cannot be '0.5'. Make it a chance"),
         ("market.toml", "0.01", "0,01", "market.toml, row 3: this is not valid TOML"),
         ("market.toml", "hours", "hour", "toml, row 2: there is no setting called 'hour'. Write 'hours'"),
-        ("market.toml", "format = 1", "format = 2\nramps = true", "this version reads format 1. Upgrade"),
+        ("market.toml", "format = 1", "format = 3\nramps = true", "reads formats up to 2. Upgrade"),
         ("market.toml", "format = 1", "", "Set format = 1"),
         (
             "generators.csv",

@@ -332,7 +332,7 @@ def test_the_fingerprint_sees_every_input_but_name_and_notes():
     assert fingerprint(build_market(**market_tables(market) | {"notes": ["new"]})) == fingerprint(market)
     assert fingerprint(with_settings(market, name="other")) == fingerprint(market)
     seen = [fingerprint(market), fingerprint(with_settings(market, epsilon=0.02))]
-    for key in (*TABLES, "preferred_dispatch", "error_samples", *full_inputs()["series"]):
+    for key in (*plain_inputs(), "preferred_dispatch", "error_samples", *full_inputs()["series"]):
         tables = market_tables(market)
         frame = (tables | tables["series"])[key]
         cells = frame.select_dtypes(float).iloc[:, 0]

@@ -1,0 +1,71 @@
+"""A market with other errors, or without some of its equipment."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from scenarios.market.build import build_market, market_tables
+from scenarios.market.checks import rows_where
+from scenarios.market.model import Market
+from scenarios.market.remarks import series_of
+from scenarios.market.schema import DISTRIBUTIONS, LATER_TABLES, RAMP_COLUMNS
+from scenarios.names import fold_key, listed, quoted, suggestion
+from scenarios.problems import InputError
+
+OPTIONAL_KINDS = (*LATER_TABLES, "ramps")
+
+
+def with_distribution(market: Market, name: str | None) -> Market:
+    """The market with every farm's error of one distribution. None is no change."""
+    if name is None:
+        return market
+    if (distribution := fold_key(str(name))) not in DISTRIBUTIONS:
+        cause = f"there is no distribution called {quoted(name)}"
+        raise InputError(cause, suggestion(distribution, DISTRIBUTIONS))
+    if set(market.renewables.distribution) <= {distribution}:
+        return market
+    tables = market_tables(market)
+    tables["renewables"]["distribution"] = distribution
+    return build_market(**tables)
+
+
+def _ramped_units(market: Market) -> list[str]:
+    series = series_of("generators", market.series.columns if market.series else {})
+    rows = rows_where(market.generators, RAMP_COLUMNS, series, lambda up, down: np.minimum(up, down) < np.inf)
+    return [market.generators.name[row] for row in rows]
+
+
+def _kinds(kinds: str | Iterable[str] | None) -> list[str]:
+    entries = [kinds] if isinstance(kinds, str) else kinds or ()
+    words = [word for entry in entries for word in map(fold_key, str(entry).split(",")) if word]
+    for word in words:
+        if word not in OPTIONAL_KINDS:
+            raise InputError(
+                f"a market cannot be run without {quoted(word)}", suggestion(word, OPTIONAL_KINDS)
+            )
+    return [kind for kind in OPTIONAL_KINDS if kind in words]
+
+
+def without(market: Market, kinds: str | Iterable[str] | None) -> Market:
+    """The market less any of "storage", "links" and "ramps", given as a list or with commas between."""
+    if not (chosen := _kinds(kinds)):
+        return market
+    tables = market_tables(market)
+    for kind in chosen:
+        if kind == "ramps":
+            names, prefixes = _ramped_units(market), tuple(f"generators.{name}" for name in RAMP_COLUMNS)
+            tables["generators"] = tables["generators"].drop(columns=list(RAMP_COLUMNS), errors="ignore")
+        else:
+            names, prefixes = getattr(market, kind).name, (f"{kind}.",)
+            tables[kind] = None
+        tables["series"] = {key: one for key, one in tables["series"].items() if not key.startswith(prefixes)}
+        note = f"Left out on request: the {kind} ({listed(names, 5)})."
+        tables["notes"] += (note if names else f"The market has no {kind} to leave out.",)
+    if market.series is not None and not tables["series"]:
+        # The days and their draws follow the series' dates, so a constant series keeps them.
+        demand = {market.loads.name[0]: market.loads.demand_mw[0]}
+        tables["series"]["loads.demand_mw"] = pd.DataFrame(demand, pd.DatetimeIndex(market.times))
+    return build_market(**tables)
