@@ -7,21 +7,32 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri, stdtrit
+from scipy.special import betaln, log_ndtr, ndtr, ndtri, stdtr, stdtrit
 
 from scenarios.arrays import Floats
 
 HERMITE_ORDERS = np.arange(1, 400, 2)  # a symmetric shape has odd terms only
+BEND_COUNT = 16
 
 
 class Shape(ABC):
     """A distribution with mean 0 and variance 1."""
 
     kurtosis: float
+    bends: Floats = np.zeros(BEND_COUNT)  # scores at which the shape turns sharply
 
     @abstractmethod
     def magnitude(self, score: Floats) -> Floats:
         """The value with the same rank as a normal score of zero or more."""
+
+    @abstractmethod
+    def tail(self, size: Floats) -> tuple[Floats, Floats]:
+        """The chance of passing a size of zero or more, and the mean of max(value - size, 0)."""
+
+    def beyond(self, sigma_mw: Floats, size_mw: Floats) -> tuple[Floats, Floats]:
+        """`tail` in MW, for a size of either sign and a sigma that may be zero."""
+        chance, excess = self.tail(np.abs(size_mw) / np.maximum(sigma_mw, 1e-100))
+        return np.where(size_mw < 0, 1 - chance, chance), sigma_mw * excess + np.maximum(-size_mw, 0)
 
     def from_normal(self, score: Floats) -> Floats:
         return np.copysign(self.magnitude(np.abs(score)), score)
@@ -54,6 +65,10 @@ class Normal(Shape):
     def magnitude(self, score: Floats) -> Floats:
         return score
 
+    def tail(self, size: Floats) -> tuple[Floats, Floats]:
+        chance = ndtr(-size)
+        return chance, np.exp(-(size**2) / 2) / math.sqrt(2 * math.pi) - size * chance
+
     def from_normal(self, score: Floats) -> Floats:
         return score
 
@@ -68,12 +83,20 @@ class Uniform(Shape):
     def magnitude(self, score: Floats) -> Floats:
         return math.sqrt(3) * (1 - 2 * ndtr(-score))
 
+    def tail(self, size: Floats) -> tuple[Floats, Floats]:
+        chance = (1 - size / math.sqrt(3)).clip(0) / 2
+        return chance, math.sqrt(3) * chance**2
+
 
 class Laplace(Shape):
     kurtosis = 6.0
 
     def magnitude(self, score: Floats) -> Floats:
         return -(math.log(2) + log_ndtr(-score)) / math.sqrt(2)
+
+    def tail(self, size: Floats) -> tuple[Floats, Floats]:
+        chance = np.exp(-math.sqrt(2) * size) / 2
+        return chance, chance / math.sqrt(2)
 
 
 class StudentT(Shape):
@@ -87,6 +110,12 @@ class StudentT(Shape):
         freedom = self.degrees_of_freedom
         return -stdtrit(freedom, ndtr(-score)) * math.sqrt((freedom - 2) / freedom)
 
+    def tail(self, size: Floats) -> tuple[Floats, Floats]:
+        freedom = self.degrees_of_freedom
+        chance = stdtr(freedom, -size * math.sqrt(freedom / (freedom - 2)))
+        log_height = (1 - freedom) / 2 * np.log1p(size**2 / (freedom - 2)) - betaln(0.5, freedom / 2)
+        return chance, math.sqrt(freedom - 2) / (freedom - 1) * np.exp(log_height) - size * chance
+
 
 class Empirical(Shape):
     """A sample, centred and mirrored, with straight lines between its sorted magnitudes."""
@@ -98,9 +127,20 @@ class Empirical(Shape):
         fourth_moment = np.mean(sum(low**power * high ** (4 - power) for power in range(5))) / 5
         self.knots = knots / math.sqrt(variance)
         self.kurtosis = float(fourth_moment / variance**2)
+        # The largest errors lie farthest apart.
+        outermost = ndtri(np.arange(1, BEND_COUNT // 2 + 1).clip(max=len(sample)) / (2 * len(sample)))
+        self.bends = np.append(outermost, -outermost)
 
     def magnitude(self, score: Floats) -> Floats:
         return np.interp(1 - 2 * ndtr(-score), np.linspace(0, 1, len(self.knots)), self.knots)
+
+    def tail(self, size: Floats) -> tuple[Floats, Floats]:
+        knots, chances = self.knots, np.linspace(0.5, 0, len(self.knots))
+        areas = np.diff(knots) * (chances[:-1] + chances[1:]) / 2
+        past_knot = np.append(np.cumsum(areas[::-1])[::-1], 0.0)
+        chance = np.interp(size, knots, chances)
+        after = np.searchsorted(knots, size, side="right").clip(max=len(knots) - 1)
+        return chance, past_knot[after] + (knots[after] - size).clip(0) * (chance + chances[after]) / 2
 
 
 def make_shape(distribution: str, degrees_of_freedom: float = 5.0, sample: Floats | None = None) -> Shape:

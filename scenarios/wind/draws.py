@@ -23,13 +23,18 @@ class Scenarios:
 def drawn_wind(
     errors: ErrorModel, day: Day, seed: int, draws: range, step_minutes: int, stream: Stream = Stream.DRAWS
 ) -> Iterator[Floats]:
-    """Forecast plus error (farm x draw) for each interval. It may lie below zero or above capacity."""
-    forecast_mw, sigma_mw = day.renewables.forecast_mw, errors.sigma_mw(day.renewables)
+    """Forecast plus error (farm x draw) for each interval. Only a beta's stays within zero and capacity."""
+    by_hour, beta = errors.by_hour(day.renewables), errors.beta_farms
+    forecast_mw, sigma_mw = day.renewables.forecast_mw, by_hour.sigma_mw
     for interval, error in enumerate(
         errors.draw(seed, stream, day.seed_key, draws, day.hour_count, step_minutes)
     ):
         hour = interval * step_minutes // 60
-        yield forecast_mw[hour, :, None] + sigma_mw[hour, :, None] * error
+        wind_mw = forecast_mw[hour, :, None] + sigma_mw[hour, :, None] * error
+        if not errors.is_symmetric:
+            beta_mw = forecast_mw[hour, beta, None] + by_hour.beta.error_mw(error[beta], hour)
+            wind_mw[beta] = beta_mw.clip(0, day.renewables.capacity_mw[hour, beta, None])
+        yield wind_mw
 
 
 def measured_wind(day: Day, step_minutes: int) -> Iterator[Floats]:

@@ -12,7 +12,10 @@ from scipy.special import ndtri
 from scenarios.arrays import Flags, Floats
 from scenarios.market.model import Market
 from scenarios.market.schema import Renewables
+from scenarios.wind.beta import BetaErrors, most_sigma_mw
 from scenarios.wind.distributions import HERMITE_ORDERS, Normal, Shape, make_shape
+from scenarios.wind.farm_errors import FarmErrors
+from scenarios.wind.features import Copula, Features, expand
 
 
 class Stream(IntEnum):
@@ -23,10 +26,21 @@ class Stream(IntEnum):
 
 
 class ErrorModel:
-    """Errors of unit variance: normal scores, correlated across farms and in time, put in each farm's shape."""
+    """Normal scores, correlated across farms and in time, put in each farm's shape.
+
+    A beta's shape differs by hour, so `shapes` and `draw` leave its scores normal, and `by_hour` shapes them.
+    """
 
     def __init__(self, market: Market) -> None:
         self.shapes = _shapes(market)
+        is_beta = np.array([name == "beta" for name in market.renewables.distribution], bool)
+        self.beta_farms = np.flatnonzero(is_beta)
+        self._farms_of_shape = {
+            shape: np.flatnonzero(~is_beta & [shape is own for own in self.shapes])
+            for shape in dict.fromkeys(self.shapes)
+        }
+        self._latest: tuple[Renewables, FarmErrors] | None = None
+        self.epsilon = market.settings.epsilon
         self.correlation = market.correlation
         self.autocorrelation = market.settings.autocorrelation
         self.margin_per_sigma = np.array(
@@ -37,20 +51,71 @@ class ErrorModel:
         self._mixing = (vectors * np.sqrt(eigenvalues.clip(0))) @ vectors.T
 
     @property
+    def is_symmetric(self) -> bool:
+        """Whether every farm's two margins are the same in every hour."""
+        return not len(self.beta_farms)
+
+    @property
     def kurtosis(self) -> float:
-        """Of the heaviest-tailed farm, and never below the normal's."""
+        """Of the heaviest-tailed symmetric shape, and never below the normal's. A beta's differs by hour."""
         return max([Normal.kurtosis, *(shape.kurtosis for shape in self.shapes)])
 
+    def margins_mw(self, farms: Renewables) -> tuple[Floats, Floats]:
+        """q- and q+: the shortfall and the surplus that are each passed with chance epsilon.
+
+        A symmetric margin is cut to the forecast, above which no dispatch exists.
+        """
+        shortfall_mw = np.minimum(farms.sigma_mw * self.margin_per_sigma, farms.forecast_mw)
+        surplus_mw, beta = shortfall_mw.copy(), (..., self.beta_farms)
+        if not self.is_symmetric:
+            shortfall_mw[beta], surplus_mw[beta] = self.by_hour(farms).beta.margins_mw(self.epsilon)
+        return shortfall_mw, surplus_mw
+
     def margin_mw(self, farms: Renewables) -> Floats:
-        """q: the 1 - epsilon quantile of the error, cut to the forecast, above which no dispatch exists."""
-        return np.minimum(farms.sigma_mw * self.margin_per_sigma, farms.forecast_mw)
+        """q-, which is the one margin q of a symmetric error."""
+        return self.margins_mw(farms)[0]
 
     def sigma_mw(self, farms: Renewables) -> Floats:
-        """The sigma behind the cut margin. The program, the draws and the formulas all use this one."""
-        return np.where(self.is_cut(farms), self.margin_mw(farms) / self.margin_per_sigma, farms.sigma_mw)
+        """Sigma after its cut. The program, the draws and the formulas all use this one."""
+        return np.where(self.is_cut(farms), self._most_sigma_mw(farms), farms.sigma_mw)
 
     def is_cut(self, farms: Renewables) -> Flags:
-        return farms.sigma_mw * self.margin_per_sigma > farms.forecast_mw
+        is_cut, beta = farms.sigma_mw * self.margin_per_sigma > farms.forecast_mw, (..., self.beta_farms)
+        is_cut[beta] = farms.sigma_mw[beta] > self._most_sigma_mw(farms)[beta]
+        return is_cut
+
+    def _most_sigma_mw(self, farms: Renewables) -> Floats:
+        most_mw = farms.forecast_mw / np.where(self.margin_per_sigma > 0, self.margin_per_sigma, np.inf)
+        beta = (..., self.beta_farms)
+        most_mw[beta] = most_sigma_mw(farms.forecast_mw[beta], farms.capacity_mw[beta])
+        return most_mw
+
+    def by_hour(self, farms: Renewables) -> FarmErrors:
+        """The errors of a Day's farms, or of an Hour's as a day of one hour."""
+        # A day's draws, bands and variance share its tables.
+        if self._latest is None or self._latest[0] is not farms:
+            columns = np.atleast_2d(farms.forecast_mw, self.sigma_mw(farms), farms.capacity_mw)
+            beta = BetaErrors(*(column[:, self.beta_farms] for column in columns))
+            self._latest = farms, FarmErrors(columns[1], self._farms_of_shape, self.beta_farms, beta)
+        return self._latest[1]
+
+    def copula(self, hour_count: int, step_minutes: int) -> Copula:
+        return Copula(self.correlation, self.autocorrelation, hour_count, step_minutes)
+
+    def error_features(self, farms: Renewables, step_minutes: int) -> Features:
+        """Each farm's error in MW, as `settlement.variance.profit_spread` takes it."""
+        errors, one_slot = self.by_hour(farms), np.zeros((1, 1), bool)
+        copula = self.copula(len(errors.sigma_mw), step_minutes)
+        if not self.is_symmetric:
+            return expand(
+                copula, lambda *where: errors.error_mw(*where)[:, :, None], errors.bends(), one_slot
+            )
+        hermite = np.array([shape.hermite for shape in self.shapes]).reshape(-1, len(HERMITE_ORDERS))
+        sigma_mw, is_used = errors.sigma_mw[..., None], hermite.any(axis=0)
+        kurtosis = np.array([shape.kurtosis for shape in self.shapes])[:, None]
+        powers = np.array([0 * sigma_mw, sigma_mw**2, 0 * sigma_mw, kurtosis * sigma_mw**4])
+        terms, rest = (sigma_mw * hermite[:, is_used])[:, :, None], np.zeros((*sigma_mw.shape, 1))
+        return Features(copula, HERMITE_ORDERS[is_used], terms, rest, powers, one_slot, self.kurtosis)
 
     def covariance_by_lag(self, hour_count: int, step_minutes: int) -> Floats:
         """Covariance (lag in hours x farm x farm) of two hours' mean errors, exact for what `draw` yields."""
@@ -102,7 +167,8 @@ def _shapes(market: Market) -> list[Shape]:
     ):
         key = (distribution, freedom, name if distribution == "empirical" else "")
         if key not in made:
-            made[key] = make_shape(distribution, freedom, market.error_samples.get(name))
+            sample = market.error_samples.get(name)
+            made[key] = Normal() if distribution == "beta" else make_shape(distribution, freedom, sample)
         shapes.append(made[key])
     return shapes
 
