@@ -21,6 +21,11 @@ def most_sigma_mw(forecast_mw: Floats, capacity_mw: Floats) -> Floats:
     return np.sqrt(MOST_VARIANCE_SHARE * (forecast_mw * (capacity_mw - forecast_mw)).clip(0))
 
 
+def beta_errors(forecast_mw: Floats, sigma_mw: Floats, capacity_mw: Floats) -> BetaErrors:
+    """From a sigma that has not been cut yet."""
+    return BetaErrors(forecast_mw, np.minimum(sigma_mw, most_sigma_mw(forecast_mw, capacity_mw)), capacity_mw)
+
+
 class BetaErrors:
     """A beta error for each element of arrays of one shape. Sigma must be at most `most_sigma_mw`.
 
@@ -35,14 +40,18 @@ class BetaErrors:
         # Where the normal stands in, as it does for a certain output, any harmless beta fills the place.
         self._near_mw = np.where(self._is_normal, 1.0, near_mw)
         self._capacity_mw = np.where(self._is_normal, 2.0, capacity_mw)
-        far_mw = self._capacity_mw - self._near_mw
+        self._far_mw = far_mw = np.where(
+            self._is_normal, 1.0, np.maximum(forecast_mw, capacity_mw - forecast_mw)
+        )
         total = self._near_mw * far_mw / np.where(self._is_normal, 0.5, sigma_mw) ** 2 - 1
         self.a, self.b = total * self._near_mw / self._capacity_mw, total * far_mw / self._capacity_mw
 
     def margins_mw(self, epsilon: float) -> tuple[Floats, Floats]:
         """The shortfall and the surplus that are each passed with chance epsilon, and at least zero."""
         inward = self._near_mw - self._capacity_mw * betaincinv(self.a, self.b, epsilon)
-        outward = self._capacity_mw * betainccinv(self.a, self.b, epsilon) - self._near_mw
+        share = betainccinv(self.a, self.b, epsilon)
+        # A margin that reaches a bound must not miss it by rounding.
+        outward = np.where(share < 1, self._capacity_mw * share - self._near_mw, self._far_mw)
         inward, outward = np.where(self._is_normal, -ndtri(epsilon) * self.sigma_mw, [inward, outward]).clip(
             0
         )

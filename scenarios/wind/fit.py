@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,13 +13,14 @@ from scipy.special import ndtri
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.hourly import HOUR
-from scenarios.market.schema import SYMMETRIC_DISTRIBUTIONS as DISTRIBUTIONS
+from scenarios.market.schema import SYMMETRIC_DISTRIBUTIONS
+from scenarios.wind.beta import BetaErrors, beta_errors
 from scenarios.wind.distributions import Shape, StudentT, make_shape
 
 BANDS = 5
 FEWEST_POINTS = 20  # behind any one bias, sigma or correlation
-HELD_OUT_BLOCKS = 5
 MOST_QUANTILES = 1000
+POOLED_POINTS = 500  # whose betas stand for those of a whole history
 NOISE_ALLOWANCE = 2.0  # sampling moves a distance by less than this over the root of the points
 DEGREES_OF_FREEDOM = (4.5, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0, 15.0, 20.0, 30.0)
 FLEXIBILITY = {"student_t": 1, "empirical": 2}  # the other shapes have nothing to tune
@@ -75,26 +76,73 @@ class FarmFit:
         """Of the nearest student_t."""
         return min(DEGREES_OF_FREEDOM, key=lambda freedom: self.distance(StudentT(freedom)))
 
-    def shape(self, distribution: str | None = None) -> Shape:
-        name, sample = distribution or self.distribution, self.standardised.to_numpy()
-        return make_shape(name, self.degrees_of_freedom, sample)
+    def shape(self, distribution: str) -> Shape:
+        """Of a symmetric distribution."""
+        return make_shape(distribution, self.degrees_of_freedom, self.standardised.to_numpy())
+
+    def quantile(self, distribution: str, probability: Floats) -> Floats:
+        """Of the standardised errors, if they followed this distribution."""
+        if distribution == "beta":
+            return np.quantile(self._pooled_beta, probability)
+        return self.shape(distribution).quantile(probability)
+
+    def distance_to(self, distribution: str) -> float:
+        """`distance`, by a distribution's name."""
+        if distribution == "beta":
+            return self._gap(lambda share: np.quantile(np.abs(self._pooled_beta), share))
+        return self.distance(self.shape(distribution))
 
     def distance(self, shape: Shape) -> float:
         """The root mean square gap between a shape's quantiles and the errors', in sigmas.
 
         The errors' signs are dropped, since no symmetric shape is nearer than another to their skew.
         """
+        return self._gap(lambda share: shape.quantile((1 + share) / 2))
+
+    def _gap(self, size_at: Callable[[Floats], Floats]) -> float:
         sizes = np.sort(np.abs(self.standardised.to_numpy()))
         count = min(len(sizes), MOST_QUANTILES)
         share = (np.arange(count) + 0.5) / count
         observed = np.interp(share, (np.arange(len(sizes)) + 0.5) / len(sizes), sizes)
-        return float(np.sqrt(np.mean((observed - shape.quantile((1 + share) / 2)) ** 2)))
+        return float(np.sqrt(np.mean((observed - size_at(share)) ** 2)))
+
+    @cached_property
+    def _varying(self) -> Record:
+        """The points behind `standardised`."""
+        band = band_of(self.record.forecast_mw, self.record.capacity_mw)
+        return self.record.take(np.flatnonzero(self.levels.sigma_mw[band] > 0))
+
+    def _beta_at(self, points: Record) -> tuple[Floats, BetaErrors]:
+        """The corrected forecasts, and the errors around them."""
+        forecast_mw, sigma_mw = self.levels.apply(points.forecast_mw, points.capacity_mw)
+        return forecast_mw, beta_errors(forecast_mw, sigma_mw, points.capacity_mw)
+
+    @cached_property
+    def _pooled_beta(self) -> Floats:
+        """Equally likely standardised errors. A beta's shape differs by forecast, so they are pooled over all."""
+        ranks = ((np.arange(POOLED_POINTS) + 0.5) / POOLED_POINTS * len(self.standardised)).astype(np.int64)
+        points = self._varying.take(np.argsort(self._varying.forecast_mw)[ranks])
+        forecast_mw, errors = self._beta_at(points)
+        # Each point takes other quantiles, so that together they reach far into the tails.
+        offsets = (np.arange(1, POOLED_POINTS + 1) * math.sqrt(2) % 1)[:, None]
+        output_mw = forecast_mw[:, None] + errors.error_mw(ndtri((np.arange(200) + offsets) / 200))
+        band = band_of(points.forecast_mw, points.capacity_mw)[:, None]
+        error_mw = output_mw - points.forecast_mw[:, None]
+        return ((error_mw - self.levels.bias_mw[band]) / self.levels.sigma_mw[band]).ravel()
+
+    @cached_property
+    def _beta_shares(self) -> pd.Series:
+        """The chance of a lower output than the measured one, wherever the output is not certain."""
+        forecast_mw, errors = self._beta_at(self._varying)
+        share = errors.beyond(np.array(-1.0), (forecast_mw - self._varying.measured_mw)[:, None])[0][:, 0]
+        return pd.Series(share, self._varying.times)[errors.sigma_mw > 0]
 
     def scores(self) -> pd.Series:
         """The normal scores behind the errors: draws are correlated as scores, then given their shape."""
         if self.distribution == "normal":
             return self.standardised
-        return ndtri(self.standardised.rank() / (len(self.standardised) + 1))
+        ranked = self._beta_shares if self.distribution == "beta" else self.standardised
+        return ndtri(ranked.rank() / (len(ranked) + 1))
 
     def autocorrelation(self) -> float:
         """Of the scores an hour apart, within the [0, 1] that a market allows."""
@@ -128,7 +176,7 @@ def fit_levels(record: Record) -> Levels:
 
 
 def fit_farm(record: Record, distribution: str | None = None) -> FarmFit:
-    """Fit one farm, with the best-fitting distribution unless one is named."""
+    """Fit one farm, with the best-fitting symmetric distribution unless one is named."""
     levels = fit_levels(record)
     band = band_of(record.forecast_mw, record.capacity_mw)
     varies = levels.sigma_mw[band] > 0
@@ -138,8 +186,8 @@ def fit_farm(record: Record, distribution: str | None = None) -> FarmFit:
 
 
 def _best_distribution(fit: FarmFit) -> str:
-    """The nearest shape, but a more flexible one must win by more than sampling noise."""
-    gaps = {name: fit.distance(fit.shape(name)) for name in DISTRIBUTIONS}
+    """The nearest symmetric shape, but a more flexible one must win by more than sampling noise."""
+    gaps = {name: fit.distance_to(name) for name in SYMMETRIC_DISTRIBUTIONS}
     # Errors that persist show their shape no better than a smaller number of independent ones.
     persistence = _persistence(fit.standardised.abs(), fit.record.step)
     independent_points = max(1.0, len(fit.standardised) * (1 - persistence) / (1 + persistence))
@@ -170,23 +218,3 @@ def fitted_period(fits: Mapping[str, FarmFit]) -> tuple[pd.Timestamp, pd.Timesta
     """From the start of the first interval to the end of the last."""
     records = [fit.record for fit in fits.values()]
     return min(each.times[0] for each in records), max(each.times[-1] + each.step for each in records)
-
-
-def held_out_coverage(record: Record, epsilon: float) -> pd.DataFrame:
-    """By distribution, the share of points beyond the margin each way, under a fit that never saw them.
-
-    Whole blocks of time are held out in turn, because neighbouring errors are nearly the same.
-    The `_cut` columns are for the margin as the clearing cuts it, to at most the forecast.
-    """
-    crossings = np.zeros((len(DISTRIBUTIONS), 4))
-    rows = np.arange(len(record.times))
-    for block in np.array_split(rows, HELD_OUT_BLOCKS):
-        fit, unseen = fit_farm(record.take(np.delete(rows, block)), "normal"), record.take(block)
-        forecast_mw, sigma_mw = fit.levels.apply(unseen.forecast_mw, unseen.capacity_mw)
-        error_mw = unseen.measured_mw - forecast_mw
-        for row, name in enumerate(DISTRIBUTIONS):
-            margin_mw = sigma_mw * (fit.shape(name).quantile(1 - epsilon) if len(fit.standardised) else 0)
-            margins = (margin_mw, np.minimum(margin_mw, forecast_mw))
-            crossings[row] += [np.sum(sign * error_mw > margin) for margin in margins for sign in (-1, 1)]
-    columns = ["below", "above", "below_cut", "above_cut"]
-    return pd.DataFrame(crossings / len(rows), index=list(DISTRIBUTIONS), columns=columns)

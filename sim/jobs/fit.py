@@ -14,12 +14,13 @@ import pandas as pd
 from scenarios.formats.fitted_folder import read_target, series_by_farm, write_fit
 from scenarios.formats.history import Selection, read_history
 from scenarios.formats.history.words import UNITS
-from scenarios.market.schema import SYMMETRIC_DISTRIBUTIONS as DISTRIBUTIONS
+from scenarios.market.schema import DISTRIBUTIONS
 from scenarios.market.settings import make_settings
 from scenarios.names import fold_key, quoted
 from scenarios.paths import user_path
 from scenarios.problems import InputError
-from scenarios.wind.fit import BANDS, FarmFit, correlation_of, fit_farm, held_out_coverage
+from scenarios.wind.fit import BANDS, FarmFit, correlation_of, fit_farm
+from scenarios.wind.held_out import held_out_coverage
 from sim.results.display import html_summary, percent, plain, records
 
 if TYPE_CHECKING:
@@ -186,5 +187,5 @@ def _level_rows(farm: FarmFit) -> pd.DataFrame:
 
 def _coverage(farm: FarmFit, epsilon: float) -> pd.DataFrame:
     coverage = held_out_coverage(farm.record, epsilon).rename_axis("distribution")
-    coverage.insert(0, "distance", [farm.distance(farm.shape(name)) for name in coverage.index])
+    coverage.insert(0, "distance", [farm.distance_to(name) for name in coverage.index])
     return coverage

@@ -12,11 +12,12 @@ from matplotlib.figure import Figure
 from scipy.special import ndtr
 
 from scenarios.problems import InputError
+from scenarios.wind.beta import beta_errors
 from scenarios.wind.fit import BANDS, FarmFit
 
 MOST_ROWS = 12
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
-MEASURED, FITTED, NORMAL = "#4878a8", "#d1495b", "#555555"
+MEASURED, FITTED, NORMAL, BETA = "#4878a8", "#d1495b", "#555555", "#2a9d6f"
 
 
 def plot_fit(fits: Mapping[str, FarmFit], epsilon: float) -> Figure:
@@ -57,21 +58,36 @@ def _draw_levels(axes: Axes, fit: FarmFit, epsilon: float) -> None:
     opacity = float(np.clip(2000 / len(level), 0.05, 0.7))
     axes.scatter(level, record.error_mw, s=4, color=MEASURED, alpha=opacity, linewidths=0, rasterized=True)
     edges = np.linspace(0, 100, BANDS + 1)
-    margin_mw = levels.sigma_mw * fit.shape().quantile(1 - epsilon)
     axes.stairs(levels.bias_mw, edges, baseline=None, color="black", label="bias")
-    label = f"margin at epsilon {epsilon:g}"
-    axes.stairs(levels.bias_mw + margin_mw, edges, baseline=None, color=FITTED, label=label)
-    axes.stairs(levels.bias_mw - margin_mw, edges, baseline=None, color=FITTED)
+    capacity_mw = np.full(1000, record.capacity_mw.max())
+    given_mw = np.linspace(0, 1, len(capacity_mw)) * capacity_mw
+    forecast_mw, sigma_mw = levels.apply(given_mw, capacity_mw)
+    for name, style in _compared(fit):
+        if name == "beta":
+            shortfall_mw, surplus_mw = beta_errors(forecast_mw, sigma_mw, capacity_mw).margins_mw(epsilon)
+        else:
+            shortfall_mw = surplus_mw = np.minimum(
+                sigma_mw * fit.shape(name).quantile(1 - epsilon), forecast_mw
+            )
+        margins_mw = forecast_mw - given_mw + [-shortfall_mw, surplus_mw]
+        axes.plot(100 * given_mw / capacity_mw, margins_mw.T, **style)[1].set_label(
+            "_both sides are one entry"
+        )
     axes.set(
-        title="Errors by forecast level", xlabel="forecast (% of capacity)", ylabel="measured - forecast (MW)"
+        title=f"Errors, and margins as cleared at epsilon {epsilon:g}",
+        xlabel="forecast (% of capacity)",
+        ylabel="measured - forecast (MW)",
     )
 
 
 def _compared(fit: FarmFit) -> list[tuple[str, dict[str, Any]]]:
-    """The fitted distribution, and the normal for scale."""
+    """The fitted distribution, with the normal for scale and the beta for skew."""
     fitted = (fit.distribution, {"color": FITTED, "label": f"{fit.distribution} (fitted)"})
-    normal = ("normal", {"color": NORMAL, "label": "normal", "linestyle": "--"})
-    return [fitted] if fit.distribution == "normal" else [fitted, normal]
+    others = {"normal": {"color": NORMAL, "linestyle": "--"}, "beta": {"color": BETA, "linestyle": "-."}}
+    return [
+        fitted,
+        *((name, style | {"label": name}) for name, style in others.items() if name != fit.distribution),
+    ]
 
 
 def _draw_histogram(axes: Axes, fit: FarmFit) -> None:
@@ -80,19 +96,26 @@ def _draw_histogram(axes: Axes, fit: FarmFit) -> None:
     axes.stairs(share / np.diff(edges), edges, fill=True, color=MEASURED, alpha=0.6, label="measured")
     score = np.linspace(-6, 6, 2401)
     for name, style in _compared(fit):
-        below = np.interp(edges, fit.shape(name).from_normal(score), ndtr(score))
+        below = np.interp(edges, fit.quantile(name, ndtr(score)), ndtr(score))
         axes.plot((edges[1:] + edges[:-1]) / 2, np.diff(below) / np.diff(edges), **style)
-    axes.set(title="Shape", xlabel="error less bias (sigmas)", ylabel="density")
+    axes.set(
+        title=f"Shape: skew {fit.standardised.skew():.2f}",
+        xlabel="error less bias (sigmas)",
+        ylabel="density",
+    )
 
 
 def _draw_tails(axes: Axes, fit: FarmFit, epsilon: float) -> None:
     count = len(fit.standardised)
-    share = np.arange(1, count + 1) / count
-    ordered = np.sort(fit.standardised)
-    for size, color, label in ((-ordered, MEASURED, "shortfalls"), (ordered[::-1], "#e8a33d", "surpluses")):
-        axes.plot(size[size >= 0], share[size >= 0], color=color, label=label)
-    tail = np.geomspace(1 / count, 0.5, 200)
+    below = np.arange(1, count + 1) / (count + 1)
+    axes.plot(np.sort(fit.standardised), np.minimum(below, 1 - below), color=MEASURED, label="measured")
+    tail = np.geomspace(1 / (count + 1), 0.5, 200)
     for name, style in _compared(fit):
-        axes.plot(fit.shape(name).quantile(1 - tail), tail, **style)
+        axes.plot(fit.quantile(name, np.append(tail, 1 - tail[::-1])), np.append(tail, tail[::-1]), **style)
     axes.axhline(epsilon, color="black", linewidth=0.6, linestyle=":", label="epsilon")
-    axes.set(title="Tails", xlabel="size of error (sigmas)", ylabel="share of points beyond", yscale="log")
+    axes.set(
+        title="Tails: shortfalls left, surpluses right",
+        xlabel="error less bias (sigmas)",
+        ylabel="share of points beyond",
+        yscale="log",
+    )
