@@ -9,6 +9,10 @@ from numbers import Integral, Real
 from scenarios.problems import InputError
 
 MOST_COST_BLOCKS = 100
+CAPACITIES = ("existing", "optimised")
+# The formats that take each option, where that is not both of those that lack reserves and errors.
+MATPOWER, PYPSA, RTS_FORMAT = "MATPOWER cases", "PyPSA networks", "RTS-GMLC and folders in its format"
+TAKEN_BY = {"--capacities": (PYPSA,), "--all-equipment": (RTS_FORMAT,)}
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,8 @@ class Assumptions:
     reserve_premium: float | None = None  # up costs this share above the offer; down saves this share below
     curtailment_cost: float | None = None  # per MWh of load not served
     cost_blocks: int | None = None  # offer blocks for each quadratic cost curve
+    capacities: str | None = None  # of PyPSA's extendable components: "existing", or "optimised"
+    all_equipment: bool = False  # RTS-GMLC's battery and DC link too
 
     def __post_init__(self) -> None:
         for name in ("sigma_share", "reserve_share", "reserve_premium"):
@@ -28,10 +34,29 @@ class Assumptions:
         self._check(
             "cost_blocks", Integral, 1, MOST_COST_BLOCKS, f"a whole number from 1 to {MOST_COST_BLOCKS}"
         )
+        if self.capacities not in (None, *CAPACITIES, "optimized"):
+            raise InputError(f"--capacities is {self.capacities!r}", f"Give {' or '.join(CAPACITIES)}")
+        if self.all_equipment not in (None, True, False):
+            raise InputError(f"--all-equipment is {self.all_equipment!r}", "Give True or False")
 
     def given(self) -> tuple[str, ...]:
         """The command-line spelling of each option that is set."""
-        return tuple(_flag(entry.name) for entry in fields(self) if getattr(self, entry.name) is not None)
+        return tuple(
+            _flag(entry.name)
+            for entry in fields(self)
+            if getattr(self, entry.name) not in (None, entry.default)
+        )
+
+    def check_taken_by(self, kind: str | None, source: str) -> None:
+        """Refuse the options that a format, or with None a market's own tables, would pass over."""
+        takers = {flag: TAKEN_BY.get(flag, (MATPOWER, PYPSA)) for flag in self.given()}
+        if refused := [flag for flag, formats in takers.items() if kind not in formats]:
+            formats = takers[refused[0]]
+            raise InputError(
+                f"only {' and '.join(formats)} take {', '.join(flag for flag in refused if takers[flag] == formats)}",
+                "Leave that out, and edit the market's tables instead (gridsettle convert writes them)",
+                source,
+            )
 
     def _check(self, name: str, kind: type, low: float, high: float, wanted: str) -> None:
         value = getattr(self, name)

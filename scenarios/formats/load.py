@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from scenarios.builtin import BUILTIN_FOLDER, PAPER_CASES, RTS_GMLC
-from scenarios.formats.assumptions import Assumptions
+from scenarios.formats.assumptions import MATPOWER, PYPSA, RTS_FORMAT, Assumptions
 from scenarios.formats.folder import (
     SETTINGS_FILE,
     is_market_folder,
@@ -29,23 +29,22 @@ from scenarios.problems import InputError
 BUILTIN_NAMES = (*PAPER_CASES, RTS_GMLC)
 _CHOICES = (
     f"a built-in name ({', '.join(BUILTIN_NAMES)}), a market folder, an .xlsx workbook, "
-    "a MATPOWER .m file, an RTS-GMLC folder or a PyPSA CSV folder"
+    "a MATPOWER .m file, an RTS-GMLC folder, or a PyPSA .nc file or CSV folder"
 )
 
 
 def load_market(source: str | Path | Market, assumptions: Assumptions | None = None) -> Market:
-    """Read a built-in market by name, or a market folder, workbook, MATPOWER case, RTS-GMLC or PyPSA folder.
+    """Read a built-in market by name, or a market folder, workbook, MATPOWER case, RTS-GMLC or PyPSA grid.
 
     `assumptions` supply what a MATPOWER case or a PyPSA network lacks. A built-in name given as text wins
     over a folder of that name: write `./paper-1` for the folder.
     """
     assumptions = assumptions or Assumptions()
     if isinstance(source, Market):
-        _refuse(assumptions, source.settings.name)
+        assumptions.check_taken_by(None, source.settings.name)
         return source
     if source in BUILTIN_NAMES:
-        _refuse(assumptions, str(source))
-        return _builtin(str(source))
+        return _builtin(str(source), assumptions)
     path = user_path(source)
     try:
         read = _reader(path, str(source), assumptions)
@@ -54,21 +53,13 @@ def load_market(source: str | Path | Market, assumptions: Assumptions | None = N
     return read()
 
 
-def _builtin(name: str) -> Market:
+def _builtin(name: str, assumptions: Assumptions) -> Market:
+    assumptions.check_taken_by(None if name in PAPER_CASES else RTS_FORMAT, name)
     if name in PAPER_CASES:
         return read_folder(BUILTIN_FOLDER / name)
     from scenarios.formats.rts_gmlc.system import read_builtin_rts
 
-    return read_builtin_rts()
-
-
-def _refuse(assumptions: Assumptions, source: str) -> None:
-    if given := assumptions.given():
-        raise InputError(
-            f"only MATPOWER cases and PyPSA networks take {', '.join(given)}",
-            "Leave that out, and edit the market's tables instead (gridsettle convert writes them)",
-            source,
-        )
+    return read_builtin_rts(assumptions.all_equipment)
 
 
 def _reader(path: Path, spelling: str, assumptions: Assumptions) -> Callable[[], Market]:
@@ -81,9 +72,15 @@ def _reader(path: Path, spelling: str, assumptions: Assumptions) -> Callable[[],
     if path.suffix.lower() == ".m":
         from scenarios.formats.matpower.case import read_matpower
 
+        assumptions.check_taken_by(MATPOWER, spelling)
         return partial(read_matpower, path, assumptions)
+    if path.suffix.lower() in (".nc", ".nc4"):
+        from scenarios.formats.pypsa.network import read_pypsa
+
+        assumptions.check_taken_by(PYPSA, spelling)
+        return partial(read_pypsa, path, assumptions)
     if path.suffix.lower() in (".xlsx", ".xlsm", ".xls"):
-        _refuse(assumptions, spelling)
+        assumptions.check_taken_by(None, spelling)
         return partial(read_workbook, path)
     remedy = "Give the folder it is in" if is_market_folder(path.parent) else f"Give {_CHOICES}"
     raise InputError("a market cannot be read from this kind of file", remedy, spelling)
@@ -91,15 +88,16 @@ def _reader(path: Path, spelling: str, assumptions: Assumptions) -> Callable[[],
 
 def _folder_reader(folder: Path, assumptions: Assumptions) -> Callable[[], Market]:
     if is_market_folder(folder):
-        _refuse(assumptions, str(folder))
+        assumptions.check_taken_by(None, str(folder))
         return partial(read_folder, folder)
     from scenarios.formats.pypsa.network import is_pypsa_folder, read_pypsa
     from scenarios.formats.rts_gmlc.system import is_rts_folder, read_rts_folder
 
     if is_rts_folder(folder):
-        _refuse(assumptions, str(folder))
-        return partial(read_rts_folder, folder)
+        assumptions.check_taken_by(RTS_FORMAT, str(folder))
+        return partial(read_rts_folder, folder, assumptions.all_equipment)
     if is_pypsa_folder(folder):
+        assumptions.check_taken_by(PYPSA, str(folder))
         return partial(read_pypsa, folder, assumptions)
     raise InputError(
         f"the folder has no {SETTINGS_FILE}, and is neither an RTS-GMLC nor a PyPSA folder",
@@ -142,7 +140,7 @@ def _move_all_or_none(moves: Iterable[tuple[Path, Path]]) -> None:
 def write_market(market: Market, path: str | Path) -> None:
     """Write a market as a new or empty folder, or as a new workbook if the path ends in .xlsx."""
     path = user_path(path)
-    if path.suffix.lower() in (".csv", ".json", ".m", ".ods", ".toml", ".xls", ".xlsm", ".zip"):
+    if path.suffix.lower() in (".csv", ".json", ".m", ".nc", ".ods", ".toml", ".xls", ".xlsm", ".zip"):
         cause = f"a market cannot be written as a {path.suffix} file"
         raise InputError(cause, "Name a folder, or a workbook ending in .xlsx", str(path))
     as_workbook = path.suffix.lower() == ".xlsx"

@@ -25,6 +25,7 @@ DEFAULT_RESERVE_PREMIUM = 0.05
 LEAST_DEFAULT_CURTAILMENT_COST = 1000.0
 # Congestion can lift a bus price well above the dearest offer, and curtailing must stay dearer still.
 CURTAILMENT_OVER_DEAREST_OFFER = 10
+NO_RAMPS = (np.full(1, math.inf), np.full(1, math.inf))
 FARM_FUEL = re.compile(r"wind|solar|photovolt|(?<![a-z])(?:pv|wnd|sun)(?![a-z])", re.IGNORECASE)
 
 
@@ -38,6 +39,7 @@ class Unit:
     curve: Curve
     is_farm: bool
     installed_mw: float = math.inf  # of a farm, where the format knows it
+    ramps_mw: tuple[Floats, Floats] = NO_RAMPS  # the most it may rise and fall from the hour before
 
 
 @dataclass
@@ -56,32 +58,46 @@ class GridTables:
             if isinstance(cells, list) and cells and isinstance(cells[0], np.ndarray):
                 steady[column] = [cell[0] for cell in cells]
                 named = zip(columns["name"], cells, strict=True)
-                if varying := {name: cell for name, cell in named if len(cell) > 1 and np.ptp(cell)}:
+                if varying := {name: cell for name, cell in named if (cell[1:] != cell[0]).any()}:
                     self.series[f"{key}.{column}"] = pd.DataFrame(varying, self.times)
                     self.series[f"{key}.{column}"].attrs["source"] = origin.source
         self.tables[key] = pd.DataFrame(steady, origin.rows)
         self.tables[key].attrs["source"] = origin.source
+
+    def add_rows(self, key: str, source: str, rows: Sequence[tuple[int, Mapping[str, Any]]]) -> None:
+        """Add a table from its rows, each with its place in the file."""
+        columns = {column: [cells[column] for _, cells in rows] for column in (rows[0][1] if rows else ())}
+        self.add(key, Origin(source, np.array([row for row, _ in rows], dtype=np.int64)), columns)
 
     def note(self, text: str, names: Collection[str]) -> None:
         """Say something of some rows, if there are any."""
         if len(names):
             self.notes.append(f"{text}: {listed(names, 5)}.")
 
-    def market(self, units: Sequence[Unit], source: str, assumptions: Assumptions, **settings: Any) -> Market:
-        """Add the units, which come from the file `source`, and check the whole."""
+    def peak_total(self, key: str, column: str) -> float:
+        """The sum over a table's rows of each one's largest size, where that is finite."""
+        if not len(table := self.tables[key]):
+            return 0.0
+        peaks = table.set_index("name")[column].abs()
+        if (series := self.series.get(f"{key}.{column}")) is not None:
+            peaks.update(series.abs().max())
+        return float(peaks[np.isfinite(peaks)].sum())
+
+    def add_units(self, units: Sequence[Unit], source: str, assumptions: Assumptions) -> None:
+        """Add the units, which come from the file `source`, after all other tables."""
         self.note("Left out, as they can neither produce nor consume", [u.name for u in units if _is_idle(u)])
         units = [unit for unit in units if not _is_idle(unit)]
         _note_curves(self, [unit for unit in units if not unit.is_farm], assumptions)
         offers = [(unit.row, offer) for unit in units for offer in _offers(unit)]
         farms = [(unit.row, _farm(unit, assumptions)) for unit in units if unit.is_farm]
+        _add_ramps(self, [offer for _, offer in offers], units)
         _add_reserves(self, [offer for _, offer in offers], assumptions)
         _note_farms(self, [unit for unit in units if unit.is_farm], assumptions)
-        for key, rows in {"generators": offers, "renewables": farms}.items():
-            columns = {
-                column: [cells[column] for _, cells in rows] for column in (rows[0][1] if rows else ())
-            }
-            self.add(key, Origin(source, np.array([row for row, _ in rows], dtype=np.int64)), columns)
+        self.add_rows("generators", source, offers)
+        self.add_rows("renewables", source, farms)
         self.tables["loads"]["curtailment_cost"] = _curtailment_cost(self, units, assumptions)
+
+    def market(self, **settings: Any) -> Market:
         return build_market(**self.tables, series=self.series, settings=settings, notes=self.notes)
 
 
@@ -125,6 +141,18 @@ def _farm(unit: Unit, assumptions: Assumptions) -> dict[str, Any]:
         "capacity_mw": max(unit.installed_mw, forecast_mw.max()),
         "cost": cost,
     }
+
+
+def _add_ramps(grid: GridTables, offers: Sequence[dict[str, Any]], units: Sequence[Unit]) -> None:
+    """A ramp limits one offer, so it cannot hold the sum of a unit's blocks."""
+    ramped = [unit for unit in units if any(np.isfinite(ramp).any() for ramp in unit.ramps_mw)]
+    held = {unit.name: unit.ramps_mw for unit in ramped if not unit.is_farm and len(unit.curve.slopes) == 1}
+    grid.note(
+        "Ramp limits were left out for farms, and for units cut into blocks (--cost-blocks 1 keeps theirs)",
+        [unit.name for unit in ramped if unit.name not in held],
+    )
+    for offer in offers if held else ():
+        offer["ramp_up_mw"], offer["ramp_down_mw"] = held.get(offer["name"], NO_RAMPS)
 
 
 def _add_reserves(grid: GridTables, offers: Sequence[dict[str, Any]], assumptions: Assumptions) -> None:

@@ -41,9 +41,7 @@ def offer_notes(market: Market) -> list[str]:
                 "so the market will deploy upward and downward reserve there at once."
             )
     if names := [market.lines.name[row] for row in np.flatnonzero(market.lines.limit_mw == 0)]:
-        notes.append(
-            f"A limit_mw of 0 lets nothing flow on {listed(names, 5)}; an empty cell means no limit."
-        )
+        notes.append(f"A limit_mw of 0 lets nothing flow on {listed(names, 5)}; inf means no limit.")
     farms = market.renewables
     unused = (farms.degrees_of_freedom != farms.columns()["degrees_of_freedom"].default) & (
         np.array(farms.distribution, str) != "student_t"

@@ -46,7 +46,7 @@ def market_source(
         Argument(
             metavar="MARKET",
             help="paper-1 to paper-4, rts-gmlc, a market folder or workbook, a MATPOWER .m file, "
-            "or an RTS-GMLC or PyPSA folder.",
+            "a PyPSA .nc file, or an RTS-GMLC or PyPSA folder.",
         ),
     ],
     sigma_share: Annotated[float | None, Option(help=f"{_IMPORTS}sigma as a share of the forecast.")] = None,
@@ -56,10 +56,22 @@ def market_source(
     ] = None,
     curtailment_cost: Annotated[float | None, Option(help=f"{_IMPORTS}cost of a MWh not served.")] = None,
     cost_blocks: Annotated[int | None, Option(help=f"{_IMPORTS}offer blocks for a quadratic cost.")] = None,
+    capacities: Annotated[
+        str | None,
+        Option(
+            metavar="existing|optimised",
+            help="For PyPSA: extendable capacity as built, or as optimised (default).",
+        ),
+    ] = None,
+    all_equipment: Annotated[
+        bool, Option("--all-equipment", help="For RTS-GMLC: add the battery and the DC link.")
+    ] = False,
 ) -> Any:
     from scenarios import Assumptions, load_market
 
-    assumptions = Assumptions(sigma_share, reserve_share, reserve_premium, curtailment_cost, cost_blocks)
+    assumptions = Assumptions(
+        sigma_share, reserve_share, reserve_premium, curtailment_cost, cost_blocks, capacities, all_equipment
+    )
     return load_market(market, assumptions)
 
 

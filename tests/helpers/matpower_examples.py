@@ -11,8 +11,12 @@ def gen(at, high=200, low=0, status=1):
     return f"{at} 0 0 Inf -Inf 1 100 {status} {high} {low}"
 
 
-def branch(start=1, end=2, x=0.1, rate=0, tap=0, shift=0, status=1):
-    return f"{start} {end} 0.01 {x} 0 {rate} 0 0 {tap} {shift} {status} -360 360"
+def branch(start=1, end=2, x=0.1, rate=0, tap=0, shift=0, status=1, angles="-360 360"):
+    return f"{start} {end} 0.01 {x} 0 {rate} 0 0 {tap} {shift} {status} {angles}"
+
+
+def dcline(start=1, end=2, low=0, high=50, loss0=0, loss1=0, status=1):
+    return f"{start} {end} {status} 0 0 0 0 1 1 {low} {high} 0 0 0 0 {loss0} {loss1}"
 
 
 def linear(price):
@@ -57,7 +61,7 @@ EVERYTHING = case(
         "1 0 0 3 0 0 30 1500 60 2400",
     ],
     tail="mpc.genfuel = {'coal'; 'ng'; 'wind'; 'ng'; 'ng'; 'ng'; 'oil'};\n"
-    "mpc.dcline = [1 3 1 10 10];\nmpc.reserves.req = 25; % MW\n",
+    f"mpc.dcline = [{dcline(1, 3, 5, 10, 2, 0.5)}; {dcline(status=0)}];\nmpc.reserves.req = 25; % MW\n",
 )
 
 

@@ -10,13 +10,18 @@ from pathlib import Path
 import numpy as np
 
 from scenarios.arrays import Flags, Floats
+from scenarios.formats.angles import AngleLimits
 from scenarios.formats.offers import GridTables
-from scenarios.formats.pypsa.files import Component
+from scenarios.formats.pypsa.components import Component
+from scenarios.formats.pypsa.parts import Network, scaled
+from scenarios.formats.pypsa.source import CsvFolder
 from scenarios.market.checks import badly_sized
 from scenarios.names import quoted
 from scenarios.tables.frames import Origin, first_true
 
 BASE_MVA = 100.0
+# The first versions of PyPSA whose optimisation heeds phase_shift, and v_ang_max.
+SHIFTS_BIND_FROM, ANGLES_BIND_FROM = (1, 3), (1, 4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,47 +30,52 @@ class Branches:
     reactance: Floats  # per unit of BASE_MVA
     rating_mva: Floats
     shift_deg: Floats
+    is_ac: Flags | bool = True
 
 
-def capacity(grid: GridTables, component: Component, attribute: str, built: Floats) -> Floats:
-    """The capacity as built or, where it is extendable, as PyPSA last chose it."""
-    extendable = component.flags(f"{attribute}_extendable")
-    chosen = component.numbers(f"{attribute}_opt", 0.0, unlimited=bool(np.isinf(built).any()))
-    # PyPSA exports no column that is all zeros, so the dispatch is the sign of a solved network.
-    is_solved = chosen.any() or (component.folder / "generators-p.csv").exists()
-    if (at := first_true(extendable)) is not None and not is_solved:
-        raise component.origin.error(
-            f"{quoted(component.names[at])} is extendable, and the network holds no optimised capacity",
-            f"Optimise the network before exporting it, or set {attribute}_extendable to False",
-            at,
-        )
-    grid.note(f"Extendable {component.kind} were fixed at their {attribute}_opt", component.where(extendable))
-    return np.where(extendable, chosen, built)
-
-
-def add_branches(grid: GridTables, buses: Component, lines: Component, transformers: Component) -> None:
+def add_branches(grid: GridTables, network: Network) -> None:
     """Add lines and transformers alike as the market's lines."""
+    buses, lines, transformers = network["buses"], network["lines"], network["transformers"]
+    for component in (lines, transformers):
+        is_typed = np.array(list(map(bool, component.text("type"))), dtype=bool)
+        component.leave_out(
+            is_typed & (component.numbers("num_parallel", 1.0) == 0), "whose num_parallel is 0"
+        )
     with np.errstate(all="ignore"):  # a division by zero is refused below, naming its row
         both = (_lines(grid, lines, buses), _transformers(grid, transformers))
-    limits_mw = []
+    if network.version < SHIFTS_BIND_FROM:
+        shifted = transformers.where(both[1].shift_deg != 0)
+        grid.note(f"phase_shift was left out, as {network.optimiser} leaves it out", shifted)
+        both[1].shift_deg[:] = 0.0
     for branches in both:
-        component = branches.component
         _check_reactance(branches)
-        angle_limited = np.isfinite(component.numbers("v_ang_max", math.inf))
-        grid.note("Angle limits (v_ang_max) were left out", component.where(angle_limited))
-        ratings_mva = capacity(grid, component, "s_nom", branches.rating_mva)
-        for rating_mva, share in zip(ratings_mva, component.hourly("s_max_pu", 1.0), strict=True):
-            limits_mw.append(rating_mva * share if rating_mva < math.inf else np.full(1, math.inf))
-    ends = [np.r_[lines.look_up(end, buses), transformers.look_up(end, buses)] for end in ("bus0", "bus1")]
     columns = {
         "name": lines.names + transformers.names_apart_from(lines.names, "transformer"),
-        "from_bus": [buses.names[bus] for bus in ends[0]],
-        "to_bus": [buses.names[bus] for bus in ends[1]],
+        "from_bus": lines.bus_names("bus0", buses) + transformers.bus_names("bus0", buses),
+        "to_bus": lines.bus_names("bus1", buses) + transformers.bus_names("bus1", buses),
         "reactance": np.concatenate([branches.reactance for branches in both]),
-        "limit_mw": limits_mw,
+        "limit_mw": [limit for branches in both for limit in _limits_mw(grid, network, branches)],
         "shift_deg": np.concatenate([branches.shift_deg for branches in both]),
     }
-    grid.add("lines", Origin(str(lines.folder)), columns)
+    grid.add("lines", Origin(str(network.source.path)), columns)
+
+
+def _limits_mw(grid: GridTables, network: Network, branches: Branches) -> list[Floats]:
+    component = branches.component
+    ratings_mva = network.capacity(component, "s_nom", branches.rating_mva)
+    grid.note(
+        f"An s_nom of 0, PyPSA's default, lets nothing flow; s_nom = inf lifts the limit of these {component.label}",
+        component.where(ratings_mva == 0),
+    )
+    limits_mw = list(map(scaled, ratings_mva, component.hourly("s_max_pu", 1.0)))
+    most_deg = np.where(branches.is_ac, component.numbers("v_ang_max", math.inf), math.inf)
+    if network.version < ANGLES_BIND_FROM:
+        limited = component.where(np.isfinite(most_deg))
+        grid.note(f"v_ang_max was left out, as {network.optimiser} leaves it out", limited)
+        return limits_mw
+    angles = AngleLimits(-most_deg, most_deg, branches.shift_deg, branches.reactance / BASE_MVA)
+    widest_mw = angles.flow_limits_mw(grid, component.names, np.array([limit.max() for limit in limits_mw]))
+    return list(map(np.minimum, limits_mw, widest_mw))
 
 
 def _lines(grid: GridTables, lines: Component, buses: Component) -> Branches:
@@ -78,7 +88,9 @@ def _lines(grid: GridTables, lines: Component, buses: Component) -> Branches:
     start = lines.look_up("bus0", buses)
     is_ac = np.array(buses.text("carrier", "AC"))[start] == "AC"
     reactance = np.where(is_ac, x_ohm, r_ohm) * BASE_MVA / buses.numbers("v_nom", 1.0)[start] ** 2
-    return Branches(lines, reactance, lines.numbers("s_nom", 0.0, unlimited=True), np.zeros(len(lines)))
+    return Branches(
+        lines, reactance, lines.numbers("s_nom", 0.0, unlimited=True), np.zeros(len(lines)), is_ac
+    )
 
 
 def _transformers(grid: GridTables, transformers: Component) -> Branches:
@@ -121,20 +133,20 @@ def _check_reactance(branches: Branches) -> None:
 def _type_values(
     grid: GridTables, branches: Component, kind: str, attributes: tuple[str, ...]
 ) -> tuple[Flags, dict[str, Floats]]:
-    """Which rows have a type, and its values by row. PyPSA leaves its standard types out of a folder."""
+    """Which rows have a type, and its values by row. PyPSA leaves its standard types out of an export."""
     wanted = branches.text("type")
     known = {"": np.zeros(len(attributes))}
-    for folder in (branches.folder, _standard_types_folder()):
-        if folder is not None and (missing := set(wanted).difference(known)):
-            types = Component(folder, kind, branches.snapshots, grid.notes)
+    for source in (branches.source, _standard_types()):
+        if source is not None and (missing := set(wanted).difference(known)):
+            types = Component(source, kind, branches.snapshots, grid.notes)
             values = np.column_stack([types.numbers(attribute, 0.0) for attribute in attributes])
             found = {name: row for name, row in zip(types.names, values, strict=True) if name in missing}
             known |= found
-            if folder != branches.folder:
+            if source is not branches.source:
                 grid.note("Standard types were read from the installed PyPSA", found)
     if (at := next((row for row, name in enumerate(wanted) if name not in known), None)) is not None:
         raise branches.origin.error(
-            f"the type {quoted(wanted[at])} is not in {kind}.csv, nor a standard type of an installed PyPSA",
+            f"the type {quoted(wanted[at])} is not among the network's {kind}, nor those of an installed PyPSA",
             "Export the network with export_standard_types=True",
             at,
         )
@@ -142,7 +154,7 @@ def _type_values(
     return np.array(list(map(bool, wanted)), dtype=bool), dict(zip(attributes, by_row.T, strict=True))
 
 
-def _standard_types_folder() -> Path | None:
+def _standard_types() -> CsvFolder | None:
     """Found without importing PyPSA, which is slow and need not be installed."""
     spec = find_spec("pypsa")
-    return Path(spec.origin).parent / "data" / "standard_types" if spec and spec.origin else None
+    return CsvFolder(Path(spec.origin).parent / "data" / "standard_types") if spec and spec.origin else None

@@ -12,7 +12,17 @@ import sim
 from scenarios import Assumptions, InputError, write_market
 from scenarios.formats.curves import piecewise_curve, polynomial_curve
 from scenarios.problems import InfeasibleError
-from tests.helpers.matpower_examples import EVERYTHING, TWO_BUS_COST, branch, bus, case, gen, linear, reader
+from tests.helpers.matpower_examples import (
+    EVERYTHING,
+    TWO_BUS_COST,
+    branch,
+    bus,
+    case,
+    dcline,
+    gen,
+    linear,
+    reader,
+)
 
 
 @pytest.fixture(scope="module")
@@ -225,7 +235,9 @@ def test_an_option_out_of_range_is_refused(option):
         ("not convex", "at most 300 an hour: gen7."),
         ("are farms", ": gen3."),
         ("minimum output was left out", ": gen3."),
-        ("DC lines", ": mpc.dcline."),
+        ("Left out the DC lines", ": dcline1-2."),
+        ("(loss0) of 2 MW", ": dcline1-3."),
+        ("a flow that it must carry", ": dcline1-3."),
         ("Not read", ": mpc.reserves.req."),
         ("No unit offers reserve", "gives them some."),
         ("Curtailing load costs 1,000", "(--curtailment-cost)."),
@@ -248,3 +260,39 @@ def test_the_converted_folder_clears_to_the_same_result(read, tmp_path):
     assert converted.expected_cost == imported.expected_cost
     assert converted.buses.equals(imported.buses)
     assert converted.participants.equals(imported.participants)
+
+
+TWO_DEGREES_MW = math.radians(2) * 100 / 0.1
+
+
+@pytest.mark.parametrize(
+    ("line", "flow_mw"),
+    [
+        (branch(angles="-2 2"), TWO_DEGREES_MW),
+        (branch(2, 1, angles="-2 2"), TWO_DEGREES_MW),
+        (branch(x=0.05, tap=2, angles="-2 2"), TWO_DEGREES_MW),
+        (branch(shift=-1, angles="-3 1"), TWO_DEGREES_MW),
+        (branch(rate=20, angles="-2 2"), 20),
+        (branch(angles="0 0"), 100),
+    ],
+)
+def test_an_angle_limit_limits_the_flow(read, line, flow_mw):
+    market = read(case(branch=[line]))
+    assert cost_of(market) == pytest.approx(10 * flow_mw + 30 * (100 - flow_mw))
+    assert not any("may pass" in note for note in market.notes)
+
+
+@pytest.mark.parametrize("angles", ["-360 2", "-9 2", "0 30"])
+def test_a_line_whose_angle_limits_differ_by_direction_is_named(read, angles):
+    assert note_on(read(case(branch=[branch(angles=angles)])), "may pass").endswith(": line1-2.")
+
+
+def test_a_curved_cost_of_a_dc_line_is_named(read):
+    market = read(case(dcline=[dcline()], dclinecost=["2 0 0 3 0.1 4 0"]))
+    assert note_on(market, "mpc.dclinecost was left out").endswith(": dcline1-2.")
+
+
+@pytest.mark.parametrize("option", [{"capacities": "existing"}, {"all_equipment": True}])
+def test_an_option_of_another_format_is_refused(read, option):
+    with pytest.raises(InputError, match="take --" + next(iter(option)).replace("_", "-")):
+        read(case(), **option)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from scenarios import InputError
 from scenarios.market.build import fingerprint
-from tests.helpers.matpower_examples import EVERYTHING, branch, bus, case, gen, linear, reader
+from tests.helpers.matpower_examples import EVERYTHING, branch, bus, case, dcline, gen, linear, reader
 
 
 @pytest.fixture(scope="module")
@@ -42,26 +42,85 @@ def test_another_spelling_gives_the_same_market(read, spelling):
     assert fingerprint(read(SPELLINGS[spelling](case()))) == fingerprint(read(case()))
 
 
-RESCALING = """%% convert from ohms and kW
-[PQ, PV, REF, NONE, BUS_I, BUS_TYPE, PD, QD, ...
-    GS, BS] = idx_bus;
-Vbase = mpc.bus(1, 10) * 1e3;
+IN_KW = {"bus": [bus(1, kind=3), bus(2, load=100_000)]}
+OHMS_AND_KW = """%% convert from ohms and kW
+[PQ, PV, REF, NONE, BUS_I, BUS_TYPE, PD, QD, GS, BS, BUS_AREA, VM, ...
+    VA, BASE_KV] = idx_bus;
+[F_BUS, T_BUS, BR_R, BR_X] = idx_brch;
+volts = mpc.bus(1, BASE_KV) * 1e3;  % in V
+watts = mpc.baseMVA * 1e6;
+mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R BR_X]) / (volts^2 / watts);
 mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;
 """
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        case(OHMS_AND_KW, branch=[branch(x=52.9, rate=30)], **IN_KW),
+        case("mpc.bus(:,3) = mpc.bus(:,3)/1000;", **IN_KW),
+        case("mpc.bus(:, 3:4) = 1e-3 * mpc.bus(:, 3 : 4)", **IN_KW),
+        case("define_constants; k = 10^-3, mpc.bus(:, PD) = mpc.bus(:, PD) .* k;", **IN_KW),
+        case("mpc.bus(:,3) = mpc.bus(:,3)./10; mpc.bus(:,3) = -mpc.bus(:,3) / -10^2;", **IN_KW),
+        case("[a, b, c, d, e, f, P] = idx_bus;\nmpc.bus(:, P) = mpc.bus(:, P) / (999 + 1);", **IN_KW),
+        case(
+            "pf = 1e-3;\nmpc.bus(:,4) = mpc.bus(:,3) * sin(acos(pf));\nmpc.bus(:,3) = mpc.bus(:,3) * pf;",
+            **IN_KW,
+        ),
+        case("define_constants\nmpc.gen(:, PMAX) = mpc.gen(:, PMAX) * 2;", gen=[gen(1, 100), gen(2, 100)]),
+        case(base="300/3", branch=[branch(x="1/sqrt(100)", rate=30)]),
+    ],
+    ids=lambda text: "",
+)
+def test_scaling_by_a_constant_is_read(read, text):
+    market = read(text)
+    assert market.settings.base_mva == 100
+    assert market.loads.demand_mw == pytest.approx([100])
+    assert market.lines.reactance == pytest.approx([0.1])
+    assert market.generators.capacity_mw == pytest.approx([200, 200])
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "mpc.bus(:, 3) = mpc.bus(:, 3) + 5;",
+        "mpc.bus(:, 3) = mpc.bus(:, 3) .^ 2;",
+        "mpc.bus(:, 3) = mpc.bus(:, 3) .* mpc.bus(:, 8);",
+        "mpc.bus(:, 3) = 1 ./ mpc.bus(:, 3);",
+        "mpc.bus(:, 3) = sqrt(mpc.bus(:, 3));",
+        "mpc.bus(:, 3) = mpc.bus(:, 3) / 0;",
+        "mpc.bus(:, 3) = mpc.bus(:, 3) * 2^3^2;",
+        "mpc.bus(:, 3) = mpc.bus(:, 3) * unknown;",
+        "mpc.bus(:, 3) = mpc.bus(:, 3) * rand(1);",
+        "mpc.bus(:, 3) = mpc.bus(:, 3)' * 2;",
+        "mpc.bus(:, 3) = mpc.bus(:, 3:4) * 2;",
+        "mpc.bus(:, 99) = mpc.bus(:, 3) * 2;",
+        "mpc.bus(:, 3) = [];",
+        "mpc.bus(2, 3) = 0;",
+        "if 0, mpc.bus(:, 3) = mpc.bus(:, 3) * 2; end",
+        "for k = 1:2\nmpc.bus(:, 3) = mpc.bus(:, 3) * 2;\nend",
+    ],
+)
+def test_other_code_is_refused_by_its_line(read, code):
+    with pytest.raises(InputError, match="savecase") as refusal:
+        read(case(code))
+    assert refusal.value.row == case().count("\n") + 1
+
+
+@pytest.mark.parametrize(
     ("text", "cause", "culprit"),
     [
-        (case(RESCALING), "changes the case by code", "/ 1e3"),
-        (case("mpc.branch(:, 4) = 2 * mpc.branch(:, 4);"), "changes the case by code", "= 2 *"),
+        (case(branch=[branch(angles="77 5")]), "above its angmax", "77"),
+        (case(dcline=[dcline(low=77)]), "Pmin of dcline1-2 is 77", "77"),
+        (case(dcline=[dcline(loss1=77)]), "nothing would arrive", "77"),
+        (case("mpc.branch(:, 4) = 2 + mpc.branch(:, 4);"), "changes the case by code", "= 2 +"),
         (case("mpc = scale_load(2, mpc);"), "code is never run", "scale_load"),
         (case("mpc.baseMVA = 10;"), "already set in row 3", "= 10;"),
         (case().replace("];", "] / 1000;", 1), "code is never run", "mpc.bus"),
         (case().replace("];", "]';", 1), "code is never run", "mpc.bus"),
         (case().replace("];", "", 1), "not closed", "mpc.bus"),
         (case(base=0), "not one number above zero", "baseMVA"),
-        (case(branch=[branch(x="1/3")]), "not a plain number", "1/3"),
+        (case(branch=[branch(x="1/z")]), "not a plain number", "1/z"),
         (case(branch=[branch(x=0)]), "'line1-2' has a reactance of 0", "0.01 0 "),
         (case(branch=[branch(rate=-5)]), "limit_mw of 'line1-2' is -5", "-5"),
         (case(branch=[branch(end=77)]), "bus 77, which is not among the buses", "77"),

@@ -9,6 +9,8 @@ import pytest
 
 import sim
 from scenarios import Assumptions, InputError, load_market, write_market
+from scenarios.market.build import fingerprint
+from tests.helpers.pypsa_examples import SOLVED, TWO_LOADS, day_cost, generator, reader, snapshots
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pypsa.networks", "ignore::FutureWarning")
 
@@ -58,20 +60,22 @@ def solved(tmp_path_factory):
     network.export_to_csv_folder(folder / "before")
     assert network.optimize(log_to_console=False, include_objective_constant=False) == ("ok", "optimal")
     network.export_to_csv_folder(folder / "after")
+    network.export_to_netcdf(folder / "after.nc")
     return network, folder
 
 
-def day_cost(market):
-    return sim.clear(market).hours["expected_cost"].sum()
-
-
-@pytest.mark.parametrize("export", ["before", "after"])
+@pytest.mark.parametrize("export", ["before", "after", "after.nc"])
 def test_a_network_clears_to_the_cost_and_prices_of_pypsa(solved, export):
     network, folder = solved
     assert day_cost(folder / export) == pytest.approx(network.objective, abs=0.01)
     prices = network.buses_t.marginal_price.iloc[0]
     assert prices.round(3).nunique() == len(prices)
     assert sim.clear(folder / export).buses["day_ahead_price"].to_dict() == pytest.approx(prices.to_dict())
+
+
+def test_a_netcdf_file_and_a_folder_are_the_same_market(solved):
+    folder = solved[1]
+    assert fingerprint(load_market(folder / "after.nc")) == fingerprint(load_market(folder / "after"))
 
 
 def test_the_converted_folder_clears_to_the_same_cost(solved, tmp_path):
@@ -120,50 +124,27 @@ def test_a_folder_saved_again_by_a_german_spreadsheet_clears_the_same(solved, tm
     assert day_cost(tmp_path) == pytest.approx(network.objective, abs=0.01)
 
 
-SMALL = {
-    "buses": "name\na\nb",
-    "lines": "name,bus0,bus1,x,s_nom\nab,a,b,0.1,100",
-    "generators": "name,bus,p_nom,marginal_cost\ng,a,100,10",
-    "loads": "name,bus,p_set\nd,b,50",
-}
-TWO_LOADS = {"loads-p_set": ",d\n0,10\n1,20"}
-
-
-def snapshots(*rows):
-    return {"snapshots": ",snapshot,objective\n" + "\n".join(f"{n},{row}" for n, row in enumerate(rows))}
-
-
-def generator(columns, cells):
-    return {"generators": f"name,bus,p_nom,marginal_cost,{columns}\ng,a,100,10,{cells}"}
-
-
 @pytest.fixture
 def small(tmp_path):
-    def read(files):
-        for name, text in (SMALL | files).items():
-            (tmp_path / f"{name}.csv").write_text(text + "\n")
-        return load_market(tmp_path)
-
-    return read
+    return reader(tmp_path)
 
 
 @pytest.mark.parametrize(
     ("files", "cost", "note"),
     [
         (snapshots("2024-01-01 00:00,3", "2024-01-01 03:00,2") | TWO_LOADS, 300 + 400, "repeated for each"),
-        (snapshots("2024-01-01 00:00,9", "2024-01-01 01:00,9") | TWO_LOADS, 300, "weightings were left out"),
+        (snapshots("2024-01-01 00:00,9", "2024-01-01 01:00,9") | TWO_LOADS, 9 * 300, "9 times over"),
         (snapshots("t1,1", "t2,1") | TWO_LOADS, 300, "have no dates"),
         (generator("marginal_cost_quadratic", "0.1"), 500 + (160 + 360) / 2, "cut into 5 blocks"),
         (generator("committable,p_min_pu", "True,0.9"), 500, "Commitment"),
-        (generator("ramp_limit_up", "0.1"), 500, "Ramp limits were left out: g"),
-        (generator("e_sum_max", "5"), 500, "Energy limits"),
+        (generator("e_sum_max", "5"), 500, "e_sum_max was left out"),
         (generator("capital_cost", "5"), 500, "Not read of the generators: capital_cost."),
         (generator("p_maxpu", "0.1"), 500, "p_maxpu (if it is p_max_pu, rename it)"),
         ({"loads-pset": ",d\n0,10"}, 500, "loads-pset.csv (if it is p_set, rename it)"),
         ({"loads-q_set": ",d\n0,10"}, 500, "Not read of the loads: loads-q_set.csv."),
-        ({"storage_units": "name,bus\nlake,a"}, 500, "Left out the storage units: lake"),
+        ({"storage_units": "name,bus\nlake,a"}, 500, "storage units of no capacity: lake"),
         ({"global_constraints": "name,constant\nco2,0"}, 500, "Left out the global constraints: co2"),
-        ({"links": "name,bus0,bus1\ncable,a,b"}, 500, "Left out the links: cable"),
+        ({"processes": "name,bus0,bus1\nkiln,a,b"}, 500, "Left out the processes: kiln"),
         (
             {"lines": "name,bus0,bus1,x,s_nom,s_nom_extendable,s_nom_opt\nab,a,b,0.1,1,True,60"},
             500,
@@ -190,15 +171,18 @@ def test_flows_between_dc_buses_divide_by_resistance(small):
         ({"loads": "name,bus,p_set\nd,b,5\nd,a,5"}, "loads", "'d' is repeated"),
         ({"lines": "name,bus0,bus1,s_nom\nab,a,b,100"}, "lines", "reactance of 'ab' comes to 0"),
         ({"transformers": "name,bus0,bus1,x\nt,a,b,0.1"}, "transformers", "reactance of 't' comes to inf"),
-        ({"lines": "name,bus0,bus1", "links": "name,bus0,bus1\ncable,a,b"}, "links", "'cable' are all that"),
+        ({"lines": "name", "links": "name,bus0,bus1,bus2\nchp,a,b,b"}, "links", "'chp' are all that"),
         (generator("p_nom_extendable", "True"), "generators", "no optimised capacity"),
         (generator("p_min_pu,p_max_pu", "0.6,0.5"), "generators", "above p_max_pu"),
         (generator("marginal_cost_quadratic", "-1"), "generators", "not convex"),
         (generator("sign", "0"), "generators", "sign of 'g' is 0"),
         (generator("active", "maybe"), "generators", "active is 'maybe'"),
         ({"generators-marginal_cost-pw": "name,g"}, "generators-marginal_cost-pw", "piecewise"),
-        (snapshots("2024-01-01 00:00,1", "2024-01-01 00:15,1"), "snapshots", "15 minutes after"),
-        (snapshots("2024-01-01,1", "2024-01-02,1", "2024-06-01,1"), "snapshots", "step between snapshots"),
+        (snapshots("t1,1", "t2,-1"), "snapshots", "objective is -1"),
+        (snapshots("t1,0", "t2,0"), "snapshots", "no weight"),
+        ({"scenarios": "scenario,weight\nwet,0.5\ndry,0.5"}, "scenarios", "has scenarios"),
+        (generator("p_nom_extendable", "True") | {"generators-p": ",g\n0,50"}, "generators", "no optimised"),
+        (generator("p_nom_extendable,p_nom_min", "True,5") | SOLVED, "generators", "no optimised"),
         ({"snapshots": ",period,timestep,objective\n0,2030,now,1"}, "snapshots", "investment periods"),
         (TWO_LOADS, "loads-p_set", "2 rows for the 1 snapshots"),
         ({"loads-p_set": ",e\n0,10"}, "loads-p_set", "'e'"),

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from scenarios import InputError, load_market, market_tables, write_market
+from scenarios import Assumptions, InputError, load_market, market_tables, write_market
 from scenarios.market.build import fingerprint, first_days
 from scenarios.wind.errors import ErrorModel
 from sim import fit
@@ -187,3 +187,13 @@ def test_a_series_that_looks_per_unit_is_noted(tmp_path):
 def test_a_broken_folder_is_refused_at_its_file_and_row(tmp_path, change, message):
     with pytest.raises(InputError, match=message):
         load_market(system(tmp_path, *change))
+
+
+def test_a_storage_unit_needs_its_volume_only_with_all_equipment(tmp_path):
+    folder, everything = system(tmp_path), Assumptions(all_equipment=True)
+    assert not len(load_market(folder).storage)
+    with pytest.raises(InputError, match="'battery' has no volume"):
+        load_market(folder, everything)
+    volumes = "GEN UID,Max Volume GWh,position\nbattery,0.2,head\nbattery,9,tail\n"
+    (folder / "RTS_Data/SourceData/storage.csv").write_text(volumes)
+    assert load_market(folder, everything).storage.energy_mwh == pytest.approx([200])
