@@ -122,7 +122,7 @@ def read_market(readers: Mapping[str, TableReader], settings: Settings, notes: l
             frames[key] = _fixed_frame(table, _HOLDS_NUMBERS[key])
         elif key in SERIES_KEYS:
             table = readers[key](EXPECTED_HEADERS)
-            frames[key] = series_frame(table, settings.timezone)
+            frames[key] = series_frame(table, settings)
         elif key == "correlation":
             table = readers[key](())
             frames[key] = _correlation_frame(table)

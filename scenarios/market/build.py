@@ -83,12 +83,12 @@ def build_market(
     participants, declared = _participants(drafts), listed_buses(buses)
     bus_names = known_buses(declared, [drafts["lines"], drafts["links"]], participants)
     tables: dict[str, Any] = {key: finish_table(key, draft, bus_names) for key, draft in drafts.items()}
+    farms, all_notes, zone = tables["renewables"], list(notes), time_zone(checked.timezone)
     timed = {
-        key: timed_column(key, series[key], tables[key.partition(".")[0]].name, time_zone(checked.timezone))
+        key: timed_column(key, series[key], tables[key.partition(".")[0]].name, zone, all_notes)
         for key in SERIES_KEYS
         if key in series and np.shape(series[key])[1:] != (0,)
     }
-    farms, all_notes = tables["renewables"], list(notes)
     joined = join_series(timed, farms.name)
     for key, table in tables.items():
         check_numbers(key, table, drafts[key].origin, series_of(key, timed))

@@ -8,13 +8,14 @@ from datetime import UTC, tzinfo
 import numpy as np
 import pandas as pd
 
-from scenarios.market.checks import TimedColumn, check_series_cells
+from scenarios.market.checks import NON_NEGATIVE, TimedColumn, check_series_cells
 from scenarios.market.model import HourlyColumn, Series
 from scenarios.market.schema import TABLES
 from scenarios.names import quoted, suggestion
 from scenarios.problems import InputError
 from scenarios.tables.clock import check_years, to_utc
 from scenarios.tables.frames import Origin, first_true, frozen, match_names, number_block
+from scenarios.tables.steps import HOUR, HOUR_US, duration, lengths_us, minutes, usual_gap_us
 
 TIME = "time"
 ACTUAL = "renewables.actual_mw"
@@ -27,7 +28,6 @@ SERIES_KEYS = (
     ),
     ACTUAL,
 )
-HOUR = pd.Timedelta(hours=1)
 
 
 def check_series_keys(frames: Mapping[str, pd.DataFrame]) -> None:
@@ -46,8 +46,10 @@ def _real_times(frame: pd.DataFrame, zone: tzinfo, origin: Origin) -> pd.Datetim
     return times.tz_convert(zone).as_unit("us")
 
 
-def timed_column(key: str, frame: pd.DataFrame, names: Sequence[str], zone: tzinfo) -> TimedColumn:
-    """One series, sorted by time and by name."""
+def timed_column(
+    key: str, frame: pd.DataFrame, names: Sequence[str], zone: tzinfo, notes: list[str]
+) -> TimedColumn:
+    """One series, sorted by time and by name: by hour, or at one step if it is measured output."""
     origin = Origin.of(frame, f"series {key}")
     rows = match_names(frame.columns, names, key.partition(".")[0], Origin(origin.source))
     if any(names[row] == TIME for row in rows):
@@ -62,19 +64,52 @@ def timed_column(key: str, frame: pd.DataFrame, names: Sequence[str], zone: tzin
     if (at := first_true(np.diff(times.asi8) == 0)) is not None:
         remedy = "Keep one row for each time; if the clock goes back here, set the market's timezone"
         raise origin.error(f"the time {column.when(at + 1)} is repeated", remedy, at + 1)
-    return column
+    column = _at_one_step(column, notes)
+    return column if key == ACTUAL or _step(column) == HOUR else _by_hour(key, column, names, notes)
 
 
-def _step(key: str, column: TimedColumn) -> pd.Timedelta:
-    """An hour, or for measured output its usual step. Anything longer will show as a missing time."""
-    gaps, counts = np.unique(np.diff(column.times.asi8), return_counts=True)
-    step = min(HOUR, pd.Timedelta(microseconds=gaps[counts.argmax()])) if len(gaps) else HOUR
-    found = f"the series has a step of {step.total_seconds() / 60:g} minutes"
-    if key != ACTUAL and step != HOUR:
-        raise column.origin.error(found, f"Average it to hours: only {ACTUAL} may have a shorter step")
+def _step(column: TimedColumn) -> pd.Timedelta:
+    """The usual step, up to an hour. Anything longer will show as a missing time."""
+    step = min(HOUR, duration(usual_gap_us(column.times.asi8)))
     if HOUR % step:
-        raise column.origin.error(found, "Use a step that divides an hour, such as 5 or 15 minutes")
+        remedy = "Use a step that divides an hour, such as 5 or 15 minutes"
+        raise column.origin.error(f"the series has a step of {minutes(step)}", remedy)
     return step
+
+
+def _at_one_step(column: TimedColumn, notes: list[str]) -> TimedColumn:
+    """Where the step changes on the way, the value of a longer one is repeated."""
+    lengths = lengths_us(column.times.asi8)
+    steps = np.unique(lengths)
+    if len(steps) == 1 or (HOUR_US % steps).any():
+        return column
+    shortest = np.gcd.reduce(steps)
+    order = np.repeat(np.arange(len(lengths)), lengths // shortest)
+    within = (np.arange(len(order)) - np.searchsorted(order, order)) * shortest
+    found = " and ".join(minutes(duration(step)) for step in steps)
+    notes.append(f"{column.origin.source}: it has steps of {found}; each value holds through its own.")
+    times = column.times[order] + within.astype("timedelta64[us]")
+    return TimedColumn(column.rows, frozen(column.values[order]), times, column.origin.reordered(order))
+
+
+def _by_hour(key: str, column: TimedColumn, names: Sequence[str], notes: list[str]) -> TimedColumn:
+    step, first = _step(column), column.times[0]
+    start = first - pd.Timedelta(minutes=first.minute, seconds=first.second, microseconds=first.microsecond)
+    if first != start:
+        remedy = "Start on the hour; if the times are the ends of intervals, head them 'interval end'"
+        raise column.origin.error(f"the series starts within an hour, at {column.when(0)}", remedy, 0)
+    _check_cover(column, step, first, first + ((column.times[-1] - first) // HOUR + 1) * HOUR)
+    table, _, name = key.partition(".")
+    kind = TABLES[table].columns()[name]
+    # Before a mean can hide a bad cell.
+    signed, gaps = name not in NON_NEGATIVE.get(table, ()), kind.may_stay_empty and not kind.follows
+    check_series_cells(column, name, names, kind.unlimited, signed, gaps)
+    notes.append(f"{column.origin.source}: averaged from {minutes(step)} to hours.")
+    parts = column.values.reshape(-1, HOUR // step, len(column.rows))
+    # Held within the values' range, so that rounding cannot lift a mean above a limit that they keep.
+    means = np.clip(parts.mean(axis=1), parts.min(axis=1), parts.max(axis=1))
+    firsts = np.arange(0, len(column.times), HOUR // step)
+    return TimedColumn(column.rows, frozen(means), column.times[firsts], column.origin.reordered(firsts))
 
 
 def _check_cover(column: TimedColumn, step: pd.Timedelta, first: pd.Timestamp, end: pd.Timestamp) -> None:
@@ -99,7 +134,7 @@ def join_series(columns: Mapping[str, TimedColumn], farms: Sequence[str]) -> Ser
     """The series as one, once each is seen to cover the hours of all."""
     if not columns:
         return None
-    steps = {key: _step(key, column) for key, column in columns.items()}
+    steps = {key: _step(column) for key, column in columns.items()}
     first = min(column.times[0] for column in columns.values())
     hour_count = int(max((column.times[-1] - first) // HOUR for column in columns.values())) + 1
     for key, column in columns.items():

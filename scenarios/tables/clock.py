@@ -22,19 +22,33 @@ def check_years(times: pd.DatetimeIndex, origin: Origin) -> None:
         raise origin.error(f"the year {times[at].year} is out of range", remedy, at)
 
 
-def to_utc(local: pd.DatetimeIndex, zone: tzinfo, origin: Origin) -> pd.DatetimeIndex:
-    """Place clock times in real time. Where the clock goes back, the order of the rows decides."""
-    count = len(local)
-    earlier = local.tz_localize(zone, ambiguous=np.ones(count, bool), nonexistent="NaT").tz_convert("UTC")
-    if (at := first_true(earlier.isna())) is not None:
-        raise origin.error(
-            f"{local[at]:%Y-%m-%d %H:%M} does not exist in {zone}, where the clock skips it",
-            "Check the timezone: times that ignore summer time need a fixed one, such as UTC or Etc/GMT-1",
-            at,
-        )
-    later = local.tz_localize(zone, ambiguous=np.zeros(count, bool)).tz_convert("UTC")
-    twice = np.asarray(earlier != later)
+def on_clock(local: pd.DatetimeIndex, zone: tzinfo) -> pd.DatetimeIndex:
+    """Clock times in UTC, or NaT where the clock skips them. Where it goes back, the rows' order decides."""
+    earlier, later = (
+        local.tz_localize(zone, ambiguous=np.full(len(local), summer), nonexistent="NaT").tz_convert("UTC")
+        for summer in (True, False)
+    )
+    twice = earlier.asi8 != later.asi8
     return earlier.where(~_second_pass(local.asi8, twice), later) if twice.any() else earlier
+
+
+def skipped(local: pd.Timestamp, zone: tzinfo) -> str:
+    return f"{local:%Y-%m-%d %H:%M} does not exist in {zone}, where the clock skips it"
+
+
+def refuse_skipped(times: pd.DatetimeIndex, local: pd.DatetimeIndex, zone: tzinfo, origin: Origin) -> None:
+    if (at := first_true(times.isna())) is not None:
+        remedy = (
+            "Check the timezone: times that ignore summer time need a fixed one, such as UTC or Etc/GMT-1"
+        )
+        raise origin.error(skipped(local[at], zone), remedy, at)
+
+
+def to_utc(local: pd.DatetimeIndex, zone: tzinfo, origin: Origin) -> pd.DatetimeIndex:
+    """Place clock times in real time, and refuse any that the clock skips."""
+    times = on_clock(local, zone)
+    refuse_skipped(times, local, zone, origin)
+    return times
 
 
 def _second_pass(clock: Ints, twice: Flags) -> Flags:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import date, tzinfo
 
 import numpy as np
@@ -13,8 +14,10 @@ import pyarrow.compute as pc
 
 from scenarios.arrays import Floats
 from scenarios.names import quoted
-from scenarios.tables.clock import check_years, to_utc
+from scenarios.tables.clock import check_years, on_clock, refuse_skipped
 from scenarios.tables.frames import Origin, first_true
+from scenarios.tables.steps import utc_index
+from scenarios.tables.zones import UnclearZoneError, clocks_named, offset_hours
 
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 _DATE = (
@@ -23,17 +26,59 @@ _DATE = (
     r"|\pL{3,}[-/. ]*\d{1,2}(?:st|nd|rd|th)?[-/., ]+\d{2,4}"
 )
 _CLOCK = r"\d{1,2}(?:[:.h]?\d\d(?:[:.]?\d\d(?:[.,]\d+)?)?)?(?:[ \x{202f}]?[ap]\.?m\.?)?"
-_ZONE = r"(?:utc|gmt)?[+-]\d{1,2}(?::?\d\d)?|[a-z]{1,4}"
-# Of an interval such as `01.01.2024 00:00 - 01.01.2024 01:00`, the start counts.
+_ZONE = r"(?:utc|gmt)?[+-]\d{1,2}(?::?\d\d)?|[a-z]{1,4}(?:/[a-z]{3,4})?|\*"
+_UNTIL = r"\d[-\d./:t ]*?(?: ?[ap]m)?"
+# Of an interval such as `01.01.2024 00:00 - 01.01.2024 01:00 (CET)`, the start counts.
 _TIME = (
     rf"^{_WEEKDAY}(?P<date>{_DATE})(?:(?:,? +|[t_])(?P<clock>{_CLOCK}) ?\(?(?P<zone>{_ZONE})?\)?)?"
-    r"(?: - [-\d./: ]+)?$"
+    rf"(?:(?: [-\x{{2013}}] | to |/)(?P<until>{_UNTIL}) ?\(?(?P<last_zone>{_ZONE})?\)?)?$"
 )
+_REPEAT_MARKS = ("*", "dst")  # of the hour that comes twice, which the order of the rows shows too
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-# Only abbreviations with one meaning: CST, IST and BST each have several.
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _EPOCH = date(1970, 1, 1).toordinal()
 _DAY_SECONDS = 86_400
+
+
+@dataclass(frozen=True)
+class Remedies:
+    """How a user settles what a table leaves open. These are for a market; a command names its options."""
+
+    timezone: str = "set the market's timezone"
+    day_order: str = "Write dates as year-month-day, such as 2024-02-01"
+    mark: str = "Head the column 'hour ending' or 'hour beginning'"
+    column: str = "Head the column of times 'time'; it may be"
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What is known of a table's times from outside it. Its headers count for more, unless overruled."""
+
+    timezone: str | None = None
+    day_first: bool | None = None
+    mark: str | None = None  # "start" or "end" of an interval
+    known_day: date | None = None  # one that the dates should reach
+    overrule_zone: bool = False
+    overrule_mark: bool = False
+    remedies: Remedies = Remedies()
+
+
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    """Times as their cells give them."""
+
+    local: pd.DatetimeIndex
+    offset_seconds: Floats  # infinite where a cell has none
+    zone_text: str = ""  # what the cells say of the clock of them all, such as `cet/cest`
+    are_ranges: bool = False
+    end_at_24: bool = False  # every midnight is written 24:00
+    day_first: bool | None = None  # where the cells show it
+
+    def placed(self, zone: tzinfo, shift: pd.Timedelta | None = None) -> pd.DatetimeIndex:
+        """In UTC, or NaT where skipped. With a `shift`, it is the time so much later that is on the clock."""
+        plain, shift = np.isinf(self.offset_seconds), shift or pd.Timedelta(0)
+        micros = self.local.asi8 - np.rint(np.where(plain, 0, self.offset_seconds) * 1e6).astype(np.int64)
+        micros[plain] = (on_clock(self.local[plain] + shift, zone) - shift).as_unit("us").asi8
+        return utc_index(micros)
 
 
 def _days_since_epoch(text: str, day_first: bool) -> float:
@@ -63,17 +108,7 @@ def _clock_seconds(text: str) -> float:
     return total
 
 
-def _offset_seconds(text: str) -> float:
-    """Infinite where no zone is given."""
-    if text in _ZONE_HOURS or not text:
-        return _ZONE_HOURS.get(text, np.inf) * 3600
-    found = re.search(r"([+-])(0?\d|1[0-4]):?([0-5]\d)?$", text)
-    if found is None:
-        raise ValueError(text)
-    return int(f"{found[1]}1") * (int(found[2]) * 3600 + int(found[3] or 0) * 60)
-
-
-def _each(strings: pa.Array, read: Callable[[str], float]) -> Floats:
+def read_each(strings: pa.Array, read: Callable[[str], float]) -> Floats:
     """Read each distinct text once, with NaN for what is unreadable. A year has few dates and clock times."""
     encoded = strings.dictionary_encode()
     values = np.full(len(encoded.dictionary), np.nan)
@@ -89,62 +124,128 @@ def _consecutive(days: Floats) -> bool:
     return bool((np.diff(np.unique(days)) == 1).all())
 
 
-def _days(dates: pa.Array, day_first: bool | None, origin: Origin, notes: list[str]) -> Floats:
-    """Settle the order of day and month from all the dates together."""
-    if day_first is not None:
-        return _each(dates, lambda text: _days_since_epoch(text, day_first))
-    by_day, by_month = (_days(dates, order, origin, notes) for order in (True, False))
+def _day_order(
+    dates: pa.Array, by_day: Floats, by_month: Floats, hints: Hints, origin: Origin, notes: list[str]
+) -> bool | None:
+    """Whether the day comes first, from all the dates together. None if it makes no difference."""
     unread_by_day, unread_by_month = np.isnan(by_day).sum(), np.isnan(by_month).sum()
     if unread_by_day or unread_by_month:
-        return by_day if unread_by_day <= unread_by_month else by_month
-    at = first_true(by_day != by_month)
-    if at is None or "." in dates[at].as_py():  # nobody writes the month first with dots
-        return by_day
-    if _consecutive(by_day) == _consecutive(by_month):
-        cause = f"the date {quoted(dates[at].as_py())} is ambiguous: either the day or the month may be first"
-        raise origin.error(cause, "Write dates as year-month-day, such as 2024-02-01", at)
-    first = "day" if _consecutive(by_day) else "month"
-    notes.append(
-        f"{origin.source}: dates were read with the {first} first, which makes the days consecutive."
-    )
-    return by_day if first == "day" else by_month
+        return bool(unread_by_day <= unread_by_month)
+    if (at := first_true(by_day != by_month)) is None:
+        return None
+    if "." in dates[at].as_py():  # nobody writes the month first with dots
+        return True
+    tests: dict[str, Callable[[Floats], bool]] = {"makes the days consecutive": _consecutive}
+    if hints.known_day is not None:
+        known = hints.known_day.toordinal() - _EPOCH
+        tests[f"gives the start, {hints.known_day}"] = lambda days: known in days
+    for reason, holds in tests.items():
+        if (day_first := holds(by_day)) != holds(by_month):
+            first = "day" if day_first else "month"
+            notes.append(f"{origin.source}: dates were read with the {first} first, which {reason}.")
+            return day_first
+    cause = f"the date {quoted(dates[at].as_py())} is ambiguous: either the day or the month may be first"
+    raise origin.error(cause, hints.remedies.day_order, at)
 
 
-def _iso(strings: pa.Array) -> pd.DatetimeIndex | None:
+def _days(dates: pa.Array, hints: Hints, origin: Origin, notes: list[str]) -> tuple[Floats, bool | None]:
+    by_day = read_each(dates, lambda text: _days_since_epoch(text, True))
+    by_month = read_each(dates, lambda text: _days_since_epoch(text, False))
+    day_first = hints.day_first
+    if day_first is None:
+        day_first = _day_order(dates, by_day, by_month, hints, origin, notes)
+    return by_day if day_first else by_month, day_first
+
+
+def _offsets(zones: pa.Array, zone: tzinfo) -> Floats:
+    """In seconds: infinite where none is given, and NaN where it is unclear."""
+    names = zones.unique().to_pylist()
+
+    def seconds(name: str) -> float:
+        is_plain = not name or "/" in name or name in _REPEAT_MARKS
+        return np.inf if is_plain else 3600 * offset_hours(name, zone, names)
+
+    return read_each(zones, seconds)
+
+
+def _parts(strings: pa.Array) -> list[pa.Array]:
+    """The groups of `_TIME`, all empty for a cell that is no time."""
+    return [part.fill_null("") for part in pc.extract_regex(pc.utf8_lower(strings), _TIME).flatten()]
+
+
+def has_clock(strings: pa.Array) -> bool:
+    """Whether any time is past midnight. A workbook adds a midnight to every bare date."""
+    return bool((read_each(_parts(strings.unique())[1], _clock_seconds) > 0).any())
+
+
+def bare_dates(strings: pa.Array) -> pa.Array:
+    dates = _parts(strings)[0]
+    return pc.if_else(pc.equal(dates, ""), strings, dates)
+
+
+def _iso(strings: pa.Array, zone: tzinfo) -> Stamps | None:
     """The column, if it is all ISO 8601, with offsets throughout or with none."""
-    for zone in (None, "UTC"):
+    for stated in (None, "UTC"):
         try:
-            strings[:1].cast(pa.timestamp("us", zone))  # failing on a whole column is slow
-            times = pd.DatetimeIndex(strings.cast(pa.timestamp("us", zone)).to_numpy(zero_copy_only=False))
+            strings[:1].cast(pa.timestamp("us", stated))  # failing on a whole column is slow
+            times = pd.DatetimeIndex(strings.cast(pa.timestamp("us", stated)).to_numpy(zero_copy_only=False))
         except pa.ArrowInvalid:
             continue
-        return times.tz_localize(zone)
+        if stated is None:
+            return Stamps(times, np.full(len(times), np.inf))
+        # The same moments, all on the clock of the first.
+        first = float(np.nan_to_num(_offsets(_parts(strings[:1])[2], zone)[0], posinf=0))
+        return Stamps((times + pd.Timedelta(seconds=first)).as_unit("us"), np.full(len(times), first))
     return None
 
 
-def _index(seconds: Floats) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(np.rint(seconds * 1e6).astype(np.int64).view("datetime64[us]"))
+def _unclear_zone(name: str, hints: Hints, origin: Origin, at: int | None = None) -> Exception:
+    cause = f"the zone {quoted(name.upper())} cannot be read: it is unknown, or has several meanings"
+    remedy = f"Write its offset, such as UTC-6, or {hints.remedies.timezone} to a zone that uses this name"
+    return origin.error(cause, remedy, at)
+
+
+def _unreadable(cell: str, origin: Origin, at: int) -> Exception:
+    cause = f"{quoted(cell)} cannot be read as a date and time" if cell else "a time is missing"
+    if re.fullmatch(r"\d{5}([.,]\d+)?", cell):
+        cause = f"{quoted(cell)} is a spreadsheet's day number, not a date and time"
+    return origin.error(cause, "Write it like 2024-02-01 13:00, or 2024-02-01T13:00+01:00", at)
+
+
+def read_stamps(strings: pa.Array, zone: tzinfo, hints: Hints, origin: Origin, notes: list[str]) -> Stamps:
+    """`zone` serves only to tell what an abbreviation such as CST means."""
+    if (stamps := _iso(strings, zone)) is not None:
+        check_years(stamps.local, origin)
+        return stamps
+    dates, clocks, zones, untils, last_zones = _parts(strings)
+    (days, day_first), clock_seconds = _days(dates, hints, origin, notes), read_each(clocks, _clock_seconds)
+    seconds, offsets = days * _DAY_SECONDS + clock_seconds, _offsets(zones, zone)
+    if (at := first_true(np.isnan(seconds))) is not None:
+        raise _unreadable(strings[at].as_py(), origin, at)
+    if (at := first_true(np.isnan(offsets))) is not None:
+        raise _unclear_zone(zones[at].as_py(), hints, origin, at)
+    local = pd.DatetimeIndex(np.rint(seconds * 1e6).astype(np.int64).view("datetime64[us]"))
+    check_years(local, origin)
+    names = [name for name in zones.unique().to_pylist() if "/" in name] + last_zones.unique().to_pylist()
+    are_ranges = pc.not_equal(untils, "").true_count > 0
+    end_at_24 = _DAY_SECONDS in clock_seconds and 0 not in clock_seconds
+    return Stamps(local, offsets, " ".join(filter(None, names)), are_ranges, end_at_24, day_first)
 
 
 def parse(
     strings: pa.Array, zone: tzinfo, day_first: bool | None, origin: Origin, notes: list[str]
 ) -> pd.DatetimeIndex:
-    """Times in UTC. Those without an offset are on the clock of `zone`."""
-    if (times := _iso(strings)) is not None:
-        check_years(times, origin)
-        return to_utc(times, zone, origin) if times.tz is None else times
-    parts = pc.extract_regex(pc.utf8_lower(strings), _TIME)
-    dates, clocks, zones = (part.fill_null("") for part in parts.flatten())
-    seconds = _days(dates, day_first, origin, notes) * _DAY_SECONDS + _each(clocks, _clock_seconds)
-    offsets = _each(zones, _offset_seconds)
-    if (at := first_true(np.isnan(seconds + offsets))) is not None:
-        cell = strings[at].as_py()
-        cause = f"{quoted(cell)} cannot be read as a date and time" if cell else "a time is missing"
-        if re.fullmatch(r"\d{5}([.,]\d+)?", cell):
-            cause = f"{quoted(cell)} is a spreadsheet's day number, not a date and time"
-        raise origin.error(cause, "Write it like 2024-02-01 13:00, or 2024-02-01T13:00+01:00", at)
-    check_years(_index(seconds), origin)
-    local = np.flatnonzero(np.isinf(offsets))
-    placed = to_utc(_index(seconds[local]), zone, origin.reordered(local))
-    offsets[local] = np.rint(seconds[local] - placed.as_unit("us").asi8 / 1e6)
-    return _index(seconds - offsets).tz_localize("UTC")
+    """Times in UTC. Those without a zone of their own are on the clock of `zone`."""
+    hints = Hints(day_first=day_first)
+    stamps = read_stamps(strings, zone, hints, origin, notes)
+    clock = next(iter(stated_clocks(stamps.zone_text, zone, hints, origin)), zone)
+    times = stamps.placed(clock)
+    refuse_skipped(times, stamps.local, clock, origin)
+    return times
+
+
+def stated_clocks(text: str, zone: tzinfo, hints: Hints, origin: Origin) -> list[tzinfo]:
+    try:
+        return clocks_named(text, zone)
+    except UnclearZoneError as error:
+        raise _unclear_zone(str(error), hints, origin) from None

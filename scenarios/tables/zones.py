@@ -1,12 +1,51 @@
-"""Time zones by name."""
+"""Time zones: by IANA name, and as headers and cells abbreviate them."""
 
 from __future__ import annotations
 
-from datetime import UTC, tzinfo
+import re
+from collections.abc import Collection
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from scenarios.names import fold_key, nearest, quoted
 from scenarios.problems import InputError
+
+# Clocks that change: the names in winter and in summer, the hours ahead of UTC in winter, and a zone.
+_CHANGING = (
+    ("gmt", "bst", 0, "Europe/London"),
+    ("wet", "west", 0, "Europe/Lisbon"),
+    ("cet", "cest", 1, "Europe/Brussels"),
+    ("mez", "mesz", 1, "Europe/Berlin"),
+    ("eet", "eest", 2, "Europe/Helsinki"),
+    ("est", "edt", -5, "America/New_York"),
+    ("cst", "cdt", -6, "America/Chicago"),
+    ("mst", "mdt", -7, "America/Denver"),
+    ("pst", "pdt", -8, "America/Los_Angeles"),
+    ("acst", "acdt", 9.5, "Australia/Adelaide"),
+    ("aest", "aedt", 10, "Australia/Sydney"),
+    ("nzst", "nzdt", 12, "Pacific/Auckland"),
+)
+_HOURS: dict[str, float] = {
+    **{"utc": 0, "brt": -3, "sast": 2, "msk": 3, "awst": 8, "jst": 9, "kst": 9},
+    **{winter: hours for winter, _, hours, _ in _CHANGING},
+    **{summer: hours + 1 for _, summer, hours, _ in _CHANGING},
+}
+_SEVERAL_MEANINGS = ("cst", "bst", "ist", "ast")
+_SPELT_OUT = {
+    r"central europe\w*( summer)?|dk": "cet cest",
+    r"eastern europe\w*( summer)?": "eet eest",
+    r"australian eastern standard|nem time": "aest",
+    r"eastern standard": "est",
+    r"central standard": "cst",
+    r"mountain standard": "mst",
+    r"pacific standard": "pst",
+    r"eastern|ept|et$": "est edt",
+    r"central|cpt|ct$": "cst cdt",
+    r"mountain|mpt": "mst mdt",
+    r"pacific|ppt": "pst pdt",
+}
+ZONE_WORDS = frozenset([*_HOURS, *_SEVERAL_MEANINGS, "ept", "cpt", "mpt", "ppt"])
+_SEASONS = (datetime(2024, 1, 15), datetime(2024, 7, 15))
 
 
 def time_zone(name: str | None, source: str | None = None) -> tzinfo:
@@ -21,3 +60,68 @@ def time_zone(name: str | None, source: str | None = None) -> tzinfo:
         near = next(by_city, None) or nearest(name, zones) or "Europe/Berlin"
         remedy = f"Use an IANA name, such as {near}"
         raise InputError(f"there is no timezone called {quoted(name)}", remedy, source) from None
+
+
+class UnclearZoneError(ValueError):
+    """An abbreviation that is unknown, or that several zones use."""
+
+
+def header_words(header: str) -> list[str]:
+    """`GMTIntervalEnd` and `gmt_interval_end` are both gmt, interval and end."""
+    apart = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", header)
+    return re.findall(r"[^\W\d_]+", apart.lower())
+
+
+def offset_hours(name: str, zone: tzinfo, beside: Collection[str] = ()) -> float:
+    """Of `+01:00` or `cet`. Where a name has several meanings, `zone` or a name `beside` it must settle it."""
+    if found := re.fullmatch(r"(?:utc|gmt)? ?([+-])(0?\d|1[0-4]):?([0-5]\d)?", name):
+        return int(f"{found[1]}1") * (int(found[2]) + int(found[3] or 0) / 60)
+    paired = any(name in pair[:2] and set(pair[:2]) <= {name, *beside} for pair in _CHANGING)
+    if name == "z" or paired or (name in _HOURS and name not in _SEVERAL_MEANINGS):
+        return _HOURS.get(name, 0)
+    for season in _SEASONS:
+        if (zone.tzname(season) or "").lower() == name:
+            return (zone.utcoffset(season) or timedelta()) / timedelta(hours=1)
+    raise UnclearZoneError(name)
+
+
+def fixed_zone(hours: float) -> tzinfo:
+    return timezone(timedelta(hours=hours)) if hours else UTC
+
+
+def same_clock(one: tzinfo, other: tzinfo) -> bool:
+    return all(one.utcoffset(season) == other.utcoffset(season) for season in _SEASONS)
+
+
+def _abbreviations(text: str) -> list[str]:
+    words = " ".join(header_words(text))
+    for spelling, short in _SPELT_OUT.items():
+        words = re.sub(rf"\b({spelling})\b", short, words)
+    # In capitals throughout, a header may have nothing between its words.
+    return [word for word in re.sub("(utc|gmt)", r" \1 ", words).split() if word in ZONE_WORDS]
+
+
+def clocks_named(text: str, given: tzinfo) -> list[tzinfo]:
+    """The clocks that a header may mean, the likeliest first; none if it names no zone.
+
+    One season's name often stands for the clock of the whole year: `CET` usually does, and `EST` seldom.
+    """
+    for name in re.findall(r"[A-Z][a-z]+(?:/[A-Z][\w+-]+)+", text):
+        if name in available_timezones():
+            return [ZoneInfo(name)]
+    names = _abbreviations(text)
+    for winter, summer, _, name in _CHANGING:
+        if winter in names and summer in names:
+            return [given if same_clock(given, ZoneInfo(name)) else ZoneInfo(name)]
+    if offset := re.search(r"(?:utc|gmt|^|\() ?([+-]\d\d?(:?\d\d)?)", text.lower().replace("\u2212", "-")):
+        return [fixed_zone(offset_hours(offset[1], given))]
+    if not names:
+        if given is UTC and (unknown := re.search(r"[(\[]([A-Z]{1,2}[SD]T)[)\]]", text)):
+            raise UnclearZoneError(unknown[1])
+        return []
+    fixed = fixed_zone(offset_hours(names[0], given))
+    changing = [ZoneInfo(row[3]) for row in _CHANGING if names[0] in row[:2] and names[0] != "gmt"]
+    if not changing or (same_clock(given, fixed) and given is not UTC):
+        return [fixed]
+    local = given if same_clock(given, changing[0]) else changing[0]
+    return [local, fixed] if changing[0].key.startswith("Europe") else [fixed, local]

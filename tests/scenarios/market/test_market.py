@@ -253,7 +253,7 @@ SEVENTHS = pd.date_range(HOURS[0], periods=9, freq="7min")
         ("generators.cost", hourly(HOURS.delete([27, 40]), G2=1), "no row for 2024-10-27 02:00 CET"),
         ("generators.cost", hourly(HOURS.insert(0, HOURS[5]), G2=1), "2024-10-26 05:00 CEST is repeated"),
         ("generators.cost", hourly(HOURS.insert(0, QUARTERS[1]), G2=1), "00:15 CEST lies between"),
-        ("generators.cost", hourly(QUARTERS, G2=1), "step of 15 minutes. Average it"),
+        ("generators.cost", hourly(QUARTERS, G2=1), "no row for 2024-10-28 23:45 CET"),
         ("generators.cost", hourly(range(3), G2=1), "not indexed by time"),
         (
             "generators.cost",

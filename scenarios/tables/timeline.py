@@ -1,0 +1,203 @@
+"""A table's rows in real time: the one set of rules for zones and interval ends, in markets and histories."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from scenarios.arrays import Flags, Ints
+from scenarios.problems import InputError
+from scenarios.tables.clock import skipped
+from scenarios.tables.counted import WORKBOOK_24, Counted, read_counted, whole_numbers
+from scenarios.tables.frames import Origin, first_true
+from scenarios.tables.steps import HOUR_US, duration, usual_gap_us, utc_index
+from scenarios.tables.time_columns import END, ENDS_BY_CUSTOM, START, Cells, TimeColumns, mark_of
+from scenarios.tables.times import Hints, Stamps, bare_dates, read_stamps, stated_clocks
+from scenarios.tables.zones import fixed_zone, time_zone
+
+# How the clock is known.
+BY_OFFSETS, STATED, GIVEN, ASSUMED = "by offsets", "stated", "given", "assumed"
+Filled = Callable[[Ints], Flags]  # which of these rows hold a value
+_INSTANT = pd.Timedelta(microseconds=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    times: pd.DatetimeIndex  # in UTC; NaT for one that the clock does not have
+    are_ends: bool
+    zone: tzinfo
+    zone_basis: str
+    marking: str  # in words: which end of its interval a time is, and why
+    day_first: bool | None
+    written: Stamps | Counted
+
+    @property
+    def hour_phase_us(self) -> int:
+        """How far into an hour of UTC the hours of the table's own clock begin."""
+        at = int(self.times.notna().argmax())
+        return int(self.times.asi8[at] - self.written.local.asi8[at]) % HOUR_US
+
+    def describe(self) -> str:
+        clocks = {
+            BY_OFFSETS: "each with its own offset",
+            STATED: f"in {self.zone} as the table says",
+            GIVEN: f"in {self.zone}",
+            ASSUMED: "in UTC (assumed)",
+        }
+        return f"{self.marking}, {clocks[self.zone_basis]}"
+
+    def require(self, needed: Flags, hints: Hints, origin: Origin) -> None:
+        """Refuse a needed row at a time that the clock does not have."""
+        if (at := first_true(self.times.isna() & needed)) is not None:
+            raise self._refusal(at, hints, origin)
+
+    def _refusal(self, at: int, hints: Hints, origin: Origin) -> InputError:
+        remedy = "Remove the row if it is only a filler. If the times ignore summer time, "
+        if self.zone_basis == STATED:
+            remedy += "put their offset in the header in place of the zone, such as (UTC+1)"
+        else:
+            remedy += f"{hints.remedies.timezone} to a fixed one, such as UTC or Etc/GMT-1"
+        if isinstance(self.written, Stamps):
+            return origin.error(skipped(self.written.local[at], self.zone), remedy, at)
+        day, number = self.written.days.local[at], self.written.numbers[at]
+        if self.written.elapsed[at] >= pd.Timedelta(days=1):
+            remedy = (
+                f"If the clock goes back that day, {hints.remedies.timezone} to its zone; else correct it"
+            )
+        return origin.error(
+            f"{day:%Y-%m-%d} has no {self.written.what} {number:g} in {self.zone}", remedy, at
+        )
+
+
+def _joined(parts: Sequence[pa.Array], separator: str) -> pa.Array:
+    return pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, separator))
+
+
+def _clock_cells(strings: pa.Array) -> pa.Array:
+    """With `00-01` written as a range, and a workbook's 24:00 as it was typed."""
+    strings = pc.replace_substring(strings, WORKBOOK_24, "24:00")
+    tails = pc.extract_regex(strings.unique(), r"-\s*(?P<tail>.*)").drop_null().flatten()[0]
+    is_range = len(tails.unique()) > 2  # a clock has no more than two offsets
+    return pc.replace_substring_regex(strings, r"\s*-\s*", " - ") if is_range else strings
+
+
+def _is_counted(strings: pa.Array, mark: str | None) -> bool:
+    """Numbers; or whole hours such as `01:00` to `24:00`, which are numbers too."""
+    if not pc.match_substring_regex(strings, r"(?i)\d\s*[-:.h]\s*\d\d|[ap]m$|^0\d{3}$").true_count:
+        return True
+    numbers = whole_numbers(strings)
+    return not np.isnan(numbers).any() and 0 not in numbers and (mark == END or numbers.max() >= 24)
+
+
+def _written(
+    cells: Cells, columns: TimeColumns, mark: str | None, hints: Hints, origin: Origin, notes: list[str]
+) -> Stamps | Counted:
+    parts = [_joined([cells(name) for name in columns.date], "-")]
+    counted = columns.clock is not None and _is_counted(cells(columns.clock), mark)
+    if columns.clock is not None:
+        clocks = pa.repeat("00:00", len(parts[0])) if counted else _clock_cells(cells(columns.clock))
+        parts = [bare_dates(parts[0]), clocks]
+    strings, zone = _joined(parts, " "), time_zone(hints.timezone)
+    stamps = read_stamps(strings, zone, hints, origin, notes)
+    if columns.zone is not None and np.isinf(stamps.offset_seconds).all():
+        names = cells(columns.zone).unique().to_pylist()
+        if len(names) == 1 and "/" in names[0]:
+            stamps = replace(stamps, zone_text=names[0])
+        else:
+            known_order = replace(hints, day_first=stamps.day_first)
+            stamps = read_stamps(_joined([strings, cells(columns.zone)], " "), zone, known_order, origin, [])
+    return read_counted(stamps, cells, columns, mark, hints, origin) if counted else stamps
+
+
+def _marking(stamps: Stamps, columns: TimeColumns, stated: str | None, hints: Hints) -> tuple[str, str]:
+    """Which end of its interval a time is, and how that is known."""
+    if stamps.are_ranges:
+        return START, ""
+    if hints.mark is not None and (hints.overrule_mark or stated is None):
+        return hints.mark, " as given"
+    if stated is not None:
+        return stated, " as the header says"
+    if columns.date[0] in ENDS_BY_CUSTOM and columns.clock is None:
+        return END, " as AEMO uses this header"
+    first = stamps.local.min()
+    if stamps.end_at_24 and first - first.normalize() == duration(usual_gap_us(stamps.local.asi8)):
+        return END, " since the days run to 24:00"
+    return START, " (assumed)"
+
+
+def _faults(times: pd.DatetimeIndex, rows: Ints, filled: Filled) -> tuple[int, int]:
+    """Values at times that do not exist, and then how few distinct times there are."""
+    absent = times[rows].isna()
+    return int(filled(rows[absent]).sum()) if absent.any() else 0, -times[rows].nunique()
+
+
+def _day_by_day(
+    placings: Sequence[pd.DatetimeIndex], days: pd.DatetimeIndex, filled: Filled
+) -> pd.DatetimeIndex:
+    """On each day where the placings differ, the one that fits its rows best."""
+    micros = placings[0].asi8.copy()
+    differ = np.any([placing.asi8 != micros for placing in placings], axis=0)
+    for day in days[differ].unique():
+        rows = np.flatnonzero(days == day)
+        micros[rows] = min(placings, key=partial(_faults, rows=rows, filled=filled)).asi8[rows]
+    return utc_index(micros)
+
+
+def _placed(written: Stamps | Counted, are_ends: bool, zone: tzinfo, filled: Filled) -> pd.DatetimeIndex:
+    if isinstance(written, Counted):
+        return _day_by_day(written.placings(zone), written.days.local, filled)
+    if not are_ends:
+        return written.placed(zone)
+    # At a clock change, some write the time that the clock then shows, and some add a step to the start.
+    placings = [written.placed(zone), written.placed(zone, -duration(usual_gap_us(written.local.asi8)))]
+    return _day_by_day(placings, (written.local - _INSTANT).normalize(), filled)
+
+
+def _clocks(stamps: Stamps, columns: TimeColumns, hints: Hints, origin: Origin) -> tuple[list[tzinfo], str]:
+    given = time_zone(hints.timezone)
+    if np.isfinite(stamps.offset_seconds).all():
+        return [given if hints.timezone else fixed_zone(stamps.offset_seconds[0] / 3600)], BY_OFFSETS
+    for text in () if hints.overrule_zone else (columns.clock or "", columns.date[0], stamps.zone_text):
+        if clocks := stated_clocks(text, given, hints, origin):
+            return clocks, STATED
+    return [given], GIVEN if hints.timezone else ASSUMED
+
+
+def _best_clock(placings: dict[tzinfo, pd.DatetimeIndex], filled: Filled) -> tzinfo:
+    """Of the clocks that a name may mean, the first, unless the rows at a clock change show another."""
+
+    if len(placings) == 1:
+        return next(iter(placings))
+    spans = {zone: times.max() - times.min() for zone, times in placings.items()}
+
+    def faults(zone: tzinfo) -> tuple[int, int, bool]:
+        # Only a fixed zone has an offset without a date. On it, the hour that spring skips leaves a hole.
+        has_hole = zone.utcoffset(None) is not None and spans[zone] > min(spans.values())
+        return *_faults(placings[zone], np.arange(len(placings[zone])), filled), has_hole
+
+    return min(placings, key=faults)
+
+
+def read_timeline(
+    cells: Cells, columns: TimeColumns, hints: Hints, filled: Filled, origin: Origin, notes: list[str]
+) -> Timeline:
+    stated = mark_of(columns.clock or "") or mark_of(columns.date[0])
+    mark = hints.mark if hints.overrule_mark else stated or hints.mark
+    written = _written(cells, columns, mark, hints, origin, notes)
+    if isinstance(written, Counted):
+        stamps, are_ends = written.days, False
+        marking = f"numbered {written.what}s, where {written.first} starts at midnight"
+    else:
+        stamps, (mark, why) = written, _marking(written, columns, stated, hints)
+        are_ends, marking = mark == END, f"the {mark} of each interval{why}"
+    clocks, basis = _clocks(stamps, columns, hints, origin)
+    placings = {zone: _placed(written, are_ends, zone, filled) for zone in clocks}
+    zone = _best_clock(placings, filled)
+    return Timeline(placings[zone], are_ends, zone, basis, marking, stamps.day_first, written)
