@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import comb
 
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from scenarios.wind.features import MOST_CELLS, Features
+from scenarios.wind.features import MOST_CELLS, Copula, Features
 from settlement.accounts import Accounts
 from settlement.moments import Exposure
 
@@ -21,27 +21,30 @@ class Spread:
     """By participant, then owner."""
 
     variance: Floats
-    kurtosis: Floats  # errs on the high side, and is never below the normal's
+    kurtosis: Floats  # an estimate meant to err high, and never below the normal's
 
 
 def profit_spread(accounts: Accounts, exposures: Sequence[Exposure], features: Features) -> Spread:
     """From an exposure for each hour: money per unit of each feature, as account x farm (x slot)."""
     shape = features.coefficients.shape[:3]
     exposed = np.unique(np.concatenate([hourly.accounts for hourly in exposures]))
-    money = np.zeros((len(exposed), *shape))
-    for hour, hourly in enumerate(exposures):
-        rows = np.searchsorted(exposed, hourly.accounts)
-        money[rows, hour] = hourly.per_mw.reshape(len(rows), *shape[1:])
     rows, summing = accounts.affected_by(exposed)
-    money = (summing @ money.reshape(len(exposed), int(np.prod(shape)))).reshape(len(rows), *shape)
-
     variance = np.zeros(accounts.with_owners.shape[0])
     kurtosis = np.full(len(variance), features.kurtosis or NORMAL_KURTOSIS)
-    variance[rows] = _variance(money, features).clip(0)
-    if features.kurtosis is None:
-        squared = variance[rows] ** 2
-        kurtosis[rows] += _fourth_cumulant(money, features) / np.where(squared > 1e-100, squared, np.inf)
+    for batch in _batches(np.arange(len(rows)), math.prod(shape)):
+        money, adding = np.empty((len(batch), *shape)), summing[batch].toarray()
+        for hour, hourly in enumerate(exposures):
+            shares = adding[:, np.searchsorted(exposed, hourly.accounts)]
+            money[:, hour] = _summed(shares, hourly.per_mw).reshape(len(batch), *shape[1:])
+        variance[rows[batch]] = own = _variance(money, features).clip(0)
+        if features.kurtosis is None:
+            kurtosis[rows[batch]] += _fourth_cumulant(money, features) / np.where(own > 1e-50, own**2, np.inf)
     return Spread(variance, kurtosis)
+
+
+def _summed(shares: Floats, values: Floats) -> Floats:
+    used = shares.any(axis=0)
+    return np.tensordot(shares[:, used].astype(float), values[used], axes=1)
 
 
 def _variance(money: Floats, features: Features) -> Floats:
@@ -49,7 +52,7 @@ def _variance(money: Floats, features: Features) -> Floats:
     variance, is_exposed = np.zeros(len(money)), np.asarray(money.any(axis=(1, 3)))
     orders, order_of_term = np.unique(features.orders, return_inverse=True)
     in_time = features.copula.in_time(orders)
-    for farm in range(money.shape[2]):
+    for farm in np.flatnonzero(is_exposed.any(axis=0)):
         rows = np.flatnonzero(is_exposed[:, farm])
         own = money[rows, :, farm].swapaxes(0, 1)  # hour x account x slot
         variance[rows] += ((own @ features.rest[:, farm]) * own).sum(axis=(0, 2))
@@ -58,6 +61,8 @@ def _variance(money: Floats, features: Features) -> Floats:
             variance[rows] += np.einsum("tah,tah->a", weights @ in_time[order_of_term[terms]], weights)
 
     across, rows = features.copula.across_farms, np.flatnonzero(is_exposed.sum(axis=1) > 1)
+    if not len(rows):
+        return variance
     linked = np.flatnonzero(across.any(axis=0))
     across = across[np.ix_(linked, linked)]
     several = money[rows][:, :, linked].transpose(1, 2, 0, 3)  # hour x farm x account x slot
@@ -77,24 +82,33 @@ def _batches(indices: Ints, cells_each: int) -> list[Ints]:
 
 
 def _fourth_cumulant(money: Floats, features: Features) -> Floats:
-    """sum(q (|r| q)**3) over farm-hours, where q**4 is the size of one's own fourth cumulant.
+    """sum(q near**3) over farm-hours, where q**4 is the size of one's own fourth cumulant.
 
-    That is the sum of the cumulants if the scores are independent, and Minkowski's bound if they are all
-    the same. In between it is an estimate that errs high, since tails move together less than scores do.
+    `near` adds the others' q that move with it: by r as far as they are linear in their scores, or by r**2
+    whatever their shape, whichever is more. So this is the sum of the cumulants if the scores are independent,
+    and Minkowski's bound if they are all the same. In between it is an estimate, meant to err high.
     """
-    roots = np.zeros(money.shape[:3])
+    roots, linear_roots = np.zeros((2, *money.shape[:3]))
+    slopes = features.coefficients[..., :1].sum(axis=-1)  # zero where no score is linked to another
     account, farm = np.nonzero(money.any(axis=(1, 3)))
     for pairs in _batches(np.arange(len(farm)), 4 * money.shape[1] * money.shape[3]):
-        own = money[account[pairs], :, farm[pairs]]  # pair x hour x slot
-        powers = features.powers[:, :, farm[pairs]].swapaxes(1, 2)
+        cells = account[pairs], slice(None), farm[pairs]
+        own, powers = money[cells], features.powers[:, :, farm[pairs]].swapaxes(1, 2)  # pair x hour x slot
         second, fourth = (_central_moment(own, powers, features, degree) for degree in (2, 4))
-        roots[account[pairs], :, farm[pairs]] = np.abs(fourth - 3 * second**2) ** 0.25
-    in_time = features.copula.in_time(np.array([1]))[0]
-    np.fill_diagonal(in_time, 1.0)
-    near = in_time @ roots
-    if features.copula.across_farms.any():
-        near = near @ np.abs(features.copula.correlation)
+        slope = (own * slopes[:, farm[pairs]].swapaxes(0, 1)).sum(axis=-1)
+        # Linked terms that are not linear in their scores add up to heavy tails, even if none has them alone.
+        curved = second - slope**2 if len(features.orders) else 0.0
+        roots[cells] = np.maximum(np.abs(fourth - 3 * second**2), 3 * curved**2) ** 0.25
+        linear_roots[cells] = roots[cells] * (slope / np.sqrt(second.clip(1e-100))).clip(-1, 1)
+    near = np.maximum(np.abs(_linked(linear_roots, features.copula, 1)), _linked(roots, features.copula, 2))
     return (roots * near * near * near).sum(axis=(1, 2))
+
+
+def _linked(values: Floats, copula: Copula, order: int) -> Floats:
+    """For each farm-hour, the sum over all of r**order times their values (account x hour x farm)."""
+    in_time = copula.in_time(np.array([order]))[0]
+    np.fill_diagonal(in_time, 1.0)
+    return in_time @ values @ copula.correlation**order if copula.across_farms.any() else in_time @ values
 
 
 def _central_moment(money: Floats, powers: Floats, features: Features, degree: int) -> Floats:
@@ -104,5 +118,5 @@ def _central_moment(money: Floats, powers: Floats, features: Features, degree: i
     added, raised = np.zeros(money.shape), np.ones(money.shape)
     for power in range(1, degree + 1):
         raised = raised * money
-        added = added * start + comb(degree, power) * raised * powers[power - 1]
+        added = added * start + math.comb(degree, power) * raised * powers[power - 1]
     return mean**degree + added.sum(axis=-1)

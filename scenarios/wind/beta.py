@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import betainc, betaincc, betainccinv, betaincinv, betaln, expit, log_expit, ndtri
 
 from scenarios.arrays import Floats
-from scenarios.wind.distributions import BEND_COUNT, Normal
+from scenarios.wind.distributions import Normal
 
 MOST_VARIANCE_SHARE = 0.95  # of m (1 - m), at which the output would be all or nothing
 _NORMAL_FROM = 1e7  # with both parameters above this the skew is under 0.001, and the normal stands in
-_KNOTS = 128
+_KNOTS, _BENDS = 128, 16
 _ROW_SPACING = 100.0  # wider than any row's scores, so that one sorted array holds every row's
 
 
@@ -88,7 +88,7 @@ class BetaErrors:
     @property
     def bends(self) -> Floats:
         """Scores between which the error is smooth, however sharply it turns from nothing to all."""
-        return self._sign[..., None] * self._table[0][..., :: _KNOTS // BEND_COUNT]
+        return self._sign[..., None] * self._table[0][..., :: _KNOTS // _BENDS]
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:

@@ -12,14 +12,13 @@ from scipy.special import betaln, log_ndtr, ndtr, ndtri, stdtr, stdtrit
 from scenarios.arrays import Floats
 
 HERMITE_ORDERS = np.arange(1, 400, 2)  # a symmetric shape has odd terms only
-BEND_COUNT = 16
 
 
 class Shape(ABC):
     """A distribution with mean 0 and variance 1."""
 
     kurtosis: float
-    bends: Floats = np.zeros(BEND_COUNT)  # scores at which the shape turns sharply
+    bends: Floats = np.zeros(1)  # scores at which the shape turns sharply
 
     @abstractmethod
     def magnitude(self, score: Floats) -> Floats:
@@ -127,9 +126,10 @@ class Empirical(Shape):
         fourth_moment = np.mean(sum(low**power * high ** (4 - power) for power in range(5))) / 5
         self.knots = knots / math.sqrt(variance)
         self.kurtosis = float(fourth_moment / variance**2)
-        # The largest errors lie farthest apart.
-        outermost = ndtri(np.arange(1, BEND_COUNT // 2 + 1).clip(max=len(sample)) / (2 * len(sample)))
-        self.bends = np.append(outermost, -outermost)
+        # Every knot of a small sample. Of a large one, all the outermost, which lie farthest apart.
+        ranks = np.union1d(np.arange(1, 33).clip(max=len(sample)), np.linspace(1, len(sample), 48).round())
+        scores = ndtri(ranks / (2 * len(sample)))
+        self.bends = np.append(scores, -scores)
 
     def magnitude(self, score: Floats) -> Floats:
         return np.interp(1 - 2 * ndtr(-score), np.linspace(0, 1, len(self.knots)), self.knots)

@@ -9,7 +9,7 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.wind.beta import BetaErrors
-from scenarios.wind.distributions import BEND_COUNT, Shape
+from scenarios.wind.distributions import Shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +39,9 @@ class FarmErrors:
 
     def bends(self) -> Floats:
         """Scores at which an integral over the error should be split."""
-        bends = np.empty((*self.sigma_mw.shape, BEND_COUNT))
-        for shape, farms in self.farms_of_shape.items():
-            bends[:, farms] = shape.bends
-        bends[:, self.beta_farms] = self.beta.bends
+        groups = [(farms, shape.bends) for shape, farms in self.farms_of_shape.items()]
+        groups.append((self.beta_farms, self.beta.bends))
+        bends = np.zeros((*self.sigma_mw.shape, max(own.shape[-1] for _, own in groups)))
+        for farms, own in groups:
+            bends[:, farms, : own.shape[-1]] = own
         return bends

@@ -19,7 +19,7 @@ _NEGLIGIBLE = 1e-7
 _MOST_SCORE = 8.5  # no draw reaches it
 _PANEL_ENDS = np.linspace(-_MOST_SCORE, _MOST_SCORE, 35)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
-_FINEST_GRID, _COARSEST_GRID = 4096, 128
+_COARSEST_GRID, _PLAIN_GRID, _FINEST_GRID = 128, 1024, 32_768  # in points
 MOST_CELLS = 4_000_000  # of a working array
 
 Values = Callable[[Floats, slice], Floats]  # scores (hour x farm x k), their hours -> hour x farm x slot x k
@@ -84,17 +84,15 @@ def expand(copula: Copula, values: Values, bends: Floats, is_full_before: Flags)
     coefficients, covariance, powers = (np.concatenate(each) for each in zip(*parts, strict=True))
     powers = np.moveaxis(powers, -1, 0)
 
-    points = 0
-    if copula.strongest_link(_REST_ORDER) > 0.005:
-        affordable = 4 * MOST_CELLS // max(1, hour_count * farm_count * slot_count)
-        points = 2 * (int(np.clip(affordable, _COARSEST_GRID, _FINEST_GRID)) // 2)
+    points = _grid_points(copula, hour_count * farm_count * slot_count)
+    if points:
         orders = np.append(orders, np.repeat([_REST_ORDER, _REST_ORDER + 1], points // 2))
         coefficients = np.concatenate(
             [coefficients, _rest_on_grid(values, powers[0], coefficients, points)], -1
         )
     rest = covariance - coefficients @ coefficients.swapaxes(-1, -2)
-    # The finest grid leaves out too little to be worth spoiling the exact cancelling of opposite farms.
-    share = 0.0 if points == _FINEST_GRID else copula.in_time(np.array([_rest_order(copula)]))[0, 0, 0]
+    # A fine grid leaves out too little to be worth spoiling the exact cancelling of opposite farms.
+    share = 0.0 if points > 4 * _PLAIN_GRID else copula.in_time(np.array([_rest_order(copula)]))[0, 0, 0]
     return Features(copula, orders, coefficients, share * rest, powers, is_full_before)
 
 
@@ -104,6 +102,15 @@ def _order_count(copula: Copula) -> int:
     if closest**_MOST_ORDERS > _NEGLIGIBLE:
         return _MOST_ORDERS
     return math.ceil(math.log(_NEGLIGIBLE) / math.log(closest)) if closest else 0
+
+
+def _grid_points(copula: Copula, feature_count: int) -> int:
+    """None unless the rest of the series links farms or hours; then as many as it needs and memory allows."""
+    link = copula.strongest_link(_REST_ORDER)
+    if link < 0.005:
+        return 0
+    affordable = max(_COARSEST_GRID, 2 * (MOST_CELLS // max(1, feature_count)))
+    return min(affordable, _FINEST_GRID if link > 0.5 else _PLAIN_GRID)
 
 
 def _rest_order(copula: Copula) -> int:
@@ -152,11 +159,13 @@ def _rest_on_grid(values: Values, mean: Floats, coefficients: Floats, points: in
 
     It matters only where different farms or hours have nearly the same score, or nearly the opposite.
     """
-    step = 2 * _MOST_SCORE / points
-    positive = (np.arange(points // 2) + 0.5) * step
+    # Dense in the middle, where features turn, and out past the last swing of the highest polynomial.
+    step = math.asinh(math.sqrt(_MOST_ORDERS) + 1) / (points // 2)
+    positive = 2 * np.sinh((np.arange(points // 2) + 0.5) * step)
     scores = np.append(positive, -positive)
-    rest = values(np.broadcast_to(scores, (*mean.shape[:2], points)), slice(None)) - mean[..., None]
+    drawable = np.broadcast_to(scores.clip(-_MOST_SCORE, _MOST_SCORE), (*mean.shape[:2], points))
+    rest = values(drawable, slice(None)) - mean[..., None]
     rest -= coefficients @ _hermite(scores, coefficients.shape[-1])
-    rest *= np.sqrt(np.exp(-(scores**2) / 2) * step / math.sqrt(8 * math.pi))
+    rest *= np.sqrt(np.exp(-(scores**2) / 2) * np.hypot(scores, 2) * step / math.sqrt(8 * math.pi))
     above, below = np.split(rest, 2, axis=-1)
     return np.concatenate([above + below, above - below], axis=-1)

@@ -26,6 +26,7 @@ def held_out_coverage(record: Record, epsilon: float) -> pd.DataFrame:
         fit, unseen = fit_farm(record.take(np.delete(rows, block)), "normal"), record.take(block)
         forecast_mw, sigma_mw = fit.levels.apply(unseen.forecast_mw, unseen.capacity_mw)
         error_mw = unseen.measured_mw - forecast_mw
+        margins_mw: tuple[Floats, ...]
         for row, name in enumerate(DISTRIBUTIONS):
             if name == "beta":
                 margins_mw = 2 * beta_errors(forecast_mw, sigma_mw, unseen.capacity_mw).margins_mw(epsilon)
