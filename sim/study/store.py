@@ -20,7 +20,7 @@ from scenarios.market.build import first_days
 from scenarios.problems import InputError
 from scenarios.tables.files import write_csv
 from sim.study.files import UNFINISHED_PREFIX, flatten, make_folder, sync, unflatten, writing_to, written
-from sim.study.lock import LOCK_FILE, sole_writer
+from sim.study.lock import LOCK_FILES, sole_writer
 from sim.study.manifest import MANIFEST_FILE, Manifest, check_same_study, read_manifest
 from sim.study.part import DRAW_TABLES, Part
 from sim.study.plan import Key, Study
@@ -102,7 +102,7 @@ def _stored_manifest(folder: Path) -> Manifest | None:
     if folder.exists() and not folder.is_dir():
         raise InputError("this is a file, and a run needs a folder", "Choose another --out", str(folder))
     names = [entry.name for entry in folder.iterdir()] if folder.exists() else []
-    if all(name in (LOCK_FILE, UNFINISHED_PREFIX + MANIFEST_FILE) for name in names):
+    if all(name in (*LOCK_FILES, UNFINISHED_PREFIX + MANIFEST_FILE) for name in names):
         return None
     if MANIFEST_FILE not in names:
         cause = "the folder holds files that are not a run's, so nothing was written"

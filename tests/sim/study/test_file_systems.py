@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import sim
+from sim.study.lock import sole_writer
 from tests.helpers.commands import gridsettle
 
 pytestmark = pytest.mark.usefixtures("without_reports")
@@ -65,11 +66,10 @@ def test_a_file_system_that_refuses_locks_is_named_as_the_cause(tmp_path, monkey
     assert outcome.status == 2 and "gives no locks" in outcome.err and "local disk" in outcome.err
 
 
-def test_without_the_call_to_lock_a_leftover_file_is_named_and_can_be_deleted(tmp_path, monkeypatch):
+def test_without_the_call_to_lock_a_second_writer_is_still_kept_out(tmp_path, monkeypatch):
     monkeypatch.setattr("fcntl.flock", failing_with(errno.ENOSYS))
-    (tmp_path / ".lock").write_text("1234\nanother-machine\n")
     arguments = ("run", "paper-1", "--draws", 5, "--out", tmp_path)
-    outcome = gridsettle(*arguments)
-    assert outcome.status == 2 and ".lock: this file system gives no locks" in outcome.err
-    (tmp_path / ".lock").unlink()
+    with sole_writer(tmp_path):
+        outcome = gridsettle(*arguments)
+    assert outcome.status == 2 and ".in-use: this file system gives no locks" in outcome.err
     assert gridsettle(*arguments).status == 0

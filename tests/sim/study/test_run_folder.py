@@ -172,9 +172,9 @@ def test_a_second_writer_is_turned_away(tmp_path):
     assert outcome.status == 2 and "another gridsettle process" in outcome.err
 
 
-@pytest.mark.parametrize("files_that_fit", [0, 1, 3, 6, 15])
-def test_a_run_resumes_after_a_full_disk(tmp_path, monkeypatch, files_that_fit):
-    room = iter(range(files_that_fit))
+@pytest.mark.parametrize("syncs_that_fit", [0, 1, 3, 11, 15, 35])
+def test_a_run_resumes_after_a_full_disk(tmp_path, monkeypatch, syncs_that_fit):
+    room = iter(range(syncs_that_fit))
 
     def fsync(_):
         if next(room, None) is None:
