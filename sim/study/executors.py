@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import multiprocessing
 import os
-import pickle
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 
@@ -22,7 +21,6 @@ from sim.study.options import checked_count
 from sim.study.part import Part, run_task
 from sim.study.task import HourDone, Task
 
-_CONNECT_SECONDS = 10
 _RESUME = "With --out, finished work is kept, and the same command resumes it."
 
 
@@ -86,29 +84,11 @@ def _follow_parent() -> None:
 @contextmanager
 def _cluster(address: str) -> Iterator[Executor]:
     try:
-        from distributed import Client, KilledWorker
-        from distributed.client import FutureCancelledError
+        from sim.study.cluster import Cluster
     except ImportError:
         raise InputError(
             "a scheduler needs Dask, which is not installed", "Run: pip install distributed"
         ) from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"no Dask scheduler answers at {address} ({error})",
-            "Start one with 'dask scheduler', or check the address",
-        ) from None
-    with client:
-        try:
-            # Sent as bytes, so that Dask does not take the task's dataclasses apart.
-            yield Executor(
-                lambda task, _: client.submit(_run_pickled, pickle.dumps(task), pure=False).result,
-                ahead=max(3 * sum(client.nthreads().values()), 8),
-            )
-        except (KilledWorker, FutureCancelledError) as error:
-            raise GridsettleError(f"The cluster lost a task: {error} {_RESUME}") from None
-
-
-def _run_pickled(task: bytes) -> Part:
-    return run_task(pickle.loads(task))
+    with closing(Cluster(address, _RESUME)) as cluster:
+        cluster.check_workers()
+        yield Executor(lambda task, _: cluster.start(task), ahead=max(3 * cluster.count_threads(), 8))
