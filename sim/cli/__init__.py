@@ -12,10 +12,11 @@ import typer
 
 from scenarios.problems import GridsettleError
 from sim.cli import commands, fit
+from sim.report.streams import with_guarded_streams
 
 app = typer.Typer(
     help="With this much wind uncertainty: who gets paid what, at what risk, and does the operator stay solvent?",
-    epilog="Exit status: 0 done, 1 a check failed, 2 bad input, 3 infeasible.",
+    epilog="Exit status: 0 done, 1 a check failed, 2 bad input or unwritable output, 3 infeasible.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -50,11 +51,18 @@ def _spare_the_collector() -> None:
     atexit.register(gc.freeze)
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    if arguments is None:
-        _spare_the_collector()
+def _exit_status(arguments: Sequence[str] | None) -> int:
     try:
         app(arguments, prog_name="gridsettle")
     except GridsettleError as error:
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(error.exit_status)
+        return error.exit_status
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    return 0
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    if arguments is None:
+        _spare_the_collector()
+    sys.exit(with_guarded_streams(lambda: _exit_status(arguments)))

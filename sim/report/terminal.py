@@ -11,10 +11,11 @@ from typing import Any, TextIO
 
 import pandas as pd
 from rich import box
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
+from sim.report.streams import encodable
 from sim.results.display import number, percent
 
 MOST_ROWS = 24
@@ -43,7 +44,8 @@ def print_table(
     shown = shown.reset_index(allow_duplicates=True) if any(frame.index.names) else shown
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for header, dtype in shown.dtypes.items():
-        table.add_column(Text(str(header)), justify="right" if dtype.kind in "iuf" else "left", no_wrap=True)
+        justify: JustifyMethod = "right" if dtype.kind in "iuf" else "left"
+        table.add_column(Text(encodable(str(header))), justify=justify, no_wrap=True)
     for row in shown.itertuples(index=False):
         table.add_row(*(Text(_cell(value, key in shares)) for key, value in zip(shown, row, strict=True)))
     # Wider than any table: a line that wraps is better than a figure cut short.
@@ -60,7 +62,7 @@ def _cell(value: Any, is_share: bool) -> str:
         return "yes" if value else "no"
     if isinstance(value, float):
         return percent(value) if is_share else number(value)
-    return f"{value:,}" if pd.api.types.is_integer(value) else str(value)
+    return f"{value:,}" if pd.api.types.is_integer(value) else encodable(str(value))
 
 
 def _wrapped(sentence: str, stream: TextIO) -> str:
