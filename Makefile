@@ -1,8 +1,14 @@
 # Each target sets up what it needs in .venv. Only Python 3.11 or later and make are assumed.
 PYTHON ?= python3
 BIN := .venv/bin
+FLOORS_ENV ?= .venv/floors
+# About a minute of tests that between them use every library.
+FLOORS_TESTS ?= tests/scenarios/tables tests/scenarios/formats/test_saved_styles.py tests/settlement \
+	tests/sim/schemes/test_small_markets.py tests/sim/report/test_streams.py \
+	tests/sim/schemes/test_stochastic.py::test_the_cost_is_that_of_a_plain_pyomo_program \
+	tests/sim/study/test_cluster.py tests/sim/study/test_file_systems.py tests/test_stored_formats.py
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench floors
 
 demo: .venv/.has-rts
 	$(BIN)/gridsettle run paper-1 --draws 100000 --out runs/paper-1
@@ -19,6 +25,13 @@ lint: .venv/.has-dev
 
 bench: .venv/.has-bench
 	$(BIN)/python -m benchmarks $(ONLY)
+
+floors:
+	test -x $(FLOORS_ENV)/bin/pip || $(PYTHON) -m venv $(FLOORS_ENV)
+	$(FLOORS_ENV)/bin/python .ci/floors.py > $(FLOORS_ENV)/floors.txt
+	$(FLOORS_ENV)/bin/pip install --quiet --disable-pip-version-check \
+		--requirement $(FLOORS_ENV)/floors.txt --editable . hypothesis psutil pytest
+	$(FLOORS_ENV)/bin/python -m pytest -q --disable-warnings $(FLOORS_TESTS)
 
 .venv/.has-%: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

@@ -5,6 +5,7 @@ import os
 import stat
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import sim
@@ -73,3 +74,9 @@ def test_without_the_call_to_lock_a_second_writer_is_still_kept_out(tmp_path, mo
         outcome = gridsettle(*arguments)
     assert outcome.status == 2 and ".in-use: this file system gives no locks" in outcome.err
     assert gridsettle(*arguments).status == 0
+
+
+def test_a_part_holds_no_option_of_numpy_as_an_array(tmp_path):
+    sim.run("paper-1", out=tmp_path, draws=5)
+    with np.load(next(tmp_path.glob("parts/*.npz"))) as part:
+        assert "key" in part.files and "allow_pickle" not in part.files
