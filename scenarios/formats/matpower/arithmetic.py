@@ -87,7 +87,7 @@ def evaluate(text: str, lookup: Lookup) -> Floats:
         raise NotArithmeticError
     # With its operands set aside, the formula is Python's too. It is parsed, and never run.
     formula = re.sub(r"\.(?=[*/^])", "", OPERAND.sub(set_aside, text))
-    if re.search(r"[^\w\s()+\-*/^]|\*\*|\^[^*/()]*\^", formula):
+    if re.search(r"[^\w\s()+\-*/^]|\*\*", formula):
         raise NotArithmeticError
     try:
         tree = ast.parse(" ".join(formula.replace("^", "**").split()), mode="eval")
@@ -108,7 +108,11 @@ def _value(node: ast.expr, operands: Mapping[str, Floats]) -> Floats:
                 raise NotArithmeticError
         case ast.BinOp(op=sign) if type(sign) in OPERATORS:
             left, right = _value(node.left, operands), _value(node.right, operands)
-            if not _only_scales(sign, left, right):
+            # MATLAB reads a chain of powers from the left, and Python from the right.
+            is_chain = isinstance(sign, ast.Pow) and any(
+                isinstance(part, ast.Pow) for part in ast.walk(node.right)
+            )
+            if is_chain or not _only_scales(sign, left, right):
                 raise NotArithmeticError
             value = OPERATORS[type(sign)](left, right)
         case _:

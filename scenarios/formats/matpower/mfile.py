@@ -131,16 +131,18 @@ class Workspace:
     prefix: str
     variables: dict[str, Field] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    columns: dict[str, int] = field(default_factory=dict)  # the numbers that names such as PD stand for
 
     def numbers(self, name: str) -> Floats | None:
+        if name in self.columns:
+            return np.full((1, 1), float(self.columns[name]))
         return self.variables[name].matrix({}).values if name in self.variables else None
 
     def take(self, statement: re.Match[str], line: int) -> None:
         if statement.re is ASSIGNMENT:
             self._set(statement["name"], statement["value"], line)
         elif statement.re is NAMING:
-            for name, number in _column_numbers(statement).items():
-                self.variables[name] = Field(name, self.file, line, str(number))
+            self.columns |= _column_numbers(statement)
         elif statement.re is FORMULA and statement["rows"]:
             self._scale(statement, line)
         elif statement.re is FORMULA:
@@ -151,11 +153,13 @@ class Workspace:
             raise NotArithmeticError
         if name.startswith(self.prefix) and (earlier := self.variables.get(name)):
             raise InputError(f"{name} was already set in row {earlier.line}", "Keep one", self.file, line)
+        self.columns.pop(name, None)
         self.variables[name] = Field(name, self.file, line, text)
 
     def _scale(self, statement: re.Match[str], line: int) -> None:
         name = statement["name"]
-        if (values := self.numbers(name)) is None or statement["rows"].strip() != ":":
+        values = self.numbers(name)
+        if values is None or name in self.columns or statement["rows"].strip() != ":":
             raise NotArithmeticError
         columns = places(statement["columns"], values.shape[1], self.numbers)
         scaled = evaluate(statement["value"], self.numbers)

@@ -88,7 +88,7 @@ def _day_length(grid: GridTables, snapshots: Snapshots) -> int:
     """Days are cleared apart, so hours that stores or ramps couple are kept in one day if they fit."""
     times, coupled_hours = snapshots.times, snapshots.pass_hours
     is_coupled = len(grid.tables["storage"]) or "ramp_up_mw" in grid.tables["generators"]
-    is_whole = is_coupled and 1 < coupled_hours <= LONGEST_DAY_HOURS
+    is_whole = is_coupled and coupled_hours <= LONGEST_DAY_HOURS
     hours = coupled_hours if is_whole else min(len(times), CALENDAR_DAY_HOURS)
     days = -(-len(times) // hours)
     if hours == CALENDAR_DAY_HOURS and grid.series and times[0].hour:
@@ -101,7 +101,7 @@ def _day_length(grid: GridTables, snapshots: Snapshots) -> int:
             f"Stores or ramps couple the network's {coupled_hours} hours, so they are cleared as one day. "
             "--hours cuts them into shorter days, which are cleared apart."
         )
-    if is_coupled and not is_whole and coupled_hours > 1:
+    if is_coupled and not is_whole:
         grid.notes.append(
             f"The network's {coupled_hours:,} hours were cut into days of {hours} hours (--hours, up to "
             f"{LONGEST_DAY_HOURS}), which are cleared apart, so the cost may differ from PyPSA's. No ramp or "

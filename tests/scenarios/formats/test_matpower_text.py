@@ -90,6 +90,7 @@ def test_scaling_by_a_constant_is_read(read, text):
         "mpc.bus(:, 3) = sqrt(mpc.bus(:, 3));",
         "mpc.bus(:, 3) = mpc.bus(:, 3) / 0;",
         "mpc.bus(:, 3) = mpc.bus(:, 3) * 2^3^2;",
+        "mpc.bus(:, 3) = mpc.bus(:, 3) * 2^(3)^2;",
         "mpc.bus(:, 3) = mpc.bus(:, 3) * unknown;",
         "mpc.bus(:, 3) = mpc.bus(:, 3) * rand(1);",
         "mpc.bus(:, 3) = mpc.bus(:, 3)' * 2;",
