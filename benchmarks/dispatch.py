@@ -13,7 +13,7 @@ import pandas as pd
 import sim
 from benchmarks.measure import Ratio, check_same, peak_gb, side_by_side
 from scenarios import Assumptions, Market, build_market, load_market, market_tables, with_settings
-from sim.schemes.cco import market as cco_market
+from sim.schemes.cco import one_margin
 
 _FARMS, _WIND_SHARE, _SIGMA_SHARE = 50, 0.1, 0.15
 
@@ -61,7 +61,7 @@ def with_farms(case: str) -> Market:
 
 
 def _clear_cold(market: Market, balancing: str) -> None:
-    cco_market._compiled.cache_clear()
+    one_margin._compiled.cache_clear()
     sim.clear(market, balancing=balancing)
 
 

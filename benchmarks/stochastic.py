@@ -2,17 +2,16 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from benchmarks.measure import Ratio, check_same, side_by_side
 from scenarios import load_market, with_settings
 from scenarios.wind.draws import drawn_scenarios, drawn_wind
 from sim.dayahead.grid import Grid
-from sim.dayahead.two_stage import TwoStageProgram
+from sim.dayahead.staged import CERTAIN, StagedProgram
 from sim.realtime.gauges import Gauges
-from sim.schemes.so.market import _compiled, clear_so_day
+from sim.schemes.so.market import clear_so_day
+from sim.schemes.so.program import _compiled
 from sim.schemes.so.redispatch import Redispatch
-from sim.study.outlook import so_outlook
+from sim.schemes.so.scheme import SoDay
 from tests.helpers.plain_programs import plain_so_cost
 
 _DRAWS = 100_000
@@ -26,8 +25,7 @@ def clearing() -> Iterator[Ratio]:
 
     def ours() -> None:
         _compiled.cache_clear()
-        cleared = list(clear_so_day(grid, day, scenarios))
-        costs["ours"] = so_outlook(grid, cleared, scenarios).hours["expected_cost"][0]
+        costs["ours"] = SoDay(grid, day, scenarios).expectation(0).cost
 
     def plain() -> None:
         costs["plain"] = plain_so_cost(grid.market, scenarios.wind_mw[0], scenarios.probabilities)
@@ -45,11 +43,11 @@ def redispatch() -> Iterator[Ratio]:
     wind_mw = next(drawn_wind(grid.errors, day, 0, range(_DRAWS), 60)).clip(0)
 
     def reused() -> None:
-        Redispatch(cleared, grid, Gauges(grid.market, _DRAWS, 60)).respond(wind_mw)
+        Redispatch(cleared, Gauges(grid.market, _DRAWS, 60)).respond(wind_mw)
 
     def fresh() -> None:
-        controller = Redispatch(cleared, grid, Gauges(grid.market, _DRAWS, 60))
-        stages = TwoStageProgram(cleared.problem.program, grid.network, np.ones(1), grid.choices)
+        controller = Redispatch(cleared, Gauges(grid.market, _DRAWS, 60))
+        stages = StagedProgram(cleared.problem.program, grid.network, CERTAIN, grid.choices)
         for draw in range(_DRAWS):
             controller.hold_schedule(stages, wind_mw[:, draw : draw + 1])
             stages.solve_cheapest()

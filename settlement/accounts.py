@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -13,16 +15,24 @@ ADMINISTRATOR_ACCOUNT = 0
 
 
 class Accounts:
-    """The administrator, then generators, farms and loads. Statistics add the owners after them."""
+    """The administrator, then generators, farms, loads, stores and links. Statistics add the owners after them."""
 
     def __init__(self, market: Market) -> None:
-        tables = {"generator": market.generators, "renewable": market.renewables, "load": market.loads}
+        tables: dict[str, Any] = {
+            "generator": market.generators,
+            "renewable": market.renewables,
+            "load": market.loads,
+            "storage": market.storage,
+            "link": market.links,
+        }
         self.names = (ADMINISTRATOR, *(name for table in tables.values() for name in table.name))
         self.kinds = (ADMINISTRATOR, *(kind for kind, table in tables.items() for _ in table.name))
         ends = np.cumsum([1, *map(len, tables.values())])
-        self.generators, self.renewables, self.loads = map(np.arange, ends[:-1], ends[1:])
+        self.generators, self.renewables, self.loads, self.storage, self.links = map(
+            np.arange, ends[:-1], ends[1:]
+        )
 
-        self.owner_of = ("", *market.generators.owner, *market.renewables.owner, *market.loads.owner)
+        self.owner_of = ("", *(owner for table in tables.values() for owner in table.owner))
         self.owners = tuple(dict.fromkeys(filter(None, self.owner_of)))
         row_of_owner = {owner: len(self) + row for row, owner in enumerate(self.owners)}
         owned = [account for account, owner in enumerate(self.owner_of) if owner]

@@ -54,6 +54,7 @@ class Entry:
     quantity_mwh: float
     price: float
     micros: int
+    detail: str = ""  # what sets it apart from other postings of its kind, such as a band
 
 
 class Ledger:
@@ -70,27 +71,43 @@ class Ledger:
     def post_day_ahead(self, period: Period, hour: Hour, schedule: Schedule, prices: Prices) -> None:
         generators, farms, loads, accounts = hour.generators, hour.renewables, hour.loads, self.accounts
         output_mw, energy = schedule.generator_mw[:, None], Line.DAY_AHEAD_ENERGY
-        self._post(period, energy, accounts.generators, output_mw, prices.generator_day_ahead(generators.bus))
-        self._post(
+        self.post(period, energy, accounts.generators, output_mw, prices.generator_day_ahead(generators.bus))
+        self.post(
             period,
             energy,
             accounts.renewables,
             schedule.wind_mw[:, None],
             prices.renewable_day_ahead(farms.bus),
         )
-        self._post(
-            period, energy, accounts.loads, -loads.demand_mw[:, None], prices.load_day_ahead(loads.bus)
-        )
-        self._post(period, Line.PRODUCTION_COST, accounts.generators, output_mw, -generators.cost[:, None])
+        self.post(period, energy, accounts.loads, -loads.demand_mw[:, None], prices.load_day_ahead(loads.bus))
+        self.post(period, Line.PRODUCTION_COST, accounts.generators, output_mw, -generators.cost[:, None])
         fixed = np.flatnonzero(generators.fixed_cost)
         each_hour = np.ones((len(fixed), 1))
-        self._post(
+        self.post(
             period,
             Line.PRODUCTION_COST,
             accounts.generators[fixed],
             each_hour,
             -generators.fixed_cost[fixed, None],
         )
+        if len(hour.storage) or len(hour.links):
+            self._post_equipment(period, hour, schedule, prices.day_ahead[:, None])
+
+    def _post_equipment(self, period: Period, hour: Hour, schedule: Schedule, price: Floats) -> None:
+        """Stores and links buy and sell at the bus prices."""
+        stores, links, energy, cost = hour.storage, hour.links, Line.DAY_AHEAD_ENERGY, Line.PRODUCTION_COST
+        accounts, discharged_mw = self.accounts.storage, schedule.discharge_mw[:, None]
+        self.post(period, energy, accounts, -schedule.charge_mw[:, None], price[stores.bus], "charged")
+        self.post(period, energy, accounts, discharged_mw, price[stores.bus], "discharged")
+        self.post(period, cost, accounts, discharged_mw, -stores.cost[:, None])
+        accounts = self.accounts.links
+        for sent_mw, start, end in (
+            (schedule.forward_mw[:, None], links.from_bus, links.to_bus),
+            (schedule.backward_mw[:, None], links.to_bus, links.from_bus),
+        ):
+            self.post(period, energy, accounts, -sent_mw, price[start], "sent")
+            self.post(period, energy, accounts, links.efficiency[:, None] * sent_mw, price[end], "delivered")
+            self.post(period, cost, accounts, sent_mw, -links.cost[:, None])
 
     def post_real_time(
         self, period: Period, hour: Hour, schedule: Schedule, prices: Prices, meter: Reading
@@ -98,21 +115,21 @@ class Ledger:
         generators, farms, cost = hour.generators, hour.renewables, Line.PRODUCTION_COST
         units, buses = self.accounts.generators[meter.generators], generators.bus[meter.generators]
         lowered_mw = -meter.down_mw
-        self._post(period, Line.UP, units, meter.up_mw, prices.up(buses))
-        self._post(period, Line.DOWN, units, lowered_mw, prices.down(buses))
-        self._post(period, cost, units, meter.up_mw, -generators.up_cost[meter.generators, None])
-        self._post(period, cost, units, lowered_mw, -generators.down_saving[meter.generators, None])
+        self.post(period, Line.UP, units, meter.up_mw, prices.up(buses))
+        self.post(period, Line.DOWN, units, lowered_mw, prices.down(buses))
+        self.post(period, cost, units, meter.up_mw, -generators.up_cost[meter.generators, None])
+        self.post(period, cost, units, lowered_mw, -generators.down_saving[meter.generators, None])
 
         units, delivered_mw = self.accounts.renewables[meter.farms], meter.wind_mw - meter.spill_mw
         imbalance_mw = delivered_mw - schedule.wind_mw[meter.farms, None]
-        self._post(
+        self.post(
             period, Line.IMBALANCE, units, imbalance_mw, prices.renewable_real_time(farms.bus)[meter.farms]
         )
         if farms.cost.any():
-            self._post(period, cost, units, delivered_mw, -farms.cost[meter.farms, None])
+            self.post(period, cost, units, delivered_mw, -farms.cost[meter.farms, None])
 
         units, buses = self.accounts.loads[meter.loads], hour.loads.bus[meter.loads]
-        self._post(period, Line.CURTAILMENT, units, meter.curtailment_mw, prices.curtailment(buses))
+        self.post(period, Line.CURTAILMENT, units, meter.curtailment_mw, prices.curtailment(buses))
 
     def profits(self) -> tuple[Ints, Ints, Ints]:
         """Every account's steady profit, the accounts that vary, and what each draw adds to those."""
@@ -139,13 +156,24 @@ class Ledger:
             sums[key] += micros.sum(dtype=float) / MICROS
         return sums
 
-    def _post(self, period: Period, line: Line, accounts: Ints, power_mw: Floats, price: Floats) -> None:
+    def administrator_balance(self) -> Ints:
+        """Its millionths so far, by draw."""
+        balance = np.full(self.draw_count, self.steady[:, ADMINISTRATOR_ACCOUNT].sum())
+        for line in Line:
+            if (line, ADMINISTRATOR_ACCOUNT) in self.varying:
+                balance += self.varying[line, ADMINISTRATOR_ACCOUNT]
+        return balance
+
+    def post(
+        self, period: Period, line: Line, accounts: Ints, power_mw: Floats, price: Floats, detail: str = ""
+    ) -> None:
+        """Pay distinct accounts for power at a price, each as account x draw or as one column for every draw."""
         if not len(accounts):
             return
         hours = period.minutes / 60
         micros = _micros(power_mw, price * hours)
         if self._journal_draw is not None:
-            self._write_journal(period, line, accounts, power_mw * hours, price, micros)
+            self._write_journal(period, line, accounts, power_mw * hours, price, micros, detail)
         if micros.shape[1] == 1:
             self.steady[line, accounts] += micros[:, 0]
             if line != Line.PRODUCTION_COST:
@@ -164,7 +192,14 @@ class Ledger:
             balance += micros
 
     def _write_journal(
-        self, period: Period, line: Line, accounts: Ints, energy_mwh: Floats, price: Floats, micros: Ints
+        self,
+        period: Period,
+        line: Line,
+        accounts: Ints,
+        energy_mwh: Floats,
+        price: Floats,
+        micros: Ints,
+        detail: str,
     ) -> None:
         shape = (len(accounts), self.draw_count)
         columns = (
@@ -174,7 +209,7 @@ class Ledger:
             accounts.tolist(), *(c.tolist() for c in columns), strict=True
         ):
             if quantity:
-                self.journal.append(Entry(period, account, line, quantity, rate, amount))
+                self.journal.append(Entry(period, account, line, quantity, rate, amount, detail))
 
 
 def _micros(power_mw: Floats, money_per_mw: Floats) -> Ints:

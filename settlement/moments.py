@@ -1,8 +1,7 @@
-"""The paper's formulas for each account's mean profit and its variance. The ledger never uses them."""
+"""The paper's formulas for each account's mean profit and its exposure to the wind. The ledger never uses them."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,9 +44,34 @@ def profit_at(hour: Hour, schedule: Schedule, prices: Prices, wind_mw: Floats, a
     farm_revenue = farm_revenue + prices.renewable_real_time(farms.bus) * (delivered_mw - scheduled_mw)
     load_surplus = prices.curtailment(loads.bus) * actions.curtailment_mw
     load_surplus = load_surplus - prices.load_day_ahead(loads.bus) * loads.demand_mw[:, None]
-    administrator = -(generator_revenue.sum(axis=0) + farm_revenue.sum(axis=0) + load_surplus.sum(axis=0))
+    paid = generator_revenue.sum(axis=0) + farm_revenue.sum(axis=0) + load_surplus.sum(axis=0)
     farm_profit = farm_revenue - farms.cost[:, None] * delivered_mw
-    return np.vstack([administrator, generator_revenue - generator_cost, farm_profit, load_surplus])
+    revenue, cost = _equipment_money(hour, schedule, prices.day_ahead)
+    equipment_profit = np.repeat((revenue - cost)[:, None], len(paid), axis=1)
+    return np.vstack(
+        [
+            -paid - revenue.sum(),
+            generator_revenue - generator_cost,
+            farm_profit,
+            load_surplus,
+            equipment_profit,
+        ]
+    )
+
+
+def _equipment_money(hour: Hour, schedule: Schedule, day_ahead: Floats) -> tuple[Floats, Floats]:
+    """The revenue and the cost of each store, then of each link."""
+    links = hour.links
+    start, end = day_ahead[links.from_bus], day_ahead[links.to_bus]
+    stored = day_ahead[hour.storage.bus] * (schedule.discharge_mw - schedule.charge_mw)
+    linked = (links.efficiency * end - start) * schedule.forward_mw
+    linked += (links.efficiency * start - end) * schedule.backward_mw
+    return np.append(stored, linked), _equipment_cost(hour, schedule)
+
+
+def _equipment_cost(hour: Hour, schedule: Schedule) -> Floats:
+    sent_mw = schedule.forward_mw + schedule.backward_mw
+    return np.append(hour.storage.cost * schedule.discharge_mw, hour.links.cost * sent_mw)
 
 
 def expected_profit(hour: Hour, schedule: Schedule, prices: Prices, nominal: Recourse) -> Floats:
@@ -81,32 +105,12 @@ def exposure(accounts: Accounts, hour: Hour, prices: Prices, controls: Controls)
     )
 
 
-def profit_variance(
-    accounts: Accounts, exposures: Sequence[Exposure], sigma_mw: Floats, covariance_by_lag: Floats
-) -> Floats:
-    """a' Cov a over farms and hours, for each participant and then each owner."""
-    exposed = np.unique(np.concatenate([hourly.accounts for hourly in exposures]))
-    per_sigma = np.zeros((len(exposed), *sigma_mw.shape))
-    for hour, hourly in enumerate(exposures):
-        per_sigma[np.searchsorted(exposed, hourly.accounts), hour] = hourly.per_mw * sigma_mw[hour]
-    rows, summing = accounts.affected_by(exposed)
-    per_sigma = (summing @ per_sigma.reshape(len(exposed), sigma_mw.size)).reshape(len(rows), *sigma_mw.shape)
-
-    variance = np.zeros(accounts.with_owners.shape[0])
-    for lag in range(len(exposures)):
-        if covariance_by_lag[lag].any():
-            earlier, later = per_sigma[:, : len(exposures) - lag], per_sigma[:, lag:]
-            variance[rows] += (2 if lag else 1) * ((earlier @ covariance_by_lag[lag]) * later).sum(
-                axis=(1, 2)
-            )
-    return variance.clip(0)
-
-
 def operating_cost(hour: Hour, schedule: Schedule, wind_mw: Floats, actions: Recourse) -> Floats:
     """The programs' objective, fixed costs included, for one outcome or for a column each."""
     generators = hour.generators
     return (
         generators.fixed_cost.sum()
+        + _equipment_cost(hour, schedule).sum()
         + generators.cost @ schedule.generator_mw
         + generators.up_cost @ actions.up_mw
         - generators.down_saving @ actions.down_mw

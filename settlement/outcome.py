@@ -11,10 +11,15 @@ from scenarios.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """An hour's day-ahead sales."""
+    """An hour's day-ahead sales, and what its stores and links do."""
 
     generator_mw: Floats  # p
     wind_mw: Floats  # w_sched
+    charge_mw: Floats
+    discharge_mw: Floats
+    level_mwh: Floats  # at the hour's end
+    forward_mw: Floats  # by link, as sent
+    backward_mw: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +50,8 @@ class Duals:
 
     day_ahead: Floats  # lambda, by bus
     real_time: Floats  # nu, by bus
-    margin: Floats  # kappa, by bus
+    up_margin: Floats  # kappa for each MW of up reserve that it holds, by bus
+    down_margin: Floats
     spill: Floats  # y_spill - x_spill, by farm, where the renewable price is highest
 
 

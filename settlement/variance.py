@@ -21,7 +21,7 @@ class Spread:
     """By participant, then owner."""
 
     variance: Floats
-    kurtosis: Floats  # an estimate meant to err high, and never below the normal's
+    kurtosis: Floats | float = NORMAL_KURTOSIS  # an estimate meant to err high, and never below the normal's
 
 
 def profit_spread(accounts: Accounts, exposures: Sequence[Exposure], features: Features) -> Spread:

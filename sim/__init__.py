@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from sim.jobs.sweep import sweep as sweep
     from sim.report.page import write_report as write_report
     from sim.results.clearing import Clearing as Clearing
+    from sim.results.comparison import Comparison as Comparison
     from sim.results.folder import open_run as open_run
-    from sim.results.run import Comparison as Comparison
     from sim.results.run import Run as Run
 
 # Imported on first use, so that the command line starts without the solver.
@@ -40,8 +40,9 @@ _NAMES_BY_MODULE = {
     "sim.jobs.sweep": ("Sweep", "sweep"),
     "sim.report.page": ("write_report",),
     "sim.results.clearing": ("Clearing",),
+    "sim.results.comparison": ("Comparison",),
     "sim.results.folder": ("open_run",),
-    "sim.results.run": ("Comparison", "Run"),
+    "sim.results.run": ("Run",),
 }
 _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
 __all__ = sorted([*_MODULE_OF, "plots"])

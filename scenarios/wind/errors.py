@@ -117,22 +117,6 @@ class ErrorModel:
         terms, rest = (sigma_mw * hermite[:, is_used])[:, :, None], np.zeros((*sigma_mw.shape, 1))
         return Features(copula, HERMITE_ORDERS[is_used], terms, rest, powers, one_slot, self.kurtosis)
 
-    def covariance_by_lag(self, hour_count: int, step_minutes: int) -> Floats:
-        """Covariance (lag in hours x farm x farm) of two hours' mean errors, exact for what `draw` yields."""
-        intervals = 60 // step_minutes
-        offsets = np.arange(1 - intervals, intervals)
-        pair_shares = (intervals - np.abs(offsets)) / intervals**2
-        lags = np.arange(hour_count)[:, None]
-        apart_hours = np.abs(lags + offsets / intervals) if self.autocorrelation else lags + 0 * offsets
-        persistence = self.autocorrelation**apart_hours
-        hermite = np.array([shape.hermite for shape in self.shapes]).reshape(-1, len(HERMITE_ORDERS))
-        covariance = np.zeros((hour_count, *self.correlation.shape))
-        for order, terms in zip(HERMITE_ORDERS, hermite.T, strict=True):
-            if terms.any():
-                in_time = persistence**order @ pair_shares
-                covariance += in_time[:, None, None] * np.outer(terms, terms) * self.correlation**order
-        return covariance
-
     def draw(
         self, seed: int, stream: Stream, day_key: int, draws: range, hour_count: int, step_minutes: int
     ) -> Iterator[Floats]:

@@ -9,57 +9,92 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 import sim
-from scenarios.problems import InputError
-from sim.cli.options import Json, Out, market_overrides, market_source, run_options, sharing
+from sim.cli.options import (
+    Json,
+    Out,
+    SchemeName,
+    market_overrides,
+    market_source,
+    run_options,
+    scenario_options,
+    sharing,
+)
+from sim.schemes import DEFAULT, DEFAULT_PAIR, MODULES
 
 RunFolder = Annotated[Path, Argument(metavar="DIR", help="A folder written by run or compare with --out.")]
 _INTERRUPTED = 130
 
-_clearing = sharing(market=market_source, overrides=market_overrides)
-_simulating = sharing(market=market_source, options=run_options, overrides=market_overrides)
+_simulating = sharing(
+    market=market_source, options=run_options, scenarios=scenario_options, overrides=market_overrides
+)
 
 
 @_simulating
-def run(options: Any, out: Out = None, *, overrides: Any, market: Any, as_json: Json = False) -> None:
-    """Clear, simulate, settle and validate: the main job."""
-    with _resumable(out):
-        _finish(sim.run(market, out=out, **options, **overrides), as_json)
-
-
-@_simulating
-def compare(
-    scenarios: Annotated[
-        int | None, Option(help="Scenarios for SO to clear on.  [default: 1000, or 50 on a large grid]")
-    ] = None,
-    scenario_file: Annotated[Path | None, Option(metavar="FILE", help="Your own scenarios instead.")] = None,
+def run(
+    scheme: SchemeName = DEFAULT,
     *,
     options: Any,
+    scenarios: Any,
     out: Out = None,
     overrides: Any,
     market: Any,
     as_json: Json = False,
 ) -> None:
-    """Settle the CCO and the stochastic (SO) market on the same wind."""
-    if scenarios is not None and scenario_file is not None:
-        raise InputError("both --scenarios and --scenario-file were given", "Choose one")
+    """Clear, simulate, settle and validate: the main job."""
     with _resumable(out):
-        _finish(
-            sim.compare(market, scenarios=scenario_file or scenarios, out=out, **options, **overrides),
-            as_json,
-        )
+        _finish(sim.run(market, scheme=scheme, out=out, **options, **scenarios, **overrides), as_json)
 
 
-@_clearing
+@_simulating
+def compare(
+    schemes: Annotated[
+        str,
+        Option(
+            metavar="A,B,...", help=f"Two or more of {', '.join(MODULES)}. Differences are against the first."
+        ),
+    ] = ",".join(DEFAULT_PAIR),
+    *,
+    options: Any,
+    scenarios: Any,
+    out: Out = None,
+    overrides: Any,
+    market: Any,
+    as_json: Json = False,
+) -> None:
+    """Settle two or more market designs on the same wind."""
+    with _resumable(out):
+        result = sim.compare(market, schemes=schemes, out=out, **options, **scenarios, **overrides)
+        _finish(result, as_json)
+    if any(run.valid is False for run in result.runs.values()):
+        raise Exit(1)
+
+
+@sharing(market=market_source, scenarios=scenario_options, overrides=market_overrides)
 def clear(
     hour: Annotated[int, Option(help="The hour of the first day to show, from 1.")] = 1,
     ranges: Annotated[bool, Option("--ranges", help="Add each figure's interval over all optima.")] = False,
+    scheme: SchemeName = DEFAULT,
+    seed: Annotated[int, Option(help="Seed of SO's scenarios.")] = 0,
     *,
+    scenarios: Any,
     overrides: Any,
     market: Any,
     as_json: Json = False,
 ) -> None:
     """Clear the day-ahead stage alone: dispatch, prices and analytic profits."""
-    _finish(sim.clear(market, hour=hour, ranges=ranges, progress=True, **overrides), as_json)
+    _finish(
+        sim.clear(
+            market,
+            hour=hour,
+            ranges=ranges,
+            scheme=scheme,
+            seed=seed,
+            progress=True,
+            **scenarios,
+            **overrides,
+        ),
+        as_json,
+    )
 
 
 @_simulating
@@ -67,12 +102,15 @@ def sweep(
     market: Any,
     parameter: Annotated[str, Argument(metavar="PARAMETER", help="epsilon, sigma-scale or reserve-scale.")],
     values: Annotated[list[float], Argument(metavar="VALUE...", help="The values to try.")],
+    scheme: SchemeName = DEFAULT,
+    *,
     options: Any,
+    scenarios: Any,
     overrides: Any,
     as_json: Json = False,
 ) -> None:
     """Vary epsilon, sigma or the reserves, and tabulate cost, prices, profits and risks."""
-    result = sim.sweep(market, parameter, values, **options, **overrides)
+    result = sim.sweep(market, parameter, values, scheme=scheme, **options, **scenarios, **overrides)
     _finish(result, as_json)
     if not result.summary["valid"].all():
         raise Exit(1)
@@ -86,7 +124,7 @@ def reproduce(
     _finish(sim.reproduce(seeds=seeds, progress=True), as_json)
 
 
-@_clearing
+@sharing(market=market_source, overrides=market_overrides)
 def convert(
     market: Any,
     path: Annotated[Path, Argument(metavar="DIR", help="A new folder, or a workbook ending in .xlsx.")],
@@ -106,7 +144,10 @@ def statement(
     name: Annotated[str, Argument(metavar="NAME", help="A participant, an owner, or administrator.")],
     day: Annotated[str, Option(metavar="N|DATE", help="The day, from 1.")] = "1",
     draw: Annotated[int, Option(help="The draw, from 1.")] = 1,
-    scheme: Annotated[str, Option(metavar="cco|so", help="Which side of a comparison.")] = "cco",
+    scheme: Annotated[
+        str | None,
+        Option(metavar="|".join(MODULES), help="Which scheme of a comparison; the first by default."),
+    ] = None,
     owner: Annotated[
         bool, Option("--owner", help="NAME is the owner, not the participant so named.")
     ] = False,

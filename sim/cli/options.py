@@ -8,6 +8,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from sim.schemes import MODULES
+
+SchemeName = Annotated[str, Option(metavar="|".join(MODULES), help="The market design.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, unrounded.")]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="Keep the tables and a report here. The same command resumes.")
@@ -82,6 +85,26 @@ def market_overrides(
         str | None, Option(metavar="low|high", help="Which end to take where the price is not unique.")
     ] = None,
     start: Annotated[str | None, Option(metavar="DATE", help="First day, such as 2020-07-01.")] = None,
+    hours: Annotated[
+        int | None, Option(help="Length of a day, over which stores and ramps are planned.")
+    ] = None,
+    distribution: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Of every farm's error: normal, or beta for a skewed one, and others."),
+    ] = None,
+    without: Annotated[
+        str | None,
+        Option(metavar="storage,links,ramps", help="Leave out this equipment, to see what it is worth."),
+    ] = None,
+) -> dict[str, Any]:
+    return locals()
+
+
+def scenario_options(
+    scenarios: Annotated[
+        int | None, Option(help="Scenarios for SO to clear on.  [default: 1000, or 50 on a large grid]")
+    ] = None,
+    scenario_file: Annotated[Path | None, Option(metavar="FILE", help="Your own scenarios instead.")] = None,
 ) -> dict[str, Any]:
     return locals()
 

@@ -1,52 +1,119 @@
-"""Explain an infeasible hour by the least relaxation that would clear it."""
+"""Explain an infeasible hour or day by the least relaxation that would clear it."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour
 from scenarios.problems import InfeasibleError
 from sim.dayahead.lines import REACHED_MW
-from sim.dayahead.two_stage import SolverChoices, TwoStageProgram
+from sim.dayahead.pooling import DayPools
+from sim.dayahead.staged import SolverChoices, StagedProgram
 from sim.lp.highs import Solution
+from sim.lp.solver import LinearProgram
 
-# Far dearer than an overload, so that a line takes the blame wherever the power exists.
+# An overload costs 1. Imbalance is far dearer, so that a line takes the blame wherever the power exists.
 _IMBALANCE_COST = 1000.0
+# Far cheaper, so that a store or a ramp takes it wherever each hour could be served by itself.
+_CARRY_COST = 0.001
 _MOST_NAMED = 5
 
 
-def explain(stages: TwoStageProgram, hour: Hour, bus_names: tuple[str, ...]) -> InfeasibleError:
-    relaxed = TwoStageProgram(
+def explain(
+    stages: StagedProgram, hours: Sequence[Hour], bus_names: tuple[str, ...], day_label: str, pools: DayPools
+) -> InfeasibleError:
+    relaxed = StagedProgram(
         stages.program,
         stages.network,
         stages.probabilities,
         SolverChoices(),
-        stages.answers,
-        overload_cost=1.0,
+        stages.swings,
+        stages.carry,
+        1.0,
     )
-    relaxed.set_hour(replace(stages.numbers, cost=np.zeros_like(stages.numbers.cost)), stages.limit_mw)
-    balances = np.hstack([relaxed.rows("day_ahead_balance")[:, :1], relaxed.rows("real_time_balance")])
-    added = sparse.eye_array(relaxed.lp.row_count, format="csc")[:, balances.ravel()]
-    missing = relaxed.lp.add_columns(balances.size, _IMBALANCE_COST, np.inf, added).reshape(balances.shape)
-    surplus = relaxed.lp.add_columns(balances.size, _IMBALANCE_COST, np.inf, -added).reshape(balances.shape)
+    free = replace(stages.numbers, cost=np.zeros_like(stages.numbers.cost))
+    relaxed.set_hours(free, stages.limit_mw, stages.first_hour)
+    balances = [_loosen(relaxed.lp, _balances(relaxed, n), _IMBALANCE_COST) for n in range(len(hours))]
+    carried = [_loosen(relaxed.lp, rows, _CARRY_COST) for rows in relaxed.carry_rows or ()]
     least = relaxed.solve_cheapest()
 
-    imbalance_mw = least.values[missing] - least.values[surplus]
-    findings = _imbalances(stages, hour, bus_names, imbalance_mw) + _overloads(relaxed, hour, least)
+    excess_mw, what, findings = relaxed.lines.excess_mw(least), day_label, []
+    for n, hour in enumerate(hours):
+        its_excess_mw = excess_mw[:, :, relaxed.lines.hour_of_stage == n].max(axis=(0, 2))
+        findings = _imbalances(stages, hour, bus_names, balances[n](least)) + _overloads(hour, its_excess_mw)
+        if findings or len(hours) == 1:
+            what = hour.label
+            break
+    if stages.carry is not None and not findings:
+        level_mwh, output_mw = (added(least) for added in carried)
+        units = pools.generators.first[stages.carry.ramped]
+        findings = _stores(hours, pools.storage.first, level_mwh) + _ramps(hours, units, output_mw)
     if len(findings) > _MOST_NAMED:
         findings[_MOST_NAMED:] = [f"{len(findings) - _MOST_NAMED} more limits are in the way."]
     findings = findings or [
         "It misses by less than the solver's tolerance. Loosen any limit that is met exactly."
     ]
-    return InfeasibleError(f"No dispatch can serve {hour.label}. {' '.join(findings)}")
+    return InfeasibleError(f"No dispatch can serve {what}. {' '.join(findings)}")
 
 
-def _overloads(relaxed: TwoStageProgram, hour: Hour, least: Solution) -> list[str]:
-    excess_mw, lines = relaxed.lines.excess_mw(least).max(axis=(0, 2)), hour.lines
+def _balances(stages: StagedProgram, hour: int) -> Ints:
+    """An hour's rows of bus balance, as bus x stage."""
+    cases = stages.hour_of_case == hour
+    real_time = [stages.rows("real_time_balance")[:, cases]] if stages.has_real_time else []
+    return np.hstack([stages.rows("day_ahead_balance")[:, cases][:, :1], *real_time])
+
+
+def _loosen(lp: LinearProgram, rows: Ints, cost: float) -> Callable[[Solution], Floats]:
+    """Let anything be added to these rows, at a cost. Returns a reader of how much was."""
+    added = sparse.eye_array(lp.row_count, format="csc")[:, rows.ravel()]
+    more, less = (
+        lp.add_columns(rows.size, cost, np.inf, sign * added).reshape(rows.shape) for sign in (1, -1)
+    )
+    return lambda solution: solution.values[more] - solution.values[less]
+
+
+def _stores(hours: Sequence[Hour], rows: Ints, lost_mwh: Floats) -> list[str]:
+    findings = []
+    for row, by_hour in zip(rows, lost_mwh, strict=True):
+        name, short_mwh, over_mwh = (
+            hours[0].storage.name[row],
+            -by_hour.clip(max=0).sum(),
+            by_hour.clip(0).sum(),
+        )
+        if short_mwh > REACHED_MW:
+            findings.append(
+                f"Store {name} would need {short_mwh:.6g} MWh more than it can take in or keep, to serve the day and "
+                "end it as full as it must: lower its end_mwh, raise its energy_mwh or charge_mw, or add supply."
+            )
+        if over_mwh > REACHED_MW:
+            findings.append(
+                f"Store {name} would have to be rid of {over_mwh:.6g} MWh that nothing can take: raise its energy_mwh, "
+                "give it a lower start_mwh, or lower the min_mw of the units that fill it."
+            )
+    return findings
+
+
+def _ramps(hours: Sequence[Hour], rows: Ints, added_mw: Floats) -> list[str]:
+    findings = []
+    for unit, step in zip(*np.nonzero(np.abs(added_mw) > REACHED_MW), strict=True):
+        hour, beyond_mw = hours[step + 1], abs(added_mw[unit, step])
+        way, column = ("rise", "ramp_up_mw") if added_mw[unit, step] < 0 else ("fall", "ramp_down_mw")
+        limit_mw = getattr(hour.generators, column)[rows[unit]]
+        findings.append(
+            f"Generator {hour.generators.name[rows[unit]]} would have to {way} {beyond_mw:.6g} MW more than its ramp "
+            f"limit of {limit_mw:.6g} MW into {hour.label}: raise its {column} to {limit_mw + beyond_mw:.6g}, "
+            "or add a faster unit."
+        )
+    return findings
+
+
+def _overloads(hour: Hour, excess_mw: Floats) -> list[str]:
+    lines = hour.lines
     return [
         f"Line {lines.name[line]} would have to carry {excess_mw[line]:.6g} MW more than its limit of "
         f"{lines.limit_mw[line]:.6g} MW: raise its limit_mw to {lines.limit_mw[line] + excess_mw[line]:.6g}, "
@@ -57,7 +124,7 @@ def _overloads(relaxed: TwoStageProgram, hour: Hour, least: Solution) -> list[st
 
 
 def _imbalances(
-    stages: TwoStageProgram, hour: Hour, bus_names: tuple[str, ...], imbalance_mw: Floats
+    stages: StagedProgram, hour: Hour, bus_names: tuple[str, ...], imbalance_mw: Floats
 ) -> list[str]:
     island_of_bus, findings = stages.network.island_of_bus, []
     for island in np.unique(island_of_bus):

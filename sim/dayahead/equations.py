@@ -1,21 +1,20 @@
-"""The equations that the DCCO and SO programs share, in Pyomo. Comments give the paper's symbols.
+"""The equations that the designs' programs share, in Pyomo. Comments give the paper's symbols.
 
 As in the paper, every inequality reads "... >= 0", so its dual is not negative. Line limits are in lines.py.
 """
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 from pyomo.core import Block, ConcreteModel, Constraint, Expression, NonNegativeReals, Objective, Var
 
+from sim.dayahead import equipment
+from sim.dayahead.algebra import Term, for_each, or_zero, summed_by
 from sim.dayahead.layout import Layout
 
-Term = Callable[[int], Any]
-
-DAY_AHEAD_VARIABLES = ("generator_mw", "wind_mw", "day_ahead_export_mw", "distance_mw")
+DAY_AHEAD_VARIABLES = ("generator_mw", "wind_mw", "day_ahead_export_mw", "distance_mw", *equipment.VARIABLES)
 
 
 def add_inputs(m: ConcreteModel, layout: Layout) -> None:
@@ -40,8 +39,10 @@ def add_day_ahead_stage(m: ConcreteModel, layout: Layout) -> None:
     generation = summed_by(layout.generator_bus, lambda i: m.generator_mw[i])
     wind = summed_by(layout.farm_bus, lambda f: m.wind_mw[f])
     demand = summed_by(layout.load_bus, lambda j: given.demand_mw[j])
+    stored, linked = equipment.add_stores(m, layout), equipment.add_links(m, layout)
     m.day_ahead_balance = for_each(  # lambda
-        buses, lambda n: generation[n] + wind[n] - m.day_ahead_export_mw[n] - demand[n] == 0
+        buses,
+        lambda n: generation[n] + wind[n] + stored[n] + linked[n] - m.day_ahead_export_mw[n] - demand[n] == 0,
     )
     m.day_ahead_island = _exports_cancel(m.day_ahead_export_mw, layout)
     m.schedule_floor = for_each(m.generator_mw, lambda i: m.generator_mw[i] - given.min_mw[i] >= 0)
@@ -51,6 +52,7 @@ def add_day_ahead_stage(m: ConcreteModel, layout: Layout) -> None:
     m.wind_schedule_ceiling = for_each(
         m.wind_mw, lambda f: given.schedule_limit_mw[f] - m.wind_mw[f] >= 0
     )  # mu
+    equipment.add_ramps(m, layout)
 
 
 def add_real_time_stage(m: ConcreteModel, layout: Layout) -> None:
@@ -74,25 +76,40 @@ def add_real_time_stage(m: ConcreteModel, layout: Layout) -> None:
     m.real_time_island = _exports_cancel(m.real_time_export_mw, layout)
 
 
-def add_generator_limits(m: ConcreteModel, up_margin: Term, down_margin: Term) -> None:
-    """Reserves and output stay within their limits, with room for the margins they carry."""
+class Margins(NamedTuple):
+    """The MW by which each row's action moves when the farms that it answers reach their margins."""
+
+    shortfall: Term
+    surplus: Term
+
+
+NO_MARGINS = Margins(lambda _: 0, lambda _: 0)
+
+
+def add_generator_limits(m: ConcreteModel, up_margins: Margins, down_margins: Margins) -> None:
+    """Reserves and output stay within their limits. Each keeps room for the margin that pushes towards it."""
     given, up, down = m.given, or_zero(m.up_mw), or_zero(m.down_mw)
-    m.up_floor = for_each(m.up_mw, lambda i: up(i) - up_margin(i) >= 0)  # y_u
-    m.up_ceiling = for_each(m.up_mw, lambda i: given.up_reserve_mw[i] - up(i) - up_margin(i) >= 0)  # x_u
-    m.down_floor = for_each(m.down_mw, lambda i: down(i) - down_margin(i) >= 0)  # y_d
-    m.down_ceiling = for_each(
-        m.down_mw, lambda i: given.down_reserve_mw[i] - down(i) - down_margin(i) >= 0
-    )  # x_d
+    m.up_floor = for_each(m.up_mw, lambda i: up(i) - up_margins.surplus(i) >= 0)  # y_u
+    m.up_ceiling = for_each(
+        m.up_mw, lambda i: given.up_reserve_mw[i] - up(i) - up_margins.shortfall(i) >= 0
+    )  # x_u
+    m.down_floor = for_each(m.down_mw, lambda i: down(i) - down_margins.shortfall(i) >= 0)  # y_d
+    m.down_ceiling = for_each(  # x_d
+        m.down_mw, lambda i: given.down_reserve_mw[i] - down(i) - down_margins.surplus(i) >= 0
+    )
 
     def output(i: int) -> Any:
         return m.generator_mw[i] + up(i) - down(i)
 
-    def margin(i: int) -> Any:
-        return up_margin(i) + down_margin(i)
+    def lowest(i: int) -> Any:
+        return output(i) - up_margins.surplus(i) - down_margins.surplus(i)
+
+    def highest(i: int) -> Any:
+        return output(i) + up_margins.shortfall(i) + down_margins.shortfall(i)
 
     flexible = sorted({*m.up_mw, *m.down_mw})
-    m.output_floor = for_each(flexible, lambda i: output(i) - margin(i) - given.min_mw[i] >= 0)  # y
-    m.output_ceiling = for_each(flexible, lambda i: given.capacity_mw[i] - output(i) - margin(i) >= 0)  # x
+    m.output_floor = for_each(flexible, lambda i: lowest(i) - given.min_mw[i] >= 0)  # y
+    m.output_ceiling = for_each(flexible, lambda i: given.capacity_mw[i] - highest(i) >= 0)  # x
 
 
 def add_spill_limits(m: ConcreteModel, spilled_margin: Term, delivered_margin: Term) -> None:
@@ -103,18 +120,23 @@ def add_spill_limits(m: ConcreteModel, spilled_margin: Term, delivered_margin: T
     )
 
 
-def add_curtailment_limits(m: ConcreteModel, margin: Term) -> None:
+def add_curtailment_limits(m: ConcreteModel, margins: Margins) -> None:
     curtailed = m.curtailment_mw
-    m.curtailment_floor = for_each(curtailed, lambda j: curtailed[j] - margin(j) >= 0)  # y_s
+    m.curtailment_floor = for_each(curtailed, lambda j: curtailed[j] - margins.surplus(j) >= 0)  # y_s
     m.curtailment_ceiling = for_each(  # x_s
-        curtailed, lambda j: m.given.curtailable_mw[j] - curtailed[j] - margin(j) >= 0
+        curtailed, lambda j: m.given.curtailable_mw[j] - curtailed[j] - margins.shortfall(j) >= 0
     )
+
+
+def day_ahead_cost(m: ConcreteModel) -> Any:
+    """Of all that is scheduled but the wind, which bears its cost on what it delivers."""
+    return sum(m.given.generator_cost[i] * m.generator_mw[i] for i in m.generator_mw) + equipment.cost(m)
 
 
 def add_expected_cost(m: ConcreteModel) -> None:
     given = m.given
     m.expected_cost = Objective(
-        expr=sum(given.generator_cost[i] * m.generator_mw[i] for i in m.generator_mw)
+        expr=day_ahead_cost(m)
         + sum(given.up_cost[i] * m.up_mw[i] for i in m.up_mw)
         - sum(given.down_saving[i] * m.down_mw[i] for i in m.down_mw)
         + sum(given.wind_cost[f] * (given.available_mw[f] - m.spill_mw[f]) for f in m.spill_mw)
@@ -122,34 +144,18 @@ def add_expected_cost(m: ConcreteModel) -> None:
     )
 
 
-def add_tie_breakers(m: ConcreteModel, preferred: Iterable[tuple[str, int, float]]) -> None:
-    """What to minimise among the cheapest dispatches, in this order."""
-    misses = [m.component(name)[key] - mw for name, key, mw in preferred if key in m.component(name)]
+def real_time_action_mw(m: ConcreteModel) -> Any:
+    return sum(mw for action in (m.up_mw, m.down_mw, m.spill_mw, m.curtailment_mw) for mw in action.values())
+
+
+def add_preferred_dispatch(m: ConcreteModel, preferred: Iterable[tuple[str, int, float]]) -> None:
+    """The first tie rule. Each Expression of a model is minimised in turn, among the cheapest dispatches."""
+    misses = [getattr(m, name)[key] - mw for name, key, mw in preferred if key in getattr(m, name, ())]
     m.distance_mw = Var(range(len(misses)), within=NonNegativeReals)
     m.distance_above = for_each(m.distance_mw, lambda k: m.distance_mw[k] - misses[k] >= 0)
     m.distance_below = for_each(m.distance_mw, lambda k: m.distance_mw[k] + misses[k] >= 0)
     if misses:
         m.distance_from_preferred = Expression(expr=sum(m.distance_mw.values()))
-    actions = (m.up_mw, m.down_mw, m.spill_mw, m.curtailment_mw)
-    m.real_time_action = Expression(expr=sum(mw for action in actions for mw in action.values()))
-
-
-def for_each(keys: Iterable[int], rule: Term) -> Constraint:
-    return Constraint(list(keys), rule=lambda _, key: rule(key))
-
-
-def or_zero(variable: Var) -> Term:
-    """A variable that only some rows have, and that is zero for the rest."""
-    members = dict(variable.items())
-    return lambda key: members.get(key, 0)
-
-
-def summed_by(groups: Iterable[int], term: Term) -> dict[int, Any]:
-    """Sum a term over the rows of each group, such as the units at a bus. An empty group sums to zero."""
-    sums: dict[int, Any] = defaultdict(int)
-    for row, group in enumerate(groups):
-        sums[group] += term(row)
-    return sums
 
 
 def _exports_cancel(export_mw: Var, layout: Layout) -> Constraint:

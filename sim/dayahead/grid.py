@@ -8,7 +8,7 @@ from scenarios.market.model import Market
 from scenarios.wind.errors import ErrorModel
 from settlement.accounts import Accounts
 from sim.dayahead.network import Network
-from sim.dayahead.two_stage import SolverChoices
+from sim.dayahead.staged import SolverChoices
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Day
+from scenarios.market.schema import Storage
 from sim.dayahead.network import Network
-from sim.dayahead.pooling import DayPools
+from sim.dayahead.pooling import DayPools, Pools, has_ramp
 
 # The variable behind each quantity of preferred_dispatch.csv.
 _PREFERRED_VARIABLES = {
@@ -27,6 +29,19 @@ _PREFERRED_VARIABLES = {
 }
 
 
+class Store(NamedTuple):
+    bus: int
+    charge_efficiency: float
+    discharge_efficiency: float
+    standing_loss: float
+
+
+class Link(NamedTuple):
+    from_bus: int
+    to_bus: int
+    efficiency: float
+
+
 @dataclass(frozen=True)
 class Layout:
     """All that shapes a program's matrix. Days with equal layouts share one compiled program."""
@@ -38,6 +53,9 @@ class Layout:
     offering_up: tuple[int, ...]
     offering_down: tuple[int, ...]
     preferred: tuple[tuple[str, int, float], ...]  # variable, pool, MW
+    stores: tuple[Store, ...]
+    links: tuple[Link, ...]
+    ramped: tuple[int, ...]
 
 
 def lay_out(
@@ -45,6 +63,10 @@ def lay_out(
 ) -> Layout:
     def numbers(values: Ints) -> tuple[int, ...]:
         return tuple(values.tolist())
+
+    def rows(key: str, fields: tuple[str, ...]) -> Iterator[tuple[Any, ...]]:
+        table, first = getattr(day, key), getattr(pools, key).first
+        return zip(*(getattr(table, field)[first].tolist() for field in fields), strict=True)
 
     wishes = [
         (variable, int(pool), preferred[name, quantity])
@@ -61,6 +83,9 @@ def lay_out(
         numbers(np.flatnonzero(day.generators.up_mw[:, generators].any(axis=0))),
         numbers(np.flatnonzero(day.generators.down_mw[:, generators].any(axis=0))),
         tuple(wishes),
+        tuple(Store(*row) for row in rows("storage", Store._fields)),
+        tuple(Link(*row) for row in rows("links", Link._fields)),
+        numbers(np.flatnonzero(has_ramp(day.generators)[generators])),
     )
 
 
@@ -81,4 +106,24 @@ def pooled_inputs(day: Day, pools: DayPools) -> dict[str, Floats]:
         "demand_mw": pools.loads.total(loads.demand_mw),
         "curtailable_mw": pools.loads.total(loads.demand_mw.clip(0)),
         "curtailment_cost": loads.curtailment_cost[:, pools.loads.first],
+        "ramp_up_mw": pools.generators.total(generators.ramp_up_mw),
+        "ramp_down_mw": pools.generators.total(generators.ramp_down_mw),
+        "forward_limit_mw": pools.links.total(day.links.limit_mw),
+        "backward_limit_mw": pools.links.total(day.links.reverse_limit_mw),
+        "link_cost": day.links.cost[:, pools.links.first],
+        **_storage_inputs(day.storage, pools.storage),
+    }
+
+
+def _storage_inputs(stores: Storage, pools: Pools) -> dict[str, Floats]:
+    least_mwh = np.zeros_like(stores.energy_mwh)
+    end_mwh = stores.end_mwh[-1]
+    least_mwh[-1] = np.where(np.isnan(end_mwh), np.nan_to_num(stores.start_mwh[0]), end_mwh)
+    return {
+        "energy_mwh": pools.total(stores.energy_mwh),
+        "least_level_mwh": pools.total(least_mwh),
+        "inflow_mw": pools.total(stores.inflow_mw),
+        "charge_limit_mw": pools.total(stores.charge_mw),
+        "discharge_limit_mw": pools.total(stores.discharge_mw),
+        "storage_cost": stores.cost[:, pools.first],
     }

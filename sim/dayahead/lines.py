@@ -1,9 +1,8 @@
 """Line limits in shift-factor form. Few lines ever bind, so a limit joins the program only once it is reached.
 
-    direction * flow[l] + sum over farms of |d[l, m]|  <=  limit[l]
+    direction * flow[l] + room[l, direction]  <=  limit[l]
 
-d[l, m] = sum over buses of (PTDF[l, n] - PTDF[l, bus(m)]) X[n, m] is the swing in flow when farm m's margin is
-answered. It exists in real time under system balancing, and is zero otherwise.
+The room is what the design's controls may add to the flow (swings.py). It is zero where they have no part.
 """
 
 from __future__ import annotations
@@ -11,12 +10,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from scenarios.arrays import Floats, Ints
-from sim.dayahead.network import Network, drop_noise, sum_by
+from scenarios.arrays import Flags, Floats, Ints
+from sim.dayahead.network import Network, sum_by
+from sim.dayahead.swings import Swings
 from sim.lp.highs import Solution
-from sim.lp.solver import LinearProgram
+from sim.lp.solver import LinearProgram, Run
 
 REACHED_MW = 1e-6
 _DIRECTIONS = np.array([1.0, -1.0])
@@ -25,51 +24,77 @@ _MOST_LINES_A_ROUND = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Answers:
-    """The columns X[n, m]: at which bus each answers which farm."""
+class Stages:
+    """Where each line's limit holds: a day ahead in each hour, then in each of the hour's scenarios."""
 
-    columns: Ints
-    bus: Ints
-    farm: Ints
-    farm_bus: Ints
+    exports: Ints  # columns, as bus x stage
+    hour: Ints  # counted from the program's first
+    is_real_time: Flags
 
 
 class LineLimits:
-    """The limits watched so far, each for one direction, line and stage (day-ahead, then each scenario)."""
+    """The limits watched so far, each for one direction, line and stage.
+
+    An hour's last stage keeps the room. Where the room must fit by itself, each hour has a further stage with no flow.
+    """
 
     def __init__(
         self,
         lp: LinearProgram,
         network: Network,
-        exports: Ints,
-        answers: Answers | None,
+        stages: Stages,
+        swings: Swings | None,
+        swing_columns: Ints,
         overload_cost: float | None,
     ) -> None:
-        self._lp, self._network, self._answers = lp, network, answers
-        self._exports = exports  # columns, as bus x stage
+        self._lp, self._network, self._exports = lp, network, stages.exports
+        self._swings, self._swing_columns = swings, swing_columns  # the columns as member x hour
         self._overload_cost = overload_cost
-        self._swing_columns: dict[int, Ints] = {}
-        self._is_watched = np.zeros((2, len(network.loop_flow_mw), exports.shape[1]), bool)
+        hours = np.unique(stages.hour)
+        flowless = hours if swings is not None and swings.ignores_counterflow else hours[:0]
+        self.hour_of_stage = np.append(stages.hour, flowless)
+        self.is_real_time = np.append(stages.is_real_time, np.ones(len(flowless), bool))
+        self._has_flow = np.arange(len(self.hour_of_stage)) < len(stages.hour)
+        is_last = np.diff(stages.hour, append=-1) != 0
+        self._keeps_room = np.append(is_last, np.ones(len(flowless), bool)) & (swings is not None)
+        self._parts: dict[tuple[int, int], tuple[Ints, Ints]] = {}  # by line and hour
+        self._rooms: dict[tuple[int, int, int], Run] = {}  # by direction, line and hour
+        self._is_watched = np.zeros((2, len(network.loop_flow_mw), len(self.hour_of_stage)), bool)
         self.rows, self.side, self.line, self.stage = (np.zeros(0, np.int64) for _ in range(4))
 
-    def apply(self, limit_mw: Floats) -> None:
-        """Set this hour's limits on the rows in the program."""
-        self._limit_mw = limit_mw
-        self._lp.upper[self._lp.column_count + self.rows] = self._headroom_mw(self.side, self.line)
+    def set_hours(self, limit_mw: Floats, first_hour: int) -> None:
+        """Take the limits (hour x line) of the program's hours, which start at this one of the day."""
+        self._limit_mw, self._first_hour = limit_mw[self.hour_of_stage].T, first_hour
+        if self._swings is not None and self._swings.changes_by_hour:
+            self._rooms.clear()
+            for n in np.flatnonzero(self._keeps_room[self.stage]):
+                columns, weights = self._room(self.side[n], self.line[n], self.hour_of_stage[self.stage[n]])
+                rows = np.full(len(columns), self.rows[n])
+                self._lp.engine.change_entries(rows, columns, np.broadcast_to(weights, columns.shape))
+
+    def apply(self) -> None:
+        """Set the limits on the rows in the program."""
+        self._lp.upper[self._lp.column_count + self.rows] = self._headroom_mw(
+            self.side, self.line, self.stage
+        )
 
     def flow_mw(self, values: Floats) -> Floats:
         """Flows as line x stage."""
-        return self._network.flow_mw(values[self._exports])
+        flow_mw = np.zeros(self._limit_mw.shape)
+        flow_mw[:, self._has_flow] = self._network.flow_mw(values[self._exports])
+        return flow_mw
 
     def excess_mw(self, solution: Solution) -> Floats:
         """How far each limit is exceeded, as direction x line x stage."""
-        excess = _DIRECTIONS[:, None, None] * self.flow_mw(solution.values) - self._limit_mw[:, None]
-        if self._answers is not None:
-            answers = self._answers
-            moved_mw = np.zeros((self._network.bus_count, len(answers.farm_bus)))
-            moved_mw[answers.bus, answers.farm] = solution.values[answers.columns]
-            moved_mw[answers.farm_bus, np.arange(len(answers.farm_bus))] -= moved_mw.sum(axis=0)
-            excess[:, :, 1] += np.abs(self._network.flow_change_mw(moved_mw)).sum(axis=1)
+        excess = _DIRECTIONS[:, None, None] * self.flow_mw(solution.values) - self._limit_mw
+        if (swings := self._swings) is not None:
+            for hour, columns in enumerate(self._swing_columns.T):
+                change_mw = swings.change_mw(self._network, solution.values[columns])
+                stages = self._keeps_room & (self.hour_of_stage == hour)
+                for side, direction in enumerate(_DIRECTIONS):
+                    excess[side][:, stages] += swings.room_mw(direction * change_mw, self._first_hour + hour)[
+                        :, None
+                    ]
         return excess
 
     def watch(self, solution: Solution, above_mw: float) -> bool:
@@ -79,57 +104,55 @@ class LineLimits:
         if not len(line):
             return False
         lines = np.unique(line)
-        severity = excess[:, lines].max(axis=(0, 2)) / (self._limit_mw[lines] + 1)
+        severity = excess[:, lines].max(axis=(0, 2)) / (self._limit_mw[lines].min(axis=1) + 1)
         kept = np.isin(line, lines[np.argsort(-severity, kind="stable")[:_MOST_LINES_A_ROUND]])
         self._add(side[kept], line[kept], stage[kept])
         return True
 
-    def shadow_prices_and_rents(self, duals: Solution, flow_mw: Floats) -> tuple[Floats, Floats]:
-        """By line: the saving from a MW more of limit, and that price times the flow."""
-        price = -duals.row_duals[self.rows]
+    def shadow_prices_and_rents(self, duals: Solution, flow_mw: Floats, hour: int) -> tuple[Floats, Floats]:
+        """By line: the saving from a MW more of limit in this hour, and that price times the flow."""
+        price = np.where(self.hour_of_stage[self.stage] == hour, -duals.row_duals[self.rows], 0.0)
         rent = price * _DIRECTIONS[self.side] * flow_mw[self.line, self.stage]
         return sum_by(self.line, price, len(flow_mw)), sum_by(self.line, rent, len(flow_mw))
 
-    def _headroom_mw(self, side: Ints, line: Ints) -> Floats:
-        return self._limit_mw[line] - _DIRECTIONS[side] * self._network.loop_flow_mw[line, 0]
+    def flow_stages(self, hour: int) -> Flags:
+        return self._has_flow & (self.hour_of_stage == hour)
+
+    def swing_rows(self, hour: int) -> dict[int, Ints]:
+        """For each line whose room is in the program, the row of each group's D."""
+        return {line: rows for (line, its_hour), (_, rows) in self._parts.items() if its_hour == hour}
+
+    def _headroom_mw(self, side: Ints, line: Ints, stage: Ints) -> Floats:
+        loop_flow_mw = self._network.loop_flow_mw[line, 0] * self._has_flow[stage]
+        return self._limit_mw[line, stage] - _DIRECTIONS[side] * loop_flow_mw
 
     def _add(self, side: Ints, line: Ints, stage: Ints) -> None:
         lines, which = np.unique(line, return_inverse=True)
-        factors = self._network.shift_factors(lines)[which]
+        factors = self._network.shift_factors(lines)
         rows = []
         for n in range(len(line)):
-            row = [(self._exports[:, stage[n]], _DIRECTIONS[side[n]] * factors[n])]
-            if self._answers is not None and stage[n]:
-                row.append((self._swings(line[n], factors[n], self._answers), np.ones(1)))
+            row: list[Run] = []
+            if self._has_flow[stage[n]]:
+                row.append((self._exports[:, stage[n]], _DIRECTIONS[side[n]] * factors[which[n]]))
+            if self._swings is not None and self._keeps_room[stage[n]]:
+                hour = self.hour_of_stage[stage[n]]
+                if (line[n], hour) not in self._parts:
+                    columns = self._swing_columns[:, hour]
+                    self._parts[line[n], hour] = self._swings.add_parts(self._lp, columns, factors[which[n]])
+                row.append(self._room(side[n], line[n], hour))
             if self._overload_cost is not None:
-                row.append((self._lp.add_columns(1, self._overload_cost, np.inf), -np.ones(1)))
+                row.append((self._lp.add_columns(1, self._overload_cost, np.inf), -1.0))
             rows.append(row)
-        added = self._lp.add_rows(
-            self._matrix(rows), np.full(len(line), -np.inf), self._headroom_mw(side, line)
-        )
+        added = self._lp.add_runs(rows, -np.inf, self._headroom_mw(side, line, stage))
         self._is_watched[side, line, stage] = True
         self.rows, self.side = np.append(self.rows, added), np.append(self.side, side)
         self.line, self.stage = np.append(self.line, line), np.append(self.stage, stage)
 
-    def _swings(self, line: int, factors: Floats, answers: Answers) -> Ints:
-        """Columns for the positive and negative part of each d[l, m]. Their sum bounds the swing."""
-        if line not in self._swing_columns:
-            farms = len(answers.farm_bus)
-            parts = self._swing_columns[line] = self._lp.add_columns(2 * farms, 0.0, np.inf)
-            per_mw = drop_noise(factors[answers.bus] - factors[answers.farm_bus[answers.farm]])
-            rows = [
-                [(answers.columns[answers.farm == farm], per_mw[answers.farm == farm]), (pair, _DIRECTIONS)]
-                for farm, pair in enumerate(parts.reshape(farms, 2))
-            ]
-            self._lp.add_rows(self._matrix(rows), np.zeros(farms), np.zeros(farms))
-        return self._swing_columns[line]
-
-    def _matrix(self, rows: list[list[tuple[Ints, Floats]]]) -> sparse.csr_array:
-        """Rows given as runs of (columns, coefficients)."""
-        runs = [run for row in rows for run in row]
-        starts = np.cumsum([0, *(sum(len(columns) for columns, _ in row) for row in rows)])
-        values = np.concatenate([np.broadcast_to(values, columns.shape) for columns, values in runs])
-        columns = np.concatenate([columns for columns, _ in runs])
-        matrix = sparse.csr_array((values, columns, starts), shape=(len(rows), self._lp.column_count))
-        matrix.eliminate_zeros()
-        return matrix
+    def _room(self, side: int, line: int, hour: int) -> Run:
+        assert self._swings is not None
+        if (side, line, hour) not in self._rooms:
+            parts, _ = self._parts[line, hour]
+            self._rooms[side, line, hour] = self._swings.room(
+                self._lp, parts[:, side], parts[:, 1 - side], self._first_hour + hour
+            )
+        return self._rooms[side, line, hour]

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Market
+from scenarios.names import listed
 from scenarios.problems import InputError
+from sim.lp.weights import irregular
 
 _ROUNDING_NOISE = 1e-11
+_MOST_FLOW_PER_MW = 1e6
 
 
 class Network:
@@ -26,19 +31,21 @@ class Network:
         _, islands = connected_components(abs(incidence.T) @ abs(incidence), directed=False)
         self.island_of_bus: Ints = islands.astype(np.int64)
 
+        links = market.links
+        joined = sparse.csr_array(
+            (np.ones(len(links)), (islands[links.from_bus], islands[links.to_bus])),
+            shape=(islands.max() + 1,) * 2,
+        )
+        # Islands that links join trade with each other, though each balances by itself.
+        self.zone_of_bus: Ints = connected_components(joined, directed=False)[1][islands].astype(np.int64)
+
         references = np.unique(islands, return_index=True)[1]
         references[islands[reference_bus]] = reference_bus
         self._free_buses = np.setdiff1d(np.arange(bus_count), references)
         mw_per_radian = market.settings.base_mva / lines.reactance
         reduced = incidence[:, self._free_buses]
         self._flow_per_angle = sparse.csr_array(reduced * mw_per_radian[:, None])
-        try:
-            self._factors = splu(sparse.csc_array(reduced.T @ self._flow_per_angle))
-        except RuntimeError:
-            raise InputError(
-                "positive and negative reactances cancel, so the lines' flows are undetermined",
-                "Check the negative values in the lines' reactance column",
-            ) from None
+        self._factors = _factorised(reduced, mw_per_radian, lines.name)
         shifted_mw = (-mw_per_radian * np.radians(lines.shift_deg))[:, None]
         # What phase shifters drive round the loops when no bus exports.
         self.loop_flow_mw: Floats = shifted_mw - self.flow_change_mw(incidence.T @ shifted_mw)
@@ -63,6 +70,25 @@ class Network:
     def at_buses(self, buses: Ints, values: Floats) -> Floats:
         """Sum rows (row x case) by the bus that each stands at."""
         return sum_by(buses, values, self.bus_count)
+
+
+def _factorised(incidence: sparse.csr_array, mw_per_radian: Floats, names: tuple[str, ...]) -> SuperLU:
+    """SuperLU raises only for a pivot of exactly zero. Near one, a MW drives a vast flow round the loop."""
+    flow_per_angle = sparse.csr_array(incidence * mw_per_radian[:, None])
+    suspects = mw_per_radian < 0
+    with suppress(RuntimeError):
+        factors = splu(sparse.csc_array(incidence.T @ flow_per_angle))
+        if not suspects.any():
+            return factors
+        export_mw = irregular(incidence.shape[1], salt=8)
+        is_vast = ~(np.abs(flow_per_angle @ factors.solve(export_mw)) < _MOST_FLOW_PER_MW * export_mw.sum())
+        if not is_vast.any():
+            return factors
+        suspects = suspects & is_vast if (suspects & is_vast).any() else suspects
+    raise InputError(
+        "positive and negative reactances cancel, so the lines' flows are undetermined",
+        f"Check the negative values in the lines' reactance column: {listed(np.array(names)[suspects].tolist(), 5)}",
+    )
 
 
 def drop_noise(factors: Floats) -> Floats:

@@ -9,20 +9,35 @@ import numpy as np
 
 from scenarios.arrays import Flags, Floats, Ints
 from scenarios.market.model import Day
-from scenarios.market.schema import Table
+from scenarios.market.schema import Generators, Table
 from sim.dayahead.network import sum_by
 
 
 class Pools:
-    """Rows with the same bus and prices, whose sizes (hour x row) stay in proportion all day."""
+    """Rows with the same bus and prices, whose sizes (hour x row) stay in proportion all day.
 
-    def __init__(self, buses: Ints, prices: list[Floats], sizes: list[Floats], alone: Flags) -> None:
-        scale = np.abs(sizes).sum(axis=0)
+    Rows that carry something from hour to hour (`coupled`) must also keep the same shares of their pool.
+    """
+
+    def __init__(
+        self,
+        buses: Ints,
+        prices: list[Floats],
+        sizes: list[Floats],
+        alone: Flags,
+        coupled: Flags | bool = False,
+    ) -> None:
+        is_given = np.isfinite(sizes)
+        finite = np.where(is_given, sizes, 0.0)
+        scale = np.abs(finite).sum(axis=0)
         # An idle row has no proportions. Give it those of a plain offer, so that solar pools at night too.
-        shapes = np.divide(sizes, scale, out=np.zeros_like(sizes), where=scale > 0)
+        shapes = np.divide(finite, scale, out=np.zeros_like(finite), where=scale > 0)
         shapes[0][scale == 0] = 1.0
         apart = np.where(alone, np.arange(len(buses)), -1)
-        signatures = np.vstack([buses, apart, *prices, *shapes.round(12)]).T + 0.0
+        course = np.divide(scale, scale.max(axis=0), out=np.zeros_like(scale), where=coupled & (scale > 0))
+        signatures = (
+            np.vstack([buses, apart, *prices, *shapes.round(12), *is_given, course.round(12)]).T + 0.0
+        )
         pool_of: dict[bytes, int] = {}
         self.pool = np.array(
             [pool_of.setdefault(row.tobytes(), len(pool_of)) for row in signatures], np.int64
@@ -49,11 +64,29 @@ class DayPools:
     generators: Pools
     renewables: Pools
     loads: Pools
+    storage: Pools
+    links: Pools
+
+
+def has_ramp(generators: Generators) -> Flags:
+    """Whether each unit (of hour x unit) has a ramp limit that its range of output could reach."""
+    low_mw, high_mw = generators.min_mw, generators.capacity_mw
+    up = generators.ramp_up_mw[1:] < high_mw[1:] - low_mw[:-1]
+    down = generators.ramp_down_mw[1:] < high_mw[:-1] - low_mw[1:]
+    return np.logical_or.reduce(up | down)
 
 
 def pool_day(day: Day, wind_sizes_mw: list[Floats], alone: Collection[str]) -> DayPools:
     """Pool a day's offers. Farms pool only if `wind_sizes_mw` are in proportion too."""
-    generators, farms, loads = day.generators, day.renewables, day.loads
+    generators, farms, loads, stores, links = (
+        day.generators,
+        day.renewables,
+        day.loads,
+        day.storage,
+        day.links,
+    )
+    ramped = has_ramp(generators)
+    ramps_mw = [np.where(ramped, mw, np.inf) for mw in (generators.ramp_up_mw, generators.ramp_down_mw)]
 
     def is_alone(table: Table) -> Flags:
         return np.array([name in alone for name in table.name], bool)
@@ -62,9 +95,30 @@ def pool_day(day: Day, wind_sizes_mw: list[Floats], alone: Collection[str]) -> D
         Pools(
             generators.bus,
             [generators.cost, generators.up_cost, generators.down_saving],
-            [generators.capacity_mw, generators.min_mw, generators.up_mw, generators.down_mw],
+            [generators.capacity_mw, generators.min_mw, generators.up_mw, generators.down_mw, *ramps_mw],
             is_alone(generators),
+            ramped,
         ),
         Pools(farms.bus, [farms.cost], [farms.schedule_limit_mw, *wind_sizes_mw], is_alone(farms)),
         Pools(loads.bus, [loads.curtailment_cost], [loads.demand_mw], is_alone(loads)),
+        Pools(
+            stores.bus,
+            [stores.cost, stores.charge_efficiency, stores.discharge_efficiency, stores.standing_loss],
+            [
+                stores.energy_mwh,
+                stores.charge_mw,
+                stores.discharge_mw,
+                stores.inflow_mw,
+                stores.start_mwh,
+                stores.end_mwh,
+            ],
+            is_alone(stores),
+            coupled=True,
+        ),
+        Pools(
+            links.from_bus,
+            [links.to_bus.astype(float), links.cost, links.efficiency],
+            [links.limit_mw, links.reverse_limit_mw],
+            is_alone(links),
+        ),
     )

@@ -3,24 +3,29 @@
 from __future__ import annotations
 
 from numbers import Integral
+from pathlib import Path
 from typing import Unpack
 
+import numpy as np
 import pandas as pd
 
+from scenarios.arrays import Floats
 from scenarios.market.model import Market
 from scenarios.market.schema import ADMINISTRATOR
 from scenarios.problems import InputError
+from sim.dayahead.carry import couples_hours
 from sim.dayahead.grid import Grid
-from sim.jobs.overrides import MarketSource, Overrides, market_with
-from sim.results.cautions import clearing_cautions, cost_recovery, deficit_cause
+from sim.jobs.overrides import MarketSource, Overrides, ScenarioSource, market_with, scenarios_for
+from sim.results.cautions import burning_stores, cost_recovery, deficit_cause, shed_load
 from sim.results.clearing import Clearing, bus_table, line_table, participant_tables
-from sim.results.display import number
-from sim.schemes.cco.market import clear_cco_day
-from sim.schemes.cco.ranges import optimal_ranges
-from sim.study.outlook import cco_figures
+from sim.results.profits import make_whole
+from sim.schemes import DEFAULT
+from sim.schemes.interface import ClearedDay, Evidence, Expectation, Terms, scheme_called, scheme_name
+from sim.schemes.outlook import equipment_tables, hour_figures
+from sim.study.options import checked_seed, scenario_count
 from sim.study.part import one_thread
 from sim.study.progress import show_progress
-from sim.study.statistics import HALF_CENT
+from sim.words import HALF_CENT, number
 
 
 def clear(
@@ -28,48 +33,89 @@ def clear(
     *,
     hour: int = 1,
     ranges: bool = False,
+    scheme: str = DEFAULT,
+    scenarios: ScenarioSource = None,
+    scenario_file: str | Path | None = None,
+    seed: int = 0,
     progress: bool = False,
     **overrides: Unpack[Overrides],
 ) -> Clearing:
-    """Clear the first day, and give the dispatch, prices and analytic profits of one hour, counted from 1.
+    """Clear the first day, and give the dispatch, prices and predicted profits of one hour, counted from 1.
 
     ranges: add each price's and day-ahead quantity's interval over all optima.
-    epsilon, balancing, renewable_price, start: override the market's settings.
+    scheme, scenarios, scenario_file, seed and the market's overrides: as for `run`.
     """
-    market = market_with(market, overrides)
-    grid, day = Grid.of(market), market.day(0)
+    market, scheme = market_with(market, overrides), scheme_name(scheme)
+    design, grid, day = scheme_called(scheme), Grid.of(market), market.day(0)
     if not isinstance(hour, Integral) or not 1 <= hour <= day.hour_count:
         raise InputError(f"{day.label} has no hour {hour}", f"Choose one from 1 to {day.hour_count}")
-    with one_thread(), show_progress("Finding ranges", progress and ranges) as reached:
-        day_cleared = clear_cco_day(grid, day)
-        found = optimal_ranges(grid, day, hour - 1, reached) if ranges else None
-    cleared = day_cleared[hour - 1]
-    hours = pd.DataFrame(
-        [cco_figures(grid, h) for h in day_cleared], pd.RangeIndex(1, day.hour_count + 1, name="hour")
+    count, table = scenarios_for(market, scenarios, scenario_file)
+    terms = Terms(
+        checked_seed(seed),
+        scenario_count=scenario_count(market, (scheme,), count),
+        given_scenarios=None if table is None else table.for_day(day),
     )
-    participants, owners = participant_tables(grid, cleared, found)
+    index, done = hour - 1, iter(np.arange(1, day.hour_count + 1) / day.hour_count)
+    with one_thread():
+        with show_progress("Clearing", progress) as reached:
+            cleared = design.clear(grid, day, terms, lambda: reached(next(done)))
+        details = [cleared.details(index)]
+        if ranges:
+            with show_progress("Finding ranges", progress) as reached:
+                details.append(cleared.ranges(index, reached))
+        expected = [cleared.expectation(n) for n in range(day.hour_count)]
+        profits = _profits(grid, cleared, expected, index, by_day=couples_hours(day))
+    if not design.has_formulas:
+        profits["profit_std"] = np.full_like(profits["profit_std"], np.nan)
+    shown = cleared.hours[index]
+    hours = pd.DataFrame(
+        map(hour_figures, cleared.hours, expected), pd.RangeIndex(1, day.hour_count + 1, name="hour")
+    )
+    participants, owners = participant_tables(grid, shown, profits, details)
+    further = {name: pd.DataFrame(columns) for name, columns in equipment_tables(cleared).items()}
+    shed_mw = participants.loc[participants["kind"] == "load", "curtailment_mw"].fillna(0.0).to_numpy()
     findings = {
         "solvency": _solvency(market, participants.loc[ADMINISTRATOR]),
-        "cost_recovery": cost_recovery(market, participants, owners),
-        **clearing_cautions(market, hours.loc[[hour]], None),
+        "cost_recovery": cost_recovery(
+            market, participants, owners, when=" over the day" * couples_hours(day)
+        ),
+        "load_shed": shed_load(market, shed_mw, " expected in this hour"),
+        **design.findings(Evidence(market, terms, hours.loc[[hour]])),
+        "storage": burning_stores(further.get("storage")),
     }
     return Clearing(
         market.settings.name,
-        cleared.inputs.label,
+        shown.inputs.label,
         market.settings.model_dump(mode="json", exclude={"name"}),
-        float(hours.loc[hour, "expected_cost"]),
-        float(hours.loc[hour, "congestion_rent"]),
-        findings,
-        list(market.notes),
+        expected[index].cost,
+        expected[index].congestion_rent,
+        {topic: sentence.strip() for topic, sentence in findings.items() if sentence},
+        [*market.notes, *(table.notes if table else ())],
         participants,
         owners,
-        bus_table(grid, cleared, found),
-        line_table(grid, cleared),
+        bus_table(grid, shown, expected[index], details),
+        line_table(grid, shown, details[0].real_time_flow_mw),
         hours,
+        scheme,
+        further | details[0].tables,
     )
+
+
+def _profits(
+    grid: Grid, cleared: ClearedDay, expected: list[Expectation], index: int, by_day: bool
+) -> dict[str, Floats]:
+    """Where hours are coupled, a loss in one may buy a gain in another, so the guarantees hold by day."""
+    guaranteed = np.sum([hour.profit for hour in expected], axis=0) if by_day else expected[index].profit
+    return {
+        "profit_mean": grid.accounts.with_owners @ expected[index].profit,
+        "profit_std": np.sqrt(cleared.spread(index).variance),
+        "make_whole": make_whole(grid.accounts, guaranteed),
+    }
 
 
 def _solvency(market: Market, administrator: pd.Series) -> str:
     mean, std = administrator["profit_mean"], administrator["profit_std"]
     cause = deficit_cause(market) if mean < -HALF_CENT else ""
-    return f"The administrator expects {number(mean)}, with a standard deviation of {number(std)}. {cause}".strip()
+    if np.isnan(std):
+        return f"The day-ahead stage leaves the administrator {number(mean)}. No formula predicts real time. {cause}"
+    return f"The administrator expects {number(mean)}, with a standard deviation of {number(std)}. {cause}"

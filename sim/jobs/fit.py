@@ -21,7 +21,8 @@ from scenarios.paths import user_path
 from scenarios.problems import InputError
 from scenarios.wind.fit import BANDS, FarmFit, correlation_of, fit_farm
 from scenarios.wind.held_out import held_out_coverage
-from sim.results.display import html_summary, percent, plain, records
+from sim.results.display import html_summary, plain, records
+from sim.words import percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

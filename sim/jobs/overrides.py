@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from datetime import date
 from pathlib import Path
-from typing import TypedDict
+from typing import Any, TypeAlias, TypedDict
 
+import pandas as pd
+
+from scenarios.formats.assumptions import Assumptions
 from scenarios.formats.load import load_market
+from scenarios.formats.scenario_table import ScenarioTable, read_scenario_table
 from scenarios.market.build import with_settings
 from scenarios.market.model import Market
+from scenarios.market.variants import with_distribution, without
+from scenarios.problems import InputError
 
 MarketSource = str | Path | Market
+ScenarioSource: TypeAlias = int | str | Path | pd.DataFrame | None
 
 
 class Overrides(TypedDict, total=False):
@@ -19,9 +27,39 @@ class Overrides(TypedDict, total=False):
     balancing: str | None  # "bus" or "system"
     renewable_price: str | None  # "low" or "high"
     start: date | str | None
+    hours: int | None
+    distribution: str | None
+    without: str | Iterable[str] | None
+    # The Assumptions of an import.
+    sigma_share: float | None
+    reserve_share: float | None
+    reserve_premium: float | None
+    curtailment_cost: float | None
+    cost_blocks: int | None
+    capacities: str | None
+    all_equipment: bool
 
 
-def market_with(source: MarketSource, overrides: Mapping[str, object]) -> Market:
+def market_with(source: MarketSource, overrides: Mapping[str, Any]) -> Market:
     if unknown := overrides.keys() - Overrides.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-    return with_settings(load_market(source), **overrides)
+    left = dict(overrides)
+    assumptions = Assumptions(
+        **{key.name: left.pop(key.name) for key in fields(Assumptions) if key.name in left}
+    )
+    market = without(load_market(source, assumptions), left.pop("without", None))
+    market = with_distribution(market, left.pop("distribution", None))
+    return with_settings(market, **left)
+
+
+def scenarios_for(
+    market: Market, scenarios: ScenarioSource, file: str | Path | None
+) -> tuple[int | None, ScenarioTable | None]:
+    """The number of scenarios that the user asks for, and their table if there is one."""
+    if scenarios is not None and file is not None:
+        raise InputError("both --scenarios and --scenario-file were given", "Choose one")
+    source = scenarios if file is None else file
+    if isinstance(source, str | Path | pd.DataFrame):
+        table = read_scenario_table(source, market)
+        return table.count, table
+    return source, None

@@ -19,8 +19,8 @@ from sim.dayahead.grid import Grid
 from sim.jobs.clear import clear
 from sim.results.display import html_summary, records
 from sim.results.run import scalars_of
-from sim.schemes.so.market import clear_so_day
-from sim.study.outlook import demand_weights, so_outlook
+from sim.schemes.outlook import Outlook, demand_weights
+from sim.schemes.so.scheme import SoDay
 from sim.study.progress import show_progress
 
 TOLERANCE = 0.01  # the paper prints cents
@@ -135,7 +135,7 @@ def _so_table(markets: dict[str, Market], seeds: int, reached: Callable[[float],
 def _so_figures(market: Market, seed: int) -> dict[tuple[str, str], float]:
     grid, day = Grid.of(market), market.day(0)
     scenarios = drawn_scenarios(grid.errors, day, seed, _PAPER_SCENARIOS)
-    outlook = so_outlook(grid, list(clear_so_day(grid, day, scenarios)), scenarios)
+    outlook = Outlook.of(SoDay(grid, day, scenarios), grid.accounts)
     weights = demand_weights(day.hour(0), len(market.buses))
     figures = {
         ("real_time_price_mean", ""): weights @ outlook.real_time_price_mean[0],

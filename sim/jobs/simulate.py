@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Unpack
 
-import pandas as pd
-
-from scenarios.formats.scenario_table import ScenarioTable, read_scenario_table
 from scenarios.market.model import Market
 from scenarios.names import listed
 from scenarios.paths import user_path
-from sim.jobs.overrides import MarketSource, Overrides, market_with
-from sim.results.display import counted
+from sim.jobs.overrides import MarketSource, Overrides, ScenarioSource, market_with, scenarios_for
+from sim.results.comparison import Comparison
 from sim.results.folder import save_result
-from sim.results.run import Comparison, Run
+from sim.results.run import Run
 from sim.results.tabulate import tabulate
+from sim.schemes import DEFAULT, DEFAULT_PAIR
+from sim.schemes.interface import scheme_name
 from sim.study.driver import carry_out
 from sim.study.executors import open_executor
-from sim.study.options import default_scenarios, make_options
+from sim.study.options import make_options, scheme_names
 from sim.study.plan import Study, block_size
 from sim.study.progress import show_progress
 from sim.study.store import PartStore, open_store
+from sim.words import counted
 
 
 class RunOptions(Overrides, total=False):
@@ -37,41 +38,39 @@ class RunOptions(Overrides, total=False):
     scheduler: str | None
     out: str | Path | None
     progress: bool
+    scenarios: ScenarioSource
+    scenario_file: str | Path | None
 
 
-def run(market: MarketSource, **options: Unpack[RunOptions]) -> Run:
-    """Settle the chance-constrained market over many draws of many days.
+def run(market: MarketSource, *, scheme: str = DEFAULT, **options: Unpack[RunOptions]) -> Run:
+    """Settle one market design, by default the chance-constrained one, over many draws of many days.
 
     days, draws, seed: 1 day of 1,000 draws from seed 0, unless given.
     step_minutes: the real-time step, which must divide an hour; 60, or the data's own in a replay.
     limits: "linear" counts each crossed limit and gives a verdict; "physical" enforces the limits.
     replay: meet the market's measured output instead of drawn errors, by default under physical limits.
-    epsilon, balancing, renewable_price, start: override the market's settings.
+    scenarios, scenario_file: how many to draw for a scheme that clears on scenarios, or a table of them.
+    epsilon, balancing, renewable_price, start, hours: override the market's settings.
+    distribution, without: give every farm this error; leave out "storage", "links" or "ramps".
+    sigma_share and the other fields of `scenarios.Assumptions`: what an import assumes.
     skip_infeasible: list infeasible days and go on, instead of raising InfeasibleError.
     workers, scheduler: run in this many local processes, or on the Dask cluster at this address.
     out: a folder for the tables and the report. The same call on the same folder resumes.
     progress: show a progress bar.
     """
-    result = _simulate(market_for(market, options), options, None)
+    result = _simulate(market_for(market, options), options, (scheme_name(scheme),))
     assert isinstance(result, Run)
     return result
 
 
 def compare(
-    market: MarketSource,
-    *,
-    scenarios: int | str | Path | pd.DataFrame | None = None,
-    **options: Unpack[RunOptions],
+    market: MarketSource, *, schemes: str | Iterable[str] = DEFAULT_PAIR, **options: Unpack[RunOptions]
 ) -> Comparison:
-    """Settle CCO and the stochastic (SO) market on the same wind, by default under physical limits.
+    """Settle two or more designs on the same wind, by default under physical limits.
 
-    scenarios: how many to draw for SO, or a table of them. The other options are those of `run`.
+    schemes: a list, or text with commas between. Differences are against the first. The options are those of `run`.
     """
-    chosen = market_for(market, options)
-    if isinstance(scenarios, str | Path | pd.DataFrame):
-        result = _simulate(chosen, options, read_scenario_table(scenarios, chosen))
-    else:
-        result = _simulate(chosen, options, default_scenarios(chosen) if scenarios is None else scenarios)
+    result = _simulate(market_for(market, options), options, scheme_names(schemes))
     assert isinstance(result, Comparison)
     return result
 
@@ -82,8 +81,8 @@ def market_for(source: MarketSource, options: RunOptions) -> Market:
     return market_with(source, overrides)
 
 
-def _simulate(market: Market, given: RunOptions, scenarios: int | ScenarioTable | None) -> Run | Comparison:
-    table = scenarios if isinstance(scenarios, ScenarioTable) else None
+def _simulate(market: Market, given: RunOptions, schemes: tuple[str, ...]) -> Run | Comparison:
+    scenario_count, table = scenarios_for(market, given.get("scenarios"), given.get("scenario_file"))
     options = make_options(
         market,
         given.get("days", 1),
@@ -92,7 +91,8 @@ def _simulate(market: Market, given: RunOptions, scenarios: int | ScenarioTable 
         given.get("step_minutes"),
         given.get("limits"),
         given.get("replay", False),
-        scenarios.count if isinstance(scenarios, ScenarioTable) else scenarios,
+        scenario_count,
+        schemes,
     )
     if table is not None:
         for day in range(options.days):

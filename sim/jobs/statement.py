@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from numbers import Integral
 from pathlib import Path
@@ -12,19 +12,21 @@ import numpy as np
 import pandas as pd
 
 from scenarios.market.model import Day
-from scenarios.names import locate, quoted, suggestion
+from scenarios.names import fold_key, locate, quoted, suggestion
 from scenarios.paths import user_path
 from scenarios.problems import InputError
 from settlement.accounts import ADMINISTRATOR_ACCOUNT, Accounts
 from settlement.ledger import MICROS, Entry, Ledger, Line
-from sim.results.display import html_summary, number, records
+from sim.results.display import html_summary, records
 from sim.results.run import scalars_of
+from sim.schemes.interface import scheme_called
 from sim.study.part import one_thread
 from sim.study.plan import Key, Study
 from sim.study.store import PartStore, stored_study
 from sim.study.task import settle
+from sim.words import number
 
-_COLUMNS = ["hour", "minute", "minutes", "name", "charge", "quantity_mwh", "price", "amount"]
+_COLUMNS = ["hour", "minute", "minutes", "name", "charge", "detail", "quantity_mwh", "price", "amount"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,7 +48,7 @@ class Statement:
 
     def __repr__(self) -> str:
         return (
-            f"{self.name}, {self.day_label}, draw {self.draw:,}, under {self.scheme.upper()}: receives "
+            f"{self.name}, {self.day_label}, draw {self.draw:,}, under {scheme_called(self.scheme).title}: receives "
             f"{number(self.payments)} and spends {number(self.production_cost)} on production, "
             f"a profit of {number(self.profit)}."
         )
@@ -61,17 +63,19 @@ def statement(
     *,
     day: int | str | date = 1,
     draw: int = 1,
-    scheme: str = "cco",
+    scheme: str | None = None,
     owner: bool = False,
 ) -> Statement:
     """The postings of a participant, or of all an owner's units. Days and draws count from 1; a date will do.
 
+    `scheme` is by default the run's own, or the first of a comparison.
     `owner` is needed only where an owner shares its name with a participant.
     """
     folder = user_path(folder)
     study = stored_study(folder)
+    scheme = study.options.schemes[0] if scheme is None else fold_key(scheme)
     if scheme not in study.options.schemes:
-        remedy = f"Choose {' or '.join(study.options.schemes)}; compare settles both schemes"
+        remedy = f"Choose {' or '.join(study.options.schemes)}; compare --schemes settles several"
         raise InputError(f"the run has no scheme {quoted(scheme)}", remedy, str(folder))
     block, within = divmod(_position("draw", draw, study.options.draws), study.block_size)
     key = Key(_day_index(study, day), block)
@@ -142,7 +146,7 @@ def _entries(ledger: Ledger, holders: set[int]) -> list[Entry]:
     if ADMINISTRATOR_ACCOUNT not in holders:
         return [entry for entry in ledger.journal if entry.account in holders]
     return [
-        Entry(entry.period, entry.account, entry.line, -entry.quantity_mwh, entry.price, -entry.micros)
+        replace(entry, quantity_mwh=-entry.quantity_mwh, micros=-entry.micros)
         for entry in ledger.journal
         if entry.line != Line.PRODUCTION_COST
     ]
@@ -152,12 +156,14 @@ def _table(entries: list[Entry], ledger: Ledger, day: Day) -> pd.DataFrame:
     rows = [
         (
             *(entry.period.hour + 1, entry.period.minute, entry.period.minutes),
-            *(ledger.accounts.names[entry.account], entry.line.name.lower()),
+            *(ledger.accounts.names[entry.account], entry.line.name.lower(), entry.detail),
             *(entry.quantity_mwh, entry.price, entry.micros / MICROS),
         )
         for entry in sorted(entries, key=lambda e: (e.period.hour, e.period.minute, e.account, e.line))
     ]
     table = pd.DataFrame(rows, columns=_COLUMNS)
+    if not table["detail"].any():
+        del table["detail"]
     if day.times is not None:
         starts = pd.DatetimeIndex(day.times)[table["hour"].to_numpy(int) - 1]
         starts += pd.to_timedelta(table["minute"].to_numpy(int), "min")

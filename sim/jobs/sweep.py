@@ -14,10 +14,12 @@ from scenarios.market.model import Market
 from scenarios.market.schema import ADMINISTRATOR
 from scenarios.names import fold_key, quoted
 from scenarios.problems import InfeasibleError, InputError
-from sim.jobs.overrides import MarketSource
+from sim.jobs.overrides import MarketSource, Overrides
 from sim.jobs.simulate import RunOptions, market_for, run
 from sim.results.display import html_summary, plain, records
 from sim.results.run import Run, scalars_of
+from sim.schemes import DEFAULT
+from sim.schemes.interface import scheme_name
 from sim.study.progress import show_progress
 
 _SCALED = {"sigma_scale": ("renewables", ["sigma_mw"]), "reserve_scale": ("generators", ["up_mw", "down_mw"])}
@@ -35,6 +37,7 @@ class Sweep:
 
     summary: pd.DataFrame  # by value
     participants: pd.DataFrame  # by value and name
+    scheme: str = DEFAULT
 
     def to_dict(self) -> dict[str, Any]:
         points = records(self.summary.reset_index(names="value"))
@@ -53,7 +56,12 @@ class Sweep:
 
 
 def sweep(
-    market: MarketSource, parameter: str, values: Iterable[float], **options: Unpack[RunOptions]
+    market: MarketSource,
+    parameter: str,
+    values: Iterable[float],
+    *,
+    scheme: str = DEFAULT,
+    **options: Unpack[RunOptions],
 ) -> Sweep:
     """Run the market at each value of "epsilon", "sigma_scale" or "reserve_scale", on the same draws.
 
@@ -64,22 +72,23 @@ def sweep(
     parameter, values = fold_key(parameter), list(dict.fromkeys(map(float, values)))
     _check(parameter, values, options)
     market = market_for(market, options)
+    own: Any = {key: value for key, value in options.items() if key not in Overrides.__annotations__}
     varied = {value: _varied(market, parameter, value) for value in values}
     runs, infeasible = {}, {}
     with show_progress("Sweeping", options.get("progress", False)) as reached:
-        options["progress"] = False
         for done, (value, variant) in enumerate(varied.items(), 1):
             try:
-                runs[value] = run(variant, **options)
+                runs[value] = run(variant, scheme=scheme, **own | {"progress": False})
             except InfeasibleError as error:
                 infeasible[f"{value:g}"] = f"At {parameter} {value:g}: {error}"
             reached(done / len(values))
     if not runs:
         raise InfeasibleError(next(iter(infeasible.values())))
     cuts = [
-        f"At {parameter} {value:g}: {result.findings['sigma_cut']}"
+        f"At {parameter} {value:g}: {result.findings[topic]}"
         for value, result in runs.items()
-        if "sigma_cut" in result.findings
+        for topic in ("sigma_cut", "load_shed")
+        if topic in result.findings
     ]
     return Sweep(
         market.settings.name,
@@ -90,6 +99,7 @@ def sweep(
             {"valid": "boolean"}
         ),
         pd.concat({value: result.participants for value, result in runs.items()}, names=[parameter]),
+        scheme_name(scheme),
     )
 
 
@@ -117,20 +127,23 @@ def _varied(market: Market, parameter: str, value: float) -> Market:
 
 def _summary(result: Run) -> dict[str, Any]:
     hours, table = result.hours, result.participants
-    administrator, by_kind = table.loc[ADMINISTRATOR], table.groupby("kind")["analytic_mean"].sum()
-    wind_mwh = hours["forecast_mw"].sum()
+    source = "analytic" if result.design.has_formulas else "empirical"
+    administrator, by_kind = table.loc[ADMINISTRATOR], table.groupby("kind")[f"{source}_mean"].sum()
+    wind_mwh, real_time_price = hours["forecast_mw"].sum(), hours["real_time_price"].mean()
+    spill_mwh, curtailment_mwh = hours[["expected_spill_mw", "expected_curtailment_mw"]].sum()
+    if source == "empirical":
+        spill_mwh, curtailment_mwh = result.days[["spill_mwh", "curtailment_mwh"]].sum()
+        real_time_price = result.price_distribution.prod(axis=1).sum()
+    kinds = ("generator", "renewable", "load", *(kind for kind in ("storage", "link") if kind in by_kind))
     return {
         "expected_cost": result.expected_cost,
         "day_ahead_price": hours["day_ahead_price"].mean(),
-        "real_time_price": hours["real_time_price"].mean(),
-        "load_adder": hours["load_adder"].mean(),
-        "spill_share": hours["expected_spill_mw"].sum() / wind_mwh if wind_mwh else 0.0,
-        "curtailment_mwh": hours["expected_curtailment_mw"].sum() / len(result.days),
-        **{
-            f"{kind}_profit": by_kind.get(kind, 0.0)
-            for kind in ("generator", "renewable", "load", ADMINISTRATOR)
-        },
-        "administrator_std": administrator["analytic_std"],
+        "real_time_price": real_time_price,
+        "load_adder": hours["load_adder"].mean() if "load_adder" in hours else 0.0,
+        "spill_share": spill_mwh / wind_mwh if wind_mwh else 0.0,
+        "curtailment_mwh": curtailment_mwh / len(result.days),
+        **{f"{kind}_profit": by_kind.get(kind, 0.0) for kind in (*kinds, ADMINISTRATOR)},
+        "administrator_std": administrator[f"{source}_std"],
         "administrator_loss_probability": administrator["loss_probability"],
         "administrator_worst_5pct_mean": administrator["worst_5pct_mean"],
         "highest_violation_rate": result.violations["rate"].to_numpy().max(initial=0.0),

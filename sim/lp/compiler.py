@@ -1,6 +1,7 @@
-"""Turn a Pyomo model into matrices once, so that each hour changes only costs and bounds.
+"""Turn a Pyomo model into matrices once, so that each hour changes only numbers.
 
-Inputs are Pyomo variables on the block `given`. They leave the matrix and move the bounds and costs instead.
+Inputs are Pyomo variables on the block `given`. They leave the matrix and move the bounds and costs instead. An input
+that multiplies a column in a constraint moves that entry of the matrix.
 """
 
 from __future__ import annotations
@@ -15,6 +16,8 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
+
+_Terms = tuple[list[int], list[float]]  # indices and coefficients, with the constant last
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +41,22 @@ class Numbers:
     cost: Floats
     lower: Floats
     upper: Floats
+    entries: Floats  # case x the program's varying entries
 
     def cases(self, which: slice) -> Numbers:
-        return Numbers(self.cost[which], self.lower[which], self.upper[which])
+        return Numbers(self.cost[which], self.lower[which], self.upper[which], self.entries[which])
 
 
 class Program:
-    """A compiled model. A constraint on one variable becomes its bound, unless named in `keep_rows`."""
+    """A compiled model. A constraint on one variable becomes its bound, unless named in `keep_rows`.
 
-    def __init__(self, model: ConcreteModel, keep_rows: Collection[str] = ()) -> None:
+    `by_pair` names the variables that are keyed by two things at once, which tie rules weigh in their own way.
+    """
+
+    def __init__(
+        self, model: ConcreteModel, keep_rows: Collection[str] = (), by_pair: Collection[str] = ()
+    ) -> None:
+        self.by_pair = by_pair
         self.columns, variables = _number_variables(model)
         self._inputs, inputs = _number_variables(model.given)
         self._column_count = len(variables)
@@ -56,7 +66,9 @@ class Program:
         self._compile_constraints(model, keep_rows)
         self._compile_cost(model.expected_cost.expr)
         self.tie_breakers = {
-            expression.local_name: self._stack([self._terms(expression.expr)]).toarray()[0, : len(variables)]
+            expression.local_name: self._stack(
+                [self._terms(generate_standard_repn(expression.expr))]
+            ).toarray()[0, : len(variables)]
             for expression in model.component_objects(Expression, descend_into=False)
         }
         del self._index
@@ -76,6 +88,7 @@ class Program:
             (self._cost_from_inputs @ given).T,
             np.vstack([lower, row_lower]).T,
             np.vstack([upper, row_upper]).T,
+            (self._entries_from_inputs @ given).T,
         )
 
     def row_shift_per(self, name: str) -> Floats:
@@ -83,18 +96,26 @@ class Program:
         return self._row_from_inputs[:, self._inputs[name].at].toarray()
 
     def _compile_constraints(self, model: ConcreteModel, keep_rows: Collection[str]) -> None:
-        rows, bounds, equalities = [], [], []
+        rows: list[_Terms] = []
+        bounds, equalities, products = [], [], []
         self.rows: dict[str, Members] = {}
         for constraint in model.component_objects(Constraint, descend_into=False):
             keys = []
             for key, member in constraint.items():
                 lower, body, upper = member.to_bounded_expression()
                 assert lower == 0 and upper in (None, 0), "state constraints as '... >= 0' or '... == 0'"
-                terms = self._terms(body)
+                parsed = generate_standard_repn(body, quadratic=True)
+                terms, varying = self._terms(parsed), self._products(parsed)
                 decisions = sum(index < self._column_count for index in terms[0])
-                if decisions == 1 and upper is None and constraint.local_name not in keep_rows:
+                if (
+                    decisions == 1
+                    and upper is None
+                    and not varying
+                    and constraint.local_name not in keep_rows
+                ):
                     bounds.append(terms)
                 else:
+                    products += [(len(rows), *product) for product in varying]
                     rows.append(terms)
                     equalities.append(upper is not None)
                     keys.append(key)
@@ -104,31 +125,48 @@ class Program:
         stacked, count = self._stack(rows), self._column_count
         self.matrix, self._row_from_inputs = stacked[:, :count], -stacked[:, count:]
         self._is_equality = np.array(equalities, bool)
+        self._compile_varying_entries(np.array(products, float).reshape(-1, 4))
         stacked = self._stack(bounds)
         slopes = stacked[:, :count]
         self._bound_column, self._bound_is_lower = slopes.indices, slopes.data > 0
         self._bound_from_inputs = sparse.csr_array(stacked[:, count:] / -slopes.data[:, None])
 
+    def _compile_varying_entries(self, products: Floats) -> None:
+        """From rows of (row, column, input, factor). The matrix holds a 1 where such an entry will stand."""
+        places, entry = np.unique(products[:, :2].astype(np.int64), axis=0, return_inverse=True)
+        self.varying_rows, self.varying_columns = places.T
+        self._entries_from_inputs = self._from_inputs(
+            entry.ravel(), products[:, 2], products[:, 3], len(places)
+        )
+        ones = sparse.csr_array((np.ones(len(places)), tuple(places.T)), shape=self.matrix.shape)
+        assert not self.matrix.multiply(ones).count_nonzero(), "an entry is either fixed or made of inputs"
+        if len(places):
+            self.matrix = self.matrix + ones
+
     def _compile_cost(self, objective: Any) -> None:
         """Each term is an input times a column. Terms of inputs alone move no decision and are left out."""
-        count = self._column_count
-        terms = generate_standard_repn(objective, quadratic=True)
-        pairs = np.array([[self._index[id(v)] for v in pair] for pair in terms.quadratic_vars], int).reshape(
-            -1, 2
-        )
-        column, given = np.sort(pairs, axis=1).T
-        kept = column < count
-        self._cost_from_inputs = sparse.csr_array(
-            (np.array(terms.quadratic_coefs, float)[kept], (column[kept], given[kept] - count)),
-            shape=(count, len(self._index) + 1 - count),
-        )
+        products = self._products(generate_standard_repn(objective, quadratic=True))
+        column, given, factor = np.array(products, float).reshape(-1, 3).T
+        self._cost_from_inputs = self._from_inputs(column, given, factor, self._column_count)
 
-    def _terms(self, expression: Any) -> tuple[list[int], list[float]]:
-        terms = generate_standard_repn(expression, quadratic=False)
-        indices = [self._index[id(variable)] for variable in terms.linear_vars]
-        return [*indices, len(self._index)], [*terms.linear_coefs, terms.constant]
+    def _from_inputs(self, at: np.ndarray, given: Floats, factor: Floats, count: int) -> sparse.csr_array:
+        places = (at.astype(np.int64), given.astype(np.int64) - self._column_count)
+        return sparse.csr_array((factor, places), shape=(count, len(self._index) + 1 - self._column_count))
 
-    def _stack(self, rows: list[tuple[list[int], list[float]]]) -> sparse.csr_array:
+    def _terms(self, parsed: Any) -> _Terms:
+        indices = [self._index[id(variable)] for variable in parsed.linear_vars]
+        return [*indices, len(self._index)], [*parsed.linear_coefs, parsed.constant]
+
+    def _products(self, parsed: Any) -> list[tuple[int, int, float]]:
+        """The terms in which an input multiplies a column, as (column, input, factor)."""
+        pairs = (sorted(self._index[id(variable)] for variable in pair) for pair in parsed.quadratic_vars)
+        return [
+            (column, given, factor)
+            for (column, given), factor in zip(pairs, parsed.quadratic_coefs, strict=True)
+            if column < self._column_count
+        ]
+
+    def _stack(self, rows: list[_Terms]) -> sparse.csr_array:
         starts = np.cumsum([0, *(len(indices) for indices, _ in rows)])
         indices = np.array([index for row, _ in rows for index in row], np.int64)
         values = np.array([value for _, row in rows for value in row], float)

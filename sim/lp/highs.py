@@ -14,6 +14,8 @@ from scenarios.problems import GridsettleError
 TOLERANCE = 1e-7  # HiGHS's own, for values and for duals
 _STATUS = highspy.HighsModelStatus
 _DECIDED = (_STATUS.kOptimal, _STATUS.kInfeasible)
+_REFUSED = highspy.HighsStatus.kError
+_ADVICE = "Look for costs, sizes or reactances that differ by many orders of magnitude."
 
 
 class NoSolutionError(GridsettleError):
@@ -42,23 +44,32 @@ class Highs:
         self._highs = highspy.Highs()
         options = {"output_flag": False, "solver": method, "small_matrix_value": 1e-12, **more_options}
         for option, value in options.items():
-            self._highs.setOptionValue(option, value)
+            _check(self._highs.setOptionValue(option, value))
         self._cost, self._bounds = np.zeros(0), np.zeros((2, 0))  # as HiGHS has them
 
     def add_columns(self, entries: sparse.csc_array) -> None:
         zeros = np.zeros(entries.shape[1])
-        self._highs.addCols(
-            len(zeros), zeros, zeros, zeros, entries.nnz, entries.indptr, entries.indices, entries.data
-        )
+        _check(self._highs.addCols(len(zeros), zeros, zeros, zeros, *_packed(entries)))
         self._bounds = np.insert(self._bounds, [len(self._cost)] * len(zeros), 0.0, axis=1)
         self._cost = np.append(self._cost, zeros)
 
     def add_rows(self, entries: sparse.csr_array) -> None:
         zeros = np.zeros(entries.shape[0])
-        self._highs.addRows(
-            len(zeros), zeros, zeros, entries.nnz, entries.indptr, entries.indices, entries.data
-        )
+        _check(self._highs.addRows(len(zeros), zeros, zeros, *_packed(entries)))
         self._bounds = np.hstack([self._bounds, [zeros, zeros]])
+
+    def change_entries(self, rows: Ints, columns: Ints, values: Floats) -> None:
+        for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
+            _check(self._highs.changeCoeff(*entry))
+
+    def weighted_rows(self, by_row: Floats) -> Floats:
+        """The sum of the matrix's rows with these weights."""
+        count = len(self._cost)
+        status, starts, rows, values = self._highs.getColsEntries(count, np.arange(count, dtype=np.int32))
+        _check(status)
+        entry_count = self._highs.getNumNz()
+        entries = (values[:entry_count], rows[:entry_count], np.append(starts, entry_count))
+        return sparse.csr_array(entries, shape=(count, len(by_row))) @ by_row
 
     def solve(self, cost: Floats, lower: Floats, upper: Floats) -> Solution:
         """Solve to optimality or raise: nothing is ever settled on an unfinished solve."""
@@ -71,7 +82,7 @@ class Highs:
         if status != _STATUS.kOptimal:
             raise (NoSolutionError if status == _STATUS.kInfeasible else RoundingError)(
                 f"HiGHS ended with the status '{self._highs.modelStatusToString(status)}', so nothing was settled. "
-                "Look for costs, sizes or reactances that differ by many orders of magnitude."
+                + _ADVICE
             )
         found = self._highs.getSolution()
         return Solution(
@@ -85,12 +96,15 @@ class Highs:
 
     def basic(self) -> Ints:
         """Where the basic columns and rows stand among the bounds, in the order of the basis."""
-        basic = self._highs.getBasicVariables()[1].astype(np.int64)
-        return np.where(basic >= 0, basic, len(self._cost) - 1 - basic)
+        status, basic = self._highs.getBasicVariables()
+        _check(status)
+        return np.where(basic >= 0, basic, len(self._cost) - 1 - basic).astype(np.int64)
 
     def basis_solve(self, by_row: Floats) -> Floats:
         """The inverse of the basis times this vector."""
-        return self._highs.getBasisSolve(np.ascontiguousarray(by_row))[1]
+        status, solved = self._highs.getBasisSolve(np.ascontiguousarray(by_row))
+        _check(status)
+        return solved
 
     def conflict(self) -> Floats | None:
         """After an infeasible solve, the weights of the rows whose sum cannot be met (a Farkas ray)."""
@@ -101,12 +115,22 @@ class Highs:
         """Tell HiGHS what has changed, and only that."""
         changed = (cost != self._cost).nonzero()[0]
         if len(changed):
-            self._highs.changeColsCost(len(changed), changed, cost[changed])
+            _check(self._highs.changeColsCost(len(changed), changed, cost[changed]))
         changed = ((lower != self._bounds[0]) | (upper != self._bounds[1])).nonzero()[0]
         split = changed.searchsorted(len(cost))
         columns, rows = changed[:split], changed[split:]
         if len(columns):
-            self._highs.changeColsBounds(len(columns), columns, lower[columns], upper[columns])
+            _check(self._highs.changeColsBounds(len(columns), columns, lower[columns], upper[columns]))
         if len(rows):
-            self._highs.changeRowsBounds(len(rows), rows - len(cost), lower[rows], upper[rows])
+            _check(self._highs.changeRowsBounds(len(rows), rows - len(cost), lower[rows], upper[rows]))
         self._cost[:], self._bounds[0], self._bounds[1] = cost, lower, upper
+
+
+def _packed(entries: sparse.csr_array | sparse.csc_array) -> tuple[int, Ints, Ints, Floats]:
+    return entries.nnz, entries.indptr, entries.indices, entries.data
+
+
+def _check(status: highspy.HighsStatus) -> None:
+    """HiGHS answers a number that it cannot take by doing nothing, which would leave another program to solve."""
+    if status == _REFUSED:
+        raise GridsettleError(f"HiGHS refused a number in the program, so nothing was settled. {_ADVICE}")

@@ -36,6 +36,20 @@ class Sifting:
         self._highs.add_rows(entries[:, self._awake])
         self._held = sparse.hstack([self._held, entries[:, self._asleep].T.tocsr()], format="csr")
 
+    def change_entries(self, rows: Ints, columns: Ints, values: Floats) -> None:
+        place = np.empty(self._column_count, np.int64)
+        place[self._awake], place[self._asleep] = np.arange(len(self._awake)), ~np.arange(len(self._asleep))
+        at = place[columns]
+        is_awake = at >= 0
+        self._highs.change_entries(rows[is_awake], at[is_awake], values[is_awake])
+        if not is_awake.all():
+            self._held[~at[~is_awake], rows[~is_awake]] = values[~is_awake]
+
+    def weighted_rows(self, by_row: Floats) -> Floats:
+        sums = np.empty(self._column_count)
+        sums[self._awake], sums[self._asleep] = self._highs.weighted_rows(by_row), self._held @ by_row
+        return sums
+
     def solve(self, cost: Floats, lower: Floats, upper: Floats, wake: bool = True) -> Solution:
         while True:
             at, may_rise = self._positions(), wake & (upper[self._asleep] > 0)

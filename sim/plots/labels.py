@@ -11,7 +11,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import Formatter
 
-from sim.results.display import number
+from sim.words import number
 
 TEXT_POINTS = 9.5
 _NAME_INCHES = 1.45

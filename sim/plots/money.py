@@ -18,9 +18,9 @@ from sim.plots.subjects import (
     schemes_of,
     side_by_side,
 )
-from sim.results.display import number
-from sim.results.run import Comparison, Run
-from sim.study.statistics import HALF_CENT
+from sim.results.comparison import Comparison
+from sim.results.run import Run
+from sim.words import HALF_CENT, number
 
 _PROJECTED_DAYS = 30
 

@@ -14,8 +14,9 @@ from scenarios.arrays import Floats
 from sim.plots.canvas import BLUE, INK, MOST_ROWS, ORANGE, PER_MWH, Canvas
 from sim.plots.labels import fitted
 from sim.plots.subjects import expect, schemes_of
-from sim.results.display import counted, number
-from sim.results.run import Comparison, Run
+from sim.results.comparison import Comparison
+from sim.results.run import Run
+from sim.words import counted, number
 
 _PRICE = f"Price ({PER_MWH})"
 _MOST_DAYS_BY_HOUR = 7

@@ -21,9 +21,10 @@ from sim.plots.subjects import (
     schemes_of,
     side_by_side,
 )
-from sim.results.display import NOBODY_AT_RISK, counted, number, percent
-from sim.results.run import Comparison, Run
-from sim.study.statistics import HALF_CENT
+from sim.results.comparison import Comparison
+from sim.results.display import NOBODY_AT_RISK
+from sim.results.run import Run
+from sim.words import HALF_CENT, counted, number, percent
 
 _TITLE_NAME_INCHES = 1.9
 

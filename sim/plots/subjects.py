@@ -10,8 +10,9 @@ import pandas as pd
 from scenarios.names import nearest, quoted
 from scenarios.problems import InputError
 from sim.plots.canvas import BLUE, MOST_ROWS, ORANGE
-from sim.results.run import Comparison, Run
-from sim.study.statistics import HALF_CENT
+from sim.results.comparison import Comparison
+from sim.results.run import Run
+from sim.words import HALF_CENT
 
 SPREADS_IN_BAND = 2
 Kind = TypeVar("Kind", Run, Comparison)

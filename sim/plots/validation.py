@@ -14,9 +14,9 @@ from scenarios.problems import InputError
 from sim.plots.canvas import BLUE, GREY, INK, MOST_ROWS, ORANGE, RED, Canvas
 from sim.plots.labels import fitted
 from sim.plots.subjects import at_risk, cut_note, expect
-from sim.results.display import NOBODY_AT_RISK, counted
+from sim.results.display import NOBODY_AT_RISK
 from sim.results.run import Run
-from sim.study.statistics import HALF_CENT
+from sim.words import HALF_CENT, counted
 
 _TITLES = {"mean": "Mean profit: ledger against formula", "std": "Spread: ledger against formula"}
 _SMALLEST_GAP_PERCENT = 1e-3  # a logarithmic axis has no zero

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import simpy
 
@@ -26,6 +26,13 @@ class Response:
 
     reading: Reading
     prices: Prices
+
+    def toward(self, later: Self, weight: float) -> Self:
+        """A step of a running mean over the intervals of an hour whose prices hold."""
+        return replace(self, reading=self.reading.toward(later.reading, weight))
+
+    def post(self, ledger: Ledger, period: Period, hour: Hour, schedule: Schedule) -> None:
+        ledger.post_real_time(period, hour, schedule, self.prices, self.reading)
 
 
 class Controller(Protocol):
@@ -79,12 +86,12 @@ class RealTimeDay:
         while True:
             metered = yield self._responses.get()
             if metered.controller.holds_prices:
-                mean = metered.response.reading
+                mean = metered.response
                 for count in range(2, 60 // self._step_minutes + 1):
                     later = yield self._responses.get()
-                    mean = mean.toward(later.response.reading, 1 / count)
+                    mean = mean.toward(later.response, 1 / count)
                 whole_hour = replace(metered.period, minutes=60)
-                metered = Metered(whole_hour, metered.controller, Response(mean, metered.response.prices))
+                metered = Metered(whole_hour, metered.controller, mean)
             yield self._readings.put(metered)
 
     def _settle(self) -> Process:
@@ -96,5 +103,5 @@ class RealTimeDay:
                 whole_hour = replace(period, minutes=60)
                 self._ledger.post_day_ahead(whole_hour, hour, schedule, controller.prices)
                 self._ledger.post_real_time(whole_hour, hour, schedule, controller.prices, controller.steady)
-            self._ledger.post_real_time(period, hour, schedule, response.prices, response.reading)
+            response.post(self._ledger, period, hour, schedule)
             self._on_settled(metered)

@@ -8,9 +8,9 @@ from typing import Literal
 import pandas as pd
 
 from scenarios.market.schema import ADMINISTRATOR
-from sim.results.display import called
-from sim.results.run import Comparison, Run, telling_spread
-from sim.study.statistics import HALF_CENT
+from sim.results.comparison import Comparison
+from sim.results.run import Run, telling_spread
+from sim.words import HALF_CENT, called
 
 Tone = Literal["good", "bad", "caution", "plain"]
 _FORMULAS, _SOLVENCY = "Do the formulas hold?", "Does the administrator stay solvent?"

@@ -16,9 +16,10 @@ from scenarios.problems import InputError
 from sim.report.answers import answers
 from sim.report.page_tables import choices
 from sim.report.sections import sections
-from sim.results.display import number
-from sim.results.run import Comparison, Run, describe_run
+from sim.results.comparison import Comparison
+from sim.results.run import Run, describe_run
 from sim.study.files import written
+from sim.words import number
 
 # Text stays text, so the browser's fonts draw any script. The salt makes the same result give the same bytes.
 _SVG_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "gridsettle"}

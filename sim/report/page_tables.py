@@ -8,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from sim.results.display import number, percent
-from sim.results.run import Comparison, Run, riskiest
+from sim.results.comparison import Comparison
+from sim.results.run import Run, riskiest
+from sim.words import number, percent
 
 _MOST_ROWS = 1000  # keeps the page of any market small
 _MOST_OPEN_ROWS = 16

@@ -10,7 +10,8 @@ from scenarios.market.schema import ADMINISTRATOR
 from sim import plots
 from sim.plots.subjects import at_risk, schemes_of
 from sim.report import page_tables as tables
-from sim.results.run import Comparison, Run
+from sim.results.comparison import Comparison
+from sim.results.run import Run
 
 _RISK = "The longer the bar, the more a day's profit moves with the wind."
 _MONEY = "Loads' bills, net of curtailment, pay for production; the rest is someone's profit."

@@ -11,8 +11,9 @@ from sim.jobs.statement import Statement
 from sim.jobs.sweep import Sweep
 from sim.report.terminal import MOST_ROWS, print_sentences, print_table
 from sim.results.clearing import HEADLINE, Clearing
-from sim.results.display import counted, number
-from sim.results.run import Comparison, Run, describe_run, riskiest
+from sim.results.comparison import Comparison
+from sim.results.run import Run, describe_run, riskiest
+from sim.words import counted, number
 
 _PROFITS = {
     "analytic_mean": "mean\nanalytic",

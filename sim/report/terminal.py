@@ -16,7 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 from sim.report.streams import encodable
-from sim.results.display import number, percent
+from sim.words import number, percent
 
 MOST_ROWS = 24
 _WIDEST_TEXT = 110

@@ -1,59 +1,16 @@
-"""Sentences on what shaped a clearing: choices among optima, cut sigmas, heavy spill and unmet guarantees."""
+"""Sentences that a clearing and a run share: unmet guarantees, shed load, and stores that burn energy."""
 
 from __future__ import annotations
 
 import numpy as np
 import pandas as pd
 
+from scenarios.arrays import Floats
 from scenarios.market.model import Market
 from scenarios.names import listed
-from sim.results.display import counted, number, percent
-from sim.study.statistics import HALF_CENT
+from sim.words import HALF_CENT, counted, joined, number
 
-_HEAVY_SPILL = 0.4  # of the expected wind
-
-
-def clearing_cautions(market: Market, hours: pd.DataFrame, days: int | None) -> dict[str, str]:
-    """`hours` holds CCO's hourly figures, over this many days, or for one hour if that is None."""
-    sentences = {
-        "renewable_price": _renewable_price(market, hours, days),
-        "sigma_cut": _sigma_cut(market, hours),
-        "spill": _spill(market, hours),
-    }
-    return {topic: sentence for topic, sentence in sentences.items() if sentence}
-
-
-def _renewable_price(market: Market, hours: pd.DataFrame, days: int | None) -> str:
-    between = hours["renewable_price_range_money"]
-    if not (open_hours := int((between > HALF_CENT).sum())):
-        return ""
-    end = market.settings.renewable_price
-    other, way = ("high", "more") if end == "low" else ("low", "less")
-    when = "" if len(hours) == 1 else f" in {open_hours:,} of {len(hours):,} hours"
-    money = f"{number(between.sum() / (days or 1))} {way}{' a day' if days else ''}"
-    return (
-        f"The renewable price is not unique{when}: this is its {end} end, "
-        f"and --renewable-price {other} would pay the farms {money}."
-    )
-
-
-def _sigma_cut(market: Market, hours: pd.DataFrame) -> str:
-    if not (cuts := hours["farms_with_cut_sigma"].sum()):
-        return ""
-    return (
-        f"Sigma was cut in {cuts:,.0f} of {counted(len(hours) * len(market.renewables), 'farm-hour')}, "
-        "because the margin exceeded the forecast. A cut sigma understates how far the wind can rise."
-    )
-
-
-def _spill(market: Market, hours: pd.DataFrame) -> str:
-    spill_mwh, wind_mwh = hours["expected_spill_mw"].sum(), hours["forecast_mw"].sum()
-    if market.settings.balancing != "bus" or not market.lines or not 0 < _HEAVY_SPILL * wind_mwh < spill_mwh:
-        return ""
-    return (
-        f"{percent(spill_mwh / wind_mwh)} of the expected wind is spilled. Only a farm's own bus may answer its "
-        "error here; --balancing system lets the whole grid answer."
-    )
+_TRACE_MWH = 1e-6
 
 
 def cost_recovery(
@@ -61,7 +18,8 @@ def cost_recovery(
 ) -> str:
     short = participants[participants["make_whole"] > 0].sort_values("make_whole", ascending=False)
     if short.empty:
-        return "No generator or farm expects a loss."
+        has_equipment = len(market.storage) or len(market.links)
+        return f"No generator{', farm, store or link' if has_equipment else ' or farm'} expects a loss."
     netted = owners["make_whole"].sum() + short.loc[short["owner"] == "", "make_whole"].sum()
     total = short["make_whole"].sum()
     within = f", or {number(netted)} once each owner's units are netted" if total - netted > HALF_CENT else ""
@@ -80,8 +38,47 @@ def _causes(market: Market, names: set[str]) -> str:
         "a minimum output": (generators.min_mw[:, rows] > 0).any(),
         "a capacity below zero": (generators.capacity_mw[:, rows] < 0).any(),
         "a fixed cost": (generators.fixed_cost[:, rows] > 0).any(),
+        "a level that a store must start or end at": bool(names & set(market.storage.name)),
     }
     return " or ".join(cause for cause, holds in found.items() if holds) or "a cause that is not known"
+
+
+def shed_load(market: Market, by_load_mwh: Floats, per: str, when: str = "") -> str:
+    """How much, where and when."""
+    if (total_mwh := by_load_mwh.sum()) <= _TRACE_MWH:
+        return ""
+    loads = market.loads
+    rows = [
+        row for row in np.argsort(-by_load_mwh, kind="stable") if by_load_mwh[row] > _TRACE_MWH * total_mwh
+    ]
+    named = [
+        f"{loads.name[row]} at bus {market.buses[loads.bus[row]]} ({_energy(by_load_mwh[row])})"
+        for row in rows[:3]
+    ]
+    others = [counted(len(rows) - 3, "other load")] if len(rows) > 3 else []
+    return (
+        f"Load is shed: {_energy(total_mwh)}{per}, from {joined([*named, *others])}{when}. "
+        "A load is shed where nothing can serve it for less than its curtailment_cost."
+    )
+
+
+def _energy(mwh: float) -> str:
+    return f"{number(mwh) if mwh >= 0.01 else format(mwh, '.2g')} MWh"
+
+
+def burning_stores(storage: pd.DataFrame | None) -> str:
+    """`storage` has a row for each store and hour."""
+    if storage is None:
+        return ""
+    both = storage[storage[["charge_mw", "discharge_mw"]].min(axis=1) > _TRACE_MWH]
+    if both.empty:
+        return ""
+    names = both["name"].unique()
+    return (
+        f"{listed(names, 4)} {'charges and discharges' if len(names) == 1 else 'charge and discharge'} at once in "
+        f"{counted(len(both), 'store-hour')}. The program allows it, as PyPSA's does, and it pays where losing energy "
+        "is worth money."
+    )
 
 
 def deficit_cause(market: Market) -> str:

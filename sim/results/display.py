@@ -1,4 +1,4 @@
-"""Results as JSON, as HTML for Jupyter, and as words and numbers in a sentence."""
+"""Results as JSON, and as HTML for Jupyter."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from scenarios.market.schema import ADMINISTRATOR
+from sim.words import number
 
 _MOST_HTML_ROWS = 20
 NOBODY_AT_RISK = "Nobody's profit depends on the wind."
@@ -36,20 +36,3 @@ def html_summary(sentences: Iterable[str], tables: Mapping[str, pd.DataFrame]) -
         table = frame.to_html(max_rows=_MOST_HTML_ROWS, float_format=number, na_rep="")
         parts.append(f"<h4>{escape(title)}</h4>{table}")
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
-
-
-def number(value: float, decimals: int = 2) -> str:
-    return f"{value:z,.{decimals}f}"
-
-
-def percent(share: float) -> str:
-    """Small shares keep a second decimal, to be read against epsilon."""
-    return f"{share:z.2%}" if 0 < share < 0.1 else f"{share:z.0%}"
-
-
-def counted(count: float, noun: str) -> str:
-    return f"{count:,.0f} {noun if count == 1 else noun + 's'}"
-
-
-def called(name: str) -> str:
-    return f"the {name}" if name == ADMINISTRATOR else name

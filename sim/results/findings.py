@@ -5,32 +5,19 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from scenarios.arrays import Floats
 from scenarios.market.model import Market
 from scenarios.market.schema import ADMINISTRATOR
 from scenarios.names import listed
-from sim.results.cautions import clearing_cautions, cost_recovery, deficit_cause
-from sim.results.display import NOBODY_AT_RISK, called, counted, number, percent
-from sim.results.run import Run, has_few_outcomes, telling_spread
+from sim.results.cautions import burning_stores, cost_recovery, deficit_cause, shed_load
+from sim.results.display import NOBODY_AT_RISK
+from sim.results.run import Run, has_few_outcomes, telling_spread, tells_by_formulas
+from sim.schemes.interface import Evidence
 from sim.study.options import Options
-from sim.study.statistics import HALF_CENT
 from sim.study.verdict import FALSE_ALARM_RATE
+from sim.words import HALF_CENT, called, counted, number, percent
 
 _SOLVER_PRECISION = 1e-7  # of the money that loads pay
-_MARGINS = ("short_of_margin", "above_margin")
-_LIMIT_WORDS = {
-    "up_floor": "up reserve below zero",
-    "up_ceiling": "up reserve above its offer",
-    "down_floor": "down reserve below zero",
-    "down_ceiling": "down reserve above its offer",
-    "output_floor": "output below its minimum",
-    "output_ceiling": "output above its capacity",
-    "spill_floor": "spill below zero",
-    "spill_ceiling": "spill above its wind",
-    "curtailment_floor": "curtailment below zero",
-    "curtailment_ceiling": "curtailment above its demand",
-    "line_backward": "backward flow above its limit",
-    "line_forward": "forward flow above its limit",
-}
 
 
 def rent_is_matched(days: pd.DataFrame) -> pd.Series:
@@ -39,18 +26,23 @@ def rent_is_matched(days: pd.DataFrame) -> pd.Series:
     return gap <= HALF_CENT + _SOLVER_PRECISION * days["load_payments"].abs()
 
 
-def run_findings(run: Run, market: Market) -> dict[str, str]:
+def run_findings(run: Run, market: Market, options: Options, shed_by_load_mwh: Floats) -> dict[str, str]:
+    evidence = Evidence(market, options.terms(), run.hours, len(run.days), run.system["mean"], run.violations)
+    has_formulas = run.design.has_formulas
     sentences = {
-        "formulas": _distance(run) if run.valid is None else _verdict(run),
-        "solvency": f"{_solvency(run, market)} {_balance(run) if run.options['replay'] else _bad_days(run)}",
-        "cost_recovery": cost_recovery(market, run.participants, run.owners, " a day", _losing_days(run)),
+        "formulas": _distance(run, options) if run.valid is None else _verdict(run),
+        "solvency": f"{_solvency(run, market)} {_balance(run) if options.replay else _bad_days(run)}",
+        "cost_recovery": (
+            cost_recovery(market, run.participants, run.owners, " a day", _losing_days(run))
+            if has_formulas
+            else _mean_losses(run)
+        ),
         "risk": _risk(run),
-        "limits": _limits(run),
-        "margins": _margins(run) if run.options["replay"] else "",
-        "uncovered": _uncovered(run),
-        **(clearing_cautions(market, run.hours, len(run.days)) if run.scheme == "cco" else {}),
-        "readings": _impossible_readings(run, market) if run.options["replay"] else "",
-        "fitted": _fitted(run, market) if run.options["replay"] else "",
+        "load_shed": shed_load(market, shed_by_load_mwh, " a day on average", _when_shed(run)),
+        **run.design.findings(evidence),
+        "storage": burning_stores(run.further.get("storage")),
+        "readings": _impossible_readings(run, market, options) if options.replay else "",
+        "fitted": _fitted(run, market) if options.replay and has_formulas else "",
         "skipped": _skipped(run),
     }
     return {topic: sentence.strip() for topic, sentence in sentences.items() if sentence}
@@ -78,17 +70,10 @@ def _verdict(run: Run) -> str:
     )
 
 
-def _distance(run: Run) -> str:
-    if run.options["replay"]:
-        reason = "measured wind need not follow the error model"
-    elif run.scheme == "so":
-        reason = (
-            f"SO's formulas cover its own {counted(run.options['scenarios'], 'scenario')}, not fresh draws"
-        )
-    elif run.options["limits"] == "linear":
-        reason = "a comparison keeps the wind between zero and capacity, which the formulas do not assume"
-    else:
-        reason = "physical limits cut the errors and controls that the formulas assume"
+def _distance(run: Run, options: Options) -> str:
+    reason = options.why_no_verdict(run.scheme)
+    if not run.design.has_formulas:
+        return f"No verdict, because {reason}."
     table = run.participants
     name = (table["empirical_mean"] - table["analytic_mean"]).abs().idxmax()
     row = table.loc[name]
@@ -103,6 +88,10 @@ def _distance(run: Run) -> str:
 
 
 def _solvency(run: Run, market: Market) -> str:
+    if not run.design.has_formulas:
+        return (
+            f"The administrator makes {number(run.participants.loc[ADMINISTRATOR, 'empirical_mean'])} a day."
+        )
     expected = run.days["administrator_analytic_mean"]
     source = ", the congestion rent" if rent_is_matched(run.days).all() else ""
     amount = f"{number(expected.mean())} a day{source}"
@@ -125,9 +114,10 @@ def _bad_days(run: Run) -> str:
 def _balance(run: Run) -> str:
     days = run.days
     balance, losing = days["administrator_balance"], (days["administrator_empirical_mean"] < -HALF_CENT).sum()
+    predicted = f" against {number(days['administrator_analytic_mean'].sum())} predicted"
     return (
-        f"On measured wind its balance ends at {number(balance.iloc[-1])} against "
-        f"{number(days['administrator_analytic_mean'].sum())} predicted, is lowest at {number(balance.min())} "
+        f"On measured wind its balance ends at {number(balance.iloc[-1])}"
+        f"{predicted if run.design.has_formulas else ''}, is lowest at {number(balance.min())} "
         f"({days.loc[balance.idxmin(), 'label']}), and falls on {losing:,} of {counted(len(days), 'day')}."
     )
 
@@ -138,59 +128,38 @@ def _losing_days(run: Run) -> str:
     return f" on {losing.nunique():,} of {len(run.days):,} days" if len(run.days) > 1 else ""
 
 
+def _mean_losses(run: Run) -> str:
+    table = run.participants
+    mean = table.loc[~table["kind"].isin((ADMINISTRATOR, "load")), "empirical_mean"]
+    if (losses := mean[mean < -HALF_CENT].sort_values(kind="stable")).empty:
+        return "No generator or farm lost money on average."
+    return f"{listed(losses.index, 4)} lost money on average, {number(-losses.sum())} a day in all."
+
+
 def _risk(run: Run) -> str:
-    spread, predicted = telling_spread(run), "predicted " if has_few_outcomes(run) else ""
+    spread, predicted = telling_spread(run), "predicted " if tells_by_formulas(run) else ""
     widest = spread[spread > HALF_CENT].sort_values(ascending=False, kind="stable")
     if widest.empty:
         return NOBODY_AT_RISK
     named = ", ".join(f"{called(name)} ({number(std)})" for name, std in widest.iloc[:3].items())
+    safe = f"{len(spread) - len(widest):,} of {len(spread):,} participants"
     return (
         f"The widest {predicted}spreads of daily profit fall on {named}. "
-        f"{len(spread) - len(widest):,} of {len(spread):,} participants carry no wind risk."
+        f"{safe} {'are predicted to carry' if predicted else 'carry'} no wind risk."
     )
 
 
-def _limits(run: Run) -> str:
-    limits, epsilon = run.violations[~run.violations["limit"].isin(_MARGINS)], run.settings["epsilon"]
-    if limits.empty:
+def _when_shed(run: Run) -> str:
+    hours = run.hours
+    if len(hours) == 1:
         return ""
-    if not limits["crossed"].any():
-        return "No limit was crossed."
-    above = limits[limits["above_epsilon"]]
-    top = (above if len(above) else limits).iloc[0]
-    highest = f"the highest rate is {percent(top['rate'])} ({top['name']}'s {_LIMIT_WORDS[top['limit']]})"
-    if len(above):
-        count = f"{len(above):,} of {len(limits):,} limits"
-        return f"The controls crossed {count} more often than epsilon = {epsilon:g}; {highest}."
-    by = "" if run.options["replay"] else " by more than chance"
-    return f"No limit's crossing rate exceeds epsilon = {epsilon:g}{by}; {highest}."
+    shed_mwh = hours["curtailment_mwh"]
+    day, hour = hours.loc[shed_mwh.idxmax(), ["day", "hour"]]
+    count = (shed_mwh > 1e-6 * shed_mwh.max()).sum()
+    return f", in {count:,} of {len(hours):,} hours and most in hour {hour} of {run.days.loc[day, 'label']}"
 
 
-def _margins(run: Run) -> str:
-    counts = run.violations.groupby("limit")[["crossed", "intervals"]].sum()
-    if _MARGINS[0] not in counts.index:
-        return ""
-    short, above = (percent(counts.loc[key, "crossed"] / counts.loc[key, "intervals"]) for key in _MARGINS)
-    return (
-        f"Measured wind fell short of its margin {short} of the time and exceeded it {above} of the time, "
-        f"where epsilon allows {percent(run.settings['epsilon'])} each."
-    )
-
-
-def _uncovered(run: Run) -> str:
-    mean = run.system["mean"]
-    overload = f"lines were overloaded by {number(mean['overload_mwh'])} MWh"
-    if run.scheme == "so":
-        return f"Where no redispatch could help, {overload} a day." if mean["overload_mwh"] else ""
-    if run.options["limits"] == "linear":
-        return ""
-    return (
-        f"Each day the controls left {number(mean['uncovered_shortfall_mwh'])} MWh of shortfall and "
-        f"{number(mean['uncovered_surplus_mwh'])} MWh of surplus to spill and curtailment, and {overload}."
-    )
-
-
-def _impossible_readings(run: Run, market: Market) -> str:
+def _impossible_readings(run: Run, market: Market, options: Options) -> str:
     """Output below zero or above capacity is often a wrong unit, or a marker for a missing value."""
     count, farthest_mw, example = 0, 0.0, ""
     for day in map(market.day, run.days.index - 1):
@@ -203,10 +172,9 @@ def _impossible_readings(run: Run, market: Market) -> str:
             example = f"{number(day.actual_mw[at])} MW from {farm} in {day.hour(int(at[0])).label}"
     if not count:
         return ""
-    is_cut = Options(**run.options).clips_wind
     return (
         f"Measured output lies below zero or above capacity in {counted(count, 'reading')}, and was "
-        f"{'cut to that range' if is_cut else 'settled as it is'}. The farthest is {example}: "
+        f"{'cut to that range' if options.clips_wind else 'settled as it is'}. The farthest is {example}: "
         "check the unit of actual_mw, and any marker for a missing value."
     )
 

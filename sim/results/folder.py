@@ -12,9 +12,11 @@ import pandas as pd
 from scenarios.paths import user_path
 from scenarios.problems import InputError
 from scenarios.tables.files import unescape_text, write_csv
-from sim.results.run import Comparison, Run, scalars_of
+from sim.results.comparison import Comparison
+from sim.results.run import Run, scalars_of
 from sim.study.files import writing_to, written
 from sim.study.manifest import read_manifest
+from sim.study.released import with_schemes
 
 SUMMARY_FILE = "summary.json"
 _LONG_TABLES = ("convergence", "daily", "hours", "prices", "quantiles")
@@ -34,12 +36,17 @@ def save_result(result: Run | Comparison, folder: Path) -> None:
 def open_run(folder: str | Path) -> Run | Comparison:
     """Read back what `run` or `compare` stored with `out`."""
     folder = user_path(folder)
-    is_comparison = read_manifest(folder).options.scenarios is not None
+    options = read_manifest(folder).options
     path = folder / SUMMARY_FILE
     if not path.exists():
         raise InputError("the run has not finished", _REPEAT, str(folder))
     try:
-        return _open(Comparison if is_comparison else Run, json.loads(path.read_bytes()), folder)
+        summary = json.loads(path.read_bytes())
+        if not options.is_comparison:
+            return _open_one(summary, folder)
+        runs = {scheme: _open_one(summary.pop(scheme), folder) for scheme in options.schemes}
+        tables = _open_tables(summary.pop("tables"), folder)
+        return Comparison(**summary, **tables, runs=runs)
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         raise InputError("the file is damaged", _REPEAT, str(path)) from None
 
@@ -47,33 +54,43 @@ def open_run(folder: str | Path) -> Run | Comparison:
 def _save(result: Run | Comparison, folder: Path, prefix: str) -> dict[str, Any]:
     summary: dict[str, Any] = scalars_of(result) | {"tables": {}}
     for name, value in vars(result).items():
-        if isinstance(value, Run):
-            summary[name] = _save(value, folder, f"{name}/")
-        elif isinstance(value, pd.DataFrame):
-            summary["tables"][name] = _save_table(value, folder, prefix, name)
+        if isinstance(value, pd.DataFrame):
+            summary["tables"][name] = _save_table(value, folder, prefix, name, _PARQUET_FILES.get(name))
+    if isinstance(result, Comparison):
+        return summary | {scheme: _save(run, folder, f"{scheme}/") for scheme, run in result.runs.items()}
+    summary["tables"] |= {
+        name: _save_table(table, folder, prefix, name, name) for name, table in result.further.items()
+    }
     return summary
 
 
-def _save_table(table: pd.DataFrame, folder: Path, prefix: str, name: str) -> dict[str, Any]:
+def _save_table(
+    table: pd.DataFrame, folder: Path, prefix: str, name: str, parquet_name: str | None
+) -> dict[str, Any]:
     entry: dict[str, Any]
-    if name in _PARQUET_FILES:
-        entry = {"file": f"{prefix}{_PARQUET_FILES[name]}.parquet"}
+    if parquet_name:
+        entry = {"file": f"{prefix}{parquet_name}.parquet"}
     else:
         flat = table.reset_index(drop=table.index.name is None)
         types = {key: "text" if dtype.kind == "O" else str(dtype) for key, dtype in flat.dtypes.items()}
         entry = {"file": f"{prefix}{name}.csv", "index": table.index.name, "types": types}
     with written(folder / entry["file"]) as draft:
-        if name in _PARQUET_FILES:
+        if parquet_name:
             table.to_parquet(draft)
         else:
             write_csv(table, draft)
     return entry | {"sha256": _checksum(folder / entry["file"])}
 
 
-def _open(kind: type[Run | Comparison], summary: dict[str, Any], folder: Path) -> Any:
-    tables = {name: _open_table(entry, folder) for name, entry in summary.pop("tables").items()}
-    runs = {scheme: _open(Run, summary[scheme], folder) for scheme in ("cco", "so") if scheme in summary}
-    return kind(**(summary | tables | runs))
+def _open_one(summary: dict[str, Any], folder: Path) -> Run:
+    tables = _open_tables(summary.pop("tables"), folder)
+    further = {name: tables.pop(name) for name in list(tables) if name not in Run.__dataclass_fields__}
+    summary["options"] = with_schemes(summary["options"])
+    return Run(**summary, **tables, further=further)
+
+
+def _open_tables(entries: dict[str, Any], folder: Path) -> dict[str, Any]:
+    return {name: _open_table(entry, folder) for name, entry in entries.items()}
 
 
 def _open_table(entry: dict[str, Any], folder: Path) -> pd.DataFrame:

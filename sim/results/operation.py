@@ -29,7 +29,22 @@ def hours_table(market: Market, days: list[int], totals: SchemeTotals) -> pd.Dat
     figures = {
         name: np.concatenate([outlook.hours[name] for outlook in outlooks]) for name in outlooks[0].hours
     }
+    figures["curtailment_mwh"] = np.concatenate(totals.shed_by_hour_mwh) / totals.profit[0].count
+    if len(worst := np.concatenate(totals.administrator_worst)):
+        figures["administrator_worst"] = worst
     return pd.DataFrame(columns | figures)
+
+
+def further_tables(days: list[int], totals: SchemeTotals) -> dict[str, pd.DataFrame]:
+    """The long tables that only some markets and schemes have."""
+    tables = {}
+    for name, columns in totals.outlooks[0].tables.items():
+        by_day = [outlook.tables[name] for outlook in totals.outlooks]
+        day = np.repeat(days, [len(table["hour"]) for table in by_day]) + 1
+        tables[name] = pd.DataFrame(
+            {"day": day} | {key: np.concatenate([t[key] for t in by_day]) for key in columns}
+        )
+    return tables
 
 
 def prices_table(market: Market, hours: pd.DataFrame, totals: SchemeTotals) -> pd.DataFrame:

@@ -9,9 +9,10 @@ from scenarios.arrays import Floats
 from settlement.accounts import ADMINISTRATOR_ACCOUNT, Accounts
 from settlement.ledger import MICROS, Line
 from sim.study.long_table import long_table
-from sim.study.statistics import BIN_MIDDLES, HALF_CENT, Sample, checkpoints
+from sim.study.statistics import BIN_MIDDLES, Sample, checkpoints
 from sim.study.totals import SchemeTotals
 from sim.study.verdict import judge
+from sim.words import HALF_CENT
 
 _POSTINGS_AN_HOUR = 7  # a generator's: energy, up and down, the cost of each, and its fixed cost
 
@@ -27,8 +28,8 @@ def by_account(accounts: Accounts, columns: dict[str, np.ndarray]) -> tuple[pd.D
 
 
 def make_whole(accounts: Accounts, mean: Floats) -> Floats:
-    """What would lift each generator and farm to zero, and each owner's together, given their expected profits."""
-    produces = np.isin(accounts.kinds, ("generator", "renewable"))
+    """What would lift each participant that sells to zero, and each owner's together, given expected profits."""
+    produces = np.isin(accounts.kinds, ("generator", "renewable", "storage", "link"))
     loss = -(accounts.with_owners @ (mean[..., : len(accounts)] * produces).T).T
     return np.where(loss > HALF_CENT, loss, 0.0)
 
@@ -36,14 +37,16 @@ def make_whole(accounts: Accounts, mean: Floats) -> Floats:
 class Profits:
     """A scheme's analytic and empirical profits, as day x account."""
 
-    def __init__(self, accounts: Accounts, totals: SchemeTotals) -> None:
+    def __init__(self, accounts: Accounts, totals: SchemeTotals, more_postings: int = 0) -> None:
+        self._postings_an_hour = _POSTINGS_AN_HOUR + more_postings
         self._accounts, self._totals, self._digest = accounts, totals, totals.digest
         self.mean = np.array([outlook.mean for outlook in totals.outlooks])
         self.variance = np.array([outlook.variance for outlook in totals.outlooks])
         self.sample = Sample.stack(totals.profit)
         self._draws_in_all = self.sample.count * len(self.mean)
 
-    def tables(self, kurtosis: float, has_verdict: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def tables(self, has_verdict: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+        kurtosis = np.array([np.broadcast_to(day.kurtosis, day.mean.shape) for day in self._totals.outlooks])
         columns = dict(vars(judge(self.mean, self.variance, self.sample, kurtosis, self._rounding())))
         columns["valid"] = pd.array(
             columns["valid"] if has_verdict else [None] * self.mean.shape[1], "boolean"
@@ -79,7 +82,8 @@ class Profits:
         """The estimates from each day's first draws. The spread is taken about the analytic mean."""
         draws = checkpoints(self.sample.count)
         offset, squares = self._totals.sums["checkpoint_sums"] / (draws * len(self.mean))
-        rows, names = self._those(self.variance.max(axis=0)[: len(self._accounts)] > HALF_CENT**2)
+        variance = self.variance if self.variance.any() else self.sample.variance
+        rows, names = self._those(variance.max(axis=0)[: len(self._accounts)] > HALF_CENT**2)
         columns = {"mean": (self.mean.mean(axis=0)[:, None] + offset)[rows], "std": np.sqrt(squares[rows])}
         return long_table({"name": names, "draws": draws}, columns)
 
@@ -91,6 +95,8 @@ class Profits:
         """The most that rounding each posting to a millionth, and floating point, can move a day's profit."""
         hours = max(len(outlook.day_ahead_price) for outlook in self._totals.outlooks)
         count = len(self._accounts)
-        each = _POSTINGS_AN_HOUR * hours * 0.5 / MICROS + 1e-12 * np.abs(self.mean[:, :count]).max(axis=0)
+        each = self._postings_an_hour * hours * 0.5 / MICROS + 1e-12 * np.abs(self.mean[:, :count]).max(
+            axis=0
+        )
         each[ADMINISTRATOR_ACCOUNT] = each.sum()
         return self._accounts.with_owners @ each

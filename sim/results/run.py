@@ -1,16 +1,19 @@
-"""The results of `run` and `compare`. Money is per day; docs/outputs.md describes every column."""
+"""The result of `run`. Money is per day; docs/outputs.md describes every column."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import pandas as pd
 
-from sim.results.display import counted, html_summary, plain, records
+from sim.results.display import html_summary, plain, records
+from sim.schemes.interface import Scheme, scheme_called
+from sim.words import counted
 
 _ENOUGH_OUTCOMES = 20
 
+_HOLDERS = ("further", "runs")  # fields that are dictionaries of tables or of results
 _HEADLINE = ["kind", "analytic_mean", "empirical_mean", "analytic_std", "empirical_std", "loss_probability"]
 
 
@@ -19,12 +22,12 @@ class Run:
     """One scheme, settled over many draws and days."""
 
     market: str
-    scheme: str  # "cco" or "so"
+    scheme: str
     settings: dict[str, Any]  # the market's
     options: dict[str, Any]  # the run's
     valid: bool | None  # None where no verdict applies
-    revenue_adequate: bool  # the administrator expects no loss on any day
-    cost_recovery: bool  # nor does any generator or farm
+    revenue_adequate: bool | None  # the administrator expects no loss on any day; None without formulas
+    cost_recovery: bool | None  # nor does any generator, farm, store or link
     expected_cost: float
     findings: dict[str, str]  # the answer in words, by topic
     notes: list[str]  # what was assumed or left out on the way
@@ -44,49 +47,29 @@ class Run:
     daily: pd.DataFrame
     hours: pd.DataFrame
     prices: pd.DataFrame
+    further: dict[str, pd.DataFrame] = field(default_factory=dict)  # long tables that only some runs have
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        return member(self, "further", name)
+
+    @property
+    def design(self) -> Scheme:
+        return scheme_called(self.scheme)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: everything but the long tables."""
         by_name = ("participants", "owners", "charges", "system", "days", "buses", "lines")
         tables = {name: plain(getattr(self, name)) for name in by_name}
-        return scalars_of(self) | tables | {"violations": records(self.violations)}
+        listed = {name: records(getattr(self, name)) for name in ("violations", "price_distribution")}
+        return scalars_of(self) | tables | listed
 
     def __repr__(self) -> str:
-        return "\n".join([f"Run of {self.market} ({self.scheme.upper()})", *self.findings.values()])
+        return "\n".join([f"Run of {self.market} ({self.design.title})", *self.findings.values()])
 
     def _repr_html_(self) -> str:
         return html_summary(
             self.findings.values(), {"Profit per day": riskiest(self.participants)[_HEADLINE]}
         )
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
-    """CCO and SO on the same wind. A difference is CCO's figure less SO's."""
-
-    market: str
-    findings: dict[str, str]
-    notes: list[str]
-
-    cco: Run
-    so: Run
-    participants: pd.DataFrame
-    owners: pd.DataFrame
-    system: pd.DataFrame
-    draws: pd.DataFrame  # the first draws of each day; a run folder has them all
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints: everything but the long tables."""
-        tables = {name: plain(getattr(self, name)) for name in ("participants", "owners", "system")}
-        return scalars_of(self) | {"cco": self.cco.to_dict(), "so": self.so.to_dict()} | tables
-
-    def __repr__(self) -> str:
-        return "\n".join([f"Comparison of CCO and SO on {self.market}", *self.findings.values()])
-
-    def _repr_html_(self) -> str:
-        table = riskiest(self.participants, ["cco_std", "so_std"])
-        shown = ["kind", "cco_mean", "so_mean", "cco_std", "so_std", "difference", "cco_pays_more"]
-        return html_summary(self.findings.values(), {"Profit per day": table[shown], "System": self.system})
 
 
 def describe_run(run: Run) -> str:
@@ -107,8 +90,18 @@ def describe_run(run: Run) -> str:
 
 def scalars_of(result: Any) -> dict[str, Any]:
     """A result's fields that are neither tables nor results."""
-    values = {entry.name: getattr(result, entry.name) for entry in fields(result)}
-    return {name: value for name, value in values.items() if not isinstance(value, pd.DataFrame | Run)}
+    values = {
+        entry.name: getattr(result, entry.name) for entry in fields(result) if entry.name not in _HOLDERS
+    }
+    return {name: value for name, value in values.items() if not isinstance(value, pd.DataFrame)}
+
+
+def member(result: Any, holder: str, name: str) -> Any:
+    """An entry of one of a result's dictionaries, asked for as an attribute."""
+    members = vars(result).get(holder, {})  # unpickling asks before there is any field
+    if name not in members:
+        raise AttributeError(f"this {type(result).__name__} has no {name!r}")
+    return members[name]
 
 
 def riskiest(table: pd.DataFrame, spreads: list[str] | None = None, most: int = 16) -> pd.DataFrame:
@@ -124,6 +117,10 @@ def has_few_outcomes(run: Run) -> bool:
     return run.options["draws"] * len(run.days) < _ENOUGH_OUTCOMES
 
 
+def tells_by_formulas(run: Run) -> bool:
+    return has_few_outcomes(run) and run.design.has_formulas
+
+
 def telling_spread(run: Run) -> pd.Series:
     """The spreads by which to rank risk: the ledger's, unless it saw too few outcomes to tell."""
-    return run.participants["analytic_std" if has_few_outcomes(run) else "empirical_std"]
+    return run.participants["analytic_std" if tells_by_formulas(run) else "empirical_std"]

@@ -8,17 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from scenarios.wind.errors import ErrorModel
 from settlement.accounts import Accounts
 from sim.results import operation
+from sim.results.comparison import Comparison, paired_columns
 from sim.results.comparison_findings import comparison_findings
 from sim.results.findings import rent_is_matched, run_findings
 from sim.results.profits import Profits, by_account
-from sim.results.run import Comparison, Run
+from sim.results.run import Run
+from sim.schemes.interface import scheme_called
 from sim.study.part import SYSTEM_MEASURES
 from sim.study.plan import Study
-from sim.study.statistics import HALF_CENT, Sample
+from sim.study.statistics import Sample
 from sim.study.totals import Totals
+from sim.words import HALF_CENT
 
 _CONFIDENCE = 0.95
 _PAIRED = {
@@ -31,24 +33,29 @@ _PAIRED = {
 
 def tabulate(study: Study, totals: Totals, notes: list[str]) -> Run | Comparison:
     accounts = Accounts(study.market)
-    runs = [_run(study, accounts, totals, scheme, notes) for scheme in study.options.schemes]
-    return runs[0] if len(runs) == 1 else _comparison(accounts, totals, *runs)
+    runs = {scheme: _run(study, accounts, totals, scheme, notes) for scheme in study.options.schemes}
+    return (
+        _comparison(accounts, totals, runs) if study.options.is_comparison else runs[study.options.schemes[0]]
+    )
 
 
 def _run(study: Study, accounts: Accounts, all_totals: Totals, scheme: str, notes: list[str]) -> Run:
     market, options, totals = study.market, study.options, all_totals.schemes[scheme]
-    profits = Profits(accounts, totals)
-    participants, owners = profits.tables(ErrorModel(market).kurtosis, options.has_verdict)
+    design, has_verdict = scheme_called(scheme), not options.why_no_verdict(scheme)
+    profits = Profits(accounts, totals, design.more_postings_an_hour(market))
+    participants, owners = profits.tables(has_verdict)
     hours = operation.hours_table(market, all_totals.days, totals)
     prices = operation.prices_table(market, hours, totals)
     days = operation.days_table([market.day_label(day) for day in all_totals.days], hours, profits, totals)
+    if options.is_comparison and options.replay:
+        days["foresight_cost"] = all_totals.foresight_costs
     agrees = bool(participants["valid"].all() and owners["valid"].all() and rent_is_matched(days).all())
     run = Run(
         market=market.settings.name,
         scheme=scheme,
         settings=market.settings.model_dump(mode="json", exclude={"name"}),
-        options=asdict(options),
-        valid=agrees if options.has_verdict else None,
+        options=asdict(options) | {"schemes": list(options.schemes)},
+        valid=agrees if has_verdict else None,
         revenue_adequate=bool((days["administrator_analytic_mean"] > -HALF_CENT).all()),
         cost_recovery=not participants["make_whole"].any(),
         expected_cost=float(days["expected_cost"].mean()),
@@ -69,30 +76,47 @@ def _run(study: Study, accounts: Accounts, all_totals: Totals, scheme: str, note
         daily=profits.daily(days.index.tolist()),
         hours=hours,
         prices=prices,
+        further=operation.further_tables(all_totals.days, totals),
     )
-    return replace(run, findings=run_findings(run, market))
+    run = run if design.has_formulas else _without_formulas(run)
+    shed_mwh = totals.sums["shed_by_load_mwh"] / (options.draws * len(days))
+    return replace(run, findings=run_findings(run, market, options, shed_mwh))
 
 
-def _comparison(accounts: Accounts, totals: Totals, cco: Run, so: Run) -> Comparison:
-    runs = {"cco": cco, "so": so}
+def _without_formulas(run: Run) -> Run:
+    """Its draws were summed about the day-ahead stage's money, which predicts nothing."""
+
+    def blanked(table: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(**{key: np.nan for key in table if "analytic" in key or key == "make_whole"})
+
+    tables = {name: blanked(getattr(run, name)) for name in ("participants", "owners", "days", "daily")}
+    return replace(run, revenue_adequate=None, cost_recovery=None, **tables)
+
+
+def _comparison(accounts: Accounts, totals: Totals, runs: dict[str, Run]) -> Comparison:
     profit = {
         f"{scheme}_{key}": np.append(run.participants[column], run.owners[column])
         for key, column in _PAIRED.items()
         for scheme, run in runs.items()
     }
-    gaps = Sample.stack(totals.differences["profit"])
-    draws_in_all = gaps.count * len(totals.days)
-    profit |= _difference(gaps)
-    profit["cco_pays_more"] = gaps.positive.sum(axis=0) / draws_in_all
-    profit["so_pays_more"] = gaps.negative.sum(axis=0) / draws_in_all
     system = {f"{scheme}_{key}": run.system[key] for key in ("mean", "std") for scheme, run in runs.items()}
-    system |= _difference(Sample.stack(totals.differences["system"]))
+    first, *others = runs
+    for other in others:
+        names, gaps = (
+            paired_columns(tuple(runs), other),
+            Sample.stack(totals.differences[f"profit of {other}"]),
+        )
+        draws_in_all = gaps.count * len(totals.days)
+        profit |= {names[key]: values for key, values in _difference(gaps).items()}
+        profit[names["first_pays_more"]] = gaps.positive.sum(axis=0) / draws_in_all
+        profit[names["other_pays_more"]] = gaps.negative.sum(axis=0) / draws_in_all
+        gaps = Sample.stack(totals.differences[f"system of {other}"])
+        system |= {names[key]: values for key, values in _difference(gaps).items()}
     comparison = Comparison(
-        cco.market,
+        runs[first].market,
         {},
-        cco.notes,
-        cco,
-        so,
+        runs[first].notes,
+        runs,
         *by_account(accounts, profit),
         pd.DataFrame(system, pd.Index(SYSTEM_MEASURES, name="measure")),
         pd.concat(totals.first_draws, ignore_index=True),

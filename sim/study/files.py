@@ -8,7 +8,7 @@ import signal
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import fields, is_dataclass
+from dataclasses import MISSING, Field, fields, is_dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, get_args, get_origin, get_type_hints
@@ -106,8 +106,18 @@ def unflatten(kind: Any, arrays: Mapping[str, np.ndarray], path: str = "") -> An
             name: unflatten(get_args(kind)[1], arrays, f"{path}/{name}") for name in dict.fromkeys(inside)
         }
     if isinstance(kind, type) and is_dataclass(kind):
-        return kind(*(unflatten(_hints(kind)[f.name], arrays, f"{path}/{f.name}") for f in fields(kind)))
-    return int(arrays[path]) if kind is int else arrays[path]
+        # A field with a default may be younger than the file.
+        stored = [f.name for f in fields(kind) if _is_required(f) or _holds(arrays, f"{path}/{f.name}")]
+        return kind(**{name: unflatten(_hints(kind)[name], arrays, f"{path}/{name}") for name in stored})
+    return kind(arrays[path]) if kind in (int, float) else arrays[path]
+
+
+def _is_required(field: Field[Any]) -> bool:
+    return field.default is MISSING and field.default_factory is MISSING
+
+
+def _holds(arrays: Mapping[str, np.ndarray], path: str) -> bool:
+    return path in arrays or any(key.startswith(f"{path}/") for key in arrays)
 
 
 _hints = cache(get_type_hints)

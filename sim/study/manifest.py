@@ -11,13 +11,15 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from scenarios.formats.market_files import settings_to_store
 from scenarios.market.build import fingerprint, first_days
 from scenarios.market.settings import make_settings
 from scenarios.problems import InputError
 from sim.study.options import Options
 from sim.study.plan import Study
+from sim.study.released import fits_format_1, with_schemes
 
-RUN_FORMAT = 1
+NEWEST_RUN_FORMAT = 2
 MANIFEST_FILE = "manifest.json"
 _PROGRAM = "gridsettle"
 _PACKAGES = (_PROGRAM, "highspy", "numpy", "pandas", "pyomo", "scipy", "simpy")
@@ -26,7 +28,7 @@ _ELSEWHERE = "Repeat the first command to go on with that run, or choose another
 
 class Manifest(BaseModel):
     program: str = _PROGRAM
-    format: int = RUN_FORMAT
+    format: int
     market: str
     settings: dict[str, Any]
     options: Options
@@ -37,7 +39,9 @@ class Manifest(BaseModel):
 
     @classmethod
     def of(cls, study: Study) -> Manifest:
+        is_plain = fits_format_1(study.options.schemes) and settings_to_store(study.market)["format"] == 1
         return cls(
+            format=1 if is_plain else NEWEST_RUN_FORMAT,
             market=study.market.settings.name,
             settings=study.market.settings.model_dump(mode="json", exclude={"name"}),
             options=study.options,
@@ -64,9 +68,11 @@ def read_manifest(folder: Path) -> Manifest:
             "Give the folder that run or compare wrote with --out; for a new run, a new or empty one",
             str(folder),
         )
-    if stored.get("format") != RUN_FORMAT:
-        cause = f"the run has format {stored.get('format')}, and this version reads format {RUN_FORMAT}"
+    if stored.get("format") not in range(1, NEWEST_RUN_FORMAT + 1):
+        cause = f"the run has format {stored.get('format')}, and this version reads formats up to {NEWEST_RUN_FORMAT}"
         raise InputError(cause, "Upgrade gridsettle", str(path))
+    if isinstance(stored.get("options"), dict):
+        stored["options"] = with_schemes(stored["options"])
     try:
         return Manifest.model_validate(stored)
     except ValidationError as error:
@@ -91,6 +97,7 @@ def check_same_study(folder: Path, stored: Manifest, wanted: Manifest, study: St
 def _choices(manifest: Manifest) -> dict[str, Any]:
     options = asdict(manifest.options)
     del options["days"]
+    options["schemes"] = ",".join(options["schemes"])
     # A run stored before a setting existed had its default.
     settings = make_settings(None).model_dump(mode="json", exclude={"name"}) | manifest.settings
     return settings | options | {f"the version of {_PROGRAM}": manifest.versions.get(_PROGRAM)}

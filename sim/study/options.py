@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
 
 from scenarios.limits import check_limit
 from scenarios.market.model import Market
 from scenarios.problems import InputError
+from scenarios.wind.draws import Scenarios
+from sim.schemes import DEFAULT, MODULES
+from sim.schemes.interface import Terms, scheme_called, scheme_name
 
 DEFAULT_DRAWS = 1000
 _STEPS_MINUTES = tuple(minutes for minutes in range(1, 61) if 60 % minutes == 0)
@@ -23,20 +27,34 @@ class Options:
     step_minutes: int
     limits: str
     replay: bool
-    scenarios: int | None  # None unless SO is compared
+    scenarios: int | None  # None unless a scheme clears on them
+    schemes: tuple[str, ...]
 
     @property
-    def schemes(self) -> tuple[str, ...]:
-        return ("cco",) if self.scenarios is None else ("cco", "so")
+    def is_comparison(self) -> bool:
+        return len(self.schemes) > 1
 
     @property
     def clips_wind(self) -> bool:
-        return self.limits == "physical" or self.scenarios is not None
+        """All schemes meet the same wind, so it is cut for all if any needs that."""
+        return self.limits == "physical" or any(scheme_called(name).clips_wind for name in self.schemes)
 
-    @property
-    def has_verdict(self) -> bool:
-        """The formulas hold exactly only for drawn errors that nothing clips."""
-        return not (self.clips_wind or self.replay)
+    def terms(self, given_scenarios: Scenarios | None = None) -> Terms:
+        return Terms(
+            self.seed,
+            self.step_minutes,
+            self.limits,
+            self.replay,
+            self.clips_wind,
+            self.scenarios,
+            given_scenarios,
+        )
+
+    def why_no_verdict(self, scheme: str) -> str:
+        design = scheme_called(scheme)
+        if self.replay and design.has_formulas:
+            return "measured wind need not follow the error model"
+        return design.why_no_verdict(self.terms())
 
 
 def make_options(
@@ -48,6 +66,7 @@ def make_options(
     limits: str | None,
     replay: bool,
     scenarios: int | None,
+    schemes: tuple[str, ...] = (DEFAULT,),
 ) -> Options:
     """Check the user's choices against the market, and fill those left open."""
     if replay:
@@ -55,7 +74,8 @@ def make_options(
         draws, step_minutes = 1, measured_step if step_minutes is None else step_minutes
     draws = DEFAULT_DRAWS if draws is None else draws
     step_minutes = 60 if step_minutes is None else step_minutes
-    limits = limits or ("physical" if replay or scenarios is not None else "linear")
+    is_physical = replay or len(schemes) > 1 or scheme_called(schemes[0]).holds_limits
+    limits = limits or ("physical" if is_physical else "linear")
     if limits not in ("linear", "physical"):
         raise InputError(f"the limits are {limits!r}", "Choose linear or physical")
     if step_minutes not in _STEPS_MINUTES:
@@ -63,12 +83,17 @@ def make_options(
             f"a step of {step_minutes} minutes does not divide an hour",
             f"Choose one of {', '.join(map(str, _STEPS_MINUTES))}",
         )
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"the seed is {seed!r}", "Give a whole number, zero or more")
+    seed = checked_seed(seed)
     days, draws = checked_count("days", days), checked_count("draws a day", draws)
     market.check_days(days)
-    scenarios = None if scenarios is None else checked_count("scenarios", scenarios)
-    return Options(days, draws, int(seed), int(step_minutes), limits, bool(replay), scenarios)
+    scenarios = scenario_count(market, schemes, scenarios)
+    return Options(days, draws, seed, int(step_minutes), limits, bool(replay), scenarios, schemes)
+
+
+def checked_seed(seed: int) -> int:
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"the seed is {seed!r}", "Give a whole number, zero or more")
+    return int(seed)
 
 
 def checked_count(what: str, count: int) -> int:
@@ -78,7 +103,27 @@ def checked_count(what: str, count: int) -> int:
     return int(count)
 
 
-def default_scenarios(market: Market) -> int:
+def scheme_names(schemes: str | Iterable[str]) -> tuple[str, ...]:
+    """Two or more different schemes, from a list or from text with commas between."""
+    spellings = schemes.split(",") if isinstance(schemes, str) else schemes
+    names = tuple(scheme_name(spelling) for spelling in spellings if str(spelling).strip())
+    if len(names) < 2 or len(set(names)) < len(names):
+        raise InputError(
+            f"a comparison needs two or more different schemes, and has {', '.join(names) or 'none'}",
+            f"Name each once, as in --schemes {','.join(MODULES)}; for one alone, use run --scheme",
+        )
+    return names
+
+
+def scenario_count(market: Market, schemes: tuple[str, ...], given: int | None) -> int | None:
+    if not any(scheme_called(name).needs_scenarios for name in schemes):
+        if given is not None:
+            takers = [name for name in MODULES if scheme_called(name).needs_scenarios]
+            cause = f"scenarios were given, but only the scheme {' or '.join(takers)} clears on them"
+            raise InputError(cause, "Leave them out, or choose that scheme")
+        return None
+    if given is not None:
+        return checked_count("scenarios", given)
     offers = len(market.generators) + len(market.renewables) + len(market.loads)
     return _SCENARIOS_FOR_SMALL if offers <= _SMALL_MARKET_OFFERS else _SCENARIOS_FOR_LARGE
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -13,14 +13,20 @@ from threadpoolctl import ThreadpoolController
 from scenarios.arrays import Floats, Ints
 from settlement.accounts import Accounts
 from settlement.ledger import MICROS, Ledger, Line
+from sim.dayahead.dispatch import foresight_cost
+from sim.schemes.interface import HourDone
+from sim.schemes.outlook import Outlook
 from sim.study.long_table import long_table
-from sim.study.outlook import Outlook
 from sim.study.statistics import Digest, Draws, Sample, sums_to_checkpoints
-from sim.study.task import HourDone, SettledDay, Task, settle
+from sim.study.task import SettledDay, Task, settle
 
 DRAW_TABLES = ("draws", "wind")
 _GAUGED = ("uncovered_shortfall_mwh", "uncovered_surplus_mwh", "overload_mwh")
 SYSTEM_MEASURES = ("cost", "load_payments", "wind_mwh", "spill_mwh", "curtailment_mwh", *_GAUGED)
+
+
+def _nothing() -> Floats:
+    return np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +42,18 @@ class SchemePart:
     price_sums: Floats
     price_levels: Floats
     price_hours: Floats
+    shed_by_hour_mwh: Floats = field(default_factory=_nothing)  # summed over the draws
+    shed_by_load_mwh: Floats = field(default_factory=_nothing)
+    administrator_worst: Floats = field(default_factory=_nothing)  # by hour; empty unless the scheme asks
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
     schemes: dict[str, SchemePart]
-    # In a comparison: CCO less SO, for "profit" and "system", and the DRAW_TABLES.
+    # In a comparison: the first scheme less each other, keyed like "profit of so", and the DRAW_TABLES.
     differences: dict[str, Sample]
     by_draw: dict[str, pd.DataFrame]
+    foresight_cost: float = np.nan  # in a compared replay
 
 
 def run_task(task: Task, on_hour: HourDone = lambda: None) -> Part:
@@ -53,12 +63,19 @@ def run_task(task: Task, on_hour: HourDone = lambda: None) -> Part:
             day = settle(task, scheme, on_hour)
             profits[scheme], systems[scheme] = _profits(accounts, day.ledger), _system(accounts, day)
             schemes[scheme] = _summarise(task, day, profits[scheme], systems[scheme])
-        if "so" not in schemes:
+        if not task.options.is_comparison:
             return Part(schemes, {}, {})
-        cco, so = profits["cco"].dense(), profits["so"].dense()
-        gaps = {"profit": cco - so, "system": systems["cco"] - systems["so"]}
-        differences = {name: Sample.of(Draws.of(gap), np.zeros(len(gap))) for name, gap in gaps.items()}
-        return Part(schemes, differences, _draw_tables(task, cco[: len(accounts)], so[: len(accounts)]))
+        dense = {scheme: profit.dense() for scheme, profit in profits.items()}
+        first, *others = task.options.schemes
+        differences = {
+            f"{kind} of {other}": Sample.of(
+                Draws.of(table[first] - table[other]), np.zeros(len(table[first]))
+            )
+            for kind, table in (("profit", dense), ("system", systems))
+            for other in others
+        }
+        foresight = foresight_cost(task.grid, task.day) if task.options.replay else np.nan
+        return Part(schemes, differences, _draw_tables(task, dense), foresight)
 
 
 def one_thread() -> AbstractContextManager[object]:
@@ -108,15 +125,21 @@ def _summarise(task: Task, day: SettledDay, profits: Draws, system: Floats) -> S
         day.recorder.price_sums,
         np.array(list(prices)),
         np.array(list(prices.values())),
+        day.recorder.shed_mwh.sum(axis=1),
+        day.recorder.shed_mwh.sum(axis=0),
+        day.recorder.administrator_worst,
     )
 
 
-def _draw_tables(task: Task, cco: Floats, so: Floats) -> dict[str, pd.DataFrame]:
-    """Both schemes' profits (participant x draw), and the wind that caused them, as long tables."""
+def _draw_tables(task: Task, by_scheme: dict[str, Floats]) -> dict[str, pd.DataFrame]:
+    """Each scheme's profits (account x draw), and the wind that caused them, as long tables."""
     wind, intervals, hours = task.wind(), 60 // task.options.step_minutes, np.arange(task.day.hour_count) + 1
     wind_mw = np.array([sum(next(wind) for _ in range(intervals)) / intervals for _ in hours])
     draws = {"day": [task.day_number], "draw": np.array(task.draws) + 1}
-    profits = {"cco_profit": cco.T, "so_profit": so.T, "wind_mwh": wind_mw.sum(axis=(0, 1))[:, None]}
+    profits = {
+        f"{scheme}_profit": profit[: len(task.grid.accounts)].T for scheme, profit in by_scheme.items()
+    }
+    profits["wind_mwh"] = wind_mw.sum(axis=(0, 1))[:, None]
     farms = task.market.renewables.name
     return {
         "draws": long_table(draws | {"name": task.grid.accounts.names}, profits),

@@ -7,12 +7,18 @@ from collections import Counter
 import numpy as np
 
 from scenarios.arrays import Floats
+from scenarios.market.model import Market
+from settlement.ledger import MICROS, Ledger
 from sim.realtime.loop import Metered
-from sim.study.outlook import demand_weights
+from sim.schemes.outlook import demand_weights
 
 
 class Recorder:
-    def __init__(self, bus_count: int, draw_count: int) -> None:
+    def __init__(self, market: Market, hour_count: int, ledger: Ledger, watches_administrator: bool) -> None:
+        bus_count, draw_count = len(market.buses), ledger.draw_count
+        self.shed_mwh = np.zeros((hour_count, len(market.loads)))  # summed over the draws
+        self.administrator_worst = np.zeros(hour_count if watches_administrator else 0)  # over the draws
+        self._ledger, self._balance = ledger, np.zeros(1, np.int64)
         self.wind_mwh, self.spill_mwh, self.curtailment_mwh, self.curtailment_cost = np.zeros((4, draw_count))
         self.price_sums = np.zeros((3, bus_count))  # hours, and each bus's price and its square times hours
         self.price_hours: Counter[float] = Counter()  # of the demand-weighted price, summed over draws
@@ -28,9 +34,15 @@ class Recorder:
         for meter in (reading, metered.controller.steady):
             if len(meter.loads):
                 self.curtailment_mwh += hours * meter.curtailment_mw.sum(axis=0)
+                each_mw = meter.curtailment_mw.mean(axis=1)
+                self.shed_mwh[metered.period.hour, meter.loads] += hours * len(self.wind_mwh) * each_mw
                 self.curtailment_cost += (
                     hours * hour.loads.curtailment_cost[meter.loads] @ meter.curtailment_mw
                 )
+
+        if len(self.administrator_worst) and metered.period.minute + metered.period.minutes == 60:
+            before, self._balance = self._balance, self._ledger.administrator_balance()
+            self.administrator_worst[metered.period.hour] = (self._balance - before).min() / MICROS
 
         price = metered.response.prices.real_time
         hours_each = hours * len(self.wind_mwh) / price.shape[1]

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
+from sim.words import HALF_CENT
 
-HALF_CENT = 0.005  # a loss or a difference below this is the ledger's rounding
 TAIL_SHARE = 0.05
 # Edges of the digest's bins, as shares of the draws: finer in the tails, and with TAIL_SHARE among them.
 _EDGES = np.array([0, 1, 2, 5, *range(10, 70, 5), *range(70, 1000, 10), 995, 998, 999, 1000]) / 1000

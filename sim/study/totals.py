@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import operator
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Floats
-from sim.study.outlook import Outlook
+from sim.schemes.outlook import Outlook
 from sim.study.part import Part, SchemePart
 from sim.study.statistics import Digest, Sample
 
 _DRAWS_KEPT = 1000  # in memory, over all days; a run folder keeps every one
 _DIGESTS_A_MERGE = 32  # each merge blurs the bins a little, so merge seldom
-_ADDED_UP = ("checkpoint_sums", "line_sums", "crossed", "exposed", "price_sums")
+_ADDED_UP = ("checkpoint_sums", "line_sums", "crossed", "exposed", "price_sums", "shed_by_load_mwh")
 
 
 @dataclass
@@ -25,6 +28,8 @@ class SchemeTotals:
     outlooks: list[Outlook] = field(default_factory=list)
     profit: list[Sample] = field(default_factory=list)
     system: list[Sample] = field(default_factory=list)
+    shed_by_hour_mwh: list[Floats] = field(default_factory=list)
+    administrator_worst: list[Floats] = field(default_factory=list)
     sums: dict[str, np.ndarray] = field(default_factory=dict)
     independent_trials: Floats = field(default_factory=lambda: np.zeros(1))
     price_hours: Counter[float] = field(default_factory=Counter)
@@ -33,8 +38,10 @@ class SchemeTotals:
     def add(self, part: SchemePart, starts_day: bool) -> None:
         if starts_day:
             self.outlooks.append(part.outlook)
-        _add_sample(self.profit, part.profit, starts_day)
-        _add_sample(self.system, part.system, starts_day)
+        _add_block(self.profit, part.profit, starts_day)
+        _add_block(self.system, part.system, starts_day)
+        _add_block(self.shed_by_hour_mwh, part.shed_by_hour_mwh, starts_day)
+        _add_block(self.administrator_worst, part.administrator_worst, starts_day, np.minimum)
         for name in _ADDED_UP:
             self.sums[name] = self.sums.get(name, 0) + getattr(part, name)
         # The intervals of one day and draw may all be alike, so together they count as one trial.
@@ -60,18 +67,22 @@ class Totals:
     schemes: defaultdict[str, SchemeTotals] = field(default_factory=lambda: defaultdict(SchemeTotals))
     differences: defaultdict[str, list[Sample]] = field(default_factory=lambda: defaultdict(list))
     first_draws: list[pd.DataFrame] = field(default_factory=list)  # of each day of a comparison
+    foresight_costs: list[float] = field(default_factory=list)
 
     def add(self, day: int, part: Part) -> None:
         starts_day = day not in self.days[-1:]
         if starts_day:
             self.days.append(day)
+            self.foresight_costs.append(part.foresight_cost)
             if (draws := part.by_draw.get("draws")) is not None:
                 self.first_draws.append(draws[draws["draw"] <= max(_DRAWS_KEPT // self.day_count, 1)])
         for scheme, scheme_part in part.schemes.items():
             self.schemes[scheme].add(scheme_part, starts_day)
         for name, sample in part.differences.items():
-            _add_sample(self.differences[name], sample, starts_day)
+            _add_block(self.differences[name], sample, starts_day)
 
 
-def _add_sample(days: list[Sample], sample: Sample, starts_day: bool) -> None:
-    days.append(sample if starts_day else days.pop() + sample)
+def _add_block(
+    days: list[Any], block: Any, starts_day: bool, join: Callable[[Any, Any], Any] = operator.add
+) -> None:
+    days.append(block if starts_day else join(days.pop(), block))

@@ -33,7 +33,9 @@ class Judgement:
     valid: Flags
 
 
-def judge(mean: Floats, variance: Floats, sample: Sample, kurtosis: float, rounding: Floats) -> Judgement:
+def judge(
+    mean: Floats, variance: Floats, sample: Sample, kurtosis: Floats | float, rounding: Floats
+) -> Judgement:
     """Judge draws (day x row) centred on the analytic means. `rounding` bounds the ledger's own error."""
     days, draws = len(mean), sample.count
     analytic_mean, analytic_std = mean.mean(axis=0), np.sqrt(variance.mean(axis=0))
@@ -43,7 +45,7 @@ def judge(mean: Floats, variance: Floats, sample: Sample, kurtosis: float, round
 
     mean_error = np.sqrt(np.maximum(variance.sum(axis=0), sample.variance.sum(axis=0)) / draws) / days
     lost_to_mean = 2 / (draws - 1) if draws > 1 else 0.0
-    predicted = (variance**2).sum(axis=0) * (kurtosis - 1 + lost_to_mean)
+    predicted = (variance**2 * (kurtosis - 1 + lost_to_mean)).sum(axis=0)
     shown = (sample.fourth_powers - 2 * variance * sample.squares + draws * variance**2).sum(axis=0) / max(
         draws - 1, 1
     )

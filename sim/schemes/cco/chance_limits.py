@@ -43,7 +43,7 @@ class ChanceLimits:
             ),
             "spill": (farms, np.diag(controls.spill), nominal.spill_mw, open_mw),
             "delivery": (farms, delivery, hour.renewables.forecast_mw - nominal.spill_mw, open_mw),
-            "error": (farms, np.eye(len(farms)), cleared.margin_mw, cleared.margin_mw),
+            "error": (farms, np.eye(len(farms)), cleared.shortfall_margin_mw, cleared.surplus_margin_mw),
             "curtailment": (
                 loads,
                 -controls.curtailment,
@@ -58,13 +58,18 @@ class ChanceLimits:
         )
         responds = np.abs(slopes) > _NO_RESPONSE
         moves = responds.any(axis=1) & np.isfinite(below_mw)
-        self._responds, self._has_margin = responds[moves], cleared.margin_mw > 0
+        margins_mw = np.stack([cleared.shortfall_margin_mw, cleared.surplus_margin_mw])
+        self._responds, self._has_margin, box_mw = (
+            responds[moves],
+            margins_mw.any(axis=0),
+            margins_mw.min(axis=0),
+        )
         self._at, self._slopes, self._gauges = at[moves], slopes[moves], gauges
         self._room_mw = np.stack([below_mw, above_mw])[:, moves] + _CROSSED_MW
-        # Errors within this box cross nothing. If the program is right, the box holds every farm's margin.
-        reach_mw = np.abs(self._slopes) @ cleared.margin_mw + _CROSSED_MW / 2
+        # Errors within this box cross nothing. If the program is right, the box holds every farm's smaller margin.
+        reach_mw = np.abs(self._slopes) @ box_mw + _CROSSED_MW / 2
         safe_share = (self._room_mw / reach_mw).min(initial=1.0)
-        self._safe_mw = safe_share * cleared.margin_mw[:, None] if safe_share > 0 else -np.inf
+        self._safe_mw = safe_share * box_mw[:, None] if safe_share > 0 else -np.inf
 
     def count(self, error_mw: Floats) -> None:
         # A farm without a margin draws no error, though its measured output may have one.

@@ -37,7 +37,9 @@ class Ranges:
 
 def optimal_ranges(grid: Grid, day: Day, hour: int, reached: Callable[[float], None]) -> Ranges:
     market = CcoMarket(grid, day, unpooled={*day.generators.name, *day.renewables.name})
-    market.clear(hour)
+    (span,) = (hours for hours in market.problem.spans if hour in hours)
+    market.clear(span)
+    case = span.index(hour)
     stages = market.stages
     cheapest = stages.solve_cheapest()
 
@@ -47,14 +49,14 @@ def optimal_ranges(grid: Grid, day: Day, hour: int, reached: Callable[[float], N
         return ties.pursue(stages.lp, goals).duals
 
     def bus_price(balance: str) -> Lowest:
-        at = stages.duals_at(balance)[:, 0]
+        at = stages.duals_at(balance)[:, case]
         return lambda buses, weights: duals_where_least([DualGoal.lowest(at[buses], weights)])[at[buses]]
 
     def farm_price(balance: str) -> Lowest:
         def lowest(farms: Ints, weights: Floats) -> Floats:
-            duals = duals_where_least(market.renewable_price_goals(farms, weights, balance))
+            duals = duals_where_least(market.renewable_price_goals(farms, case, weights, balance))
             bus, floor, ceiling = (
-                duals[goal.at] for goal in market.renewable_price_goals(farms, 1.0, balance)
+                duals[goal.at] for goal in market.renewable_price_goals(farms, case, 1.0, balance)
             )
             return bus - floor + ceiling
 
@@ -62,7 +64,7 @@ def optimal_ranges(grid: Grid, day: Day, hour: int, reached: Callable[[float], N
 
     def quantity(variable: str) -> Lowest:
         def lowest(rows: Ints, weights: Floats) -> Floats:
-            columns = stages.columns(variable)[rows, 0]
+            columns = stages.columns(variable)[rows, case]
             return stages.solve_dispatch([sum_by(columns, weights, columns.max() + 1)])[1].values[columns]
 
         return lowest

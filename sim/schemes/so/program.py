@@ -1,11 +1,23 @@
-"""The two-stage stochastic (SO) program, stated for one scenario. two_stage.py repeats its real-time stage."""
+"""The two-stage stochastic (SO) program, stated for one scenario. staged.py repeats its real-time stage."""
 
 from __future__ import annotations
 
-from pyomo.core import ConcreteModel
+from dataclasses import replace
+from functools import lru_cache
 
+import numpy as np
+from pyomo.core import ConcreteModel, Expression
+
+from scenarios.arrays import Floats, Ints
+from scenarios.market.model import Day
+from settlement.outcome import Recourse
 from sim.dayahead import equations
+from sim.dayahead.day import DayProgram
+from sim.dayahead.equations import NO_MARGINS
+from sim.dayahead.grid import Grid
 from sim.dayahead.layout import Layout
+from sim.dayahead.network import sum_by
+from sim.lp.compiler import Numbers, Program
 
 
 def so_model(layout: Layout) -> ConcreteModel:
@@ -14,15 +26,44 @@ def so_model(layout: Layout) -> ConcreteModel:
     equations.add_inputs(m, layout)
     equations.add_day_ahead_stage(m, layout)
     equations.add_real_time_stage(m, layout)
-    equations.add_generator_limits(m, _no_margin, _no_margin)
-    equations.add_spill_limits(m, _no_margin, _no_margin)
-    equations.add_curtailment_limits(m, _no_margin)
+    equations.add_generator_limits(m, NO_MARGINS, NO_MARGINS)
+    equations.add_spill_limits(m, *NO_MARGINS)
+    equations.add_curtailment_limits(m, NO_MARGINS)
     equations.add_expected_cost(m)
-    equations.add_tie_breakers(
+    equations.add_preferred_dispatch(
         m, (wish for wish in layout.preferred if wish[0] in equations.DAY_AHEAD_VARIABLES)
     )
+    m.real_time_action = Expression(expr=equations.real_time_action_mw(m))
     return m
 
 
-def _no_margin(_: int) -> int:
-    return 0
+@lru_cache(maxsize=8)
+def _compiled(layout: Layout) -> Program:
+    # Redispatch follows a basis as the wind moves, which needs the wind in rows alone.
+    return Program(so_model(layout), keep_rows={"spill_ceiling"})
+
+
+class ScenarioProgram(DayProgram):
+    """A day's program, for any wind."""
+
+    def __init__(self, grid: Grid, day: Day) -> None:
+        super().__init__(grid, day, [day.renewables.forecast_mw])
+
+    def compiled(self) -> Program:
+        return _compiled(self.layout)
+
+    def pooled(self, wind_mw: Floats) -> Floats:
+        return sum_by(self.pools.renewables.pool, wind_mw, len(self.pools.renewables))
+
+    def numbers(self, hours: Ints, pooled_wind_mw: Floats) -> Numbers:
+        """Costs and bounds with a case for each column of wind, in its own hour."""
+        inputs = {name: values[hours] for name, values in self.inputs.items()}
+        return self.program.numbers(inputs | {"available_mw": pooled_wind_mw.T})
+
+    def actions(self, index: int, values: Floats, wind_mw: Floats) -> Recourse:
+        """Actions from the program's values (column x case). Pooled farms spill in proportion to their wind."""
+        pool = self.pools.renewables.pool
+        pooled_mw = self.pooled(wind_mw)[pool]
+        share = np.divide(wind_mw, pooled_mw, out=np.zeros_like(pooled_mw), where=pooled_mw > 0)
+        spill_mw = values[self.program.columns["spill_mw"].at][pool] * share
+        return replace(self.recourse(index, values), spill_mw=spill_mw)

@@ -1,4 +1,4 @@
-"""SO in real time: hold the day-ahead decisions, solve for the wind that came, and settle at that LP's duals.
+"""Redispatch: hold the day-ahead decisions, solve for the wind that came, and settle at that LP's duals.
 
 Only bounds move with the wind, so one optimal basis serves a whole region of draws. Known regions are tried on
 all draws at once, and the LP is solved only for a draw that none of them holds.
@@ -13,19 +13,34 @@ import numpy as np
 
 from scenarios.arrays import Flags, Floats, Ints
 from settlement.outcome import Reading
-from sim.dayahead.diagnose import explain
-from sim.dayahead.grid import Grid
+from settlement.prices import Prices, bus_prices
+from sim.dayahead.day import DayAhead
 from sim.dayahead.lines import REACHED_MW
-from sim.dayahead.two_stage import TwoStageProgram
+from sim.dayahead.staged import CERTAIN, StagedProgram
 from sim.lp.highs import TOLERANCE, NoSolutionError, Solution
 from sim.lp.weights import irregular
 from sim.realtime.gauges import Gauges
 from sim.realtime.loop import Response
-from sim.schemes.so.market import SoHour
+from sim.schemes.so.program import ScenarioProgram
 
 _NO_SLOPE = 1e-10
 # Where no redispatch keeps every line within its limit, an overload costs this many times the dearest action.
 _OVERLOAD_PREMIUM = 10
+
+
+@dataclass(frozen=True, eq=False)
+class HeldHour(DayAhead):
+    """A schedule to hold, with the cases of wind for which the day-ahead stage has solved the real-time one."""
+
+    problem: ScenarioProgram
+    index: int
+    held_values: Floats  # by column; only the day-ahead ones count
+    case_wind_mw: Floats  # pooled farm x case
+    case_values: Floats  # column x case
+    case_price: Floats  # bus x case
+
+    def prices(self, real_time: Floats) -> Prices:
+        return bus_prices(self.day_ahead_price, real_time, len(self.inputs.renewables))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,19 +62,19 @@ class Region:
 class Redispatch:
     holds_prices = False
 
-    def __init__(self, cleared: SoHour, grid: Grid, gauges: Gauges) -> None:
+    def __init__(self, cleared: HeldHour, gauges: Gauges) -> None:
         self.inputs, self.schedule = cleared.inputs, cleared.schedule
         self.prices = cleared.prices(cleared.day_ahead_price[:, None])
         self.steady = Reading.of_nothing()
-        self._cleared, self._grid, self._gauges = cleared, grid, gauges
+        self._cleared, self._grid, self._gauges = cleared, cleared.problem.grid, gauges
         self._regions: list[Region] = []
-        self._stages = TwoStageProgram(cleared.problem.program, grid.network, np.ones(1), grid.choices)
+        self._stages = self._staged()
         self._row_shift = cleared.problem.program.row_shift_per("available_mw")
 
     def respond(self, wind_mw: Floats) -> Response:
         problem = self._cleared.problem
         values, price = self._dispatch(problem.pooled(wind_mw))
-        actions = problem.actions(values, wind_mw)
+        actions = problem.actions(self._cleared.index, values, wind_mw)
         generators = np.flatnonzero(actions.up_mw.any(axis=1) | actions.down_mw.any(axis=1))
         loads, farms = np.flatnonzero(actions.curtailment_mw.any(axis=1)), np.arange(len(wind_mw))
         up_mw, down_mw, curtailment_mw = (
@@ -72,10 +87,16 @@ class Redispatch:
 
     def _dispatch(self, wind_mw: Floats) -> tuple[Floats, Floats]:
         """The program's values and the bus prices, each with a column for every draw."""
-        cleared = self._cleared
-        case, is_scenario = self._nearest_cases(wind_mw)
-        # A scenario may sit on a kink of the cost, where only the market's own price keeps its guarantees.
-        values, price = cleared.case_values.T[case], cleared.case_price.T[case]
+        cleared, count = self._cleared, wind_mw.shape[1]
+        if cleared.case_price.size:
+            case, is_scenario = self._nearest_cases(wind_mw)
+            # A scenario may sit on a kink of the cost, where only the market's own price keeps its guarantees.
+            values, price = cleared.case_values.T[case], cleared.case_price.T[case]
+        else:
+            values, price = (
+                np.empty((count, len(by_case))) for by_case in (cleared.case_values, cleared.case_price)
+            )
+            is_scenario = np.zeros(count, bool)
         waiting, tried = np.flatnonzero(~is_scenario), 0
         while len(waiting):
             is_new = tried == len(self._regions)
@@ -100,8 +121,9 @@ class Redispatch:
         return case, np.abs(wind_mw - known_mw[:, case]).max(axis=0, initial=0.0) < 1e-9
 
     def _solve_region(self, wind_mw: Floats) -> Region:
+        self.hold_schedule(self._stages, wind_mw)
         try:
-            cheapest, chosen = self._solve(self._stages, wind_mw)
+            cheapest, chosen = self._stages.solve_dispatch()
         except NoSolutionError:
             return self._solve_overloaded(wind_mw)
         stages, program = self._stages, self._cleared.problem.program
@@ -128,39 +150,41 @@ class Redispatch:
             wind_mw, chosen.values[:column_count], slopes, price, edges[kept], room_mw[kept, None] + TOLERANCE
         )
 
-    def hold_schedule(self, stages: TwoStageProgram, wind_mw: Floats) -> None:
+    def hold_schedule(self, stages: StagedProgram, wind_mw: Floats) -> None:
         """Set up the real-time LP for one wind (pooled farm x 1)."""
-        numbers, held = self._cleared.problem.numbers(wind_mw), np.flatnonzero(stages.is_day_ahead_column)
+        numbers, held = (
+            self._cleared.problem.numbers(np.array([self._cleared.index]), wind_mw),
+            np.flatnonzero(stages.is_day_ahead_column),
+        )
         settled = len(stages.is_day_ahead_column) + np.flatnonzero(stages.is_day_ahead_row)
-        numbers.lower[0, held] = numbers.upper[0, held] = self._cleared.case_values[held, 0]
+        numbers.lower[0, held] = numbers.upper[0, held] = self._cleared.held_values[held]
         numbers.lower[0, settled], numbers.upper[0, settled] = -np.inf, np.inf
-        stages.set_hour(numbers, self.inputs.lines.limit_mw)
+        stages.set_hours(numbers, self.inputs.lines.limit_mw[None], self._cleared.index)
 
-    def _solve(self, stages: TwoStageProgram, wind_mw: Floats) -> tuple[Solution, Solution]:
-        self.hold_schedule(stages, wind_mw)
-        return stages.solve_dispatch()
-
-    def _price(self, stages: TwoStageProgram, cheapest: Solution) -> tuple[Solution, Floats]:
+    def _price(self, stages: StagedProgram, cheapest: Solution) -> tuple[Solution, Floats]:
         """The duals that the price rule chooses, and their bus prices. It overwrites the program's bounds."""
         priced = stages.solve_real_time_prices(cheapest, self._cleared.day_ahead_price)
-        return priced, stages.bus_prices(priced)[1][:, 0]
+        return priced, priced.row_duals[stages.rows("real_time_balance")[:, 0]]
 
     def _solve_overloaded(self, wind_mw: Floats) -> Region:
         """A region of this one wind alone."""
         stages, farm_count = self._relaxed_stages, len(wind_mw)
-        try:
-            cheapest, chosen = self._solve(stages, wind_mw)
-        except NoSolutionError:
-            raise explain(stages, self.inputs, self._grid.market.buses) from None
+        self.hold_schedule(stages, wind_mw)
+        cheapest, chosen = self._cleared.problem.dispatch(stages)
         _, price = self._price(stages, cheapest)
         excess_mw = stages.lines.excess_mw(chosen)[:, :, 1]
-        values, edges = stages.by_scenario(chosen)[:, 0], np.vstack([np.eye(farm_count), -np.eye(farm_count)])
+        values, edges = (
+            chosen.values[: len(stages.is_day_ahead_column)],
+            np.vstack([np.eye(farm_count), -np.eye(farm_count)]),
+        )
         slopes, room_mw = np.zeros((len(values), farm_count)), np.zeros((len(edges), 1))
         return Region(wind_mw, values, slopes, price, edges, room_mw, excess_mw[excess_mw > REACHED_MW].sum())
 
     @cached_property
-    def _relaxed_stages(self) -> TwoStageProgram:
+    def _relaxed_stages(self) -> StagedProgram:
         cost = _OVERLOAD_PREMIUM * max(np.abs(self._stages.numbers.cost).max(), 1.0)
-        return TwoStageProgram(
-            self._stages.program, self._grid.network, np.ones(1), self._grid.choices, overload_cost=cost
-        )
+        return self._staged(cost)
+
+    def _staged(self, overload_cost: float | None = None) -> StagedProgram:
+        program, grid = self._cleared.problem.program, self._grid
+        return StagedProgram(program, grid.network, CERTAIN, grid.choices, overload_cost=overload_cost)

@@ -23,7 +23,7 @@ each_balancing = pytest.mark.parametrize("balancing", ["bus", "system"])
 def metered_day(market, agc, errors_in_sigmas, step_minutes=30):
     """Every period of a day through the SimPy loop, on wide errors. Returns the hour, the periods and the books."""
     grid, day, random = Grid.of(market), market.day(0), np.random.default_rng(0)
-    cleared, farms, periods = clear_cco_day(grid, day), day.renewables, []
+    cleared, farms, periods = list(clear_cco_day(grid, day)), day.renewables, []
     gauges, ledger = Gauges(market, 300, step_minutes), Ledger(grid.accounts, 300)
     error_mw = errors_in_sigmas * farms.sigma_mw[0, :, None] * random.normal(size=(60, len(farms), 300))
     wind_mw = farms.forecast_mw[0, :, None] + error_mw

@@ -13,9 +13,10 @@ from settlement.ledger import MICROS, Ledger
 from sim.dayahead.grid import Grid
 from sim.realtime.gauges import Gauges
 from sim.realtime.loop import RealTimeDay
+from sim.schemes.outlook import Outlook
 from sim.schemes.so.market import clear_so_day
 from sim.schemes.so.redispatch import Redispatch
-from sim.study.outlook import so_outlook
+from sim.schemes.so.scheme import SoDay
 from tests.helpers.commands import gridsettle
 from tests.helpers.plain_programs import plain_so_cost
 from tests.helpers.random_markets import edited, random_market, small_market
@@ -32,16 +33,15 @@ def cleared_so(market, count=12, seed=0):
     grid, day = Grid.of(market), market.day(0)
     wind_mw = drawn_scenarios(grid.errors, day, seed, count).wind_mw
     scenarios = Scenarios(wind_mw, np.random.default_rng(seed).dirichlet(np.full(count, 2)))
-    return grid, scenarios, list(clear_so_day(grid, day, scenarios))
+    cleared = SoDay(grid, day, scenarios)
+    return grid, scenarios, cleared.hours, Outlook.of(cleared, grid.accounts)
 
 
 def settled(grid, cleared, wind_mw):
     """Profits as account x draw, the metered periods and the gauges."""
     count, periods = wind_mw.shape[2], []
     ledger, gauges = Ledger(grid.accounts, count), Gauges(grid.market, count, 60)
-    RealTimeDay(ledger, 60, periods.append).run(
-        [Redispatch(hour, grid, gauges) for hour in cleared], iter(wind_mw)
-    )
+    RealTimeDay(ledger, 60, periods.append).run([Redispatch(hour, gauges) for hour in cleared], iter(wind_mw))
     steady, rows, added = ledger.profits()
     profit = np.repeat(steady[:, None], count, axis=1)
     profit[rows] += added
@@ -62,16 +62,16 @@ def cost_by_draw(period):
 
 @pytest.mark.parametrize("market", MARKETS)
 def test_the_cost_is_that_of_a_plain_pyomo_program(market):
-    grid, scenarios, cleared = cleared_so(market)
-    cost = so_outlook(grid, cleared, scenarios).hours["expected_cost"]
+    grid, scenarios, _, outlook = cleared_so(market)
+    cost = outlook.hours["expected_cost"]
     assert cost[-1] == approx(
         plain_so_cost(grid.market, scenarios.wind_mw[-1], scenarios.probabilities), abs=1e-5
     )
 
 
 def test_the_cost_on_rts_gmlc_is_that_of_a_plain_pyomo_program(rts):
-    grid, scenarios, cleared = cleared_so(with_settings(rts, start="2020-11-26", hours=2), count=6)
-    cost = so_outlook(grid, cleared, scenarios).hours["expected_cost"]
+    grid, scenarios, _, outlook = cleared_so(with_settings(rts, start="2020-11-26", hours=2), count=6)
+    cost = outlook.hours["expected_cost"]
     assert cost[1] == approx(
         plain_so_cost(grid.market, scenarios.wind_mw[1], scenarios.probabilities, 1), abs=1e-3
     )
@@ -79,8 +79,8 @@ def test_the_cost_on_rts_gmlc_is_that_of_a_plain_pyomo_program(rts):
 
 @pytest.mark.parametrize("market", MARKETS)
 def test_its_own_scenarios_settle_to_the_formulas_and_keep_the_guarantees(market):
-    grid, scenarios, cleared = cleared_so(market)
-    outlook, count = so_outlook(grid, cleared, scenarios), len(grid.accounts)
+    grid, scenarios, cleared, outlook = cleared_so(market)
+    count = len(grid.accounts)
     profit, _, _ = settled(grid, cleared, scenarios.wind_mw)
     mean, variance = moments.scenario_moments(profit, scenarios.probabilities)
     assert mean == approx(outlook.mean[:count], abs=1e-4)
@@ -91,7 +91,7 @@ def test_its_own_scenarios_settle_to_the_formulas_and_keep_the_guarantees(market
 
 @pytest.mark.parametrize("market", MARKETS)
 def test_reused_bases_cost_what_a_fresh_lp_costs(market):
-    grid, _, cleared = cleared_so(market)
+    grid, _, cleared, _ = cleared_so(market)
     farms = cleared[0].inputs.renewables
     errors = np.random.default_rng(1).normal(size=(len(farms), 400)) * np.linspace(0, 3, 400)
     wind_mw = (farms.forecast_mw[:, None] + farms.sigma_mw[:, None] * errors).clip(
@@ -108,7 +108,7 @@ def test_reused_bases_cost_what_a_fresh_lp_costs(market):
 
 @pytest.mark.parametrize("market", MARKETS)
 def test_a_real_time_price_is_the_value_of_more_wind(market):
-    grid, _, cleared = cleared_so(market)
+    grid, _, cleared, _ = cleared_so(market)
     farms, nudge_mw = cleared[0].inputs.renewables, 1e-4
     wind_mw = next(drawn_wind(grid.errors, grid.market.day(0), 3, range(50), 60)).clip(1)
     _, (period,), gauges = settled(grid, cleared[:1], wind_mw[None])
@@ -122,7 +122,7 @@ def test_a_real_time_price_is_the_value_of_more_wind(market):
 
 
 def test_a_draw_settles_the_same_whatever_came_before_it():
-    grid, _, cleared = cleared_so(3)
+    grid, _, cleared, _ = cleared_so(3)
     wind_mw = np.array(list(drawn_wind(grid.errors, grid.market.day(0), 3, range(200), 60))).clip(0)
     forward, backward = (settled(grid, cleared, wind)[0] for wind in (wind_mw, wind_mw[:, :, ::-1]))
     np.testing.assert_allclose(forward, backward[:, ::-1], rtol=0, atol=1e-4)

@@ -15,13 +15,14 @@ from scenarios.wind.draws import drawn_scenarios
 from settlement import moments
 from sim.dayahead.grid import Grid
 from sim.dayahead.network import Network
-from sim.dayahead.two_stage import SolverChoices
+from sim.dayahead.staged import SolverChoices
 from sim.lp import ties
 from sim.lp.highs import NoSolutionError, RoundingError, Solution
 from sim.lp.solver import LinearProgram
-from sim.schemes.cco.market import clear_cco_day
-from sim.schemes.so.market import clear_so_day
-from sim.study.outlook import cco_outlook, so_outlook
+from sim.schemes.cco.scheme import CcoDay
+from sim.schemes.interface import Terms
+from sim.schemes.outlook import Outlook
+from sim.schemes.so.scheme import SoDay
 from tests.helpers.random_markets import random_market
 
 
@@ -46,13 +47,17 @@ def joined(*groups):
 
 def cco_figures(grid):
     day = grid.market.day(0)
-    cleared = clear_cco_day(grid, day)
-    figures = [np.sqrt(cco_outlook(grid, day, cleared, 60).variance)]
-    for h in cleared:
+    cleared = CcoDay(grid, day, Terms(), lambda: None)
+    figures = [np.sqrt(cleared.spread().variance)]
+    for h in cleared.hours:
         per_error = np.zeros((len(grid.accounts), len(day.renewables)))
         exposure = moments.exposure(grid.accounts, h.inputs, h.prices, h.controls)
         per_error[exposure.accounts] = exposure.per_mw
-        prices = replace(h.prices, reserve_adder=h.prices.reserve_adder[day.generators.bus])
+        prices = replace(
+            h.prices,
+            up_adder=h.prices.up_adder[day.generators.bus],
+            down_adder=h.prices.down_adder[day.generators.bus],
+        )
         profit = moments.expected_profit(h.inputs, h.schedule, h.prices, h.nominal)
         figures.append(joined(*(vars(part).values() for part in (h.schedule, h.nominal, prices))))
         figures.append(joined([profit, per_error, h.controls.spill, h.flow_mw, h.line_rent]))
@@ -62,9 +67,9 @@ def cco_figures(grid):
 def so_figures(grid, count):
     day = grid.market.day(0)
     scenarios = drawn_scenarios(grid.errors, day, 0, count)
-    cleared = list(clear_so_day(grid, day, scenarios))
-    outlook = so_outlook(grid, cleared, scenarios)
-    by_hour = ([*vars(h.schedule).values(), h.day_ahead_price, h.case_price] for h in cleared)
+    cleared = SoDay(grid, day, scenarios)
+    outlook = Outlook.of(cleared, grid.accounts)
+    by_hour = ([*vars(h.schedule).values(), h.day_ahead_price, h.case_price] for h in cleared.hours)
     return joined([outlook.mean, np.sqrt(outlook.variance)], *by_hour)
 
 

@@ -24,8 +24,10 @@ def assert_same(first, second):
         one, other = getattr(first, name), getattr(second, name)
         if isinstance(one, pd.DataFrame):
             pd.testing.assert_frame_equal(one, other, check_exact=True, obj=name)
-        elif isinstance(one, sim.Run):
-            assert_same(one, other)
+        elif name in ("runs", "further"):
+            assert list(one) == list(other)
+            for key in one:
+                (assert_same if name == "runs" else pd.testing.assert_frame_equal)(one[key], other[key])
         else:
             assert one == other
 
@@ -87,7 +89,7 @@ def test_statements_add_up_to_the_run(tmp_path):
         (["G2", "--draw", 6], "from 1 to 5"),
         (["G2", "--day", "2020-01-01"], "has no day"),
         (["G2", "--day=--1"], "has no day"),
-        (["G2", "--scheme", "so"], "compare settles both"),
+        (["G2", "--scheme", "so"], "compare --schemes settles several"),
     ],
 )
 def test_a_statement_that_the_run_lacks_is_refused(tmp_path, arguments, words):

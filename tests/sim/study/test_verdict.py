@@ -77,9 +77,9 @@ def test_an_ignored_correlation_is_caught(monkeypatch, ignored):
         **tables | {"settings": dict(tables["settings"]) | {"hours": 3, "autocorrelation": 0.5}}
     )
     assert sim.run(market, draws=5000).valid
-    right = ErrorModel.covariance_by_lag
-    kept = np.eye(2) if ignored == "across farms" else np.array([1, 0, 0])[:, None, None]
-    monkeypatch.setattr(ErrorModel, "covariance_by_lag", lambda *arguments: right(*arguments) * kept)
+    right = ErrorModel.copula
+    wrong = {"correlation": np.eye(2)} if ignored == "across farms" else {"autocorrelation": 0.0}
+    monkeypatch.setattr(ErrorModel, "copula", lambda *arguments: replace(right(*arguments), **wrong))
     assert "administrator" in failing(sim.run(market, draws=5000))
 
 

@@ -1,0 +1,125 @@
+"""Clear a day's program, an hour at a time or whole, and hand each row its part of the result."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from scenarios.arrays import Floats
+from scenarios.market.model import Day, Hour
+from settlement.outcome import Recourse, Schedule
+from sim.dayahead.carry import Carry, couples_hours, spans
+from sim.dayahead.diagnose import explain
+from sim.dayahead.grid import Grid
+from sim.dayahead.layout import lay_out, pooled_inputs
+from sim.dayahead.pooling import pool_day
+from sim.dayahead.staged import CERTAIN, SolvedHour, StagedProgram
+from sim.dayahead.swings import Swings
+from sim.lp.compiler import Numbers, Program
+from sim.lp.highs import NoSolutionError, Solution
+
+_SCHEDULED = {
+    "generator_mw": "generators",
+    "wind_mw": "renewables",
+    "charge_mw": "storage",
+    "discharge_mw": "storage",
+    "level_mwh": "storage",
+    "forward_mw": "links",
+    "backward_mw": "links",
+}
+_ACTIONS = {
+    "up_mw": "generators",
+    "down_mw": "generators",
+    "spill_mw": "renewables",
+    "curtailment_mw": "loads",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class DayAhead:
+    """What every design's cleared hour holds."""
+
+    inputs: Hour
+    schedule: Schedule
+    day_ahead_price: Floats  # by bus
+    flow_mw: Floats  # line x (day-ahead, then each real-time stage)
+    line_price: Floats
+    line_rent: Floats
+
+
+class DayProgram(ABC):
+    """A day's offers, pooled and laid out for a design's program. `inputs` fill its `given` block, as hour x pool.
+
+    Farms pool only if their `wind_sizes_mw` are in proportion. The names in `unpooled` keep variables of their own.
+    """
+
+    def __init__(
+        self, grid: Grid, day: Day, wind_sizes_mw: list[Floats], unpooled: Collection[str] = ()
+    ) -> None:
+        self.grid, self.day, self.spans = grid, day, spans(day)
+        preferred = grid.market.preferred_dispatch
+        self.pools = pool_day(day, wind_sizes_mw, {*unpooled, *(name for name, _ in preferred)})
+        self.layout = lay_out(grid.network, day, self.pools, preferred)
+        self.inputs = pooled_inputs(day, self.pools)
+
+    @abstractmethod
+    def compiled(self) -> Program:
+        """The design's program for this layout. Compiling is slow, so it should be cached by layout."""
+
+    @cached_property
+    def program(self) -> Program:
+        return self.compiled()
+
+    def staged(
+        self, swings: Swings | None = None, probabilities: Sequence[Floats] | None = None
+    ) -> StagedProgram:
+        """The program laid over one span. It serves each span in turn, starting warm."""
+        carry = Carry.of(self.day, self.pools) if couples_hours(self.day) else None
+        chances = probabilities or CERTAIN * len(self.spans[0])
+        return StagedProgram(self.program, self.grid.network, chances, self.grid.choices, swings, carry)
+
+    def set_hours(self, stages: StagedProgram, hours: range) -> None:
+        """Give a span's numbers to a program with one case an hour."""
+        part = slice(hours.start, hours.stop)
+        stages.set_hours(self._numbers.cases(part), self.day.lines.limit_mw[part], hours.start)
+
+    @cached_property
+    def _numbers(self) -> Numbers:
+        return self.program.numbers(self.inputs)
+
+    def dispatch(self, stages: StagedProgram) -> tuple[Solution, Solution]:
+        """Any optimum and the chosen one, or an error that says why there is none."""
+        try:
+            return stages.solve_dispatch()
+        except NoSolutionError:
+            hours = [self.day.hour(stages.first_hour + n) for n in range(len(stages.probabilities))]
+            raise explain(stages, hours, self.grid.market.buses, self.day.label, self.pools) from None
+
+    def day_ahead(self, index: int, solved: SolvedHour) -> DayAhead:
+        schedule = Schedule(**self.by_row(index, solved.values[:, 0], _SCHEDULED))
+        return DayAhead(
+            self.day.hour(index),
+            schedule,
+            solved.day_ahead_price,
+            solved.flow_mw,
+            solved.line_price,
+            solved.line_rent,
+        )
+
+    def recourse(self, index: int, values: Floats) -> Recourse:
+        return Recourse(**self.by_row(index, values, _ACTIONS))
+
+    def by_row(self, index: int, values: Floats, tables: dict[str, str]) -> dict[str, Floats]:
+        """Each row's share of these variables, named with their tables. Further axes of `values` are kept."""
+        shares = {}
+        for name, table in tables.items():
+            pools = getattr(self.pools, table)
+            shares[name] = pools.split(index, self.program.columns[name].of(values, len(pools)))
+        return shares
+
+    @property
+    def repeats_one_hour(self) -> bool:
+        """Without series, stores or ramps, every hour is the same."""
+        return self.day.times is None and not couples_hours(self.day)

@@ -1,0 +1,79 @@
+"""Stores, links and ramps in Pyomo. Every design schedules them a day ahead, and holds them in real time.
+
+An hour's program reads the hour before through `level_before_mwh` and `output_before_mw`, which carry.py ties to it.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pyomo.core import ConcreteModel, NonNegativeReals, Var
+
+from sim.dayahead.algebra import for_each, summed_by
+from sim.dayahead.layout import Layout
+
+MOVED = ("charge_mw", "discharge_mw", "forward_mw", "backward_mw")
+CARRIED = ("level_before_mwh", "output_before_mw")
+VARIABLES = (*MOVED, "level_mwh", "overflow_mw", *CARRIED)
+
+
+def add_stores(m: ConcreteModel, layout: Layout) -> dict[int, Any]:
+    """Returns what the stores inject at each bus. Power is on the grid's side."""
+    given, stores, rows = m.given, layout.stores, range(len(layout.stores))
+    given.energy_mwh, given.least_level_mwh, given.inflow_mw = (Var(rows) for _ in range(3))
+    given.charge_limit_mw, given.discharge_limit_mw, given.storage_cost = (Var(rows) for _ in range(3))
+    m.charge_mw, m.discharge_mw, m.overflow_mw = (Var(rows, within=NonNegativeReals) for _ in range(3))
+    m.level_mwh, m.level_before_mwh = Var(rows), Var(rows)
+
+    m.store_balance = for_each(
+        rows,
+        lambda k: (
+            (1 - stores[k].standing_loss) * m.level_before_mwh[k]
+            + stores[k].charge_efficiency * m.charge_mw[k]
+            - m.discharge_mw[k] / stores[k].discharge_efficiency
+            + given.inflow_mw[k]
+            - m.overflow_mw[k]
+            - m.level_mwh[k]
+            == 0
+        ),
+    )
+    m.level_floor = for_each(rows, lambda k: m.level_mwh[k] - given.least_level_mwh[k] >= 0)
+    m.level_ceiling = for_each(rows, lambda k: given.energy_mwh[k] - m.level_mwh[k] >= 0)
+    m.charge_ceiling = for_each(rows, lambda k: given.charge_limit_mw[k] - m.charge_mw[k] >= 0)
+    m.discharge_ceiling = for_each(rows, lambda k: given.discharge_limit_mw[k] - m.discharge_mw[k] >= 0)
+    m.overflow_ceiling = for_each(rows, lambda k: given.inflow_mw[k] - m.overflow_mw[k] >= 0)
+    return summed_by((store.bus for store in stores), lambda k: m.discharge_mw[k] - m.charge_mw[k])
+
+
+def add_links(m: ConcreteModel, layout: Layout) -> dict[int, Any]:
+    """Returns what the links inject at each bus. Power is at the sending end."""
+    given, links, rows = m.given, layout.links, range(len(layout.links))
+    given.forward_limit_mw, given.backward_limit_mw, given.link_cost = (Var(rows) for _ in range(3))
+    m.forward_mw, m.backward_mw = (Var(rows, within=NonNegativeReals) for _ in range(2))
+    m.forward_ceiling = for_each(rows, lambda k: given.forward_limit_mw[k] - m.forward_mw[k] >= 0)
+    m.backward_ceiling = for_each(rows, lambda k: given.backward_limit_mw[k] - m.backward_mw[k] >= 0)
+
+    injected = summed_by(
+        (link.from_bus for link in links), lambda k: links[k].efficiency * m.backward_mw[k] - m.forward_mw[k]
+    )
+    for k, link in enumerate(links):
+        injected[link.to_bus] += link.efficiency * m.forward_mw[k] - m.backward_mw[k]
+    return injected
+
+
+def add_ramps(m: ConcreteModel, layout: Layout) -> None:
+    """A ramp limits the schedule alone. Reserve comes on top of it."""
+    given, rows = m.given, layout.ramped
+    given.ramp_up_mw, given.ramp_down_mw, m.output_before_mw = (Var(rows) for _ in range(3))
+
+    def rise_mw(i: int) -> Any:
+        return m.generator_mw[i] - m.output_before_mw[i]
+
+    m.ramp_up = for_each(rows, lambda i: given.ramp_up_mw[i] - rise_mw(i) >= 0)
+    m.ramp_down = for_each(rows, lambda i: given.ramp_down_mw[i] + rise_mw(i) >= 0)
+
+
+def cost(m: ConcreteModel) -> Any:
+    return sum(m.given.storage_cost[k] * m.discharge_mw[k] for k in m.discharge_mw) + sum(
+        m.given.link_cost[k] * (m.forward_mw[k] + m.backward_mw[k]) for k in m.forward_mw
+    )

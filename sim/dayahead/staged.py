@@ -1,0 +1,276 @@
+"""A compiled program laid over hours, scenarios and the network, and solved to one optimum by the tie rules.
+
+The day-ahead stage stands once for each hour. A real-time stage, if the program has one, stands once for each of the
+hour's scenarios. A *case* is one scenario of one hour.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from scenarios.arrays import Flags, Floats, Ints
+from sim.dayahead import equipment
+from sim.dayahead.carry import Carry
+from sim.dayahead.equations import DAY_AHEAD_VARIABLES
+from sim.dayahead.lines import REACHED_MW, LineLimits, Stages
+from sim.dayahead.network import Network
+from sim.dayahead.swings import Swings
+from sim.lp import ties
+from sim.lp.compiler import Numbers, Program
+from sim.lp.highs import Solution
+from sim.lp.solver import LinearProgram
+from sim.lp.ties import DualGoal
+from sim.lp.weights import irregular, rising_by_name
+
+_NOT_A_DECISION = ("day_ahead_export_mw", "real_time_export_mw", "distance_mw", *equipment.CARRIED)
+_LARGEST_COST_SCALE = 1000
+CERTAIN = (np.ones(1),)  # the probabilities of one hour with one scenario
+
+
+@dataclass(frozen=True)
+class SolverChoices:
+    """Choices that must not change the answer."""
+
+    method: str = "simplex"
+    warm_start: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedHour:
+    """One hour of an optimum, in the compiled program's own numbering."""
+
+    values: Floats  # column x scenario
+    duals: Floats  # row x scenario, per MW in that scenario
+    day_ahead_price: Floats  # by bus
+    flow_mw: Floats  # line x (day-ahead, then each scenario)
+    line_price: Floats
+    line_rent: Floats
+
+
+class StagedProgram:
+    """`probabilities` are those of each hour's scenarios. A `carry` ties the hours together."""
+
+    def __init__(
+        self,
+        program: Program,
+        network: Network,
+        probabilities: Sequence[Floats],
+        choices: SolverChoices,
+        swings: Swings | None = None,
+        carry: Carry | None = None,
+        overload_cost: float | None = None,
+    ) -> None:
+        self.program, self.network, self.probabilities = program, network, probabilities
+        self.choices, self.swings, self.carry = choices, swings, carry
+        counts = [len(chances) for chances in probabilities]
+        self.hour_of_case = np.repeat(np.arange(len(counts)), counts)
+        self._first_cases = np.cumsum([0, *counts[:-1]])
+        # Scaled so that a scenario's duals stay near the size of prices, far above the solver's tolerance.
+        self.cost_scale = min(max(counts), _LARGEST_COST_SCALE)
+        self._weights = np.concatenate(probabilities) * self.cost_scale
+
+        self.has_real_time = "real_time_balance" in program.rows
+        self.is_day_ahead_column = np.full(program.matrix.shape[1], not self.has_real_time)
+        for name in DAY_AHEAD_VARIABLES:
+            self.is_day_ahead_column[program.columns[name].at] = True
+        self.is_day_ahead_row = abs(program.matrix) @ ~self.is_day_ahead_column == 0
+        self._column_at = _repeat(self.is_day_ahead_column, counts)
+        self._row_at = _repeat(self.is_day_ahead_row, counts)
+
+        swing_columns = self._column_at[np.zeros(0, np.int64) if swings is None else swings.columns]
+        far = None if swings is None else swing_columns[swings.bus != swings.group_bus[swings.group]].ravel()
+        self.lp = LinearProgram(self._repeated_matrix(), choices.method, seldom_used=far)
+        self._price_gaps = self._add_price_gaps() if self.has_real_time else np.zeros(0, np.int64)
+        self.carry_rows = None if carry is None else carry.add_to(self.lp, self.columns_by_hour)
+        self.lines = LineLimits(self.lp, network, self._stages(), swings, swing_columns, overload_cost)
+
+    def columns(self, variable: str) -> Ints:
+        """A variable's columns, as member x case."""
+        return self._column_at[self.program.columns[variable].at]
+
+    def columns_by_hour(self, variable: str) -> Ints:
+        return self.columns(variable)[:, self._first_cases]
+
+    def rows(self, constraint: str) -> Ints:
+        """A constraint's rows, as member x case."""
+        return self._row_at[self.program.rows[constraint].at]
+
+    def duals_at(self, constraint: str) -> Ints:
+        """Where a constraint's duals stand in a solution, until more lines are watched."""
+        return self.lp.column_count + self.rows(constraint)
+
+    def set_hours(self, numbers: Numbers, limit_mw: Floats, first_hour: int = 0) -> None:
+        """Take each case's costs and bounds, and the line limits of each hour from this one of the day."""
+        self.numbers, self.limit_mw, self.first_hour = numbers, limit_mw, first_hour
+        self._cost = self.over_cases(numbers.cost)
+        if numbers.entries.size:
+            rows, columns = (
+                self._row_at[self.program.varying_rows],
+                self._column_at[self.program.varying_columns],
+            )
+            self.lp.engine.change_entries(rows.ravel(), columns.ravel(), numbers.entries.T.ravel())
+        self.lines.set_hours(limit_mw, first_hour)
+        if not self.choices.warm_start:
+            self.lp.engine.forget_basis()
+
+    def reset(self) -> None:
+        """Undo what tie rules did to the costs and bounds."""
+        lp, count = self.lp, len(self._column_at)
+        lp.restore()
+        lp.cost[: len(self._cost)] = self._cost
+        for bounds, given in ((lp.lower, self.numbers.lower), (lp.upper, self.numbers.upper)):
+            bounds[self._column_at] = given[:, :count].T
+            bounds[lp.column_count + self._row_at] = given[:, count:].T
+        self.lines.apply()
+
+    def solve_cheapest(self) -> Solution:
+        """Any optimum. Limits it merely touches are added too, since they may carry a dual."""
+        while True:
+            self.reset()
+            solution = self.lp.solve()
+            if not self.lines.watch(solution, -REACHED_MW):
+                return solution
+
+    def solve_dispatch(self, objectives: Sequence[Floats] | None = None) -> tuple[Solution, Solution]:
+        """Any optimum, and the one that the dispatch rules (or these objectives) choose."""
+        while True:
+            cheapest = self.solve_cheapest()
+            chosen = ties.break_dispatch_ties(self.lp, cheapest, objectives or self.tie_breakers)
+            if chosen is cheapest or not self.lines.watch(chosen, REACHED_MW):
+                return cheapest, chosen
+
+    @cached_property
+    def tie_breakers(self) -> list[Floats]:
+        """The program's own, then the least use of stores and links, then earlier names and hours first."""
+        program = self.program
+        moved = np.zeros(program.matrix.shape[1])
+        moved[np.concatenate([program.columns[name].at for name in equipment.MOVED])] = 1.0
+        rules = [
+            self.over_cases(rule[None]) for rule in (*program.tie_breakers.values(), moved) if rule.any()
+        ]
+        lateness = rising_by_name(len(self._first_cases), salt=7)
+        by_hour = 1 + 0.1 * (lateness - lateness[0])
+        return [*rules, self.over_cases(by_hour[self.hour_of_case, None] * _by_name(program))]
+
+    def solve_prices(
+        self, cheapest: Solution, later: Sequence[list[DualGoal]] = (), last: Sequence[DualGoal] = ()
+    ) -> Solution:
+        """Duals with the least day-ahead prices and the real-time prices nearest them, then the later goals."""
+        lines = self.lines
+        by_name = [
+            self.day_ahead_prices_by_name(),
+            *([self._real_time_prices_by_name()] if self.has_real_time else []),
+            DualGoal.least_magnitude(
+                self.lp.column_count + lines.rows,
+                rising_by_name(self.limit_mw.shape[1], salt=3)[lines.line]
+                * (1 + 0.1 * lines.side + 0.3 * lines.is_real_time[lines.stage])
+                * (1 + 0.01 * lines.hour_of_stage[lines.stage]),
+            ),
+        ]
+        stages = [
+            [DualGoal.least_magnitude(self._day_ahead_prices_at())],
+            [DualGoal.least_magnitude(self._price_gaps)],
+        ]
+        self.reset()
+        return ties.break_price_ties(self.lp, cheapest, [*stages, *later, [*by_name, *last]])
+
+    def solve_real_time_prices(self, cheapest: Solution, day_ahead_price: Floats) -> Solution:
+        """With the day-ahead stage held and one wind: the duals with real-time prices nearest to these."""
+        self.reset()
+        self.lp.cost[self._price_gaps] = day_ahead_price
+        stages = [[DualGoal.least_magnitude(self._price_gaps)], [self._real_time_prices_by_name()]]
+        return ties.break_price_ties(self.lp, cheapest, stages)
+
+    def day_ahead_prices_by_name(self) -> DualGoal:
+        at = self._day_ahead_prices_at()
+        return DualGoal.lowest(at, rising_by_name(len(at), salt=1))
+
+    def solved_hours(self, chosen: Solution, priced: Solution) -> list[SolvedHour]:
+        """The chosen dispatch at these duals, hour by hour."""
+        flow_mw, hours = self.lines.flow_mw(chosen.values), []
+        values, duals = chosen.values[self._column_at], priced.row_duals[self._row_at]
+        day_ahead = duals[self.program.rows["day_ahead_balance"].at] / self.cost_scale
+        for hour, first in enumerate(self._first_cases):
+            cases = slice(first, first + len(self.probabilities[hour]))
+            price, rent = self.lines.shadow_prices_and_rents(priced, flow_mw, hour)
+            hours.append(
+                SolvedHour(
+                    values[:, cases],
+                    duals[:, cases] / self._weights[cases],
+                    day_ahead[:, first],
+                    flow_mw[:, self.lines.flow_stages(hour)],
+                    price / self.cost_scale,
+                    rent / self.cost_scale,
+                )
+            )
+        return hours
+
+    def over_cases(self, cost: Floats) -> Floats:
+        """One objective from costs as case x column, each case weighed by its probability."""
+        return np.bincount(self._column_at.ravel(), (cost.T * self._weights).ravel()).astype(float)
+
+    def _day_ahead_prices_at(self) -> Ints:
+        return self.duals_at("day_ahead_balance")[:, self._first_cases].ravel()
+
+    def _real_time_prices_by_name(self) -> DualGoal:
+        at = self.duals_at("real_time_balance").ravel()
+        return DualGoal.lowest(at, rising_by_name(len(at), salt=2))
+
+    def _stages(self) -> Stages:
+        exports, hour = self.columns_by_hour("day_ahead_export_mw"), np.arange(len(self._first_cases))
+        if self.has_real_time:
+            exports = np.hstack([exports, self.columns("real_time_export_mw")])
+            hour = np.append(hour, self.hour_of_case)
+        order = np.argsort(hour, kind="stable")
+        return Stages(exports[:, order], hour[order], order >= len(self._first_cases))
+
+    def _repeated_matrix(self) -> sparse.csr_array:
+        entries = self.program.matrix.tocoo()
+        rows, columns = self._row_at[entries.row], self._column_at[entries.col]
+        kept = ~self.is_day_ahead_row[entries.row, None] | np.isin(
+            np.arange(rows.shape[1]), self._first_cases
+        )
+        values = np.broadcast_to(entries.data[:, None], rows.shape)
+        shape = (self._row_at.max() + 1, self._column_at.max() + 1)
+        return sparse.csr_array((values[kept], (rows[kept], columns[kept])), shape=shape)
+
+    def _add_price_gaps(self) -> Ints:
+        """Columns fixed at zero, whose duals are the day-ahead price less each scenario's real-time price."""
+        real_time, chances = self.rows("real_time_balance"), np.concatenate(self.probabilities)
+        rows = np.stack([self.rows("day_ahead_balance"), real_time], axis=2)
+        values = np.stack(np.broadcast_arrays(-chances, np.ones(real_time.shape)), axis=2)
+        starts = 2 * np.arange(real_time.size + 1)
+        entries = sparse.csc_array(
+            (values.ravel(), rows.ravel(), starts), shape=(self.lp.row_count, real_time.size)
+        )
+        return self.lp.add_columns(real_time.size, 0.0, 0.0, entries)
+
+
+def _repeat(is_day_ahead: Flags, scenario_counts: Sequence[int]) -> Ints:
+    """Where each column or row stands in each case. The first case keeps the compiled program's numbering."""
+    hours, first, count = [], 0, int(np.count_nonzero(~is_day_ahead))
+    for scenario_count in scenario_counts:
+        at = np.repeat(np.arange(len(is_day_ahead))[:, None], scenario_count, axis=1)
+        at[~is_day_ahead, 1:] = (
+            len(at) + np.arange((scenario_count - 1) * count).reshape(scenario_count - 1, count).T
+        )
+        hours.append(first + at)
+        first += len(at) + (scenario_count - 1) * count
+    return np.hstack(hours)
+
+
+def _by_name(program: Program) -> Floats:
+    """The last tie-breaker: an earlier name is used first. Stored runs depend on each variable's salt."""
+    weights = np.zeros(program.matrix.shape[1])
+    for salt, name in enumerate(sorted(program.columns, key=lambda name: name in equipment.VARIABLES)):
+        at = program.columns[name].at
+        if name in program.by_pair:  # rising weights would nearly tie when two farms swap responders
+            weights[at] = irregular(len(at), salt)
+        elif name not in _NOT_A_DECISION:
+            weights[at] = rising_by_name(len(at), salt)
+    return weights

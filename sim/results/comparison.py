@@ -1,0 +1,107 @@
+"""The result of `compare`. Money is per day; docs/outputs.md describes every column."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scenarios.market.schema import ADMINISTRATOR
+from sim.results.display import html_summary, plain, plain_value
+from sim.results.run import Run, member, riskiest, scalars_of
+from sim.words import joined
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """Schemes on the same wind, each also an attribute. A difference is the first scheme's figure less another's."""
+
+    market: str
+    findings: dict[str, str]
+    notes: list[str]
+
+    runs: dict[str, Run]  # by scheme, in the order named
+    participants: pd.DataFrame
+    owners: pd.DataFrame
+    system: pd.DataFrame
+    draws: pd.DataFrame  # the first draws of each day; a run folder has them all
+
+    def __getattr__(self, name: str) -> Run:
+        return member(self, "runs", name)
+
+    @property
+    def first(self) -> Run:
+        return next(iter(self.runs.values()))
+
+    @property
+    def foresight_cost(self) -> float | None:
+        """In a replay: a day's mean cost, had the wind been known."""
+        days = self.first.days
+        return (
+            plain_value(float(days["foresight_cost"].mean(skipna=False)))
+            if "foresight_cost" in days
+            else None
+        )
+
+    @property
+    def overview(self) -> pd.DataFrame:
+        """A row for each scheme."""
+        table = pd.DataFrame(map(_overview, self.runs.values()), pd.Index(list(self.runs), name="scheme"))
+        if (foresight := self.foresight_cost) is not None:
+            table.insert(1, "over_foresight", table["cost"] - foresight)
+            table.insert(2, "over_foresight_share", table["over_foresight"] / (abs(foresight) or np.nan))
+        return table
+
+    def against_first(self, table: pd.DataFrame, scheme: str) -> pd.DataFrame:
+        """One scheme's paired columns of `participants`, `owners` or `system`, under the same names for any scheme."""
+        names = {
+            column: key for key, column in paired_columns(tuple(self.runs), scheme).items() if column in table
+        }
+        return table[list(names)].rename(columns=names)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints: everything but the long tables."""
+        tables = {
+            name: plain(getattr(self, name)) for name in ("participants", "owners", "system", "overview")
+        }
+        foresight = {"foresight_cost": self.foresight_cost} if self.first.options["replay"] else {}
+        return (
+            scalars_of(self) | {name: run.to_dict() for name, run in self.runs.items()} | tables | foresight
+        )
+
+    def __repr__(self) -> str:
+        titles = joined([run.design.title for run in self.runs.values()])
+        return "\n".join([f"Comparison of {titles} on {self.market}", *self.findings.values()])
+
+    def _repr_html_(self) -> str:
+        means, spreads = ([f"{name}_{key}" for name in self.runs] for key in ("mean", "std"))
+        profits = riskiest(self.participants, spreads)[["kind", *means, *spreads]]
+        return html_summary(self.findings.values(), {"Per day": self.overview, "Profit per day": profits})
+
+
+def paired_columns(schemes: tuple[str, ...], other: str) -> dict[str, str]:
+    """The columns that set `other` against the first scheme. The second scheme has the plainest names."""
+    is_second = other == schemes[1]
+    prefix = "" if is_second else f"{other}_"
+    return {
+        **{key: prefix + key for key in ("difference", "difference_low", "difference_high")},
+        "first_pays_more": f"{schemes[0]}_pays_more" if is_second else f"{other}_pays_less",
+        "other_pays_more": f"{other}_pays_more",
+    }
+
+
+def _overview(run: Run) -> dict[str, float]:
+    mean, table, prices = run.system["mean"], run.participants, run.price_distribution
+    gaps = prices["price"] - prices["price"] @ prices["share"]
+    return {
+        "cost": mean["cost"],
+        "load_payments": mean["load_payments"],
+        "wind_profit": table.loc[table["kind"] == "renewable", "empirical_mean"].sum(),
+        "spill_mwh": mean["spill_mwh"],
+        "curtailment_mwh": mean["curtailment_mwh"],
+        "administrator_mean": table.loc[ADMINISTRATOR, "empirical_mean"],
+        "administrator_loss_probability": table.loc[ADMINISTRATOR, "loss_probability"],
+        "real_time_price_std": float(np.sqrt(gaps**2 @ prices["share"])),
+    }

@@ -1,0 +1,115 @@
+"""Sentences on what shaped a CCO result: crossed limits, choices among optima, cut sigmas and heavy spill."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from scenarios.market.model import Market
+from sim.schemes.interface import Evidence
+from sim.schemes.wind_findings import beta_remedy, sigma_cut
+from sim.words import HALF_CENT, number, percent
+
+_HEAVY_SPILL = 0.4  # of the expected wind
+_FAR_TOO_OFTEN = 3  # times epsilon
+_MARGINS = ("short_of_margin", "above_margin")
+_LIMIT_WORDS = {
+    "up_floor": "up reserve below zero",
+    "up_ceiling": "up reserve above its offer",
+    "down_floor": "down reserve below zero",
+    "down_ceiling": "down reserve above its offer",
+    "output_floor": "output below its minimum",
+    "output_ceiling": "output above its capacity",
+    "spill_floor": "spill below zero",
+    "spill_ceiling": "spill above its wind",
+    "curtailment_floor": "curtailment below zero",
+    "curtailment_ceiling": "curtailment above its demand",
+    "line_backward": "backward flow above its limit",
+    "line_forward": "forward flow above its limit",
+}
+
+
+def cco_findings(evidence: Evidence) -> dict[str, str]:
+    market, hours, terms, sentences = evidence.market, evidence.hours, evidence.terms, {}
+    if evidence.violations is not None and evidence.system_mean is not None:
+        sentences = {
+            "limits": _limits(evidence.violations, market.settings.epsilon, terms.replay),
+            "margins": _margins(evidence.violations, market) if terms.replay else "",
+            "uncovered": _uncovered(evidence.system_mean) if terms.limits == "physical" else "",
+        }
+    return sentences | {
+        "renewable_price": _renewable_price(market, hours, evidence.day_count),
+        "load_adder": _load_adder(hours) if evidence.day_count is None else "",
+        "sigma_cut": sigma_cut(evidence),
+        "spill": _spill(market, hours),
+    }
+
+
+def _limits(violations: pd.DataFrame, epsilon: float, is_replay: bool) -> str:
+    limits = violations[~violations["limit"].isin(_MARGINS)]
+    if limits.empty:
+        return ""
+    if not limits["crossed"].any():
+        return "No limit was crossed."
+    above = limits[limits["above_epsilon"]]
+    top = (above if len(above) else limits).iloc[0]
+    highest = f"the highest rate is {percent(top['rate'])} ({top['name']}'s {_LIMIT_WORDS[top['limit']]})"
+    if len(above):
+        count = f"{len(above):,} of {len(limits):,} limits"
+        return f"The controls crossed {count} more often than epsilon = {epsilon:g}; {highest}."
+    by = "" if is_replay else " by more than chance"
+    return f"No limit's crossing rate exceeds epsilon = {epsilon:g}{by}; {highest}."
+
+
+def _margins(violations: pd.DataFrame, market: Market) -> str:
+    counts, epsilon = violations.groupby("limit")[["crossed", "intervals"]].sum(), market.settings.epsilon
+    if _MARGINS[0] not in counts.index:
+        return ""
+    short, above = (counts.loc[key, "crossed"] / counts.loc[key, "intervals"] for key in _MARGINS)
+    remedy = ""
+    if max(short, above) > _FAR_TOO_OFTEN * epsilon:
+        remedy = beta_remedy(market) or "If that lasts over more days, fit the error model again with `fit`."
+    return (
+        f"Measured wind fell short of its margin {percent(short)} of the time and exceeded it {percent(above)} of "
+        f"the time, where epsilon allows {percent(epsilon)} each. {remedy}"
+    )
+
+
+def _uncovered(mean: pd.Series) -> str:
+    return (
+        f"Each day the controls left {number(mean['uncovered_shortfall_mwh'])} MWh of shortfall and "
+        f"{number(mean['uncovered_surplus_mwh'])} MWh of surplus to spill and curtailment, "
+        f"and lines were overloaded by {number(mean['overload_mwh'])} MWh."
+    )
+
+
+def _load_adder(hours: pd.DataFrame) -> str:
+    if abs(adder := hours["load_adder"].iloc[0]) < HALF_CENT:
+        return ""
+    return (
+        f"Loads pay their bus price {'plus' if adder > 0 else 'less'} a load adder of {number(abs(adder))} per MWh. "
+        "It passes on what reserves earn above their bus prices, less what farms earn below theirs."
+    )
+
+
+def _renewable_price(market: Market, hours: pd.DataFrame, days: int | None) -> str:
+    between = hours["renewable_price_range_money"]
+    if not (open_hours := int((between > HALF_CENT).sum())):
+        return ""
+    end = market.settings.renewable_price
+    other, way = ("high", "more") if end == "low" else ("low", "less")
+    when = "" if len(hours) == 1 else f" in {open_hours:,} of {len(hours):,} hours"
+    money = f"{number(between.sum() / (days or 1))} {way}{' a day' if days else ''}"
+    return (
+        f"The renewable price is not unique{when}: this is its {end} end, "
+        f"and --renewable-price {other} would pay the farms {money}."
+    )
+
+
+def _spill(market: Market, hours: pd.DataFrame) -> str:
+    spill_mwh, wind_mwh = hours["expected_spill_mw"].sum(), hours["forecast_mw"].sum()
+    if market.settings.balancing != "bus" or not market.lines or not 0 < _HEAVY_SPILL * wind_mwh < spill_mwh:
+        return ""
+    return (
+        f"{percent(spill_mwh / wind_mwh)} of the expected wind is spilled. Only a farm's own bus may answer its "
+        "error here; --balancing system lets the whole grid answer."
+    )

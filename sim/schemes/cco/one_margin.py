@@ -1,0 +1,149 @@
+"""The paper's chance-constrained (DCCO) program, for symmetric errors. A control is the MW of margin it carries."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import lru_cache
+
+import numpy as np
+from pyomo.core import ConcreteModel, Expression, NonNegativeReals, Var
+
+from scenarios.arrays import Floats, Ints
+from scenarios.market.model import Hour
+from settlement.outcome import Controls
+from sim.dayahead import equations
+from sim.dayahead.algebra import for_each, or_zero, summed_by
+from sim.dayahead.equations import Margins
+from sim.dayahead.layout import Layout
+from sim.dayahead.staged import SolvedHour, StagedProgram
+from sim.lp.compiler import Program
+from sim.lp.highs import NoSolutionError, Solution
+from sim.lp.sifting import Sifting
+from sim.lp.ties import DualGoal
+from sim.lp.weights import rising_by_name
+from sim.schemes.cco.margins import AffineSwings, MarginProgram, answering_pairs, cleaned, controls_of
+
+_PROBE_MW = 1e-4
+
+
+def dcco_model(layout: Layout, balancing: str) -> ConcreteModel:
+    m = ConcreteModel()
+    equations.add_inputs(m, layout)
+    equations.add_day_ahead_stage(m, layout)
+    equations.add_real_time_stage(m, layout)
+    _add_margins(m, layout, balancing)
+    up, down, curtailment = (
+        Margins(or_zero(carried), or_zero(carried))
+        for carried in (m.up_margin_mw, m.down_margin_mw, m.curtailment_margin_mw)
+    )
+    equations.add_generator_limits(m, up, down)
+    equations.add_spill_limits(
+        m, or_zero(m.spill_margin_mw), lambda f: m.given.margin_mw[f] - m.spill_margin_mw[f]
+    )
+    equations.add_curtailment_limits(m, curtailment)
+    equations.add_expected_cost(m)
+    equations.add_preferred_dispatch(m, layout.preferred)
+    m.real_time_action = Expression(expr=equations.real_time_action_mw(m))
+    return m
+
+
+def _add_margins(m: ConcreteModel, layout: Layout, balancing: str) -> None:
+    """Each farm's margin is spilled by the farm or answered at a bus, by that bus's generators and loads."""
+    staffed = sorted(
+        {*layout.generator_bus, *layout.load_bus} if balancing == "system" else {*layout.farm_bus}
+    )
+    pairs = answering_pairs(layout, balancing, zip(staffed, staffed, strict=True))
+    if balancing == "bus":
+        pairs.sort(key=lambda pair: pair[1])  # the tie rules weigh the pairs in this order
+    answering = {bus for bus, _ in pairs}
+    keys = [bus * len(layout.farm_bus) + farm for bus, farm in pairs]
+
+    def margins(rows: Var, bus_of: tuple[int, ...]) -> Var:
+        return Var([row for row in rows if bus_of[row] in answering], within=NonNegativeReals)
+
+    m.given.margin_mw = Var(list(m.spill_mw))  # q
+    m.up_margin_mw = margins(m.up_mw, layout.generator_bus)  # alpha_u q
+    m.down_margin_mw = margins(m.down_mw, layout.generator_bus)  # alpha_d q
+    m.curtailment_margin_mw = margins(m.curtailment_mw, layout.load_bus)  # gamma q
+    m.spill_margin_mw = Var(list(m.spill_mw), within=NonNegativeReals)  # b = beta q
+    m.answered_mw = Var(keys, within=NonNegativeReals)  # X[n, m], keyed by n * farms + m
+
+    up, down = or_zero(m.up_margin_mw), or_zero(m.down_margin_mw)
+    by_generators = summed_by(layout.generator_bus, lambda i: up(i) + down(i))
+    by_loads = summed_by(layout.load_bus, or_zero(m.curtailment_margin_mw))
+    at_bus = summed_by((bus for bus, _ in pairs), lambda k: m.answered_mw[keys[k]])
+    for_farm = summed_by((farm for _, farm in pairs), lambda k: m.answered_mw[keys[k]])
+    m.bus_margin = for_each(
+        sorted(answering), lambda n: by_generators[n] + by_loads[n] - at_bus[n] == 0
+    )  # kappa
+    m.farm_margin = for_each(
+        m.spill_mw, lambda f: for_farm[f] + m.spill_margin_mw[f] - m.given.margin_mw[f] == 0
+    )
+
+
+@lru_cache(maxsize=8)
+def _compiled(layout: Layout, balancing: str) -> Program:
+    return Program(dcco_model(layout, balancing), by_pair={"answered_mw"})
+
+
+class OneMargin(MarginProgram):
+    def compiled(self) -> Program:
+        return _compiled(self.layout, self.balancing)
+
+    def margin_inputs(self) -> dict[str, Floats]:
+        return {"margin_mw": self.shortfall_mw}
+
+    def swings(self) -> AffineSwings:
+        answered = self.program.columns["answered_mw"]
+        bus, farm = np.divmod(answered.keys, max(len(self.farm_bus), 1))
+        return AffineSwings(answered.at, bus, farm, self.farm_bus)
+
+    def warm_up(self, stages: StagedProgram, hour: Hour) -> None:
+        """Find a first basis with the far (bus, farm) pairs asleep and a trace of margin asked of each bus.
+
+        It prices margin at what it would cost at each bus, which keeps the pairs of dear buses from waking.
+        """
+        lp, units, loads = stages.lp, hour.generators, hour.loads
+        if not isinstance(lp.engine, Sifting):
+            return
+        room_mw = np.minimum(np.maximum(units.up_mw, units.down_mw), units.capacity_mw - units.min_mw)
+        able = np.append(units.bus[room_mw > 10 * _PROBE_MW], loads.bus[loads.demand_mw > 10 * _PROBE_MW])
+        stages.reset()
+        rows = stages.duals_at("bus_margin")[np.isin(self.program.rows["bus_margin"].keys, able)]
+        lp.lower[rows] = lp.upper[rows] = _PROBE_MW
+        with suppress(NoSolutionError):  # the real solve decides, only more slowly
+            lp.engine.solve(lp.cost, lp.lower, lp.upper, wake=False)
+
+    def adder_goals(self, stages: StagedProgram, chosen: Solution) -> tuple[list[DualGoal], list[DualGoal]]:
+        pays_an_adder = np.isin(self.program.rows["bus_margin"].keys, self.layout.generator_bus)
+        adders = stages.duals_at("bus_margin")[pays_an_adder].ravel()
+        by_name = DualGoal.least_positive_part(adders, rising_by_name(len(adders), salt=4))
+        return [DualGoal.least_positive_part(adders)], [by_name]
+
+    def margin_prices(self, index: int, solved: SolvedHour) -> tuple[Floats, Floats]:
+        kappa = self.program.rows["bus_margin"].of(solved.duals[:, 0], len(solved.day_ahead_price))
+        return kappa, kappa
+
+    def controls(self, index: int, hour: Hour, values: Floats) -> Controls:
+        """A responder takes its share of its bus's margin, of each farm's error that the bus answers."""
+        answered, bus_count = self.program.columns["answered_mw"], len(self.layout.island_of_bus)
+        answered_mw = cleaned(answered.of(values, bus_count * len(self.farm_bus))).reshape(bus_count, -1)
+        bus_factors = self.as_factors(answered_mw, self.shortfall_mw[index])
+
+        carried = {
+            "up_margin_mw": "generators",
+            "down_margin_mw": "generators",
+            "curtailment_margin_mw": "loads",
+        }
+        up_mw, down_mw, load_mw = self.by_row(index, cleaned(values), carried).values()
+        generator_bus, load_bus = hour.generators.bus, hour.loads.bus
+        bus_mw = np.bincount(generator_bus, up_mw + down_mw, bus_count) + np.bincount(
+            load_bus, load_mw, bus_count
+        )
+
+        def factors(rows: Ints, buses: Ints, mw: Floats) -> Floats:
+            return (mw[rows] / bus_mw[buses[rows]])[:, None] * bus_factors[buses[rows]]
+
+        generators, loads = np.flatnonzero(up_mw + down_mw), np.flatnonzero(load_mw)
+        up, down = factors(generators, generator_bus, up_mw), factors(generators, generator_bus, down_mw)
+        return controls_of(generators, up, down, loads, factors(loads, load_bus, load_mw))

@@ -1,0 +1,169 @@
+"""The chance-constrained market as a scheme."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from scenarios.market.model import Day
+from settlement import moments
+from settlement.prices import renewable_adders
+from settlement.variance import Spread, profit_spread
+from sim.dayahead.grid import Grid
+from sim.dayahead.network import sum_by
+from sim.realtime.gauges import Gauges
+from sim.realtime.loop import Controller
+from sim.schemes.cco.agc import LinearAgc
+from sim.schemes.cco.findings import cco_findings
+from sim.schemes.cco.market import CcoHour, clear_cco_day
+from sim.schemes.cco.physical import PhysicalAgc
+from sim.schemes.cco.ranges import optimal_ranges
+from sim.schemes.interface import (
+    ClearedDay,
+    Details,
+    Evidence,
+    Expectation,
+    HourDone,
+    Scheme,
+    Terms,
+    announced,
+)
+from sim.schemes.outlook import demand_weights
+
+
+class CcoDay(ClearedDay):
+    hours: list[CcoHour]
+
+    def __init__(self, grid: Grid, day: Day, terms: Terms, on_hour: HourDone) -> None:
+        self._grid, self._day, self._terms = grid, day, terms
+        self.hours = list(announced(clear_cco_day(grid, day), on_hour))
+        self._cut_farms = grid.errors.is_cut(day.renewables).sum(axis=1)
+
+    def controller(self, index: int, gauges: Gauges) -> Controller:
+        agc = PhysicalAgc if self._terms.limits == "physical" else LinearAgc
+        return agc(self.hours[index], self._grid.network, gauges)
+
+    def expectation(self, index: int) -> Expectation:
+        cleared = self.hours[index]
+        hour, nominal, duals, prices = cleared.inputs, cleared.nominal, cleared.duals, cleared.prices
+        farms, day_ahead_mw = hour.renewables, cleared.flow_mw[:, 0]
+        delivered_mw, change_mw = farms.forecast_mw - nominal.spill_mw, cleared.flow_mw[:, 1] - day_ahead_mw
+        price_range = renewable_adders(hour, duals, "high") - renewable_adders(hour, duals, "low")
+        return Expectation(
+            moments.expected_profit(hour, cleared.schedule, prices, nominal),
+            float(moments.operating_cost(hour, cleared.schedule, farms.forecast_mw, nominal)),
+            moments.congestion_rent(hour, duals.day_ahead, duals.real_time, day_ahead_mw, change_mw),
+            float(nominal.spill_mw.sum()),
+            float(nominal.curtailment_mw.sum()),
+            duals.real_time,
+            np.zeros_like(duals.real_time),
+            {
+                "load_adder": float(demand_weights(hour, len(duals.day_ahead)) @ prices.load_adder),
+                "renewable_revenue": float(prices.renewable_real_time(farms.bus)[:, 0] @ delivered_mw),
+                "renewable_price_range_money": float(price_range @ delivered_mw),
+                "farms_with_cut_sigma": float(self._cut_farms[index]),
+            },
+        )
+
+    def spread(self, index: int | None = None) -> Spread:
+        cleared = self.hours if index is None else [self.hours[index]]
+        accounts, farms = self._grid.accounts, (self._day if index is None else cleared[0].inputs).renewables
+        exposures = [moments.exposure(accounts, h.inputs, h.prices, h.controls) for h in cleared]
+        return profit_spread(
+            accounts, exposures, self._grid.errors.error_features(farms, self._terms.step_minutes)
+        )
+
+    def details(self, index: int) -> Details:
+        cleared = self.hours[index]
+        nominal, prices, hour = cleared.nominal, cleared.prices, cleared.inputs
+        units, farms, loads = hour.generators.bus, hour.renewables.bus, hour.loads.bus
+        participants = {
+            "day_ahead_price": {
+                "renewable": prices.renewable_day_ahead(farms),
+                "load": prices.load_day_ahead(loads),
+            },
+            "up_price": {"generator": prices.up(units)},
+            "down_price": {"generator": prices.down(units)},
+            "real_time_price": {
+                "renewable": prices.renewable_real_time(farms),
+                "load": prices.curtailment(loads),
+            },
+            "up_mw": {"generator": nominal.up_mw},
+            "down_mw": {"generator": nominal.down_mw},
+            "spill_mw": {"renewable": nominal.spill_mw},
+            "curtailment_mw": {"load": nominal.curtailment_mw},
+            "margin_mw": _carried_mw(cleared, cleared.shortfall_margin_mw),
+            "surplus_margin_mw": _carried_mw(cleared, cleared.surplus_margin_mw),
+        }
+        buses = {
+            "reserve_adder": np.maximum(prices.up_adder, prices.down_adder),
+            "load_adder": prices.load_adder,
+            "up_adder": prices.up_adder,
+            "down_adder": prices.down_adder,
+        }
+        return Details(participants, buses, cleared.flow_mw[:, 1])
+
+    def ranges(self, index: int, reached: Callable[[float], None]) -> Details:
+        found, hour, details = (
+            optimal_ranges(self._grid, self._day, index, reached),
+            self.hours[index].inputs,
+            Details(),
+        )
+        for end, word in enumerate(("low", "high")):
+            details.participants[f"day_ahead_mw_{word}"] = {
+                "generator": found.generator_mw[:, end],
+                "renewable": found.wind_mw[:, end],
+                "load": hour.loads.demand_mw,
+            }
+            details.participants[f"day_ahead_price_{word}"] = {
+                "generator": found.bus_day_ahead_price[hour.generators.bus, end],
+                "renewable": found.farm_day_ahead_price[:, end],
+            }
+            details.participants[f"real_time_price_{word}"] = {
+                "renewable": found.farm_real_time_price[:, end]
+            }
+        for key, ends in (("day_ahead", found.bus_day_ahead_price), ("real_time", found.bus_real_time_price)):
+            details.buses[f"{key}_price_low"], details.buses[f"{key}_price_high"] = ends.T
+        return details
+
+
+def _carried_mw(cleared: CcoHour, margin_mw: Floats) -> dict[str, Floats]:
+    controls, hour = cleared.controls, cleared.inputs
+    return {
+        "generator": sum_by(
+            controls.generators, (controls.up + controls.down) @ margin_mw, len(hour.generators)
+        ),
+        "renewable": controls.spill * margin_mw,
+        "load": sum_by(controls.loads, controls.curtailment @ margin_mw, len(hour.loads)),
+    }
+
+
+class Cco(Scheme):
+    title = "CCO"
+    summary = (
+        "The chance-constrained market. It fixes every price a day ahead, and lets each limit be crossed with a small "
+        "chance, epsilon."
+    )
+    fixes_prices = True
+
+    def clear(self, grid: Grid, day: Day, terms: Terms, on_hour: HourDone) -> CcoDay:
+        return CcoDay(grid, day, terms, on_hour)
+
+    def why_no_verdict(self, terms: Terms) -> str:
+        if terms.limits == "physical":
+            return "physical limits cut the errors and controls that the formulas assume"
+        if terms.clips_wind:
+            return "a comparison keeps the wind between zero and capacity, which the formulas do not assume"
+        return ""
+
+    def findings(self, evidence: Evidence) -> dict[str, str]:
+        return cco_findings(evidence)
+
+    def compared(self, name: str, findings: dict[str, str]) -> dict[str, str]:
+        topics = ("uncovered", "renewable_price", "sigma_cut", "spill", "margins")
+        return {topic: findings.get(topic, "").replace("the controls", "CCO's controls") for topic in topics}
+
+
+SCHEME = Cco()

@@ -1,0 +1,1 @@
+"""The conventional two-settlement market."""

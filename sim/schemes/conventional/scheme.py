@@ -1,0 +1,92 @@
+"""The textbook two-settlement market: a deterministic dispatch at the forecast, then SO's redispatch."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from scenarios.market.model import Day
+from settlement import moments
+from settlement.outcome import Recourse
+from settlement.variance import Spread
+from sim.dayahead.dispatch import Dispatch
+from sim.dayahead.grid import Grid
+from sim.realtime.gauges import Gauges
+from sim.schemes.interface import ClearedDay, Expectation, HourDone, Terms, announced
+from sim.schemes.so.program import ScenarioProgram
+from sim.schemes.so.redispatch import HeldHour, Redispatch
+from sim.schemes.so.scheme import Redispatching
+
+
+def clear_conventional_day(grid: Grid, day: Day) -> Iterator[HeldHour]:
+    """No reserve is held back. A farm sells at most its forecast and its schedule limit."""
+    farms = day.renewables
+    problem = Dispatch(grid, day, np.minimum(farms.forecast_mw, farms.schedule_limit_mw))
+    stages, real_time = problem.staged(), ScenarioProgram(grid, day)  # the two pool their offers alike
+    for hours in problem.spans:
+        problem.set_hours(stages, hours)
+        cheapest, chosen = problem.dispatch(stages)
+        for index, solved in zip(
+            hours, stages.solved_hours(chosen, stages.solve_prices(cheapest)), strict=True
+        ):
+            held = np.zeros(real_time.program.matrix.shape[1])
+            for name, members in problem.program.columns.items():
+                held[real_time.program.columns[name].at] = solved.values[members.at, 0]
+            yield HeldHour(
+                **vars(problem.day_ahead(index, solved)),
+                problem=real_time,
+                index=index,
+                held_values=held,
+                case_wind_mw=np.zeros((len(problem.pools.renewables), 0)),
+                case_values=np.zeros((len(held), 0)),
+                case_price=np.zeros((grid.network.bus_count, 0)),
+            )
+
+
+class ConventionalDay(ClearedDay):
+    hours: list[HeldHour]
+
+    def __init__(self, grid: Grid, day: Day, on_hour: HourDone) -> None:
+        self._account_count = grid.accounts.with_owners.shape[0]
+        self.hours = list(announced(clear_conventional_day(grid, day), on_hour))
+
+    def controller(self, index: int, gauges: Gauges) -> Redispatch:
+        return Redispatch(self.hours[index], gauges)
+
+    def expectation(self, index: int) -> Expectation:
+        """The day-ahead stage's own money, as if every schedule were met."""
+        cleared = self.hours[index]
+        hour, schedule, price = cleared.inputs, cleared.schedule, cleared.day_ahead_price
+        idle_mw, unsold_mw = np.zeros(len(hour.generators)), hour.renewables.forecast_mw - schedule.wind_mw
+        actions = Recourse(idle_mw, idle_mw, unsold_mw, np.zeros(len(hour.loads)))
+        flow_mw = cleared.flow_mw[:, 0]
+        return Expectation(
+            moments.expected_profit(hour, schedule, cleared.prices(price[:, None]), actions),
+            float(moments.operating_cost(hour, schedule, hour.renewables.forecast_mw, actions)),
+            moments.congestion_rent(hour, price, price, flow_mw, np.zeros_like(flow_mw)),
+            float(unsold_mw.sum()),
+            0.0,
+            *np.full((2, len(price)), np.nan),
+        )
+
+    def spread(self, index: int | None = None) -> Spread:
+        return Spread(np.zeros(self._account_count))
+
+
+class Conventional(Redispatching):
+    title = "conventional"
+    summary = (
+        "The two-settlement market of today. It schedules the forecast as if it were certain, holds no reserve back, "
+        "and sets the real-time price once the wind is known."
+    )
+    has_formulas = False
+
+    def clear(self, grid: Grid, day: Day, terms: Terms, on_hour: HourDone) -> ConventionalDay:
+        return ConventionalDay(grid, day, on_hour)
+
+    def why_no_verdict(self, terms: Terms) -> str:
+        return "the conventional market has no formulas and no guarantees"
+
+
+SCHEME = Conventional()

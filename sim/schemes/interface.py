@@ -1,0 +1,150 @@
+"""What a market design gives the rest of the simulator."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import ClassVar, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from scenarios.arrays import Floats
+from scenarios.market.model import Day, Market
+from scenarios.names import fold_key, quoted
+from scenarios.problems import InputError
+from scenarios.wind.draws import Scenarios
+from settlement.variance import Spread
+from sim.dayahead.day import DayAhead
+from sim.dayahead.grid import Grid
+from sim.realtime.gauges import Gauges
+from sim.realtime.loop import Controller
+from sim.schemes import MODULES
+
+HourDone = Callable[[], None]
+Columns = dict[str, np.ndarray]  # a long table
+_Kept = TypeVar("_Kept")
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The choices of a run that a design may heed."""
+
+    seed: int = 0
+    step_minutes: int = 60
+    limits: str = "linear"
+    replay: bool = False
+    clips_wind: bool = False  # the wind is kept between zero and capacity
+    scenario_count: int | None = None
+    given_scenarios: Scenarios | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    """What one cleared hour promises before any wind is met."""
+
+    profit: Floats  # by participant
+    cost: float
+    congestion_rent: float  # the second witness of the administrator's profit
+    spill_mw: float
+    curtailment_mw: float
+    real_time_price_mean: Floats  # by bus
+    real_time_price_std: Floats
+    figures: dict[str, float] = field(default_factory=dict)  # further columns of the `hours` table
+
+
+@dataclass(frozen=True, eq=False)
+class Details:
+    """What `clear` shows of an hour beyond its schedule and its bus prices."""
+
+    participants: dict[str, dict[str, Floats]] = field(default_factory=dict)  # by column, then by kind
+    buses: dict[str, Floats] = field(default_factory=dict)
+    real_time_flow_mw: Floats | None = None  # expected; by default the day-ahead flow
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What a design's findings are drawn from. A clearing has one row of `hours`, and no other table."""
+
+    market: Market
+    terms: Terms
+    hours: pd.DataFrame
+    day_count: int | None = None
+    system_mean: pd.Series | None = None
+    violations: pd.DataFrame | None = None
+
+
+class ClearedDay(ABC):
+    hours: Sequence[DayAhead]
+
+    @abstractmethod
+    def controller(self, index: int, gauges: Gauges) -> Controller:
+        """The hour's rule for answering the wind."""
+
+    @abstractmethod
+    def expectation(self, index: int) -> Expectation: ...
+
+    @abstractmethod
+    def spread(self, index: int | None = None) -> Spread:
+        """Of one hour's profit, or by default of the day's."""
+
+    def details(self, index: int) -> Details:
+        return Details()
+
+    def ranges(self, index: int, reached: Callable[[float], None]) -> Details:
+        """The columns KEY_low and KEY_high: how far each figure can move among the hour's optima."""
+        raise InputError("this scheme gives no ranges", "Leave out --ranges or --scheme")
+
+    def tables(self) -> dict[str, Columns]:
+        """Long tables of the design's own for a run to keep, each with a column `hour` that counts from 1."""
+        return {}
+
+
+class Scheme(ABC):
+    title: ClassVar[str]  # as it reads in a sentence or a legend
+    summary: ClassVar[str]  # a sentence or two for a reader who does not know it
+    fixes_prices: ClassVar[bool] = False  # real-time prices are known a day ahead
+    has_formulas: ClassVar[bool] = True  # if not, the expected profits are only the day-ahead stage's
+    promises_every_draw: ClassVar[bool] = False  # if so, `hours` has the administrator's worst profit
+    needs_scenarios: ClassVar[bool] = False
+    clips_wind: ClassVar[bool] = False  # it can meet no wind below zero or above capacity
+    holds_limits: ClassVar[bool] = False  # linear and physical limits are the same to it
+
+    @abstractmethod
+    def clear(self, grid: Grid, day: Day, terms: Terms, on_hour: HourDone) -> ClearedDay:
+        """Each day starts cold, so its result does not depend on which days a process cleared before."""
+
+    @abstractmethod
+    def why_no_verdict(self, terms: Terms) -> str:
+        """Why its formulas need not hold for drawn wind on these terms. Empty where they must."""
+
+    def more_postings_an_hour(self, market: Market) -> int:
+        """How many it may add to a participant's usual ones. Each is rounded, which the verdict allows for."""
+        return 0
+
+    def findings(self, evidence: Evidence) -> dict[str, str]:
+        """Sentences of its own, by topic. Empty ones are dropped."""
+        return {}
+
+    def compared(self, name: str, findings: dict[str, str]) -> dict[str, str]:
+        """Those of its run's findings that a comparison repeats, under topics that no other design uses."""
+        return {}
+
+
+def announced(hours: Iterable[_Kept], on_hour: HourDone) -> Iterator[_Kept]:
+    for hour in hours:
+        yield hour
+        on_hour()
+
+
+def scheme_name(spelling: str) -> str:
+    if (name := fold_key(str(spelling))) not in MODULES:
+        raise InputError(f"there is no scheme called {quoted(spelling)}", f"Choose from {', '.join(MODULES)}")
+    return name
+
+
+def scheme_called(name: str) -> Scheme:
+    return import_module(MODULES[scheme_name(name)]).SCHEME

@@ -1,0 +1,94 @@
+"""What a cleared day promises before any wind is met: expected profits, their variances, prices and rents."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from scenarios.market.model import Hour
+from settlement.accounts import Accounts
+from sim.dayahead.day import DayAhead
+from sim.schemes.interface import ClearedDay, Columns, Expectation
+
+BINDING_PRICE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    mean: Floats  # by participant, then owner
+    variance: Floats
+    hours: dict[str, Floats]  # named figures, by hour
+    day_ahead_price: Floats  # hour x bus
+    real_time_price_mean: Floats
+    real_time_price_std: Floats
+    binding_hours: Floats  # by line
+    line_price_sum: Floats
+    line_rent: Floats
+    kurtosis: Floats | float = 3.0
+    tables: dict[str, Columns] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, cleared: ClearedDay, accounts: Accounts) -> Outlook:
+        hours, spread = cleared.hours, cleared.spread()
+        expected = [cleared.expectation(index) for index in range(len(hours))]
+        figures = list(map(hour_figures, hours, expected))
+        line_price = np.array([hour.line_price for hour in hours])
+        return cls(
+            accounts.with_owners @ sum(hour.profit for hour in expected),
+            spread.variance,
+            {name: np.array([hour[name] for hour in figures]) for name in figures[0]},
+            np.array([hour.day_ahead_price for hour in hours]),
+            np.array([hour.real_time_price_mean for hour in expected]),
+            np.array([hour.real_time_price_std for hour in expected]),
+            (line_price > BINDING_PRICE).sum(axis=0, dtype=float),
+            line_price.sum(axis=0),
+            np.sum([hour.line_rent for hour in hours], axis=0),
+            spread.kurtosis,
+            equipment_tables(cleared) | cleared.tables(),
+        )
+
+
+def hour_figures(cleared: DayAhead, expected: Expectation) -> dict[str, float]:
+    hour = cleared.inputs
+    weights = demand_weights(hour, len(cleared.day_ahead_price))
+    return {
+        "expected_cost": expected.cost,
+        "demand_mw": float(hour.loads.demand_mw.sum()),
+        "forecast_mw": float(hour.renewables.forecast_mw.sum()),
+        "expected_spill_mw": expected.spill_mw,
+        "expected_curtailment_mw": expected.curtailment_mw,
+        "day_ahead_price": float(weights @ cleared.day_ahead_price),
+        "real_time_price": float(weights @ expected.real_time_price_mean),
+        "congestion_rent": expected.congestion_rent,
+        **expected.figures,
+    }
+
+
+def demand_weights(hour: Hour, bus_count: int) -> Floats:
+    """Each bus's share of the demand, by which bus prices are averaged."""
+    demand_mw = np.bincount(hour.loads.bus, np.abs(hour.loads.demand_mw), bus_count)
+    return demand_mw / demand_mw.sum() if demand_mw.any() else np.full(bus_count, 1 / bus_count)
+
+
+def equipment_tables(cleared: ClearedDay) -> dict[str, Columns]:
+    hours, stores, links = cleared.hours, cleared.hours[0].inputs.storage, cleared.hours[0].inputs.links
+
+    def table(names: tuple[str, ...], quantities: tuple[str, ...], **buses: np.ndarray) -> Columns:
+        return {
+            "hour": np.repeat(np.arange(len(hours)) + 1, len(names)),
+            "name": np.tile(names, len(hours)),
+            **{key: np.concatenate([getattr(h.schedule, key) for h in hours]) + 0.0 for key in quantities},
+            **{
+                key: np.concatenate([h.day_ahead_price[at] for h in hours]) + 0.0 for key, at in buses.items()
+            },
+        }
+
+    tables = {}
+    if len(stores):
+        tables["storage"] = table(stores.name, ("charge_mw", "discharge_mw", "level_mwh"), price=stores.bus)
+    if len(links):
+        ends = {"from_price": links.from_bus, "to_price": links.to_bus}
+        tables["links"] = table(links.name, ("forward_mw", "backward_mw"), **ends)
+    return tables

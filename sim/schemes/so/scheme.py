@@ -1,0 +1,124 @@
+"""The stochastic market as a scheme."""
+
+from __future__ import annotations
+
+from scenarios.arrays import Floats
+from scenarios.market.model import Day
+from scenarios.wind.draws import Scenarios, drawn_scenarios
+from settlement import moments
+from settlement.variance import Spread
+from sim.dayahead.grid import Grid
+from sim.realtime.gauges import Gauges
+from sim.schemes.interface import (
+    ClearedDay,
+    Details,
+    Evidence,
+    Expectation,
+    HourDone,
+    Scheme,
+    Terms,
+    announced,
+)
+from sim.schemes.so.market import SoHour, clear_so_day
+from sim.schemes.so.redispatch import Redispatch
+from sim.words import counted, number
+
+
+class SoDay(ClearedDay):
+    """Its formulas are sums over its own scenarios."""
+
+    hours: list[SoHour]
+
+    def __init__(self, grid: Grid, day: Day, scenarios: Scenarios, on_hour: HourDone = lambda: None) -> None:
+        self._grid, self._wind_mw, self._chances = grid, scenarios.wind_mw, scenarios.probabilities
+        self.hours = list(announced(clear_so_day(grid, day, scenarios), on_hour))
+
+    def controller(self, index: int, gauges: Gauges) -> Redispatch:
+        return Redispatch(self.hours[index], gauges)
+
+    def expectation(self, index: int) -> Expectation:
+        cleared, wind_mw, chances = self.hours[index], self._wind_mw[index], self._chances
+        actions, prices = cleared.on_scenarios(wind_mw)
+        price_mean, price_variance = moments.scenario_moments(prices.real_time, chances)
+        return Expectation(
+            moments.profit_at(cleared.inputs, cleared.schedule, prices, wind_mw, actions) @ chances,
+            float(moments.operating_cost(cleared.inputs, cleared.schedule, wind_mw, actions) @ chances),
+            float(cleared.line_rent.sum()),
+            float((actions.spill_mw @ chances).sum()),
+            float((actions.curtailment_mw @ chances).sum()),
+            price_mean,
+            price_variance**0.5,
+        )
+
+    def spread(self, index: int | None = None) -> Spread:
+        hours = range(len(self.hours)) if index is None else [index]
+        profit = self._grid.accounts.with_owners @ sum(map(self._profit, hours))
+        return Spread(moments.scenario_moments(profit, self._chances)[1])
+
+    def details(self, index: int) -> Details:
+        """Real-time figures are means over the scenarios."""
+        cleared, chances = self.hours[index], self._chances
+        hour, (actions, prices) = cleared.inputs, cleared.on_scenarios(self._wind_mw[index])
+        price, variance = moments.scenario_moments(prices.real_time, chances)
+        participants = {
+            "up_price": {"generator": price[hour.generators.bus]},
+            "down_price": {"generator": price[hour.generators.bus]},
+            "real_time_price": {"renewable": price[hour.renewables.bus], "load": price[hour.loads.bus]},
+            "up_mw": {"generator": actions.up_mw @ chances},
+            "down_mw": {"generator": actions.down_mw @ chances},
+            "spill_mw": {"renewable": actions.spill_mw @ chances},
+            "curtailment_mw": {"load": actions.curtailment_mw @ chances},
+        }
+        flow_mw = cleared.flow_mw[:, 1 + cleared.case_of_scenario] @ chances
+        return Details(participants, {"real_time_price_std": variance**0.5}, flow_mw)
+
+    def _profit(self, index: int) -> Floats:
+        cleared, wind_mw = self.hours[index], self._wind_mw[index]
+        actions, prices = cleared.on_scenarios(wind_mw)
+        return moments.profit_at(cleared.inputs, cleared.schedule, prices, wind_mw, actions)
+
+
+class Redispatching(Scheme):
+    """A design whose real time is a redispatch, settled at its own bus prices."""
+
+    clips_wind = holds_limits = True
+
+    def findings(self, evidence: Evidence) -> dict[str, str]:
+        overload_mwh = 0.0 if evidence.system_mean is None else evidence.system_mean["overload_mwh"]
+        sentence = (
+            f"Where no redispatch could help, lines were overloaded by {number(overload_mwh)} MWh a day."
+        )
+        return {"uncovered": sentence if overload_mwh else ""}
+
+    def compared(self, name: str, findings: dict[str, str]) -> dict[str, str]:
+        return {
+            f"{name}_overload": findings.get("uncovered", "").replace(
+                "redispatch", f"{self.title} redispatch"
+            )
+        }
+
+
+class So(Redispatching):
+    title = "SO"
+    summary = (
+        "The stochastic market. It plans for a set of wind scenarios, and sets the real-time price once the wind is "
+        "known."
+    )
+    needs_scenarios = True
+
+    def clear(self, grid: Grid, day: Day, terms: Terms, on_hour: HourDone) -> SoDay:
+        scenarios = terms.given_scenarios or drawn_scenarios(
+            grid.errors, day, terms.seed, terms.scenario_count or 0
+        )
+        return SoDay(grid, day, scenarios, on_hour)
+
+    def why_no_verdict(self, terms: Terms) -> str:
+        return (
+            f"SO's formulas cover its own {counted(terms.scenario_count or 0, 'scenario')}, not fresh draws"
+        )
+
+    def compared(self, name: str, findings: dict[str, str]) -> dict[str, str]:
+        return {"overload": super().compared(name, findings)[f"{name}_overload"]}
+
+
+SCHEME = So()

@@ -1,0 +1,35 @@
+"""Numbers and names as they read in a sentence."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from scenarios.market.schema import ADMINISTRATOR
+
+HALF_CENT = 0.005  # a loss or a difference below this is the ledger's rounding
+
+
+def number(value: float, decimals: int = 2) -> str:
+    return f"{value:z,.{decimals}f}"
+
+
+def percent(share: float) -> str:
+    """Small shares keep a second decimal, to be read against epsilon."""
+    return f"{share:z.2%}" if 0 < share < 0.1 else f"{share:z.0%}"
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun if count == 1 else noun + 's'}"
+
+
+def called(name: str) -> str:
+    return f"the {name}" if name == ADMINISTRATOR else name
+
+
+def joined(parts: Sequence[str]) -> str:
+    """a, b and c."""
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
