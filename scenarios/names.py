@@ -14,6 +14,7 @@ from scenarios.arrays import Ints
 # Spaces, and the invisible marks that come along with pasted text.
 BLANKS = " \t\n\r\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|DIV/0!|[A-Z]{3,7}[!?])")
 _DIGITS = re.compile(r"0*([0-9]+)")
 
 

@@ -10,25 +10,33 @@ from pathlib import Path
 import tomli_w
 
 from scenarios.formats.market_files import (
+    NOTES_HEADING,
+    NOTES_KEY,
     REQUIRED_KEYS,
     TABLE_KEYS,
-    TableReader,
     frames_to_store,
-    read_market,
     settings_to_store,
     stored_settings,
 )
+from scenarios.formats.market_reader import Stored, TableReader, read_market
 from scenarios.market.hourly import SERIES_KEYS
 from scenarios.market.model import Market
+from scenarios.market.notes import lasting
 from scenarios.market.schema import MARKET_FORMAT, Settings
 from scenarios.names import fold, listed, misspelling_of, quoted, suggestion
 from scenarios.problems import InputError
 from scenarios.tables.files import read_table, read_text, write_csv
 
 SETTINGS_FILE, SERIES_FOLDER = "market.toml", "series"
+_NOTES_FILE = f"{NOTES_KEY}.txt"
 _TABLE_FILES = {f"{key}.csv": key for key in TABLE_KEYS}
 _SERIES_FILES = {f"{key}.csv": key for key in SERIES_KEYS}
-_TOP_LEVEL = {SETTINGS_FILE: SETTINGS_FILE, SERIES_FOLDER: SERIES_FOLDER, **_TABLE_FILES}
+_TOP_LEVEL = {
+    SETTINGS_FILE: SETTINGS_FILE,
+    SERIES_FOLDER: SERIES_FOLDER,
+    _NOTES_FILE: NOTES_KEY,
+    **_TABLE_FILES,
+}
 
 
 def _entries(folder: Path) -> list[Path]:
@@ -103,7 +111,12 @@ def _reader(path: Path) -> TableReader:
     return lambda expect: read_table(path, expect=expect)
 
 
-def read_folder(folder: Path) -> Market:
+def _read_notes(path: Path, notes: list[str]) -> list[str]:
+    lines = map(str.strip, read_text(path, notes).split("\n"))
+    return [line for line in lines if line not in ("", NOTES_HEADING)]
+
+
+def read_folder(folder: Path, verbatim: bool = False) -> Market:
     files, others = own_files(folder)
     if SETTINGS_FILE not in files:
         remedy = f"Add one with the line: format = {MARKET_FORMAT}"
@@ -112,26 +125,26 @@ def read_folder(folder: Path) -> Market:
     settings = _read_settings(files.pop(SETTINGS_FILE), notes)
     for path in others:
         _refuse_misnamed(path, folder, files)
+    names = listed([path.relative_to(folder).as_posix() for path in others], 5)
     for key in REQUIRED_KEYS:
         if key not in files:
-            raise InputError(f"the folder has no {key}.csv", "Add it", str(folder))
-    names = listed([path.relative_to(folder).as_posix() for path in others], 5)
+            remedy = (
+                f"Add it, or give that name to whichever of {names} holds the {key}" if others else "Add it"
+            )
+            raise InputError(f"the folder has no {key}.csv", remedy, str(folder))
     if others:
         notes.append(f"{folder}: left out {names}, which the market format does not name.")
-    try:
-        return read_market({key: _reader(path) for key, path in files.items()}, settings, notes)
-    except InputError as error:
-        absent = [f"{key}.csv" for key in ("renewables", "lines") if key not in files]
-        if not (others and absent):
-            raise
-        hint = f"{error.remedy}. Note that the folder has no {' or '.join(absent)}, and {names} went unread"
-        raise InputError(error.cause, hint, error.file, error.row) from None
+    import_notes = _read_notes(files.pop(NOTES_KEY), notes) if NOTES_KEY in files else []
+    readers = {key: _reader(path) for key, path in files.items()}
+    return read_market(Stored(readers, settings, import_notes, names, ".csv"), notes, verbatim)
 
 
 def unchanged_files(old: Market, new: Market) -> set[str]:
     """The keys of the files that two markets would write alike."""
     before, after = frames_to_store(old), frames_to_store(new)
     same = {key for key in before.keys() & after.keys() if before[key].equals(after[key])}
+    if lasting(old.notes) == lasting(new.notes):
+        same.add(NOTES_KEY)
     return same | ({SETTINGS_FILE} if settings_to_store(old) == settings_to_store(new) else set())
 
 
@@ -140,6 +153,8 @@ def write_folder(market: Market, folder: Path, skip: Collection[str] = ()) -> No
     folder.mkdir()
     if SETTINGS_FILE not in skip:
         (folder / SETTINGS_FILE).write_bytes(tomli_w.dumps(settings_to_store(market)).encode())
+    if NOTES_KEY not in skip and (notes := lasting(market.notes)):
+        (folder / _NOTES_FILE).write_bytes("\n".join([NOTES_HEADING, *notes, ""]).encode())
     for key, frame in frames_to_store(market).items():
         if key in skip:
             continue

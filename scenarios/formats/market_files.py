@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scenarios.formats.series import EXPECTED_HEADERS, series_frame
-from scenarios.market.build import build_market, market_tables
-from scenarios.market.hourly import SERIES_KEYS, TIME
+from scenarios.market.build import market_tables
+from scenarios.market.hourly import TIME
 from scenarios.market.model import Market
 from scenarios.market.schema import (
     LATER_SETTINGS,
@@ -24,25 +23,15 @@ from scenarios.market.schema import (
     Settings,
 )
 from scenarios.market.settings import make_settings, unused_later_settings
-from scenarios.market.side_tables import PREFERRED_COLUMNS
 from scenarios.names import fold_key, quoted
 from scenarios.problems import InputError
-from scenarios.tables.cells import RawTable
-from scenarios.tables.frames import match_columns
-from scenarios.tables.to_frames import data_headers, sourced_frame
 
-# For each table with fixed columns, which of them hold numbers.
-_HOLDS_NUMBERS = {
-    **{
-        key: {name: one.kind == "number" for name, one in table.columns().items()}
-        for key, table in TABLES.items()
-    },
-    "buses": {"name": False},
-    "preferred_dispatch": {name: name == "value" for name in PREFERRED_COLUMNS},
-}
-TABLE_KEYS = (*_HOLDS_NUMBERS, "correlation", "error_samples")
+TABLE_KEYS = (*TABLES, "buses", "preferred_dispatch", "correlation", "error_samples")
 REQUIRED_KEYS = ("generators", "loads")
-TableReader = Callable[[Collection[str]], RawTable]  # takes the column names to expect
+NOTES_KEY = "import_notes"
+NOTES_HEADING = (
+    "Assumed on import. Each line is shown with the results, so delete any that is no longer true."
+)
 
 
 def _check_each_setting(given: Mapping[str, Any], source: str, rows: Mapping[str, int]) -> None:
@@ -86,6 +75,7 @@ def _needs_newest_format(market: Market) -> bool:
             f"generators.{name}" in series or np.isfinite(getattr(market.generators, name)).any()
             for name in RAMP_COLUMNS
         )
+        or bool(market.labels or market.line_labels or market.bus_labels)
         or "beta" in market.renewables.distribution
         or unused_later_settings(market.settings) != set(LATER_SETTINGS)
     )
@@ -94,46 +84,6 @@ def _needs_newest_format(market: Market) -> bool:
 def settings_to_store(market: Market) -> dict[str, Any]:
     settings = market.settings.model_dump(exclude_none=True, exclude=unused_later_settings(market.settings))
     return {"format": NEWEST_MARKET_FORMAT if _needs_newest_format(market) else MARKET_FORMAT, **settings}
-
-
-def _fixed_frame(table: RawTable, holds_numbers: Mapping[str, bool]) -> pd.DataFrame:
-    headers = data_headers(table)
-    keys = match_columns(headers, holds_numbers, table.origin)
-    readers = [table.numbers if holds_numbers[key] else table.text for key in keys]
-    return sourced_frame(
-        table, {key: read(header) for key, read, header in zip(keys, readers, headers, strict=True)}
-    )
-
-
-def _correlation_frame(table: RawTable) -> pd.DataFrame:
-    # With its corner empty, a column called `name` is a farm's.
-    labels = (table.find("name") if table.columns[0] else None) or table.columns[0]
-    headers = list(table.columns)
-    headers.remove(labels)
-    return sourced_frame(table, {header: table.numbers(header) for header in headers}, table.text(labels))
-
-
-def read_market(readers: Mapping[str, TableReader], settings: Settings, notes: list[str]) -> Market:
-    """The market whose tables these readers give. They are keyed by TABLE_KEYS and SERIES_KEYS."""
-    frames: dict[str, Any] = {}
-    for key in (key for key in (*TABLE_KEYS, *SERIES_KEYS) if key in readers):
-        if key in _HOLDS_NUMBERS:
-            table = readers[key](_HOLDS_NUMBERS[key])
-            frames[key] = _fixed_frame(table, _HOLDS_NUMBERS[key])
-        elif key in SERIES_KEYS:
-            table = readers[key](EXPECTED_HEADERS)
-            frames[key] = series_frame(table, settings)
-        elif key == "correlation":
-            table = readers[key](())
-            frames[key] = _correlation_frame(table)
-        else:
-            table = readers[key](list(frames.get("renewables", {}).get("name", ())))
-            frames[key] = sourced_frame(
-                table, {header: table.numbers(header) for header in data_headers(table)}
-            )
-        notes = notes + table.notes
-    series = {key: frames.pop(key) for key in SERIES_KEYS if key in frames}
-    return build_market(**frames, series=series, settings=settings, notes=notes)
 
 
 def _tidy(frame: pd.DataFrame, columns: Mapping[str, Column]) -> pd.DataFrame:

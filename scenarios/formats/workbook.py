@@ -4,41 +4,47 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from scenarios.formats.market_files import (
+    NOTES_HEADING,
+    NOTES_KEY,
     REQUIRED_KEYS,
     TABLE_KEYS,
-    TableReader,
     frames_to_store,
-    read_market,
     settings_to_store,
     stored_settings,
 )
+from scenarios.formats.market_reader import Stored, TableReader, read_market
 from scenarios.market.hourly import SERIES_KEYS
 from scenarios.market.model import Market
+from scenarios.market.notes import lasting
 from scenarios.market.schema import MARKET_FORMAT, Settings
-from scenarios.names import first_repeat, fold_key, listed, misspelling_of, quoted
+from scenarios.names import UNPRINTABLE, first_repeat, fold_key, listed, misspelling_of, quoted
 from scenarios.problems import InputError
 from scenarios.tables.cells import RawTable, cell_text, row_numbers
-from scenarios.tables.layout import Row
-from scenarios.tables.sheets import is_workbook, read_sheets, sheet_source, sheet_table
+from scenarios.tables.clutter import check_cells, less_side_columns
+from scenarios.tables.layout import row_texts
+from scenarios.tables.sheets import sheet_source, sheet_table
 from scenarios.tables.text import read_bytes
+from scenarios.tables.xlsx import Sheet, is_workbook, read_sheets
 
 SETTINGS_SHEET = "market"
-SHEETS = (SETTINGS_SHEET, *TABLE_KEYS, *SERIES_KEYS)
+SHEETS = (SETTINGS_SHEET, *TABLE_KEYS, *SERIES_KEYS, NOTES_KEY)
 _SETTINGS_COLUMNS = ("key", "value")
 _MOST_COLUMNS = 16_384  # Excel's own limit
 
 
-def _read_settings(rows: list[Row], default_name: str, source: str, notes: list[str]) -> Settings:
-    if fold_key(cell_text(rows[0][1][0])) in ("format", *Settings.model_fields):
-        rows = [(0, _SETTINGS_COLUMNS), *rows]  # the header was left out
-    table = sheet_table(rows, source, _SETTINGS_COLUMNS)
-    if len(table.columns) != len(_SETTINGS_COLUMNS):
+def _read_settings(sheet: Sheet, default_name: str, source: str, notes: list[str]) -> Settings:
+    if fold_key(cell_text(sheet.rows[0][1][0])) in ("format", *Settings.model_fields):
+        sheet = replace(sheet, rows=[(0, _SETTINGS_COLUMNS), *sheet.rows])  # the header was left out
+    table = less_side_columns(sheet_table(sheet, source, _SETTINGS_COLUMNS), (), with_comments=True)
+    if sorted(map(fold_key, table.columns)) != sorted(_SETTINGS_COLUMNS):
         raise InputError("the settings are not in two columns", "Head them key and value", source)
+    check_cells(table, {})
     keys, values = table.text("key"), table.text("value")
     if (at := first_repeat(keys)) is not None:
         raise table.origin.error(f"{quoted(keys[at])} is set twice", "Keep one of them", at)
@@ -49,6 +55,8 @@ def _read_settings(rows: list[Row], default_name: str, source: str, notes: list[
         if fold_key(key) == "start" and stored[key]:
             cell = RawTable(source, (key,), row_numbers([numbers[key]]), [[stored[key]]])
             stored[key] = cell.times(key, None)[0].to_pydatetime()
+    if "format" not in map(fold_key, keys):
+        stored["format"] = MARKET_FORMAT  # as for a workbook without this sheet
     return stored_settings(stored, default_name, source, numbers)
 
 
@@ -64,12 +72,17 @@ def _sheets_by_key(names: Iterable[str], source: str, notes: list[str]) -> dict[
             raise InputError(f"two sheets are called {key}", "Keep one of them", source)
     for name in others:
         meant = SETTINGS_SHEET if fold_key(name) == "settings" else name
-        if near := misspelling_of(meant, [key for key in SHEETS if key not in found]):
+        if near := misspelling_of(meant, [key for key in SHEETS if key not in (*found, NOTES_KEY)]):
             remedy = f"Call it {near} if that is what you meant, or give it a name less like that"
             raise InputError(f"a market has no sheet called {quoted(name)}", remedy, source)
     for key in REQUIRED_KEYS:
         if key not in found:
-            raise InputError(f"the workbook has no sheet called {key}, or it is empty", "Add it", source)
+            rename = (
+                f", or give that name to whichever of {listed(others, 5)} holds the {key}" if others else ""
+            )
+            raise InputError(
+                f"the workbook has no sheet called {key}, or it is empty", f"Add it{rename}", source
+            )
     if others:
         notes.append(
             f"{source}: left out the sheets {listed(others, 5)}, which the market format does not name."
@@ -77,8 +90,8 @@ def _sheets_by_key(names: Iterable[str], source: str, notes: list[str]) -> dict[
     return found
 
 
-def _reader(rows: list[Row], source: str) -> TableReader:
-    return lambda expect: sheet_table(rows, source, set(map(fold_key, expect)))
+def _reader(sheet: Sheet, source: str) -> TableReader:
+    return lambda expect: sheet_table(sheet, source, set(map(fold_key, expect)))
 
 
 def read_workbook(path: Path) -> Market:
@@ -88,13 +101,16 @@ def read_workbook(path: Path) -> Market:
     sheets = read_sheets(data, source)
     notes: list[str] = []
     names = _sheets_by_key(sheets, source, notes)
+    unread = listed([quoted(name) for name in sheets if name not in names.values()], 5)
     if (name := names.pop(SETTINGS_SHEET, None)) is not None:
         settings = _read_settings(sheets[name], path.stem, sheet_source(source, name), notes)
     else:
         settings = stored_settings({"format": MARKET_FORMAT}, path.stem, source, {})
         notes.append(f"{source} has no sheet called {SETTINGS_SHEET}, so every setting has its default.")
+    lines = row_texts(sheets[names.pop(NOTES_KEY)].rows) if NOTES_KEY in names else ()
+    import_notes = [line for line in lines if line != NOTES_HEADING]
     readers = {key: _reader(sheets[name], sheet_source(source, name)) for key, name in names.items()}
-    return read_market(readers, settings, notes)
+    return read_market(Stored(readers, settings, import_notes, unread and f"the sheets {unread}", ""), notes)
 
 
 def _cell(sheet: Any, value: Any) -> Any:
@@ -124,10 +140,12 @@ def write_workbook(market: Market, path: Path) -> None:
             cause = f"{key} has {frame.shape[1]:,} columns, and a sheet holds {_MOST_COLUMNS:,}"
             raise InputError(cause, "Write the market as a folder")
         tables[key] = (list(frame.columns), frame.itertuples(index=False, name=None))
+    if notes := lasting(market.notes):
+        tables[NOTES_KEY] = ([NOTES_HEADING], ([UNPRINTABLE.sub(" ", note)] for note in notes))
     book = Workbook(write_only=True)
     for key, (headers, rows) in tables.items():
         sheet = book.create_sheet(key)
-        sheet.freeze_panes = "B2"
+        sheet.freeze_panes = "A2" if key == NOTES_KEY else "B2"
         for place, header in enumerate(headers, 1):
             width = 26 if place == 1 and key in SERIES_KEYS else max(16, len(header) + 2)
             sheet.column_dimensions[get_column_letter(place)].width = width

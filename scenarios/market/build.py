@@ -23,8 +23,10 @@ from scenarios.market.hourly import (
     join_series,
     timed_column,
 )
+from scenarios.market.labels import joined_labels, with_labels
 from scenarios.market.model import HourlyColumn, Market, Series
-from scenarios.market.remarks import calendar_notes, dead_end_notes, offer_notes, series_of
+from scenarios.market.notes import ReadingNote, Remark, without_remarks
+from scenarios.market.remarks import calendar_notes, dead_end_notes, series_of, table_notes
 from scenarios.market.rows import (
     Draft,
     check_participant_names,
@@ -49,7 +51,10 @@ from scenarios.market.side_tables import (
     preferred_values,
     samples_by_farm,
 )
+from scenarios.market.spellings import alike_notes, with_one_spelling_of_owners
+from scenarios.market.total_rows import without_total_columns
 from scenarios.problems import InputError
+from scenarios.tables.frames import Origin
 from scenarios.tables.zones import time_zone
 
 
@@ -68,24 +73,35 @@ def build_market(
     notes: Iterable[str] = (),
     storage: pd.DataFrame | None = None,
     links: pd.DataFrame | None = None,
+    verbatim: bool = False,
 ) -> Market:
     """Check tables with the market folder's columns, and make a Market of them.
 
     NaN is an empty cell. `correlation` is indexed and headed by farm name. `series` is keyed like
     `loads.demand_mw`; each frame has a column per name and a DatetimeIndex, which is in the market's
-    timezone (or else UTC) if it is naive. Raises InputError for the first thing that is wrong.
+    timezone (or else UTC) if it is naive. Other columns are kept as labels. With `verbatim`, no row is
+    taken for a total and no owner is respelt. Raises InputError for the first thing that is wrong.
     """
     checked, series = make_settings(settings), series or {}
     check_series_keys(series)
     frames = {"generators": generators, "loads": loads, "renewables": renewables, "lines": lines}
     frames |= {"storage": storage, "links": links}
-    drafts = {key: draft_table(key, frame, series_of(key, series)) for key, frame in frames.items()}
-    participants, declared = _participants(drafts), listed_buses(buses)
+    found: list[str] = []
+    drafts = {
+        key: draft_table(key, frame, series_of(key, series), found, verbatim) for key, frame in frames.items()
+    }
+    participants, (declared, bus_labels) = _participants(drafts), listed_buses(buses)
+    if not verbatim:
+        drafts |= zip(PARTICIPANT_TABLES, with_one_spelling_of_owners(participants, found), strict=True)
+    series = {
+        key: _without_totals(key, frame, drafts[key.partition(".")[0]], found)
+        for key, frame in series.items()
+    }
     bus_names = known_buses(declared, [drafts["lines"], drafts["links"]], participants)
     tables: dict[str, Any] = {key: finish_table(key, draft, bus_names) for key, draft in drafts.items()}
-    farms, all_notes, zone = tables["renewables"], list(notes), time_zone(checked.timezone)
+    farms, assumed, zone = tables["renewables"], list(without_remarks(notes)), time_zone(checked.timezone)
     timed = {
-        key: timed_column(key, series[key], tables[key.partition(".")[0]].name, zone, all_notes)
+        key: timed_column(key, series[key], tables[key.partition(".")[0]].name, zone, assumed)
         for key in SERIES_KEYS
         if key in series and np.shape(series[key])[1:] != (0,)
     }
@@ -97,12 +113,22 @@ def build_market(
         checked,
         bus_names,
         **tables,
-        correlation=correlation_matrix(correlation, farms, all_notes),
+        correlation=correlation_matrix(correlation, farms, found),
         series=joined,
-        preferred_dispatch=preferred_values(preferred_dispatch, tables),
-        error_samples=samples_by_farm(error_samples, farms, drafts["renewables"].origin, all_notes),
+        preferred_dispatch=preferred_values(preferred_dispatch, tables, found),
+        error_samples=samples_by_farm(error_samples, farms, drafts["renewables"].origin, found),
+        labels=joined_labels(draft.labels for draft in participants),
+        line_labels=joined_labels([drafts["lines"].labels]),
+        bus_labels=joined_labels([bus_labels]),
     )
-    return _noted(market, [*all_notes, *dead_end_notes(market, declared), *offer_notes(market)])
+    found += [*dead_end_notes(market, declared), *alike_notes("buses", bus_names, declared)]
+    return _noted(market, [*assumed, *map(ReadingNote, found), *map(Remark, table_notes(market))])
+
+
+def _without_totals(key: str, frame: pd.DataFrame, draft: Draft, notes: list[str]) -> pd.DataFrame:
+    texts = {name: cells for name, cells in draft.cells.items() if isinstance(cells, tuple)}
+    texts |= {header: tuple(cells.values()) for header, cells in draft.labels.items()}
+    return without_total_columns(frame, texts, draft.left_out, Origin.of(frame, f"series {key}"), notes)
 
 
 def _participants(drafts: Mapping[str, Draft]) -> list[Draft]:
@@ -118,11 +144,12 @@ def _participants(drafts: Mapping[str, Draft]) -> list[Draft]:
 
 def _noted(market: Market, notes: Iterable[str]) -> Market:
     """Finish a market that nobody else holds yet. A copy would have to work out its calendar again."""
-    object.__setattr__(market, "notes", tuple(dict.fromkeys([*notes, *calendar_notes(market)])))
+    object.__setattr__(market, "notes", tuple(dict.fromkeys([*notes, *map(Remark, calendar_notes(market))])))
     return market
 
 
-def _notes_without(market: Market, stale: list[str]) -> list[str]:
+def _notes_but_for_calendar(market: Market) -> list[str]:
+    stale = calendar_notes(market)
     return [note for note in market.notes if note not in stale]
 
 
@@ -132,7 +159,7 @@ def with_settings(market: Market, **changes: Any) -> Market:
     if not given:
         return market
     changed = replace(market, settings=make_settings(dict(market.settings) | given))
-    return _noted(changed, _notes_without(market, calendar_notes(market)))
+    return _noted(changed, _notes_but_for_calendar(market))
 
 
 def first_days(market: Market, days: int) -> Market:
@@ -149,7 +176,7 @@ def first_days(market: Market, days: int) -> Market:
         {key: HourlyColumn(column.rows, column.values[kept]) for key, column in series.columns.items()},
         None if series.actual_mw is None else series.actual_mw[kept],
     )
-    return _noted(replace(market, series=cut), _notes_without(market, calendar_notes(market)))
+    return _noted(replace(market, series=cut), _notes_but_for_calendar(market))
 
 
 def _columns_in_use(table: Table) -> dict[str, Any]:
@@ -193,19 +220,25 @@ def market_tables(market: Market) -> dict[str, Any]:
     preferred = [(*key, value) for key, value in market.preferred_dispatch.items()]
     samples = {name: pd.Series(sample) for name, sample in market.error_samples.items()}
     return {
-        **{key: _table_frame(getattr(market, key), market.buses) for key in TABLES},
-        "buses": pd.DataFrame({"name": market.buses}),
+        **{
+            key: with_labels(
+                _table_frame(getattr(market, key), market.buses),
+                market.line_labels if key == "lines" else market.labels,
+            )
+            for key in TABLES
+        },
+        "buses": with_labels(pd.DataFrame({"name": market.buses}), market.bus_labels),
         "correlation": None if independent else pd.DataFrame(market.correlation, farms, farms, copy=True),
         "series": _series_frames(market),
         "preferred_dispatch": pd.DataFrame(preferred, columns=PREFERRED_COLUMNS) if preferred else None,
         "error_samples": pd.DataFrame(samples) if samples else None,
         "settings": market.settings,
-        "notes": tuple(_notes_without(market, offer_notes(market) + calendar_notes(market))),
+        "notes": without_remarks(market.notes),
     }
 
 
 def fingerprint(market: Market) -> str:
-    """A SHA-256 of all that can affect a result: everything but the market's name and notes."""
+    """A SHA-256 of all that can affect a result: everything but the market's name, labels and notes."""
     tables = {key: getattr(market, key) for key in TABLES}
     parts: dict[str, Any] = {
         "settings": market.settings.model_dump(

@@ -109,6 +109,10 @@ class Market:
     notes: tuple[str, ...] = ()  # what the reader left out or assumed
     storage: Storage = _NO_STORAGE
     links: Links = _NO_LINKS
+    # The user's own columns, by column and then by name. Lines and buses may share a participant's name.
+    labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    line_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    bus_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         extras = {"stores": len(self.storage), "links": len(self.links)}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -10,7 +10,9 @@ import numpy as np
 from scenarios.arrays import Flags, Floats
 from scenarios.market.checks import rows_where
 from scenarios.market.model import Market
-from scenarios.names import listed, locate, quoted
+from scenarios.market.schema import PARTICIPANT_TABLES
+from scenarios.market.spellings import alike_notes
+from scenarios.names import SPREADSHEET_ERROR, listed, locate, quoted
 
 AnyColumn = TypeVar("AnyColumn")
 
@@ -27,7 +29,7 @@ def _saves_more_than_it_costs(
     return (saving > up_cost) & (up > 0) & (down > 0)
 
 
-def offer_notes(market: Market) -> list[str]:
+def _offer_notes(market: Market) -> list[str]:
     series = series_of("generators", market.series.columns if market.series else {})
     notes = []
     if {"up_cost", "down_saving"} & series.keys() or not (
@@ -53,6 +55,74 @@ def offer_notes(market: Market) -> list[str]:
     return notes
 
 
+def _named_where(market: Market, key: str, columns: Sequence[str], test: Callable[..., Flags]) -> str:
+    """For a note: the rows of a table that pass a test in any hour."""
+    table, series = getattr(market, key), series_of(key, market.series.columns if market.series else {})
+    if not len(table) or (columns[0] not in series and np.isnan(getattr(table, columns[0])).all()):
+        return ""
+    return listed([table.name[row] for row in rows_where(table, columns, series, test)], 5)
+
+
+def _acts_as_store(min_mw: Floats, capacity_mw: Floats, up_mw: Floats, down_mw: Floats) -> Flags:
+    return (min_mw < 0) & ((capacity_mw > 0) | (up_mw > 0) | (down_mw > 0))
+
+
+def _limit_notes(market: Market) -> list[str]:
+    notes = []
+    if names := _named_where(
+        market, "generators", ("min_mw", "capacity_mw", "up_mw", "down_mw"), _acts_as_store
+    ):
+        notes.append(
+            f"With a negative min_mw, {names} can take in or give out energy without end, since a generator has "
+            "no level. A battery or pumped hydro belongs in storage.csv."
+        )
+    if names := _named_where(market, "renewables", ("schedule_limit_mw", "forecast_mw"), np.less):
+        notes.append(
+            f"schedule_limit_mw is below the forecast of {names}, and caps what is sold day-ahead. "
+            "Empty that cell if no such limit is meant."
+        )
+    return notes
+
+
+def _label_notes(market: Market) -> list[str]:
+    headers = dict.fromkeys([*market.labels, *market.line_labels, *market.bus_labels])
+    notes = [f"Kept as labels, which change no result: the columns {listed(list(map(quoted, headers)))}."]
+    for header, texts in market.labels.items():
+        words = [text for text in set(texts.values()) if any(map(str.isalpha, text))]
+        notes += alike_notes(f"values of {quoted(header)}", words)
+    return notes if headers else []
+
+
+def _error_text_notes(market: Market) -> list[str]:
+    tables = [getattr(market, key) for key in PARTICIPANT_TABLES]
+    texts = {*market.buses, *(text for table in tables for text in (*table.name, *table.owner))}
+    texts.update(text for column in market.labels.values() for text in column.values())
+    errors = listed([quoted(text) for text in sorted(texts) if SPREADSHEET_ERROR.fullmatch(text)], 5)
+    return [f"{errors} was read as a name, though it looks like a spreadsheet's error."] if errors else []
+
+
+def table_notes(market: Market) -> list[str]:
+    return [*_offer_notes(market), *_limit_notes(market), *_label_notes(market), *_error_text_notes(market)]
+
+
+def overridden_cell_notes(market: Market) -> list[str]:
+    """On cells that were filled in, but count for nothing."""
+    notes = []
+    for key, series in (market.series.columns if market.series else {}).items():
+        table, column = getattr(market, key.partition(".")[0]), key.partition(".")[2]
+        cells = getattr(table, column)[series.rows]
+        lost = (
+            ~np.isnan(cells)
+            & (cells != table.columns()[column].default)
+            & (cells != series.values).any(axis=0)
+        )
+        if names := [table.name[row] for row in series.rows[lost]]:
+            notes.append(
+                f"The series {key} is used in place of the table's own {column} for {listed(names, 5)}."
+            )
+    return notes
+
+
 def dead_end_notes(market: Market, declared: Sequence[str]) -> list[str]:
     """A bus that is named once, at the end of a line or link, is most likely a slip of the pen."""
     lines, links = market.lines, market.links
@@ -72,11 +142,17 @@ def dead_end_notes(market: Market, declared: Sequence[str]) -> list[str]:
 
 
 def calendar_notes(market: Market) -> list[str]:
-    """Which of the first and last days are partial. Refuses a start date that the series lack."""
-    days = market.day_hours
+    """On days that are partial, or an hour long. Refuses a start date that the series lack."""
+    days, notes = market.day_hours, []
+    if market.settings.hours == 1 and (len(days) > 1 or len(market.storage)):
+        effect = (
+            "each hour of the series counts as a day of its own"
+            if len(days) > 1
+            else "a store can shift nothing"
+        )
+        notes.append(f"The market has hours = 1, so {effect}. Set hours = 24 for whole days.")
     if not days:
-        return []
-    notes = []
+        return notes
     for which, hours in {"first": days[0], "last": days[-1]}.items():
         first, last = market.times[hours[0]], market.times[hours[-1]]
         if market.settings.hours == 24:

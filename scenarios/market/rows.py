@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ import pandas as pd
 
 from scenarios.arrays import Ints
 from scenarios.limits import check_limit
-from scenarios.market.checks import LARGEST_NUMBER
+from scenarios.market.checks import LARGEST_NUMBER, badly_sized
+from scenarios.market.labels import Labels, by_name, split_labels
 from scenarios.market.schema import (
     ADMINISTRATOR,
     DISTRIBUTIONS,
@@ -22,14 +24,24 @@ from scenarios.market.schema import (
     Renewables,
     Table,
 )
-from scenarios.names import first_repeat, fold, fold_key, locate, natural_order, nearest, quoted, suggestion
+from scenarios.market.total_rows import Rows, rows_to_keep, series_means
+from scenarios.names import (
+    first_repeat,
+    fold,
+    fold_key,
+    listed,
+    locate,
+    natural_order,
+    nearest,
+    quoted,
+    suggestion,
+)
 from scenarios.tables.frames import (
     Origin,
     first_true,
     frozen,
     named_columns,
     number_cells,
-    refuse_totals,
     text_cells,
 )
 
@@ -40,6 +52,8 @@ class Draft:
 
     cells: dict[str, Any]
     origin: Origin
+    labels: Labels
+    left_out: Sequence[str]  # the names of rows that were totals
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -68,18 +82,65 @@ def _cells(columns: Mapping[str, pd.Series], name: str, column: Column, count: i
     return [text or column.default for text in texts]
 
 
-def draft_table(key: str, frame: pd.DataFrame | None, with_series: Collection[str]) -> Draft:
+def _as_written(
+    columns: Mapping[str, pd.Series],
+    labels: Mapping[str, list[str]],
+    declared: Mapping[str, Column],
+    series: Mapping[str, pd.DataFrame],
+    origin: Origin,
+) -> Rows | None:
+    """What shows a table's totals, if it has the columns for that."""
+    texts = {
+        name: text_cells(cells, name, origin)
+        for name, cells in columns.items()
+        if declared[name].kind != "number"
+    }
+    names, buses = texts.pop("name", None), texts.pop("bus", None) or texts.pop("from_bus", None)
+    if not names or not buses:
+        return None
+    summable, empty = (
+        [name for name, one in declared.items() if one.unit in ("MW", "MWh")],
+        np.full(len(names), np.nan),
+    )
+    cells = np.column_stack(
+        [number_cells(columns[name], origin) if name in columns else empty for name in summable]
+    )
+    means = np.column_stack([series_means(names, series.get(name)) for name in summable])
+    both = (np.where(np.isnan(cells), means, cells), np.where(np.isnan(means), cells, means))
+    return Rows(
+        names,
+        buses,
+        [*texts.values(), *labels.values()],
+        *(np.where(badly_sized(one), 0, one) for one in both),
+    )
+
+
+def draft_table(
+    key: str, frame: pd.DataFrame | None, series: Mapping[str, pd.DataFrame], notes: list[str], verbatim: bool
+) -> Draft:
     """Sort a frame by name and fill its defaults. A column with a series need not be in the frame."""
     frame = pd.DataFrame() if frame is None else frame
     origin, declared = Origin.of(frame, key), TABLES[key].columns()
-    columns = named_columns(frame, declared, origin)
+    frame, labels = split_labels(frame, declared, origin)
+    columns, count, left_out = named_columns(frame, declared, origin), len(frame), []
     for name, column in declared.items():
-        if len(frame) and column.default is None and name not in columns and name not in with_series:
-            raise origin.error(f"the column {name} is missing", f"Add it: {column.meaning}")
-    cells = {name: _cells(columns, name, column, len(frame), origin) for name, column in declared.items()}
+        if count and column.default is None and name not in columns and name not in series:
+            own = (
+                f". The table has {listed(list(map(quoted, labels)), 5)}, unknown to the format"
+                if labels
+                else ""
+            )
+            raise origin.error(f"the column {name} is missing", f"Add it: {column.meaning}{own}")
+    if not verbatim and (rows := _as_written(columns, labels, declared, series, origin)) is not None:
+        is_kept = rows_to_keep(rows, origin, notes)
+        kept, left_out = np.flatnonzero(is_kept), list(compress(rows.names, ~is_kept))
+        columns = {name: cells.iloc[kept] for name, cells in columns.items()}
+        labels = {header: list(compress(texts, is_kept)) for header, texts in labels.items()}
+        origin, count = origin.reordered(kept), len(kept)
+    cells = {name: _cells(columns, name, column, count, origin) for name, column in declared.items()}
     if (at := first_repeat(cells["name"])) is not None:
         raise origin.error(f"the name {quoted(cells['name'][at])} is repeated", "Rename one of them", at)
-    refuse_totals(cells["name"], (cells[name] for name in columns if declared[name].kind == "number"), origin)
+    labelled = by_name(cells["name"], labels)
     order = natural_order(cells["name"])
     positions = np.array(order, dtype=np.int64)
     for name, values in cells.items():
@@ -87,7 +148,7 @@ def draft_table(key: str, frame: pd.DataFrame | None, with_series: Collection[st
         cells[name] = tuple(map(values.__getitem__, order)) if is_text else frozen(values[positions])
     if "distribution" in cells:
         cells["distribution"] = tuple(map(fold_key, cells["distribution"]))
-    return Draft(cells, origin.reordered(positions))
+    return Draft(cells, origin.reordered(positions), labelled, left_out)
 
 
 def check_participant_names(drafts: Sequence[Draft]) -> None:
@@ -106,15 +167,16 @@ def check_participant_names(drafts: Sequence[Draft]) -> None:
         taken |= dict.fromkeys(draft.names, draft.origin.source)
 
 
-def listed_buses(frame: pd.DataFrame | None) -> list[str]:
+def listed_buses(frame: pd.DataFrame | None) -> tuple[list[str], Labels]:
     if frame is None:
-        return []
+        return [], {}
     origin = Origin.of(frame, "buses")
+    frame, labels = split_labels(frame, ("name",), origin)
     columns = named_columns(frame, ("name",), origin)
     names = required_text(columns, "name", origin) if len(frame) else []
     if (at := first_repeat(names)) is not None:
         raise origin.error(f"the bus {quoted(names[at])} is repeated", "Keep one of them", at)
-    return names
+    return names, by_name(names, labels)
 
 
 def _unlisted_ends(branches: Draft, known: Sequence[str]) -> list[str]:

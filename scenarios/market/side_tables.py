@@ -105,7 +105,9 @@ def _checked_sample(values: Floats, name: str, origin: Origin) -> Floats:
     return frozen(values[filled])
 
 
-def preferred_values(frame: pd.DataFrame | None, tables: Mapping[str, Table]) -> dict[tuple[str, str], float]:
+def preferred_values(
+    frame: pd.DataFrame | None, tables: Mapping[str, Table], notes: list[str]
+) -> dict[tuple[str, str], float]:
     """By name and quantity, in the market's own order."""
     frame = pd.DataFrame() if frame is None else frame
     origin = Origin.of(frame, "preferred_dispatch")
@@ -120,11 +122,17 @@ def preferred_values(frame: pd.DataFrame | None, tables: Mapping[str, Table]) ->
     participants = list(offered)
     positions = locate(names, participants).tolist()
     for at, (name, position, quantity) in enumerate(zip(names, positions, quantities, strict=True)):
-        if position < 0:
-            raise origin.error(f"there is no participant {quoted(name)}", suggestion(name, participants), at)
-        if quantity not in (known := offered[participants[position]]):
+        if position >= 0 and quantity not in (known := offered[participants[position]]):
             cause = f"{quoted(name)} has no quantity called {quoted(quantity)}"
             raise origin.error(cause, suggestion(quantity, known), at)
+    if gone := dict.fromkeys(
+        quoted(name) for name, position in zip(names, positions, strict=True) if position < 0
+    ):
+        notes.append(
+            f"{origin.source}: left out the rows for {listed(gone, 5)}, which the market does not have. "
+            "The table only chooses among equally cheap dispatches, so its file or sheet can be deleted."
+        )
+    positions = [position if position >= 0 else -1 - at for at, position in enumerate(positions)]
     keys = list(zip(positions, quantities, strict=True))
     if (twice := first_repeat(keys)) is not None:
         cause = f"{quantities[twice]} of {quoted(names[twice])} is given twice"
@@ -133,4 +141,6 @@ def preferred_values(frame: pd.DataFrame | None, tables: Mapping[str, Table]) ->
         state, remedy = size_problem(values[bad])
         raise origin.error(f"{quantities[bad]} of {quoted(names[bad])} {state}", remedy, bad)
     entries = sorted(zip(keys, values.tolist(), strict=True))
-    return {(participants[position], quantity): value for (position, quantity), value in entries}
+    return {
+        (participants[position], quantity): value for (position, quantity), value in entries if position >= 0
+    }

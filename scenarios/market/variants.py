@@ -29,7 +29,7 @@ def with_distribution(market: Market, name: str | None) -> Market:
         return market
     tables = market_tables(market)
     tables["renewables"]["distribution"] = distribution
-    return build_market(**tables)
+    return build_market(**tables, verbatim=True)
 
 
 def _ramped_units(market: Market) -> list[str]:
@@ -68,4 +68,4 @@ def without(market: Market, kinds: str | Iterable[str] | None) -> Market:
         # The days and their draws follow the series' dates, so a constant series keeps them.
         demand = {market.loads.name[0]: market.loads.demand_mw[0]}
         tables["series"]["loads.demand_mw"] = pd.DataFrame(demand, pd.DatetimeIndex(market.times))
-    return build_market(**tables)
+    return build_market(**tables, verbatim=True)

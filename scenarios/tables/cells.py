@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,16 @@ from scenarios.tables.frames import Origin
 from scenarios.tables.zones import time_zone
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+class ShownAs(float):
+    """A workbook's number whose format shows it with a unit, such as % or kW."""
+
+    unit: str
+
+
+class ErrorCell(str):
+    """A workbook's error value, such as #N/A."""
 
 
 def escape_text(text: str) -> str:
@@ -53,6 +64,7 @@ class RawTable:
     cells: Sequence[pa.Array | Sequence[object]]  # by column: delimited text, or typed cells
     notes: list[str] = field(default_factory=list)  # grows as columns are read
     delimiter: str | None = None
+    asides: tuple[str, ...] = ()  # text around the table that was passed over: titles and side notes
 
     def __post_init__(self) -> None:
         check_limit("rows in a table", len(self.rows), self.source)
@@ -63,6 +75,23 @@ class RawTable:
     @property
     def origin(self) -> Origin:
         return Origin(self.source, self.rows)
+
+    def part(self, rows: Sequence[int] | None = None, columns: Sequence[int] | None = None) -> RawTable:
+        """Some rows or columns, by position. The part adds to the same notes."""
+        columns = range(len(self.columns)) if columns is None else columns
+        cells: list[Any] = [self.cells[at] for at in columns]
+        part = replace(self, columns=tuple(self.columns[at] for at in columns), cells=cells)
+        if rows is None:
+            return part
+        cells = [one.take(row_numbers(rows)) if self.delimiter else [one[at] for at in rows] for one in cells]
+        return replace(part, rows=self.rows[row_numbers(rows)], cells=cells)
+
+    def row(self, position: int) -> list[str]:
+        """One row's cells, as trimmed text."""
+        columns: Sequence[Any] = self.cells
+        return [
+            cell_text(cells[position].as_py() if self.delimiter else cells[position]) for cells in columns
+        ]
 
     def find(self, name: str) -> str | None:
         """The header that is this name, letter case and stray spaces aside."""
@@ -87,7 +116,7 @@ class RawTable:
         values = numbers.parse(strings, mark, column, self.origin)
         if self.delimiter is None:
             for row, cell in enumerate(self.cells[position]):
-                if type(cell) is float:
+                if isinstance(cell, float):
                     values[row] = cell
         return values
 
@@ -123,7 +152,7 @@ class RawTable:
         """A typed number has no decimal mark to work out, so it is left out of the text."""
         if self.delimiter is not None:
             return self._strings(position)
-        texts = ["" if type(cell) is float else cell_text(cell) for cell in self.cells[position]]
+        texts = ["" if isinstance(cell, float) else cell_text(cell) for cell in self.cells[position]]
         return pa.array(texts, pa.string())
 
     @cached_property

@@ -26,7 +26,9 @@ from scenarios.tables.layout import (
     expected_count,
     header_position,
     reach,
+    row_texts,
     title_notes,
+    without_side_notes,
 )
 
 # In order of preference when several fit: decimal commas can make a comma seem to fit.
@@ -110,12 +112,15 @@ def read_delimited(text: str, source: str, expect: Collection[str], notes: list[
     position = header_position(found[delimiter], expect)
     header_line, header = found[delimiter][position]
     notes = notes + title_notes(found[delimiter][:position], source)
+    asides = row_texts(found[delimiter][:position])
     body = "".join(text.split("\n", header_line)[header_line:]).rstrip("\n")
     columns = _clean_columns(body, delimiter, len(header)) if all(map(cell_text, header[1:])) else None
     if columns is not None:
         rows = header_line + 1 + np.arange(len(columns[0]))
     else:
         records = _body_rows(body, delimiter, header_line, source)
+        records, beside = without_side_notes((header_line, header), records, source, notes, len(header))
+        asides += beside
         if short := [number for number, cells in records if len(cells) < reach(header)]:
             notes.append(
                 f"{source}: {len(short)} of its rows (first row {short[0]}) end early; "
@@ -124,4 +129,6 @@ def read_delimited(text: str, source: str, expect: Collection[str], notes: list[
         header, cells = body_columns((header_line, header), records, source, "")
         columns = [pa.array(column, pa.string()) for column in cells]
         rows = row_numbers([number for number, _ in records])
-    return RawTable(source, tuple(map(unescape_text, headers_of(header))), rows, columns, notes, delimiter)
+    return RawTable(
+        source, tuple(map(unescape_text, headers_of(header))), rows, columns, notes, delimiter, asides
+    )

@@ -11,10 +11,11 @@ from scenarios.names import fold_key, listed, locate, quoted, suggestion
 from scenarios.problems import InputError
 from scenarios.tables.cells import RawTable, escape_text, unescape_text
 from scenarios.tables.delimited import read_delimited
-from scenarios.tables.layout import ROWS_SEARCHED, Row, empty_file, expected_count
+from scenarios.tables.layout import ROWS_SEARCHED, empty_file, expected_count
 from scenarios.tables.records import read_records
-from scenarios.tables.sheets import is_workbook, read_sheets, sheet_source, sheet_table
+from scenarios.tables.sheets import sheet_source, sheet_table
 from scenarios.tables.text import decode, read_bytes, read_text
+from scenarios.tables.xlsx import Sheet, is_workbook, read_sheets
 
 __all__ = ["RawTable", "escape_text", "read_table", "read_text", "unescape_text", "write_csv"]
 
@@ -41,7 +42,7 @@ def read_table(path: str | Path, *, sheet: str | None = None, expect: Collection
     return read_delimited(text, source, expected, notes)
 
 
-def _choose_sheet(sheets: dict[str, list[Row]], wanted: str | None, expect: set[str], source: str) -> str:
+def _choose_sheet(sheets: dict[str, Sheet], wanted: str | None, expect: set[str], source: str) -> str:
     """The sheet asked for, else the one with the most expected names, else the longest."""
     if not sheets:
         raise empty_file(source)
@@ -53,9 +54,8 @@ def _choose_sheet(sheets: dict[str, list[Row]], wanted: str | None, expect: set[
         return list(sheets)[position]
 
     def promise(name: str) -> tuple[int, int]:
-        return max(expected_count(cells, expect) for _, cells in sheets[name][:ROWS_SEARCHED]), len(
-            sheets[name]
-        )
+        rows = sheets[name].rows
+        return max(expected_count(cells, expect) for _, cells in rows[:ROWS_SEARCHED]), len(rows)
 
     return max(sheets, key=promise)
 

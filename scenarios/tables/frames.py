@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -16,7 +16,6 @@ from scenarios.names import BLANKS, UNPRINTABLE, first_repeat, fold_key, locate,
 from scenarios.problems import InputError
 
 AnyArray = TypeVar("AnyArray", bound=NDArray[Any])
-_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "totaal", "suma", "somme"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,19 +83,7 @@ def match_names(labels: pd.Index, known: Sequence[str], what: str, origin: Origi
     return positions
 
 
-def refuse_totals(names: Sequence[str], columns: Iterable[Floats], origin: Origin) -> None:
-    """Refuse a spreadsheet's row of totals, which would count everything twice."""
-    at = next((n for n, name in enumerate(names) if name.lower().rstrip(" :") in _TOTALS), None)
-    if at is None:
-        return
-    for values in columns:
-        others = np.delete(values, at)
-        if values[at] and np.isclose(values[at], others[np.abs(others) < 1e100].sum(), rtol=1e-3):
-            cause = f"the row {quoted(names[at])} holds the sum of the others"
-            raise origin.error(cause, "Remove it, or give it another name if it is not a total", at)
-
-
-def _as_text(cell: object) -> str:
+def as_text(cell: object) -> str:
     if pd.isna(cell) is True:
         return ""
     # A column of whole numbers turns to floats as soon as one cell is empty.
@@ -107,7 +94,7 @@ def text_cells(cells: pd.Series | pd.Index, column: str, origin: Origin) -> list
     """Trimmed text, in which an empty cell is an empty string."""
     if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "iu":
         return list(map(str, cells.tolist()))
-    texts = [cell.strip(BLANKS) if type(cell) is str else _as_text(cell) for cell in cells.tolist()]
+    texts = [cell.strip(BLANKS) if type(cell) is str else as_text(cell) for cell in cells.tolist()]
     joined = "".join(texts)
     if UNPRINTABLE.search(joined):
         at = next(n for n, text in enumerate(texts) if UNPRINTABLE.search(text))
@@ -124,7 +111,7 @@ def number_cells(cells: pd.Series, origin: Origin) -> Floats:
         values = np.full(len(cells), np.nan)
         for position, cell in enumerate(cells.tolist()):
             try:
-                values[position] = float(text) if (text := _as_text(cell)) else np.nan
+                values[position] = float(text) if (text := as_text(cell)) else np.nan
             except ValueError:
                 cause = f"{quoted(cell)} in the column {quoted(cells.name)} is not a number"
                 raise origin.error(cause, "Write a number there", position) from None

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from itertools import zip_longest
@@ -41,16 +43,50 @@ def header_position(rows: Sequence[Row], expect: Collection[str]) -> int:
     return next(wide, 0)
 
 
+def row_texts(rows: Sequence[Row]) -> tuple[str, ...]:
+    return tuple(" ".join(filter(None, map(cell_text, cells))) for _, cells in rows)
+
+
 def title_notes(titles: Sequence[Row], source: str) -> list[str]:
     if not titles:
         return []
-    first = " ".join(filter(None, map(cell_text, titles[0][1])))
+    (first,) = row_texts(titles[:1])
     extent = "a line" if len(titles) == 1 else f"{len(titles)} lines"
     return [f"{source}: skipped {extent} above the header, beginning {quoted(first)}."]
 
 
 def empty_file(source: str) -> InputError:
     return InputError("there is no table here", "Add a header and rows, or remove it", source)
+
+
+def _is_side_note(cells: Sequence[object], width: int) -> bool:
+    """Cells past the header's `width` may be a column without its header, unless they stand apart or are words."""
+    first = cell_text(cells[width])
+    return not first or bool(re.search(r"[^\W\d_]{2,}\W+\w", first)) or first.isalpha()
+
+
+def without_side_notes(
+    header: Row, body: Sequence[Row], source: str, notes: list[str], widest: float = math.inf
+) -> tuple[list[Row], tuple[str, ...]]:
+    """The rows less what stands to the right of the table, and that text.
+
+    A row of more than `widest` cells is left alone: in CSV it has more likely lost its quotes.
+    """
+    width = reach(header[1])
+    beside = {
+        number: cells[width:]
+        for number, cells in body
+        if width < len(cells) <= widest and reach(cells) > width and _is_side_note(cells, width)
+    }
+    if not beside:
+        return list(body), ()
+    texts = row_texts(list(beside.items()))
+    notes.append(
+        f"{source}: left out what stands to the right of the table, under no header, in {len(beside)} of its rows "
+        f"(first row {min(beside)}: {quoted(texts[0])})."
+    )
+    rows = ((number, cells[:width] if number in beside else cells) for number, cells in body)
+    return [row for row in rows if reach(row[1])], texts
 
 
 def body_columns(header: Row, body: Sequence[Row], source: str, blank: object) -> tuple[list, list[Sequence]]:

@@ -10,6 +10,7 @@ from pathlib import Path
 from scenarios.limits import check_limit
 from scenarios.names import quoted
 from scenarios.problems import InputError
+from scenarios.tables.code_pages import code_page
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -19,7 +20,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "big5"]
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")  # how Python keeps a byte that is not UTF-8
 _RESAVE = "Save it again as UTF-8 text (in Excel: CSV UTF-8)"
 
@@ -49,18 +49,6 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _code_page(data: bytes) -> str:
-    """Western European, unless the text then looks wrong. Detectors misjudge a few accents in a table."""
-    western = data.decode("cp1252", errors="replace")
-    if not re.search(r"[^\x00-\x7f]{4}|\ufffd|[a-z][³¹¿£][a-z]", western):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    words = b" ".join(re.findall(rb"[A-Za-z]*[\x80-\xff][\x40-\xff]*", data[:1_000_000]))
-    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
-    return "cp1252" if best is None else best.encoding
-
-
 def decode(data: bytes, source: str, notes: list[str]) -> str:
     """Text with plain line ends. A code page has to be guessed, so it is noted."""
     encoding = _marked_encoding(data)
@@ -85,12 +73,15 @@ def _decode_unmarked(data: bytes, source: str, notes: list[str]) -> str:
         encoding = "UTF-8 with stray cp1252 letters"
         text = _STRAY_BYTE.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252"), text)
     else:
-        encoding = _code_page(data)
+        encoding = code_page(data)
         text = data.decode(encoding)
     nearby = text[max(0, first.start() - 20) :]
     words = re.search(r"[^\x00-\x40]{0,20}[^\x00-\x7f][^\x00-\x40]{0,20}", nearby)
     example = quoted(words[0]) if words else "a name"
-    notes.append(f"{source} was read as {encoding}. If {example} is misspelt, save the file as UTF-8.")
+    notes.append(
+        f"{source} was read as {encoding}. If {example} is misspelt, open the file in the program that wrote it, "
+        "and save it as UTF-8 (in Excel: CSV UTF-8)."
+    )
     return text
 
 

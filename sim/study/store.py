@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from scenarios.formats.load import load_market, write_market
+from scenarios.formats.folder import read_folder
+from scenarios.formats.load import write_market
 from scenarios.formats.scenario_table import read_scenario_table
 from scenarios.market.build import first_days
 from scenarios.problems import InputError
@@ -93,7 +94,7 @@ def open_store(folder: Path, study: Study) -> Iterator[PartStore]:
 
 def stored_study(folder: Path) -> Study:
     manifest = read_manifest(folder)
-    market = load_market(folder / _MARKET_FOLDER)
+    market = read_folder(folder / _MARKET_FOLDER, verbatim=True)  # as it was run, whatever a reader now mends
     table = read_scenario_table(folder / _SCENARIO_FILE, market) if manifest.scenario_fingerprint else None
     return Study(market, manifest.options, manifest.block_size, table)
 

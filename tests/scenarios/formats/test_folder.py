@@ -142,7 +142,12 @@ def test_tables_saved_by_pandas_with_their_index(folder):
         ("generators.csv", "G1", "G3", "generators.csv, row 4: the name 'G3' is repeated"),
         ("generators.csv", "up_cost", "upcost", "no column called 'upcost'. Write 'up_cost'"),
         ("loads.csv", "L2,3", "\n\nL9,4", "loads.csv, row 4: 'L9' is at the unknown bus '4'"),
-        ("loads.csv", "L3,2,200,48.5", "L3,2,200,48.5\nTotal,2,270,", "row 4: the row 'Total' holds the sum"),
+        (
+            "loads.csv",
+            "L3,2,200,48.5",
+            "L3,2,200,48.5\nSum up,2,270,",
+            "row 4: the row 'Sum up' holds the sum",
+        ),
         ("lines.csv", "3,0.13,60", "3,0,60", "lines.csv, row 3: the line '1-3' has a reactance of 0"),
     ],
 )

@@ -199,7 +199,6 @@ def test_impossible_correlations_are_refused(cells, words):
 @pytest.mark.parametrize(
     ("rows", "words"),
     [
-        ([("G1", "up_mw", 1)], "no participant 'G1'"),
         ([("L1", "day_ahead_mw", 1)], "'L1' has no quantity called 'day_ahead_mw'"),
         ([("G2", "up_mw", 1), ("g2", "Up MW", 2)], "given twice"),
         ([("G2", "up_mw", np.nan)], "is empty"),

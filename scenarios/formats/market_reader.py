@@ -1,0 +1,145 @@
+"""A market from the tables of a folder or a workbook, as people keep them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from scenarios.formats.market_files import TABLE_KEYS
+from scenarios.formats.series import EXPECTED_HEADERS, series_frame
+from scenarios.market.build import build_market
+from scenarios.market.hourly import SERIES_KEYS
+from scenarios.market.model import Market
+from scenarios.market.notes import ReadingNote
+from scenarios.market.remarks import overridden_cell_notes
+from scenarios.market.schema import TABLES, Column, Settings, Table
+from scenarios.names import fold_key, locate, tidy
+from scenarios.problems import InputError
+from scenarios.tables.cells import RawTable
+from scenarios.tables.clutter import check_cells, less_side_columns, tidy_listing, tidy_series
+from scenarios.tables.frames import match_columns
+from scenarios.tables.to_frames import data_headers, sourced_frame
+
+TableReader = Callable[[Collection[str]], RawTable]  # takes the column names to expect
+_NAME = Table.columns()
+_COLUMNS = {
+    **{key: table.columns() for key, table in TABLES.items()},
+    "buses": _NAME,
+    "preferred_dispatch": _NAME
+    | {"quantity": Column("text", "of the name"), "value": Column("number", "of it", "MW")},
+}
+
+
+@dataclass(frozen=True)
+class Stored:
+    """What a folder or a workbook holds."""
+
+    readers: Mapping[str, TableReader]  # keyed by TABLE_KEYS and SERIES_KEYS
+    settings: Settings
+    import_notes: Sequence[str]
+    unread: str  # its other files or sheets, for a message
+    suffix: str  # of a table's name: .csv in a folder
+
+
+def _listing_frame(table: RawTable, columns: Mapping[str, Column]) -> pd.DataFrame:
+    headers = data_headers(table)
+    table = table.part(columns=range(len(table.columns) - len(headers), len(table.columns)))
+    table = less_side_columns(table, (), with_comments=False)
+    known = [header for header in table.columns if fold_key(header) in columns]
+    keys = dict(zip(known, match_columns(known, columns, table.origin), strict=True))
+    units = {header: columns[key].unit for header, key in keys.items() if columns[key].kind == "number"}
+    placed = [header for header, key in keys.items() if key == "name"]
+    placed += [header for header, key in keys.items() if columns[key].kind == "bus"]
+    table = tidy_listing(table, units, placed, known)
+    check_cells(table, units)
+    # Labels are text, so they have no say in what the decimal mark is.
+    read = table.part(columns=[at for at, header in enumerate(table.columns) if header in keys])
+    cells = {
+        key: read.numbers(header) if header in units else read.text(header) for header, key in keys.items()
+    }
+    return sourced_frame(
+        table, cells | {header: table.text(header) for header in table.columns if header not in keys}
+    )
+
+
+def _units(table: RawTable, names: Sequence[str], unit: str) -> dict[str, str]:
+    """The unit of each column that is headed by one of the names."""
+    found = locate(list(map(tidy, table.columns)), names) >= 0
+    return {header: unit for header, is_named in zip(table.columns, found, strict=True) if is_named}
+
+
+def _series_frame(table: RawTable, key: str, names: Sequence[str], settings: Settings) -> pd.DataFrame:
+    of_table, _, name = key.partition(".")
+    column = TABLES[of_table].columns().get(name)
+    units = _units(table, names, "MW" if column is None else column.unit)
+    for header in EXPECTED_HEADERS:
+        units.pop(table.find(header) or "", None)
+    table = tidy_series(less_side_columns(table, units, with_comments=True), units)
+    check_cells(table, units)
+    return series_frame(table, settings)
+
+
+def _correlation_frame(table: RawTable) -> pd.DataFrame:
+    # With its corner empty, a column called `name` is a farm's.
+    labels = (table.find("name") if table.columns[0] else None) or table.columns[0]
+    headers = list(table.columns)
+    headers.remove(labels)
+    return sourced_frame(table, {header: table.numbers(header) for header in headers}, table.text(labels))
+
+
+def _frames(stored: Stored, notes: list[str]) -> dict[str, Any]:
+    frames: dict[str, Any] = {}
+
+    def names_in(key: str) -> list[str]:
+        return list(map(tidy, frames.get(key, {}).get("name", ())))
+
+    for key in (key for key in (*TABLE_KEYS, *SERIES_KEYS) if key in stored.readers):
+        read = stored.readers[key]
+        if key in _COLUMNS:
+            frames[key] = _listing_frame(table := read(_COLUMNS[key]), _COLUMNS[key])
+        elif key in SERIES_KEYS:
+            names = names_in(key.partition(".")[0])
+            frames[key] = _series_frame(table := read(EXPECTED_HEADERS), key, names, stored.settings)
+        elif key == "correlation":
+            frames[key] = _correlation_frame(table := read(()))
+        else:
+            table = read(names_in("renewables"))
+            frames[key] = sourced_frame(
+                table, {header: table.numbers(header) for header in data_headers(table)}
+            )
+        notes += table.notes
+    return frames
+
+
+def _with_unread(error: InputError, stored: Stored) -> InputError:
+    """What is missing may be in a file or sheet of another name."""
+    absent = [key + stored.suffix for key in ("renewables", "lines") if key not in stored.readers]
+    if not stored.unread or not (
+        absent or error.cause.endswith((" is empty", " is missing")) or " among " in error.cause
+    ):
+        return error
+    lacking = f"the market has no {' or '.join(absent)}, and " if absent else ""
+    remedy = (
+        f"{error.remedy}. Note that {lacking}{stored.unread} went unread: rename what belongs to the market"
+    )
+    return InputError(error.cause, remedy, error.file, error.row)
+
+
+def read_market(stored: Stored, notes: Sequence[str], verbatim: bool = False) -> Market:
+    """`notes` are those made in finding the tables. For `verbatim`, see `build_market`."""
+    found = list(notes)
+    frames = _frames(stored, found)
+    series = {key: frames.pop(key) for key in SERIES_KEYS if key in frames}
+    all_notes = [*stored.import_notes, *map(ReadingNote, found)]
+    try:
+        market = build_market(
+            **frames, series=series, settings=stored.settings, notes=all_notes, verbatim=verbatim
+        )
+    except InputError as error:
+        raise _with_unread(error, stored) from None
+    if overridden := overridden_cell_notes(market):
+        return replace(market, notes=(*market.notes, *map(ReadingNote, overridden)))
+    return market

@@ -1,0 +1,131 @@
+"""A user's own columns, such as `fuel`: how they are told from misspelt ones, and kept as text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+import pandas as pd
+
+from scenarios.names import (
+    UNPRINTABLE,
+    first_repeat,
+    fold,
+    fold_key,
+    misspelling_of,
+    natural_order,
+    quoted,
+    tidy,
+)
+from scenarios.tables.frames import Origin, as_text
+from scenarios.tables.units import is_unit, refuse_other_scale
+
+Labels = Mapping[str, Mapping[str, str]]  # by column, then by the row's name; an empty cell is left out
+# What other tools call the optional columns, whose defaults would otherwise apply unnoticed.
+_OTHER_NAMES = {
+    "limit_mw": ("rating", "rate", "rate_a", "ratea", "s_nom", "capacity", "max_flow", "fmax", "ntc"),
+    "min_mw": ("pmin", "minimum", "minimum_output", "min_output", "min_power", "min_load"),
+    "capacity_mw": ("pmax", "p_max", "p_nom", "installed", "nameplate"),
+    "curtailment_cost": ("voll", "value_of_lost_load"),
+    "cost": ("price", "offer", "bid", "mc"),
+    "up_mw": ("reserve", "reserves"),
+    "standing_loss": ("self_discharge",),
+}
+# Words that make another quantity of a column's name: min_up_time is not min_mw.
+_OTHER_QUANTITY = {"time", "hours", "factor", "year", "id", "code", "centre", "center", "startup", "capital"}
+
+
+def _words(header: str) -> list[str]:
+    """A header's words, without a unit in brackets or at its end."""
+    bare = re.sub(r"[(\[].*", "", fold(header)) or fold(header)
+    words = re.findall(r"[^\W_]+", bare)
+    while len(words) > 1 and (is_unit(words[-1]) or words[-1] in ("in", "per")):
+        words.pop()
+    return words
+
+
+def _holds_numbers(cells: Iterable[str]) -> bool:
+    return any(re.fullmatch(r"[-+]?[\d., ]*\d ?%?", cell) for cell in cells)
+
+
+def _column_meant(
+    header: str, cells: Sequence[str], known: Collection[str], absent: Collection[str]
+) -> str | None:
+    words = _words(header)
+    stem, stems = "_".join(words), {"_".join(_words(name)): name for name in known}
+    same_letters = (name for other, name in stems.items() if sorted(other) == sorted(stem))
+    if near := stems.get(stem) or next(same_letters, None) or misspelling_of(header, known):
+        return near
+    if near := misspelling_of(stem, stems):
+        return stems[near]
+    if _OTHER_QUANTITY.intersection(words) or not _holds_numbers(cells):
+        return None
+    for name in absent:
+        own = set(_words(name))
+        if own <= set(words) or own >= set(words) or stem in _OTHER_NAMES.get(name, ()):
+            return name
+    return None
+
+
+def check_label(
+    header: str, cells: Sequence[str], known: Collection[str], given: Collection[str], origin: Origin
+) -> None:
+    """Refuse a column that seems meant as one of the known, of which the table has those `given`."""
+    if not _words(header) or UNPRINTABLE.search(header):
+        raise origin.error(f"a column cannot be called {quoted(header)}", "Give it a name, or remove it")
+    if meant := _column_meant(header, cells, known, [name for name in known if name not in given]):
+        mend = (
+            f"The table has {meant} already, so remove this one"
+            if meant in given
+            else (f"Write {quoted(meant)} if that is what you meant, with its numbers in that column's unit")
+        )
+        remedy = f"{mend}; to keep it as a label, give it a name less like that"
+        raise origin.error(f"there is no column called {quoted(header)}", remedy)
+    if all(is_unit(cell) for cell in cells if cell):
+        for position, cell in enumerate(cells):
+            refuse_other_scale(cell, origin, position)
+
+
+def split_labels(
+    frame: pd.DataFrame, known: Collection[str], origin: Origin
+) -> tuple[pd.DataFrame, dict[str, list[str]]]:
+    """The frame's known columns, and the text of the user's own."""
+    keys = [fold_key(str(header)) for header in frame.columns]
+    own = [position for position, key in enumerate(keys) if key not in known]
+    if not own:
+        return frame, {}
+    if (at := first_repeat(keys)) is not None:
+        raise origin.error(f"the column {keys[at]} appears twice", "Keep one of them")
+    labels = {}
+    for position in own:
+        header = tidy(" ".join(str(frame.columns[position]).split()))
+        texts = (UNPRINTABLE.sub(" ", as_text(cell)) for cell in frame.iloc[:, position].tolist())
+        labels[header] = [tidy(" ".join(text.split())) for text in texts]
+        check_label(header, labels[header], known, keys, origin)
+    return frame.iloc[:, [position for position, key in enumerate(keys) if key in known]], labels
+
+
+def by_name(names: Sequence[str], columns: Mapping[str, Sequence[str]]) -> Labels:
+    return {
+        header: {name: text for name, text in zip(names, cells, strict=True) if text}
+        for header, cells in columns.items()
+    }
+
+
+def joined_labels(tables: Iterable[Labels]) -> Labels:
+    """Several tables' labels as one. `Fuel` and `fuel` are one column, spelt as it first came."""
+    spelling: dict[str, str] = {}
+    joined: dict[str, dict[str, str]] = {}
+    for labels in tables:
+        for header, texts in labels.items():
+            joined.setdefault(spelling.setdefault(fold_key(header), header), {}).update(texts)
+    headers = [header for header, texts in joined.items() if texts]
+    return {headers[at]: joined[headers[at]] for at in natural_order(headers)}
+
+
+def with_labels(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+    """A table's frame, with a column added for each label that any of its rows has."""
+    for header, texts in labels.items():
+        if any(cells := [texts.get(name, "") for name in frame["name"]]):
+            frame[header] = pd.Series(cells, dtype=str)
+    return frame

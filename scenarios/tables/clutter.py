@@ -1,0 +1,192 @@
+"""What people put among a table's numbers: units, headings, totals and notes. Each is checked, noted and left out."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from datetime import date, datetime, time, timedelta
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from scenarios.names import fold, listed, quoted
+from scenarios.problems import InputError
+from scenarios.tables.cells import ErrorCell, RawTable, ShownAs
+from scenarios.tables.totals import Likeness, is_statistic, is_sum, likeness, mentions_total
+from scenarios.tables.units import currency_of, is_spelling_of, is_unit, refuse_other_scale
+
+Units = Mapping[str, str]  # by header, of the columns of numbers
+_ROWS_WITH_UNITS = 3
+_TIMES = (date, datetime, time, timedelta)
+_NUMBER = re.compile(r"\W*(?:\d[\d\W]*(?:e\W?\d+)?|inf(?:inity)?)", re.IGNORECASE)
+_TIME_LIKE = re.compile(r"\D{0,11}\d.*\d[:./-]\d|\d")
+_UNHEADED = re.compile(r"column \d+")
+_COMMENTS = re.compile(r"notes?|comments?|remarks?|kommentare?|bemerkung(?:en)?|commentaires?")
+
+
+def _refuse_unit(table: RawTable, header: str, stated: str, unit: str, position: int) -> InputError:
+    wanted = (
+        f"a plain number {unit}"
+        if unit.startswith("per")
+        else f"a plain number of {unit}"
+        if unit
+        else "a share of 1"
+    )
+    cause = f"the column {quoted(header)} is given in {quoted(stated)}, but is read as {wanted}"
+    return table.origin.error(cause, "Convert its numbers, and then correct or remove that unit", position)
+
+
+def check_cells(table: RawTable, units: Units) -> None:
+    """Refuse a workbook's error values, and numbers that it shows in another unit than they are read in."""
+    for header, cells in zip(table.columns, table.cells, strict=True):
+        if table.delimiter is not None or not {ErrorCell, ShownAs, *_TIMES}.intersection(map(type, cells)):
+            continue
+        for position, cell in enumerate(cells):
+            place = f"in the column {quoted(header)}"
+            if isinstance(cell, ErrorCell):
+                cause = f"{quoted(cell)} {place} is a spreadsheet's error"
+                raise table.origin.error(cause, "Mend its formula, or empty the cell", position)
+            if (unit := units.get(header)) is None:
+                continue
+            if isinstance(cell, _TIMES):
+                remedy = "Format the cell as a number, and type it again"
+                raise table.origin.error(f"the date or time {cell} {place} is not a number", remedy, position)
+            if not isinstance(cell, ShownAs) or (cell.unit == "%" and unit in ("", "per unit")):
+                continue
+            if cell.unit == "%":
+                remedy = f"Format the cell as a number, and write the amount itself ({unit})"
+                raise table.origin.error(f"'{100 * cell:g}%' {place} is a percentage", remedy, position)
+            if not is_spelling_of(cell.unit, unit):
+                raise _refuse_unit(table, header, cell.unit, unit, position)
+
+
+def _less_rows(table: RawTable, dropped: Mapping[int, str]) -> RawTable:
+    """`dropped` says, by position, what each row is."""
+    for kind in dict.fromkeys(dropped.values()):
+        positions = [at for at in sorted(dropped) if dropped[at] == kind]
+        first = " ".join(filter(None, table.row(positions[0])))
+        rows = ("row " if len(positions) == 1 else "rows ") + listed(list(map(str, table.rows[positions])), 5)
+        table.notes.append(f"{table.source}: left out {rows} as {kind} ({quoted(first)}).")
+    return table.part([at for at in range(len(table)) if at not in dropped]) if dropped else table
+
+
+def _states_units(table: RawTable, position: int, units: Units) -> bool:
+    """Whether a row holds units in place of numbers. They must be the ones that the columns are read in."""
+    cells = zip(table.columns, table.row(position), strict=True)
+    stated = {
+        header: text for header, text in cells if header in units and text and fold(text) != fold(header)
+    }
+    if not any(map(is_unit, stated.values())) or any(map(_NUMBER.fullmatch, stated.values())):
+        return False
+    for header, text in stated.items():
+        if not is_spelling_of(text, units[header]):
+            raise _refuse_unit(table, header, text, units[header], position)
+    if len(currencies := sorted(set(map(currency_of, stated.values())) - {""})) > 1:
+        cause = f"the row states several currencies ({listed(currencies).upper()})"
+        raise table.origin.error(cause, "Convert the costs to one, and correct the row", position)
+    return True
+
+
+def _less_clutter(
+    table: RawTable, units: Units, suspects: Collection[int], kind_of: Callable[[int], str | None]
+) -> RawTable:
+    dropped = {}
+    for at in sorted({*range(min(len(table), _ROWS_WITH_UNITS)), *suspects}):
+        cells = table.row(at)
+        if _states_units(table, at, units):
+            dropped[at] = "units"
+        elif at not in suspects:
+            continue
+        elif units and len(cells) > 1 and list(map(fold, cells)) == list(map(fold, table.columns)):
+            dropped[at] = "the header again"
+        elif kind := kind_of(at):
+            refuse_other_scale(" ".join(filter(None, cells)), table.origin, at)
+            dropped[at] = kind
+    for text in table.asides:
+        refuse_other_scale(text, table.origin)
+    return _less_rows(table, dropped)
+
+
+def less_side_columns(table: RawTable, wanted: Collection[str], with_comments: bool) -> RawTable:
+    """The table without columns that are not `wanted` and have no header and no numbers, or are comments."""
+    dropped = []
+    for at, header in enumerate(table.columns):
+        is_comment = with_comments and _COMMENTS.fullmatch(fold(header))
+        if header in wanted or not (is_comment or _UNHEADED.fullmatch(header)):
+            continue
+        texts = list(filter(None, table.part(columns=[at]).text(header)))
+        if is_comment or not any(map(_NUMBER.fullmatch, texts)):
+            refuse_other_scale("; ".join(texts), table.origin)
+            table.notes.append(
+                f"{table.source}: left out {quoted(header)}, which holds notes ({quoted('; '.join(texts))})."
+            )
+            dropped.append(at)
+        else:
+            raise table.origin.error(
+                f"{header} holds numbers, but has no header", "Give it one, or remove it"
+            )
+    return (
+        table.part(columns=[at for at in range(len(table.columns)) if at not in dropped])
+        if dropped
+        else table
+    )
+
+
+def tidy_listing(
+    table: RawTable, units: Units, key_headers: Sequence[str], known: Collection[str]
+) -> RawTable:
+    """A table with a row for each name. Its `key_headers` are the name's and the buses', which every real row fills."""
+    keys = [table.text(header) for header in key_headers]
+    suspects = {
+        at for at, cells in enumerate(zip(*keys, strict=True)) if not all(cells) or cells[0] == key_headers[0]
+    }
+
+    def kind_of(at: int) -> str | None:
+        if len(keys) < 2 or (keys[0][at] and keys[1][at]):
+            return None
+        cells = {
+            header: text
+            for header, text in zip(table.columns, table.row(at), strict=True)
+            if text and header in known
+        }
+        words = [text for header, text in cells.items() if header not in units]
+        if len(cells) <= 1 and not any(map(_NUMBER.fullmatch, cells.values())):
+            return "a heading or note"
+        is_summary = words and (is_statistic(words[0]) or likeness(words[0], keys[1]) >= Likeness.WHOLLY)
+        return "a total or summary" if is_summary else None
+
+    return _less_clutter(table, units, suspects, kind_of)
+
+
+def _holds_the_sums(table: RawTable, position: int, units: Units) -> bool:
+    try:
+        columns = [table.numbers(header) for header in units]
+    except InputError:
+        return False
+    return any(is_sum(values[position], np.nansum(values) - values[position]) for values in columns)
+
+
+def tidy_series(table: RawTable, units: Units) -> RawTable:
+    """A table with a row for each time. The columns that have no `units` tell the time."""
+    clock = [at for at, header in enumerate(table.columns) if header not in units][:2]
+    stamps = list(zip(*(table.part(columns=[at]).text(table.columns[at]) for at in clock), strict=True))
+    joined = pa.array(list(map(" ".join, stamps)) if units else [], pa.string())
+    # Most times have no word in them, so few rows need a closer look.
+    suspects = set(pc.indices_nonzero(pc.match_substring_regex(joined, r"\pL\pL|^\D*$|^ ")).to_pylist())
+    suspects -= {
+        at for at in suspects if _TIME_LIKE.match(stamps[at][0]) and not mentions_total(" ".join(stamps[at]))
+    }
+
+    def kind_of(at: int) -> str | None:
+        stamp = stamps[at]
+        if any(mentions_total(text) or is_statistic(text) for text in stamp):
+            return "a total or summary"
+        if not any(
+            text for header, text in zip(table.columns, table.row(at), strict=True) if header in units
+        ):
+            return "a heading or note"
+        is_end = at in (0, len(table) - 1) and len(table) > 2
+        return "a total or summary" if is_end and _holds_the_sums(table, at, units) else None
+
+    return _less_clutter(table, units, suspects, kind_of)
