@@ -4,12 +4,12 @@ import os
 import platform
 import sys
 
-from benchmarks import dispatch, loop, scaling, stochastic
+from benchmarks import dispatch, large, loop, scaling, stochastic
 from sim.study.manifest import versions
 
 GROUPS = {
     "month": dispatch.month,
-    "grids": dispatch.large_grids,
+    "grids": large.large_grids,
     "loop": loop.against_numpy,
     "so": stochastic.clearing,
     "redispatch": stochastic.redispatch,
