@@ -287,6 +287,24 @@ def test_a_line_whose_angle_limits_differ_by_direction_is_named(read, angles):
     assert note_on(read(case(branch=[branch(angles=angles)])), "may pass").endswith(": line1-2.")
 
 
+@pytest.mark.parametrize(
+    ("matrices", "saving"),
+    [
+        ({"dcline": [dcline()]}, 50 * 20),
+        ({"dcline": [dcline(high="Inf")]}, 70 * 20),
+        ({"dcline": [dcline(2, 1)]}, 0),
+        ({"dcline": [dcline(2, 1, low=-40)]}, 40 * 20),
+        ({"dcline": [dcline(status=0)]}, 0),
+        ({"dcline": [dcline(loss1=0.1)]}, 45 * 30 - 50 * 10),
+        ({"dcline": [dcline(2, 1, low=-36, loss1=0.1)]}, 40 * 30 - 36 * 10),
+        ({"dcline": [dcline()], "dclinecost": [linear(4)]}, 50 * 16),
+        ({"dcline": [dcline()], "dclinecost": ["1 0 0 2 0 0 50 200"]}, 50 * 16),
+    ],
+)
+def test_a_dc_line_carries_power_as_matpower_defines_it(read, matrices, saving):
+    assert cost_of(read(case(**matrices))) == pytest.approx(TWO_BUS_COST - saving)
+
+
 def test_a_curved_cost_of_a_dc_line_is_named(read):
     market = read(case(dcline=[dcline()], dclinecost=["2 0 0 3 0.1 4 0"]))
     assert note_on(market, "mpc.dclinecost was left out").endswith(": dcline1-2.")

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from scenarios import Assumptions, InputError, load_market, market_tables, write_market
+from scenarios import Assumptions, InputError, build_market, load_market, market_tables, write_market
 from scenarios.market.build import fingerprint, first_days
 from scenarios.wind.errors import ErrorModel
 from sim import fit
 from tests.helpers.histories import planted
+from tests.helpers.pypsa_examples import day_cost
 
 PACKAGE = "dispatches_data.packages.rts_gmlc"
 
@@ -187,6 +188,16 @@ def test_a_series_that_looks_per_unit_is_noted(tmp_path):
 def test_a_broken_folder_is_refused_at_its_file_and_row(tmp_path, change, message):
     with pytest.raises(InputError, match=message):
         load_market(system(tmp_path, *change))
+
+
+def test_all_equipment_adds_the_battery_and_the_link():
+    market = first_days(load_market("rts-gmlc", Assumptions(all_equipment=True)), 1)
+    assert (market.storage.name, market.links.name) == (("313_STORAGE_1",), ("DC1",))
+    assert "--all-equipment" not in " ".join(market.notes)
+    certain = market_tables(market)
+    certain["series"]["renewables.sigma_mw"] *= 0
+    assert day_cost(build_market(**certain)) == pytest.approx(1_915_970.64, abs=0.01)
+    assert day_cost(market) == pytest.approx(1_968_424.84, abs=0.01)
 
 
 def test_a_storage_unit_needs_its_volume_only_with_all_equipment(tmp_path):

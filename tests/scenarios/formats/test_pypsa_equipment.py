@@ -1,0 +1,247 @@
+"""PyPSA's stores, links, ramps, weightings and capacities, in networks small enough to solve by hand."""
+
+import math
+from importlib.util import find_spec
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import sim
+from scenarios import InputError, with_settings
+from scenarios.market.build import fingerprint
+from tests.helpers.pypsa_examples import SOLVED, day_cost, generator, numbered, reader, snapshots
+
+
+@pytest.fixture
+def small(tmp_path):
+    return reader(tmp_path)
+
+
+def table(name, header, *rows):
+    return {name: "\n".join([f"name,{header}", *rows])}
+
+
+def demand(*loads_mw, step="h", weight=1, start="2030-01-01"):
+    times = pd.date_range(start, periods=len(loads_mw), freq=step)
+    rows = (f"{time},{weight},{weight}" for time in times)
+    return snapshots(*rows, columns="objective,stores") | {"loads-p_set": numbered("d", loads_mw)}
+
+
+def two_units(column="carrier", cheap="", dear=""):
+    """100 MW at 10 behind the line, and 100 MW at 50 beside the load."""
+    return table(
+        "generators", f"bus,p_nom,marginal_cost,{column}", f"g,a,100,10,{cheap}", f"h,b,100,50,{dear}"
+    )
+
+
+def battery(columns="carrier", cells=""):
+    return two_units() | table("storage_units", f"bus,p_nom,{columns}", f"s,b,30,{cells}")
+
+
+def tank(columns="carrier", cells=""):
+    return two_units() | table("stores", f"bus,e_nom,{columns}", f"s,b,30,{cells}")
+
+
+def cable(columns="carrier", cells="", ends="a,b"):
+    return (
+        two_units() | {"lines": "name"} | table("links", f"bus0,bus1,p_nom,{columns}", f"c,{ends},20,{cells}")
+    )
+
+
+def version(number):
+    return {"network": f"name,pypsa_version\nold,{number}"}
+
+
+PEAK, PEAK_FIRST, PEAK_COST = demand(50, 140), demand(140, 50), 500 + 1000 + 40 * 50
+COSTS = {
+    "a storage unit": (battery() | PEAK, PEAK_COST - 30 * 40),
+    "its losses": (battery("efficiency_store,efficiency_dispatch", "0.9,0.5") | PEAK, PEAK_COST + 300 - 675),
+    "it starts empty": (battery() | PEAK_FIRST, PEAK_COST),
+    "it is cyclic": (battery("cyclic_state_of_charge", "True") | PEAK_FIRST, PEAK_COST - 30 * 40),
+    "it may end empty": (battery("state_of_charge_initial", "20") | PEAK_FIRST, PEAK_COST - 20 * 50),
+    "a reservoir": (battery("efficiency_store,p_min_pu,inflow", "0,0,10") | PEAK, PEAK_COST - 20 * 50),
+    "it shares a name": (
+        two_units() | table("storage_units", "bus,p_nom", "g,b,30") | PEAK,
+        PEAK_COST - 1200,
+    ),
+    "a store": (tank("e_max_pu,standing_loss", "0.5,0.2") | PEAK, PEAK_COST + 150 - 12 * 50),
+    "an endless store": (two_units() | table("stores", "bus,e_nom", "s,b,inf") | PEAK, 1900),
+    "a stock of fuel": (tank("e_initial,marginal_cost", "30,4"), 30 * 4 + 20 * 10),
+    "a link": (cable(), 20 * 10 + 30 * 50),
+    "it runs one way": (cable(ends="b,a"), 50 * 50),
+    "it runs backwards": (cable("p_min_pu", "-0.5", "b,a"), 10 * 10 + 40 * 50),
+    "its loss and cost": (cable("efficiency,marginal_cost", "0.5,1"), 20 * 11 + 40 * 50),
+    "both backwards": (cable("p_min_pu,efficiency,marginal_cost", "-1,0.5,1", "b,a"), 100 - 20 + 30 * 50),
+    "a heat pump": (cable("efficiency", "2"), 20 * 10 + 10 * 50),
+    "a ramp": (two_units("ramp_limit_up", "0.2") | demand(20, 90), 200 + 400 + 50 * 50),
+    "a ramp down": (two_units("ramp_limit_down", "0.2") | demand(90, 20), 200 + 400 + 50 * 50),
+    "a ramp is by snapshot": (two_units("ramp_limit_up", "0.2") | demand(20, 90, step="3h", weight=3), 9300),
+    "two ramps in an hour": (
+        two_units("ramp_limit_up", "0.1") | demand(20, 20, 90, 90, step="30min", weight=0.5),
+        200 + 400 + 50 * 50,
+    ),
+    "undated weights": (two_units() | PEAK | snapshots("base,20", "peak,4"), 20 * 500 + 4 * 3000),
+    "steps of weight 1": (demand(10, 20, step="3h"), 300),
+    "a weight of 0": (demand(10, 20) | snapshots("t1,0", "t2,2"), 400),
+    "one heavy snapshot": (snapshots("now,3"), 1500),
+    "half hours": (demand(10, 30, 50, 70, step="30min", weight=0.5), 800),
+    "rounded weights": (demand(*[40, 60] * 6, step="5min", weight=0.08333), 500),
+    "broken weights": (demand(10, 20) | snapshots("t1,1.5", "t2,2.5"), 150 + 500),
+    "a consumer may be off": (
+        table(
+            "generators",
+            "bus,p_nom,marginal_cost,p_min_pu,p_max_pu,committable",
+            "g,a,100,30,0,1,False",
+            "flex,a,20,12,-1,-0.5,True",
+        ),
+        1500,
+    ),
+    "an infinite unit": (table("generators", "bus,p_nom,marginal_cost", "g,a,40,10", "h,a,inf,3000"), 30_400),
+    "it feeds a poor link": (
+        {"lines": "name"}
+        | table("generators", "bus,p_nom,marginal_cost", "g,a,inf,10")
+        | table("links", "bus0,bus1,p_nom,efficiency", "c,a,b,inf,0.1"),
+        5000,
+    ),
+    "a noisy optimum": (two_units("p_nom_extendable,p_nom_opt", "True,-2e-10", "True,80"), 2500),
+    "a noisy series": (two_units("p_max_pu", "-1e-12"), 2500),
+    "nothing was built": (two_units("p_nom_extendable", "True") | SOLVED, 2500),
+    "a set point": (two_units("p_set", "", "30") | version("1.0.0"), 200 + 1500),
+    "an old static one": (two_units("p_set", "0", "30") | version("0.35.2"), 500),
+    "an old series of them": (two_units() | version("0.35.2") | {"generators-p_set": ",h\n0,30"}, 1700),
+    "an angle limit": (
+        two_units() | table("lines", "bus0,bus1,x,s_nom,v_ang_max", f"ab,a,b,0.01,100,{math.degrees(0.2)}"),
+        20 * 10 + 30 * 50,
+    ),
+    "an old angle limit": (
+        two_units() | table("lines", "bus0,bus1,x,s_nom,v_ang_max", "ab,a,b,0.01,100,1") | version("1.3.0"),
+        500,
+    ),
+    "no circuits": (
+        two_units()
+        | table(
+            "lines", "bus0,bus1,s_nom,type,length,num_parallel", "ab,a,b,99,Al/St 240/40 4-bundle 380.0,9,0"
+        ),
+        2500,
+    ),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", COSTS)
+def test_the_cost_is_that_of_pypsas_program(small, name):
+    files, cost = COSTS[name]
+    assert day_cost(small(files)) == pytest.approx(cost, rel=1e-4 if name == "rounded weights" else 1e-9)
+
+
+@pytest.mark.parametrize(("number", "shift_deg"), [("0.35.2", 0), ("1.2.4", 0), ("1.3.0", 5), ("", 5)])
+def test_a_phase_shift_binds_from_the_version_whose_optimisation_heeds_it(small, number, shift_deg):
+    market = small(table("transformers", "bus0,bus1,x,s_nom,phase_shift", "t,a,b,0.1,50,5") | version(number))
+    assert market.lines.shift_deg.max() == shift_deg
+    assert any("phase_shift was left out" in note for note in market.notes) == (not shift_deg)
+
+
+def test_capacities_are_as_optimised_or_as_built(small):
+    files = two_units("p_nom_extendable,p_nom_opt", "True,20")
+    assert day_cost(small(files, capacities="optimised")) == pytest.approx(200 + 1500)
+    assert day_cost(small(files, capacities="existing")) == pytest.approx(500)
+    assert day_cost(small(generator("p_nom_extendable", "True"), capacities="existing")) == pytest.approx(500)
+    with pytest.raises(InputError, match="existing or optimised"):
+        small(files, capacities="planned")
+
+
+def test_the_remedy_for_a_line_of_no_rating_works(small):
+    def line(rating):
+        return small(two_units() | table("lines", "bus0,bus1,x,s_nom", f"ab,a,b,1,{rating}"))
+
+    notes = " ".join(line("").notes)
+    assert "s_nom = inf" in notes and "empty cell" not in notes
+    assert (day_cost(line("")), day_cost(line("inf"))) == pytest.approx((2500, 500))
+
+
+@pytest.mark.parametrize(
+    ("files", "lengths", "note"),
+    [
+        (battery() | demand(*range(36)), [36], "cleared as one day"),
+        (battery() | demand(*range(24), start="2030-01-01 06:00"), [24], "cleared as one day"),
+        (two_units("ramp_limit_up", "0.2") | demand(*range(12), step="3h", weight=3), [36], "as one day"),
+        (battery() | demand(*range(192)), [24] * 8, "cut into days of 24 hours"),
+        (cable() | demand(*range(48)), [24, 24], "48 hours make 2 days"),
+        (
+            battery() | PEAK | snapshots("t1,3,1", "t2,3,1", columns="objective,stores"),
+            [2] * 3,
+            "3 times over",
+        ),
+        (battery() | PEAK | snapshots("t1,1.5,1", "t2,1.5,1", columns="objective,stores"), [2], "1.5 times"),
+        (
+            battery() | PEAK | snapshots("t1,1,1", "t2,2,1", columns="objective,stores"),
+            [3],
+            "stores weighting",
+        ),
+        (demand(1, 2, 3, step="30min", weight=0.5), [2], "fill 50% of the last hour"),
+    ],
+)
+def test_coupled_hours_stay_in_one_day_or_a_note_says_how_they_were_cut(small, files, lengths, note):
+    market = small(files)
+    assert list(map(len, market.day_hours)) == lengths
+    assert note in " ".join(market.notes)
+
+
+def test_an_initial_level_is_spent_once_however_the_days_are_cut(small):
+    market = small(tank("e_initial", "30") | demand(50, 51, 52, 53))
+    for hours in (4, 2, 1):
+        result = sim.run(with_settings(market, hours=hours), days=4 // hours, draws=2)
+        assert result.hours["expected_cost"].sum() == pytest.approx((206 - 30) * 10)
+
+
+@pytest.mark.parametrize(
+    ("files", "note"),
+    [
+        (battery() | {"storage_units-state_of_charge_set": ",s\n0,5"}, "state_of_charge_set was left out"),
+        (battery() | PEAK | {"storage_units-efficiency_store": ",s\n0,1\n1,0.5"}, "its mean was taken: s"),
+        (battery("state_of_charge_initial", "99"), "brought between 0 and the store's capacity: s"),
+        (tank("e_min_pu", "0.2"), "e_min_pu was left out"),
+        (cable("p_min_pu", "0.2"), "must carry was left out: c"),
+        (cable("bus2", "b") | table("lines", "bus0,bus1,x,s_nom", "ab,a,b,1,9"), "with a third port"),
+        (two_units("ramp_limit_up,marginal_cost_quadratic", "0.2,1", ",") | PEAK, "cut into blocks"),
+    ],
+)
+def test_what_cannot_be_modelled_is_named(small, files, note):
+    assert note in " ".join(small(files).notes)
+
+
+EVERY_KIND = {
+    "lines": {"name": "ab", "bus0": "a", "bus1": "b", "x": 0.1, "s_nom": 100},
+    "transformers": {"name": "t", "bus0": "a", "bus1": "b", "x": 0.1, "s_nom": 100},
+    "generators": {"name": "g", "bus": "a", "p_nom": 100},
+    "loads": {"name": "d", "bus": "b", "p_set": 50},
+    "storage_units": {"name": "s", "bus": "a", "p_nom": 10},
+    "stores": {"name": "e", "bus": "a", "e_nom": 10},
+    "links": {"name": "c", "bus0": "a", "bus1": "b", "p_nom": 10},
+}
+# These count only beside another attribute: a type, a bus that is not AC, or an upper end.
+DEPENDENT = {"length", "num_parallel", "tap_position", "r", "phase_shift_min"}
+
+
+@pytest.mark.parametrize("kind", EVERY_KIND)
+def test_every_number_that_pypsa_defines_is_read_refused_or_named(small, kind):
+    def outcome(**cells):
+        row = EVERY_KIND[kind] | cells
+        files = {kind: f"{','.join(row)}\n{','.join(map(str, row.values()))}"}
+        try:
+            market = small(files | snapshots("t1,1", "t2,1"))
+        except InputError as error:
+            return error.cause
+        return fingerprint(market), market.notes
+
+    folder = Path(find_spec("pypsa").origin).parent / "data" / "component_attrs"
+    attributes = pd.read_csv(folder / f"{kind}.csv", index_col=0)
+    inputs = attributes[attributes["status"].str.startswith("Input") & (attributes["type"] != "string")]
+    plain = outcome()
+    assert isinstance(plain, tuple)
+    odd = {
+        name: str(row["default"] != "True") if row["type"] == "boolean" else 0.37
+        for name, row in inputs.iterrows()
+    }
+    assert {name for name, value in odd.items() if outcome(**{name: value}) == plain} <= DEPENDENT
