@@ -18,6 +18,7 @@ from scenarios.market.hourly import HOUR, TIME
 from scenarios.market.model import Day, Market
 from scenarios.names import first_repeat, fold, locate, natural_order, quoted, suggestion
 from scenarios.tables.cells import RawTable, frame_table
+from scenarios.tables.clutter import check_cells
 from scenarios.tables.files import read_table
 from scenarios.tables.frames import Origin, first_true, frozen, text_cells
 from scenarios.tables.to_frames import data_headers
@@ -129,6 +130,7 @@ def read_scenario_table(source: str | Path | pd.DataFrame, market: Market) -> Sc
     column = next((name for name in (HOUR_OF_DAY, TIME) if name in headers), None)
     clock = _Clock(column, time_zone(market.settings.timezone))
     names, scenario_of_row = _scenario_names(table, headers[SCENARIO])
+    check_cells(table, {headers[farm]: "MW" for farm in farms})
     columns_mw = [_wind_mw(table, headers[farm], farm) for farm in farms]
     refuse_totals([names[position] for position in scenario_of_row], columns_mw, table.origin)
     periods, period_of_row = np.unique(_periods(table, headers, market), return_inverse=True)

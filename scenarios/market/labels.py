@@ -18,19 +18,23 @@ from scenarios.names import (
     tidy,
 )
 from scenarios.tables.frames import Origin, as_text
-from scenarios.tables.units import is_unit, refuse_other_scale
+from scenarios.tables.units import is_unit, refuse_mixed_currencies, refuse_other_scale
 
 Labels = Mapping[str, Mapping[str, str]]  # by column, then by the row's name; an empty cell is left out
 # What other tools call the optional columns, whose defaults would otherwise apply unnoticed.
 _OTHER_NAMES = {
     "limit_mw": ("rating", "rate", "rate_a", "ratea", "s_nom", "capacity", "max_flow", "fmax", "ntc"),
     "min_mw": ("pmin", "minimum", "minimum_output", "min_output", "min_power", "min_load"),
-    "capacity_mw": ("pmax", "p_max", "p_nom", "installed", "nameplate"),
+    "capacity_mw": ("pmax", "p_max", "p_nom", "installed", "nameplate", "cap", "max"),
     "curtailment_cost": ("voll", "value_of_lost_load"),
     "cost": ("price", "offer", "bid", "mc"),
     "up_mw": ("reserve", "reserves"),
     "standing_loss": ("self_discharge",),
+    "start_mwh": ("initial", "initial_level", "initial_soc", "soc_initial", "e_initial"),
+    "efficiency": ("eff", "loss", "losses"),
+    "charge_efficiency": ("eff", "eta", "rte"),
 }
+_TELLING_WORDS = {"curtailment", "efficiency", "ramp"}
 # Words that make another quantity of a column's name: min_up_time is not min_mw.
 _OTHER_QUANTITY = {"time", "hours", "factor", "year", "id", "code", "centre", "center", "startup", "capital"}
 
@@ -39,7 +43,7 @@ def _words(header: str) -> list[str]:
     """A header's words, without a unit in brackets or at its end."""
     bare = re.sub(r"[(\[].*", "", fold(header)) or fold(header)
     words = re.findall(r"[^\W_]+", bare)
-    while len(words) > 1 and (is_unit(words[-1]) or words[-1] in ("in", "per")):
+    while len(words) > 1 and words[-1] != "min" and (is_unit(words[-1]) or words[-1] in ("in", "per")):
         words.pop()
     return words
 
@@ -58,11 +62,18 @@ def _column_meant(
         return near
     if near := misspelling_of(stem, stems):
         return stems[near]
+    if len(stem) > 3 and (near := next((name for name in absent if name.startswith(stem)), None)):
+        return near
     if _OTHER_QUANTITY.intersection(words) or not _holds_numbers(cells):
         return None
     for name in absent:
         own = set(_words(name))
-        if own <= set(words) or own >= set(words) or stem in _OTHER_NAMES.get(name, ()):
+        if (
+            own <= set(words)
+            or own >= set(words)
+            or _TELLING_WORDS & own & set(words)
+            or stem in _OTHER_NAMES.get(name, ())
+        ):
             return name
     return None
 
@@ -81,7 +92,10 @@ def check_label(
         )
         remedy = f"{mend}; to keep it as a label, give it a name less like that"
         raise origin.error(f"there is no column called {quoted(header)}", remedy)
-    if all(is_unit(cell) for cell in cells if cell):
+    if not any(cells):
+        refuse_other_scale(header, origin)  # a note in the header's row
+    elif all(is_unit(cell) for cell in cells if cell):
+        refuse_mixed_currencies(cells, origin)
         for position, cell in enumerate(cells):
             refuse_other_scale(cell, origin, position)
 

@@ -14,7 +14,7 @@ from scenarios.names import fold, listed, quoted
 from scenarios.problems import InputError
 from scenarios.tables.cells import ErrorCell, RawTable, ShownAs
 from scenarios.tables.totals import Likeness, is_statistic, is_sum, likeness, mentions_total
-from scenarios.tables.units import currency_of, is_spelling_of, is_unit, refuse_other_scale
+from scenarios.tables.units import is_spelling_of, is_unit, refuse_mixed_currencies, refuse_other_scale
 
 Units = Mapping[str, str]  # by header, of the columns of numbers
 _ROWS_WITH_UNITS = 3
@@ -38,7 +38,9 @@ def _refuse_unit(table: RawTable, header: str, stated: str, unit: str, position:
 
 
 def check_cells(table: RawTable, units: Units) -> None:
-    """Refuse a workbook's error values, and numbers that it shows in another unit than they are read in."""
+    """Refuse a workbook's error values, and numbers that a format or a title gives in another unit."""
+    for text in table.asides if units else ():
+        refuse_other_scale(text, table.origin)
     for header, cells in zip(table.columns, table.cells, strict=True):
         if table.delimiter is not None or not {ErrorCell, ShownAs, *_TIMES}.intersection(map(type, cells)):
             continue
@@ -82,9 +84,7 @@ def _states_units(table: RawTable, position: int, units: Units) -> bool:
     for header, text in stated.items():
         if not is_spelling_of(text, units[header]):
             raise _refuse_unit(table, header, text, units[header], position)
-    if len(currencies := sorted(set(map(currency_of, stated.values())) - {""})) > 1:
-        cause = f"the row states several currencies ({listed(currencies).upper()})"
-        raise table.origin.error(cause, "Convert the costs to one, and correct the row", position)
+    refuse_mixed_currencies(stated.values(), table.origin, position)
     return True
 
 
@@ -103,8 +103,6 @@ def _less_clutter(
         elif kind := kind_of(at):
             refuse_other_scale(" ".join(filter(None, cells)), table.origin, at)
             dropped[at] = kind
-    for text in table.asides:
-        refuse_other_scale(text, table.origin)
     return _less_rows(table, dropped)
 
 

@@ -4,8 +4,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 
-from scenarios.names import fold, quoted
+from scenarios.names import fold, listed, quoted
 from scenarios.tables.frames import Origin
 
 _CURRENCY = (
@@ -28,8 +29,7 @@ _OTHER_UNITS = (
     r"wh?|watts?|[km]?var?|k?a|kv|ohms?|ω|%|percent|pct|rad|radians?|ct|cents?|k€|[km]eur|[km]usd|min|h"
 )
 _ANY_UNIT = re.compile("|".join([*_SPELLINGS.values(), _OTHER_SCALE, _OTHER_UNITS]))
-# A unit after a number, as in "plants over 500 kW", says nothing about the table.
-_STATED_SCALE = re.compile(rf"(?<![\w/])(?<!\d )(?:{_OTHER_SCALE})(?!\w)|/(?:{_OTHER_SCALE})(?!\w)")
+_SCALE_WORD = re.compile(rf"(?<![^\W_])(?:{_OTHER_SCALE})(?!\w)", re.IGNORECASE)
 _NO_UNIT = re.compile(r"[-\u2013\u2014]*|n/?a|none")
 
 
@@ -49,15 +49,30 @@ def is_spelling_of(text: str, unit: str) -> bool:
     return bool(_NO_UNIT.fullmatch(bare) or re.fullmatch(_SPELLINGS[unit], bare))
 
 
-def currency_of(text: str) -> str:
+def _currency_of(text: str) -> str:
     found = re.match(_CURRENCY + r"(?=/|per|$)", _bare(text))
     codes = {"€": "eur", "euro": "eur", "euros": "eur", "£": "gbp", "$": "usd", "us$": "usd"}
     return codes.get(found[0], found[0]) if found else ""
 
 
+def refuse_mixed_currencies(units: Iterable[str], origin: Origin, position: int | None = None) -> None:
+    if len(currencies := sorted(set(map(_currency_of, set(units))) - {""})) > 1:
+        cause = f"the table states several currencies ({listed(currencies).upper()})"
+        raise origin.error(cause, "Convert its costs to one, and state that one", position)
+
+
+def _states_scale(text: str, word: re.Match[str]) -> bool:
+    """Not so in "plants over 500 kW" or "converted from kW", nor in a name or a German week, as in "KW 43"."""
+    before, after = text[: word.start()].lower(), text[word.end() :]
+    if re.search(r"(?:\d|\bfrom)\s?$", before):
+        return False
+    is_initials = word[0].isupper() and re.match(r" [\dA-Z]", after)
+    return not is_initials or before.endswith("in ")
+
+
 def refuse_other_scale(text: str, origin: Origin, position: int | None = None) -> None:
     """Refuse a title, note or label that says that the table is in kW or GW."""
-    if _STATED_SCALE.search(fold(text)):
+    if any(_states_scale(text, word) for word in _SCALE_WORD.finditer(text)):
         raise origin.error(
             f"{quoted(text)} states another unit than MW and MWh, in which every number is read",
             "Convert the numbers if they need it, and then correct or remove that text",

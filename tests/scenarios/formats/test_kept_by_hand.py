@@ -7,6 +7,7 @@ import pytest
 import sim
 from scenarios import InputError, build_market, load_market, market_tables, with_settings, write_market
 from scenarios.formats.load import replace_market
+from scenarios.formats.scenario_table import read_scenario_table
 from scenarios.market.build import fingerprint
 from sim.study.store import stored_study
 
@@ -125,6 +126,8 @@ def test_totals_and_notes_in_a_series(read, loads, series):
         ("generators.csv", GENERATORS + "All figures in kW"),
         ("loads.csv", "name,bus,demand_mw,unit\nCity,South,100,MW\nTown,North,80000,kW"),
         ("loads.csv", "name,bus,demand_mw,,\nCity,South,100,,in GW"),
+        ("loads.csv", "name,bus,demand_mw,,all in kW\nCity,South,100,,"),
+        ("generators.csv", "name,bus,capacity_mw,cost,paid\nG1,North,900,20,EUR\nG2,South,5,30,DKK"),
         ("lines.csv", LINES.replace("City", ",,,Ohm\nCity")),
         (DEMAND, SERIES.replace("Town\n", "Town\n,MW,kW\n")),
         (DEMAND, "Demand [kW]\n" + SERIES),
@@ -135,8 +138,11 @@ def test_another_unit_is_never_read_as_ours(read, name, text):
         read({name: text})
 
 
-def test_a_size_in_a_title_is_no_unit_of_the_table(read):
-    assert fingerprint(read(generators="Plants over 500 kW\n" + GENERATORS)) == fingerprint(read())
+@pytest.mark.parametrize(
+    "title", ["Plants over 500 kW", "Kraftwerke KW 43", "GW Energy", "Converted from kW"]
+)
+def test_a_title_may_mention_kw_without_being_in_it(read, title):
+    assert fingerprint(read(generators=f"{title}\n{GENERATORS}")) == fingerprint(read())
 
 
 def test_a_cell_split_by_its_separator_is_no_side_note(read):
@@ -225,6 +231,8 @@ def test_own_columns_are_kept_as_labels(read, tmp_path):
         ("generators", "ramp", "ramp_up_mw"),
         ("generators", "onwer", "owner"),
         ("generators", "cost_eur_per_mwh", "cost"),
+        ("generators", "P min (MW)", "min_mw"),
+        ("generators", "ramp_rate", "ramp_up_mw"),
         ("lines", "limit", "limit_mw"),
         ("lines", "rating_mva", "limit_mw"),
         ("loads", "VOLL", "curtailment_cost"),
@@ -270,3 +278,10 @@ def test_what_an_import_assumed_survives_without_piling_up(read, tmp_path):
     replace_market(with_settings(market, epsilon=0.1), tmp_path / "three")
     sim.run(tmp_path / "three", draws=2, out=tmp_path / "run")
     assert load_market(tmp_path / "run" / "market").notes == market.notes
+
+
+def test_a_table_of_scenarios_is_held_to_mw_too(read, tmp_path):
+    market = read(renewables="name,bus,forecast_mw,sigma_mw\nW,North,50,1")
+    (tmp_path / "wind.csv").write_text("Wind in GW\nscenario,W\n1,0.04\n2,0.06\n")
+    with pytest.raises(InputError, match="Convert"):
+        read_scenario_table(tmp_path / "wind.csv", market)
