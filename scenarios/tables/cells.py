@@ -93,6 +93,10 @@ class RawTable:
             cell_text(cells[position].as_py() if self.delimiter else cells[position]) for cells in columns
         ]
 
+    def rows_matching(self, position: int, pattern: str) -> list[int]:
+        """The positions of the rows whose text in one column holds a pattern."""
+        return pc.indices_nonzero(pc.match_substring_regex(self._strings(position), pattern)).to_pylist()
+
     def find(self, name: str) -> str | None:
         """The header that is this name, letter case and stray spaces aside."""
         if name in self._positions:

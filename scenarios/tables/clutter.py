@@ -7,8 +7,6 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import date, datetime, time, timedelta
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from scenarios.names import fold, listed, quoted
 from scenarios.problems import InputError
@@ -79,7 +77,8 @@ def _states_units(table: RawTable, position: int, units: Units) -> bool:
     stated = {
         header: text for header, text in cells if header in units and text and fold(text) != fold(header)
     }
-    if not any(map(is_unit, stated.values())) or any(map(_NUMBER.fullmatch, stated.values())):
+    is_ruled = not any(re.search(r"\w", text) for text in table.row(position))  # dashes, for no unit
+    if not (is_ruled or any(map(is_unit, stated.values()))) or any(map(_NUMBER.fullmatch, stated.values())):
         return False
     for header, text in stated.items():
         if not is_spelling_of(text, units[header]):
@@ -168,12 +167,14 @@ def _holds_the_sums(table: RawTable, position: int, units: Units) -> bool:
 def tidy_series(table: RawTable, units: Units) -> RawTable:
     """A table with a row for each time. The columns that have no `units` tell the time."""
     clock = [at for at, header in enumerate(table.columns) if header not in units][:2]
-    stamps = list(zip(*(table.part(columns=[at]).text(table.columns[at]) for at in clock), strict=True))
-    joined = pa.array(list(map(" ".join, stamps)) if units else [], pa.string())
     # Most times have no word in them, so few rows need a closer look.
-    suspects = set(pc.indices_nonzero(pc.match_substring_regex(joined, r"\pL\pL|^\D*$|^ ")).to_pylist())
-    suspects -= {
-        at for at in suspects if _TIME_LIKE.match(stamps[at][0]) and not mentions_total(" ".join(stamps[at]))
+    worded = {row for at in clock if units and len(table) for row in table.rows_matching(at, r"\pL\pL|^\D*$")}
+    clocks = table.part(columns=clock)
+    stamps = {at: clocks.row(at) for at in worded}
+    suspects = {
+        at
+        for at, stamp in stamps.items()
+        if not _TIME_LIKE.match(stamp[0]) or mentions_total(" ".join(stamp))
     }
 
     def kind_of(at: int) -> str | None:

@@ -40,6 +40,7 @@ _OTHER = {
 _EAST_ASIAN = ("cp932", "gb18030", "cp949", "big5")
 _PUNCTUATION = "\u00a0€£°§²«»„“”‘’–—…№·×±®©™µ´•¡"
 _ABBREVIATIONS = ("Nº", "nº", "º", "ª", "m³", "Nm³", "½", "¼")
+_UNLIKE_GREEK = re.compile(r"ς.|σ$|^[Α-Ω]?[α-ω]{4,}$")  # a misplaced sigma, or a long word with no accent
 _LEAST_COMMON_SHARE = 0.45
 
 
@@ -62,6 +63,7 @@ def _is_latin(word: str, languages: tuple[str, ...]) -> bool:
 def _common_share(words: list[str], letters: str, common: str) -> float:
     """The share of common letters, or 0 if the words are not of this alphabet."""
     fitting = [word for word in words if set(word.lower()) <= set(letters) and _has_regular_case(word)]
+    fitting = [word for word in fitting if not _UNLIKE_GREEK.search(word)]
     text = "".join(fitting).lower()
     if len(fitting) < 0.9 * len(words) or not text:
         return 0.0
@@ -85,11 +87,15 @@ def code_page(data: bytes) -> str:
     if fits[WESTERN] >= 0.9:
         return WESTERN
     shares = {page: _common_share(_words(sample, page), *alphabet) for page, alphabet in _OTHER.items()}
-    if shares[other := max(shares, key=shares.__getitem__)] >= _LEAST_COMMON_SHARE:
+    other = max(shares, key=shares.__getitem__)
+    is_paired = re.search(
+        rb"[\x80-\xff][\xb1\xb7][\x80-\xff]", sample
+    )  # ± or · inside a word: half an Asian sign
+    if shares[other] >= _LEAST_COMMON_SHARE and not is_paired:
         return other
     if fits[latin] >= 0.9:
         return latin
-    if not re.search(r"[^\x00-\x7f]{4}|\ufffd", sample.decode(WESTERN, errors="replace")):
+    if not re.search(r"[^\x00-\x7f]{4}|\ufffd|[a-z][³¹¿£][a-z]", sample.decode(WESTERN, errors="replace")):
         return latin if fits[latin] > 0.5 else other if shares[other] else WESTERN
     from charset_normalizer import from_bytes
 

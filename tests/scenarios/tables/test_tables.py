@@ -101,6 +101,8 @@ def test_every_style_reads_like_the_clean_file(read, style, expect):
         ("cp850", ["München", "Köln"]),
         ("mac_roman", ["Café", "Zürich", "Genève"]),
         ("cp1252", ["Logroño", "Nº 2"]),
+        ("cp1251", ["Козлодуй"]),
+        ("big5", ["風力發電", "台灣電力"]),
         ("cp949", ["서울발전소", "제주풍력"]),
         ("cp932", ["東京発電所", "ウィンドファーム"]),
         ("gbk", ["北京电厂", "上海风电场", "大连"]),
