@@ -1,8 +1,6 @@
-"""The order in which participants and owners stand in every array of money."""
+"""The order in which participants, owners and groups stand in every array of money."""
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,21 +8,19 @@ from scipy import sparse
 from scenarios.arrays import Ints
 from scenarios.market.model import Market
 from scenarios.market.schema import ADMINISTRATOR
+from settlement.groups import group_members, participant_tables
 
 ADMINISTRATOR_ACCOUNT = 0
 
 
 class Accounts:
-    """The administrator, then generators, farms, loads, stores and links. Statistics add the owners after them."""
+    """The administrator, then generators, farms, loads, stores and links.
 
-    def __init__(self, market: Market) -> None:
-        tables: dict[str, Any] = {
-            "generator": market.generators,
-            "renewable": market.renewables,
-            "load": market.loads,
-            "storage": market.storage,
-            "link": market.links,
-        }
+    Statistics add the owners after them, and then the groups of the column `by`.
+    """
+
+    def __init__(self, market: Market, by: str | None = None) -> None:
+        tables = participant_tables(market)
         self.names = (ADMINISTRATOR, *(name for table in tables.values() for name in table.name))
         self.kinds = (ADMINISTRATOR, *(kind for kind, table in tables.items() for _ in table.name))
         ends = np.cumsum([1, *map(len, tables.values())])
@@ -34,19 +30,33 @@ class Accounts:
 
         self.owner_of = ("", *(owner for table in tables.values() for owner in table.owner))
         self.owners = tuple(dict.fromkeys(filter(None, self.owner_of)))
-        row_of_owner = {owner: len(self) + row for row, owner in enumerate(self.owners)}
-        owned = [account for account, owner in enumerate(self.owner_of) if owner]
-        rows = [*range(len(self)), *(row_of_owner[self.owner_of[account]] for account in owned)]
-        # Repeats each participant's row, then sums each owner's.
+        members = {} if by is None else group_members(market, by)
+        group_of = {name: group for group, names in members.items() for name in names}
+        self.groups, self.group_of = tuple(members), tuple(group_of.get(name, "") for name in self.names)
+        self.first_group_row = len(self) + len(self.owners)
+        # Repeats each participant's row, then sums each owner's and each group's.
         self.with_owners = sparse.csc_array(
-            (np.ones(len(rows), np.int64), (rows, [*range(len(self)), *owned]))
+            sparse.vstack(
+                [
+                    _summing(self.names, self.names),
+                    _summing(self.owners, self.owner_of),
+                    _summing(self.groups, self.group_of),
+                ]
+            )
         )
 
     def __len__(self) -> int:
         return len(self.names)
 
     def affected_by(self, participants: Ints) -> tuple[Ints, sparse.csr_array]:
-        """The rows of these participants and their owners, and the matrix that sums the one into the other."""
+        """The rows of these participants, their owners and their groups, and the matrix that sums into them."""
         summing = self.with_owners[:, participants]
         rows = np.unique(summing.indices).astype(np.int64)
         return rows, summing.tocsr()[rows]
+
+
+def _summing(holders: tuple[str, ...], holder_of: tuple[str, ...]) -> sparse.coo_array:
+    row_of = {holder: row for row, holder in enumerate(holders)}
+    held = np.flatnonzero([bool(holder) for holder in holder_of])
+    rows = np.array([row_of[holder_of[account]] for account in held], np.int64)
+    return sparse.coo_array((np.ones(len(held), np.int64), (rows, held)), (len(holders), len(holder_of)))

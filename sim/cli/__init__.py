@@ -15,7 +15,7 @@ from sim.cli import commands, fit
 from sim.report.streams import with_guarded_streams
 
 app = typer.Typer(
-    help="With this much wind uncertainty: who gets paid what, at what risk, and does the operator stay solvent?",
+    help="With this much wind uncertainty: who gets paid what, at what risk, and does the administrator stay solvent?",
     epilog="Exit status: 0 done, 1 a check failed, 2 bad input or unwritable output, 3 infeasible.",
     no_args_is_help=True,
     add_completion=False,
@@ -24,7 +24,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for command in (*commands.ALL, fit.fit):
-    app.command()(command)
+    # A value to sweep that starts with a minus is no option.
+    app.command(context_settings={"ignore_unknown_options": command is commands.sweep})(command)
 
 
 def _print_version(wanted: bool) -> None:

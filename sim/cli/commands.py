@@ -6,10 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, BadParameter, Exit, Option
 
 import sim
 from sim.cli.options import (
+    By,
     Json,
     Out,
     SchemeName,
@@ -35,6 +36,7 @@ def run(
     *,
     options: Any,
     scenarios: Any,
+    by: By = None,
     out: Out = None,
     overrides: Any,
     market: Any,
@@ -42,7 +44,9 @@ def run(
 ) -> None:
     """Clear, simulate, settle and validate: the main job."""
     with _resumable(out):
-        _finish(sim.run(market, scheme=scheme, out=out, **options, **scenarios, **overrides), as_json)
+        _finish(
+            sim.run(scheme=scheme, by=by, out=out, **market, **options, **scenarios, **overrides), as_json
+        )
 
 
 @_simulating
@@ -56,6 +60,7 @@ def compare(
     *,
     options: Any,
     scenarios: Any,
+    by: By = None,
     out: Out = None,
     overrides: Any,
     market: Any,
@@ -63,7 +68,7 @@ def compare(
 ) -> None:
     """Settle two or more market designs on the same wind."""
     with _resumable(out):
-        result = sim.compare(market, schemes=schemes, out=out, **options, **scenarios, **overrides)
+        result = sim.compare(schemes=schemes, by=by, out=out, **market, **options, **scenarios, **overrides)
         _finish(result, as_json)
     if any(run.valid is False for run in result.runs.values()):
         raise Exit(1)
@@ -81,15 +86,15 @@ def clear(
     market: Any,
     as_json: Json = False,
 ) -> None:
-    """Clear the day-ahead stage alone: dispatch, prices and analytic profits."""
+    """Clear the day-ahead stage alone: dispatch, prices and predicted profits."""
     _finish(
         sim.clear(
-            market,
             hour=hour,
             ranges=ranges,
             scheme=scheme,
             seed=seed,
             progress=True,
+            **market,
             **scenarios,
             **overrides,
         ),
@@ -97,11 +102,18 @@ def clear(
     )
 
 
+def _value(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise BadParameter(f"{text!r} is neither a number nor an option of sweep.") from None
+
+
 @_simulating
 def sweep(
     market: Any,
     parameter: Annotated[str, Argument(metavar="PARAMETER", help="epsilon, sigma-scale or reserve-scale.")],
-    values: Annotated[list[float], Argument(metavar="VALUE...", help="The values to try.")],
+    values: Annotated[list[float], Argument(metavar="VALUE...", parser=_value, help="The values to try.")],
     scheme: SchemeName = DEFAULT,
     *,
     options: Any,
@@ -110,7 +122,9 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Vary epsilon, sigma or the reserves, and tabulate cost, prices, profits and risks."""
-    result = sim.sweep(market, parameter, values, scheme=scheme, **options, **scenarios, **overrides)
+    result = sim.sweep(
+        parameter=parameter, values=values, scheme=scheme, **market, **options, **scenarios, **overrides
+    )
     _finish(result, as_json)
     if not result.summary["valid"].all():
         raise Exit(1)
@@ -134,7 +148,7 @@ def convert(
     """Write any market as a folder or a workbook to edit."""
     from sim.report.terminal import print_notes
 
-    written = sim.convert(market, path, **overrides)
+    written = sim.convert(path=path, **market, **overrides)
     print_notes(written.notes)
     _say_written(path, as_json, market=written.settings.name, notes=written.notes)
 

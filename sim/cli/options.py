@@ -15,6 +15,13 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object, unrounded."
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="Keep the tables and a report here. The same command resumes.")
 ]
+By = Annotated[
+    str | None,
+    Option(
+        metavar="COLUMN",
+        help="Also sum profits by a column of your own, such as fuel, or by kind, owner or bus.",
+    ),
+]
 _IMPORTS = "For MATPOWER and PyPSA: "
 
 
@@ -69,13 +76,8 @@ def market_source(
     all_equipment: Annotated[
         bool, Option("--all-equipment", help="For RTS-GMLC: add the battery and the DC link.")
     ] = False,
-) -> Any:
-    from scenarios import Assumptions, load_market
-
-    assumptions = Assumptions(
-        sigma_share, reserve_share, reserve_premium, curtailment_cost, cost_blocks, capacities, all_equipment
-    )
-    return load_market(market, assumptions)
+) -> dict[str, Any]:
+    return locals()
 
 
 def market_overrides(

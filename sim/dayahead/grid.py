@@ -20,5 +20,5 @@ class Grid:
     choices: SolverChoices
 
     @classmethod
-    def of(cls, market: Market) -> Grid:
-        return cls(market, Network(market), ErrorModel(market), Accounts(market), SolverChoices())
+    def of(cls, market: Market, by: str | None = None) -> Grid:
+        return cls(market, Network(market), ErrorModel(market), Accounts(market, by), SolverChoices())

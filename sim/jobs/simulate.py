@@ -13,6 +13,7 @@ from scenarios.paths import user_path
 from sim.jobs.overrides import MarketSource, Overrides, ScenarioSource, market_with, scenarios_for
 from sim.results.comparison import Comparison
 from sim.results.folder import save_result
+from sim.results.made_by import made_by
 from sim.results.run import Run
 from sim.results.tabulate import tabulate
 from sim.schemes import DEFAULT, DEFAULT_PAIR
@@ -33,6 +34,7 @@ class RunOptions(Overrides, total=False):
     step_minutes: int | None
     limits: str | None
     replay: bool
+    by: str | None
     skip_infeasible: bool
     workers: int
     scheduler: str | None
@@ -53,12 +55,13 @@ def run(market: MarketSource, *, scheme: str = DEFAULT, **options: Unpack[RunOpt
     epsilon, balancing, renewable_price, start, hours: override the market's settings.
     distribution, without: give every farm this error; leave out "storage", "links" or "ramps".
     sigma_share and the other fields of `scenarios.Assumptions`: what an import assumes.
+    by: also sum the profits by this column: one of your own such as "fuel", or "kind", "owner" or "bus".
     skip_infeasible: list infeasible days and go on, instead of raising InfeasibleError.
     workers, scheduler: run in this many local processes, or on the Dask cluster at this address.
     out: a folder for the tables and the report. The same call on the same folder resumes.
     progress: show a progress bar.
     """
-    result = _simulate(market_for(market, options), options, (scheme_name(scheme),))
+    result = _simulate(market, options, (scheme_name(scheme),))
     assert isinstance(result, Run)
     return result
 
@@ -70,7 +73,7 @@ def compare(
 
     schemes: a list, or text with commas between. Differences are against the first. The options are those of `run`.
     """
-    result = _simulate(market_for(market, options), options, scheme_names(schemes))
+    result = _simulate(market, options, scheme_names(schemes))
     assert isinstance(result, Comparison)
     return result
 
@@ -81,7 +84,10 @@ def market_for(source: MarketSource, options: RunOptions) -> Market:
     return market_with(source, overrides)
 
 
-def _simulate(market: Market, given: RunOptions, schemes: tuple[str, ...]) -> Run | Comparison:
+def _simulate(source: MarketSource, given: RunOptions, schemes: tuple[str, ...]) -> Run | Comparison:
+    if not isinstance(kinds := given.get("without"), str | None):
+        given["without"] = list(kinds)  # it is read twice
+    market = market_for(source, given)
     scenario_count, table = scenarios_for(market, given.get("scenarios"), given.get("scenario_file"))
     options = make_options(
         market,
@@ -93,6 +99,7 @@ def _simulate(market: Market, given: RunOptions, schemes: tuple[str, ...]) -> Ru
         given.get("replay", False),
         scenario_count,
         schemes,
+        given.get("by"),
     )
     if table is not None:
         for day in range(options.days):
@@ -104,7 +111,8 @@ def _simulate(market: Market, given: RunOptions, schemes: tuple[str, ...]) -> Ru
     ):
         with show_progress("Settling", given.get("progress", False)) as reached:
             totals = carry_out(study, executor, store, given.get("skip_infeasible", False), reached)
-        result = tabulate(study, totals, [*market.notes, *(table.notes if table else ())])
+        notes = [*market.notes, *(table.notes if table else ())]
+        result = tabulate(study, totals, notes, made_by(source, schemes, given))
         if store is not None:
             _store(result, store)
     return result

@@ -65,7 +65,7 @@ def sweep(
 ) -> Sweep:
     """Run the market at each value of "epsilon", "sigma_scale" or "reserve_scale", on the same draws.
 
-    The options are those of `run`, without `out`.
+    The options are those of `run`, without `out` and `by`.
     """
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"the values to sweep are {values!r}", "Give a list of numbers")
@@ -110,6 +110,8 @@ def _check(parameter: str, values: list[float], options: RunOptions) -> None:
         raise InputError(f"the values to sweep are {values}", "Give one or more numbers, none below zero")
     if options.get("out") is not None:
         raise InputError("a sweep keeps no run folder", "Leave out `out`, and save the tables it returns")
+    if options.get("by") is not None:
+        raise InputError("a sweep sums profits by kind alone", "Leave out `by`, or call run at each value")
     if parameter == "epsilon" and options.get("epsilon") is not None:
         raise InputError("epsilon is both swept and fixed", "Leave out --epsilon")
 

@@ -91,7 +91,7 @@ def participant_tables(
     grid: Grid, cleared: DayAhead, profits: dict[str, Floats], details: list[Details]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     accounts, hour = grid.accounts, cleared.inputs
-    participants, owners = by_account(accounts, profits)
+    participants, owners, _ = by_account(accounts, profits)
     bus_of = {"generator": hour.generators.bus, "renewable": hour.renewables.bus, "load": hour.loads.bus}
     bus_of |= {"storage": hour.storage.bus, "link": hour.links.from_bus}
     participants.insert(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,8 @@ class Comparison:
     owners: pd.DataFrame
     system: pd.DataFrame
     draws: pd.DataFrame  # the first draws of each day; a run folder has them all
+    groups: pd.DataFrame = field(default_factory=pd.DataFrame)
+    made_by: dict[str, str] = field(default_factory=dict)
 
     def __getattr__(self, name: str) -> Run:
         return member(self, "runs", name)
@@ -55,7 +57,7 @@ class Comparison:
         return table
 
     def against_first(self, table: pd.DataFrame, scheme: str) -> pd.DataFrame:
-        """One scheme's paired columns of `participants`, `owners` or `system`, under the same names for any scheme."""
+        """One scheme's paired columns of a table such as `participants`, under the same names for any scheme."""
         names = {
             column: key for key, column in paired_columns(tuple(self.runs), scheme).items() if column in table
         }
@@ -64,7 +66,8 @@ class Comparison:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: everything but the long tables."""
         tables = {
-            name: plain(getattr(self, name)) for name in ("participants", "owners", "system", "overview")
+            name: plain(getattr(self, name))
+            for name in ("participants", "owners", "groups", "system", "overview")
         }
         foresight = {"foresight_cost": self.foresight_cost} if self.first.options["replay"] else {}
         return (

@@ -13,12 +13,14 @@ from scenarios.paths import user_path
 from scenarios.problems import InputError
 from scenarios.tables.files import unescape_text, write_csv
 from sim.results.comparison import Comparison
+from sim.results.made_by import made_by_manifest
 from sim.results.run import Run, scalars_of
 from sim.study.files import writing_to, written
-from sim.study.manifest import read_manifest
-from sim.study.released import with_schemes
+from sim.study.manifest import Manifest, read_manifest
+from sim.study.released import with_later_options
 
 SUMMARY_FILE = "summary.json"
+_MADE_BY_FILE = "made_by.json"  # apart, since a reader of format 1 refuses a summary with more keys
 _LONG_TABLES = ("convergence", "daily", "hours", "prices", "quantiles")
 _PARQUET_FILES = {name: name for name in _LONG_TABLES} | {"draws": "first_draws"}
 _REPEAT = "Repeat the command that wrote the folder: it reuses the finished work"
@@ -29,32 +31,34 @@ def save_result(result: Run | Comparison, folder: Path) -> None:
     with writing_to(folder):
         (folder / SUMMARY_FILE).unlink(missing_ok=True)
     summary = _save(result, folder, "")
-    with written(folder / SUMMARY_FILE) as draft:
-        draft.write_text(json.dumps(summary, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+    for name, content in ((_MADE_BY_FILE, result.made_by), (SUMMARY_FILE, summary)):
+        with written(folder / name) as draft:
+            draft.write_text(json.dumps(content, indent=1, allow_nan=False) + "\n", encoding="utf-8")
 
 
 def open_run(folder: str | Path) -> Run | Comparison:
     """Read back what `run` or `compare` stored with `out`."""
     folder = user_path(folder)
-    options = read_manifest(folder).options
-    path = folder / SUMMARY_FILE
+    manifest, path = read_manifest(folder), folder / SUMMARY_FILE
     if not path.exists():
         raise InputError("the run has not finished", _REPEAT, str(folder))
+    options, made_by = manifest.options, _open_made_by(folder / _MADE_BY_FILE, manifest)
     try:
         summary = json.loads(path.read_bytes())
         if not options.is_comparison:
-            return _open_one(summary, folder)
-        runs = {scheme: _open_one(summary.pop(scheme), folder) for scheme in options.schemes}
+            return _open_one(summary, folder, made_by)
+        runs = {scheme: _open_one(summary.pop(scheme), folder, made_by) for scheme in options.schemes}
         tables = _open_tables(summary.pop("tables"), folder)
-        return Comparison(**summary, **tables, runs=runs)
+        return Comparison(**summary, **tables, runs=runs, made_by=made_by)
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         raise InputError("the file is damaged", _REPEAT, str(path)) from None
 
 
 def _save(result: Run | Comparison, folder: Path, prefix: str) -> dict[str, Any]:
     summary: dict[str, Any] = scalars_of(result) | {"tables": {}}
+    del summary["made_by"]
     for name, value in vars(result).items():
-        if isinstance(value, pd.DataFrame):
+        if isinstance(value, pd.DataFrame) and (name != "groups" or len(value)):
             summary["tables"][name] = _save_table(value, folder, prefix, name, _PARQUET_FILES.get(name))
     if isinstance(result, Comparison):
         return summary | {scheme: _save(run, folder, f"{scheme}/") for scheme, run in result.runs.items()}
@@ -82,15 +86,26 @@ def _save_table(
     return entry | {"sha256": _checksum(folder / entry["file"])}
 
 
-def _open_one(summary: dict[str, Any], folder: Path) -> Run:
+def _open_made_by(path: Path, manifest: Manifest) -> dict[str, str]:
+    if not path.exists():
+        return made_by_manifest(manifest)
+    try:
+        stored = json.loads(path.read_bytes())
+        return {key: str(stored[key]) for key in ("version", "command")}
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError("the file is damaged", _REPEAT, str(path)) from None
+
+
+def _open_one(summary: dict[str, Any], folder: Path, made_by: dict[str, str]) -> Run:
     tables = _open_tables(summary.pop("tables"), folder)
     further = {name: tables.pop(name) for name in list(tables) if name not in Run.__dataclass_fields__}
-    summary["options"] = with_schemes(summary["options"])
-    return Run(**summary, **tables, further=further)
+    summary["options"] = with_later_options(summary["options"])
+    return Run(**summary, **tables, further=further, made_by=made_by)
 
 
 def _open_tables(entries: dict[str, Any], folder: Path) -> dict[str, Any]:
-    return {name: _open_table(entry, folder) for name, entry in entries.items()}
+    tables = {name: _open_table(entry, folder) for name, entry in entries.items()}
+    return {"groups": tables["owners"].iloc[:0]} | tables
 
 
 def _open_table(entry: dict[str, Any], folder: Path) -> pd.DataFrame:

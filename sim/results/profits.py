@@ -1,4 +1,4 @@
-"""Tables of profit by participant and owner, from a scheme's totals."""
+"""Tables of profit by participant, owner and group, from a scheme's totals."""
 
 from __future__ import annotations
 
@@ -17,21 +17,28 @@ from sim.words import HALF_CENT
 _POSTINGS_AN_HOUR = 7  # a generator's: energy, up and down, the cost of each, and its fixed cost
 
 
-def by_account(accounts: Accounts, columns: dict[str, np.ndarray]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Columns over the participants and then the owners, as a table of each."""
-    names = pd.Index([*accounts.names, *accounts.owners], name="name")
-    kinds = [*accounts.kinds, *["owner"] * len(accounts.owners)]
+def by_account(accounts: Accounts, columns: dict[str, np.ndarray]) -> tuple[pd.DataFrame, ...]:
+    """Columns over the participants, the owners and the groups, as a table of each."""
+    names = pd.Index([*accounts.names, *accounts.owners, *accounts.groups], name="name")
+    kinds = [*accounts.kinds, *["owner"] * len(accounts.owners), *["group"] * len(accounts.groups)]
     table = pd.DataFrame({"kind": kinds} | columns, names)
     participants = table.iloc[: len(accounts)].copy()
     participants.insert(1, "owner", accounts.owner_of)
-    return participants, table.iloc[len(accounts) :].copy()
+    if accounts.groups:
+        participants.insert(2, "group", accounts.group_of)
+    first_group = accounts.first_group_row
+    return participants, table.iloc[len(accounts) : first_group].copy(), table.iloc[first_group:].copy()
 
 
 def make_whole(accounts: Accounts, mean: Floats) -> Floats:
     """What would lift each participant that sells to zero, and each owner's together, given expected profits."""
     produces = np.isin(accounts.kinds, ("generator", "renewable", "storage", "link"))
     loss = -(accounts.with_owners @ (mean[..., : len(accounts)] * produces).T).T
-    return np.where(loss > HALF_CENT, loss, 0.0)
+    needed = np.where(loss > HALF_CENT, loss, 0.0)
+    # A group's members share no purse, so one's gain makes up for no other's loss.
+    first_group = accounts.first_group_row
+    needed[..., first_group:] = (accounts.with_owners @ needed[..., : len(accounts)].T).T[..., first_group:]
+    return needed
 
 
 class Profits:
@@ -45,9 +52,13 @@ class Profits:
         self.sample = Sample.stack(totals.profit)
         self._draws_in_all = self.sample.count * len(self.mean)
 
-    def tables(self, has_verdict: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def tables(self, has_verdict: bool) -> tuple[pd.DataFrame, ...]:
         kurtosis = np.array([np.broadcast_to(day.kurtosis, day.mean.shape) for day in self._totals.outlooks])
-        columns = dict(vars(judge(self.mean, self.variance, self.sample, kurtosis, self._rounding())))
+        # The groups are outside the verdict, so that asking for them changes no other figure.
+        judged_rows = self._accounts.first_group_row
+        columns = dict(
+            vars(judge(self.mean, self.variance, self.sample, kurtosis, self._rounding(), judged_rows))
+        )
         columns["valid"] = pd.array(
             columns["valid"] if has_verdict else [None] * self.mean.shape[1], "boolean"
         )

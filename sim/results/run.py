@@ -48,6 +48,8 @@ class Run:
     hours: pd.DataFrame
     prices: pd.DataFrame
     further: dict[str, pd.DataFrame] = field(default_factory=dict)  # long tables that only some runs have
+    groups: pd.DataFrame = field(default_factory=pd.DataFrame)  # by options["by"]; no rows without it
+    made_by: dict[str, str] = field(default_factory=dict)  # "version" and "command"
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         return member(self, "further", name)
@@ -58,7 +60,7 @@ class Run:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: everything but the long tables."""
-        by_name = ("participants", "owners", "charges", "system", "days", "buses", "lines")
+        by_name = ("participants", "owners", "groups", "charges", "system", "days", "buses", "lines")
         tables = {name: plain(getattr(self, name)) for name in by_name}
         listed = {name: records(getattr(self, name)) for name in ("violations", "price_distribution")}
         return scalars_of(self) | tables | listed

@@ -31,9 +31,12 @@ _PAIRED = {
 }
 
 
-def tabulate(study: Study, totals: Totals, notes: list[str]) -> Run | Comparison:
-    accounts = Accounts(study.market)
-    runs = {scheme: _run(study, accounts, totals, scheme, notes) for scheme in study.options.schemes}
+def tabulate(study: Study, totals: Totals, notes: list[str], made_by: dict[str, str]) -> Run | Comparison:
+    accounts = Accounts(study.market, study.options.by)
+    runs = {
+        scheme: replace(_run(study, accounts, totals, scheme, notes), made_by=made_by)
+        for scheme in study.options.schemes
+    }
     return (
         _comparison(accounts, totals, runs) if study.options.is_comparison else runs[study.options.schemes[0]]
     )
@@ -43,7 +46,7 @@ def _run(study: Study, accounts: Accounts, all_totals: Totals, scheme: str, note
     market, options, totals = study.market, study.options, all_totals.schemes[scheme]
     design, has_verdict = scheme_called(scheme), not options.why_no_verdict(scheme)
     profits = Profits(accounts, totals, design.more_postings_an_hour(market))
-    participants, owners = profits.tables(has_verdict)
+    participants, owners, groups = profits.tables(has_verdict)
     hours = operation.hours_table(market, all_totals.days, totals)
     prices = operation.prices_table(market, hours, totals)
     days = operation.days_table([market.day_label(day) for day in all_totals.days], hours, profits, totals)
@@ -64,6 +67,7 @@ def _run(study: Study, accounts: Accounts, all_totals: Totals, scheme: str, note
         skipped_days={market.day_label(day): reason for day, reason in all_totals.skipped.items()},
         participants=participants,
         owners=owners,
+        groups=groups,
         charges=profits.charges(),
         system=operation.system_table(totals),
         days=days,
@@ -89,13 +93,17 @@ def _without_formulas(run: Run) -> Run:
     def blanked(table: pd.DataFrame) -> pd.DataFrame:
         return table.assign(**{key: np.nan for key in table if "analytic" in key or key == "make_whole"})
 
-    tables = {name: blanked(getattr(run, name)) for name in ("participants", "owners", "days", "daily")}
+    tables = {
+        name: blanked(getattr(run, name)) for name in ("participants", "owners", "groups", "days", "daily")
+    }
     return replace(run, revenue_adequate=None, cost_recovery=None, **tables)
 
 
 def _comparison(accounts: Accounts, totals: Totals, runs: dict[str, Run]) -> Comparison:
     profit = {
-        f"{scheme}_{key}": np.append(run.participants[column], run.owners[column])
+        f"{scheme}_{key}": np.concatenate(
+            [table[column] for table in (run.participants, run.owners, run.groups)]
+        )
         for key, column in _PAIRED.items()
         for scheme, run in runs.items()
     }
@@ -112,14 +120,18 @@ def _comparison(accounts: Accounts, totals: Totals, runs: dict[str, Run]) -> Com
         profit[names["other_pays_more"]] = gaps.negative.sum(axis=0) / draws_in_all
         gaps = Sample.stack(totals.differences[f"system of {other}"])
         system |= {names[key]: values for key, values in _difference(gaps).items()}
+    participants, owners, groups = by_account(accounts, profit)
     comparison = Comparison(
         runs[first].market,
         {},
         runs[first].notes,
         runs,
-        *by_account(accounts, profit),
+        participants,
+        owners,
         pd.DataFrame(system, pd.Index(SYSTEM_MEASURES, name="measure")),
         pd.concat(totals.first_draws, ignore_index=True),
+        groups,
+        runs[first].made_by,
     )
     return replace(comparison, findings=comparison_findings(comparison))
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import math
 import pickle
+import time
 from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import contextmanager
@@ -45,6 +47,7 @@ class Cluster:
     def __init__(self, address: str, how_to_resume: str) -> None:
         self._address, self._how_to_resume = address, how_to_resume
         self._is_deserted = False
+        self._threads, self._counted_at = 0, -math.inf
         self._noted: set[str] = set()
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -82,7 +85,12 @@ class Cluster:
                 self._address,
             )
         self._is_deserted = not threads
+        self._threads, self._counted_at = threads, time.monotonic()
         return threads
+
+    def recent_thread_count(self) -> int:
+        is_fresh = time.monotonic() - self._counted_at < _SECONDS_BETWEEN_ROLL_CALLS
+        return self._threads if is_fresh else self.count_threads()
 
     def start(self, task: Task) -> Callable[[], Part]:
         call = _Call(run_if_same, loaded_versions()["gridsettle"], pickle.dumps(task))

@@ -58,13 +58,13 @@ def _saved(store: PartStore, key: Key, wait: Callable[[], Part]) -> Part:
 
 
 def _ahead(
-    begun: Iterator[tuple[Key, Callable[[], Part]]], count: int
+    begun: Iterator[tuple[Key, Callable[[], Part]]], count: Callable[[], int]
 ) -> Iterator[tuple[Key, Callable[[], Part]]]:
-    """The same tasks in the same order, with `count` of them begun, so memory does not grow with the run."""
+    """The same tasks in the same order, with `count()` of them begun, so memory does not grow with the run."""
     window: deque[tuple[Key, Callable[[], Part]]] = deque()
     for task in begun:
         window.append(task)
-        if len(window) == count:
+        while len(window) >= count():
             yield window.popleft()
     while window:
         yield window.popleft()

@@ -26,10 +26,10 @@ _RESUME = "With --out, finished work is kept, and the same command resumes it."
 
 @dataclass(frozen=True)
 class Executor:
-    """`start` begins a task and returns a function that waits for it. `ahead` tasks may be under way."""
+    """`start` begins a task and returns a function that waits for it. `ahead()` tasks may be under way now."""
 
     start: Callable[[Task, HourDone], Callable[[], Part]]
-    ahead: int
+    ahead: Callable[[], int]
 
 
 def open_executor(workers: int, scheduler: str | None) -> AbstractContextManager[Executor]:
@@ -45,7 +45,7 @@ def open_executor(workers: int, scheduler: str | None) -> AbstractContextManager
 
 @contextmanager
 def _in_process() -> Iterator[Executor]:
-    yield Executor(lambda task, on_hour: partial(run_task, task, on_hour), ahead=1)
+    yield Executor(lambda task, on_hour: partial(run_task, task, on_hour), ahead=lambda: 1)
 
 
 @contextmanager
@@ -59,7 +59,7 @@ def _local_processes(workers: int) -> Iterator[Executor]:
         pool.submit(
             int
         ).result()  # fork now, before a run folder is locked or a progress bar starts its thread
-        yield Executor(lambda task, _: pool.submit(run_task, task).result, ahead=3 * workers)
+        yield Executor(lambda task, _: pool.submit(run_task, task).result, ahead=lambda: 3 * workers)
     except BrokenProcessPool:
         raise GridsettleError(f"A worker process died, perhaps for lack of memory. {_RESUME}") from None
     finally:
@@ -91,4 +91,6 @@ def _cluster(address: str) -> Iterator[Executor]:
         ) from None
     with closing(Cluster(address, _RESUME)) as cluster:
         cluster.check_workers()
-        yield Executor(lambda task, _: cluster.start(task), ahead=max(3 * cluster.count_threads(), 8))
+        yield Executor(
+            lambda task, _: cluster.start(task), ahead=lambda: max(3 * cluster.recent_thread_count(), 8)
+        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import platform
 from dataclasses import asdict
@@ -15,9 +16,10 @@ from scenarios.formats.market_files import settings_to_store
 from scenarios.market.build import fingerprint, first_days
 from scenarios.market.settings import make_settings
 from scenarios.problems import InputError
+from settlement.groups import group_members
 from sim.study.options import Options
 from sim.study.plan import Study
-from sim.study.released import fits_format_1, with_schemes
+from sim.study.released import fits_format_1, with_later_options
 
 NEWEST_RUN_FORMAT = 2
 MANIFEST_FILE = "manifest.json"
@@ -36,10 +38,11 @@ class Manifest(BaseModel):
     market_fingerprint: str  # of the run's days
     scenario_fingerprint: str | None  # if the user gave the scenarios
     versions: dict[str, str]
+    group_fingerprint: str | None = None  # of who is in which group, which the market's leaves out
 
     @classmethod
     def of(cls, study: Study) -> Manifest:
-        is_plain = fits_format_1(study.options.schemes) and settings_to_store(study.market)["format"] == 1
+        is_plain = fits_format_1(study.options) and settings_to_store(study.market)["format"] == 1
         return cls(
             format=1 if is_plain else NEWEST_RUN_FORMAT,
             market=study.market.settings.name,
@@ -49,7 +52,14 @@ class Manifest(BaseModel):
             market_fingerprint=fingerprint(first_days(study.market, study.options.days)),
             scenario_fingerprint=None if study.scenario_table is None else study.scenario_table.fingerprint,
             versions=versions(),
+            group_fingerprint=_group_fingerprint(study),
         )
+
+
+def _group_fingerprint(study: Study) -> str | None:
+    if study.options.by is None:
+        return None
+    return hashlib.sha256(json.dumps(group_members(study.market, study.options.by)).encode()).hexdigest()
 
 
 def versions() -> dict[str, str]:
@@ -72,7 +82,7 @@ def read_manifest(folder: Path) -> Manifest:
         cause = f"the run has format {stored.get('format')}, and this version reads formats up to {NEWEST_RUN_FORMAT}"
         raise InputError(cause, "Upgrade gridsettle", str(path))
     if isinstance(stored.get("options"), dict):
-        stored["options"] = with_schemes(stored["options"])
+        stored["options"] = with_later_options(stored["options"])
     try:
         return Manifest.model_validate(stored)
     except ValidationError as error:
@@ -90,6 +100,8 @@ def check_same_study(folder: Path, stored: Manifest, wanted: Manifest, study: St
         changes.append("the scenarios have changed")
     if not changes and not _has_market(study, stored):
         changes.append("the market's tables or series have changed")
+    if not changes and stored.group_fingerprint != wanted.group_fingerprint:
+        changes.append(f"the market's column {study.options.by} has changed")
     if changes:
         raise InputError(f"this folder holds a different run: {'; '.join(changes)}", _ELSEWHERE, str(folder))
 
@@ -98,6 +110,7 @@ def _choices(manifest: Manifest) -> dict[str, Any]:
     options = asdict(manifest.options)
     del options["days"]
     options["schemes"] = ",".join(options["schemes"])
+    options["--by"] = options.pop("by") or "left out"
     # A run stored before a setting existed had its default.
     settings = make_settings(None).model_dump(mode="json", exclude={"name"}) | manifest.settings
     return settings | options | {f"the version of {_PROGRAM}": manifest.versions.get(_PROGRAM)}

@@ -10,6 +10,7 @@ from scenarios.limits import check_limit
 from scenarios.market.model import Market
 from scenarios.problems import InputError
 from scenarios.wind.draws import Scenarios
+from settlement.groups import grouping_column
 from sim.schemes import DEFAULT, MODULES
 from sim.schemes.interface import Terms, scheme_called, scheme_name
 
@@ -29,6 +30,7 @@ class Options:
     replay: bool
     scenarios: int | None  # None unless a scheme clears on them
     schemes: tuple[str, ...]
+    by: str | None = None  # the column whose groups are summed
 
     @property
     def is_comparison(self) -> bool:
@@ -67,6 +69,7 @@ def make_options(
     replay: bool,
     scenarios: int | None,
     schemes: tuple[str, ...] = (DEFAULT,),
+    by: str | None = None,
 ) -> Options:
     """Check the user's choices against the market, and fill those left open."""
     if replay:
@@ -87,7 +90,8 @@ def make_options(
     days, draws = checked_count("days", days), checked_count("draws a day", draws)
     market.check_days(days)
     scenarios = scenario_count(market, schemes, scenarios)
-    return Options(days, draws, seed, int(step_minutes), limits, bool(replay), scenarios, schemes)
+    by = None if by is None else grouping_column(market, by)
+    return Options(days, draws, seed, int(step_minutes), limits, bool(replay), scenarios, schemes, by)
 
 
 def checked_seed(seed: int) -> int:

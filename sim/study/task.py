@@ -38,7 +38,7 @@ class Task:
 
     @property
     def grid(self) -> Grid:
-        return _remembered("grid", self.study_id, lambda: Grid.of(self.market))
+        return _remembered("grid", self.study_id, lambda: Grid.of(self.market, self.options.by))
 
     @property
     def hours_of_work(self) -> int:

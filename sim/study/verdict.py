@@ -34,14 +34,22 @@ class Judgement:
 
 
 def judge(
-    mean: Floats, variance: Floats, sample: Sample, kurtosis: Floats | float, rounding: Floats
+    mean: Floats,
+    variance: Floats,
+    sample: Sample,
+    kurtosis: Floats | float,
+    rounding: Floats,
+    judged_rows: int | None = None,
 ) -> Judgement:
-    """Judge draws (day x row) centred on the analytic means. `rounding` bounds the ledger's own error."""
+    """Judge draws (day x row) centred on the analytic means. `rounding` bounds the ledger's own error.
+
+    The false-alarm rate is shared among the first `judged_rows`, by default all.
+    """
     days, draws = len(mean), sample.count
     analytic_mean, analytic_std = mean.mean(axis=0), np.sqrt(variance.mean(axis=0))
     offset, empirical_variance = sample.offset.mean(axis=0), sample.variance.mean(axis=0)
     is_certain = analytic_std <= rounding
-    critical = critical_value(2 * int(np.count_nonzero(~is_certain)))
+    critical = critical_value(2 * int(np.count_nonzero(~is_certain[:judged_rows])))
 
     mean_error = np.sqrt(np.maximum(variance.sum(axis=0), sample.variance.sum(axis=0)) / draws) / days
     lost_to_mean = 2 / (draws - 1) if draws > 1 else 0.0

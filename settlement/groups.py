@@ -1,0 +1,65 @@
+"""Participants sorted into groups by one column of the market's tables, such as `fuel`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from scenarios.market.model import Market
+from scenarios.market.schema import ADMINISTRATOR
+from scenarios.names import fold_key, listed, misspelling_of, natural_order, quoted
+from scenarios.problems import InputError
+
+_ALWAYS = ("kind", "owner", "bus")
+
+
+def participant_tables(market: Market) -> dict[str, Any]:
+    """By kind, in the order of the accounts."""
+    return {
+        "generator": market.generators,
+        "renewable": market.renewables,
+        "load": market.loads,
+        "storage": market.storage,
+        "link": market.links,
+    }
+
+
+def grouping_column(market: Market, spelling: str) -> str:
+    """The column that the user means, as the market spells it."""
+    columns = {fold_key(column): column for column in (*_ALWAYS, *market.bus_labels, *market.labels)}
+    if (key := fold_key(str(spelling))) in columns:
+        return columns[key]
+    near = misspelling_of(key, columns)
+    hint = "" if near is None else f"Write {quoted(columns[near])} if that is what you meant. "
+    cause = (
+        f"{quoted(spelling)} is a column of the lines, which have no profit to sum"
+        if key in map(fold_key, market.line_labels)
+        else f"the market has no column {quoted(spelling)} to sum by"
+    )
+    raise InputError(
+        cause,
+        f"{hint}Choose one of {listed(columns.values(), 40)}, or add a column of your own to the "
+        "participants' tables and fill it in",
+    )
+
+
+def group_members(market: Market, column: str) -> dict[str, list[str]]:
+    """Each group's participants. One without a value of its own takes its bus's, and else joins the last group."""
+    key = fold_key(column)
+    members = {ADMINISTRATOR: [ADMINISTRATOR]} if key == "kind" else {}
+    own, at_bus = (
+        next((texts for header, texts in labels.items() if fold_key(header) == key), {})
+        for labels in (market.labels, market.bus_labels)
+    )
+    if key == "bus":
+        at_bus = {bus: bus for bus in market.buses}
+    rest = f"(no {column})"
+    for kind, table in participant_tables(market).items():
+        ends = (table.from_bus, table.to_bus) if kind == "link" else (table.bus,)
+        for name, owner, *buses in zip(table.name, table.owner, *ends, strict=True):
+            first, *others = {at_bus.get(market.buses[bus], "") for bus in buses}
+            shared = "" if others else first
+            value = own.get(name) or {"kind": kind, "owner": owner}.get(key, shared) or rest
+            members.setdefault(value, []).append(name)
+    names = list(members)
+    ordered = sorted((names[at] for at in natural_order(names)), key=lambda name: name == rest)
+    return {name: members[name] for name in ordered}
