@@ -1,9 +1,13 @@
-"""Against PyPSA's deterministic dispatch. Only its `optimize` is timed: neither its imports nor its inputs."""
+"""Against PyPSA's deterministic dispatch. Each side is one whole process, with its imports and its reading."""
 
 import logging
+import subprocess
+import sys
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -13,24 +17,32 @@ import sim
 from benchmarks.measure import Ratio, check_same, peak_gb, side_by_side
 from scenarios import Market, load_market
 
+_DISPATCH = """
+import sys, pypsa
+network = pypsa.Network(sys.argv[1])
+status = network.optimize(log_to_console=False, include_objective_constant=False, progress=False)
+assert status == ("ok", "optimal"), status
+print(network.objective)
+"""
+
 
 def month() -> Iterator[Ratio]:
-    market = load_market("rts-gmlc")
-    network = pypsa_network(market, range(market.day_hours[0].start, market.day_hours[29].stop))
-    command = "run rts-gmlc --days 30 --draws 100 --workers 2 --balancing "
-    pypsa, system, bus = side_by_side(
-        partial(_dispatch, network), partial(peak_gb, command + "system"), partial(peak_gb, command + "bus")
-    )
+    market, costs = load_market("rts-gmlc"), []
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "month.nc")
+        pypsa_network(market, range(market.day_hours[0].start, market.day_hours[29].stop)).export_to_netcdf(
+            path
+        )
+
+        def dispatch() -> None:
+            done = subprocess.run([sys.executable, "-c", _DISPATCH, path], capture_output=True, check=True)
+            costs.append(float(done.stdout.split()[-1]))
+
+        command = "run rts-gmlc --days 30 --draws 100 --balancing system"
+        pypsa, ours = side_by_side(dispatch, partial(peak_gb, command), repeats=5)
     certain = sim.sweep(market, "sigma_scale", [0], days=30, draws=1, workers=2, balancing="bus")
-    check_same(30 * certain.summary.loc[0, "expected_cost"], network.objective, 1e-7)
-    yield Ratio("30 days of RTS-GMLC under system, against PyPSA", system, pypsa, 1)
-    yield Ratio("30 days of RTS-GMLC under bus, against PyPSA", bus, pypsa, 0.5)
-
-
-def _dispatch(network: Any) -> None:
-    status = network.optimize(log_to_console=False, include_objective_constant=False, progress=False)
-    if status != ("ok", "optimal"):
-        raise RuntimeError(f"PyPSA ended with {status}")
+    check_same(30 * certain.summary.loc[0, "expected_cost"], costs[0], 1e-7)
+    yield Ratio("30 days of RTS-GMLC under system on one worker, against PyPSA", ours, pypsa, 0.6)
 
 
 def pypsa_network(market: Market, hours: range) -> Any:

@@ -12,7 +12,17 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from scenarios.market.schema import Generators, Lines, Links, Loads, Renewables, Settings, Storage, Table
+from scenarios.market.schema import (
+    TABLES,
+    Generators,
+    Lines,
+    Links,
+    Loads,
+    Renewables,
+    Settings,
+    Storage,
+    Table,
+)
 from scenarios.problems import InputError
 
 AnyTable = TypeVar("AnyTable", bound=Table)
@@ -69,10 +79,18 @@ class Day:
     def hour_count(self) -> int:
         return len(self.loads.demand_mw)
 
+    @cached_property
+    def _hourly_columns(self) -> dict[type[Table], list[str]]:
+        return {
+            kind: [name for name, its in kind.columns().items() if its.hourly] for kind in TABLES.values()
+        }
+
     def hour(self, index: int) -> Hour:
         def cut(table: AnyTable) -> AnyTable:
-            hourly = (name for name, column in table.columns().items() if column.hourly)
-            return replace(table, **{name: getattr(table, name)[index] for name in hourly})
+            cells = vars(table)
+            return type(table)(
+                **cells | {name: cells[name][index] for name in self._hourly_columns[type(table)]}
+            )
 
         clock = "" if self.times is None else f" ({self.times[index]:%H:%M %Z})"
         label = f"hour {index + 1} of {self.label}{clock}"

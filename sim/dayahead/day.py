@@ -92,7 +92,7 @@ class DayProgram(ABC):
     def dispatch(self, stages: StagedProgram) -> tuple[Solution, Solution]:
         """Any optimum and the chosen one, or an error that says why there is none."""
         try:
-            return stages.solve_dispatch()
+            return stages.solve_dispatch(leaning=True)
         except NoSolutionError:
             hours = [self.day.hour(stages.first_hour + n) for n in range(len(stages.probabilities))]
             raise explain(stages, hours, self.grid.market.buses, self.day.label, self.pools) from None

@@ -85,9 +85,13 @@ class StagedProgram:
         swing_columns = self._column_at[np.zeros(0, np.int64) if swings is None else swings.columns]
         far = None if swings is None else swing_columns[swings.bus != swings.group_bus[swings.group]].ravel()
         self.lp = LinearProgram(self._repeated_matrix(), choices.method, seldom_used=far)
+        self._row_count = self.lp.row_count
+        self._rows: dict[str, Ints] = {}
         self._price_gaps = self._add_price_gaps() if self.has_real_time else np.zeros(0, np.int64)
         self.carry_rows = None if carry is None else carry.add_to(self.lp, self.columns_by_hour)
         self.lines = LineLimits(self.lp, network, self._stages(), swings, swing_columns, overload_cost)
+        self._may_lean = True
+        self._latest_goals: tuple[int, Sequence[list[DualGoal]], Sequence[DualGoal]] = (0, (), ())
 
     def columns(self, variable: str) -> Ints:
         """A variable's columns, as member x case."""
@@ -98,7 +102,9 @@ class StagedProgram:
 
     def rows(self, constraint: str) -> Ints:
         """A constraint's rows, as member x case."""
-        return self._row_at[self.program.rows[constraint].at]
+        if constraint not in self._rows:
+            self._rows[constraint] = self._row_at[self.program.rows[constraint].at]
+        return self._rows[constraint]
 
     def duals_at(self, constraint: str) -> Ints:
         """Where a constraint's duals stand in a solution, until more lines are watched."""
@@ -107,7 +113,14 @@ class StagedProgram:
     def set_hours(self, numbers: Numbers, limit_mw: Floats, first_hour: int = 0) -> None:
         """Take each case's costs and bounds, and the line limits of each hour from this one of the day."""
         self.numbers, self.limit_mw, self.first_hour = numbers, limit_mw, first_hour
+        count = len(self._column_at)
         self._cost = self.over_cases(numbers.cost)
+        self._bounds = np.empty((2, len(self._cost) + self._row_count))
+        self._bounds[:, self._column_at] = numbers.lower[:, :count].T, numbers.upper[:, :count].T
+        self._bounds[:, len(self._cost) + self._row_at] = (
+            numbers.lower[:, count:].T,
+            numbers.upper[:, count:].T,
+        )
         if numbers.entries.size:
             rows, columns = (
                 self._row_at[self.program.varying_rows],
@@ -120,28 +133,32 @@ class StagedProgram:
 
     def reset(self) -> None:
         """Undo what tie rules did to the costs and bounds."""
-        lp, count = self.lp, len(self._column_at)
+        lp, count = self.lp, len(self._cost)
         lp.restore()
-        lp.cost[: len(self._cost)] = self._cost
-        for bounds, given in ((lp.lower, self.numbers.lower), (lp.upper, self.numbers.upper)):
-            bounds[self._column_at] = given[:, :count].T
-            bounds[lp.column_count + self._row_at] = given[:, count:].T
+        lp.cost[:count] = self._cost
+        for bounds, given in zip((lp.lower, lp.upper), self._bounds, strict=True):
+            bounds[:count], bounds[lp.column_count :][: self._row_count] = given[:count], given[count:]
         self.lines.apply()
 
-    def solve_cheapest(self) -> Solution:
+    def solve_cheapest(self, leaning: bool = False) -> Solution:
         """Any optimum. Limits it merely touches are added too, since they may carry a dual."""
         while True:
+            if leaning and self._may_lean:
+                self.reset()
+                self._may_lean = ties.lean_toward(self.lp, self.tie_breakers, self._likely_price_rules())
             self.reset()
             solution = self.lp.solve()
             if not self.lines.watch(solution, -REACHED_MW):
                 return solution
 
-    def solve_dispatch(self, objectives: Sequence[Floats] | None = None) -> tuple[Solution, Solution]:
+    def solve_dispatch(
+        self, objectives: Sequence[Floats] | None = None, leaning: bool = False
+    ) -> tuple[Solution, Solution]:
         """Any optimum, and the one that the dispatch rules (or these objectives) choose."""
         while True:
-            cheapest = self.solve_cheapest()
+            cheapest = self.solve_cheapest(leaning)
             chosen = ties.break_dispatch_ties(self.lp, cheapest, objectives or self.tie_breakers)
-            if chosen is cheapest or not self.lines.watch(chosen, REACHED_MW):
+            if np.array_equal(chosen.values, cheapest.values) or not self.lines.watch(chosen, REACHED_MW):
                 return cheapest, chosen
 
     @cached_property
@@ -161,6 +178,20 @@ class StagedProgram:
         self, cheapest: Solution, later: Sequence[list[DualGoal]] = (), last: Sequence[DualGoal] = ()
     ) -> Solution:
         """Duals with the least day-ahead prices and the real-time prices nearest them, then the later goals."""
+        self._latest_goals = self.lp.column_count, later, last
+        self.reset()
+        return ties.break_price_ties(self.lp, cheapest, self._price_rules(later, last))
+
+    def _likely_price_rules(self) -> list[list[DualGoal]]:
+        """A design's own goals are taken to be those of the hour before."""
+        old_count, later, last = self._latest_goals
+        *later, last = (
+            [goal.after_more_columns(old_count, self.lp.column_count) for goal in goals]
+            for goals in (*later, last)
+        )
+        return self._price_rules(later, last)
+
+    def _price_rules(self, later: Sequence[list[DualGoal]], last: Sequence[DualGoal]) -> list[list[DualGoal]]:
         lines = self.lines
         by_name = [
             self.day_ahead_prices_by_name(),
@@ -176,8 +207,7 @@ class StagedProgram:
             [DualGoal.least_magnitude(self._day_ahead_prices_at())],
             [DualGoal.least_magnitude(self._price_gaps)],
         ]
-        self.reset()
-        return ties.break_price_ties(self.lp, cheapest, [*stages, *later, [*by_name, *last]])
+        return [*stages, *later, [*by_name, *last]]
 
     def solve_real_time_prices(self, cheapest: Solution, day_ahead_price: Floats) -> Solution:
         """With the day-ahead stage held and one wind: the duals with real-time prices nearest to these."""

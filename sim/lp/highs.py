@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import highspy
 import numpy as np
@@ -10,10 +11,13 @@ from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
 from scenarios.problems import GridsettleError
+from sim.lp.basis import TOLERANCE as TOLERANCE
+from sim.lp.basis import Basis
+from sim.lp.basis import Solution as Solution
 
-TOLERANCE = 1e-7  # HiGHS's own, for values and for duals
 _STATUS = highspy.HighsModelStatus
 _DECIDED = (_STATUS.kOptimal, _STATUS.kInfeasible)
+_PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
 _REFUSED = highspy.HighsStatus.kError
 _ADVICE = "Look for costs, sizes or reactances that differ by many orders of magnitude."
 
@@ -26,19 +30,6 @@ class RoundingError(GridsettleError):
     """The program seems unbounded, or HiGHS gave up. In exact arithmetic neither happens to a program here."""
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """Values and duals of the columns, then of the rows. A dual is the cost of raising that bound."""
-
-    values: Floats
-    duals: Floats
-    column_count: int
-
-    @property
-    def row_duals(self) -> Floats:
-        return self.duals[self.column_count :]
-
-
 class Highs:
     def __init__(self, method: str, **more_options: int) -> None:
         self._highs = highspy.Highs()
@@ -46,33 +37,39 @@ class Highs:
         for option, value in options.items():
             _check(self._highs.setOptionValue(option, value))
         self._cost, self._bounds = np.zeros(0), np.zeros((2, 0))  # as HiGHS has them
+        self._latest: Solution | None = None  # HiGHS's own, while its basis still fits the matrix
+        self._basis: Basis | None = None
+        self._matrices: tuple[sparse.csc_array, sparse.csr_array] | None = None
 
     def add_columns(self, entries: sparse.csc_array) -> None:
+        self._note_change()
         zeros = np.zeros(entries.shape[1])
         _check(self._highs.addCols(len(zeros), zeros, zeros, zeros, *_packed(entries)))
         self._bounds = np.insert(self._bounds, [len(self._cost)] * len(zeros), 0.0, axis=1)
         self._cost = np.append(self._cost, zeros)
 
     def add_rows(self, entries: sparse.csr_array) -> None:
+        self._note_change()
         zeros = np.zeros(entries.shape[0])
         _check(self._highs.addRows(len(zeros), zeros, zeros, *_packed(entries)))
         self._bounds = np.hstack([self._bounds, [zeros, zeros]])
 
     def change_entries(self, rows: Ints, columns: Ints, values: Floats) -> None:
+        self._note_change()
         for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
             _check(self._highs.changeCoeff(*entry))
 
     def weighted_rows(self, by_row: Floats) -> Floats:
         """The sum of the matrix's rows with these weights."""
-        count = len(self._cost)
-        status, starts, rows, values = self._highs.getColsEntries(count, np.arange(count, dtype=np.int32))
-        _check(status)
-        entry_count = self._highs.getNumNz()
-        entries = (values[:entry_count], rows[:entry_count], np.append(starts, entry_count))
-        return sparse.csr_array(entries, shape=(count, len(by_row))) @ by_row
+        return self._matrix_both_ways()[1] @ by_row
 
     def solve(self, cost: Floats, lower: Floats, upper: Floats) -> Solution:
         """Solve to optimality or raise: nothing is ever settled on an unfinished solve."""
+        if self._latest is not None and len(lower) > len(cost):
+            known = self._known_basis().optimum(cost, lower, upper)
+            if known is not None:
+                return known
+        self._latest = self._basis = None
         self._send(cost, lower, upper)
         self._highs.run()
         if self._highs.getModelStatus() not in _DECIDED:
@@ -85,17 +82,31 @@ class Highs:
                 + _ADVICE
             )
         found = self._highs.getSolution()
-        return Solution(
+        self._latest = Solution(
             np.fromiter(found.col_value + found.row_value, float, len(lower)),
             np.fromiter(found.col_dual + found.row_dual, float, len(lower)),
             len(cost),
         )
+        return self._latest
+
+    @contextmanager
+    def leaning(self) -> Iterator[None]:
+        """For costs that leave no tie, so that HiGHS need not perturb them, and that the last basis will not fit."""
+        self._latest = self._basis = None
+        _check(self._highs.setOptionValue(_PERTURBATION, 0.0))
+        try:
+            yield
+        finally:
+            _check(self._highs.setOptionValue(_PERTURBATION, 1.0))
 
     def forget_basis(self) -> None:
+        self._latest = self._basis = None
         self._highs.clearSolver()
 
     def basic(self) -> Ints:
         """Where the basic columns and rows stand among the bounds, in the order of the basis."""
+        if self._basis is not None:
+            return self._basis.basic
         status, basic = self._highs.getBasicVariables()
         _check(status)
         return np.where(basic >= 0, basic, len(self._cost) - 1 - basic).astype(np.int64)
@@ -110,6 +121,34 @@ class Highs:
         """After an infeasible solve, the weights of the rows whose sum cannot be met (a Farkas ray)."""
         _, exists, ray = self._highs.getDualRay()
         return ray if exists else None
+
+    def _note_change(self) -> None:
+        self._latest = self._basis = self._matrices = None
+
+    def _known_basis(self) -> Basis:
+        if self._basis is None:
+            assert self._latest is not None
+            (lower, upper), latest = self._bounds, self._latest
+            at_upper = np.where(lower < upper, latest.values >= upper, latest.duals < 0)
+            self._basis = Basis(
+                *self._matrix_both_ways(), self.basic(), at_upper, self.basis_solve, self._solve_transposed
+            )
+        return self._basis
+
+    def _solve_transposed(self, by_basic: Floats) -> Floats:
+        status, solved = self._highs.getBasisTransposeSolve(by_basic)
+        _check(status)
+        return solved
+
+    def _matrix_both_ways(self) -> tuple[sparse.csc_array, sparse.csr_array]:
+        if self._matrices is None:
+            count, entry_count = len(self._cost), self._highs.getNumNz()
+            status, starts, rows, values = self._highs.getColsEntries(count, np.arange(count, dtype=np.int32))
+            _check(status)
+            entries = (values[:entry_count], rows[:entry_count], np.append(starts, entry_count))
+            matrix = sparse.csc_array(entries, shape=(self._bounds.shape[1] - count, count))
+            self._matrices = matrix, matrix.T
+        return self._matrices
 
     def _send(self, cost: Floats, lower: Floats, upper: Floats) -> None:
         """Tell HiGHS what has changed, and only that."""

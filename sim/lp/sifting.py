@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager
+
 import numpy as np
 from scipy import sparse
 
@@ -65,6 +67,9 @@ class Sifting:
                 values, duals = np.zeros((2, len(lower)))
                 values[at], duals[at], duals[self._asleep] = inner.values, inner.duals, sleeping_duals
                 return Solution(values, duals, len(cost))
+
+    def leaning(self) -> AbstractContextManager[None]:
+        return self._highs.leaning()
 
     def forget_basis(self) -> None:
         self._highs.forget_basis()

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from sim.lp.highs import TOLERANCE, RoundingError, Solution
+from sim.lp.highs import TOLERANCE, NoSolutionError, RoundingError, Solution
 from sim.lp.solver import LinearProgram
 
 _ROUNDING = 1e-11
 # On a large grid, rounding can turn a move that gains nothing into an endless gain. A charge per MW ends that.
 _CHARGES_FOR_MOVING = (TOLERANCE, 10 * TOLERANCE)
+_COST_TRACES, _BOUND_TRACES = (1e-3, 1e-5), (1e-2, 3e-6)  # of the first rule and of the last
+_MAGNIFIED = 10  # lifts the faintest costs above the solver's tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,41 @@ class DualGoal:
     def lowest(cls, at: Ints, weights: Floats | float = 1.0) -> DualGoal:
         return cls(at, weights, weights)
 
+    def after_more_columns(self, old_count: int, count: int) -> DualGoal:
+        """The same goal once the program has grown, which moves the rows' positions."""
+        if count == old_count:
+            return self
+        return replace(self, at=np.where(self.at < old_count, self.at, self.at + count - old_count))
+
+
+def lean_toward(lp: LinearProgram, objectives: Sequence[Floats], stages: Sequence[list[DualGoal]]) -> bool:
+    """Solve with a trace of every tie rule mixed in, each fainter than the one before. Say if that worked.
+
+    The basis that this leaves is mostly optimal for the program and for every rule, so that none needs a pivot. It
+    decides nothing: each is still solved exactly. The costs and bounds are left changed.
+    """
+    for objective, trace in zip(objectives, _fading(*_COST_TRACES, len(objectives)), strict=True):
+        lp.cost[: len(objective)] += trace * objective
+    lp.cost *= _MAGNIFIED
+    for goals, trace in zip(stages, _fading(*_BOUND_TRACES, len(stages)), strict=True):
+        _shift_bounds(lp, goals, trace)
+    try:
+        with lp.engine.leaning():
+            lp.solve()
+    except (NoSolutionError, RoundingError):
+        return False
+    return True
+
+
+def _fading(first: float, last: float, count: int) -> list[float]:
+    return [last * (first / last) ** (step / max(count - 1, 1)) for step in reversed(range(count))]
+
+
+def _shift_bounds(lp: LinearProgram, goals: Iterable[DualGoal], scale: float = 1.0) -> None:
+    for goal in goals:
+        np.subtract.at(lp.lower, goal.at, scale * goal.rising)
+        np.subtract.at(lp.upper, goal.at, scale * goal.falling)
+
 
 def keep_to_optimal_points(lp: LinearProgram, solution: Solution) -> bool:
     """Pin whatever has a nonzero dual, which leaves just the optimal points. Say if there may be several."""
@@ -44,7 +81,7 @@ def keep_to_optimal_points(lp: LinearProgram, solution: Solution) -> bool:
     at_upper = (solution.duals < -TOLERANCE) & np.isfinite(lp.upper)
     lp.lower, lp.upper = np.where(at_upper, lp.upper, lp.lower), np.where(at_lower, lp.lower, lp.upper)
     # A value past its bound, though within the solver's tolerance, could leave no point at all.
-    beyond = solution.values - solution.values.clip(lp.lower, lp.upper)
+    beyond = solution.values - np.minimum(np.maximum(solution.values, lp.lower), lp.upper)
     if np.abs(beyond).max() > _ROUNDING:
         lp.lower, lp.upper = lp.lower + beyond, lp.upper + beyond
     loose = lp.lower < lp.upper
@@ -68,12 +105,12 @@ def keep_to_optimal_duals(lp: LinearProgram, solution: Solution) -> None:
 
     What remains is the program of small moves from it, whose feasible duals are exactly the optimal ones.
     """
-    lp.lower = np.where(solution.values <= lp.lower + TOLERANCE, 0.0, -np.inf)
-    lp.upper = np.where(solution.values >= lp.upper - TOLERANCE, 0.0, np.inf)
+    may_fall, may_rise = solution.values > lp.lower + TOLERANCE, solution.values < lp.upper - TOLERANCE
+    lp.lower, lp.upper = np.where(may_fall, -np.inf, 0.0), np.where(may_rise, np.inf, 0.0)
     # A dual of the wrong sign, though within the solver's tolerance, would let some move gain without end.
-    allowed = solution.duals.clip(np.where(lp.upper, 0.0, -np.inf), np.where(lp.lower, 0.0, np.inf))
-    if np.abs(allowed - solution.duals).max() > _ROUNDING:
-        lp.shift_duals(allowed - solution.duals)
+    is_wrong = (may_fall & (solution.duals > _ROUNDING)) | (may_rise & (solution.duals < -_ROUNDING))
+    if is_wrong.any():
+        lp.shift_duals(-solution.duals * is_wrong)
 
 
 def pursue(lp: LinearProgram, goals: Iterable[DualGoal]) -> Solution:
@@ -81,9 +118,7 @@ def pursue(lp: LinearProgram, goals: Iterable[DualGoal]) -> Solution:
 
     Bounds are the costs of the dual program, so a goal for the duals is a shift of the bounds.
     """
-    for goal in goals:
-        np.subtract.at(lp.lower, goal.at, goal.rising)
-        np.subtract.at(lp.upper, goal.at, goal.falling)
+    _shift_bounds(lp, goals)
     for charge in _CHARGES_FOR_MOVING:
         with suppress(RoundingError):
             return lp.solve()

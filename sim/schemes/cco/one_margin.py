@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from pyomo.core import ConcreteModel, Expression, NonNegativeReals, Var
 
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Flags, Floats, Ints
 from scenarios.market.model import Hour
 from settlement.outcome import Controls
 from sim.dayahead import equations
@@ -114,9 +114,12 @@ class OneMargin(MarginProgram):
         with suppress(NoSolutionError):  # the real solve decides, only more slowly
             lp.engine.solve(lp.cost, lp.lower, lp.upper, wake=False)
 
+    @cached_property
+    def _pays_an_adder(self) -> Flags:
+        return np.isin(self.program.rows["bus_margin"].keys, self.layout.generator_bus)
+
     def adder_goals(self, stages: StagedProgram, chosen: Solution) -> tuple[list[DualGoal], list[DualGoal]]:
-        pays_an_adder = np.isin(self.program.rows["bus_margin"].keys, self.layout.generator_bus)
-        adders = stages.duals_at("bus_margin")[pays_an_adder].ravel()
+        adders = stages.duals_at("bus_margin")[self._pays_an_adder].ravel()
         by_name = DualGoal.least_positive_part(adders, rising_by_name(len(adders), salt=4))
         return [DualGoal.least_positive_part(adders)], [by_name]
 
