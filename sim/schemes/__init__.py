@@ -5,6 +5,7 @@ MODULES = {
     "cco": "sim.schemes.cco.scheme",
     "so": "sim.schemes.so.scheme",
     "conventional": "sim.schemes.conventional.scheme",
+    "banded": "sim.schemes.banded.scheme",
 }
 DEFAULT = "cco"
 DEFAULT_PAIR = ("cco", "so")

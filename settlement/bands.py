@@ -1,0 +1,56 @@
+"""What the banded market hands to settlement: who answers each band of error, and at which price."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints
+from scenarios.wind.bands import SHORTFALL
+
+
+@dataclass(frozen=True, eq=False)
+class BandPlan:
+    """An hour's bands. Power is that of a full band, and a band filled by half moves half of it."""
+
+    farm: Ints  # by band
+    slot: Ints
+    side: Floats  # SHORTFALL or SURPLUS
+    price: Floats  # per MWh, as bus x band; NaN outside the farm's island
+    generators: Ints  # those that answer any band
+    generator_mw: Floats  # u for a shortfall and d for a surplus, as generator x band
+    loads: Ints
+    curtailment_mw: Floats  # s, as load x band
+
+    @property
+    def answered_mw(self) -> Floats:
+        """x, by band."""
+        return self.generator_mw.sum(axis=0) + self.curtailment_mw.sum(axis=0)
+
+    @property
+    def up_mw(self) -> Floats:
+        return self.generator_mw * (self.side == SHORTFALL)
+
+    @property
+    def down_mw(self) -> Floats:
+        return self.generator_mw * (self.side != SHORTFALL)
+
+
+def band_prices(side: Floats, fill: Floats, rho: Floats, congestion: Floats) -> Floats:
+    """Per MWh, as bus x band. `congestion` is the sum of mu H: what a MW sent to the farm's bus costs the lines.
+
+    The duals are per MW of a full band, which delivers only `fill` MWh in expectation.
+    """
+    return -side * (rho - congestion) / fill
+
+
+def mean_prices(plan: BandPlan, fills: Floats, day_ahead: Floats, power: int = 1) -> Floats:
+    """Each bus's band prices to a power, averaged over the MWh that these fills (band x case) trade in its island.
+
+    Where none is traded, the day-ahead price stands in. Returns bus x case.
+    """
+    traded_mw = plan.answered_mw[:, None] * fills
+    island_mw = ~np.isnan(plan.price) @ traded_mw
+    mean = np.repeat(day_ahead[:, None] ** power, fills.shape[1], axis=1)
+    return np.divide(np.nan_to_num(plan.price) ** power @ traded_mw, island_mw, out=mean, where=island_mw > 0)

@@ -1,0 +1,206 @@
+"""The banded market in real time: each answer follows its band's fill, and is settled at that band's price."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from scenarios.market.model import Hour
+from scenarios.problems import InfeasibleError
+from scenarios.wind.bands import SHORTFALL, Bands
+from settlement.bands import BandPlan, mean_prices
+from settlement.ledger import Ledger, Line, Period
+from settlement.outcome import Reading, Schedule
+from settlement.prices import Prices, bus_prices
+from sim.dayahead.network import Network, sum_by
+from sim.realtime.gauges import Gauges
+from sim.realtime.loop import Response
+from sim.schemes.banded.market import BandedHour
+from sim.schemes.banded.tables import band_labels
+from sim.schemes.cco.physical import _UNBALANCED_MW, _Lever
+
+OUTSIDE_THE_BANDS = "outside the bands"
+
+
+@dataclass(frozen=True, eq=False)
+class BandResponse(Response):
+    """`prices` hold each draw's mean band price, for statistics alone. Money moves at the plan's own prices."""
+
+    plan: BandPlan
+    fills: Floats  # band x draw
+    planned: Reading  # the same as `reading`, unless a farm with no bands fell short
+
+    def toward(self, later: Self, weight: float) -> Self:
+        fills, reading = (
+            self.fills + weight * (later.fills - self.fills),
+            self.reading.toward(later.reading, weight),
+        )
+        planned = reading if self.planned is self.reading and later.planned is later.reading else None
+        return replace(
+            self,
+            reading=reading,
+            prices=_mean_prices(self.plan, fills, self.prices),
+            fills=fills,
+            planned=planned or self.planned.toward(later.planned, weight),
+        )
+
+    def post(self, ledger: Ledger, period: Period, hour: Hour, schedule: Schedule) -> None:
+        self._post_bands(ledger, period, hour)
+        if self.planned is not self.reading:
+            self._post_cover(ledger, period, hour)
+        generators, farms, meter, cost = hour.generators, hour.renewables, self.reading, Line.PRODUCTION_COST
+        units = ledger.accounts.generators[meter.generators]
+        ledger.post(period, cost, units, meter.up_mw, -generators.up_cost[meter.generators, None])
+        ledger.post(period, cost, units, -meter.down_mw, -generators.down_saving[meter.generators, None])
+        if farms.cost.any():
+            delivered_mw = meter.wind_mw - meter.spill_mw
+            ledger.post(period, cost, ledger.accounts.renewables, delivered_mw, -farms.cost[:, None])
+
+    def _post_bands(self, ledger: Ledger, period: Period, hour: Hour) -> None:
+        plan, accounts, farms, labels = self.plan, ledger.accounts, hour.renewables, band_labels(self.plan)
+        answered_mw = plan.answered_mw
+        for band in np.flatnonzero(answered_mw * self.fills.any(axis=1)):
+            farm, side = plan.farm[band : band + 1], plan.side[band]
+            detail = f"{farms.name[farm[0]]} {labels[band]}"
+            reserve = Line.UP if side == SHORTFALL else Line.DOWN
+            for line, holders, buses, rows, full_mw in (
+                (Line.IMBALANCE, accounts.renewables, farms.bus, farm, side * answered_mw[band : band + 1]),
+                (
+                    reserve,
+                    accounts.generators,
+                    hour.generators.bus,
+                    plan.generators,
+                    -side * plan.generator_mw[:, band],
+                ),
+                (Line.CURTAILMENT, accounts.loads, hour.loads.bus, plan.loads, plan.curtailment_mw[:, band]),
+            ):
+                (acting,) = full_mw.nonzero()
+                if len(acting):
+                    power_mw, price = (
+                        full_mw[acting, None] * self.fills[band],
+                        plan.price[buses[rows[acting]], band],
+                    )
+                    ledger.post(period, line, holders[rows[acting]], power_mw, price[:, None], detail)
+
+    def _post_cover(self, ledger: Ledger, period: Period, hour: Hour) -> None:
+        """What was done beyond the plan is settled at the day-ahead price."""
+        meter, planned, accounts = self.reading, self.planned, ledger.accounts
+        for line, holders, buses, rows, power_mw in (
+            (
+                Line.IMBALANCE,
+                accounts.renewables,
+                hour.renewables.bus,
+                meter.farms,
+                planned.spill_mw - meter.spill_mw,
+            ),
+            (
+                Line.DOWN,
+                accounts.generators,
+                hour.generators.bus,
+                meter.generators,
+                planned.down_mw - meter.down_mw,
+            ),
+            (
+                Line.CURTAILMENT,
+                accounts.loads,
+                hour.loads.bus,
+                meter.loads,
+                meter.curtailment_mw - planned.curtailment_mw,
+            ),
+        ):
+            price = self.prices.day_ahead[buses[rows], None]
+            ledger.post(period, line, holders[rows], power_mw, price, OUTSIDE_THE_BANDS)
+
+
+class BandControl:
+    """Only measured wind (`is_replay`) can leave a farm with no bands short of its schedule."""
+
+    holds_prices = True
+    steady = Reading.of_nothing()
+
+    def __init__(
+        self, cleared: BandedHour, bands: Bands, index: int, network: Network, gauges: Gauges, is_replay: bool
+    ) -> None:
+        self.inputs, self.schedule = hour, schedule = cleared.inputs, cleared.schedule
+        self._bands, self._index, self._network, self._gauges = bands, index, network, gauges
+        price, farms, self._plan = cleared.day_ahead_price, hour.renewables, (plan := cleared.plan)
+        self.prices = bus_prices(price, price[:, None], len(farms))
+        self._unbacked = np.flatnonzero(is_replay * schedule.wind_mw * ~bands.width_mw[index].any(axis=1))
+        self._loads = np.arange(len(hour.loads)) if len(self._unbacked) else plan.loads
+
+        # What a full band moves, as row x band.
+        self._up_mw, self._down_mw = plan.up_mw, plan.down_mw
+        self._imbalance_mw = (np.arange(len(farms))[:, None] == plan.farm) * plan.side * plan.answered_mw
+        self._curtailment_mw = sum_by(plan.loads, plan.curtailment_mw, len(hour.loads))[self._loads]
+        self._buses = hour.generators.bus[plan.generators], farms.bus, hour.loads.bus[self._loads]
+        change_mw = self._flow_change_mw(
+            self._up_mw - self._down_mw, self._imbalance_mw, self._curtailment_mw
+        )
+        # Only a line that all bands together could overload needs a meter, unless the bands are left.
+        flow_mw, limit_mw = cleared.flow_mw[:, :1], hour.lines.limit_mw[:, None]
+        is_near = np.abs(flow_mw) + np.abs(change_mw).sum(axis=1, keepdims=True) > limit_mw
+        self._lines = np.flatnonzero(is_near | bool(len(self._unbacked)))
+        self._flow_mw, self._change_mw, self._limit_mw = (
+            mw[self._lines] for mw in (flow_mw, change_mw, limit_mw)
+        )
+
+    def respond(self, wind_mw: Floats) -> BandResponse:
+        plan = self._plan
+        fills = self._bands.fills(self._index, wind_mw)[plan.farm, plan.slot]
+        reading = planned = Reading(
+            generators=plan.generators,
+            up_mw=self._up_mw @ fills,
+            down_mw=self._down_mw @ fills,
+            farms=np.arange(len(wind_mw)),
+            wind_mw=wind_mw,
+            spill_mw=wind_mw - self.schedule.wind_mw[:, None] - self._imbalance_mw @ fills,
+            loads=self._loads,
+            curtailment_mw=self._curtailment_mw @ fills,
+        )
+        flow_mw = self._flow_mw + self._change_mw @ fills
+        if (planned.spill_mw[self._unbacked] < 0).any():
+            reading = self._covered(planned)
+            flow_mw += self._flow_change_mw(
+                planned.down_mw - reading.down_mw,
+                planned.spill_mw - reading.spill_mw,
+                reading.curtailment_mw - planned.curtailment_mw,
+            )
+        overload_mw = np.abs(flow_mw) - self._limit_mw
+        self._gauges.add_power("overload_mwh", overload_mw.sum(axis=0, where=overload_mw > _UNBALANCED_MW))
+        return BandResponse(reading, _mean_prices(plan, fills, self.prices), plan, fills, planned)
+
+    def _covered(self, planned: Reading) -> Reading:
+        """The physical rule: missing wind comes from others' spill, then curtailment, then down reserve taken back."""
+        spill_mw = planned.spill_mw.copy()
+        spill_mw[self._unbacked] = spill_mw[self._unbacked].clip(0)
+        gap_mw = self._network.at_buses(self.inputs.renewables.bus, spill_mw - planned.spill_mw)
+        self._gauges.add_power("uncovered_shortfall_mwh", gap_mw.sum(axis=0))
+        units, farms, loads = (_Lever(self._network, buses) for buses in self._buses)
+        served_mw = self.inputs.loads.demand_mw[:, None] - planned.curtailment_mw
+        by_farms, gap_mw = farms.pull(gap_mw, spill_mw.clip(0), 0 * spill_mw)
+        by_loads, gap_mw = loads.pull(gap_mw, served_mw.clip(0), 0 * served_mw)
+        by_units, gap_mw = units.pull(gap_mw, planned.down_mw, 0 * planned.down_mw)
+        if gap_mw.max() > _UNBALANCED_MW:
+            raise InfeasibleError(
+                f"In real time, {self.inputs.label} is short of {gap_mw.sum(axis=0).max():.6g} MW after all spill and "
+                "curtailment. A farm with no error sold wind that did not come, to a store, a link or a unit with a "
+                "negative min_mw: give the farm a sigma_mw."
+            )
+        return replace(
+            planned,
+            down_mw=planned.down_mw - by_units,
+            spill_mw=spill_mw - by_farms,
+            curtailment_mw=planned.curtailment_mw + by_loads,
+        )
+
+    def _flow_change_mw(self, *added_mw: Floats) -> Floats:
+        """From what the answering units, the farms and the metered loads add to their injections."""
+        injection_mw = self._network.at_buses(np.concatenate(self._buses), np.vstack(added_mw))
+        return self._network.flow_change_mw(injection_mw)
+
+
+def _mean_prices(plan: BandPlan, fills: Floats, prices: Prices) -> Prices:
+    return replace(prices, real_time=mean_prices(plan, fills, prices.day_ahead))

@@ -1,0 +1,138 @@
+"""Clear a day of the banded market, and choose one set of prices among its optimal duals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from scenarios.arrays import Floats, Ints
+from scenarios.market.model import Day
+from scenarios.wind.bands import Bands
+from settlement import moments
+from settlement.bands import BandPlan, band_prices
+from sim.dayahead.day import DayAhead
+from sim.dayahead.grid import Grid
+from sim.dayahead.staged import SolvedHour
+from sim.lp.highs import TOLERANCE, Solution
+from sim.lp.ties import DualGoal
+from sim.lp.weights import irregular
+from sim.schemes.banded.program import CURTAILMENT, DOWN, LEAST_FILL, UP, Answer, BandedProgram
+
+_NO_ANSWER_MW = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class BandedHour(DayAhead):
+    plan: BandPlan
+    congestion_rent: float  # the second witness of the administrator's expected profit
+
+
+def clear_banded_day(grid: Grid, day: Day, bands: Bands) -> Iterator[BandedHour]:
+    market = _BandedMarket(grid, day, bands)
+    if market.problem.repeats_one_hour:
+        (first,) = market.clear(range(1))
+        yield from (replace(first, inputs=day.hour(hour)) for hour in range(day.hour_count))
+        return
+    for hours in market.problem.spans:
+        yield from market.clear(hours)
+
+
+class _BandedMarket:
+    def __init__(self, grid: Grid, day: Day, bands: Bands) -> None:
+        self._network, self._bands = grid.network, bands
+        self.problem = BandedProgram(grid, day, bands)
+        self._swings = self.problem.swings()
+        self._stages = stages = self.problem.staged(self._swings)
+        self._usual_rules = stages.tie_breakers
+        # Columns fixed at zero, whose duals are fill * (a band's price at its farm - lambda), but for the sign.
+        rows = stages.rows("band_balance")
+        entries = sparse.eye_array(stages.lp.row_count, format="csc")[:, rows.ravel()]
+        self._price_gaps = stages.lp.add_columns(rows.size, 0.0, 0.0, entries).reshape(rows.shape)
+
+    def clear(self, hours: range) -> list[BandedHour]:
+        problem, stages = self.problem, self._stages
+        fill = problem.fill[hours.start : hours.stop].T
+        problem.set_hours(stages, hours)
+        balances = stages.rows("day_ahead_balance")[problem.bus_of_band]
+        stages.lp.engine.change_entries(
+            balances.ravel(), self._price_gaps.ravel(), (problem.side[:, None] * fill).ravel()
+        )
+        stages.tie_breakers = [stages.over_cases(problem.expected_action(hours)), *self._usual_rules]
+        cheapest, chosen = problem.dispatch(stages)
+        priced = self._solve_prices(cheapest, fill)
+        return [
+            self._read(index, solved, priced)
+            for index, solved in zip(hours, stages.solved_hours(chosen, priced), strict=True)
+        ]
+
+    def _solve_prices(self, cheapest: Solution, fill: Floats) -> Solution:
+        """After lambda: the farms' band prices nearest to it, then the least differences between buses."""
+        stages, is_used = self._stages, fill > 0
+        # Distances are duals over fills. The factor keeps these weights as near to 1 as they can be.
+        per_dual = np.divide(LEAST_FILL**0.5, fill, out=np.zeros_like(fill), where=is_used)
+        gaps = self._price_gaps[is_used]
+        by_name = [DualGoal.least_magnitude(gaps, 1 + irregular(len(gaps), salt=9))]
+        for hour, used in enumerate(is_used.T):
+            for line, rows in stages.lines.swing_rows(hour).items():
+                weights = (1 + irregular(len(rows), salt=10 + int(line)))[used]
+                by_name.append(DualGoal.least_magnitude(stages.lp.column_count + rows[used], weights))
+        nearest = DualGoal.least_magnitude(gaps, per_dual[is_used])
+        return stages.solve_prices(cheapest, [[stages.day_ahead_prices_by_name()], [nearest]], by_name)
+
+    def _read(self, index: int, solved: SolvedHour, priced: Solution) -> BandedHour:
+        problem, bands = self.problem, self._bands
+        day_ahead, farms = problem.day_ahead(index, solved), problem.pools.renewables
+        hour, price = day_ahead.inputs, day_ahead.day_ahead_price
+        farm, slot = np.nonzero(bands.width_mw[index])
+        band = np.searchsorted(problem.farm_of_band, farms.pool[farm]) + slot
+
+        def answer_mw(answer: Answer) -> Floats:
+            """As row x band. A pool's farms share each of its bands."""
+            pools, count = getattr(problem.pools, answer.table), len(problem.side)
+            pooled_mw = problem.program.columns[answer.variable].of(solved.values[:, 0], len(pools) * count)
+            pooled_mw = pooled_mw.reshape(len(pools), count)[:, band]
+            return pools.split(index, pooled_mw * (pooled_mw > _NO_ANSWER_MW)) * farms.share[index, farm]
+
+        generator_mw, curtailment_mw = answer_mw(UP) + answer_mw(DOWN), answer_mw(CURTAILMENT)
+        generators, loads = (np.flatnonzero(mw.any(axis=1)) for mw in (generator_mw, curtailment_mw))
+        side, fill, island = bands.side[slot], problem.fill[index, band], self._network.island_of_bus
+        rho = solved.duals[problem.program.rows["band_balance"].at[band], 0]
+        congestion = self._congestion(index, priced, band)
+        is_in_island = island[:, None] == island[problem.bus_of_band[band]]
+        plan = BandPlan(
+            farm,
+            slot,
+            side,
+            np.where(is_in_island, band_prices(side, fill, rho, congestion), np.nan),
+            generators,
+            generator_mw[generators],
+            loads,
+            curtailment_mw[loads],
+        )
+
+        line_rent = solved.line_price * np.where(solved.line_price != 0, hour.lines.limit_mw, 0.0)
+        # Two parts of those rents are never collected: that on a flow which a phase shifter drives, and that on a band
+        # which fills less than it was priced for.
+        flow_mw = solved.flow_mw[:, 0]
+        shifted = solved.line_rent.sum() - moments.congestion_rent(hour, price, price, flow_mw, 0 * flow_mw)
+        by_band = (congestion[hour.generators.bus] * generator_mw).sum(axis=0)
+        by_band += (congestion[hour.loads.bus] * curtailment_mw).sum(axis=0)
+        unfilled = by_band @ (1 - bands.expected_fill[index, farm, slot] / fill)
+        return BandedHour(
+            **vars(replace(day_ahead, line_rent=line_rent)),
+            plan=plan,
+            congestion_rent=float(line_rent.sum() - shifted - unfilled),
+        )
+
+    def _congestion(self, index: int, priced: Solution, band: Ints) -> Floats:
+        """What a MW sent from each bus to a band's farm costs the lines (bus x band)."""
+        rows = self._stages.lines.swing_rows(index - self._stages.first_hour)
+        if not rows:
+            return np.zeros((self._network.bus_count, len(band)))
+        mu = -priced.row_duals[np.array(list(rows.values()))[:, band]]  # line x band, net of both directions
+        mu[np.abs(mu) <= TOLERANCE] = 0.0  # its sign may be wrong, and a rare band's price would magnify that
+        at_bus = self._network.shift_factors(np.array(list(rows))).T @ mu
+        return at_bus - at_bus[self.problem.bus_of_band[band], np.arange(len(band))]

@@ -1,0 +1,158 @@
+"""The banded market as a scheme."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from scenarios.market.model import Day, Market
+from scenarios.wind.bands import SHORTFALL, SURPLUS, cut_bands
+from settlement import band_moments, moments
+from settlement.bands import mean_prices
+from settlement.outcome import Recourse
+from settlement.variance import Spread, profit_spread
+from sim.dayahead.grid import Grid
+from sim.realtime.gauges import Gauges
+from sim.schemes.banded.control import BandControl
+from sim.schemes.banded.findings import banded_findings
+from sim.schemes.banded.market import BandedHour, clear_banded_day
+from sim.schemes.banded.tables import band_columns, clearing_tables
+from sim.schemes.interface import (
+    ClearedDay,
+    Columns,
+    Details,
+    Evidence,
+    Expectation,
+    HourDone,
+    Scheme,
+    Terms,
+    announced,
+)
+
+
+class BandedDay(ClearedDay):
+    hours: list[BandedHour]
+
+    def __init__(self, grid: Grid, day: Day, terms: Terms, on_hour: HourDone = lambda: None) -> None:
+        self._grid, self._terms, self._edges = grid, terms, grid.market.settings.band_edges
+        self.bands = cut_bands(grid.errors, day.renewables, self._edges)
+        self._mean_wind_mw = _mean_wind_mw(grid, day)
+        self._cut_farms = grid.errors.is_cut(day.renewables).sum(axis=1)
+        self.hours = list(announced(clear_banded_day(grid, day, self.bands), on_hour))
+
+    def controller(self, index: int, gauges: Gauges) -> BandControl:
+        return BandControl(
+            self.hours[index], self.bands, index, self._grid.network, gauges, self._terms.replay
+        )
+
+    def expectation(self, index: int) -> Expectation:
+        """Its real-time prices are the mean and the spread over the MWh that the bands are expected to trade."""
+        cleared, fill, actions = self.hours[index], self.bands.expected_fill[index], self._actions(index)
+        hour, schedule, price, plan = cleared.inputs, cleared.schedule, cleared.day_ahead_price, cleared.plan
+        mean, square = (mean_prices(plan, fill[plan.farm, plan.slot, None], price, n)[:, 0] for n in (1, 2))
+        return Expectation(
+            band_moments.expected_band_profit(self._grid.accounts, hour, schedule, price, plan, fill),
+            float(moments.operating_cost(hour, schedule, self._mean_wind_mw[index], actions)),
+            cleared.congestion_rent,
+            float(actions.spill_mw.sum()),
+            float(actions.curtailment_mw.sum()),
+            mean,
+            np.sqrt((square - mean**2).clip(0)),
+            {"farms_with_cut_sigma": float(self._cut_farms[index])},
+        )
+
+    def spread(self, index: int | None = None) -> Spread:
+        accounts, bands, hours = self._grid.accounts, self.bands, self.hours
+        if index is not None:
+            hours, bands = (
+                [hours[index]],
+                cut_bands(self._grid.errors, hours[index].inputs.renewables, self._edges),
+            )
+        exposures = [band_moments.band_exposure(accounts, h.inputs, h.plan, len(bands.side)) for h in hours]
+        return profit_spread(accounts, exposures, bands.features(self._terms.step_minutes))
+
+    def details(self, index: int) -> Details:
+        """Real-time power is expected, and a participant's price is the mean over the MWh that it expects to trade."""
+        cleared, actions, network = self.hours[index], self._actions(index), self._grid.network
+        hour, plan = cleared.inputs, cleared.plan
+        units, farms, loads = hour.generators.bus, hour.renewables.bus, hour.loads.bus
+        fill = self.bands.expected_fill[index, plan.farm, plan.slot]
+
+        def mean_price(buses: np.ndarray, rows: np.ndarray, full_mw: Floats) -> Floats:
+            price, traded_mw = np.full(len(buses), np.nan), full_mw @ fill
+            money = (np.nan_to_num(plan.price[buses[rows]]) * full_mw) @ fill
+            price[rows] = money / np.where(traded_mw > 0, traded_mw, np.nan)
+            return price
+
+        every_farm = np.arange(len(farms))
+        participants = {
+            "up_price": {"generator": mean_price(units, plan.generators, plan.up_mw)},
+            "down_price": {"generator": mean_price(units, plan.generators, plan.down_mw)},
+            "real_time_price": {
+                "renewable": mean_price(
+                    farms, every_farm, (every_farm[:, None] == plan.farm) * plan.answered_mw
+                ),
+                "load": mean_price(loads, plan.loads, plan.curtailment_mw),
+            },
+            "up_mw": {"generator": actions.up_mw},
+            "down_mw": {"generator": actions.down_mw},
+            "spill_mw": {"renewable": actions.spill_mw},
+            "curtailment_mw": {"load": actions.curtailment_mw},
+        }
+        imbalance_mw = self._mean_wind_mw[index] - actions.spill_mw - cleared.schedule.wind_mw
+        added_mw = np.concatenate([actions.up_mw - actions.down_mw, imbalance_mw, actions.curtailment_mw])
+        change_mw = network.flow_change_mw(network.at_buses(np.concatenate([units, farms, loads]), added_mw))
+        return Details(
+            participants, {}, cleared.flow_mw[:, 0] + change_mw, clearing_tables(cleared, self.bands, index)
+        )
+
+    def tables(self) -> dict[str, Columns]:
+        hours = [band_columns(cleared, self.bands, index) for index, cleared in enumerate(self.hours)]
+        return {"bands": {key: np.concatenate([hour[key] for hour in hours]) for key in hours[0]}}
+
+    def _actions(self, index: int) -> Recourse:
+        cleared, fill = self.hours[index], self.bands.expected_fill[index]
+        return band_moments.expected_actions(
+            cleared.inputs, cleared.schedule, cleared.plan, fill, self._mean_wind_mw[index]
+        )
+
+
+def _mean_wind_mw(grid: Grid, day: Day) -> Floats:
+    """The forecast, moved by keeping the wind between zero and capacity (hour x farm)."""
+    farms, errors = day.renewables, grid.errors.by_hour(day.renewables)
+    has_capacity = np.isfinite(farms.capacity_mw)
+    headroom_mw = np.where(has_capacity, farms.capacity_mw - farms.forecast_mw, 0.0)
+    below_mw, above_mw = (
+        errors.beyond(np.array(side), size_mw[..., None])[1, ..., 0]
+        for side, size_mw in ((SHORTFALL, farms.forecast_mw), (SURPLUS, headroom_mw))
+    )
+    return farms.forecast_mw + below_mw - has_capacity * above_mw
+
+
+class Banded(Scheme):
+    title = "banded"
+    summary = (
+        "The banded market, which is not in the paper. It cuts each farm's error into bands, fixes a control and a "
+        "price for each a day ahead, crosses no limit, and leaves the administrator no loss on any draw."
+    )
+    fixes_prices = promises_every_draw = clips_wind = holds_limits = True
+
+    def clear(self, grid: Grid, day: Day, terms: Terms, on_hour: HourDone) -> BandedDay:
+        return BandedDay(grid, day, terms, on_hour)
+
+    def why_no_verdict(self, terms: Terms) -> str:
+        return ""
+
+    def more_postings_an_hour(self, market: Market) -> int:
+        """One for each band that a participant can answer."""
+        return len(market.renewables) * 3 * (len(market.settings.band_edges) + 1)
+
+    def findings(self, evidence: Evidence) -> dict[str, str]:
+        return banded_findings(evidence)
+
+    def compared(self, name: str, findings: dict[str, str]) -> dict[str, str]:
+        promise = " ".join(findings.get(topic, "") for topic in ("every_draw", "uncovered"))
+        return {f"{name}_every_draw": f"Under the banded market: {promise[:1].lower()}{promise[1:]}"}
+
+
+SCHEME = Banded()
