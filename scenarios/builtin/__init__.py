@@ -1,4 +1,4 @@
-"""The paper's four cases as market folders, and the figures it prints for them."""
+"""An example to edit and the paper's four cases as market folders, and the figures that the paper prints."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 BUILTIN_FOLDER = Path(__file__).parent
+EXAMPLE = "example"
 PAPER_CASES = ("paper-1", "paper-2", "paper-3", "paper-4")
 RTS_GMLC = "rts-gmlc"
 

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from scenarios.builtin import BUILTIN_FOLDER, PAPER_CASES, RTS_GMLC
+from scenarios.builtin import BUILTIN_FOLDER, EXAMPLE, PAPER_CASES, RTS_GMLC
 from scenarios.formats.assumptions import MATPOWER, PYPSA, RTS_FORMAT, Assumptions
 from scenarios.formats.folder import (
     SETTINGS_FILE,
@@ -26,7 +26,7 @@ from scenarios.names import misspelling_of
 from scenarios.paths import user_path
 from scenarios.problems import InputError
 
-BUILTIN_NAMES = (*PAPER_CASES, RTS_GMLC)
+BUILTIN_NAMES = (EXAMPLE, *PAPER_CASES, RTS_GMLC)
 _CHOICES = (
     f"a built-in name ({', '.join(BUILTIN_NAMES)}), a market folder, an .xlsx workbook, "
     "a MATPOWER .m file, an RTS-GMLC folder, or a PyPSA .nc file or CSV folder"
@@ -37,13 +37,13 @@ def load_market(source: str | Path | Market, assumptions: Assumptions | None = N
     """Read a built-in market by name, or a market folder, workbook, MATPOWER case, RTS-GMLC or PyPSA grid.
 
     `assumptions` supply what a MATPOWER case or a PyPSA network lacks. A built-in name given as text wins
-    over a folder of that name: write `./paper-1` for the folder.
+    over a folder of that name: write `./paper-1` for the folder. Only `example` gives way to one.
     """
     assumptions = assumptions or Assumptions()
     if isinstance(source, Market):
         assumptions.check_taken_by(None, source.settings.name)
         return source
-    if source in BUILTIN_NAMES:
+    if is_builtin(source):
         return _builtin(str(source), assumptions)
     path = user_path(source)
     try:
@@ -53,9 +53,19 @@ def load_market(source: str | Path | Market, assumptions: Assumptions | None = N
     return read()
 
 
+def is_builtin(source: object) -> bool:
+    """`example` is a name that users gave their own markets before it was built in, so theirs come first."""
+    if source == EXAMPLE and (folder := Path(EXAMPLE)).is_dir():
+        from scenarios.formats.pypsa.network import is_pypsa_folder
+        from scenarios.formats.rts_gmlc.system import is_rts_folder
+
+        return not (is_market_folder(folder) or is_rts_folder(folder) or is_pypsa_folder(folder))
+    return source in BUILTIN_NAMES
+
+
 def _builtin(name: str, assumptions: Assumptions) -> Market:
-    assumptions.check_taken_by(None if name in PAPER_CASES else RTS_FORMAT, name)
-    if name in PAPER_CASES:
+    assumptions.check_taken_by(RTS_FORMAT if name == RTS_GMLC else None, name)
+    if name != RTS_GMLC:
         return read_folder(BUILTIN_FOLDER / name)
     from scenarios.formats.rts_gmlc.system import read_builtin_rts
 

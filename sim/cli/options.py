@@ -55,7 +55,7 @@ def market_source(
         str,
         Argument(
             metavar="MARKET",
-            help="paper-1 to paper-4, rts-gmlc, a market folder or workbook, a MATPOWER .m file, "
+            help="example, paper-1 to paper-4, rts-gmlc, a market folder or workbook, a MATPOWER .m file, "
             "a PyPSA .nc file, or an RTS-GMLC or PyPSA folder.",
         ),
     ],
@@ -104,7 +104,10 @@ def market_overrides(
 
 def scenario_options(
     scenarios: Annotated[
-        int | None, Option(help="Scenarios for SO to clear on.  [default: 1000, or 50 on a large grid]")
+        int | None,
+        Option(
+            help="Scenarios for SO to clear on.  [default: 1000, or 50 on a large grid or with stores or ramps]"
+        ),
     ] = None,
     scenario_file: Annotated[Path | None, Option(metavar="FILE", help="Your own scenarios instead.")] = None,
 ) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from scenarios.market.model import Market
 from scenarios.problems import InputError
 from scenarios.wind.draws import Scenarios
 from settlement.groups import grouping_column
+from sim.dayahead.carry import couples_hours
 from sim.schemes import DEFAULT, MODULES
 from sim.schemes.interface import Terms, scheme_called, scheme_name
 
@@ -129,7 +130,9 @@ def scenario_count(market: Market, schemes: tuple[str, ...], given: int | None) 
     if given is not None:
         return checked_count("scenarios", given)
     offers = len(market.generators) + len(market.renewables) + len(market.loads)
-    return _SCENARIOS_FOR_SMALL if offers <= _SMALL_MARKET_OFFERS else _SCENARIOS_FOR_LARGE
+    # With stores or ramps, all the hours' scenarios are in one program.
+    is_small = offers <= _SMALL_MARKET_OFFERS and not couples_hours(market.day(0))
+    return _SCENARIOS_FOR_SMALL if is_small else _SCENARIOS_FOR_LARGE
 
 
 def _measured_step_minutes(market: Market, draws: int | None) -> int:
