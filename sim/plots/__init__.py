@@ -4,9 +4,11 @@
 that says why.
 """
 
+from sim.plots.equipment import link_flow, store_level
 from sim.plots.money import balance, money_flow, profit_differences
 from sim.plots.prices import prices_by_bus, prices_over_time, real_time_prices
 from sim.plots.profits import daily_profit, paired_profits, profit_distribution, risk
+from sim.plots.summary import overview
 from sim.plots.validation import agreement, convergence, violations
 
 __all__ = [
@@ -14,7 +16,9 @@ __all__ = [
     "balance",
     "convergence",
     "daily_profit",
+    "link_flow",
     "money_flow",
+    "overview",
     "paired_profits",
     "prices_by_bus",
     "prices_over_time",
@@ -22,5 +26,6 @@ __all__ = [
     "profit_distribution",
     "real_time_prices",
     "risk",
+    "store_level",
     "violations",
 ]

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from io import BytesIO
 from textwrap import fill
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.container import BarContainer
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
@@ -17,6 +19,7 @@ from scenarios.arrays import Floats
 from sim.plots.labels import TEXT_POINTS, RoundNumbers, inches
 
 BLUE, ORANGE, RED, INK, GREY, PALE = "#2563a8", "#d97a12", "#c22f2f", "#1c2530", "#5b6673", "#e3e7ec"
+SCHEME_COLORS = (BLUE, ORANGE, "#8a4fa8", "#1a8f6e", "#c2457e", "#7a5c2e", "#2aa5c7", "#7f8c1c")
 PER_DAY, PER_MWH = "currency per day", "currency per MWh"
 MOST_ROWS = 10
 _SIZE_INCHES = (4.2, 3.5)
@@ -34,27 +37,34 @@ class NotebookFigure(Figure):
         return image.getvalue(), {"width": round(self.get_figwidth() * _SCREEN_DPI)}
 
 
+def new_figure(panel_count: int = 1) -> Figure:
+    figure = NotebookFigure((panel_count * _SIZE_INCHES[0], _SIZE_INCHES[1]), facecolor="white")
+    figure.set_layout_engine("none")  # whatever the user's defaults
+    return figure
+
+
 class Canvas:
     """Margins are worked out here: Matplotlib's layout solver is slow, and its last digits vary by run."""
 
     def __init__(self, panel: SubFigure | None, title: str) -> None:
-        self._panel = panel or NotebookFigure(_SIZE_INCHES, facecolor="white")
-        if panel is None:
-            self._panel.figure.set_layout_engine("none")  # whatever the user's defaults
+        self._panel = panel or new_figure()
         self._width, self._height = (pixels / self._panel.dpi for pixels in self._panel.bbox.size)
         self._right_inches = 0.28  # half of a number at the end of the axis
         self._panel.set_label(title)
         self._write(title, _EDGE_INCHES, color=INK, size=TEXT_POINTS + 1.5, weight="bold")
         self.axes = axes = self._panel.add_axes((0, 0, 1, 1))
-        axes.spines[["top", "right", "left"]].set_visible(False)
-        axes.spines["bottom"].set_color(GREY)
-        axes.tick_params(which="both", length=0, pad=4, labelsize=TEXT_POINTS, labelcolor=INK)
+        self._second: Axes | None = None
+        _style(axes)
         axes.grid(color=PALE, linewidth=0.7)
         axes.set_axisbelow(True)
-        self._x_ticks, y_ticks = (MaxNLocator(_MOST_STEPS, steps=[1, 2, 2.5, 5, 10]) for _ in "xy")
-        for axis, ticks in ((axes.xaxis, self._x_ticks), (axes.yaxis, y_ticks)):
-            axis.set_major_locator(ticks)
-            axis.set_major_formatter(RoundNumbers())
+        self._x_ticks = _round_ticks(axes.xaxis)
+
+    def second_axis(self, label: str) -> Axes:
+        """Another scale, up the right side."""
+        self._second = self.axes.twinx()
+        _style(self._second)
+        self._second.set_ylabel(label, size=TEXT_POINTS, color=GREY)
+        return self._second
 
     def rows(self, labels: Sequence[str]) -> Floats:
         """Name the rows from the top down, and give their positions."""
@@ -63,6 +73,19 @@ class Canvas:
         self.axes.set_ylim(len(labels) - 0.4 + spare, -0.6 - spare)
         self.axes.grid(False, axis="y")
         return at
+
+    def label_bars(self, bars: BarContainer, texts: Iterable[str]) -> None:
+        """Write a figure after each level bar. Call `leave_room` once all are drawn."""
+        size = TEXT_POINTS - 1
+        for bar, text in zip(bars, texts, strict=True):
+            end = (max(bar.get_width(), 0), bar.get_y() + bar.get_height() / 2)
+            self.axes.annotate(
+                text, end, (3, 0), textcoords="offset points", va="center", size=size, color=INK
+            )
+
+    def leave_room(self) -> None:
+        low, high = self.axes.get_xlim()
+        self.axes.set_xlim(low, high + 0.3 * (high - low))
 
     def days(self, labels: pd.Series) -> None:
         """Label a few of the days along the bottom. They are placed by their numbers."""
@@ -78,6 +101,8 @@ class Canvas:
         axes = self.axes
         self._write(note, _EDGE_INCHES + 1.1 * _LINE_INCHES, color=GREY, size=TEXT_POINTS - 0.5)
         left = _widest_tick(axes.yaxis) + 2.5 * _EDGE_INCHES + (1.1 * _LINE_INCHES if y_label else 0)
+        if self._second is not None:
+            self._right_inches = _widest_tick(self._second.yaxis) + 2.5 * _EDGE_INCHES + 1.2 * _LINE_INCHES
         legend = self._legend()
         bottom, top, right = legend + 2.4 * _LINE_INCHES, 2.9 * _LINE_INCHES, self._right_inches
         width, height = self._width - left - right, self._height - top - bottom
@@ -115,6 +140,19 @@ class Canvas:
             handles, labels, loc="lower center", ncols=columns, columnspacing=1.2, **spacing, **style
         )
         return -(-len(labels) // columns) * _LINE_INCHES
+
+
+def _style(axes: Axes) -> None:
+    axes.spines[["top", "right", "left"]].set_visible(False)
+    axes.spines["bottom"].set_color(GREY)
+    axes.tick_params(which="both", length=0, pad=4, labelsize=TEXT_POINTS, labelcolor=INK)
+    _round_ticks(axes.yaxis)
+
+
+def _round_ticks(axis: Axis) -> MaxNLocator:
+    axis.set_major_locator(ticks := MaxNLocator(_MOST_STEPS, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(RoundNumbers())
+    return ticks
 
 
 def _widest_tick(axis: Axis) -> float:

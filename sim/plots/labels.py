@@ -14,6 +14,7 @@ from matplotlib.ticker import Formatter
 from sim.words import number
 
 TEXT_POINTS = 9.5
+TITLE_NAME_INCHES = 1.9
 _NAME_INCHES = 1.45
 _SUFFIXES = ((1e9, "bn"), (1e6, "M"), (1e3, "k"))
 

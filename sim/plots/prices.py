@@ -11,9 +11,9 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from scenarios.arrays import Floats
-from sim.plots.canvas import BLUE, INK, MOST_ROWS, ORANGE, PER_MWH, Canvas
+from sim.plots.canvas import INK, MOST_ROWS, PER_MWH, Canvas
 from sim.plots.labels import fitted
-from sim.plots.subjects import expect, schemes_of
+from sim.plots.subjects import schemes_of
 from sim.results.comparison import Comparison
 from sim.results.run import Run
 from sim.words import counted, number
@@ -22,8 +22,6 @@ _PRICE = f"Price ({PER_MWH})"
 _MOST_DAYS_BY_HOUR = 7
 _TAIL_LEFT_OUT = 0.005
 _BINS = 50
-# Two prices are often equal, so the first is drawn wide and pale, to show on both sides of the second.
-_UNDER_AND_OVER: tuple[dict[str, Any], ...] = ({"linewidth": 3, "alpha": 0.55}, {"linewidth": 1})
 
 
 class _Price(NamedTuple):
@@ -33,26 +31,37 @@ class _Price(NamedTuple):
     color: str
 
 
-def _two_prices(result: Run | Comparison) -> list[_Price]:
+def _prices(result: Run | Comparison) -> list[_Price]:
     schemes = schemes_of(result)
     if isinstance(result, Comparison):
-        return [_Price(label, "day_ahead_price", f"{label} day-ahead", color) for _, label, color in schemes]
-    _, label, color = schemes[0]
+        return [_Price(label, "day_ahead_price", label, color) for _, label, color in schemes]
+    run, label, color = schemes[0]
+    real_time = [_Price(label, "real_time_price", "real-time", INK)] if run.design.has_formulas else []
+    return [_Price(label, "day_ahead_price", "day-ahead", color), *real_time]
+
+
+def _layered(count: int) -> list[dict[str, Any]]:
+    """Prices are often equal, so the earlier lines are drawn wide and pale, to show on both sides of the later."""
     return [
-        _Price(label, "day_ahead_price", "day-ahead", color),
-        _Price(label, "real_time_price", "real-time", INK),
+        {"linewidth": 1.2 + 3 * depth / count, "alpha": 0.55} if depth else {"linewidth": 1.2}
+        for depth in reversed(range(count))
     ]
+
+
+def _which(result: Run | Comparison) -> str:
+    return "Day-ahead prices" if len(_prices(result)) == 1 or isinstance(result, Comparison) else "Prices"
 
 
 def prices_over_time(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
     """Demand-weighted prices by hour, or by day beyond a week. A comparison shows the day-ahead prices."""
-    canvas, schemes = Canvas(panel, "Prices over time"), schemes_of(result)
+    canvas, schemes = Canvas(panel, f"{_which(result)} over time"), schemes_of(result)
     axes, first = canvas.axes, schemes[0].run
     if len(first.hours) == 1:
         return canvas.blank("The run covers a single hour.")
     by_hour = len(first.days) <= _MOST_DAYS_BY_HOUR
     steps = {scheme.label: _price_steps(scheme.run, by_hour) for scheme in schemes}
-    for line, style in zip(_two_prices(result), _UNDER_AND_OVER, strict=True):
+    lines = _prices(result)
+    for line, style in zip(lines, _layered(len(lines)), strict=True):
         table = steps[line.scheme]
         axes.plot(table["at"], table[line.column], color=line.color, label=line.label, **style)
     if isinstance(result, Run):
@@ -83,28 +92,28 @@ def _price_steps(run: Run, by_hour: bool) -> pd.DataFrame:
 
 def prices_by_bus(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
     """Each bus's mean prices. Many buses are ranked, not named. A comparison shows the day-ahead prices."""
-    canvas, schemes = Canvas(panel, "Prices by bus"), schemes_of(result)
+    canvas, schemes = Canvas(panel, f"{_which(result)} by bus"), schemes_of(result)
     axes, ranked = canvas.axes, schemes[0].run.buses["day_ahead_price"].round(2).sort_values(kind="stable")
     buses = {
         s.label: s.run.buses.rename(columns={"real_time_price_mean": "real_time_price"}) for s in schemes
     }
-    lines = [(line, buses[line.scheme][line.column].round(2)) for line in _two_prices(result)]
+    lines = [(line, buses[line.scheme][line.column].round(2)) for line in _prices(result)]
     if len(ranked) <= MOST_ROWS:
         at = canvas.rows([f"bus {fitted(name)}" for name in schemes[0].run.buses.index])
-        for (line, price), size in zip(lines, (12, 6), strict=True):
+        for (line, price), size in zip(lines, np.linspace(9 + 1.5 * len(lines), 6, len(lines)), strict=True):
             axes.plot(price, at, "o", markersize=size, color=line.color, mec="white", label=line.label)
         _widen_if_flat(axes.xaxis)
         return canvas.finish(f"Means over {counted(len(schemes[0].run.hours), 'hour')}", _PRICE)
     rank = np.arange(len(ranked)) + 1
-    for (line, price), style in zip(lines, _UNDER_AND_OVER, strict=True):
+    for (line, price), style in zip(lines, _layered(len(lines)), strict=True):
         axes.step(rank, price[ranked.index], where="mid", color=line.color, label=line.label, **style)
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     _widen_if_flat(axes.yaxis)
     cheapest, dearest = (fitted(name, 0.7) for name in ranked.index[[0, -1]])
     note = f"Cheapest is bus {cheapest}, dearest is bus {dearest}"
-    same = "Every bus has the same day-ahead price"
-    whose = " under CCO" if len(schemes) > 1 else ""
-    order = f"Buses, from cheapest to dearest{whose}"
+    same = "All buses have one price"
+    whose = f" under {schemes[0].label}" if len(schemes) > 1 else ""
+    order = f"Buses, cheapest first{whose}"
     return canvas.finish(note if ranked.nunique() > 1 else same + whose, order, _PRICE)
 
 
@@ -115,21 +124,25 @@ def _widen_if_flat(axis: Axis) -> None:
         set_limits(low - 1, high + 1)
 
 
-def real_time_prices(comparison: Comparison, *, panel: SubFigure | None = None) -> Figure:
-    """SO's real-time price over all draws and hours, against CCO's, which is fixed for each hour."""
-    canvas = Canvas(panel, "The real-time price")
-    cco, so = expect(Comparison, comparison).cco.price_distribution, comparison.so.price_distribution
-    ends = np.concatenate([_central_range(cco), _central_range(so)])
+def real_time_prices(comparison: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
+    """Each scheme's real-time price over all draws and hours: filled if the wind sets it, a line if it is fixed."""
+    canvas, schemes = Canvas(panel, "The real-time price"), schemes_of(comparison)
+    ends = np.concatenate([_central_range(scheme.run.price_distribution) for scheme in schemes])
     margin = max(np.ptp(ends) / _BINS, 0.5)
     edges = np.linspace(ends.min() - margin, ends.max() + margin, _BINS + 1)
-    cco_share, so_share = (np.histogram(t["price"], edges, weights=100 * t["share"])[0] for t in (cco, so))
-    canvas.axes.stairs(so_share, edges, fill=True, color=ORANGE, alpha=0.8, label="SO: set by the wind")
-    if len(cco) == 1:
-        price = cco["price"].iloc[0]
-        canvas.axes.axvline(price, color=BLUE, linewidth=2, label=f"CCO: always {number(price)}")
-    else:
-        canvas.axes.stairs(cco_share, edges, color=BLUE, linewidth=1.5, label="CCO: fixed each hour")
-    outside = 100 - min(cco_share.sum(), so_share.sum())
+    alpha, outside = 0.8 / max(sum(not scheme.run.design.fixes_prices for scheme in schemes), 1), 0.0
+    fixed = iter(_layered(sum(scheme.run.design.fixes_prices for scheme in schemes)))
+    for run, label, color in schemes:
+        table = run.price_distribution
+        share = np.histogram(table["price"], edges, weights=100 * table["share"])[0]
+        outside = max(outside, 100 - share.sum())
+        if not run.design.fixes_prices:
+            canvas.axes.stairs(share, edges, fill=True, color=color, alpha=alpha, label=f"{label}: varies")
+        elif len(table) == 1:
+            price = table["price"].iloc[0]
+            canvas.axes.axvline(price, color=color, label=f"{label}: always {number(price)}", **next(fixed))
+        else:
+            canvas.axes.stairs(share, edges, color=color, label=f"{label}: fixed ahead", **next(fixed))
     note = "Weighted by demand" + (f"; up to {outside:.2g}% lies off the scale" if outside > 1e-6 else "")
     return canvas.finish(note, _PRICE, "Share of the time (%)")
 

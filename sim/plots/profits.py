@@ -10,13 +10,12 @@ from scipy.special import ndtr
 from scenarios.arrays import Floats
 from scenarios.market.schema import ADMINISTRATOR
 from sim.plots.canvas import GREY, INK, MOST_ROWS, PER_DAY, Canvas
-from sim.plots.labels import fitted
+from sim.plots.labels import TITLE_NAME_INCHES, fitted
 from sim.plots.subjects import (
     SPREADS_IN_BAND,
     at_risk,
     cut_note,
     expect,
-    ledger_label,
     participant,
     schemes_of,
     side_by_side,
@@ -26,11 +25,9 @@ from sim.results.display import NOBODY_AT_RISK
 from sim.results.run import Run
 from sim.words import HALF_CENT, counted, number, percent
 
-_TITLE_NAME_INCHES = 1.9
-
 
 def risk(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
-    """The standard deviation of daily profit for those it is widest for: against the formula, or CCO against SO."""
+    """The standard deviation of daily profit where it is widest: against the prediction, or under each scheme."""
     canvas, names = Canvas(panel, "Who carries the risk"), at_risk(result)
     if names.empty:
         return canvas.blank(NOBODY_AT_RISK)
@@ -39,11 +36,11 @@ def risk(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
     for (run, label, color), offset, thickness in side_by_side(result):
         spread = run.participants.loc[shown, "empirical_std"]
         canvas.axes.barh(
-            at + offset, spread, thickness, color=color, label=ledger_label(run) if run is result else label
+            at + offset, spread, thickness, color=color, label="settled" if run is result else label
         )
-    if isinstance(result, Run):
+    if isinstance(result, Run) and result.design.has_formulas:
         formula = result.participants.loc[shown, "analytic_std"]
-        canvas.axes.plot(formula, at, "D", markersize=5, color=INK, mec="white", mew=0.7, label="formula")
+        canvas.axes.plot(formula, at, "D", markersize=5, color=INK, mec="white", mew=0.7, label="predicted")
     whole = f"{len(names):,} of {counted(len(result.participants), 'participant')} exposed to the wind"
     return canvas.finish(cut_note(len(names), "widest spreads", whole), f"Spread of profit ({PER_DAY})")
 
@@ -51,7 +48,7 @@ def risk(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
 def profit_distribution(run: Run, name: str = ADMINISTRATOR, *, panel: SubFigure | None = None) -> Figure:
     """A histogram of one participant's daily profit, under the normal curve of each day's mean and spread."""
     row = participant(expect(Run, run), name)
-    canvas = Canvas(panel, f"Daily profit: {fitted(name, _TITLE_NAME_INCHES)}")
+    canvas = Canvas(panel, f"Daily profit: {fitted(name, TITLE_NAME_INCHES)}")
     quantiles, days = (table[table["name"] == name] for table in (run.quantiles, run.daily))
     if quantiles.empty:
         return canvas.blank(f"It was {number(row['empirical_mean'])} in every draw.")
@@ -60,13 +57,12 @@ def profit_distribution(run: Run, name: str = ADMINISTRATOR, *, panel: SubFigure
     edges, width = np.linspace(profit.min(), profit.max(), bins + 1, retstep=True)
     below = np.concatenate([[0], np.interp(edges[1:-1], profit, quantiles["share"]), [1]])
     color = schemes_of(run)[0].color
-    canvas.axes.stairs(
-        100 * np.diff(below), edges, fill=True, color=color, alpha=0.55, label=ledger_label(run)
-    )
-    middle = np.linspace(edges[0] - width, edges[-1] + width, 160)
-    share = _normal_share_below(middle + width / 2, days) - _normal_share_below(middle - width / 2, days)
-    label = "formulas, if normal" if len(days) == 1 else "formulas, if each day is normal"
-    canvas.axes.plot(middle, 100 * share, color=INK, linewidth=1.4, label=label)
+    canvas.axes.stairs(100 * np.diff(below), edges, fill=True, color=color, alpha=0.55, label="settled")
+    if run.design.has_formulas:
+        middle = np.linspace(edges[0] - width, edges[-1] + width, 160)
+        share = _normal_share_below(middle + width / 2, days) - _normal_share_below(middle - width / 2, days)
+        label = "predicted, if normal" if len(days) == 1 else "predicted, if each day is normal"
+        canvas.axes.plot(middle, 100 * share, color=INK, linewidth=1.4, label=label)
     canvas.axes.set_ylim(bottom=0)
     sample = counted(count, "day" if run.options["replay"] else "simulated day")
     losses = (
@@ -85,37 +81,44 @@ def _normal_share_below(profit: Floats, days: pd.DataFrame) -> Floats:
 def daily_profit(run: Run, name: str = ADMINISTRATOR, *, panel: SubFigure | None = None) -> Figure:
     """One participant's profit day by day, against the range predicted for it. Made for a replay."""
     participant(expect(Run, run), name)
-    canvas = Canvas(panel, f"Day by day: {fitted(name, _TITLE_NAME_INCHES)}")
+    canvas = Canvas(panel, f"Day by day: {fitted(name, TITLE_NAME_INCHES)}")
     days = run.daily[run.daily["name"] == name]
     day, predicted, settled = (days[key].to_numpy() for key in ("day", "analytic_mean", "empirical_mean"))
     reach = SPREADS_IN_BAND * days["analytic_std"].to_numpy()
     axes, size = canvas.axes, float(np.clip(30 / np.sqrt(len(days)), 2, 5))
     band = f"± {SPREADS_IN_BAND} spreads"
     lows, highs = predicted - reach, predicted + reach
-    axes.vlines(day, lows, highs, color=GREY, alpha=0.35, linewidth=min(170 / len(days), 6), label=band)
-    axes.plot(day, predicted, "_", markersize=1.2 * size, color=INK, label="predicted")
+    if run.design.has_formulas:
+        axes.vlines(day, lows, highs, color=GREY, alpha=0.35, linewidth=min(170 / len(days), 6), label=band)
+        axes.plot(day, predicted, "_", markersize=1.2 * size, color=INK, label="predicted")
     is_single = run.options["draws"] == 1
-    label = ledger_label(run) if is_single else "ledger's mean"
+    label = "settled" if is_single else "settled mean"
     axes.plot(day, settled, "o", markersize=size, mew=0, color=schemes_of(run)[0].color, label=label)
     canvas.days(run.days["label"])
     outside = np.count_nonzero(np.abs(settled - predicted) > reach + HALF_CENT)
     note = f"Outside the predicted range on {outside:,} of {counted(len(days), 'day')}"
-    return canvas.finish(
-        note if is_single else "The range is that of a single draw", "Day", f"Profit ({PER_DAY})"
-    )
+    note = note if is_single else "The range is that of a single draw"
+    note = note if run.design.has_formulas else "No formula predicts it"
+    return canvas.finish(note, "Day", f"Profit ({PER_DAY})")
 
 
 def paired_profits(
     comparison: Comparison, name: str = ADMINISTRATOR, *, panel: SubFigure | None = None
 ) -> Figure:
-    """One participant's profit under CCO and under SO in each draw that the comparison keeps, against its wind."""
-    participant(expect(Comparison, comparison).cco, name)
-    canvas = Canvas(panel, f"Draw by draw: {fitted(name, _TITLE_NAME_INCHES)}")
+    """One participant's profit under each scheme in each draw that the comparison keeps, against its wind."""
+    participant(expect(Comparison, comparison).first, name)
+    canvas = Canvas(panel, f"Draw by draw: {fitted(name, TITLE_NAME_INCHES)}")
     draws, row = comparison.draws[comparison.draws["name"] == name], comparison.participants.loc[name]
     size = float(np.clip(50 / np.sqrt(len(draws)), 2.5, 6))
     for run, label, color in schemes_of(comparison):
         profit = draws[f"{run.scheme}_profit"].round(2)  # or the axis would magnify the ledger's rounding
         canvas.axes.plot(draws["wind_mwh"], profit, "o", markersize=size, mew=0, alpha=0.5, color=color)
         canvas.axes.plot([], [], "o", color=color, label=label)
-    note = f"Better off under CCO in {percent(row['cco_pays_more'])} of draws, SO in {percent(row['so_pays_more'])}"
+    schemes = schemes_of(comparison)
+    if len(schemes) == 2:
+        one, other = (f"{label} in {percent(row[f'{run.scheme}_pays_more'])}" for run, label, _ in schemes)
+        note = f"Better under {one} of draws, {other}"
+    else:
+        best = max(schemes, key=lambda scheme: row[f"{scheme.run.scheme}_mean"])
+        note = f"On average best off under {best.label}"
     return canvas.finish(note, "Wind available (MWh per day)", f"Profit ({PER_DAY})")

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import cycle
 from typing import NamedTuple, TypeVar
 
 import pandas as pd
 
 from scenarios.names import nearest, quoted
 from scenarios.problems import InputError
-from sim.plots.canvas import BLUE, MOST_ROWS, ORANGE
-from sim.results.comparison import Comparison
+from sim.plots.canvas import MOST_ROWS, SCHEME_COLORS
+from sim.results.comparison import Comparison, runs_of
 from sim.results.run import Run
+from sim.schemes import MODULES
 from sim.words import HALF_CENT
 
 SPREADS_IN_BAND = 2
@@ -25,8 +27,10 @@ class Scheme(NamedTuple):
 
 
 def schemes_of(result: Run | Comparison) -> list[Scheme]:
-    runs = [result.cco, result.so] if isinstance(result, Comparison) else [expect(Run, result)]
-    return [Scheme(run, run.scheme.upper(), ORANGE if run.scheme == "so" else BLUE) for run in runs]
+    """A design's colour follows from its place among all designs, so it is the same in every picture."""
+    colors = dict(zip(MODULES, cycle(SCHEME_COLORS)))
+    runs = runs_of(result if isinstance(result, Comparison) else expect(Run, result))
+    return [Scheme(run, run.design.title, colors[run.scheme]) for run in runs]
 
 
 def side_by_side(result: Run | Comparison) -> Iterator[tuple[Scheme, float, float]]:
@@ -43,7 +47,9 @@ def expect(kind: type[Kind], result: object) -> Kind:
     remedy = f"Pass the result of sim.{'run' if kind is Run else 'compare'} or sim.open_run"
     raise InputError(
         f"this plot cannot show a {type(result).__name__}",
-        "Pass its .cco or its .so" if isinstance(result, Comparison) else remedy,
+        "Pass " + " or ".join(f"its .{name}" for name in result.runs)
+        if isinstance(result, Comparison)
+        else remedy,
     )
 
 
@@ -67,5 +73,5 @@ def cut_note(count: int, which: str, whole: str) -> str:
     return f"The {MOST_ROWS} {which}, of {count:,}" if count > MOST_ROWS else whole
 
 
-def ledger_label(run: Run) -> str:
-    return "measured wind" if run.options["replay"] else "ledger"
+def no_formulas(run: Run) -> str:
+    return f"There are no formulas to compare with under {run.design.title}."

@@ -13,23 +13,25 @@ from scenarios.names import quoted
 from scenarios.problems import InputError
 from sim.plots.canvas import BLUE, GREY, INK, MOST_ROWS, ORANGE, RED, Canvas
 from sim.plots.labels import fitted
-from sim.plots.subjects import at_risk, cut_note, expect
+from sim.plots.subjects import at_risk, cut_note, expect, no_formulas
 from sim.results.display import NOBODY_AT_RISK
 from sim.results.run import Run
 from sim.words import HALF_CENT, counted
 
-_TITLES = {"mean": "Mean profit: ledger against formula", "std": "Spread: ledger against formula"}
+_TITLES = {"mean": "Mean: settled against predicted", "std": "Spread: settled against predicted"}
 _SMALLEST_GAP_PERCENT = 1e-3  # a logarithmic axis has no zero
 
 
 def agreement(
     run: Run, statistic: Literal["mean", "std"] = "mean", *, panel: SubFigure | None = None
 ) -> Figure:
-    """The ledger's mean or spread less the formula's, with its interval. Failed accounts come first."""
+    """The settled mean or spread less the predicted, with its interval. Failed accounts come first."""
     if statistic not in _TITLES:
         raise InputError(f"the statistic is {quoted(statistic)}", "Choose mean or std")
     canvas = Canvas(panel, _TITLES[statistic])
-    accounts = pd.concat([expect(Run, run).participants, run.owners])
+    if not expect(Run, run).design.has_formulas:
+        return canvas.blank(no_formulas(run))
+    accounts = pd.concat([run.participants, run.owners])
     failed = accounts[~accounts["valid"].fillna(True)]
     table = pd.concat([failed, run.participants.loc[at_risk(run).difference(failed.index, sort=False)]])
     if table.empty:
@@ -44,19 +46,21 @@ def agreement(
     )
     at = canvas.rows([fitted(name) for name in shown.index])
     misses = ((low > 0) | (high < 0)) & (at < len(failed))
-    canvas.axes.axvline(0, color=INK, linewidth=1.2, label="formula")
-    for rows, color, label in ((~misses, BLUE, "ledger, with interval"), (misses, RED, "disagrees")):
+    canvas.axes.axvline(0, color=INK, linewidth=1.2, label="predicted")
+    for rows, color, label in ((~misses, BLUE, "settled, with interval"), (misses, RED, "disagrees")):
         if rows.any():
             reach = [(gap - low)[rows], (high - gap)[rows]]
             canvas.axes.errorbar(gap[rows], at[rows], xerr=reach, fmt="o", ms=5, color=color, label=label)
     which = "that failed or vary most" if len(failed) else "widest spreads"
     note = cut_note(len(table), which, "Everyone whose profit moves with the wind")
-    return canvas.finish(note, "Ledger less formula (% of the spread)")
+    return canvas.finish(note, "Settled less predicted (% of the spread)")
 
 
 def convergence(run: Run, *, panel: SubFigure | None = None) -> Figure:
-    """How the widest gap between the ledger and the formulas shrinks as draws are added."""
+    """How the widest gap between settled and predicted figures shrinks as draws are added."""
     canvas, table = Canvas(panel, "Convergence with more draws"), expect(Run, run).convergence
+    if not run.design.has_formulas:
+        return canvas.blank(no_formulas(run))
     if table.empty:
         return canvas.blank(NOBODY_AT_RISK)
     if run.options["draws"] == 1:
@@ -88,7 +92,7 @@ def violations(run: Run, *, panel: SubFigure | None = None) -> Figure:
     # A limit that was seldom exposed can have a higher rate by chance, and must not hide a real breach.
     shown = table.sort_values("above_epsilon", ascending=False, kind="stable").iloc[:MOST_ROWS]
     epsilon = run.settings["epsilon"]
-    limits = shown["limit"].str.replace("_", " ")
+    limits = shown["limit"].str.replace("_", " ").str.replace("curtailment", "shed")
     at = canvas.rows(
         [f"{fitted(name, 1.1)}: {limit}" for name, limit in zip(shown["name"], limits, strict=True)]
     )

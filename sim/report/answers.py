@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
-import pandas as pd
+from scipy.special import stdtrit
 
 from scenarios.market.schema import ADMINISTRATOR
 from sim.results.comparison import Comparison
 from sim.results.run import Run, telling_spread
-from sim.words import HALF_CENT, called
+from sim.words import HALF_CENT, called, capitalised, joined
 
-Tone = Literal["good", "bad", "caution", "plain"]
+Tone = Literal["plain", "good", "caution", "bad"]
 _FORMULAS, _SOLVENCY = "Do the formulas hold?", "Does the administrator stay solvent?"
 _RISK = "Who carries the risk?"
 
@@ -33,21 +33,21 @@ def answers(result: Run | Comparison) -> list[Answer]:
             Answer(_SOLVENCY, *_solvency(result), [found["solvency"]]),
             Answer(_RISK, _most_exposed(result), "plain", [found["risk"]]),
         ]
-    cco, so = result.cco, result.so
-    (cco_solvency, cco_tone), (so_solvency, so_tone) = _solvency(cco), _solvency(so)
-    solvency, tone = _under_each(cco_solvency, so_solvency), cco_tone if cco_tone == so_tone else "caution"
-    distances = [f"{run.scheme.upper()}: {run.findings['formulas']}" for run in (cco, so)]
+    runs = list(result.runs.values())
+    distances = [f"{capitalised(run.design.title)}: {run.findings['formulas']}" for run in runs]
+    costs = [found[topic] for topic in ("cost", "foresight", "load_payments") if topic in found]
+    exposed: list[tuple[str, Tone]] = [(_most_exposed(run), "plain") for run in runs]
     return [
-        Answer(
-            "Which market costs less?", _cheaper(result), "plain", [found["cost"], found["load_payments"]]
-        ),
-        Answer(_SOLVENCY, solvency, tone, [found["solvency"]]),
-        Answer(_RISK, _under_each(_most_exposed(cco), _most_exposed(so)), "plain", [found["risk"]]),
-        Answer(_FORMULAS, *_verdict(cco), distances),
+        Answer("Which market costs less?", _cheaper(result), "plain", costs),
+        Answer(_SOLVENCY, *_under_each(runs, list(map(_solvency, runs))), [found["solvency"]]),
+        Answer(_RISK, _under_each(runs, exposed)[0], "plain", [found["risk"]]),
+        Answer(_FORMULAS, *_under_each(runs, list(map(_verdict, runs))), distances),
     ]
 
 
 def _verdict(run: Run) -> tuple[str, Tone]:
+    if not run.design.has_formulas:
+        return "No formulas", "plain"
     if run.valid is None:
         return "No verdict", "plain"
     return ("Yes", "good") if run.valid else ("No", "bad")
@@ -56,6 +56,10 @@ def _verdict(run: Run) -> tuple[str, Tone]:
 def _solvency(run: Run) -> tuple[str, Tone]:
     """The guarantee is about expectations, so a ledger that plainly loses money is said to."""
     row = run.participants.loc[ADMINISTRATOR]
+    if not run.design.has_formulas:
+        if row["empirical_mean"] < -HALF_CENT:
+            return "No, it lost money", "bad"
+        return ("Yes, on average" if row["loss_probability"] else "Yes"), "good"
     if not run.revenue_adequate:
         return ("No", "bad") if row["analytic_mean"] < -HALF_CENT else ("Not on every day", "caution")
     if run.options["replay"] and row["empirical_mean"] < -HALF_CENT:
@@ -74,19 +78,46 @@ def _most_exposed(run: Run) -> str:
 
 
 def _cheaper(comparison: Comparison) -> str:
-    cost, bills = (_lower(comparison.system.loc[measure]) for measure in ("cost", "load_payments"))
-    return f"To run: {cost}\nFor loads: {bills}"
+    return f"To run: {_lowest(comparison, 'cost')}\nFor loads: {_lowest(comparison, 'load_payments')}"
 
 
-def _lower(row: pd.Series) -> str:
-    if abs(row["difference"]) <= HALF_CENT:
-        return "neither"
-    if pd.isna(row["difference_low"]):
+def _lowest(comparison: Comparison, measure: str) -> str:
+    """The scheme with the lowest mean, and any that chance could put below it."""
+    best, *others = sorted(comparison.runs.values(), key=lambda run: run.system.loc[measure, "mean"])
+    gaps = [run.system.loc[measure, "mean"] - best.system.loc[measure, "mean"] for run in others]
+    if max(gaps) <= HALF_CENT:
+        return "no difference"
+    if best.options["draws"] * len(best.days) == 1:
         return "one day cannot tell"
-    if row["difference_low"] <= 0 <= row["difference_high"]:
+    close = [
+        run
+        for run, gap in zip(others, gaps, strict=True)
+        if gap <= max(_reach(comparison, measure, best, run), HALF_CENT)
+    ]
+    if len(close) == len(others):
         return "too close to call"
-    return "SO" if row["difference"] > 0 else "CCO"
+    return " or ".join(run.design.title for run in (best, *close))
 
 
-def _under_each(cco: str, so: str) -> str:
-    return f"{cco}, under both" if cco == so else f"CCO: {cco}\nSO: {so}"
+def _reach(comparison: Comparison, measure: str, one: Run, other: Run) -> float:
+    """Half of the 95% interval of their difference. Where neither is the first scheme, draws give only a bound."""
+    if one.options["draws"] == 1:
+        gaps = one.days[measure] - other.days[measure]
+        return stdtrit(len(gaps) - 1, 0.975) * gaps.sem()
+    rows = (
+        comparison.against_first(comparison.system, run.scheme).loc[measure]
+        for run in (one, other)
+        if run is not comparison.first
+    )
+    return sum(row["difference_high"] - row["difference"] for row in rows)
+
+
+def _under_each(runs: list[Run], verdicts: list[tuple[str, Tone]]) -> tuple[str, Tone]:
+    """Equal answers are said once, and the worst sets the tone."""
+    titles: dict[str, list[str]] = {}
+    for run, (short, _) in zip(runs, verdicts, strict=True):
+        titles.setdefault(short, []).append(run.design.title)
+    tone = max((tone for _, tone in verdicts), key=get_args(Tone).index)
+    if len(titles) == 1:
+        return f"{verdicts[0][0]}, under {'both' if len(runs) == 2 else 'all'}", tone
+    return "\n".join(f"{capitalised(joined(whose))}: {short}" for short, whose in titles.items()), tone

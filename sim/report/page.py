@@ -14,16 +14,20 @@ from matplotlib.figure import Figure
 from scenarios.paths import user_path
 from scenarios.problems import InputError
 from sim.report.answers import answers
-from sim.report.page_tables import choices
+from sim.report.choices import choices, described
+from sim.report.glossary import terms
+from sim.report.page_tables import MOST_OPEN_ROWS
+from sim.report.result_tables import overview_table
 from sim.report.sections import sections
-from sim.results.comparison import Comparison
-from sim.results.run import Run, describe_run
+from sim.results.comparison import Comparison, runs_of
+from sim.results.run import Run
 from sim.study.files import written
-from sim.words import number
+from sim.words import capitalised, joined, number
 
 # Text stays text, so the browser's fonts draw any script. The salt makes the same result give the same bytes.
 _SVG_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "gridsettle"}
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+_WARNINGS = ("skipped", "load_shed")  # topics that stand above the answers
 
 
 def write_report(result: Run | Comparison, path: str | Path) -> None:
@@ -39,9 +43,8 @@ def write_report(result: Run | Comparison, path: str | Path) -> None:
 
 
 def _page(result: Run | Comparison) -> str:
-    run = result if isinstance(result, Run) else result.cco
-    opening, body = answers(result), sections(result)
-    placed = {"skipped", *(topic for section in body for topic in section.topics)}
+    runs, opening, body = runs_of(result), answers(result), sections(result)
+    placed = {*_WARNINGS, *(topic for section in body for topic in section.topics)}
     answered = {finding for answer in opening for finding in answer.findings}
     templates = Environment(
         loader=PackageLoader("sim.report"),
@@ -50,13 +53,17 @@ def _page(result: Run | Comparison) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {"image": _image, "number": number}
+    templates.filters |= {"image": _image, "number": number, "capitalised": capitalised}
     return templates.get_template("page.html").render(
         result=result,
-        is_comparison=result is not run,
-        run=run,
-        settings=choices(run),
-        summary=describe_run(run).removeprefix(f"{run.market}: "),
+        runs=runs,
+        titles=joined([run.design.title for run in runs]),
+        overview=overview_table(result) if isinstance(result, Comparison) else None,
+        warnings=[result.findings[topic] for topic in _WARNINGS if topic in result.findings],
+        settings=choices(result),
+        summary=described(result),
+        terms=terms(run.design for run in runs),
+        most_open_rows=MOST_OPEN_ROWS,
         answers=opening,
         cautions=[
             text for topic, text in result.findings.items() if topic not in placed and text not in answered

@@ -11,15 +11,18 @@ from typing import Any, TextIO
 
 import pandas as pd
 from rich import box
-from rich.console import Console, JustifyMethod
-from rich.table import Table
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table as Drawn
 from rich.text import Text
 
 from sim.report.streams import encodable
-from sim.words import number, percent
+from sim.report.tables import Table, tabled
 
 MOST_ROWS = 24
 _WIDEST_TEXT = 110
+_PAGE_WIDTH = 100  # of a file or a pipe
+_GAP, _NARROWEST = 2, 6
 
 
 def print_json(content: Mapping[str, Any]) -> None:
@@ -31,6 +34,10 @@ def print_sentences(sentences: Iterable[str]) -> None:
         print(_wrapped(sentence, sys.stdout))
 
 
+def print_findings(findings: Mapping[str, str]) -> None:
+    print_sentences(["", *findings.values()] if findings else [])
+
+
 def print_notes(notes: Iterable[str]) -> None:
     for note in notes:
         print(_wrapped(f"Note: {note}", sys.stderr), file=sys.stderr)
@@ -39,30 +46,48 @@ def print_notes(notes: Iterable[str]) -> None:
 def print_table(
     title: str, frame: pd.DataFrame, shares: Collection[str] = (), most_rows: int | None = MOST_ROWS
 ) -> None:
-    """A frame with its index if that has a name. The columns in `shares` are shown as percentages."""
+    """A frame under its own column names, which may be a user's. Those in `shares` are shown as percentages."""
     shown = frame.iloc[:most_rows]
-    shown = shown.reset_index(allow_duplicates=True) if any(frame.index.names) else shown
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for header, dtype in shown.dtypes.items():
-        justify: JustifyMethod = "right" if dtype.kind in "iuf" else "left"
-        table.add_column(Text(encodable(str(header))), justify=justify, no_wrap=True)
-    for row in shown.itertuples(index=False):
-        table.add_row(*(Text(_cell(value, key in shares)) for key, value in zip(shown, row, strict=True)))
-    # Wider than any table: a line that wraps is better than a figure cut short.
-    console = Console(width=10_000, highlight=False)
-    console.print(Text(f"\n{title}", "bold"), table, sep="\n")
+    show(tabled(title, shown, {key: str(key) for key in shown}, shares=shares))
     if len(frame) > len(shown):
         print(f"... and {len(frame) - len(shown):,} more rows; --json gives them all.")
 
 
-def _cell(value: Any, is_share: bool) -> str:
-    if pd.isna(value):
-        return ""
-    if pd.api.types.is_bool(value):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return percent(value) if is_share else number(value)
-    return f"{value:,}" if pd.api.types.is_integer(value) else encodable(str(value))
+def show(table: Table) -> None:
+    """Groups of columns that do not fit beside each other go below each other, each with the rows' names."""
+    cells = [[encodable(row[at]) for row in table.rows] for at in range(len(table.header))]
+    header = [_stacked(encodable(words), column) for words, column in zip(table.header, cells, strict=True)]
+    widths = [_width([*words.split("\n"), *column]) for words, column in zip(header, cells, strict=True)]
+    names = list(range(table.name_count))
+    room = shutil.get_terminal_size().columns if sys.stdout.isatty() else _PAGE_WIDTH
+    blocks = [names]
+    for group in table.groups:
+        if blocks[-1] != names and sum(widths[at] + _GAP for at in blocks[-1] + group) - _GAP > room:
+            blocks.append(names)
+        blocks[-1] = blocks[-1] + group
+    # Wider than any table: a line that wraps is better than a figure cut short.
+    console = Console(width=10_000, highlight=False)
+    console.print(Text(f"\n{encodable(table.title)}", "bold"))
+    for block in blocks:
+        drawn = Drawn(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for at in block:
+            drawn.add_column(Text(header[at]), justify="left" if table.is_text[at] else "right", no_wrap=True)
+        for row in zip(*(cells[at] for at in block), strict=True):
+            drawn.add_row(*map(Text, row))
+        console.print(*[""] * (block is not blocks[0]), drawn, sep="\n")
+
+
+def _stacked(words: str, column: list[str]) -> str:
+    """A heading on as many lines as keep it no wider than its figures or its longest word."""
+    width = _width([*words.split(), *column, " " * _NARROWEST])
+    parts = words.split(", ")
+    if len(parts) > 1:
+        return "\n".join(parts)
+    return textwrap.fill(words, width, break_on_hyphens=False)
+
+
+def _width(texts: list[str]) -> int:
+    return max(map(cell_len, texts))
 
 
 def _wrapped(sentence: str, stream: TextIO) -> str:

@@ -84,6 +84,10 @@ class Comparison:
         return html_summary(self.findings.values(), {"Per day": self.overview, "Profit per day": profits})
 
 
+def runs_of(result: Run | Comparison) -> list[Run]:
+    return list(result.runs.values()) if isinstance(result, Comparison) else [result]
+
+
 def paired_columns(schemes: tuple[str, ...], other: str) -> dict[str, str]:
     """The columns that set `other` against the first scheme. The second scheme has the plainest names."""
     is_second = other == schemes[1]

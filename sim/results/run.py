@@ -9,7 +9,6 @@ import pandas as pd
 
 from sim.results.display import html_summary, plain, records
 from sim.schemes.interface import Scheme, scheme_called
-from sim.words import counted
 
 _ENOUGH_OUTCOMES = 20
 
@@ -72,22 +71,6 @@ class Run:
         return html_summary(
             self.findings.values(), {"Profit per day": riskiest(self.participants)[_HEADLINE]}
         )
-
-
-def describe_run(run: Run) -> str:
-    """The choices behind a run, in one line."""
-    options, settings, labels = run.options, run.settings, run.days["label"]
-    since = "" if "time" not in run.hours else f" from {labels.iloc[0]}"
-    wind = (
-        "measured wind"
-        if options["replay"]
-        else f"{counted(options['draws'], 'draw')} (seed {options['seed']})"
-    )
-    scenarios = "" if options["scenarios"] is None else f", {counted(options['scenarios'], 'SO scenario')}"
-    return (
-        f"{run.market}: {counted(len(labels), 'day')}{since}, {wind}{scenarios}, {options['step_minutes']}-minute "
-        f"steps, {options['limits']} limits, {settings['balancing']} balancing, epsilon {settings['epsilon']:g}"
-    )
 
 
 def scalars_of(result: Any) -> dict[str, Any]:

@@ -106,6 +106,10 @@ class ClearedDay(ABC):
 class Scheme(ABC):
     title: ClassVar[str]  # as it reads in a sentence or a legend
     summary: ClassVar[str]  # a sentence or two for a reader who does not know it
+    tie_rule: ClassVar[str] = ""  # how it chooses among equally cheap optima, in a sentence or two
+    own_settings: ClassVar[
+        dict[str, str]
+    ] = {}  # the market's settings that not every design heeds, explained
     fixes_prices: ClassVar[bool] = False  # real-time prices are known a day ahead
     has_formulas: ClassVar[bool] = True  # if not, the expected profits are only the day-ahead stage's
     promises_every_draw: ClassVar[bool] = False  # if so, `hours` has the administrator's worst profit

@@ -54,6 +54,23 @@ def oddly_named():
     )
 
 
+def equipped():
+    """Two days in which a store evens out the demand, and a link feeds a dear bus until it is full."""
+    demand_mw = np.tile(np.repeat([40.0, 150.0], 12), 2)
+    return build_market(
+        generators=table(
+            "name bus capacity_mw cost up_mw down_mw up_cost down_saving",
+            ("Cheap", "A", 200, 20, 40, 40, 24, 17),
+            ("Dear", "B", 200, 50, 40, 40, 55, 45),
+        ),
+        loads=table("name bus demand_mw", ("Town", "B", 100)),
+        renewables=table("name bus forecast_mw sigma_mw capacity_mw", ("W", "A", 30, 8, 60)),
+        storage=table("name bus energy_mwh discharge_mw start_mwh", (SCRIPT, "B", 120, 10, 0)),
+        links=table("name from_bus to_bus limit_mw", (FORMULA, "A", "B", 80)),
+        series={"loads.demand_mw": pd.DataFrame({"Town": demand_mw}, HOURS[:48])},
+    )
+
+
 _EXAMPLES = {
     "paper": lambda: sim.run("paper-1", draws=2000),
     "comparison": lambda: sim.compare("paper-3", draws=200, scenarios=50),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 
@@ -146,6 +147,16 @@ class Cco(Scheme):
         "The chance-constrained market. It fixes every price a day ahead, and lets each limit be crossed with a small "
         "chance, epsilon."
     )
+    tie_rule = (
+        "Of the cheapest dispatches it takes the one nearest to the market's preferred dispatch, if it has one, and "
+        "then the one with the least real-time action. Of the optimal prices it takes the smallest day-ahead prices, "
+        "the real-time prices nearest to them, the smallest reserve adders, and the chosen end of the renewable price."
+    )
+    own_settings: ClassVar = {
+        "balancing": "Who answers a farm's error: its own bus, or the whole system",
+        "epsilon": "The chance with which each limit may be crossed",
+        "renewable_price": "Which end is taken where that price is not unique",
+    }
     fixes_prices = True
 
     def clear(self, grid: Grid, day: Day, terms: Terms, on_hour: HourDone) -> CcoDay:

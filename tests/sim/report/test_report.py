@@ -111,12 +111,12 @@ def test_a_run_shows_the_papers_figures_and_every_picture():
     report = page("paper")
     assert report.answers == ["Yes", "Yes, on average", "Chiefly the administrator"]
     assert "3,447.08" in report.text
-    assert report.row("administrator", "Agrees")["Spread, formula"] == "303.03"
-    assert report.row("G3", "Agrees")["Mean, formula"] == "100.22"
-    assert report.row("L2", "Agrees")["Days with a loss"] == ""
+    assert report.row("administrator", "Agrees")["Spread, predicted"] == "303.03"
+    assert report.row("G3", "Agrees")["Mean, predicted"] == "100.22"
+    assert report.row("L2", "Agrees")["Losing days"] == ""
     assert list(report.pictures) == [
-        "Mean profit: ledger against formula",
-        "Spread: ledger against formula",
+        "Mean: settled against predicted",
+        "Spread: settled against predicted",
         "Convergence with more draws",
         "Who carries the risk",
         "Daily profit: administrator",
@@ -131,7 +131,7 @@ def test_a_run_shows_the_papers_figures_and_every_picture():
 def test_a_comparison_shows_both_prices_and_the_paired_profits():
     report = page("comparison")
     assert report.answers[0] == "To run: SO\nFor loads: CCO"
-    assert {"CCO: always 25.00", "SO: set by the wind"} <= set(report.pictures["The real-time price"])
+    assert {"CCO: always 25.00", "SO: varies"} <= set(report.pictures["The real-time price"])
     assert "Draw by draw: administrator" in report.pictures
 
 
@@ -162,7 +162,9 @@ def test_names_stay_text(name):
     assert not report.tags & {"script", "i"}
     assert {SCRIPT, FORMULA, "<img src=x>", MARKET_NAME} <= set(report.texts)
     assert {SCRIPT, FORMULA} <= set(report.pictures["Who carries the risk"])
-    assert {"bus <b>", "bus $a_$"} <= set(report.pictures["Prices by bus"])
+    assert {"bus <b>", "bus $a_$"} <= set(
+        report.pictures["Day-ahead prices by bus" if "compared" in name else "Prices by bus"]
+    )
 
 
 def test_a_name_in_a_title_is_no_formula():
@@ -176,7 +178,7 @@ def test_a_failed_check_is_answered_no_and_drawn_first():
     run = replace(with_row(example("paper"), "G1", **wrong), valid=False)
     report = Page(run)
     assert (report.answers[0], report.row("G1", "Agrees")["Agrees"]) == ("No", "no")
-    assert "disagrees" in report.pictures["Mean profit: ledger against formula"]
+    assert "disagrees" in report.pictures["Mean: settled against predicted"]
     assert row_names(plots.agreement(run))[0] == "G1"
 
 
@@ -209,13 +211,13 @@ def test_the_histogram_is_that_of_the_draws():
     run = sim.compare("paper-1", draws=1000, scenarios=5, limits="linear")
     profit = run.draws.loc[run.draws["name"] == "administrator", "cco_profit"]
     figure = plots.profit_distribution(run.cco)
-    percent, edges, _ = drawn(figure, "ledger").get_data()
+    percent, edges, _ = drawn(figure, "settled").get_data()
     # The run keeps quantiles, not draws, so the share below an edge is known to the gap between two of them.
     resolution = run.cco.quantiles["share"].diff().max()
     below = [(profit < edge).mean() for edge in edges[1:-1]]
     assert len(profit) == 1000
     assert percent.cumsum() / 100 == pytest.approx([*below, 1], abs=resolution)
-    money, curve = drawn(figure, "formulas, if normal").get_data()
+    money, curve = drawn(figure, "predicted, if normal").get_data()
     density = np.exp(-0.5 * (money / 303.03) ** 2) / (303.03 * np.sqrt(2 * np.pi))
     assert curve == pytest.approx(
         100 * density * (edges[1] - edges[0]), abs=0.05
@@ -225,7 +227,7 @@ def test_the_histogram_is_that_of_the_draws():
 def test_the_running_balance_adds_up_the_days():
     run = example("replay")
     profit = run.daily.loc[run.daily["name"] == "administrator", "empirical_mean"]
-    day, balance = drawn(plots.balance(run), "measured wind").get_data()
+    day, balance = drawn(plots.balance(run), "settled").get_data()
     assert list(day) == [0, 1, 2, 4, 5, 6, 7, 8, 9]
     assert balance == pytest.approx([0, *profit.cumsum()], abs=0.005)
 
@@ -262,7 +264,7 @@ def test_a_plot_with_nothing_to_show_says_why():
     [
         (lambda: plots.profit_distribution(example("paper"), "g3"), "Did you mean 'G3'"),
         (lambda: plots.convergence(example("comparison")), "Pass its .cco or its .so"),
-        (lambda: plots.real_time_prices(example("paper")), "sim.compare"),
+        (lambda: plots.overview(example("paper")), "sim.compare"),
         (lambda: plots.agreement(example("paper"), "median"), "Choose mean or std"),
         (lambda: sim.write_report("runs/paper", "report.html"), "sim.open_run"),
     ],

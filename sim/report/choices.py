@@ -1,0 +1,69 @@
+"""The options and settings behind a result."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from sim.report.tables import cell, heading
+from sim.results.comparison import Comparison, runs_of
+from sim.results.run import Run
+from sim.words import capitalised, counted, joined
+
+_CHOICES = {
+    "days": ("Days", "Each is cleared and settled by itself"),
+    "draws": ("Draws", "Winds that each day is settled on"),
+    "seed": ("Seed", "The same seed gives the same draws"),
+    "replay": ("Replay", "Whether measured wind takes the place of draws"),
+    "scenarios": ("Scenarios", "Winds that a stochastic market plans for"),
+    "step_minutes": ("Step", "Minutes between meter readings"),
+    "limits": ("Limits", "Linear counts each crossed limit; physical enforces it"),
+    "epsilon": ("Epsilon", "Sets each farm's margin, and so how far its sigma may be cut"),
+    "autocorrelation": ("Autocorrelation", "Of wind errors an hour apart"),
+    "hours": ("Hours", "In a day"),
+    "start": ("Start", "The first day"),
+    "timezone": ("Time zone", "Where days begin and end"),
+    "base_mva": ("Base MVA", "The base of the lines' reactances"),
+    "fitted_from": ("Fitted from", "Start of the history behind the error model"),
+    "fitted_to": ("Fitted to", "End of that history"),
+}
+
+
+def described(result: Run | Comparison) -> str:
+    """The main choices, in one line."""
+    runs = runs_of(result)
+    options, settings, labels = runs[0].options, runs[0].settings, runs[0].days["label"]
+    parts = [
+        counted(len(labels), "day") + (f" from {labels.iloc[0]}" if "time" in runs[0].hours else ""),
+        "measured wind"
+        if options["replay"]
+        else f"{counted(options['draws'], 'draw')} (seed {options['seed']})",
+        *([] if options["scenarios"] is None else [counted(options["scenarios"], "scenario")]),
+        f"{options['step_minutes']}-minute steps",
+        f"{options['limits']} limits",
+        *(f"{heading(key)} {_shown(settings[key])}" for key in _own_settings(runs) if key in settings),
+    ]
+    return f"{joined([run.design.title for run in runs])}; {', '.join(parts)}"
+
+
+def choices(result: Run | Comparison) -> list[tuple[str, str, str]]:
+    """Each setting's name, value and meaning."""
+    runs = runs_of(result)
+    chosen = runs[0].options | runs[0].settings
+    if chosen["replay"]:  # nothing is drawn but scenarios
+        chosen |= {"draws": None} | ({} if chosen["scenarios"] else {"seed": None})
+    own = {key: (capitalised(heading(key)), meaning) for key, meaning in _own_settings(runs).items()}
+    return [
+        (label, str(chosen[key]) if key == "seed" else _shown(chosen[key]), meaning)
+        for key, (label, meaning) in (_CHOICES | own).items()
+        if chosen.get(key) is not None
+    ]
+
+
+def _own_settings(runs: list[Run]) -> dict[str, str]:
+    return {key: meaning for run in runs for key, meaning in run.design.own_settings.items()}
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return "/".join(map(_shown, value))
+    return f"{value:g}" if isinstance(value, float) else cell(value)

@@ -1,0 +1,101 @@
+"""The words of the terminal, the report and the manual. `python -m sim.report.glossary` writes docs/glossary.md."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from sim.schemes import MODULES
+from sim.schemes.interface import Scheme, scheme_called
+from sim.words import capitalised
+
+_TERMS = {
+    "Adder": (
+        "An amount per MWh on top of a bus price. A reserve adder pays for room held against the wind's errors. The "
+        "load adder passes the other adders on to loads, and can be negative."
+    ),
+    "Administrator": (
+        "The party that runs the market. Everyone pays it or is paid by it, and it keeps the difference."
+    ),
+    "Band": (
+        "A stretch of a farm's error, such as a shortfall of one to two sigma, with its own responders and its own "
+        "price. Its fill is the share of it that the error is expected to use."
+    ),
+    "Bus": "A point of the grid, with a price of its own.",
+    "Controls": "Rules, fixed a day ahead, that say how far each responder moves for each MW of a farm's error.",
+    "Cost": (
+        "What it takes to serve the load: production, reserves that move, and the value of load shed. Payments "
+        "between participants are not in it."
+    ),
+    "Curtailment": "Here it always means load shed, never wind. Wind that is not used is spill.",
+    "Draw": "One simulated course of the wind through a day.",
+    "Epsilon": "The chance with which a chance-constrained market lets each limit be crossed.",
+    "Error": "A farm's output less its forecast. Below zero it is a shortfall, and above zero a surplus.",
+    "Farm": "A wind farm, or any other renewable that has a forecast.",
+    "Floor and ceiling": (
+        "The lower and upper limit on a unit's output, on the reserve it moves up or down, on spill or on load shed."
+    ),
+    "Foresight": (
+        "The cheapest dispatch of each hour's mean measured wind, had it been known a day ahead. It is the yardstick "
+        "for a replay's costs."
+    ),
+    "Interval": (
+        "How far chance alone could move a figure. That of a difference between schemes is the usual 95%. Those "
+        "against the formulas hold all at once, so they are wider."
+    ),
+    "Link": "A connection whose flow is chosen, such as a DC cable. It buys at one bus and sells at the other.",
+    "Load shed": "Demand that is not served. Its cost is the load's curtailment_cost.",
+    "Losing days": "The share of days, over all draws, that end with a loss.",
+    "Make-whole": "What would lift an expected loss to zero. It is reported, and never paid.",
+    "Margin": (
+        "The error that a market holds room for. The error passes it, on each side, with a chance of epsilon."
+    ),
+    "Nominal": "What a responder does in real time if the wind meets its forecast exactly.",
+    "Predicted": "What the formulas give before any wind blows. Columns and JSON keys call it analytic.",
+    "Profit": "Receipts less payments and production costs. A load's profit is minus its bill.",
+    "Rent": "Congestion rent: what is earned by carrying power over full lines from cheap buses to dear ones.",
+    "Replay": "A run that meets measured wind in place of draws.",
+    "Responder": "A generator or a load that moves in real time to answer a farm's error.",
+    "Scenario": "One of the winds that a stochastic market plans for. Draws are made apart from them.",
+    "Scheme": "A market design: how the day is cleared, how errors are answered, and at which prices.",
+    "Settled": (
+        "What the ledger gives, from metered energy and prices alone. Columns and JSON keys call it empirical."
+    ),
+    "Shadow price": "What one more MW of a line's limit would save.",
+    "Sigma": "The standard deviation of a farm's error.",
+    "Spill": "Wind that was there and was not used. Elsewhere this is often called curtailment.",
+    "Spread": (
+        "A standard deviation, never a gap between two prices. That of a profit is what the wind gives one day, "
+        "without the differences between days; in a replay it is taken about what was expected a day ahead. Columns "
+        "and JSON keys call it std."
+    ),
+    "Store": "A battery or another storage unit. It is scheduled a day ahead, and its level is the energy it holds.",
+    "Uncovered": "The part of an error that the controls could not answer within the limits.",
+    "Verdict": (
+        "Whether every settled mean and spread agrees with its prediction. Valid checks the arithmetic, not whether "
+        "the market or its wind is realistic."
+    ),
+    "Worst 5%": "The mean profit of the worst twentieth of days.",
+}
+_INTRODUCTION = """# Glossary
+
+The terminal, the report and this manual use these words, and each report ends with them. Two are easy to misread:
+**curtailment** means load shed, and a **spread** is a standard deviation.
+
+| Term | Meaning |
+|---|---|
+"""
+
+
+def terms(designs: Iterable[Scheme]) -> dict[str, str]:
+    """The common words and these designs, in alphabetical order."""
+    entries = _TERMS | {capitalised(design.title): design.summary for design in designs}
+    return {term: entries[term] for term in sorted(entries, key=str.casefold)}
+
+
+def manual_page() -> str:
+    entries = terms(map(scheme_called, MODULES))
+    return _INTRODUCTION + "".join(f"| {term} | {meaning} |\n" for term, meaning in entries.items())
+
+
+if __name__ == "__main__":
+    print(manual_page(), end="")

@@ -1,0 +1,140 @@
+"""The tables of a run or a comparison that the terminal and the page share."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from sim.report.tables import Table, tabled
+from sim.results.comparison import Comparison, paired_columns
+from sim.results.run import Run, riskiest
+
+KINDS = {
+    "administrator": "administrator",
+    "generator": "generators",
+    "renewable": "farms",
+    "storage": "stores",
+    "link": "links",
+    "load": "loads",
+}
+_FORESIGHT = "foresight"
+_OVERVIEW = {
+    "cost": "cost",
+    "over_foresight_share": "over foresight",
+    "load_payments": "loads pay",
+    "wind_profit": "wind earns",
+    "spill_mwh": "spill MWh",
+    "curtailment_mwh": "load shed MWh",
+    "administrator_mean": "administrator profit",
+    "administrator_loss_probability": "its losing days",
+    "real_time_price_std": "price spread",
+}
+_MEANS = {"analytic_mean": "mean, predicted", "empirical_mean": "mean, settled"}
+_SPREADS = {"analytic_std": "spread, predicted", "empirical_std": "spread, settled"}
+_RISKS = {"loss_probability": "losing days", "worst_5pct_mean": "worst 5%"}
+_MEASURES = {
+    "cost": "cost of serving load",
+    "load_payments": "paid by loads",
+    "wind_mwh": "wind available MWh",
+    "spill_mwh": "spill MWh",
+    "curtailment_mwh": "load shed MWh",
+    "uncovered_shortfall_mwh": "uncovered shortfall MWh",
+    "uncovered_surplus_mwh": "uncovered surplus MWh",
+    "overload_mwh": "line overload MWh",
+}
+
+
+def overview_table(comparison: Comparison) -> Table:
+    table = comparison.overview.rename(
+        index={name: run.design.title for name, run in comparison.runs.items()}
+    )
+    if comparison.foresight_cost is not None:
+        table.loc[_FORESIGHT, "cost"] = comparison.foresight_cost
+    title = "The schemes side by side: means per day, and the spread of the real-time price"
+    return tabled(title, table, _OVERVIEW, rounded=True)
+
+
+def profit_tables(result: Run | Comparison, accounts: pd.DataFrame, noun: str, most: int) -> list[Table]:
+    """`accounts` are the result's participants, owners or groups. Of more than `most`, those most at risk."""
+    spreads = [key for key in accounts if key.endswith("_std")]
+    shown = riskiest(accounts if "kind" in accounts else accounts.assign(kind=""), spreads, most).copy()
+    # A load's profit is minus its bill, so "a loss" would mean only that it pays.
+    shown.loc[shown["kind"] == "load", shown.columns.str.endswith("loss_probability")] = float("nan")
+    which = (
+        f"all {noun}"
+        if len(shown) == len(accounts)
+        else f"the {most:,} most exposed of {len(accounts):,} {noun}"
+    )
+    kind = {"kind": "kind"}  # last, so that a phone shows figures first
+    if isinstance(result, Run):
+        extras = {"valid": "agrees"} | ({} if result.cost_recovery else {"make_whole": "make-whole"})
+        return [tabled(f"Profit per day: {which}", shown, _MEANS | _SPREADS, _RISKS | extras | kind)]
+    means = [_each(result, "mean", "mean"), _differences(result, shown), _better(result) | kind]
+    risks = [_each(result, key, words) for key, words in ({"std": "spread"} | _RISKS).items()]
+    return [
+        tabled(f"{title} per day: {which}", shown, *groups, rounded=True)
+        for title, groups in (("Profit", means), ("Risk to profit", risks))
+    ]
+
+
+def kinds_table(result: Run | Comparison) -> Table:
+    means = _MEANS if isinstance(result, Run) else _each(result, "mean", "mean")
+    by_kind = result.participants.groupby("kind", sort=False)[list(means)].sum(min_count=1)
+    return tabled("Profit per day, summed by kind", by_kind.rename(index=KINDS), means)
+
+
+def system_table(result: Run | Comparison) -> Table:
+    table, title = result.system.rename(index=_MEASURES), "The system, per day"
+    if isinstance(result, Run):
+        return tabled(title, table, {"mean": "mean", "std": "spread"})
+    return tabled(title, table, _each(result, "mean", "mean"), _differences(result, table))
+
+
+def _each(comparison: Comparison, key: str, words: str) -> dict[str, str]:
+    return {f"{name}_{key}": f"{words}, {run.design.title}" for name, run in comparison.runs.items()}
+
+
+def _differences(comparison: Comparison, table: pd.DataFrame) -> dict[str, str]:
+    """The headings of the paired differences. Adds the half-width of each one's interval to the table."""
+    (first, *others), headings = comparison.runs.values(), {}
+    for run in others:
+        names = paired_columns(tuple(comparison.runs), run.scheme)
+        table[f"{run.scheme}_reach"] = table[names["difference_high"]] - table[names["difference"]]
+        headings[names["difference"]] = f"{first.design.title} less {run.design.title}"
+        headings[f"{run.scheme}_reach"] = "95%, +/-"
+    return headings
+
+
+def _better(comparison: Comparison) -> dict[str, str]:
+    """The share of draws in which each of a pair pays more. Among more schemes it would need a table for each."""
+    return _each(comparison, "pays_more", "better under") if len(comparison.runs) == 2 else {}
+
+
+def equipment_tables(further: dict[str, pd.DataFrame], under: str = "") -> dict[str, Table]:
+    """A row for each store and link, by the name of the long table that it sums up."""
+    tables = {}
+    if (stores := further.get("storage")) is not None:
+        columns = {
+            "charged MWh": _daily(stores, stores["charge_mw"]),
+            "mean price, paid": _weighted(stores, "price", "charge_mw"),
+            "discharged MWh": _daily(stores, stores["discharge_mw"]),
+            "mean price, received": _weighted(stores, "price", "discharge_mw"),
+            "highest level MWh": stores.groupby("name")["level_mwh"].max(),
+        }
+        tables["storage"] = tabled(f"Stores, per day{under}", pd.DataFrame(columns))
+    if (links := further.get("links")) is not None:
+        columns = {
+            "sent forward MWh": _daily(links, links["forward_mw"]),
+            "sent backward MWh": _daily(links, links["backward_mw"]),
+            "mean price, from bus": links.groupby("name")["from_price"].mean(),
+            "mean price, to bus": links.groupby("name")["to_price"].mean(),
+        }
+        tables["links"] = tabled(f"Links, per day{under}", pd.DataFrame(columns))
+    return tables
+
+
+def _daily(hours: pd.DataFrame, values: pd.Series) -> pd.Series:
+    return values.groupby(hours["name"]).sum() / (hours["day"].nunique() if "day" in hours else 1)
+
+
+def _weighted(hours: pd.DataFrame, price: str, power: str) -> pd.Series:
+    return _daily(hours, hours[price] * hours[power]) / _daily(hours, hours[power])

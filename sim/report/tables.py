@@ -1,0 +1,106 @@
+"""A table as text, the same for the terminal and the page."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from itertools import count, islice
+from typing import Any
+
+import pandas as pd
+
+from sim.words import number, percent
+
+Headings = Mapping[str, str]  # by column. In a terminal, a comma starts a new line
+_SHARES = ("loss_probability", "_share", "_rate", "_pays_more", "_pays_less", "fill")
+_WORDS = {
+    "day_ahead": "day-ahead",
+    "real_time": "real-time",
+    "analytic": "predicted",
+    "empirical": "settled",
+    "std": "spread",
+    "curtailment": "load shed",
+    "loss_probability": "losing days",
+    "5pct": "5%",
+    "_mw": "_MW",
+    "_": " ",
+}
+_LARGE, _WHOLE_FROM = 100_000, 100
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    is_text: list[bool]  # by column
+    name_count: int  # the first columns, which name a row
+    groups: list[list[int]]  # the other columns, in sets that are read together
+
+    def cut(self, most: int) -> Table:
+        if len(self.rows) <= most:
+            return self
+        return replace(
+            self, title=f"{self.title}: the first {most:,} of {len(self.rows):,}", rows=self.rows[:most]
+        )
+
+
+def tabled(
+    title: str,
+    frame: pd.DataFrame,
+    *groups: Headings,
+    shares: Collection[str] | None = None,
+    rounded: bool = False,
+) -> Table:
+    """The frame's index if that has a name, then the groups' columns, or by default all.
+
+    A column with no figure at all, such as the spread of one draw, is left out. If `rounded`, a table of large
+    figures keeps decimals only in its small columns. `shares` are shown as percentages; by default their keys tell.
+    """
+    groups = groups or ({key: heading(key) for key in frame},)
+    filled = [[key for key in group if key in frame and not _is_blank(frame[key])] for group in groups]
+    names = [pd.Series(frame.index.get_level_values(name)) for name in frame.index.names if name]
+    columns = [*names, *(frame[key] for keys in filled for key in keys)]
+    header = [heading(str(column.name)) for column in names]
+    header += [group[key] for group, keys in zip(groups, filled, strict=True) for key in keys]
+    rounded = rounded and any(_largest(column) >= _LARGE for column in columns)
+    places = count(len(names))
+    return Table(
+        title,
+        header,
+        [list(row) for row in zip(*(_cells(column, shares, rounded) for column in columns), strict=True)],
+        [column.dtype.kind not in "iuf" for column in columns],
+        len(names),
+        [list(islice(places, len(keys))) for keys in filled if keys],
+    )
+
+
+def heading(key: str) -> str:
+    """A column's key in the words that a reader is given for it."""
+    for part, words in _WORDS.items():
+        key = key.replace(part, words)
+    return key
+
+
+def cell(value: Any, is_share: bool = False, decimals: int = 2) -> str:
+    if pd.isna(value):
+        return ""
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return percent(value) if is_share else number(value, decimals)
+    return f"{value:,}" if pd.api.types.is_integer(value) else str(value)
+
+
+def _cells(column: pd.Series, shares: Collection[str] | None, rounded: bool) -> list[str]:
+    is_share = str(column.name).endswith(_SHARES) if shares is None else column.name in shares
+    is_whole = rounded and _largest(column) >= _WHOLE_FROM
+    return [cell(value, is_share, 0 if is_whole else 2) for value in column.astype(object)]
+
+
+def _largest(column: pd.Series) -> float:
+    return column.abs().max() if column.dtype.kind == "f" else 0.0
+
+
+def _is_blank(column: pd.Series) -> bool:
+    return len(column) > 0 and (column.isna() | column.astype(object).eq("")).all()
