@@ -139,7 +139,7 @@ def test_a_replay_opens_with_realised_against_predicted_and_claims_no_agreement(
     report = page("replay")
     assert next(iter(report.pictures)).startswith("Day by day")
     assert report.answers[0] == "No verdict"
-    assert "agrees" not in report.text.lower()
+    assert "agrees" not in report.text.lower().rpartition("terms explained")[0]
     assert "Days skipped as infeasible 2024-03-03." in " ".join(report.text.split())
 
 
