@@ -97,7 +97,9 @@ def test_the_cost_is_that_of_a_plain_pyomo_program(make):
 
 def money(grid):
     cleared = cleared_day(grid.market, grid)
-    return np.array([list(met.profit.values()) for met in met_by(cleared, grid.market, winds_to_try(cleared))])
+    return np.array(
+        [list(met.profit.values()) for met in met_by(cleared, grid.market, winds_to_try(cleared))]
+    )
 
 
 @pytest.mark.parametrize(
