@@ -4,11 +4,12 @@ import os
 import platform
 import sys
 
-from benchmarks import dispatch, large, loop, scaling, stochastic
+from benchmarks import designs, dispatch, large, loop, scaling, stochastic
 from sim.study.manifest import versions
 
 GROUPS = {
     "month": dispatch.month,
+    "designs": designs.months,
     "grids": large.large_grids,
     "loop": loop.against_numpy,
     "so": stochastic.clearing,
