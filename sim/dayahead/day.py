@@ -15,6 +15,7 @@ from sim.dayahead.diagnose import explain
 from sim.dayahead.grid import Grid
 from sim.dayahead.layout import lay_out, pooled_inputs
 from sim.dayahead.pooling import pool_day
+from sim.dayahead.rehearsal import rehearse
 from sim.dayahead.staged import CERTAIN, SolvedHour, StagedProgram
 from sim.dayahead.swings import Swings
 from sim.lp.compiler import Numbers, Program
@@ -91,10 +92,12 @@ class DayProgram(ABC):
 
     def dispatch(self, stages: StagedProgram) -> tuple[Solution, Solution]:
         """Any optimum and the chosen one, or an error that says why there is none."""
+        if stages.carry is not None and len(stages.hours) > 1:
+            rehearse(stages)
         try:
             return stages.solve_dispatch(leaning=True)
         except NoSolutionError:
-            hours = [self.day.hour(stages.first_hour + n) for n in range(len(stages.probabilities))]
+            hours = [self.day.hour(stages.first_hour + n) for n in stages.hours]
             raise explain(stages, hours, self.grid.market.buses, self.day.label, self.pools) from None
 
     def day_ahead(self, index: int, solved: SolvedHour) -> DayAhead:

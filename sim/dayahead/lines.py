@@ -106,8 +106,29 @@ class LineLimits:
         lines = np.unique(line)
         severity = excess[:, lines].max(axis=(0, 2)) / (self._limit_mw[lines].min(axis=1) + 1)
         kept = np.isin(line, lines[np.argsort(-severity, kind="stable")[:_MOST_LINES_A_ROUND]])
-        self._add(side[kept], line[kept], stage[kept])
+        with self._lp.growing():
+            self._add(side[kept], line[kept], stage[kept])
         return True
+
+    def watch_like(self, other: LineLimits, chosen: Flags, hour: int) -> None:
+        """In this hour, watch some of the limits that a program of that hour alone watches."""
+        if chosen.any():
+            stages = np.flatnonzero(self.hour_of_stage == hour)
+            self._add(other.side[chosen], other.line[chosen], stages[other.stage[chosen]])
+
+    def positions(self, hour: int, like: LineLimits, its_hour: int) -> Ints:
+        """Where this hour's rows and columns stand, for the limits that `like` watches in an hour of its own."""
+        row_of = np.zeros(self._is_watched.shape, np.int64)
+        row_of[self.side, self.line, self.stage] = self.rows
+        rows = [
+            row_of[:, :, self.hour_of_stage == hour][like._is_watched[:, :, like.hour_of_stage == its_hour]]
+        ]
+        columns = []
+        for line in like.swing_rows(its_hour):
+            parts, swing_rows = self._parts[line, hour]
+            columns.append(parts.ravel())
+            rows.append(swing_rows)
+        return np.concatenate([self._lp.column_count + np.concatenate(rows), *columns])
 
     def shadow_prices_and_rents(self, duals: Solution, flow_mw: Floats, hour: int) -> tuple[Floats, Floats]:
         """By line: the saving from a MW more of limit in this hour, and that price times the flow."""

@@ -22,7 +22,7 @@ from sim.dayahead.network import Network
 from sim.dayahead.swings import Swings
 from sim.lp import ties
 from sim.lp.compiler import Numbers, Program
-from sim.lp.highs import Solution
+from sim.lp.highs import NoSolutionError, RoundingError, Solution
 from sim.lp.solver import LinearProgram
 from sim.lp.ties import DualGoal
 from sim.lp.weights import irregular, rising_by_name
@@ -68,6 +68,7 @@ class StagedProgram:
         self.program, self.network, self.probabilities = program, network, probabilities
         self.choices, self.swings, self.carry = choices, swings, carry
         counts = [len(chances) for chances in probabilities]
+        self.hours = range(len(counts))
         self.hour_of_case = np.repeat(np.arange(len(counts)), counts)
         self._first_cases = np.cumsum([0, *counts[:-1]])
         # Scaled so that a scenario's duals stay near the size of prices, far above the solver's tolerance.
@@ -110,6 +111,17 @@ class StagedProgram:
         """Where a constraint's duals stand in a solution, until more lines are watched."""
         return self.lp.column_count + self.rows(constraint)
 
+    def cases(self, hour: int) -> slice:
+        return slice(self._first_cases[hour], self._first_cases[hour] + len(self.probabilities[hour]))
+
+    def positions(self, hour: int) -> Ints:
+        """Where an hour's columns and then its rows stand, but for those of lines."""
+        cases = self.cases(hour)
+        gaps = self._price_gaps.reshape(-1, len(self.hour_of_case))[:, cases]
+        return np.vstack(
+            [self._column_at[:, cases], gaps, self.lp.column_count + self._row_at[:, cases]]
+        ).ravel()
+
     def set_hours(self, numbers: Numbers, limit_mw: Floats, first_hour: int = 0) -> None:
         """Take each case's costs and bounds, and the line limits of each hour from this one of the day."""
         self.numbers, self.limit_mw, self.first_hour = numbers, limit_mw, first_hour
@@ -140,12 +152,25 @@ class StagedProgram:
             bounds[:count], bounds[lp.column_count :][: self._row_count] = given[:count], given[count:]
         self.lines.apply()
 
+    def lean(self) -> None:
+        """Reset, with a trace of the tie rules mixed in."""
+        self.reset()
+        ties.lean_toward(self.lp, self.tie_breakers, self._likely_price_rules())
+
+    def expect_goals(self, later: Sequence[list[DualGoal]], last: Sequence[DualGoal]) -> None:
+        """Say what `solve_prices` is likely to be given. By default it is what it was given last."""
+        self._latest_goals = self.lp.column_count, later, last
+
     def solve_cheapest(self, leaning: bool = False) -> Solution:
         """Any optimum. Limits it merely touches are added too, since they may carry a dual."""
         while True:
             if leaning and self._may_lean:
-                self.reset()
-                self._may_lean = ties.lean_toward(self.lp, self.tie_breakers, self._likely_price_rules())
+                self.lean()
+                try:
+                    with self.lp.engine.leaning():
+                        self.lp.solve()
+                except (NoSolutionError, RoundingError):
+                    self._may_lean = False
             self.reset()
             solution = self.lp.solve()
             if not self.lines.watch(solution, -REACHED_MW):
@@ -178,12 +203,11 @@ class StagedProgram:
         self, cheapest: Solution, later: Sequence[list[DualGoal]] = (), last: Sequence[DualGoal] = ()
     ) -> Solution:
         """Duals with the least day-ahead prices and the real-time prices nearest them, then the later goals."""
-        self._latest_goals = self.lp.column_count, later, last
+        self.expect_goals(later, last)
         self.reset()
         return ties.break_price_ties(self.lp, cheapest, self._price_rules(later, last))
 
     def _likely_price_rules(self) -> list[list[DualGoal]]:
-        """A design's own goals are taken to be those of the hour before."""
         old_count, later, last = self._latest_goals
         *later, last = (
             [goal.after_more_columns(old_count, self.lp.column_count) for goal in goals]
@@ -226,7 +250,7 @@ class StagedProgram:
         values, duals = chosen.values[self._column_at], priced.row_duals[self._row_at]
         day_ahead = duals[self.program.rows["day_ahead_balance"].at] / self.cost_scale
         for hour, first in enumerate(self._first_cases):
-            cases = slice(first, first + len(self.probabilities[hour]))
+            cases = self.cases(hour)
             price, rent = self.lines.shadow_prices_and_rents(priced, flow_mw, hour)
             hours.append(
                 SolvedHour(

@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Flags, Floats, Ints
 from scenarios.problems import GridsettleError
 from sim.lp.basis import TOLERANCE as TOLERANCE
 from sim.lp.basis import Basis
@@ -18,6 +18,9 @@ from sim.lp.basis import Solution as Solution
 _STATUS = highspy.HighsModelStatus
 _DECIDED = (_STATUS.kOptimal, _STATUS.kInfeasible)
 _PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
+_BASIS_STATUSES = np.array(
+    [getattr(highspy.HighsBasisStatus, name) for name in ("kLower", "kBasic", "kUpper")], object
+)
 _REFUSED = highspy.HighsStatus.kError
 _ADVICE = "Look for costs, sizes or reactances that differ by many orders of magnitude."
 
@@ -98,6 +101,14 @@ class Highs:
             yield
         finally:
             _check(self._highs.setOptionValue(_PERTURBATION, 1.0))
+
+    def start_from(self, is_basic: Flags, at_upper: Flags) -> None:
+        """Take a guess at a basis. HiGHS mends one that has too many members, or too few."""
+        self._latest = self._basis = None
+        statuses, count = _BASIS_STATUSES[np.where(is_basic, 1, 2 * at_upper)].tolist(), len(self._cost)
+        guess = highspy.HighsBasis()
+        guess.col_status, guess.row_status, guess.alien = statuses[:count], statuses[count:], True
+        _check(self._highs.setBasis(guess))
 
     def forget_basis(self) -> None:
         self._latest = self._basis = None

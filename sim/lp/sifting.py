@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 import numpy as np
 from scipy import sparse
 
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Flags, Floats, Ints
 from sim.lp.highs import TOLERANCE, Highs, NoSolutionError, Solution
 from sim.lp.weights import irregular
 
@@ -71,6 +71,10 @@ class Sifting:
     def leaning(self) -> AbstractContextManager[None]:
         return self._highs.leaning()
 
+    def start_from(self, is_basic: Flags, at_upper: Flags) -> None:
+        self._wake_these(np.flatnonzero(is_basic[self._asleep]))
+        self._highs.start_from(is_basic[self._positions()], at_upper[self._positions()])
+
     def forget_basis(self) -> None:
         self._highs.forget_basis()
 
@@ -91,9 +95,11 @@ class Sifting:
             return False
         # The largest gains alone would be nearly the same column many times over.
         scattered = gain[promising] * irregular(self._column_count, salt=0)[self._asleep[promising]] ** 4
-        woken = promising[np.argsort(-scattered)[:_WOKEN_A_ROUND]]
-        kept = np.delete(np.arange(len(gain)), woken)
+        self._wake_these(promising[np.argsort(-scattered)[:_WOKEN_A_ROUND]])
+        return True
+
+    def _wake_these(self, woken: Ints) -> None:
+        kept = np.delete(np.arange(len(self._asleep)), woken)
         self._highs.add_columns(self._held[woken].T)
         self._awake = np.append(self._awake, self._asleep[woken])
         self._asleep, self._held = self._asleep[kept], self._held[kept]
-        return True

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 from scipy import sparse
@@ -19,33 +20,39 @@ class LinearProgram:
 
     def __init__(self, matrix: sparse.csr_array, method: str, seldom_used: Ints | None = None) -> None:
         self.engine = Highs(method) if seldom_used is None else Sifting(method, seldom_used)
-        self.column_count = 0
+        self.column_count = self.row_count = 0
         self.cost, self.lower, self.upper = np.zeros(0), np.zeros(0), np.zeros(0)
         self._as_added = (self.cost, self.lower, self.upper)
+        self._is_batching = False
+        self._new_columns: list[Floats] = []  # cost and upper bound, as 2 x column
+        self._new_rows: list[tuple[sparse.csr_array, Floats, Floats]] = []
         self.add_columns(matrix.shape[1], 0.0, 0.0)
         self.add_rows(matrix, np.zeros(matrix.shape[0]), np.zeros(matrix.shape[0]))
 
-    @property
-    def row_count(self) -> int:
-        return len(self.lower) - self.column_count
+    @contextmanager
+    def growing(self) -> Iterator[None]:
+        """Hold back rows and empty columns until the end, since each addition copies the whole program."""
+        was_batching, self._is_batching = self._is_batching, True
+        yield
+        self._is_batching = was_batching
+        self._flush()
 
     def add_columns(
         self, count: int, cost: Floats | float, upper: Floats | float, entries: sparse.csc_array | None = None
     ) -> Ints:
         """Append columns between zero and `upper`, and return where they stand."""
-        first = self.column_count
-        entries = sparse.csc_array((self.row_count, count)) if entries is None else entries
-        self.engine.add_columns(entries)
+        assert entries is None or not self._is_batching
+        self._new_columns.append(np.array([np.full(count, cost), np.full(count, upper)]))
         self.column_count += count
-        self._grow(first, np.full(count, cost), np.zeros(count), np.full(count, upper))
-        return np.arange(first, self.column_count)
+        self._flush(entries)
+        return np.arange(self.column_count - count, self.column_count)
 
     def add_rows(self, entries: sparse.csr_array, lower: Floats, upper: Floats) -> Ints:
         """Append rows, and return their numbers among the rows."""
-        first = self.row_count
-        self.engine.add_rows(entries)
-        self._grow(len(self.lower), np.zeros(0), lower, upper)
-        return np.arange(first, self.row_count)
+        self._new_rows.append((entries, lower, upper))
+        self.row_count += len(lower)
+        self._flush()
+        return np.arange(self.row_count - len(lower), self.row_count)
 
     def add_runs(self, rows: Sequence[Sequence[Run]], lower: Floats | float, upper: Floats | float) -> Ints:
         """Append rows that are each given as runs of columns and their coefficients."""
@@ -75,6 +82,21 @@ class LinearProgram:
         for case in range(shift.shape[1]):
             change[basic, case] = self.engine.basis_solve(shift[:, case])
         return change[: self.column_count]
+
+    def _flush(self, entries: sparse.csc_array | None = None) -> None:
+        if self._is_batching:
+            return
+        if self._new_columns:
+            (cost, upper), self._new_columns = np.hstack(self._new_columns), []
+            shape = (len(self.lower) - len(self.cost), len(cost))
+            self.engine.add_columns(sparse.csc_array(shape) if entries is None else entries)
+            self._grow(len(self.cost), cost, np.zeros(len(cost)), upper)
+        if self._new_rows:
+            (blocks, lowers, uppers), self._new_rows = zip(*self._new_rows, strict=True), []
+            for block in blocks:
+                block.resize(block.shape[0], self.column_count)
+            self.engine.add_rows(sparse.vstack(blocks, format="csr") if len(blocks) > 1 else blocks[0])
+            self._grow(len(self.lower), np.zeros(0), np.concatenate(lowers), np.concatenate(uppers))
 
     def _grow(self, at: int, cost: Floats, lower: Floats, upper: Floats) -> None:
         def grown(old: tuple[Floats, Floats, Floats]) -> tuple[Floats, Floats, Floats]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from sim.lp.highs import TOLERANCE, NoSolutionError, RoundingError, Solution
+from sim.lp.highs import TOLERANCE, RoundingError, Solution
 from sim.lp.solver import LinearProgram
 
 _ROUNDING = 1e-11
@@ -46,23 +46,17 @@ class DualGoal:
         return replace(self, at=np.where(self.at < old_count, self.at, self.at + count - old_count))
 
 
-def lean_toward(lp: LinearProgram, objectives: Sequence[Floats], stages: Sequence[list[DualGoal]]) -> bool:
-    """Solve with a trace of every tie rule mixed in, each fainter than the one before. Say if that worked.
+def lean_toward(lp: LinearProgram, objectives: Sequence[Floats], stages: Sequence[list[DualGoal]]) -> None:
+    """Mix a trace of every tie rule into the costs and bounds, each fainter than the one before.
 
-    The basis that this leaves is mostly optimal for the program and for every rule, so that none needs a pivot. It
-    decides nothing: each is still solved exactly. The costs and bounds are left changed.
+    The optimal basis is then mostly optimal for the true program and for every rule, so that none needs a pivot. It
+    decides nothing: each is still solved exactly.
     """
     for objective, trace in zip(objectives, _fading(*_COST_TRACES, len(objectives)), strict=True):
         lp.cost[: len(objective)] += trace * objective
     lp.cost *= _MAGNIFIED
     for goals, trace in zip(stages, _fading(*_BOUND_TRACES, len(stages)), strict=True):
         _shift_bounds(lp, goals, trace)
-    try:
-        with lp.engine.leaning():
-            lp.solve()
-    except (NoSolutionError, RoundingError):
-        return False
-    return True
 
 
 def _fading(first: float, last: float, count: int) -> list[float]:

@@ -61,8 +61,13 @@ class MarginProgram(DayProgram, ABC):
         """Find a better first basis than none."""
 
     @abstractmethod
-    def adder_goals(self, stages: StagedProgram, chosen: Solution) -> tuple[list[DualGoal], list[DualGoal]]:
-        """Goals for the smallest reserve adders, and goals that leave no tie among those."""
+    def adder_goals(
+        self, stages: StagedProgram, chosen: Solution | None
+    ) -> tuple[list[DualGoal], list[DualGoal]]:
+        """Goals for the smallest reserve adders, and goals that leave no tie among those.
+
+        With no chosen dispatch, they are a guess.
+        """
 
     @abstractmethod
     def margin_prices(self, index: int, solved: SolvedHour) -> tuple[Floats, Floats]:

@@ -56,10 +56,12 @@ class CcoMarket:
         problem, stages = self.problem, self.stages
         problem.set_hours(stages, hours)
         if self._is_cold:
-            problem.warm_up(stages, problem.day.hour(hours.start))
+            stages.expect_goals(*self._price_goals(hours, None))
+            if len(hours) == 1:
+                problem.warm_up(stages, problem.day.hour(hours.start))
         self._is_cold = False
         cheapest, chosen = problem.dispatch(stages)
-        priced = self._solve_prices(hours, cheapest, chosen)
+        priced = stages.solve_prices(cheapest, *self._price_goals(hours, chosen))
         return list(map(self._read, hours, stages.solved_hours(chosen, priced)))
 
     def renewable_price_goals(
@@ -73,7 +75,9 @@ class CcoMarket:
             DualGoal.lowest(at("spill_ceiling")[farms, hours], weights),
         ]
 
-    def _solve_prices(self, hours: range, cheapest: Solution, chosen: Solution) -> Solution:
+    def _price_goals(
+        self, hours: range, chosen: Solution | None
+    ) -> tuple[list[list[DualGoal]], list[DualGoal]]:
         """After the bus prices: the smallest reserve adders, then the highest renewable prices."""
         smallest_adders, adders_by_name = self.problem.adder_goals(self.stages, chosen)
         hour, farm = np.nonzero(self.problem.inputs["available_mw"][hours.start : hours.stop] > NO_WIND_MW)
@@ -81,7 +85,7 @@ class CcoMarket:
             self.renewable_price_goals(farm, hour, weights, "real_time_balance")
             for weights in (-1.0, -rising_by_name(len(farm), salt=5))
         )
-        return self.stages.solve_prices(cheapest, [smallest_adders, highest], [*adders_by_name, *by_name])
+        return [smallest_adders, highest], [*adders_by_name, *by_name]
 
     def _read(self, index: int, solved: SolvedHour) -> CcoHour:
         problem, rows, values = self.problem, self.problem.program.rows, solved.values[:, 0]

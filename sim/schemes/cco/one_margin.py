@@ -118,7 +118,9 @@ class OneMargin(MarginProgram):
     def _pays_an_adder(self) -> Flags:
         return np.isin(self.program.rows["bus_margin"].keys, self.layout.generator_bus)
 
-    def adder_goals(self, stages: StagedProgram, chosen: Solution) -> tuple[list[DualGoal], list[DualGoal]]:
+    def adder_goals(
+        self, stages: StagedProgram, chosen: Solution | None
+    ) -> tuple[list[DualGoal], list[DualGoal]]:
         adders = stages.duals_at("bus_margin")[self._pays_an_adder].ravel()
         by_name = DualGoal.least_positive_part(adders, rising_by_name(len(adders), salt=4))
         return [DualGoal.least_positive_part(adders)], [by_name]

@@ -151,8 +151,12 @@ class TwoMargins(MarginProgram):
             np.concatenate(columns), np.concatenate(bus), np.concatenate(farm), self.farm_bus, *shares
         )
 
-    def adder_goals(self, stages: StagedProgram, chosen: Solution) -> tuple[list[DualGoal], list[DualGoal]]:
+    def adder_goals(
+        self, stages: StagedProgram, chosen: Solution | None
+    ) -> tuple[list[DualGoal], list[DualGoal]]:
         """The least sum of kappa over the answers that reserves give."""
+        if chosen is None:
+            return [], []
         smallest, by_name = [], []
         for salt, name in enumerate(_PUSHED):
             answer_mw = chosen.values[stages.columns(name)]

@@ -1,0 +1,62 @@
+"""A first basis for a coupled day, from its hours solved apart with the stores idle. It decides nothing.
+
+An hour that starts from the one before takes a tenth of the pivots of a cold one, each on a program 24 times smaller.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from scenarios.arrays import Flags, Floats
+from sim.dayahead.lines import REACHED_MW
+from sim.dayahead.staged import StagedProgram
+from sim.lp.highs import NoSolutionError, RoundingError, Solution
+
+
+def rehearse(day: StagedProgram) -> None:
+    day.lean()
+    leaning = day.lp.cost, day.lp.lower, day.lp.upper
+    numbers = [[values[at[at < len(values)]] for values in leaning] for at in map(day.positions, day.hours)]
+    with day.lp.growing():
+        bases = list(_bases_apart(day, numbers))
+    count = len(day.lp.lower)
+    is_basic, at_upper = np.arange(count) >= day.lp.column_count, np.zeros(count, bool)
+    for hour, its_basic, its_upper in bases:
+        at = np.append(day.positions(hour), day.lines.positions(hour, like=day.lines, its_hour=hour))
+        is_basic[at], at_upper[at] = its_basic, its_upper
+    day.lp.engine.start_from(is_basic, at_upper)
+
+
+def _bases_apart(day: StagedProgram, numbers: list[list[Floats]]) -> Iterator[tuple[int, Flags, Flags]]:
+    """Each hour with its basis. The day comes to watch the lines that bind in it."""
+    apart = None
+    for hour, chances in enumerate(day.probabilities):
+        if apart is None or not np.array_equal(chances, apart.probabilities[0]):
+            apart = StagedProgram(day.program, day.network, [chances], day.choices, day.swings)
+        apart.set_hours(
+            day.numbers.cases(day.cases(hour)), day.limit_mw[hour : hour + 1], day.first_hour + hour
+        )
+        try:
+            solution = _solve(apart, *numbers[hour])
+        except (NoSolutionError, RoundingError):  # the hour may need its stores
+            continue
+        is_basic = np.zeros(len(solution.values), bool)
+        is_basic[apart.lp.engine.basic()] = True
+        day.lines.watch_like(apart.lines, ~is_basic[apart.lp.column_count + apart.lines.rows], hour)
+        at = np.append(apart.positions(0), apart.lines.positions(0, like=day.lines, its_hour=hour))
+        yield hour, is_basic[at], solution.duals[at] < 0
+
+
+def _solve(hour: StagedProgram, cost: Floats, lower: Floats, upper: Floats) -> Solution:
+    lp, idle = hour.lp, np.append(hour.columns("charge_mw"), hour.columns("discharge_mw"))
+    while True:
+        hour.reset()
+        at = hour.positions(0)
+        lp.cost[at[: len(cost)]], lp.lower[at], lp.upper[at] = cost, lower, upper
+        lp.upper[idle] = 0.0
+        with lp.engine.leaning():
+            solution = lp.solve()
+        if not hour.lines.watch(solution, -REACHED_MW):
+            return solution
