@@ -29,8 +29,8 @@ def _commonest(values: Ints) -> int:
 
 def usual_gap_us(times_us: Ints) -> int:
     """Of times in any order. An hour if there is just one."""
-    gaps = np.ediff1d(np.unique(times_us)).astype(np.int64)
-    return _commonest(gaps) if len(gaps) else HOUR_US
+    gaps = np.diff(np.sort(times_us)).astype(np.int64)
+    return _commonest(gaps[gaps > 0]) if gaps.any() else HOUR_US
 
 
 def lengths_us(times_us: Ints, are_ends: bool = False) -> Ints:

@@ -65,12 +65,13 @@ class LineLimits:
     def set_hours(self, limit_mw: Floats, first_hour: int) -> None:
         """Take the limits (hour x line) of the program's hours, which start at this one of the day."""
         self._limit_mw, self._first_hour = limit_mw[self.hour_of_stage].T, first_hour
-        if self._swings is not None and self._swings.changes_by_hour:
+        kept = np.flatnonzero(self._keeps_room[self.stage])
+        if self._swings is not None and self._swings.changes_by_hour and len(kept):
             self._rooms.clear()
-            for n in np.flatnonzero(self._keeps_room[self.stage]):
-                columns, weights = self._room(self.side[n], self.line[n], self.hour_of_stage[self.stage[n]])
-                rows = np.full(len(columns), self.rows[n])
-                self._lp.engine.change_entries(rows, columns, np.broadcast_to(weights, columns.shape))
+            rooms = [self._room(self.side[n], self.line[n], self.hour_of_stage[self.stage[n]]) for n in kept]
+            columns, weights = zip(*(np.broadcast_arrays(*room) for room in rooms), strict=True)
+            rows = np.repeat(self.rows[kept], list(map(len, columns)))
+            self._lp.engine.change_entries(rows, np.concatenate(columns), np.concatenate(weights))
 
     def apply(self) -> None:
         """Set the limits on the rows in the program."""

@@ -33,13 +33,12 @@ class Basis:
     def __init__(
         self,
         matrix: sparse.csc_array,
-        transposed: sparse.csr_array,
         basic: Ints,
         at_upper: Flags,
         solve: Callable[[Floats], Floats],
         solve_transposed: Callable[[Floats], Floats],
     ) -> None:
-        self._matrix, self._transposed, self.basic, self._at_upper = matrix, transposed, basic, at_upper
+        self._matrix, self._transposed, self.basic, self._at_upper = matrix, matrix.T, basic, at_upper
         self._solve, self._solve_transposed = solve, solve_transposed
         self._count = matrix.shape[1]
         # Successive programs mostly differ in costs alone or in bounds alone, so each half keeps its latest answer.

@@ -21,6 +21,7 @@ _PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
 _BASIS_STATUSES = np.array(
     [getattr(highspy.HighsBasisStatus, name) for name in ("kLower", "kBasic", "kUpper")], object
 )
+_CALL_IN_ENTRIES = 20  # changing one entry takes as long as handing over this many with a whole matrix
 _REFUSED = highspy.HighsStatus.kError
 _ADVICE = "Look for costs, sizes or reactances that differ by many orders of magnitude."
 
@@ -42,29 +43,48 @@ class Highs:
         self._cost, self._bounds = np.zeros(0), np.zeros((2, 0))  # as HiGHS has them
         self._latest: Solution | None = None  # HiGHS's own, while its basis still fits the matrix
         self._basis: Basis | None = None
-        self._matrices: tuple[sparse.csc_array, sparse.csr_array] | None = None
+        self._matrix = sparse.csc_array((0, 0))  # a copy, since asking HiGHS for its own is slow
 
     def add_columns(self, entries: sparse.csc_array) -> None:
-        self._note_change()
+        self._set_matrix(sparse.hstack([self._matrix, entries], format="csc"))
         zeros = np.zeros(entries.shape[1])
         _check(self._highs.addCols(len(zeros), zeros, zeros, zeros, *_packed(entries)))
         self._bounds = np.insert(self._bounds, [len(self._cost)] * len(zeros), 0.0, axis=1)
         self._cost = np.append(self._cost, zeros)
 
     def add_rows(self, entries: sparse.csr_array) -> None:
-        self._note_change()
+        self._set_matrix(sparse.vstack([self._matrix, entries.tocsc()], format="csc"))
         zeros = np.zeros(entries.shape[0])
         _check(self._highs.addRows(len(zeros), zeros, zeros, *_packed(entries)))
         self._bounds = np.hstack([self._bounds, [zeros, zeros]])
 
     def change_entries(self, rows: Ints, columns: Ints, values: Floats) -> None:
-        self._note_change()
-        for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
-            _check(self._highs.changeCoeff(*entry))
+        new = sparse.csc_array(
+            (values, (rows, columns)), shape=self._matrix.shape
+        )  # keeps zeros among the values
+        changed = sparse.csc_array((np.ones(new.nnz), new.indices, new.indptr), shape=new.shape)
+        self._set_matrix(self._matrix - self._matrix.multiply(changed) + new)
+        if len(values) * _CALL_IN_ENTRIES < self._matrix.nnz:
+            for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
+                _check(self._highs.changeCoeff(*entry))
+        else:
+            self._pass_matrix()
+
+    def _pass_matrix(self) -> None:
+        matrix, basis = self._matrix, self._highs.getBasis()
+        (row_count, count), (entry_count, *entries) = matrix.shape, _packed(matrix)
+        bounds = (*self._bounds[:, :count], *self._bounds[:, count:])
+        by_column, least = highspy.MatrixFormat.kColwise, highspy.ObjSense.kMinimize
+        sizes, continuous = (count, row_count, entry_count), np.zeros(count, np.int32)
+        _check(
+            self._highs.passModel(*sizes, by_column, least, 0.0, self._cost, *bounds, *entries, continuous)
+        )
+        if basis.valid:
+            _check(self._highs.setBasis(basis))
 
     def weighted_rows(self, by_row: Floats) -> Floats:
         """The sum of the matrix's rows with these weights."""
-        return self._matrix_both_ways()[1] @ by_row
+        return self._matrix.T @ by_row
 
     def solve(self, cost: Floats, lower: Floats, upper: Floats) -> Solution:
         """Solve to optimality or raise: nothing is ever settled on an unfinished solve."""
@@ -133,8 +153,8 @@ class Highs:
         _, exists, ray = self._highs.getDualRay()
         return ray if exists else None
 
-    def _note_change(self) -> None:
-        self._latest = self._basis = self._matrices = None
+    def _set_matrix(self, matrix: sparse.csc_array) -> None:
+        self._matrix, self._latest, self._basis = matrix, None, None
 
     def _known_basis(self) -> Basis:
         if self._basis is None:
@@ -142,7 +162,7 @@ class Highs:
             (lower, upper), latest = self._bounds, self._latest
             at_upper = np.where(lower < upper, latest.values >= upper, latest.duals < 0)
             self._basis = Basis(
-                *self._matrix_both_ways(), self.basic(), at_upper, self.basis_solve, self._solve_transposed
+                self._matrix, self.basic(), at_upper, self.basis_solve, self._solve_transposed
             )
         return self._basis
 
@@ -150,16 +170,6 @@ class Highs:
         status, solved = self._highs.getBasisTransposeSolve(by_basic)
         _check(status)
         return solved
-
-    def _matrix_both_ways(self) -> tuple[sparse.csc_array, sparse.csr_array]:
-        if self._matrices is None:
-            count, entry_count = len(self._cost), self._highs.getNumNz()
-            status, starts, rows, values = self._highs.getColsEntries(count, np.arange(count, dtype=np.int32))
-            _check(status)
-            entries = (values[:entry_count], rows[:entry_count], np.append(starts, entry_count))
-            matrix = sparse.csc_array(entries, shape=(self._bounds.shape[1] - count, count))
-            self._matrices = matrix, matrix.T
-        return self._matrices
 
     def _send(self, cost: Floats, lower: Floats, upper: Floats) -> None:
         """Tell HiGHS what has changed, and only that."""
