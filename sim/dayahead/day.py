@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 from scenarios.arrays import Floats
 from scenarios.market.model import Day, Hour
@@ -18,9 +19,13 @@ from sim.dayahead.pooling import pool_day
 from sim.dayahead.rehearsal import rehearse
 from sim.dayahead.staged import CERTAIN, SolvedHour, StagedProgram
 from sim.dayahead.swings import Swings
+from sim.lp.activity import ACTIVITY
 from sim.lp.compiler import Numbers, Program
 from sim.lp.highs import NoSolutionError, Solution
 
+_COUPLED_ADVICE = (
+    "Stores and ramps tie the hours together. --without storage,ramps or fewer --hours is quicker."
+)
 _SCHEDULED = {
     "generator_mw": "generators",
     "wind_mw": "renewables",
@@ -50,11 +55,16 @@ class DayAhead:
     line_rent: Floats
 
 
+_Hour = TypeVar("_Hour", bound=DayAhead)
+
+
 class DayProgram(ABC):
     """A day's offers, pooled and laid out for a design's program. `inputs` fill its `given` block, as hour x pool.
 
     Farms pool only if their `wind_sizes_mw` are in proportion. The names in `unpooled` keep variables of their own.
     """
+
+    advice = ""  # what would make a long clearing shorter
 
     def __init__(
         self, grid: Grid, day: Day, wind_sizes_mw: list[Floats], unpooled: Collection[str] = ()
@@ -92,13 +102,27 @@ class DayProgram(ABC):
 
     def dispatch(self, stages: StagedProgram) -> tuple[Solution, Solution]:
         """Any optimum and the chosen one, or an error that says why there is none."""
-        if stages.carry is not None and len(stages.hours) > 1:
-            rehearse(stages)
         try:
+            if len(stages.hours) > 1:
+                rehearse(stages)
             return stages.solve_dispatch(leaning=True)
         except NoSolutionError:
             hours = [self.day.hour(stages.first_hour + n) for n in stages.hours]
             raise explain(stages, hours, self.grid.market.buses, self.day.label, self.pools) from None
+
+    def clear_with(
+        self, clear: Callable[[range], Sequence[_Hour]], may_repeat: bool = True
+    ) -> Iterator[_Hour]:
+        """Every hour, from a function that clears a span. Without series, stores or ramps, one stands for all."""
+        day, is_coupled = self.day, len(self.spans[0]) > 1
+        repeats = may_repeat and day.times is None and not is_coupled
+        for hours in self.spans[:1] if repeats else self.spans:
+            what = f"{day.label}, as one program" if is_coupled else f"hour {hours.stop} of {day.label}"
+            with ACTIVITY.of(what, self.advice or _COUPLED_ADVICE * is_coupled):
+                cleared = clear(hours)
+            yield from cleared
+        if repeats:
+            yield from (replace(cleared[0], inputs=day.hour(hour)) for hour in range(1, day.hour_count))
 
     def day_ahead(self, index: int, solved: SolvedHour) -> DayAhead:
         schedule = Schedule(**self.by_row(index, solved.values[:, 0], _SCHEDULED))
@@ -121,8 +145,3 @@ class DayProgram(ABC):
             pools = getattr(self.pools, table)
             shares[name] = pools.split(index, self.program.columns[name].of(values, len(pools)))
         return shares
-
-    @property
-    def repeats_one_hour(self) -> bool:
-        """Without series, stores or ramps, every hour is the same."""
-        return self.day.times is None and not couples_hours(self.day)

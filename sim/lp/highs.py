@@ -11,6 +11,7 @@ from scipy import sparse
 
 from scenarios.arrays import Flags, Floats, Ints
 from scenarios.problems import GridsettleError
+from sim.lp.activity import ACTIVITY
 from sim.lp.basis import TOLERANCE as TOLERANCE
 from sim.lp.basis import Basis
 from sim.lp.basis import Solution as Solution
@@ -95,6 +96,7 @@ class Highs:
         self._latest = self._basis = None
         self._send(cost, lower, upper)
         self._highs.run()
+        ACTIVITY.solves += 1
         if self._highs.getModelStatus() not in _DECIDED:
             self.forget_basis()  # a stale basis can stall the simplex where a cold start does not
             self._highs.run()

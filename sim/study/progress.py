@@ -3,39 +3,75 @@
 from __future__ import annotations
 
 import sys
-import time
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from rich.console import Console
-from rich.progress import Progress
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from scenarios.problems import GridsettleError
+from sim.lp.activity import ACTIVITY
 
 Reached = Callable[[float], None]  # takes the share of the work that is done
 
-_SECONDS_BETWEEN_LINES = 5
+_SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_UPDATES = 5.0, 0.5
 _BAR_CELLS = 20
 
 
 @contextmanager
 def show_progress(label: str, shown: bool) -> Iterator[Reached]:
-    console = Console(stderr=True)
+    console, share = Console(stderr=True), 0.0
+
+    def reached(done: float) -> None:
+        nonlocal share
+        share = done
+
+    def print_line(activity: str) -> None:
+        line = f"{label} [{'#' * int(share * _BAR_CELLS):-<{_BAR_CELLS}}] {share:.0%} {activity}"
+        print(line.strip(), file=sys.stderr)
+
     if not shown:
-        yield lambda _: None
+        yield reached
     elif console.is_terminal or console.is_jupyter:
-        with Progress(console=console, transient=True, redirect_stdout=False) as bar:
-            task = bar.add_task(label, total=1)
-            yield lambda share: bar.update(task, completed=share)
+        activity = TextColumn("{task.description}", markup=False)
+        columns = (
+            TextColumn(label),
+            BarColumn(_BAR_CELLS),
+            TaskProgressColumn(),
+            TimeRemainingColumn(),
+            activity,
+        )
+        with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task("", total=1)
+            with _every(
+                _SECONDS_BETWEEN_UPDATES, lambda text: bar.update(task, completed=share, description=text)
+            ):
+                yield reached
     else:
-        yield _log_lines(label)
+        with _every(_SECONDS_BETWEEN_LINES, print_line):
+            yield reached
 
 
-def _log_lines(label: str) -> Reached:
-    last = time.monotonic()
+@contextmanager
+def _every(seconds: float, show: Callable[[str], None]) -> Iterator[None]:
+    """From a thread, since one hour may keep the solver busy for minutes. Advice is given once."""
+    ended = threading.Event()
 
-    def reached(share: float) -> None:
-        nonlocal last
-        if time.monotonic() - last > _SECONDS_BETWEEN_LINES:
-            last = time.monotonic()
-            print(f"{label} [{'#' * int(share * _BAR_CELLS):-<{_BAR_CELLS}}] {share:.0%}", file=sys.stderr)
+    def beat() -> None:
+        advised = {""}
+        with suppress(OSError, GridsettleError):  # the main thread reports a stream that is lost
+            while not ended.wait(seconds):
+                activity, advice = ACTIVITY.describe()
+                if advice not in advised:
+                    advised.add(advice)
+                    print(advice, file=sys.stderr)
+                show(activity)
 
-    return reached
+    thread = threading.Thread(target=beat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()

@@ -32,12 +32,7 @@ class BandedHour(DayAhead):
 
 def clear_banded_day(grid: Grid, day: Day, bands: Bands) -> Iterator[BandedHour]:
     market = _BandedMarket(grid, day, bands)
-    if market.problem.repeats_one_hour:
-        (first,) = market.clear(range(1))
-        yield from (replace(first, inputs=day.hour(hour)) for hour in range(day.hour_count))
-        return
-    for hours in market.problem.spans:
-        yield from market.clear(hours)
+    return market.problem.clear_with(market.clear)
 
 
 class _BandedMarket:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -33,12 +33,7 @@ class CcoHour(DayAhead):
 
 def clear_cco_day(grid: Grid, day: Day) -> Iterator[CcoHour]:
     market = CcoMarket(grid, day)
-    if market.problem.repeats_one_hour:
-        (first,) = market.clear(range(1))
-        yield from (replace(first, inputs=day.hour(hour)) for hour in range(day.hour_count))
-        return
-    for hours in market.problem.spans:
-        yield from market.clear(hours)
+    return market.problem.clear_with(market.clear)
 
 
 class CcoMarket:
@@ -50,6 +45,10 @@ class CcoMarket:
         self.problem = problem = kind(grid, day, self._margins_mw, unpooled)
         swings = problem.swings() if problem.balancing == "system" else None
         self.stages = problem.staged(swings if swings is not None and len(swings.columns) else None)
+        if self.stages.swings is not None:
+            problem.advice = (
+                "System balancing is slow with many farms on a large grid. --balancing bus is quicker."
+            )
         self._is_cold = True
 
     def clear(self, hours: range) -> list[CcoHour]:

@@ -12,6 +12,7 @@ from settlement.outcome import Recourse
 from settlement.variance import Spread
 from sim.dayahead.dispatch import Dispatch
 from sim.dayahead.grid import Grid
+from sim.dayahead.staged import SolvedHour
 from sim.realtime.gauges import Gauges
 from sim.schemes.interface import ClearedDay, Expectation, HourDone, Terms, announced
 from sim.schemes.so.program import ScenarioProgram
@@ -24,24 +25,27 @@ def clear_conventional_day(grid: Grid, day: Day) -> Iterator[HeldHour]:
     farms = day.renewables
     problem = Dispatch(grid, day, np.minimum(farms.forecast_mw, farms.schedule_limit_mw))
     stages, real_time = problem.staged(), ScenarioProgram(grid, day)  # the two pool their offers alike
-    for hours in problem.spans:
+
+    def hold(index: int, solved: SolvedHour) -> HeldHour:
+        held = np.zeros(real_time.program.matrix.shape[1])
+        for name, members in problem.program.columns.items():
+            held[real_time.program.columns[name].at] = solved.values[members.at, 0]
+        return HeldHour(
+            **vars(problem.day_ahead(index, solved)),
+            problem=real_time,
+            index=index,
+            held_values=held,
+            case_wind_mw=np.zeros((len(problem.pools.renewables), 0)),
+            case_values=np.zeros((len(held), 0)),
+            case_price=np.zeros((grid.network.bus_count, 0)),
+        )
+
+    def clear(hours: range) -> list[HeldHour]:
         problem.set_hours(stages, hours)
         cheapest, chosen = problem.dispatch(stages)
-        for index, solved in zip(
-            hours, stages.solved_hours(chosen, stages.solve_prices(cheapest)), strict=True
-        ):
-            held = np.zeros(real_time.program.matrix.shape[1])
-            for name, members in problem.program.columns.items():
-                held[real_time.program.columns[name].at] = solved.values[members.at, 0]
-            yield HeldHour(
-                **vars(problem.day_ahead(index, solved)),
-                problem=real_time,
-                index=index,
-                held_values=held,
-                case_wind_mw=np.zeros((len(problem.pools.renewables), 0)),
-                case_values=np.zeros((len(held), 0)),
-                case_price=np.zeros((grid.network.bus_count, 0)),
-            )
+        return list(map(hold, hours, stages.solved_hours(chosen, stages.solve_prices(cheapest))))
+
+    return problem.clear_with(clear)
 
 
 class ConventionalDay(ClearedDay):

@@ -14,6 +14,7 @@ from settlement.outcome import Recourse
 from settlement.prices import Prices
 from sim.dayahead.grid import Grid
 from sim.dayahead.network import sum_by
+from sim.dayahead.staged import StagedProgram
 from sim.schemes.so.program import ScenarioProgram
 from sim.schemes.so.redispatch import HeldHour
 
@@ -32,8 +33,11 @@ class SoHour(HeldHour):
 
 
 def clear_so_day(grid: Grid, day: Day, scenarios: Scenarios) -> Iterator[SoHour]:
-    problem, stages = ScenarioProgram(grid, day), None
-    for hours in problem.spans:
+    problem = ScenarioProgram(grid, day)
+    stages: StagedProgram | None = None
+
+    def clear(hours: range) -> list[SoHour]:
+        nonlocal stages
         winds_mw, cases = zip(
             *(_distinct(problem.pooled(scenarios.wind_mw[hour])) for hour in hours), strict=True
         )
@@ -43,8 +47,8 @@ def clear_so_day(grid: Grid, day: Day, scenarios: Scenarios) -> Iterator[SoHour]
         numbers = problem.numbers(hours.start + stages.hour_of_case, np.hstack(winds_mw))
         stages.set_hours(numbers, day.lines.limit_mw[hours.start : hours.stop], hours.start)
         cheapest, chosen = problem.dispatch(stages)
-        for n, solved in enumerate(stages.solved_hours(chosen, stages.solve_prices(cheapest))):
-            yield SoHour(
+        return [
+            SoHour(
                 **vars(problem.day_ahead(hours[n], solved)),
                 problem=problem,
                 index=hours[n],
@@ -54,6 +58,10 @@ def clear_so_day(grid: Grid, day: Day, scenarios: Scenarios) -> Iterator[SoHour]
                 case_price=solved.duals[problem.program.rows["real_time_balance"].at],
                 case_of_scenario=cases[n],
             )
+            for n, solved in enumerate(stages.solved_hours(chosen, stages.solve_prices(cheapest)))
+        ]
+
+    return problem.clear_with(clear, may_repeat=False)
 
 
 def _distinct(wind_mw: Floats) -> tuple[Floats, Ints]:

@@ -51,7 +51,7 @@ def check_limits(market, planned, meter):
         (meter.spill_mw, 0, meter.wind_mw.T),
         (flow, -hour.lines.limit_mw, hour.lines.limit_mw),
     ):
-        assert (low - SLACK_MW <= power.T).all() and (power.T <= high + SLACK_MW).all()
+        assert (low - SLACK_MW <= power.T).all() and (high + SLACK_MW >= power.T).all()
 
 
 def check_claims(market):
