@@ -11,9 +11,11 @@ from pytest import approx
 import sim
 from scenarios import build_market, load_market, market_tables
 from scenarios.market.build import fingerprint
-from tests.helpers.market_examples import full_inputs
+from tests.helpers.market_examples import format_2_inputs, full_inputs
 
 STORED = Path(__file__).parent / "stored" / "format-1"
+FORMAT_2 = STORED.with_name("format-2")
+SCHEMES = ("cco", "so", "conventional", "banded")
 
 
 def test_a_market_folder_with_every_input_opens_whole():
@@ -45,3 +47,39 @@ def test_statements_replay_the_stored_draws(name):
     for scheme in ("cco", "so"):
         profit = sim.statement(STORED / "comparison", name, draw=2, scheme=scheme).profit
         assert profit == approx(draws.loc[(2, name), f"{scheme}_profit"], abs=1e-4)
+
+
+def test_a_market_folder_of_format_2_opens_whole():
+    stored, made = load_market(FORMAT_2 / "market"), build_market(**format_2_inputs())
+    assert stored.settings == made.settings and fingerprint(stored) == fingerprint(made)
+    assert stored.labels == {"fuel": {"G1": "coal", "G2": "=gas", "W1": "wind", "W2": "wind"}}
+    assert stored.line_labels == {"voltage": {"A": "380"}} and stored.bus_labels["zone"]["3"] == "east"
+    assert "These figures are made up." in stored.notes
+
+
+def test_a_comparison_of_format_2_opens_with_every_table_and_gives_a_report(tmp_path):
+    folder = FORMAT_2 / "comparison"
+    comparison, summary = sim.open_run(folder), json.loads((folder / "summary.json").read_text())
+    assert tuple(comparison.runs) == SCHEMES and "--by fuel" in comparison.made_by["command"]
+    for result, stored in (
+        (comparison, summary),
+        *((comparison.runs[name], summary[name]) for name in SCHEMES),
+    ):
+        assert all(isinstance(getattr(result, table), pd.DataFrame) for table in stored["tables"])
+        assert result.groups.index.tolist() == ["=gas", "coal", "wind", "(no fuel)"]
+    assert {"storage", "links", "bands"} <= comparison.banded.further.keys()
+    sim.write_report(comparison, tmp_path / "report.html")
+    assert "These figures are made up." in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_statements_replay_the_stored_draws_of_format_2(scheme):
+    folder = FORMAT_2 / "comparison"
+    draws = pd.read_parquet(folder / "draws").set_index(["day", "draw", "name"])[f"{scheme}_profit"]
+    for name, members in {
+        "administrator": ["administrator"],
+        "W1": ["W1"],
+        "South": ["G2", "S1", "DC"],
+    }.items():
+        profit = sim.statement(folder, name, day=2, draw=3, scheme=scheme).profit
+        assert profit == approx(sum(draws[2, 3, member] for member in members), abs=1e-4)

@@ -72,3 +72,46 @@ def equipped_inputs():
         "error_samples": inputs["error_samples"][["W1"]],
         "settings": inputs["settings"] | {"band_edges": [0.5, 2]},
     }
+
+
+def format_2_inputs():
+    """What tests/stored/format-2/market holds: each input that format 2 added. It must not change."""
+    hours = HOURS[:6]
+    return {
+        "generators": table(
+            "name bus capacity_mw cost up_mw down_mw up_cost ramp_up_mw ramp_down_mw owner fuel",
+            ("G1", 1, 100, 20, 20, 20, 24, 15, 25, "North", "coal"),
+            ("G2", 2, 120, 45, 40, 40, 52, None, None, "South", "=gas"),
+        ),
+        "loads": table("name bus demand_mw", ("L2", 2, None), ("L3", 3, 12)),
+        "renewables": table(
+            "name bus forecast_mw sigma_mw capacity_mw distribution owner fuel",
+            ("W1", 1, 30, 6, 70, "beta", "North", "wind"),
+            ("W2", 2, 20, 3, 50, "normal", None, "wind"),
+        ),
+        "lines": table("name from_bus to_bus reactance limit_mw voltage", ("A", 1, 2, 0.1, 90, "380")),
+        "buses": table("name zone", (1, "west"), (2, "east"), (3, "east")),
+        "storage": table(
+            "name bus energy_mwh discharge_mw charge_mw charge_efficiency discharge_efficiency cost "
+            "standing_loss inflow_mw start_mwh end_mwh owner",
+            ("S1", 2, 30, 10, 8, 0.9, 0.95, 1, 0.01, 0.5, 5, 6, "South"),
+        ),
+        "links": table(
+            "name from_bus to_bus limit_mw reverse_limit_mw efficiency cost owner",
+            ("DC", 2, 3, None, 5, 0.97, 0.5, "South"),
+        ),
+        "series": {
+            "loads.demand_mw": pd.DataFrame({"L2": [60, 110, 170, 150, 70, 160]}, hours),
+            "generators.ramp_down_mw": pd.DataFrame({"G2": 80}, hours),
+            "storage.inflow_mw": pd.DataFrame({"S1": [0.5, 1, 0, 0, 2, 0]}, hours),
+            "links.limit_mw": pd.DataFrame({"DC": range(20, 26)}, hours),
+        },
+        "settings": {
+            "name": "equipped",
+            "timezone": "Europe/Berlin",
+            "balancing": "system",
+            "autocorrelation": 0.5,
+            "band_edges": [0.5, 2],
+        },
+        "notes": ["These figures are made up."],
+    }
