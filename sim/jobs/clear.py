@@ -117,5 +117,5 @@ def _solvency(market: Market, administrator: pd.Series) -> str:
     mean, std = administrator["profit_mean"], administrator["profit_std"]
     cause = deficit_cause(market) if mean < -HALF_CENT else ""
     if np.isnan(std):
-        return f"The day-ahead stage leaves the administrator {number(mean)}. No formula predicts real time. {cause}"
-    return f"The administrator expects {number(mean)}, with a standard deviation of {number(std)}. {cause}"
+        return f"The day-ahead stage leaves the administrator {number(mean)}. Real time is not predicted. {cause}"
+    return f"The administrator expects {number(mean)}, with a spread of {number(std)}. {cause}"

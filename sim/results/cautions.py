@@ -13,13 +13,18 @@ from sim.words import HALF_CENT, counted, joined, number
 _TRACE_MWH = 1e-6
 
 
+def sellers(market: Market) -> str:
+    return (
+        "generator, farm, store or link" if len(market.storage) or len(market.links) else "generator or farm"
+    )
+
+
 def cost_recovery(
     market: Market, participants: pd.DataFrame, owners: pd.DataFrame, per: str = "", when: str = ""
 ) -> str:
     short = participants[participants["make_whole"] > 0].sort_values("make_whole", ascending=False)
     if short.empty:
-        has_equipment = len(market.storage) or len(market.links)
-        return f"No generator{', farm, store or link' if has_equipment else ' or farm'} expects a loss."
+        return f"No {sellers(market)} expects a loss."
     netted = owners["make_whole"].sum() + short.loc[short["owner"] == "", "make_whole"].sum()
     total = short["make_whole"].sum()
     within = f", or {number(netted)} once each owner's units are netted" if total - netted > HALF_CENT else ""

@@ -1,4 +1,4 @@
-"""The result of `clear`: one hour's dispatch, prices and analytic profits."""
+"""The result of `clear`: one hour's dispatch, prices and predicted profits."""
 
 from __future__ import annotations
 

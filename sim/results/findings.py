@@ -9,7 +9,7 @@ from scenarios.arrays import Floats
 from scenarios.market.model import Market
 from scenarios.market.schema import ADMINISTRATOR
 from scenarios.names import listed
-from sim.results.cautions import burning_stores, cost_recovery, deficit_cause, shed_load
+from sim.results.cautions import burning_stores, cost_recovery, deficit_cause, sellers, shed_load
 from sim.results.display import NOBODY_AT_RISK
 from sim.results.run import Run, has_few_outcomes, telling_spread, tells_by_formulas
 from sim.schemes.interface import Evidence
@@ -35,7 +35,7 @@ def run_findings(run: Run, market: Market, options: Options, shed_by_load_mwh: F
         "cost_recovery": (
             cost_recovery(market, run.participants, run.owners, " a day", _losing_days(run))
             if has_formulas
-            else _mean_losses(run)
+            else _mean_losses(run, market)
         ),
         "risk": _risk(run),
         "load_shed": shed_load(market, shed_by_load_mwh, " a day on average", _when_shed(run)),
@@ -54,12 +54,14 @@ def _verdict(run: Run) -> str:
     if run.valid:
         weak = " So few draws prove little: raise --draws." if has_few_outcomes(run) else ""
         return (
-            f"Valid: the formulas hold. Every mean and variance agrees with the ledger over {sample}, "
+            f"Valid: the formulas hold. Every settled mean and spread agrees with its prediction over {sample}, "
             f"in a test whose false-alarm rate is {FALSE_ALARM_RATE:.1%}.{weak}"
         )
     failures = []
     if len(wrong := table.index[~table["valid"]]):
-        failures.append(f"the ledger disagrees with the formulas for {listed(wrong, 5)} over {sample}")
+        failures.append(
+            f"the settled figures disagree with the predicted ones for {listed(wrong, 5)} over {sample}"
+        )
     if len(unmatched := run.days.loc[~rent_is_matched(run.days), "label"]):
         failures.append(
             f"the administrator's expected profit is not the congestion rent on {listed(unmatched, 3)}"
@@ -78,11 +80,11 @@ def _distance(run: Run, options: Options) -> str:
     name = (table["empirical_mean"] - table["analytic_mean"]).abs().idxmax()
     row = table.loc[name]
     if run.options["draws"] * len(run.days) == 1:
-        spread = "With one outcome, an empirical spread is only its distance from the predicted mean"
+        spread = "With one outcome, a settled spread is only its distance from the predicted mean"
     else:
-        spread = f"Its spread is {number(row['empirical_std'])} against {number(row['analytic_std'])}"
+        spread = f"Its settled spread is {number(row['empirical_std'])} against {number(row['analytic_std'])}"
     return (
-        f"No verdict, because {reason}. Farthest from the formulas is {called(name)}: a mean of "
+        f"No verdict, because {reason}. Farthest from its prediction is {called(name)}: a settled mean of "
         f"{number(row['empirical_mean'])} a day against {number(row['analytic_mean'])} predicted. {spread}."
     )
 
@@ -128,11 +130,11 @@ def _losing_days(run: Run) -> str:
     return f" on {losing.nunique():,} of {len(run.days):,} days" if len(run.days) > 1 else ""
 
 
-def _mean_losses(run: Run) -> str:
+def _mean_losses(run: Run, market: Market) -> str:
     table = run.participants
     mean = table.loc[~table["kind"].isin((ADMINISTRATOR, "load")), "empirical_mean"]
     if (losses := mean[mean < -HALF_CENT].sort_values(kind="stable")).empty:
-        return "No generator or farm lost money on average."
+        return f"No {sellers(market)} lost money on average."
     return f"{listed(losses.index, 4)} lost money on average, {number(-losses.sum())} a day in all."
 
 
