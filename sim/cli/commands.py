@@ -178,7 +178,20 @@ def report(folder: RunFolder, as_json: Json = False) -> None:
     _say_written(path, as_json)
 
 
-ALL = (run, clear, compare, sweep, reproduce, convert, statement, report)
+def export(
+    folder: RunFolder,
+    path: Annotated[Path, Argument(metavar="FILE.xlsx", help="A new workbook, or one that export wrote.")],
+    as_json: Json = False,
+) -> None:
+    """Write a stored run's findings, assumptions and tables as one workbook."""
+    from sim.report.terminal import print_notes
+
+    notes = sim.export(folder, path, progress=True)
+    print_notes(notes)
+    _say_written(path, as_json, notes=notes)
+
+
+ALL = (run, clear, compare, sweep, reproduce, convert, statement, report, export)
 
 
 def _finish(result: Any, as_json: bool) -> None:

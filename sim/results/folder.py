@@ -54,6 +54,17 @@ def open_run(folder: str | Path) -> Run | Comparison:
         raise InputError("the file is damaged", _REPEAT, str(path)) from None
 
 
+def table_files(folder: Path) -> dict[str, Path]:
+    """Where each table of a folder that opens is kept. In a comparison, a run's are keyed like cco/prices."""
+    summary, options = json.loads((folder / SUMMARY_FILE).read_bytes()), read_manifest(folder).options
+    parts = {"": summary} | {f"{scheme}/": summary[scheme] for scheme in options.schemes if scheme in summary}
+    return {
+        prefix + name: folder / entry["file"]
+        for prefix, part in parts.items()
+        for name, entry in part["tables"].items()
+    }
+
+
 def _save(result: Run | Comparison, folder: Path, prefix: str) -> dict[str, Any]:
     summary: dict[str, Any] = scalars_of(result) | {"tables": {}}
     del summary["made_by"]

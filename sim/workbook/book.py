@@ -1,0 +1,114 @@
+"""The workbook: findings and assumptions first, then its contents, the tables and the glossary."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from openpyxl import Workbook
+
+from sim.report.choices import choices, described
+from sim.report.glossary import terms
+from sim.results.comparison import Comparison, runs_of
+from sim.results.run import Run
+from sim.study.progress import Reached
+from sim.words import capitalised, counted, joined
+from sim.workbook import sheet
+from sim.workbook.columns import words_for
+from sim.workbook.sheet import HEADING, TITLE, TableSheet, TextSheet
+from sim.workbook.tables import SheetTable, sheet_tables
+
+_TOPICS = {"formulas": "Verdict", "cost": "Cost", "fitted": "Error model"}
+_GLOSSARY = "Glossary"
+
+
+def write_book(
+    result: Run | Comparison, files: Mapping[str, Path], file: BinaryIO, reached: Reached
+) -> list[str]:
+    """`files` are the run folder's tables, by key. Returns a sentence on each table that no sheet can hold."""
+    tables = sheet_tables(result)
+    left_out = {table.name: _too_long(table, files) for table in tables if len(table.frame) > sheet.MOST_ROWS}
+    kept = [table for table in tables if table.name not in left_out]
+    book = Workbook(write_only=True)
+    book.properties.creator = "gridsettle"
+    done, cell_count = 0, sum(table.frame.size for table in kept)
+    try:
+        _findings(book, result, list(left_out.values()))
+        _contents(book, tables, left_out, isinstance(result, Comparison))
+        for table in kept:
+            for row_count in TableSheet(book, table).write():
+                done += row_count * len(table.columns)
+                reached(done / cell_count)
+        _glossary(book, result)
+    finally:
+        book.save(file)  # nothing else closes and removes the sheets' temporary files
+    return list(left_out.values())
+
+
+def _too_long(table: SheetTable, files: Mapping[str, Path]) -> str:
+    return (
+        f"The table {table.name} has {len(table.frame):,} rows, more than a sheet holds, so it is not in the "
+        f"workbook. It is whole in {joined([str(files[key]) for key in table.keys])}."
+    )
+
+
+def _findings(book: Any, result: Run | Comparison, left_out: list[str]) -> None:
+    page, runs = TextSheet(book, "Findings", (24, 125)), runs_of(result)
+    page.line(result.market, style=TITLE)
+    page.wrapped("Study", capitalised(described(result)))
+    for run in runs:
+        page.wrapped(capitalised(run.design.title), run.design.summary)
+    _section(page, "Findings", _by_topic(result))
+    assumptions = [("Note", note) for note in result.notes]
+    assumptions += [(f"Skipped {day}", reason) for day, reason in runs[0].skipped_days.items()]
+    assumptions += [("Not in this workbook", sentence) for sentence in left_out]
+    assumptions += [
+        ("Money", "In the currency of the market's costs. A spread is a standard deviation."),
+        ("Version", f"gridsettle {result.made_by['version']}"),
+        ("Command", result.made_by["command"]),
+    ]
+    _section(page, "Assumptions", assumptions)
+    settings = [
+        (label, f"{value}  ({meaning[0].lower()}{meaning[1:]})") for label, value, meaning in choices(result)
+    ]
+    _section(page, "Settings and options", settings)
+    for run in runs if len(runs) > 1 else ():
+        _section(page, f"Findings under {run.design.title}", _by_topic(run))
+
+
+def _by_topic(result: Run | Comparison) -> list[tuple[str, str]]:
+    return [
+        (_TOPICS.get(topic) or capitalised(words_for(topic)), text) for topic, text in result.findings.items()
+    ]
+
+
+def _section(page: TextSheet, title: str, rows: list[tuple[str, str]]) -> None:
+    page.line()
+    page.line(title, style=HEADING)
+    for row in rows:
+        page.wrapped(*row)
+
+
+def _contents(book: Any, tables: list[SheetTable], left_out: dict[str, str], keeps_draws: bool) -> None:
+    page = TextSheet(book, "Contents", (24, 100, 16))
+    page.line("Contents", style=TITLE)
+    page.wrapped(
+        "", "Over each column stand its meaning, its unit, and its key in the run folder and the JSON."
+    )
+    page.line("Sheet", "What it holds", "Size", style=HEADING)
+    for table in tables:
+        link = None if table.name in left_out else table.name
+        page.wrapped(
+            table.name, left_out.get(table.name, table.title), counted(len(table.frame), "row"), link=link
+        )
+    page.wrapped(_GLOSSARY, "The words that this workbook uses", link=_GLOSSARY)
+    if keeps_draws:
+        page.wrapped("", "Every draw's profits and wind are in the run folder, under draws and wind.")
+
+
+def _glossary(book: Any, result: Run | Comparison) -> None:
+    page = TextSheet(book, _GLOSSARY, (24, 125))
+    page.line(_GLOSSARY, style=TITLE)
+    for row in terms(run.design for run in runs_of(result)).items():
+        page.wrapped(*row)

@@ -1,0 +1,188 @@
+"""Sheets written row by row, in which text stays text."""
+
+from __future__ import annotations
+
+import math
+import re
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
+from openpyxl.utils import get_column_letter
+from openpyxl.worksheet.hyperlink import Hyperlink
+from openpyxl.worksheet.properties import PageSetupProperties
+
+from scenarios.names import quoted
+from scenarios.problems import InputError
+from sim.workbook.columns import Column
+from sim.workbook.tables import SheetTable
+
+HEADER_ROWS = 4  # the title, the words, the units and the keys
+MOST_ROWS = 1_048_576 - HEADER_ROWS
+_MOST_CHARACTERS = 32_767
+_MOST_LINES, _POINTS_A_LINE = 25, 15  # a row is at most 409 points high
+_WIDTH_OF_A_PAGE = 170  # in characters, at a size that can still be read
+_ROWS_A_BATCH = 5000
+_TIME_FORMAT = "yyyy-mm-dd hh:mm"
+# Characters that XML cannot hold, and the start of text that looks like the workbook's code for one.
+_TO_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_SHADE = PatternFill("solid", fgColor="E4ECF4")
+
+
+def _font(size: int = 11, **more: Any) -> Font:
+    return Font(name="Calibri", size=size, **more)
+
+
+TITLE = {"font": _font(14, bold=True)}
+HEADING = {"font": _font(bold=True), "fill": _SHADE}
+_WRAPPED = {"alignment": Alignment(horizontal="left", vertical="top", wrap_text=True)}
+_LINK_FONT = _font(color="0B5394", underline="single")
+
+
+class Sheet:
+    def __init__(self, book: Any, name: str, widths: Sequence[float]) -> None:
+        self._sheet, self._widths, self._row = book.create_sheet(name), widths, 0
+        for place, width in enumerate(widths, 1):
+            self._sheet.column_dimensions[get_column_letter(place)].width = width
+        self._sheet.sheet_properties.pageSetUpPr = PageSetupProperties(fitToPage=True)
+        self._sheet.page_setup.orientation, self._sheet.page_setup.fitToHeight = "landscape", 0
+        self._sheet.page_setup.fitToWidth = math.ceil(sum(widths) / _WIDTH_OF_A_PAGE)
+
+    def _cell(self, value: Any, style: dict[str, Any]) -> Any:
+        cell = WriteOnlyCell(self._sheet)
+        for name, setting in style.items():
+            setattr(cell, name, setting)
+        if isinstance(value, str):
+            cell.quotePrefix = True  # so that it stays text when it is edited
+        return _filled(cell, value)
+
+    def _append(self, cells: Sequence[Any], lines: int = 1) -> None:
+        self._row += 1
+        if lines > 1:
+            self._sheet.row_dimensions[self._row].height = lines * _POINTS_A_LINE
+        self._sheet.append(cells)
+
+
+class TextSheet(Sheet):
+    def line(self, *texts: str, style: dict[str, Any] | None = None) -> None:
+        """Text that may run on over the empty cells to its right."""
+        padded = (*texts, *[""] * (len(self._widths) - len(texts)))
+        self._append([self._cell(text, style or {}) for text in padded], 2 if style is TITLE else 1)
+
+    def wrapped(self, *texts: str, link: str | None = None) -> None:
+        """Text too long for one row goes on in the next. `link` is a sheet, to which the first cell leads."""
+        lines = [_lines(text, width) for text, width in zip(texts, self._widths, strict=False)]
+        for first in range(0, max(map(len, lines)), _MOST_LINES):
+            parts = [each[first : first + _MOST_LINES] for each in lines]
+            cells = [self._cell("".join(part), _WRAPPED) for part in parts]
+            if link is not None:
+                cells[0].font = _LINK_FONT
+                cells[0].hyperlink = Hyperlink("", location=f"'{link}'!A1")
+            self._append(cells, max(map(len, parts)))
+
+
+class TableSheet(Sheet):
+    def __init__(self, book: Any, table: SheetTable) -> None:
+        self._table = table
+        super().__init__(
+            book, table.name, [_width(column, table.frame[column.key]) for column in table.columns]
+        )
+
+    def write(self) -> Iterator[int]:
+        """Yields the number of rows in each batch, once it is written."""
+        table, sheet = self._table, self._sheet
+        sheet.freeze_panes = f"{get_column_letter(table.naming_count + 1)}{HEADER_ROWS + 1}"
+        last = f"{get_column_letter(len(table.columns))}{HEADER_ROWS + len(table.frame)}"
+        sheet.auto_filter.ref, sheet.print_title_rows = f"A{HEADER_ROWS}:{last}", f"1:{HEADER_ROWS}"
+        sheet.print_title_cols = f"A:{get_column_letter(max(table.naming_count, 1))}"
+        self._write_header()
+        # A styled cell is slow to make, so each column has one, which every row fills anew.
+        cells = [self._model_cell(column) for column in table.columns]
+        for first in range(0, len(table.frame), _ROWS_A_BATCH):
+            batch = table.frame.iloc[first : first + _ROWS_A_BATCH]
+            for row in zip(*(_values(batch[key]) for key in batch), strict=True):
+                self._append(list(map(_filled, cells, row)))
+            yield len(batch)
+
+    def _is_figure(self, column: Column) -> bool:
+        return self._table.frame[column.key].dtype.kind in "iufM"
+
+    def _model_cell(self, column: Column) -> Any:
+        if not self._is_figure(column):
+            return self._cell("", {"alignment": Alignment(horizontal="left", indent=1)})
+        is_time = self._table.frame[column.key].dtype.kind == "M"
+        return self._cell(0, {"number_format": _TIME_FORMAT if is_time else column.number_format})
+
+    def _write_header(self) -> None:
+        columns = self._table.columns
+        self._append([self._cell(self._table.title, {"font": _font(12, bold=True)})])
+        sides = [
+            {"horizontal": "right"} if self._is_figure(column) else {"horizontal": "left", "indent": 1}
+            for column in columns
+        ]
+        for part, style in (
+            ("words", HEADING),
+            ("unit", {"font": _font(9, italic=True), "fill": _SHADE}),
+            (
+                "key",
+                {"font": _font(8, color="595959"), "fill": _SHADE, "border": Border(bottom=Side("thin"))},
+            ),
+        ):
+            texts, wraps = [getattr(column, part) for column in columns], part == "words"
+            # The filter's button covers the right end of a key's cell.
+            placed = [
+                {"horizontal": "right", "indent": 2} if part == "key" and "indent" not in side else side
+                for side in sides
+            ]
+            cells = [
+                self._cell(text, style | {"alignment": Alignment(wrap_text=wraps, vertical="bottom", **side)})
+                for text, side in zip(texts, placed, strict=True)
+            ]
+            self._append(cells, max(map(len, map(_lines, texts, self._widths))) if wraps else 1)
+
+
+def _filled(cell: Any, value: Any) -> Any:
+    if not isinstance(value, str):
+        cell.value = value
+        return cell
+    text = _TO_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", value)
+    if len(text) > _MOST_CHARACTERS:
+        cause = f"{quoted(value)} is longer than the {_MOST_CHARACTERS:,} characters that a cell holds"
+        raise InputError(cause, "Shorten it in the market and run again, or use the run folder's tables")
+    cell.value = text or None
+    if text:
+        cell.data_type = "s"  # whatever it looks like
+    return cell
+
+
+def _values(cells: pd.Series) -> Iterator[Any]:
+    """A sheet knows neither time zones nor infinity."""
+    if cells.dtype.kind == "M":
+        cells = cells.dt.tz_localize(None)
+    for value, is_missing in zip(cells.tolist(), cells.isna().tolist(), strict=True):
+        if is_missing:
+            yield None
+        elif isinstance(value, bool):
+            yield "yes" if value else "no"
+        else:
+            yield str(value) if isinstance(value, float) and math.isinf(value) else value
+
+
+def _lines(text: str, width: float) -> list[str]:
+    """About where a cell will break the text. Joined, they are the text again."""
+    options: dict[str, Any] = {"drop_whitespace": False, "replace_whitespace": False, "expand_tabs": False}
+    return textwrap.wrap(text, int(width), **options) or [""]
+
+
+def _width(column: Column, cells: pd.Series) -> float:
+    if cells.dtype.kind == "M":
+        content = len(_TIME_FORMAT)
+    elif cells.dtype.kind in "iuf":
+        content = len(f"{-cells.abs().fillna(0).max():,.2f}")
+    else:
+        content = min(max(len(str(text)) for text in cells.unique()) + 1, 45)
+    header = (*map(len, column.words.split()), len(column.words) / 3 + 2, 0.8 * len(column.unit))
+    return max(content, *header, 0.7 * len(column.key) + 2, 7) + 3

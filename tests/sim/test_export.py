@@ -1,0 +1,136 @@
+"""The workbook, read back and held against the run folder."""
+
+import shutil
+
+import pandas as pd
+import pytest
+from openpyxl import Workbook, load_workbook
+from openpyxl.utils.escape import unescape
+from pytest import approx
+
+import sim
+from scenarios import build_market, load_market, market_tables
+from tests.helpers.commands import gridsettle
+from tests.test_stored_formats import FORMAT_2, STORED
+
+pytestmark = pytest.mark.usefixtures("without_reports")
+FOUR_SCHEMES = FORMAT_2 / "comparison"
+
+
+@pytest.fixture(scope="module")
+def workbook(tmp_path_factory):
+    path = tmp_path_factory.mktemp("export") / "four.xlsx"
+    assert gridsettle("export", FOUR_SCHEMES, path, "--json").json == {"path": str(path), "notes": []}
+    return load_workbook(path)
+
+
+def texts(sheet):
+    return [unescape(cell) for row in sheet.values for cell in row if isinstance(cell, str)]
+
+
+def table(sheet):
+    _, _, _, keys, *rows = sheet.values
+    return pd.DataFrame(rows, columns=keys)
+
+
+def header(sheet, key):
+    return next([cell.value for cell in column[1:3]] for column in sheet.columns if column[3].value == key)
+
+
+def test_it_opens_with_the_findings_and_the_assumptions(workbook):
+    comparison = sim.open_run(FOUR_SCHEMES)
+    findings = [
+        text for result in (comparison, *comparison.runs.values()) for text in result.findings.values()
+    ]
+    assert {*findings, *comparison.notes, comparison.made_by["command"], "Epsilon"} <= set(
+        texts(workbook.active)
+    )
+    assert [row[0].value for row in workbook["Contents"].rows if row[0].hyperlink] == workbook.sheetnames[2:]
+
+
+def test_every_figure_of_every_run_is_there_unrounded(workbook):
+    for run in sim.open_run(FOUR_SCHEMES).runs.values():
+        for name, stored in (vars(run) | run.further).items():
+            if isinstance(stored, pd.DataFrame) and len(stored):
+                shown = table(workbook[name.replace("_", " ").capitalize()])
+                shown = shown[shown["scheme"] == run.design.title]
+                for key, cells in stored.select_dtypes("number").dropna(axis=1, how="all").items():
+                    assert shown[key].astype(float).tolist() == approx(cells.tolist(), rel=1e-14, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("sheet", "key", "words", "unit"),
+    [
+        ("Participants", "empirical_std", "spread, settled", "money a day"),
+        ("Groups compared", "banded_difference", "CCO less banded", "money a day"),
+        ("Owners compared", "so_loss_probability", "losing days, SO", "share"),
+        ("Overview", "curtailment_mwh", "load shed", "MWh a day"),
+        ("Hours", "congestion_rent", "congestion rent", "money in the hour"),
+        ("Hours", "renewable_price_range_money", "farms' revenue: high less low price", "money in the hour"),
+        ("Hours", "time", "time", "Europe/Berlin"),
+        ("Prices", "real_time_price_std", "real-time price spread", "money per MWh"),
+        ("Storage", "level_mwh", "level", "MWh"),
+    ],
+)
+def test_a_column_has_words_and_a_unit_over_its_key(workbook, sheet, key, words, unit):
+    assert header(workbook[sheet], key) == [words, unit]
+
+
+def test_headers_are_frozen_and_numbers_fit_their_columns(workbook):
+    assert workbook["Prices"].freeze_panes == "E5"
+    for sheet in workbook.worksheets[2:-1]:
+        for column in sheet.iter_cols(min_row=5):
+            if numbers := [cell for cell in column if cell.data_type == "n" and cell.value is not None]:
+                assert {cell.number_format for cell in numbers} < {"0", "#,##0", "#,##0.00", "0.00%"}
+                width = sheet.column_dimensions[numbers[0].column_letter].width
+                assert width > max(len(f"{cell.value:,.2f}") for cell in numbers)
+
+
+def test_users_text_stays_text(tmp_path):
+    names, tables = ["=1+1", "007", "2024-01-31", "#N/A"], market_tables(load_market("paper-1"))
+    tables["generators"] = tables["generators"].assign(name=names, fuel=["TRUE", "_x0041_", "@a", "-1"])
+    notes = ["=bell\a and \x00", "long " * 8000]
+    tables |= {"preferred_dispatch": None, "notes": notes}
+    sim.run(build_market(**tables), draws=2, by="fuel", out=tmp_path / "run")
+    sim.export(tmp_path / "run", tmp_path / "run.xlsx")
+    book = load_workbook(tmp_path / "run.xlsx")
+    assert set(names) < set(texts(book["Participants"]))
+    assert {"TRUE", "_x0041_", "@a", "-1"} < set(texts(book["Groups"]))
+    assert all(note in "".join(texts(book["Findings"])) for note in notes)
+    assert {cell.data_type for sheet in book for row in sheet.rows for cell in row} <= {"s", "n", "inlineStr"}
+
+
+def test_a_table_too_long_for_a_sheet_is_named_and_not_cut(tmp_path, monkeypatch):
+    folder = STORED / "comparison"
+    rows = sum(len(run.quantiles) for run in sim.open_run(folder).runs.values())
+    monkeypatch.setattr("sim.workbook.sheet.MOST_ROWS", rows - 1)
+    (note,) = sim.export(folder, tmp_path / "a.xlsx")
+    assert f"{rows:,} rows" in note and str(folder / "so" / "quantiles.parquet") in note
+    book = load_workbook(tmp_path / "a.xlsx")
+    assert "Quantiles" not in book and note in texts(book["Findings"]) and note in texts(book["Contents"])
+
+
+def test_only_an_untouched_export_is_replaced(tmp_path):
+    ours, edited, theirs, text = (tmp_path / f"{name}.xlsx" for name in ("ours", "edited", "theirs", "text"))
+    for _ in range(2):
+        sim.export(STORED / "run", ours)
+    load_workbook(ours).save(edited)
+    Workbook().save(theirs)
+    text.write_text("mine")
+    for path in (edited, theirs, text):
+        before, outcome = path.read_bytes(), gridsettle("export", STORED / "run", path)
+        assert outcome.status == 2 and "already exists" in outcome.err and path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("folder", "path", "words"),
+    [
+        ("run", "a.csv", "must end in .xlsx"),
+        ("run/market", "a.xlsx", "not a run folder"),
+        ("run", "run/days.csv/a.xlsx", "cannot be written"),
+    ],
+)
+def test_a_bad_path_is_explained(tmp_path, folder, path, words):
+    shutil.copytree(STORED / "run", tmp_path / "run")
+    outcome = gridsettle("export", tmp_path / folder, tmp_path / path)
+    assert outcome.status == 2 and words in outcome.err and len(list(tmp_path.iterdir())) == 1
