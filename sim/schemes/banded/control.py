@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour
 from scenarios.problems import InfeasibleError
 from scenarios.wind.bands import SHORTFALL, Bands
@@ -34,22 +34,19 @@ class BandResponse(Response):
     planned: Reading  # the same as `reading`, unless a farm with no bands fell short
 
     def toward(self, later: Self, weight: float) -> Self:
-        fills, reading = (
-            self.fills + weight * (later.fills - self.fills),
-            self.reading.toward(later.reading, weight),
-        )
-        planned = reading if self.planned is self.reading and later.planned is later.reading else None
-        return replace(
-            self,
-            reading=reading,
-            prices=_mean_prices(self.plan, fills, self.prices),
-            fills=fills,
-            planned=planned or self.planned.toward(later.planned, weight),
-        )
+        fills = self.fills + weight * (later.fills - self.fills)
+        reading = planned = self.reading.toward(later.reading, weight)
+        if self._left_the_plan or later._left_the_plan:
+            planned = self.planned.toward(later.planned, weight)
+        return type(self)(reading, _mean_prices(self.plan, fills, self.prices), self.plan, fills, planned)
+
+    @property
+    def _left_the_plan(self) -> bool:
+        return self.planned is not self.reading
 
     def post(self, ledger: Ledger, period: Period, hour: Hour, schedule: Schedule) -> None:
         self._post_bands(ledger, period, hour)
-        if self.planned is not self.reading:
+        if self._left_the_plan:
             self._post_cover(ledger, period, hour)
         generators, farms, meter, cost = hour.generators, hour.renewables, self.reading, Line.PRODUCTION_COST
         units = ledger.accounts.generators[meter.generators]
@@ -60,59 +57,39 @@ class BandResponse(Response):
             ledger.post(period, cost, ledger.accounts.renewables, delivered_mw, -farms.cost[:, None])
 
     def _post_bands(self, ledger: Ledger, period: Period, hour: Hour) -> None:
-        plan, accounts, farms, labels = self.plan, ledger.accounts, hour.renewables, band_labels(self.plan)
-        answered_mw = plan.answered_mw
-        for band in np.flatnonzero(answered_mw * self.fills.any(axis=1)):
-            farm, side = plan.farm[band : band + 1], plan.side[band]
-            detail = f"{farms.name[farm[0]]} {labels[band]}"
-            reserve = Line.UP if side == SHORTFALL else Line.DOWN
-            for line, holders, buses, rows, full_mw in (
-                (Line.IMBALANCE, accounts.renewables, farms.bus, farm, side * answered_mw[band : band + 1]),
-                (
-                    reserve,
-                    accounts.generators,
-                    hour.generators.bus,
-                    plan.generators,
-                    -side * plan.generator_mw[:, band],
-                ),
-                (Line.CURTAILMENT, accounts.loads, hour.loads.bus, plan.loads, plan.curtailment_mw[:, band]),
-            ):
-                (acting,) = full_mw.nonzero()
-                if len(acting):
-                    power_mw, price = (
-                        full_mw[acting, None] * self.fills[band],
-                        plan.price[buses[rows[acting]], band],
-                    )
-                    ledger.post(period, line, holders[rows[acting]], power_mw, price[:, None], detail)
+        plan, accounts, labels = self.plan, ledger.accounts, band_labels(self.plan)
+        answered_mw, unit_bus = plan.answered_mw, hour.generators.bus[plan.generators]
+        units, loads = accounts.generators[plan.generators], accounts.loads[plan.loads]
+
+        def post(band: int, line: Line, holders: Ints, buses: Ints, full_mw: Floats) -> None:
+            acting, detail = full_mw != 0, f"{hour.renewables.name[plan.farm[band]]} {labels[band]}"
+            power_mw = full_mw[acting, None] * self.fills[band]
+            ledger.post(
+                period, line, holders[acting], power_mw, plan.price[buses[acting], band, None], detail
+            )
+
+        for band in np.flatnonzero(answered_mw * self.fills.any(axis=1)).tolist():
+            farm, side = plan.farm[[band]], plan.side[band]
+            reserve, imbalance_mw = Line.UP if side == SHORTFALL else Line.DOWN, side * answered_mw[[band]]
+            post(band, Line.IMBALANCE, accounts.renewables[farm], hour.renewables.bus[farm], imbalance_mw)
+            post(band, reserve, units, unit_bus, -side * plan.generator_mw[:, band])
+            post(band, Line.CURTAILMENT, loads, hour.loads.bus[plan.loads], plan.curtailment_mw[:, band])
 
     def _post_cover(self, ledger: Ledger, period: Period, hour: Hour) -> None:
         """What was done beyond the plan is settled at the day-ahead price."""
         meter, planned, accounts = self.reading, self.planned, ledger.accounts
-        for line, holders, buses, rows, power_mw in (
-            (
-                Line.IMBALANCE,
-                accounts.renewables,
-                hour.renewables.bus,
-                meter.farms,
-                planned.spill_mw - meter.spill_mw,
-            ),
-            (
-                Line.DOWN,
-                accounts.generators,
-                hour.generators.bus,
-                meter.generators,
-                planned.down_mw - meter.down_mw,
-            ),
-            (
-                Line.CURTAILMENT,
-                accounts.loads,
-                hour.loads.bus,
-                meter.loads,
-                meter.curtailment_mw - planned.curtailment_mw,
-            ),
-        ):
-            price = self.prices.day_ahead[buses[rows], None]
-            ledger.post(period, line, holders[rows], power_mw, price, OUTSIDE_THE_BANDS)
+
+        def post(line: Line, holders: Ints, buses: Ints, power_mw: Floats) -> None:
+            ledger.post(
+                period, line, holders, power_mw, self.prices.day_ahead[buses, None], OUTSIDE_THE_BANDS
+            )
+
+        units, loads, shed_mw = meter.generators, meter.loads, meter.curtailment_mw - planned.curtailment_mw
+        post(Line.IMBALANCE, accounts.renewables, hour.renewables.bus, planned.spill_mw - meter.spill_mw)
+        post(
+            Line.DOWN, accounts.generators[units], hour.generators.bus[units], planned.down_mw - meter.down_mw
+        )
+        post(Line.CURTAILMENT, accounts.loads[loads], hour.loads.bus[loads], shed_mw)
 
 
 class BandControl:

@@ -10,6 +10,7 @@ from pytest import approx
 import sim
 from scenarios import build_market, load_market, market_tables
 from scenarios.market.schema import DISTRIBUTIONS
+from scenarios.market.variants import with_distribution
 from scenarios.problems import InfeasibleError
 from sim.schemes.banded import scheme
 from sim.schemes.banded.program import BandSwings
@@ -89,6 +90,18 @@ def test_rts_gmlc_on_the_first_of_july(all_equipment, cost):
     run = sim.run("rts-gmlc", scheme="banded", replay=True, **options)
     assert run.expected_cost == approx(cost, abs=0.005)
     assert run.hours["administrator_worst"].min() > -1e-3 and run.system.loc["overload_mwh", "mean"] == 0
+
+
+def test_twelve_measured_days_of_rts_gmlc(rts):
+    market = with_distribution(rts, "beta")
+    runs = [
+        sim.run(market, scheme="banded", start=f"2020-{month:02}-15", replay=True, step_minutes=60)
+        for month in range(1, 13)
+    ]
+    days = pd.concat([run.days for run in runs])
+    assert days["expected_cost"].mean() == approx(1_274_075.4, abs=0.05)
+    assert days["cost"].mean() == approx(1_227_532, rel=0.005) and not days["overload_mwh"].any()
+    assert min(run.hours["administrator_worst"].min() for run in runs) > -1e-3
 
 
 def test_band_edges_are_a_setting():
@@ -219,6 +232,14 @@ def test_a_loss_from_a_farm_with_no_bands_is_explained():
     findings = sim.run(market, scheme="banded", replay=True).findings
     assert "most in hour 1 of 2024-01-01 00:00: 500.00" in findings["every_draw"]
     assert "a farm with no bands" in findings["every_draw"] and "overloaded by 5.00" in findings["uncovered"]
+
+
+def test_missing_wind_that_no_load_can_cover_is_refused_with_a_remedy_that_works():
+    market = edited(edited(sun_and_town(), "generators", min_mw=-30), "loads", demand_mw=10)
+    with pytest.raises(InfeasibleError, match=r"short of 20 MW.*give the farm a sigma_mw"):
+        sim.run(measured(market, Sun=[0]), scheme="banded", replay=True)
+    run = sim.run(measured(edited(market, "renewables", sigma_mw=1), Sun=[0]), scheme="banded", replay=True)
+    assert run.system.loc["uncovered_shortfall_mwh", "mean"] == 0
 
 
 def test_a_loss_from_a_phase_shifter_is_explained():

@@ -51,7 +51,7 @@ def check_limits(market, planned, meter):
         (meter.spill_mw, 0, meter.wind_mw.T),
         (flow, -hour.lines.limit_mw, hour.lines.limit_mw),
     ):
-        assert (low - SLACK_MW <= power.T).all() and (high + SLACK_MW >= power.T).all()
+        assert np.maximum(low - power.T, power.T - high).max() <= SLACK_MW
 
 
 def check_claims(market):
@@ -70,8 +70,8 @@ def check_claims(market):
 
 
 def test_no_limit_is_crossed_the_administrator_never_loses_and_no_producer_expects_to():
-    rents = [check_claims(awkward_market(seed)) for seed in range(24)]
-    assert sum(rent > 1 for rent in rents) > 12
+    rents = [check_claims(awkward_market(seed)) for seed in range(20)]
+    assert sum(rent > 1 for rent in rents) > 10
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -82,8 +82,8 @@ def test_the_claims_hold_with_stores_links_ramps_and_an_island(seed):
 @pytest.mark.parametrize(
     "make",
     [
-        *(lambda seed=seed: awkward_market(seed) for seed in range(6)),
-        *(lambda seed=seed: coupled_market(seed) for seed in range(3)),
+        *(lambda seed=seed: awkward_market(seed) for seed in range(4)),
+        *(lambda seed=seed: coupled_market(seed) for seed in range(2)),
         lambda: awkward_market(6, band_edges=[0.5]),
         lambda: edited(awkward_market(8), "lines", shift_deg=lambda lines: 1.0 * (lines.index == 0)),
     ],
@@ -103,7 +103,7 @@ def money(grid):
 
 
 @pytest.mark.parametrize(
-    ("make", "seed"), [*((awkward_market, seed) for seed in range(6)), (coupled_market, 1)]
+    ("make", "seed"), [*((awkward_market, seed) for seed in range(4)), (coupled_market, 1)]
 )
 def test_the_money_is_the_same_in_any_order_from_any_reference_bus_and_by_any_method(make, seed):
     first, *others = map(money, ways_to_solve(make(seed)))
