@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shutil
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import pandas as pd
 
 from scenarios.formats.folder import SETTINGS_FILE, is_market_folder, own_files, read_folder
 from scenarios.formats.history import History
+from scenarios.formats.history.align import averaged
 from scenarios.formats.history.as_series import with_history
 from scenarios.formats.load import replace_market
 from scenarios.market.build import market_tables
@@ -55,6 +57,27 @@ def _known(what: str, name: str, known: Collection[str]) -> str:
     return list(known)[at]
 
 
+def as_first_given(history: History, folder: Path, sources: Mapping[str, str]) -> History:
+    """Where the history's forecasts are those that an earlier fit wrote, the ones that it corrected."""
+    earlier = _read_corrections(folder / KEPT_FOLDER / CORRECTIONS_FILE)
+    if earlier is None:
+        return history
+    records, forecasts, notes = dict(history.records), dict(history.forecast), list(history.notes)
+    for farm, name in sources.items():
+        reading, record = history.forecast[name], history.records[name]
+        own = earlier[(earlier["name"] == farm) & earlier["time"].isin(reading.mw.index)]
+        given_mw = _undone(reading.mw, farm, earlier)
+        # A few values of any history may equal the corrected ones by chance.
+        if (given_mw != reading.mw).sum() > (own["given_mw"] != own["corrected_mw"]).sum() / 2:
+            forecasts[name] = replace(reading, mw=given_mw)
+            at_its_step = averaged(forecasts[name], record.step, record.times[0]).reindex(record.times)
+            records[name] = replace(record, forecast_mw=at_its_step.to_numpy())
+            notes.append(
+                f"{name}: an earlier fit corrected these forecasts, so it was undone before fitting."
+            )
+    return replace(history, records=records, forecast=forecasts, notes=notes)
+
+
 def write_fit(
     market: Market,
     folder: Path,
@@ -80,7 +103,8 @@ def write_fit(
             "The market has fitted_from, so its forecasts count as corrected already: they were left as "
             "they are, and sigma follows their level. Remove that key to have them corrected."
         )
-    fitted = with_fits(market, {farm: fits[name] for farm, name in sources.items()}, given_mw, notes)
+    records = {farm: history.records[name] for farm, name in sources.items()}
+    fitted = with_fits(market, {farm: fits[name] for farm, name in sources.items()}, records, given_mw, notes)
     corrections = _corrections(fitted, given_mw, earlier)
     try:
         kept = _copy_files(folder)

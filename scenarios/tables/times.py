@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Flags, Floats
 from scenarios.names import quoted
 from scenarios.tables.clock import check_years, on_clock, refuse_skipped
 from scenarios.tables.frames import Origin, first_true
@@ -176,6 +176,10 @@ def _parts(strings: pa.Array) -> list[pa.Array]:
 def has_clock(strings: pa.Array) -> bool:
     """Whether any time is past midnight. A workbook adds a midnight to every bare date."""
     return bool((read_each(_parts(strings.unique())[1], _clock_seconds) > 0).any())
+
+
+def are_times(strings: pa.Array) -> Flags:
+    return pc.match_substring_regex(pc.utf8_lower(strings.cast(pa.string())), _TIME).to_numpy(False)
 
 
 def bare_dates(strings: pa.Array) -> pa.Array:

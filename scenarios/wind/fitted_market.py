@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -45,9 +45,16 @@ def farm_in(tables: Mapping[str, Any], name: str) -> Farm:
 
 
 def with_fits(
-    market: Market, fits: Mapping[str, FarmFit], uncorrected_mw: Mapping[str, pd.Series], notes: list[str]
+    market: Market,
+    fits: Mapping[str, FarmFit],
+    records: Mapping[str, Record],
+    uncorrected_mw: Mapping[str, pd.Series],
+    notes: list[str],
 ) -> Market:
-    """Give each named farm its fit. One in `uncorrected_mw` takes that forecast, corrected by the bias."""
+    """Give each named farm its fit. One in `uncorrected_mw` takes that forecast, corrected by the bias.
+
+    `records` are the whole histories, with any idle points that the fits leave out.
+    """
     tables = market_tables(market)
     renewables = tables["renewables"].set_index("name")
     samples = dict(market.error_samples)
@@ -57,6 +64,8 @@ def with_fits(
         corrected_mw, sigma_mw = fit.levels.apply(
             given_mw.to_numpy(), farm.capacity_mw, farm.scale(fit.record)
         )
+        if len(fit.record.times) < len(records[name].times):
+            corrected_mw, sigma_mw = (np.where(given_mw > 0, mw, 0.0) for mw in (corrected_mw, sigma_mw))
         _set(renewables, tables["series"], SIGMAS, name, pd.Series(sigma_mw, given_mw.index))
         if name in uncorrected_mw:
             _set(renewables, tables["series"], FORECASTS, name, pd.Series(corrected_mw, given_mw.index))
@@ -69,7 +78,7 @@ def with_fits(
     tables["renewables"] = renewables.reset_index()
     tables["error_samples"] = pd.DataFrame({name: pd.Series(sample) for name, sample in samples.items()})
     tables["correlation"] = _correlation(market, fits, notes)
-    tables["settings"] = _settings(market, fits, notes)
+    tables["settings"] = _settings(market, fits, records, notes)
     return build_market(**tables)
 
 
@@ -98,8 +107,11 @@ def _correlation(market: Market, fits: Mapping[str, FarmFit], notes: list[str]) 
     return table
 
 
-def _settings(market: Market, fits: Mapping[str, FarmFit], notes: list[str]) -> dict[str, Any]:
-    settings, (first, end) = market.settings, fitted_period(fits)
+def _settings(
+    market: Market, fits: Mapping[str, FarmFit], records: Mapping[str, Record], notes: list[str]
+) -> dict[str, Any]:
+    settings = market.settings
+    first, end = fitted_period({name: replace(fit, record=records[name]) for name, fit in fits.items()})
     autocorrelation = autocorrelation_of(fits)
     if others := [name for name in market.renewables.name if name not in fits]:
         # They may rest on an earlier fit, which a replay must still know of.

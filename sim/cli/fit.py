@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import sim
-from scenarios.problems import InputError
 
 Texts = list[str] | None
 
@@ -19,6 +18,7 @@ def _option(panel: str, text: str, metavar: str | None = None, *flags: str) -> A
 
 
 _READING, _FITTING, _WRITING = "What the files' names and headers do not say", "The fit", "Into a market"
+_SIDE = "After forecast= or measured=, it overrules that side's headers."
 
 
 def fit(
@@ -39,18 +39,38 @@ def fit(
     where: Annotated[Texts, _option(_READING, "Keep only these rows.", "COLUMN=VALUE")] = None,
     capacity: Annotated[Texts, _option(_READING, "MW, a column, or SERIES=MW for each.", "CAPACITY")] = None,
     unit: Annotated[
-        str | None, _option(_READING, "MW, kW, GW, or MWh, kWh, GWh an interval.", "UNIT")
+        Texts, _option(_READING, f"MW, kW, GW, or MWh, kWh, GWh an interval. {_SIDE}", "UNIT")
     ] = None,
     timezone: Annotated[
-        str | None, _option(_READING, "The clock of times without an offset, such as Europe/Berlin.", "ZONE")
+        Texts,
+        _option(_READING, f"The clock of times without an offset, such as Europe/Berlin. {_SIDE}", "ZONE"),
+    ] = None,
+    times_mark: Annotated[
+        Texts, _option(_READING, f"Which end of its interval a time is: start or end. {_SIDE}", "END")
     ] = None,
     day_first: Annotated[
         bool | None, _option(_READING, "How to read 01/02/2024.", None, "--day-first/--month-first")
     ] = None,
-    sheet: Annotated[str | None, _option(_READING, "The sheet of a workbook.", "NAME")] = None,
+    sheet: Annotated[
+        Texts, _option(_READING, "A sheet of a workbook; repeat it for several.", "NAME")
+    ] = None,
+    missing: Annotated[Texts, _option(_READING, "A word or number that stands for no value.", "TEXT")] = None,
+    issued: Annotated[
+        str | None, _option(_READING, "The column of when a value was issued.", "COLUMN")
+    ] = None,
+    gate_closure: Annotated[
+        str,
+        _option(
+            _READING, "Take the last forecast issued by this time of the day before; else 12:00.", "HH:MM"
+        ),
+    ] = "12:00",
     distribution: Annotated[
         str | None,
-        _option(_FITTING, "normal, uniform, laplace, student_t or empirical; else the best.", "NAME"),
+        _option(
+            _FITTING,
+            "normal, uniform, laplace, student_t, empirical, beta or recommended; else the nearest symmetric one.",
+            "NAME",
+        ),
     ] = None,
     epsilon: Annotated[
         float | None, _option(_FITTING, "The margin to check; else the market's, or 0.01.", "CHANCE")
@@ -69,71 +89,39 @@ def fit(
     """Fit an error model to forecast and measured wind."""
     from sim.report.terminal import print_json, print_notes
 
-    if plot is not None:
-        from sim.report.fit_plot import check_plot_path
-
-        check_plot_path(plot)  # before a market is rewritten
-    rows: dict[str, list[str]] = {}
-    for name, value in _pairs("--where", where, "COLUMN=VALUE"):
-        rows.setdefault(name, []).append(value)
     result = sim.fit(
         files,
-        measured_files=measured_file or (),
+        measured_file=measured_file or (),
         forecast=forecast or (),
         measured=measured or (),
         column=column or (),
         time=time or (),
         group=group or (),
-        where=rows,
-        capacity=_capacity(capacity),
+        where=where,
+        capacity=capacity,
         unit=unit,
         timezone=timezone,
+        times_mark=times_mark,
         day_first=day_first,
         sheet=sheet,
+        missing=missing or (),
+        issued=issued,
+        gate_closure=gate_closure,
         distribution=distribution,
         epsilon=epsilon,
+        plot=plot,
         into=into,
-        farms=_once_each("--farm", farm, "FARM=SERIES"),
+        farm=farm,
         with_series=with_series,
     )
-    print_notes(result.notes)
-    if plot is not None:
-        result.plot(plot)
+    print_notes(note for note in result.notes if note not in result.warnings)
     if as_json:
         print_json(result.to_dict())
     else:
         _print(result)
-
-
-def _pairs(flag: str, texts: Texts, form: str) -> list[tuple[str, str]]:
-    pairs = []
-    for text in texts or ():
-        # A name may itself start with an equals sign.
-        name, equals, value = text[1:].partition("=")
-        if not equals:
-            raise InputError(f"{flag} is {text!r}", f"Write {flag} {form}")
-        pairs.append((text[0] + name, value))
-    return pairs
-
-
-def _once_each(flag: str, texts: Texts, form: str) -> dict[str, str]:
-    pairs = _pairs(flag, texts, form)
-    if len(dict(pairs)) < len(pairs):
-        raise InputError(f"{flag} gives the same name twice", "Keep one of them")
-    return dict(pairs)
-
-
-def _capacity(texts: Texts) -> float | str | dict[str, float] | None:
-    if not texts:
-        return None
-    if len(texts) == 1 and "=" not in texts[0]:
-        with suppress(ValueError):
-            return float(texts[0])
-        return texts[0]
-    try:
-        return {name: float(mw) for name, mw in _once_each("--capacity", texts, "SERIES=MW").items()}
-    except ValueError:
-        raise InputError("a --capacity is not a number", "Write --capacity SERIES=MW") from None
+    sys.stdout.flush()
+    for warning in result.warnings:  # last, where they are seen
+        print(warning, file=sys.stderr)
 
 
 def _print(result: sim.Fit) -> None:

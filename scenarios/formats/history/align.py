@@ -3,25 +3,35 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import UTC
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Floats
-from scenarios.formats.history.columns import find_pairs
+from scenarios.formats.history.batch import Batch
+from scenarios.formats.history.columns import Pair, find_pairs
 from scenarios.formats.history.files import read_batches
-from scenarios.formats.history.readings import Reading, minutes, read_signals
-from scenarios.formats.history.words import CAPACITY, FORECAST, MEASURED, Selection, choices
+from scenarios.formats.history.guard import doubts
+from scenarios.formats.history.readings import Account, Reading, read_signals
+from scenarios.formats.history.selection import Selection
+from scenarios.formats.history.units import with_unit_settled
+from scenarios.formats.history.words import CAPACITY, FORECAST, MEASURED, choices, says
 from scenarios.limits import check_limit
 from scenarios.names import fold, quoted, suggestion
 from scenarios.problems import InputError
+from scenarios.tables.steps import HOUR, duration, minutes
+from scenarios.tables.timeline import ASSUMED, STATED
+from scenarios.tables.zones import same_clock
 from scenarios.wind.fit import FEWEST_POINTS, Record, fit_levels
 
 UNNAMED = "wind"
 _METERING_SLACK = 1.05  # output a little above capacity is ordinary
+_SIDES = (FORECAST, MEASURED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +41,7 @@ class History:
     records: dict[str, Record]
     forecast: dict[str, Reading]  # these two at their own steps, which may be finer than the record's
     measured: dict[str, Reading]
+    timezone: str | None  # of its days, if one is known
     notes: list[str]
 
 
@@ -42,21 +53,20 @@ def read_history(
 ) -> History:
     """`farm_capacities_mw` serve a series of the same name that has no capacity of its own."""
     notes: list[str] = []
-    batches = read_batches(paths, measured_paths, selection, notes)
+    account, batches = Account([], notes), read_batches(paths, measured_paths, selection, notes)
     pairs = find_pairs(batches, selection, notes)
+    signals = [signal for pair in pairs for role in _SIDES for signal in pair.signals[role]]
+    selection, timezone = with_unit_settled(selection, signals, notes), _timezone(pairs, selection)
     lone_name = " ".join(value for values in selection.where.values() for value in values) or UNNAMED
     records: dict[str, Record] = {}
     forecasts, measurements = {}, {}
     farms_mw = {fold(name): capacity_mw for name, capacity_mw in farm_capacities_mw.items()}
     for pair in pairs:
-        read = {role: read_signals(role, one, selection, notes) for role, one in pair.signals.items() if one}
-        labels = [label for label in read[FORECAST] if label in read[MEASURED]]
+        read = {
+            role: read_signals(role, one, selection, account) for role, one in pair.signals.items() if one
+        }
+        labels = _shared_labels(pair, read[FORECAST], read[MEASURED], notes)
         check_limit("farms", len(records) + len(labels))
-        if unmatched := sorted(set(read[FORECAST]) ^ set(read[MEASURED])):
-            if not labels:
-                cause = f"forecasts and measurements have no group in common among {choices(unmatched)}"
-                raise InputError(cause, "Give both the same --group column, with the same names in it")
-            notes.append(f"Left out for lack of a forecast or a measurement: {choices(unmatched)}.")
         for label in labels:
             name = (f"{label} {pair.name}".strip() if len(pairs) > 1 else label or pair.name) or lone_name
             points, step = _side_by_side(name, read[FORECAST][label], read[MEASURED][label], notes)
@@ -67,12 +77,63 @@ def read_history(
                 raise InputError(f"two series are called {quoted(name)}", "Choose fewer columns or groups")
             records[name] = Record(points.index, step, forecast_mw, measured_mw, capacity_mw)
             forecasts[name], measurements[name] = read[FORECAST][label], read[MEASURED][label]
+    if not records:
+        headers = dict.fromkeys(signal.header for signal in signals)
+        cause = f"no time has both a forecast and a measurement in {choices(headers)}"
+        raise InputError(cause, "Name columns that hold values with --forecast and --measured")
     for name in selection.capacity if isinstance(selection.capacity, Mapping) else ():
         if name not in records:
             raise InputError(f"there is no series called {quoted(name)}", suggestion(name, records))
     records = _with_varying_errors(records, notes)
-    notes += [note for batch in batches for table in batch.tables for note in table.notes]
-    return History(records, forecasts, measurements, list(dict.fromkeys(notes)))
+    warnings = [doubt for name, record in records.items() for doubt in doubts(name, record)]
+    said = [*account.opening, *(note for batch in batches for note in _file_notes(batch)), *notes, *warnings]
+    return History(records, forecasts, measurements, timezone, list(dict.fromkeys(said)))
+
+
+def _file_notes(batch: Batch) -> list[str]:
+    """One note for all the files that have the same, but for its numbers."""
+    alike: dict[str, list[str]] = {}
+    for table in batch.tables:
+        for note in dict.fromkeys(table.notes):
+            kind = re.sub(r"\d+", "", note.removeprefix(table.source)) if len(batch.tables) > 2 else note
+            alike.setdefault(kind, []).append(note)
+    return [
+        first + (f" Likewise in {len(rest):,} more files." if rest else "") for first, *rest in alike.values()
+    ]
+
+
+def _timezone(pairs: Sequence[Pair], selection: Selection) -> str | None:
+    """That of the history's days. Refuses to set times on an unknown clock beside those on a known one."""
+    sides = dict.fromkeys(
+        (role, one.batch) for pair in pairs for role in _SIDES for one in pair.signals[role]
+    )
+    timelines = [(batch, batch.timeline(role)) for role, batch in sides]
+    known = [timeline for _, timeline in timelines if timeline.zone_basis != ASSUMED]
+    local = [one.zone for one in known if one.zone_basis == STATED and not same_clock(one.zone, UTC)]
+    for batch, timeline in timelines:
+        headers = batch.time_columns.names
+        seems_local = says("local|settlement", " ".join(headers))
+        if timeline.zone_basis == ASSUMED and (local or (known and seems_local)):
+            cause = f"nothing says which clock {choices(headers)} is on, while another file names its own"
+            raise batch.error(cause, "Pass --timezone for this one, such as Europe/Berlin or UTC")
+    named = [*selection.timezone.values(), *(getattr(zone, "key", None) for zone in local)]
+    return next((name for name in named if name not in (None, "UTC")), None)
+
+
+def _shared_labels(
+    pair: Pair, forecasts: Mapping[str, Reading], measurements: Mapping[str, Reading], notes: list[str]
+) -> list[str]:
+    labels = [label for label in forecasts if label in measurements]
+    if unmatched := sorted(set(forecasts) ^ set(measurements)):
+        if forecasts and measurements and not labels:
+            cause = f"forecasts and measurements have no group in common among {choices(list(filter(None, unmatched)))}"
+            remedy = (
+                "Keep one with --where COLUMN=VALUE, or give both a --group column with the same names in it"
+            )
+            raise InputError(cause, remedy)
+        names = [label or pair.name for label in unmatched]
+        notes.append(f"Left out for lack of a forecast or a measurement: {choices(names)}.")
+    return labels
 
 
 def _with_varying_errors(records: Mapping[str, Record], notes: list[str]) -> dict[str, Record]:
@@ -87,7 +148,7 @@ def _with_varying_errors(records: Mapping[str, Record], notes: list[str]) -> dic
 
 def averaged(reading: Reading, step: pd.Timedelta, origin: pd.Timestamp) -> pd.Series:
     """Means over a longer step, counted from `origin`, for the intervals that have all their values."""
-    mw = reading.mw.dropna()
+    mw = reading.mw
     if step == reading.step:
         return mw
     intervals = mw.groupby(origin + (mw.index - origin) // step * step)
@@ -98,14 +159,18 @@ def _side_by_side(
     name: str, forecast: Reading, measured: Reading, notes: list[str]
 ) -> tuple[pd.DataFrame, pd.Timedelta]:
     fine, coarse = sorted((forecast, measured), key=lambda reading: reading.step)
+    step, origin = coarse.step, coarse.mw.index[0]
     if coarse.step % fine.step:
         cause = f"{quoted(name)} has steps of {minutes(fine.step)} and {minutes(coarse.step)}"
-        raise InputError(cause, "Average one of them, so that one step divides the other")
-    if fine.step != coarse.step:
-        which = "Forecasts" if fine is forecast else "Measurements"
-        notes.append(f"{which} were averaged from {minutes(fine.step)} to {minutes(coarse.step)}.")
+        if HOUR % fine.step or HOUR % coarse.step:
+            raise InputError(cause, "Average one of them, so that one step divides the other")
+        step = duration(math.lcm(fine.step.value, coarse.step.value) // 1000)
+        origin = origin.floor(HOUR)
+    for which, reading in (("Forecasts", forecast), ("Measurements", measured)):
+        if reading.step != step:
+            notes.append(f"{which} were averaged from {minutes(reading.step)} to {minutes(step)}.")
     readings = {FORECAST: forecast, MEASURED: measured}
-    means = {role: averaged(one, coarse.step, coarse.mw.index[0]) for role, one in readings.items()}
+    means = {role: averaged(one, step, origin) for role, one in readings.items()}
     both = pd.concat(means, axis=1, sort=True)
     points = both.dropna()
     if len(points) < FEWEST_POINTS:
@@ -121,7 +186,7 @@ def _side_by_side(
     if len(points) < len(both):
         lacking = [f"{count:,} without a {role} value" for role, count in both.isna().sum().items() if count]
         notes.append(f"{name}: of {len(both):,} intervals, left out {' and '.join(lacking)}.")
-    return points, coarse.step
+    return points, step
 
 
 def _capacity(
@@ -136,8 +201,8 @@ def _capacity(
     given = selection.capacity.get(name) if isinstance(selection.capacity, Mapping) else selection.capacity
     if given is not None and not isinstance(given, str):
         capacity_mw = np.full(len(points), float(given))
-    elif column is not None and column.mw.notna().any():
-        capacity_mw = column.mw.dropna().reindex(points.index, method="ffill").bfill().fillna(0).to_numpy()
+    elif column is not None:
+        capacity_mw = column.mw.reindex(points.index, method="ffill").bfill().fillna(0).to_numpy()
     else:
         known = farm_mw is not None and farm_mw < math.inf
         capacity_mw = np.full(len(points), farm_mw if known else points.to_numpy().max())

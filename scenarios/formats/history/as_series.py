@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from scenarios.formats.history.align import History, averaged
-from scenarios.formats.history.readings import minutes
 from scenarios.market.build import build_market, market_tables
-from scenarios.market.hourly import ACTUAL, HOUR
+from scenarios.market.hourly import ACTUAL
 from scenarios.market.model import Market
 from scenarios.names import listed, quoted
 from scenarios.problems import InputError
 from scenarios.tables.frames import first_true
+from scenarios.tables.steps import HOUR, minutes
+from scenarios.tables.zones import same_clock, time_zone
 from scenarios.wind.fitted_market import FORECASTS, SIGMAS, farm_in
 
 _REPLACED = (FORECASTS, SIGMAS, ACTUAL)
@@ -44,13 +45,26 @@ def with_history(market: Market, history: History, sources: Mapping[str, str], n
     series = {key: frame for key, frame in tables["series"].items() if key not in _REPLACED}
     tables["series"] = series | {FORECASTS: pd.DataFrame(forecasts), ACTUAL: pd.DataFrame(actuals)}
     tables["renewables"]["sigma_mw"] = 0.0  # until the fit gives it a series
-    if not series:
-        tables["settings"] = dict(market.settings) | {"start": None}
+    tables["settings"] = _settings(market, history, bool(series), notes)
     notes.append(
         f"The farms' forecasts and measured output are now the history's: {len(hours):,} hours from "
         f"{hours[0]:%Y-%m-%d %H:%M} UTC, measured every {minutes(step)}."
     )
     return build_market(**tables)
+
+
+def _settings(market: Market, history: History, has_series: bool, notes: list[str]) -> dict[str, Any]:
+    """A market with no calendar of its own takes the history's, so that its days stay whole."""
+    settings, own = dict(market.settings) | ({} if has_series else {"start": None}), market.settings.timezone
+    if history.timezone is None or same_clock(time_zone(own), time_zone(history.timezone)):
+        return settings
+    if own is None and not has_series:
+        notes.append(f"The market's timezone is now {history.timezone}, like the history's.")
+        return settings | {"timezone": history.timezone}
+    notes.append(
+        f"The market's days stay those of {own or 'UTC'}, though the history's are those of {history.timezone}."
+    )
+    return settings
 
 
 def _hours(

@@ -8,22 +8,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Flags
-from scenarios.formats.history.files import Batch
+from scenarios.formats.history.batch import Batch
+from scenarios.formats.history.selection import Selection
 from scenarios.formats.history.words import (
     CAPACITY,
     FORECAST,
     MEASURED,
-    Selection,
     choices,
     is_plain_day_ahead,
     matching,
     role_of,
     says,
     stem,
+    subject,
     with_role,
 )
 from scenarios.names import first_repeat, fold, quoted
 from scenarios.problems import InputError
+from scenarios.tables.time_columns import NUMBER, TEXT
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +47,9 @@ class Pair:
 
 
 def find_pairs(batches: Sequence[Batch], selection: Selection, notes: list[str]) -> list[Pair]:
-    for name in (*selection.where, *selection.group, *selection.time):
-        if not any(batch.find(name) or matching(name, batch.time_columns) for batch in batches):
+    times = [*selection.time, *filter(None, [selection.issued])]
+    for name in (*selection.where, *selection.group, *times):
+        if not any(batch.find(name) or (name in times and matching(name, batch.kinds)) for batch in batches):
             columns = dict.fromkeys(column for batch in batches for column in batch.kinds)
             raise InputError(f"no file has a column {quoted(name)}", f"Use one of: {choices(columns)}")
     signals = [signal for batch in batches for signal in _signals(batch, selection)]
@@ -73,7 +76,7 @@ def find_pairs(batches: Sequence[Batch], selection: Selection, notes: list[str])
 
 
 def _kept_rows(batch: Batch, selection: Selection) -> Flags:
-    rows = np.ones(len(batch.file_numbers), dtype=bool)
+    rows = np.ones(len(batch), dtype=bool)
     for name, wanted in selection.where.items():
         if (column := batch.find(name)) is not None:
             cells = batch.text(column)
@@ -89,11 +92,11 @@ def _signals(batch: Batch, selection: Selection) -> list[Signal]:
     """The columns of numbers. Where a column of text tells each row's role, they are split by its values."""
     rows = _kept_rows(batch, selection)
     keys = {batch.find(name) for name in (*selection.where, *selection.group)}
-    columns = [column for column in batch.columns_of("number") if column and column not in keys]
+    columns = [column for column in batch.columns_of(NUMBER) if column and column not in keys]
     whole = [Signal(column, batch, column, rows) for column in columns]
     if batch.role or _offers_both(columns, selection):
         return whole
-    for text in batch.columns_of("text"):
+    for text in batch.columns_of(TEXT):
         if _offers_both(values := batch.text(text)[rows].unique(), selection):
             capacities = [signal for signal in whole if role_of(signal.header) == CAPACITY]
             return capacities + [
@@ -136,10 +139,12 @@ def _candidates(role: str, signals: Sequence[Signal], selection: Selection, note
             notes.append(f"Forecasts left out: {choices(others, 6)}. Choose another with --forecast.")
         return day_ahead
     if not found:
+        by_file = (
+            "files of forecasts and of measurements share their columns, pass the latter as --measured-file"
+        )
+        remedy = f"Pass --{role} with one of: {choices(headers)}. If {by_file}"
         raise InputError(
-            f"no column's name marks it as {role}",
-            f"Pass --{role} with one of: {choices(headers)}. "
-            "If files of forecasts and of measurements share their columns, pass --measured-file",
+            f"no column's name marks it as {role}", remedy if len(headers) > 1 else f"If {by_file}"
         )
     return found
 
@@ -152,6 +157,7 @@ def _couples(
     if counts == {1} or counts | {len(selection.forecast)} == {len(selection.measured)}:
         return list(zip(forecasts, measurements, strict=True))
     couples = [(f, m) for f in forecasts for m in measurements if fold(stem(f)) == fold(stem(m))]
+    couples = couples or [(f, m) for f in forecasts for m in measurements if subject(f) == subject(m)]
     if by_file and not (selection.column or selection.forecast or selection.measured):
         couples = [couple for couple in couples if says("wind", couple[0])] or couples
     used = {header for couple in couples for header in couple}

@@ -1,4 +1,4 @@
-"""A signal's rows as series in MW: one for each group, each with its step and no time twice."""
+"""A signal's rows as series in MW: one for each group, each at one step and with no time twice."""
 
 from __future__ import annotations
 
@@ -8,152 +8,193 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from scenarios.arrays import Floats
 from scenarios.formats.history.columns import Signal
-from scenarios.formats.history.files import FILE
-from scenarios.formats.history.words import CAPACITY, UNITS, Selection, choices, unit_of
+from scenarios.formats.history.groups import grouping, remedy_for_repeats
+from scenarios.formats.history.markers import sentinels
+from scenarios.formats.history.revisions import issue_column, one_issue_each
+from scenarios.formats.history.selection import Selection
+from scenarios.formats.history.units import UNITS, unit_for
+from scenarios.formats.history.words import CAPACITY, MEASURED, WARNING, choices
 from scenarios.market.checks import badly_sized, size_problem
-from scenarios.market.hourly import HOUR
 from scenarios.names import listed, quoted
 from scenarios.problems import InputError
 from scenarios.tables.frames import first_true
+from scenarios.tables.steps import (
+    HOUR_US,
+    duration,
+    interval_starts,
+    minutes,
+    off_grid,
+    usual_gap_us,
+    utc_index,
+)
+from scenarios.tables.timeline import Timeline
 
-_STEADY_GAPS = 12  # so many equal gaps in a row are another step, and no longer missing rows
+_MOST_OFF_GRID = 0.1  # as a share of the rows; with more, the series has no step to speak of
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    mw: pd.Series  # by the start of each interval; NaN where the file has no value
+    mw: pd.Series  # by the start of each interval that has a value
     step: pd.Timedelta
 
 
-def minutes(step: pd.Timedelta) -> str:
-    return f"{step / pd.Timedelta(minutes=1):g} minutes"
+@dataclass(frozen=True)
+class Account:
+    """How the files were read, and what else there is to say."""
+
+    opening: list[str]
+    notes: list[str]
+
+
+def clock_role(role: str, signal: Signal) -> str:
+    """A capacity keeps the clock of the values beside it."""
+    return signal.batch.role or MEASURED if role == CAPACITY else role
 
 
 def read_signals(
-    role: str, signals: Sequence[Signal], selection: Selection, notes: list[str]
+    role: str, signals: Sequence[Signal], selection: Selection, account: Account
 ) -> dict[str, Reading]:
-    """By group, or under the empty name if there are no groups."""
-    rows = pd.concat(
-        [_rows(role, signal, selection, notes).assign(signal=n) for n, signal in enumerate(signals)]
-    )
+    """By group, or under the empty name if there are no groups. A group without any value is left out."""
+    parts = [_rows(role, signal, selection, account).assign(signal=n) for n, signal in enumerate(signals)]
     readings = {}
-    for label, group in rows.groupby("label", sort=True):
-        own = _once_each(group.sort_values("time", kind="stable"), signals, notes)
-        step = _step(own, signals)
-        mw = own["value"].where(~own["energy"], own["value"] * (HOUR / step))
-        readings[label] = Reading(pd.Series(mw.to_numpy(), pd.DatetimeIndex(own["time"])), step)
+    for label, group in pd.concat(parts, ignore_index=True).groupby("label", sort=True):
+        rows = one_issue_each(role, group, signals, account.notes)
+        rows = _once_each(role, rows.sort_values("start", kind="stable"), signals, account.notes)
+        if role == CAPACITY:  # it holds until the next one, whatever the step
+            readings[label] = Reading(rows.set_index("start")["mw"], duration(rows["length"].min()))
+        else:
+            readings[label] = _at_one_step(_on_grid(rows, signals, account.notes), signals, account.notes)
     return readings
 
 
-def _rows(role: str, signal: Signal, selection: Selection, notes: list[str]) -> pd.DataFrame:
-    batch, positions = signal.batch, np.flatnonzero(signal.rows)
-    values = batch.numbers(signal.column)[positions]
+def _values(signal: Signal, selection: Selection, notes: list[str]) -> Floats:
+    """For every row of the batch: NaN where it is not the signal's, or has no value."""
+    batch = signal.batch
+    values = np.where(signal.rows, batch.numbers(signal.column), np.nan)
+    if (marked := sentinels(values, selection.missing)).any():
+        found = listed([f"{value:.12g}" for value in np.unique(values[marked])])
+        notes.append(
+            f"{WARNING}{batch.origin.source}: {found} in {quoted(signal.column)} was read as a missing value "
+            f"({marked.sum():,} of its cells)."
+        )
+        values[marked] = np.nan
     if (at := first_true(badly_sized(values) & ~np.isnan(values))) is not None:
         state, remedy = size_problem(values[at])
-        raise batch.error(f"{quoted(signal.column)} {state}", remedy, int(positions[at]))
-    named = _named_unit(signal)
-    unit = named or selection.unit or "MW"
-    unit = unit.removesuffix("h") if role == CAPACITY else unit
-    how = f"{unit} an interval" if unit.endswith("h") else unit
-    doubt = "" if named or selection.unit else " (assumed; see --unit)"
-    files = batch.tables[0].source + (f" and {len(batch.tables) - 1} more" if len(batch.tables) > 1 else "")
-    notes.append(f"Times in {files}: {choices(batch.time_columns)}.")
-    side = f" of the {role} files" if batch.role == role else ""
-    notes.append(f"{role.capitalize()}: {signal.header!r}{side}, in {how}{doubt}.")
-    columns = [batch.find(name) for name in selection.group] or _grouping(signal, notes)
-    texts = [batch.text(column).to_numpy()[positions] for column in columns if column is not None]
-    return pd.DataFrame(
-        {
-            "time": batch.times[positions],
-            "label": list(map(" ".join, zip(*texts, strict=True))) if texts else "",
-            "value": values * UNITS[unit],
-            "energy": unit.endswith("h"),
-            "position": positions,
-            "file": batch.file_numbers[positions],
-        }
+        remedy += f"; or if it stands for a missing value, pass --missing {values[at]:.17g}"
+        raise batch.error(f"{quoted(signal.column)} {state}", remedy, at)
+    return values
+
+
+def _rows(role: str, signal: Signal, selection: Selection, account: Account) -> pd.DataFrame:
+    """Those with a value: the `start` and `length` of each one's interval, its `mw` and its group's `label`."""
+    batch, side = signal.batch, clock_role(role, signal)
+    timeline, values = batch.timeline(side), _values(signal, selection, account.notes)
+    timeline.require(~np.isnan(values), selection.hints(side), batch.origin)
+    issue = issue_column(side, signal)
+    issued = batch.moments(issue, side) if issue else utc_index(np.full(len(batch), pd.NaT.value))
+    rows = pd.DataFrame({"time": timeline.times, "issued": issued, "value": values})[signal.rows]
+    columns = [batch.find(name) for name in selection.group] or grouping(
+        signal, rows[["time", "issued"]], account.notes
     )
+    texts = [batch.text(column).to_numpy()[signal.rows] for column in columns if column is not None]
+    rows["label"] = list(map(" ".join, zip(*texts, strict=True))) if texts else ""
+    rows["position"] = rows.index
+    groups = [_with_intervals(group, timeline) for _, group in rows.groupby("label", sort=False)]
+    valued = pd.concat(groups)
+    unit, unit_words = unit_for(role, signal, selection)
+    per_hour = HOUR_US / valued["length"] if unit.endswith("h") else 1
+    valued["mw"] = valued["value"] * UNITS[unit] * per_hour
+    source, steps = (
+        batch.origin.source,
+        " and ".join(minutes(duration(one)) for one in np.unique(valued["length"])),
+    )
+    empty = len(rows) - len(valued)
+    account.opening.extend(
+        [
+            f"{source}: {len(batch):,} rows, timed by {choices(batch.time_columns.names)}: {timeline.describe()}.",
+            f"{role.capitalize()}: {choices([signal.header])}"
+            + (f" of the {role} files" if batch.role == role else "")
+            + (f", in {unit_words}, every {steps}" if steps else "")
+            + (f"; left out {empty:,} of its {len(rows):,} rows, which have no value." if empty else "."),
+        ]
+    )
+    return valued
 
 
-def _named_unit(signal: Signal) -> str | None:
-    """The unit in the header, or in a column of units."""
-    column = signal.batch.find("unit")
-    if unit_of(signal.header) or column is None:
-        return unit_of(signal.header)
-    units = set(map(unit_of, signal.batch.text(column)[signal.rows].unique()))
-    if len(units - {None}) > 1:
-        raise signal.batch.error(f"{quoted(signal.header)} has several units", "Keep one with --where")
-    return units.pop() if len(units) == 1 else None
-
-
-def _varying_texts(signal: Signal) -> dict[str, pd.Series]:
-    columns = (*signal.batch.columns_of("text"), FILE)
-    texts = {column: signal.batch.text(column)[signal.rows] for column in columns}
-    return {column: cells for column, cells in texts.items() if cells.nunique() > 1}
-
-
-def _grouping(signal: Signal, notes: list[str]) -> Sequence[str | None]:
-    """In a long table, the column that tells apart the rows of a time, or the columns that do so together."""
-    times = signal.batch.times[signal.rows]
-    if times.duplicated(keep=False).mean() <= 0.5:
-        return []
-    texts, time_count = _varying_texts(signal), times.nunique()
-
-    def keys(names: list[str]) -> int:
-        return int((~pd.MultiIndex.from_arrays([times, *map(texts.get, names)]).duplicated()).sum())
-
-    # A clock change without its timezone leaves a few repeats, which get a message of their own.
-    enough, alone = 0.99 * len(times), {name: keys([name]) for name in texts}
-    found = [name for name, count in alone.items() if count > enough]
-    if len(found) != 1:
-        # Each value of a label is there at most times, unlike a status or the name of a day's file.
-        found = [name for name, count in alone.items() if count > 0.75 * time_count * texts[name].nunique()]
-        if keys(found) <= enough:
-            return []
-    notes.append(f"One series for each {choices(found)}. Keep some with --where COLUMN=VALUE.")
-    return found
+def _with_intervals(rows: pd.DataFrame, timeline: Timeline) -> pd.DataFrame:
+    """A column may have a longer step than its table, such as an hour's forecast in one of the hour's rows."""
+    valued = rows[rows["value"].notna()]
+    times = pd.DatetimeIndex(valued["time"])
+    starts, lengths = interval_starts(times, timeline.are_ends)
+    table_step = usual_gap_us(pd.DatetimeIndex(rows["time"].dropna()).asi8)
+    if len(valued) and lengths.min() > table_step and not (HOUR_US % lengths).any():
+        own_starts = times.asi8 - table_step * timeline.are_ends
+        starts = utc_index(own_starts - (own_starts - timeline.hour_phase_us) % lengths)
+    return valued.assign(start=starts, length=lengths)
 
 
 def _error(row: pd.Series, signals: Sequence[Signal], cause: str, remedy: str) -> InputError:
     return signals[row["signal"]].batch.error(cause, remedy, row["position"])
 
 
-def _once_each(rows: pd.DataFrame, signals: Sequence[Signal], notes: list[str]) -> pd.DataFrame:
-    """Files may overlap where they agree. Any other repeated time is refused."""
-    copied = rows.duplicated(["time", "value"]) & ~rows.duplicated(["time", "signal", "file"])
+def _once_each(role: str, rows: pd.DataFrame, signals: Sequence[Signal], notes: list[str]) -> pd.DataFrame:
+    """A time may be repeated where its values agree. Any other repeat is refused."""
+    copied = rows.duplicated(["start", "mw"])
+    kept = rows[~copied]
+    repeated = kept["start"].duplicated().to_numpy()
+    if repeated.any():
+        row = kept.iloc[repeated.argmax()]
+        twins = kept["position"][
+            (kept["start"] == row["start"]) & (kept["signal"] == row["signal"])
+        ].to_numpy()
+        signal = signals[row["signal"]]
+        remedy = remedy_for_repeats(clock_role(role, signal), signal, twins, repeated.mean())
+        raise _error(row, signals, f"the time {row['time']:%Y-%m-%d %H:%M} has several rows", remedy)
     if copied.any():
-        notes.append(f"Counted once: {copied.sum():,} values that overlapping files repeat.")
-    rows = rows[~copied.to_numpy()]
-    repeated = rows["time"].duplicated().to_numpy()
-    if not repeated.any():
+        notes.append(
+            f"{_whose(rows, signals)}: counted once, {copied.sum():,} rows that repeat another exactly."
+        )
+    return kept
+
+
+def _whose(rows: pd.DataFrame, signals: Sequence[Signal]) -> str:
+    return f"{rows['label'].iloc[0]} {quoted(signals[0].header)}".strip()
+
+
+def _on_grid(rows: pd.DataFrame, signals: Sequence[Signal], notes: list[str]) -> pd.DataFrame:
+    odd = off_grid(pd.DatetimeIndex(rows["start"]).asi8, rows["length"].to_numpy())
+    if not odd.any():
         return rows
-    row = rows.iloc[repeated.argmax()]
-    signal = signals[row["signal"]]
-    twins = rows["position"][(rows["time"] == row["time"]) & (rows["signal"] == row["signal"])].to_numpy()
-    differing = [
-        f"{name} ({listed(cells[twins].unique(), 4)})"
-        for name, cells in _varying_texts(signal).items()
-        if cells[twins].nunique() > 1
-    ]
-    if differing:
-        remedy = "Keep some rows with --where COLUMN=VALUE, or split them with --group COLUMN. "
-        remedy += f"They differ in: {', '.join(differing)}"
-    elif repeated.mean() < 0.25 and signal.batch.selection.timezone is None:
-        remedy = "If the clock goes back here, pass --timezone, such as Europe/Berlin; else keep one row"
-    else:
-        remedy = "Keep one row for each time, or name the column that tells them apart with --group"
-    raise _error(row, signals, f"the time {row['time']:%Y-%m-%d %H:%M} has several rows", remedy)
+    row = rows.iloc[odd.argmax()]
+    between = f"between the steps of {minutes(duration(row['length']))}"
+    if odd.mean() > _MOST_OFF_GRID:
+        cause = f"{odd.sum():,} of {len(rows):,} times lie {between}, as this one does"
+        raise _error(row, signals, cause, "Round the times to one step, or fit each period by itself")
+    notes.append(
+        f"{_whose(rows, signals)}: left out {odd.sum():,} of its rows, which lie {between}; "
+        f"the first is at {row['time']:%Y-%m-%d %H:%M:%S} UTC."
+    )
+    return rows[~odd]
 
 
-def _step(rows: pd.DataFrame, signals: Sequence[Signal]) -> pd.Timedelta:
-    """The usual gap. A step that changes is refused, since energy an interval would be misread."""
-    gaps = rows["time"].diff().iloc[1:]
-    if not len(gaps):
-        return HOUR
-    step = gaps.mode().iloc[0]
-    run_length = gaps.groupby((gaps != gaps.shift()).cumsum().to_numpy()).transform("size")
-    odd = (gaps % step != pd.Timedelta(0)) | ((gaps != step) & (run_length >= _STEADY_GAPS))
-    if (at := first_true(odd.to_numpy())) is not None:
-        cause = f"the step is {minutes(gaps.iloc[at])} here, but {minutes(step)} in most rows"
-        raise _error(rows.iloc[at + 1], signals, cause, "Correct the time, or fit each period by itself")
-    return step
+def _at_one_step(rows: pd.DataFrame, signals: Sequence[Signal], notes: list[str]) -> Reading:
+    """Where the step changes on the way, all is averaged to one that each divides."""
+    lengths, starts = rows["length"].to_numpy(), pd.DatetimeIndex(rows["start"]).rename(None)
+    steps = np.unique(lengths)
+    if len(steps) == 1:
+        return Reading(pd.Series(rows["mw"].to_numpy(), starts), duration(steps[0]))
+    common, found = int(np.lcm.reduce(steps)), " and ".join(minutes(duration(step)) for step in steps)
+    if common > max(HOUR_US, steps[-1]):
+        cause = f"the series has steps of {found}, which do not fit into each other"
+        raise _error(rows.iloc[lengths.argmax()], signals, cause, "Fit each period by itself")
+    origin = starts.asi8[lengths.argmax()] if common == steps[-1] else 0
+    shares = pd.DataFrame({"mw": rows["mw"].to_numpy() * (lengths / common), "covered": lengths})
+    sums = shares.groupby(utc_index(starts.asi8 - (starts.asi8 - origin) % common)).sum()
+    whole = sums["covered"] == common
+    notes.append(
+        f"{_whose(rows, signals)}: its steps of {found} were averaged to {minutes(duration(common))}"
+        + ("." if whole.all() else f", but for {(~whole).sum():,} intervals that lack a part.")
+    )
+    return Reading(sums["mw"][whole], duration(common))

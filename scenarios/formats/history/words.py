@@ -1,45 +1,24 @@
-"""What the user asked for, and what the names of files and columns say by themselves."""
+"""What the names of files and columns say by themselves."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection
 
-from scenarios.names import fold, listed, quoted
+from scenarios.names import fold, listed
 
 FORECAST, MEASURED, CAPACITY = "forecast", "measured", "capacity"
-UNITS = {"kW": 1e-3, "MW": 1.0, "GW": 1e3, "kWh": 1e-3, "MWh": 1.0, "GWh": 1e3}  # in MW or MWh
+WARNING = "Warning: "  # opens a note that puts the fit in doubt
+PER_HOUR = r" ?(?:/|per |_per_) ?h(?:ou)?r?"
 _WORDS = {
     FORECAST: r"forecast(?:ed|s)?|prognos(?:e|tizierte?)|predict(?:ed|ions?)|vorhersage|pr[eé]vision",
-    MEASURED: r"measure(?:d|ments?)|actuals?|observ(?:ed|ations?)|metered|outturn|reali[sz]ed|realisierte?"
-    r"|gemessene?|real.?time",
+    MEASURED: r"measure(?:d|ments?)|actuals?(?: aggregated)?|observ(?:ed|ations?)|metered|outturn"
+    r"|reali[sz]ed|realisierte?|gemessene?|real.?time",
     CAPACITY: r"(?:installed.?|monitored.?)?capacity",
 }
-_DAY_AHEAD = r"day.?ahead"  # a forecast, unless another column says so outright
-_UNIT = r"(?<![a-z])[kmg]wh?(?![a-z])"
-
-
-@dataclass(frozen=True)
-class Selection:
-    """Which rows and columns to read, and how. Whatever is left empty is found from the files."""
-
-    forecast: Sequence[str] = ()
-    measured: Sequence[str] = ()
-    column: Sequence[str] = ()
-    time: Sequence[str] = ()
-    group: Sequence[str] = ()
-    where: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    capacity: float | str | Mapping[str, float] | None = None
-    unit: str | None = None
-    timezone: str | None = None
-    day_first: bool | None = None
-    sheet: str | None = None
-
-    def wanted(self, role: str) -> Sequence[str]:
-        if role == CAPACITY:
-            return [self.capacity] if isinstance(self.capacity, str) else []
-        return self.forecast if role == FORECAST else self.measured
+_DAY_AHEAD = r"day.?ahead|(?<![a-z])[jd]-1(?!\d)"  # a forecast, unless another column says so outright
+_UNIT = rf"(?<![a-z])[kmg]wh?(?:{PER_HOUR})?(?![a-z])"
+_FILLERS = {"generation", "gen", "output", "production", "power"}
 
 
 def says(pattern: str, name: str) -> bool:
@@ -64,23 +43,25 @@ def is_plain_day_ahead(header: str) -> bool:
     return says(_DAY_AHEAD, header) and not stem(header)
 
 
-def unit_of(name: str) -> str | None:
-    found = re.search(_UNIT, name, re.IGNORECASE)
-    return next((unit for unit in UNITS if found and unit.lower() == found[0].lower()), None)
-
-
 def stem(header: str) -> str:
     """What a column is of, without its role and unit: `Wind Onshore [MWh] ...` is of `Wind Onshore`."""
     bare = re.sub("|".join([*_WORDS.values(), _DAY_AHEAD, _UNIT]), "", header.partition("[")[0], flags=re.I)
     return re.sub(r"\(\s*\)", "", bare).strip(" _-./:&")
 
 
+def subject(header: str) -> tuple[str, ...]:
+    """Its stem's telling words: `Generation - Wind Onshore` and `Wind Onshore` are of the same thing."""
+    return tuple(word for word in re.findall(r"[^\W_]+", fold(stem(header))) if word not in _FILLERS)
+
+
 def matching(wanted: str, names: Collection[str]) -> list[str]:
     """The name asked for, or else every name that it is the stem of, or else part of."""
+    wanted = wanted.removesuffix("...")  # as a message cuts a long name short
     exact = [name for name in names if fold(name) == fold(wanted)]
     by_stem = [name for name in names if fold(stem(name)) == fold(wanted)]
     return exact or by_stem or [name for name in names if fold(wanted) in fold(name)]
 
 
 def choices(names: Collection[str], most: int = 20) -> str:
-    return listed([quoted(name) for name in names], most) or "none"
+    """Whole, so that one can be pasted into an option."""
+    return listed([repr(" ".join(name.split())[:300]) for name in names], most) or "none"

@@ -198,9 +198,7 @@ def test_every_layout_gives_the_same_errors(tmp_path, write):
 
 
 ONE = pd.DataFrame({"forecast": FORECAST["north"], "measured": MEASURED["north"]})
-CHANGED_STEP = ONE.set_axis(
-    ONE.index[:200].append(pd.date_range("2024-02-01", periods=40, freq="15min", tz="UTC"))
-)
+JITTERED = ONE.set_axis(ONE.index + pd.to_timedelta(np.arange(240) // 100 * 7, "min"))
 
 
 @pytest.mark.parametrize(
@@ -218,7 +216,7 @@ CHANGED_STEP = ONE.set_axis(
         (ONE.assign(site="A"), {"where": {"site": "B"}}, "no row has 'B' .* one of: 'A'"),
         (ONE.assign(valid=ONE.index), {}, "--time with one of: 'time', 'valid'"),
         (pd.concat([ONE, ONE[:1] + 1]), {}, "row 242: the time 2024-01-01 00:00 has several rows"),
-        (CHANGED_STEP, {}, "the step is 15 minutes here, but 60 minutes in most rows"),
+        (JITTERED, {}, "140 of 240 times lie between the steps of 60 minutes"),
         (ONE.assign(measured=["broken", *ONE["measured"][1:]]), {}, "row 2: 'broken' .* is not a number"),
         (ONE[:10], {}, "has 10 times with both"),
         (ONE.assign(measured=ONE["forecast"] + 1), {}, "never varies"),
@@ -280,7 +278,7 @@ def test_a_day_of_25_periods_is_refused_rather_than_squeezed(tmp_path):
     rows = [(2024, 11, day, period, 50, 45) for day in (2, 3) for period in range(1, 23 + day)]
     frame = pd.DataFrame(rows, columns=["Year", "Month", "Day", "Period", "forecast", "actual"])
     frame.to_csv(tmp_path / "wind.csv", index=False)
-    with pytest.raises(InputError, match="row 50: a day does not divide into 25 periods"):
+    with pytest.raises(InputError, match="row 50: 2024-11-03 has no period 25 in UTC.*--timezone"):
         fit(tmp_path / "wind.csv")
 
 

@@ -1,0 +1,89 @@
+"""What lies around a history's rows: a missing header, a row of units, repeated headers and a footer."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from scenarios.arrays import Flags
+from scenarios.names import quoted
+from scenarios.tables.cells import RawTable, cell_text
+from scenarios.tables.time_columns import DATE, NUMBER, column_kinds, is_issue_time, looks_like
+from scenarios.tables.times import are_times
+
+_MOST_LINES = 30  # of remarks, above or below the rows
+
+
+def trimmed(table: RawTable) -> RawTable:
+    table = _with_header(table)
+    kinds = column_kinds(table, 2 * _MOST_LINES + 1)
+    dates = [header for header, kind in kinds.items() if kind == DATE and not is_issue_time(header)]
+    if not dates:
+        return table
+    cells = table.text(dates[0])
+    above = _remarks(table, cells, range(len(table))[:_MOST_LINES])
+    below = _remarks(table, cells, range(len(table))[::-1][:_MOST_LINES])[::-1]
+    repeated = [row for row, cell in enumerate(cells) if cell == dates[0] != ""]
+    for rows, where in (
+        (above, "below the header"),
+        (below, "at the end"),
+        (repeated, "of repeated headers"),
+    ):
+        if rows:
+            extent = "a line" if len(rows) == 1 else f"{len(rows)} lines"
+            first = " ".join(filter(None, _line(table, rows[0])))
+            table.notes.append(f"{table.source}: left out {extent} {where}, beginning {quoted(first)}.")
+    if not (above or below or repeated):
+        return table
+    headers = list(table.columns)
+    for row in above:  # a row of units, or the second row of a header
+        for place, cell in enumerate(_line(table, row)):
+            if cell and not looks_like(NUMBER, cell):
+                headers[place] = f"{headers[place]} [{cell.strip('[]()')}]"
+    kept = ~np.isin(np.arange(len(table)), above + below + repeated)
+    cells_kept = [_kept(column, kept) for column in table.cells]
+    return replace(table, columns=tuple(headers), rows=table.rows[kept], cells=cells_kept)
+
+
+def _kept(cells: Any, kept: Flags) -> Any:
+    return cells.filter(kept) if isinstance(cells, pa.Array) else [cells[row] for row in np.flatnonzero(kept)]
+
+
+def _line(table: RawTable, row: int) -> list[str]:
+    cells = (column[row] for column in table.cells)
+    return [cell_text(cell.as_py() if isinstance(cell, pa.Scalar) else cell) for cell in cells]
+
+
+def _remarks(table: RawTable, time_cells: Sequence[str], rows: range) -> list[int]:
+    """The first of these rows, as long as they have no time. A mistyped time beside values is no remark."""
+    found = []
+    for row, is_time in zip(rows, are_times(pa.array([time_cells[row] for row in rows])), strict=True):
+        if is_time or (time_cells[row][:1].isdigit() and sum(map(bool, _line(table, row))) > 1):
+            break
+        found.append(row)
+    return found
+
+
+def _with_header(table: RawTable) -> RawTable:
+    """Where the header is a row of data, it goes back among the rows."""
+    dated = are_times(pa.array(table.columns))
+    if not len(table) or not (dated & are_times(pa.array(_line(table, 0)))).any():
+        return table
+    names = tuple(f"column {place}" for place in range(1, len(table.columns) + 1))
+    table.notes.append(f"{table.source}: it has no header, so its columns are called 'column 1' and so on.")
+    first = ["" if header.startswith("column ") else header for header in table.columns]
+    cells = [_after(cell, column) for cell, column in zip(first, table.cells, strict=True)]
+    return replace(table, columns=names, rows=np.append(table.rows[0] - 1, table.rows), cells=cells)
+
+
+def _after(first: str, cells: Any) -> Any:
+    if isinstance(cells, pa.Array):
+        return pa.concat_arrays([pa.array([first], cells.type), cells])
+    with suppress(ValueError):
+        return [float(first), *cells]
+    return [first, *cells]

@@ -1,0 +1,71 @@
+"""The unit of a column: power, or energy in each interval."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from scenarios.formats.history.columns import Signal
+from scenarios.formats.history.selection import EITHER, Selection
+from scenarios.formats.history.words import CAPACITY, FORECAST, MEASURED, PER_HOUR, WARNING
+from scenarios.names import quoted
+
+_PREFIXES = {"": 1e-6, "k": 1e-3, "M": 1.0, "G": 1e3}
+UNITS = {
+    f"{prefix}{base}": size for base in ("W", "Wh") for prefix, size in _PREFIXES.items()
+}  # in MW or MWh
+# As a word of its own, or closing a run of words such as `OnshoreWindMWh`. `100MW` is a size, not a unit.
+_UNIT = re.compile(
+    r"(?:(?<![A-Za-z\d])(?P<word>(?i:[kmg]wh?))|(?<=[a-z])(?P<tail>[KMG][Ww][Hh]?)|(?<=[(\[])(?P<bare>Wh?)(?=[)\]/]))"
+    rf"(?P<rate>(?i:{PER_HOUR}))?(?![A-Za-z])"
+)
+_COLUMNS = ("unit", "units", "uom", "einheit")
+
+
+def unit_of(text: str) -> str | None:
+    """One in brackets, else the last. Energy an hour, such as MWh/h, is power."""
+    spelt = re.sub(
+        r"(?i)(kilo|mega|giga)watts?([ -]?h(?:ours?)?)?", lambda m: m[1][0] + "W" + "h" * bool(m[2]), text
+    )
+    found = [one for one in _UNIT.finditer(spelt) if not re.search(r"(^|[\s<>=])\d+ $", spelt[: one.start()])]
+    if not found:
+        return None
+    last = ([one for one in found if spelt[: one.start()].endswith(("(", "["))] or found)[-1]
+    name = (last["word"] or last["tail"] or last["bare"]).lower()
+    name = name.removesuffix("h") if last["rate"] else name
+    return next(unit for unit in UNITS if unit.lower() == name)
+
+
+def _stated(signal: Signal) -> str | None:
+    """The unit in the header, or in a column of units."""
+    column = next(filter(None, map(signal.batch.find, _COLUMNS)), None)
+    if unit_of(signal.header) or column is None:
+        return unit_of(signal.header)
+    units = set(map(unit_of, signal.batch.text(column)[signal.rows].unique()))
+    if len(units - {None}) > 1:
+        raise signal.batch.error(f"{quoted(signal.header)} has several units", "Keep one with --where")
+    return units.pop() if len(units) == 1 else None
+
+
+def unit_for(role: str, signal: Signal, selection: Selection) -> tuple[str, str]:
+    """The unit, and the words for it."""
+    known = selection.unit.get(role) or _stated(signal) or selection.unit.get(EITHER)
+    unit = (known or "MW").removesuffix("h") if role == CAPACITY else known or "MW"
+    words = f"{unit} an interval" if unit.endswith("h") else unit
+    return unit, words if known else f"{words} (assumed; see --unit)"
+
+
+def with_unit_settled(selection: Selection, signals: Sequence[Signal], notes: list[str]) -> Selection:
+    """A plain --unit is for columns that state none. If all do, it can only be meant to correct them."""
+    given, stated = selection.unit.get(EITHER), set(map(_stated, signals))
+    if given is None or None in stated or stated == {given}:
+        return selection
+    if len(stated) > 1:
+        notes.append(
+            f"{WARNING}--unit {given} was not used, since every column states its unit. To overrule one, "
+            f"pass --unit {FORECAST}={given} or --unit {MEASURED}={given}."
+        )
+        return selection
+    notes.append(f"{WARNING}the files say {stated.pop()}, but were read in {given}, as --unit asks.")
+    return replace(selection, unit={FORECAST: given, MEASURED: given, **selection.unit})
