@@ -24,7 +24,7 @@ _CELLS_SAMPLED = 3  # a series has no empty cells, and may have thousands of col
 
 
 def series_frame(table: RawTable, settings: Settings) -> pd.DataFrame:
-    hints = Hints(settings.timezone, known_day=settings.start)
+    hints = Hints(settings.timezone, known_day=settings.start, titles=table.asides)
     cells = cache(lambda header: pa.array(table.text(header), pa.string()))
     kinds = column_kinds(table, _CELLS_SAMPLED)
     columns = _time_columns(table, kinds, cells, hints)

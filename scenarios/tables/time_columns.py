@@ -81,7 +81,7 @@ def looks_like(kind: str, cell: str) -> bool:
 
 def column_kinds(table: RawTable, sampled: int, missing: Collection[str] = ()) -> dict[str, str]:
     """What most of each column's first cells look like: date, clock, number or text."""
-    head, kinds = replace(table, cells=[cells[:sampled] for cells in table.cells]), {}
+    head, kinds = table.part(range(min(sampled, len(table)))), {}
     for column in table.columns:
         cells = [cell for cell in head.text(column) if cell and cell.lower() not in missing]
         fitting = (kind for kind in _FORMS if sum(looks_like(kind, cell) for cell in cells) > len(cells) / 2)

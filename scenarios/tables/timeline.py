@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
@@ -25,6 +26,10 @@ from scenarios.tables.zones import fixed_zone, time_zone
 # How the clock is known.
 BY_OFFSETS, STATED, GIVEN, ASSUMED = "by offsets", "stated", "given", "assumed"
 Filled = Callable[[Ints], Flags]  # which of these rows hold a value
+# From where a title speaks of the rows' times. Its other zones are of when the file was made.
+_ABOUT_THE_CLOCK = re.compile(
+    r"(time ?zone|zeitzone|all (times|hours)|(times|timestamps) (are|in)\b).*", re.IGNORECASE
+)
 _INSTANT = pd.Timedelta(microseconds=1)
 
 
@@ -164,7 +169,9 @@ def _clocks(stamps: Stamps, columns: TimeColumns, hints: Hints, origin: Origin) 
     given = time_zone(hints.timezone)
     if np.isfinite(stamps.offset_seconds).all():
         return [given if hints.timezone else fixed_zone(stamps.offset_seconds[0] / 3600)], BY_OFFSETS
-    for text in () if hints.overrule_zone else (columns.clock or "", columns.date[0], stamps.zone_text):
+    titles = [found[0] for line in hints.titles if (found := _ABOUT_THE_CLOCK.search(line))]
+    texts = [columns.clock or "", columns.date[0], stamps.zone_text, *titles]
+    for text in () if hints.overrule_zone else texts:
         if clocks := stated_clocks(text, given, hints, origin):
             return clocks, STATED
     return [given], GIVEN if hints.timezone else ASSUMED
@@ -180,7 +187,9 @@ def _best_clock(placings: dict[tzinfo, pd.DatetimeIndex], filled: Filled) -> tzi
     def faults(zone: tzinfo) -> tuple[int, int, bool]:
         # Only a fixed zone has an offset without a date. On it, the hour that spring skips leaves a hole.
         has_hole = zone.utcoffset(None) is not None and spans[zone] > min(spans.values())
-        return *_faults(placings[zone], np.arange(len(placings[zone])), filled), has_hole
+        times = placings[zone]
+        stranded = _faults(times, np.arange(len(times)), filled)[0]
+        return stranded, int(times.dropna().duplicated().sum()), has_hole
 
     return min(placings, key=faults)
 

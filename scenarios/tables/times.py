@@ -27,7 +27,7 @@ _DATE = (
 )
 _CLOCK = r"\d{1,2}(?:[:.h]?\d\d(?:[:.]?\d\d(?:[.,]\d+)?)?)?(?:[ \x{202f}]?[ap]\.?m\.?)?"
 _ZONE = r"(?:utc|gmt)?[+-]\d{1,2}(?::?\d\d)?|[a-z]{1,4}(?:/[a-z]{3,4})?|\*"
-_UNTIL = r"\d[-\d./:t ]*?(?: ?[ap]m)?"
+_UNTIL = rf"(?:(?:{_DATE})(?:,? +|t))?{_CLOCK}|[-\d./: ]+"
 # Of an interval such as `01.01.2024 00:00 - 01.01.2024 01:00 (CET)`, the start counts.
 _TIME = (
     rf"^{_WEEKDAY}(?P<date>{_DATE})(?:(?:,? +|[t_])(?P<clock>{_CLOCK}) ?\(?(?P<zone>{_ZONE})?\)?)?"
@@ -57,6 +57,7 @@ class Hints:
     day_first: bool | None = None
     mark: str | None = None  # "start" or "end" of an interval
     known_day: date | None = None  # one that the dates should reach
+    titles: tuple[str, ...] = ()  # the lines above the header
     overrule_zone: bool = False
     overrule_mark: bool = False
     remedies: Remedies = Remedies()

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import signal, stats
 
+HOUR = pd.Timedelta(hours=1)
 CAPACITY_MW = 200.0
 BIAS_MW = np.array([3.0, 1.0, 0.0, -2.0, -4.0])
 SIGMA_MW = np.array([2.0, 4.0, 6.0, 5.0, 3.0])
@@ -79,4 +80,28 @@ def write_smard(path, frame_mw, resolution):
         clocks = [f"{edge.tz_convert('Europe/Berlin'):%d.%m.%Y %H:%M}" for edge in (time, time + step)]
         lines.append(";".join(clocks + [f"{mwh:,.2f}".translate(str.maketrans(",.", ".,")) for mwh in row]))
     path.write_text("\r\n".join(lines), encoding="utf-8-sig")
+    return path
+
+
+def smooth(start, count, step="h", seed=0):
+    """Forecasts that swing over half a day, and measurements close to them, as two series in UTC."""
+    first = pd.Timestamp(start)
+    times = pd.date_range(
+        first.tz_convert("UTC") if first.tz else first.tz_localize("UTC"), periods=count, freq=step
+    )
+    random = np.random.default_rng(seed)
+    forecast = pd.Series(
+        300 + 150 * np.sin(np.arange(count) / 2.3) + random.normal(0, 20, count), times
+    ).round(2)
+    return forecast, (forecast + random.normal(1, 6, count)).round(2)
+
+
+def clock(times, zone="UTC", form="%Y-%m-%d %H:%M"):
+    return times.tz_convert(zone).strftime(form)
+
+
+def written(path, columns, **options):
+    """A CSV file of these columns, each taken in its own order."""
+    cells = {name: one.array if isinstance(one, pd.Series) else one for name, one in columns.items()}
+    pd.DataFrame(cells).to_csv(path, index=False, **options)
     return path

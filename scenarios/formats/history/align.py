@@ -124,7 +124,7 @@ def _shared_labels(
     pair: Pair, forecasts: Mapping[str, Reading], measurements: Mapping[str, Reading], notes: list[str]
 ) -> list[str]:
     labels = [label for label in forecasts if label in measurements]
-    if unmatched := sorted(set(forecasts) ^ set(measurements)):
+    if unmatched := sorted(set(forecasts) ^ set(measurements)) or ([] if labels else [""]):
         if forecasts and measurements and not labels:
             cause = f"forecasts and measurements have no group in common among {choices(list(filter(None, unmatched)))}"
             remedy = (

@@ -115,7 +115,9 @@ class Batch:
         )
 
     def timeline(self, role: str) -> Timeline:
-        return self._timeline(self.time_columns, self.selection.hints(role))
+        return self._timeline(
+            self.time_columns, replace(self.selection.hints(role), titles=self.tables[0].asides)
+        )
 
     def moments(self, column: str, role: str) -> pd.DatetimeIndex:
         """Another column of times, read like the table's own where it says nothing else."""

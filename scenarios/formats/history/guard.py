@@ -123,11 +123,13 @@ def _best_shift(record: Record, steady_gain: float) -> _Shift | None:
             continue
         given = record.take(np.flatnonzero(paired))
         moved = replace(given, measured_mw=record.measured_mw[later])
-        before, after = given.error_mw.std(ddof=1), moved.error_mw.std(ddof=1)
+        # A shift gains nothing by pushing a wild value off the end.
+        before = min(given.error_mw.std(ddof=1), record.error_mw[later].std(ddof=1))
+        after = moved.error_mw.std(ddof=1)
         if (
             after < _SHARP * before
             or (after < steady_gain * before and _holds_throughout(given.error_mw, moved.error_mw))
-            or (after < before and abs(lag) >= HOUR and _changes_agree_better(given, moved))
+            or (after < before and abs(lag) >= HOUR / 2 and _changes_agree_better(given, moved))
         ):
             found.append(_Shift(lag, before, after))
     return min(found, key=lambda one: one.after_mw / one.before_mw, default=None)
@@ -145,10 +147,10 @@ def _changes_agree_better(given: Record, moved: Record) -> bool:
 
 
 def _holds_throughout(before: Floats, after: Floats) -> bool:
-    """By blocks of time, because neighbouring errors are nearly the same."""
+    """By blocks of time, since neighbouring errors are alike; and not squared, so that one storm does not decide."""
     if len(before) < 5 * _BLOCKS:
         return False
-    gain = (before - before.mean()) ** 2 - (after - after.mean()) ** 2
+    gain = np.abs(before - before.mean()) - np.abs(after - after.mean())
     gains = [block.mean() for block in np.array_split(gain, _BLOCKS)]
     return bool(np.mean(gains) > _STANDARD_ERRORS * np.std(gains, ddof=1) / math.sqrt(_BLOCKS))
 

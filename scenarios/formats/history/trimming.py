@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from scenarios.arrays import Flags
 from scenarios.names import quoted
-from scenarios.tables.cells import RawTable, cell_text
+from scenarios.tables.cells import RawTable
 from scenarios.tables.time_columns import DATE, NUMBER, column_kinds, is_issue_time, looks_like
 from scenarios.tables.times import are_times
 
@@ -36,34 +35,24 @@ def trimmed(table: RawTable) -> RawTable:
     ):
         if rows:
             extent = "a line" if len(rows) == 1 else f"{len(rows)} lines"
-            first = " ".join(filter(None, _line(table, rows[0])))
+            first = " ".join(filter(None, table.row(rows[0])))
             table.notes.append(f"{table.source}: left out {extent} {where}, beginning {quoted(first)}.")
     if not (above or below or repeated):
         return table
     headers = list(table.columns)
     for row in above:  # a row of units, or the second row of a header
-        for place, cell in enumerate(_line(table, row)):
+        for place, cell in enumerate(table.row(row)):
             if cell and not looks_like(NUMBER, cell):
                 headers[place] = f"{headers[place]} [{cell.strip('[]()')}]"
-    kept = ~np.isin(np.arange(len(table)), above + below + repeated)
-    cells_kept = [_kept(column, kept) for column in table.cells]
-    return replace(table, columns=tuple(headers), rows=table.rows[kept], cells=cells_kept)
-
-
-def _kept(cells: Any, kept: Flags) -> Any:
-    return cells.filter(kept) if isinstance(cells, pa.Array) else [cells[row] for row in np.flatnonzero(kept)]
-
-
-def _line(table: RawTable, row: int) -> list[str]:
-    cells = (column[row] for column in table.cells)
-    return [cell_text(cell.as_py() if isinstance(cell, pa.Scalar) else cell) for cell in cells]
+    kept = np.delete(np.arange(len(table)), above + below + repeated).tolist()
+    return replace(table.part(kept), columns=tuple(headers))
 
 
 def _remarks(table: RawTable, time_cells: Sequence[str], rows: range) -> list[int]:
     """The first of these rows, as long as they have no time. A mistyped time beside values is no remark."""
     found = []
     for row, is_time in zip(rows, are_times(pa.array([time_cells[row] for row in rows])), strict=True):
-        if is_time or (time_cells[row][:1].isdigit() and sum(map(bool, _line(table, row))) > 1):
+        if is_time or (time_cells[row][:1].isdigit() and sum(map(bool, table.row(row))) > 1):
             break
         found.append(row)
     return found
@@ -72,7 +61,7 @@ def _remarks(table: RawTable, time_cells: Sequence[str], rows: range) -> list[in
 def _with_header(table: RawTable) -> RawTable:
     """Where the header is a row of data, it goes back among the rows."""
     dated = are_times(pa.array(table.columns))
-    if not len(table) or not (dated & are_times(pa.array(_line(table, 0)))).any():
+    if not len(table) or not (dated & are_times(pa.array(table.row(0)))).any():
         return table
     names = tuple(f"column {place}" for place in range(1, len(table.columns) + 1))
     table.notes.append(f"{table.source}: it has no header, so its columns are called 'column 1' and so on.")

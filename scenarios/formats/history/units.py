@@ -20,6 +20,7 @@ _UNIT = re.compile(
     r"(?:(?<![A-Za-z\d])(?P<word>(?i:[kmg]wh?))|(?<=[a-z])(?P<tail>[KMG][Ww][Hh]?)|(?<=[(\[])(?P<bare>Wh?)(?=[)\]/]))"
     rf"(?P<rate>(?i:{PER_HOUR}))?(?![A-Za-z])"
 )
+_ABOUT_THE_UNIT = r"(?i)\b(units?|einheit|in)\W+[kmg]wh?\b|[(\[][kmg]wh?[)\]]"
 _COLUMNS = ("unit", "units", "uom", "einheit")
 
 
@@ -38,10 +39,11 @@ def unit_of(text: str) -> str | None:
 
 
 def _stated(signal: Signal) -> str | None:
-    """The unit in the header, or in a column of units."""
+    """The unit in the header, or in a column of units, or in a title such as `All values in kW`."""
     column = next(filter(None, map(signal.batch.find, _COLUMNS)), None)
     if unit_of(signal.header) or column is None:
-        return unit_of(signal.header)
+        titles = (line for line in signal.batch.tables[0].asides if re.search(_ABOUT_THE_UNIT, line))
+        return next(filter(None, map(unit_of, [signal.header, *titles])), None)
     units = set(map(unit_of, signal.batch.text(column)[signal.rows].unique()))
     if len(units - {None}) > 1:
         raise signal.batch.error(f"{quoted(signal.header)} has several units", "Keep one with --where")

@@ -2,14 +2,17 @@
 
 import json
 import shutil
+from inspect import signature
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from typer.main import get_command
 
 from scenarios import InputError
 from sim import convert, fit
+from sim.cli import app
 from tests.helpers.commands import gridsettle
 from tests.helpers.histories import (
     BIAS_MW,
@@ -278,7 +281,7 @@ def test_a_day_of_25_periods_is_refused_rather_than_squeezed(tmp_path):
     rows = [(2024, 11, day, period, 50, 45) for day in (2, 3) for period in range(1, 23 + day)]
     frame = pd.DataFrame(rows, columns=["Year", "Month", "Day", "Period", "forecast", "actual"])
     frame.to_csv(tmp_path / "wind.csv", index=False)
-    with pytest.raises(InputError, match="row 50: 2024-11-03 has no period 25 in UTC.*--timezone"):
+    with pytest.raises(InputError, match=r"row 50: 2024-11-03 has no period 25 in UTC.*--timezone"):
         fit(tmp_path / "wind.csv")
 
 
@@ -286,3 +289,16 @@ def test_a_market_folder_given_as_history_is_pointed_to_into(tmp_path):
     convert("paper-1", tmp_path / "market")
     with pytest.raises(InputError, match=r"market: this is a market folder.*--into"):
         fit(tmp_path / "market")
+
+
+def test_every_option_of_the_command_is_a_keyword(tmp_path, capsys):
+    flags = [
+        flag for one in get_command(app).commands["fit"].params for flag in (*one.opts, *one.secondary_opts)
+    ]
+    keywords = {flag[2:].replace("-", "_") for flag in flags if flag.startswith("--")}
+    assert {"measured_file", "month_first", "json"} <= keywords <= set(signature(fit).parameters)
+    files = saved(FORECAST.assign(site="A"), tmp_path / "a.csv"), saved(MEASURED, tmp_path / "b.csv")
+    options = {"where": "site=A", "capacity": ["north=250"], "column": "north", "month_first": True}
+    result = fit(files[0], measured_file=files[1], plot=tmp_path / "fit.svg", json=True, **options)
+    assert result.errors.loc["north", "capacity_mw"] == 250 and (tmp_path / "fit.svg").exists()
+    assert json.loads(capsys.readouterr().out) == result.to_dict()

@@ -7,7 +7,7 @@ import pytest
 from scenarios import InputError, build_market, load_market, market_tables, write_market
 from scenarios.market.build import fingerprint
 from sim import fit
-from tests.helpers.histories import CAPACITY_MW, planted, saved, wide
+from tests.helpers.histories import CAPACITY_MW, clock, planted, saved, smooth, wide, written
 from tests.helpers.market_examples import table
 
 FORECAST, MEASURED = planted(480, correlation=0.5, autocorrelation=0.7)
@@ -161,3 +161,51 @@ def test_a_refused_fit_changes_no_file(tmp_path, history, market, options, messa
 def test_only_a_market_folder_is_written_into(tmp_path, history):
     with pytest.raises(InputError, match="gridsettle convert"):
         fit(history, into=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("header", "options"), [("time", {"timezone": "Europe/Berlin"}), ("time (CET/CEST)", {})]
+)
+def test_with_series_gives_the_market_the_historys_days(tmp_path, header, options):
+    forecast, measured = smooth(pd.Timestamp("2024-06-01", tz="Europe/Berlin"), 48)
+    columns = {header: clock(forecast.index, "Europe/Berlin"), "forecast": forecast, "actual": measured}
+    folder, farms = market_folder(tmp_path), ["north=wind", "W2=wind"]
+    fit(written(tmp_path / "wind.csv", columns), into=folder, farm=farms, with_series=True, **options)
+    hours = market_tables(load_market(folder))["series"]["renewables.forecast_mw"].index
+    assert hours.hour.tolist() == [*range(24)] * 2
+
+
+@pytest.mark.parametrize("with_series", [False, True])
+def test_a_market_fitted_on_its_own_series_keeps_its_nights_and_settles_at_once(tmp_path, with_series):
+    daylight = FORECAST.index.hour.isin(range(7, 19))
+    forecast = pd.DataFrame({"north": FORECAST["north"], "W2": FORECAST["south"] / 5 * daylight})
+    actual = forecast + 2 + ERRORS.to_numpy() / 9
+    actual["W2"] *= daylight
+    series = {"renewables.forecast_mw": forecast, "renewables.actual_mw": actual}
+    folder = market_folder(
+        tmp_path, series=series | {"loads.demand_mw": pd.DataFrame({"L": 300.0}, forecast.index)}
+    )
+    prints = []
+    for _ in range(3):
+        fit(folder / "series", into=folder, with_series=with_series)
+        prints.append(fingerprint(load_market(folder)))
+    assert len(set(prints)) == 1
+    fitted = market_tables(load_market(folder))["series"]
+    for key in ("renewables.forecast_mw", "renewables.sigma_mw"):
+        assert not fitted[key]["W2"][~daylight].any()
+    assert (actual - fitted["renewables.forecast_mw"])["W2"][daylight].mean() == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("distribution", ["beta", "recommended"])
+def test_skewed_errors_get_beta_recommended_and_written(tmp_path, distribution):
+    forecast = planted(3_000)[0] / 4 + 2
+    share = forecast.to_numpy() / CAPACITY_MW
+    measured = forecast * 0 + CAPACITY_MW * np.random.default_rng(1).beta(6 * share, 6 * (1 - share))
+    history, folder = saved(wide(forecast, measured), tmp_path / "wind.csv"), market_folder(tmp_path)
+    result = fit_both(history, folder, distribution=distribution)
+    assert set(farms_of(folder)["distribution"]) == {"beta"} == set(result.errors["recommended"])
+    north = result.to_dict()["series"]["north"]
+    assert north["coverage"]["beta"]["above"] < 0.02 < north["coverage"]["normal"]["above_cut"]
+    assert "Recommended: beta, as fitted" in result.summary()[0]
+    if distribution == "beta":
+        assert "pass --distribution beta" in fit(history, capacity=CAPACITY_MW, column="north").summary()[0]

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from scenarios import InputError, load_market, market_tables
+from tests.helpers.histories import HOUR, clock
 
 BERLIN = "Europe/Berlin"
-HOUR = pd.Timedelta(hours=1)
 
 
 @pytest.fixture
@@ -25,21 +25,17 @@ def read(tmp_path):
     return read_demand
 
 
-def clock(times, zone=BERLIN, form="%Y-%m-%d %H:%M"):
-    return times.tz_convert(zone).strftime(form)
-
-
 SPELLINGS = {
     "utc": lambda times: {"Time (UTC)": clock(times, "UTC")},
     "gmt run together": lambda times: {"GMTIntervalEnd": clock(times + HOUR, "UTC")},
     "offset": lambda times: {"time UTC-5": clock(times, "Etc/GMT+5")},
     "another clock": lambda times: {"MTU (EET/EEST)": clock(times, "Europe/Helsinki")},
     "iana": lambda times: {"time (Asia/Tokyo)": clock(times, "Asia/Tokyo")},
-    "ends": lambda times: {"Hour Ending": clock(times + HOUR)},
-    "start and end": lambda times: {"from": clock(times), "to": clock(times + HOUR)},
+    "ends": lambda times: {"Hour Ending": clock(times + HOUR, BERLIN)},
+    "start and end": lambda times: {"from": clock(times, BERLIN), "to": clock(times + HOUR, BERLIN)},
     "date and clock": lambda times: {
-        "date": clock(times, form="%d.%m.%Y"),
-        "time": clock(times, form="%H:%M"),
+        "date": clock(times, BERLIN, "%d.%m.%Y"),
+        "time": clock(times, BERLIN, "%H:%M"),
     },
     "hours from 0": lambda times: {"date": times.date, "hour": times.hour},
     "hours from 1": lambda times: {"date": times.date, "hour": times.hour + 1},
@@ -67,14 +63,14 @@ QUARTERS = pd.date_range("2024-10-27", periods=40, freq="15min", tz=BERLIN)
 
 @pytest.mark.parametrize(("header", "shift"), [("time", "0min"), ("Interval End", "15min")])
 def test_quarter_hours_are_averaged_to_hours_with_a_note(read, header, shift):
-    demand, notes = read({header: clock(QUARTERS + pd.Timedelta(shift))}, np.arange(40))
+    demand, notes = read({header: clock(QUARTERS + pd.Timedelta(shift), BERLIN)}, np.arange(40))
     assert list(demand.index) == list(QUARTERS[::4]) and demand.tolist() == list(np.arange(1.5, 40, 4))
     assert "averaged from 15 minutes to hours" in notes
 
 
 def test_a_step_may_change_on_the_way(read):
     times = pd.date_range("2024-10-26 16:00", periods=8, freq="h", tz=BERLIN).append(QUARTERS)
-    demand, notes = read({"time": clock(times)}, np.arange(48))
+    demand, notes = read({"time": clock(times, BERLIN)}, np.arange(48))
     assert demand.tolist() == [*range(8), *np.arange(9.5, 48, 4)]
     assert "steps of 15 minutes and 60 minutes" in notes
 
@@ -89,7 +85,7 @@ def test_a_step_may_change_on_the_way(read):
 )
 def test_an_hour_is_not_averaged_from_a_part_of_it(read, times, demand_mw, words):
     with pytest.raises(InputError, match=words):
-        read({"time": clock(times)}, demand_mw)
+        read({"time": clock(times, BERLIN)}, demand_mw)
 
 
 @pytest.mark.parametrize("start", ["2024-11-04", "2024-04-11"])
