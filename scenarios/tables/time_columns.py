@@ -11,7 +11,7 @@ import pyarrow as pa
 from scenarios.names import fold, listed
 from scenarios.tables.cells import RawTable
 from scenarios.tables.frames import Origin
-from scenarios.tables.times import Remedies, has_clock
+from scenarios.tables.times import MONTHS, Remedies, has_clock
 from scenarios.tables.zones import ZONE_WORDS, header_words
 
 START, END = "start", "end"
@@ -21,9 +21,10 @@ Cells = Callable[[str], pa.Array]  # a column's text, by its header
 # AEMO's names for the end of an interval.
 ENDS_BY_CUSTOM = ("SETTLEMENTDATE", "INTERVAL_DATETIME")
 
+_MONTH = rf"({'|'.join(MONTHS)})[a-z]{{0,6}}"
 _FORMS = {
-    DATE: r"^\d{1,4}([-/.]) ?\d\d?\1 ?\d\d?|^(19|20)\d{6}[t _]\d|\d[- ]?[a-z]{3,9}[- ]?\d{2,4}\b"
-    r"|^([a-z]{3,9},? )?[a-z]{3,9}\.? \d\d?(st|nd|rd|th)?,? \d{4}",
+    DATE: rf"^\d{{1,4}}([-/.]) ?\d\d?\1 ?\d|^(19|20)\d{{6}}[t _]\d|\d(st|nd|rd|th)?[-/. ]*{_MONTH}[-/., ]*\d\d"
+    rf"|^([a-z]{{3,9}},? )?{_MONTH}[-/. ]*\d\d?(st|nd|rd|th)?[-/., ]+\d\d",
     CLOCK: r"^\d\d?:\d\d|^\d\d\s*-\s*\d\d$",
     NUMBER: r"^[-+\u2212]?[.,]?\d[\d.,'\s]*(e[-+]?\d+)?$",
 }
@@ -107,7 +108,7 @@ def is_issue_time(header: str) -> bool:
 def count_of(header: str) -> str | None:
     """What a column such as `Hour Ending` or `Settlement Period` counts. `Hour-ahead forecast` counts nothing."""
     words = [word for word in header_words(header) if word not in _BESIDE_A_COUNT]
-    if len(words) != 1:
+    if len(words) != 1 or re.search(r"(?<![-+\d:])\d+$", header):  # `Block 2` is a unit's name
         return HOURS if fold(header) == "time" else None
     return next((count for count, form in _COUNTS.items() if re.fullmatch(form, words[0])), None)
 

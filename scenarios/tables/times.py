@@ -34,7 +34,7 @@ _TIME = (
     rf"(?:(?: [-\x{{2013}}] | to |/)(?P<until>{_UNTIL}) ?\(?(?P<last_zone>{_ZONE})?\)?)?$"
 )
 _REPEAT_MARKS = ("*", "dst")  # of the hour that comes twice, which the order of the rows shows too
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _EPOCH = date(1970, 1, 1).toordinal()
 _DAY_SECONDS = 86_400
 
@@ -85,7 +85,7 @@ class Stamps:
 def _days_since_epoch(text: str, day_first: bool) -> float:
     parts = re.findall(r"\d+", text)
     if word := re.search(r"[^\W\d]{3,}", re.sub(r"(?<=\d)(st|nd|rd|th)", "", text)):
-        month = _MONTHS.index(word[0][:3]) + 1
+        month = MONTHS.index(word[0][:3]) + 1
         year, day = parts if len(parts[0]) == 4 else parts[::-1]
         parts = [year, str(month), day]
     elif len(parts) == 1:

@@ -16,6 +16,7 @@ from scenarios.formats.history.selection import Selection
 from scenarios.formats.history.words import matching
 from scenarios.problems import InputError
 from scenarios.tables.cells import RawTable
+from scenarios.tables.counted import whole_numbers
 from scenarios.tables.frames import Origin
 from scenarios.tables.time_columns import (
     NUMBER,
@@ -99,7 +100,10 @@ class Batch:
         found = [
             name for name, one in self.kinds.items() if one == kind and name not in self.time_columns.names
         ]
-        return [name for name in found if kind != NUMBER or count_of(name) is None]
+        return [name for name in found if kind != NUMBER or not self._counts_time(name)]
+
+    def _counts_time(self, column: str) -> bool:
+        return count_of(column) is not None and not np.isnan(whole_numbers(self._cells(column))).any()
 
     @cached_property
     def time_columns(self) -> TimeColumns:

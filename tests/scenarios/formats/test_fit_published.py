@@ -491,3 +491,26 @@ def test_files_of_one_day_each_settle_the_order_of_day_and_month_together(tmp_pa
     table = pd.DataFrame({"time": clock(times, form=US), "forecast": forecast, "actual": measured})
     files = [written(tmp_path / "a.csv", table[:24]), written(tmp_path / "b.csv", table[24:])]
     assert_errors(fit(files), measured - forecast)
+
+
+def test_miso_style_hours_ending_on_standard_time(tmp_path, day):
+    times, forecast, measured = day
+    local = times.tz_convert("Etc/GMT+5")
+    columns = {"Market Day": local.strftime("%m/%d/%Y"), "Hour Ending": local.hour + 1, "MWh": measured}
+    forecasts = written(tmp_path / "a.csv", {"DateTimeEST": clock(times, "Etc/GMT+5"), "Value": forecast})
+    result = fit(forecasts, measured_file=written(tmp_path / "b.csv", columns), timezone="Etc/GMT+5")
+    assert_errors(result, measured - forecast)
+
+
+def test_nyiso_style_fuel_mix_whose_header_misnames_its_unit(tmp_path, day):
+    times, forecast, measured = day
+    ends = (
+        (pd.date_range(times[0], periods=48 * 12, freq="5min") + HOUR / 12)
+        .tz_convert("America/New_York")
+        .repeat(2)
+    )
+    columns = {"Time Stamp": ends.strftime(US), "Time Zone": "EDT", "Fuel Category": ["Hydro", "Wind"] * 576}
+    mix = written(tmp_path / "mix.csv", columns | {"Gen MWh": measured.repeat(24) * np.tile([9, 1], 576)})
+    forecasts = written(tmp_path / "own.csv", {"time": times, "forecast": forecast})
+    options = {"where": "Fuel Category=Wind", "times_mark": "measured=end", "unit": "measured=MW"}
+    assert_errors(fit(forecasts, measured_file=mix, **options), measured - forecast)
