@@ -5,6 +5,7 @@ that says why.
 """
 
 from sim.plots.equipment import link_flow, store_level
+from sim.plots.error_price import price_against_error
 from sim.plots.money import balance, money_flow, profit_differences
 from sim.plots.prices import prices_by_bus, prices_over_time, real_time_prices
 from sim.plots.profits import daily_profit, paired_profits, profit_distribution, risk
@@ -20,6 +21,7 @@ __all__ = [
     "money_flow",
     "overview",
     "paired_profits",
+    "price_against_error",
     "prices_by_bus",
     "prices_over_time",
     "profit_differences",

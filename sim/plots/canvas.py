@@ -142,6 +142,13 @@ class Canvas:
         return -(-len(labels) // columns) * _LINE_INCHES
 
 
+def widen_if_flat(axis: Axis) -> None:
+    low, high = axis.get_data_interval()
+    if high - low < 1:
+        set_limits = axis.axes.set_xlim if axis is axis.axes.xaxis else axis.axes.set_ylim
+        set_limits(low - 1, high + 1)
+
+
 def _style(axes: Axes) -> None:
     axes.spines[["top", "right", "left"]].set_visible(False)
     axes.spines["bottom"].set_color(GREY)

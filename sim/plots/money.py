@@ -12,13 +12,12 @@ from scenarios.names import quoted
 from scenarios.problems import InputError
 from sim.plots.canvas import INK, MOST_ROWS, PER_DAY, Canvas
 from sim.plots.labels import fitted
-from sim.plots.subjects import SPREADS_IN_BAND, cut_note, expect, schemes_of, side_by_side
+from sim.plots.subjects import MOST_IN_DETAIL, SPREADS_IN_BAND, cut_note, expect, schemes_of, side_by_side
 from sim.results.comparison import Comparison
 from sim.results.run import Run
 from sim.words import HALF_CENT, capitalised, number, percent
 
 _PROJECTED_DAYS = 30
-_MOST_IN_DETAIL = 2  # with more schemes, the bars are too thin to carry their figures
 _BALANCE = "Balance (currency)"
 
 
@@ -29,7 +28,7 @@ def money_flow(result: Run | Comparison, *, panel: SubFigure | None = None) -> F
         flows = _flows(run)
         at = canvas.rows(list(flows.index)) + offset
         bars = canvas.axes.barh(at, flows, thickness, color=color, label=None if run is result else label)
-        if len(schemes_of(result)) <= _MOST_IN_DETAIL:
+        if len(schemes_of(result)) <= MOST_IN_DETAIL:
             canvas.label_bars(
                 bars, (number(amount, 0 if flows.abs().max() >= 100 else 2) for amount in flows)
             )

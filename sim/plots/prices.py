@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from scenarios.arrays import Floats
-from sim.plots.canvas import INK, MOST_ROWS, PER_MWH, Canvas
+from sim.plots.canvas import INK, MOST_ROWS, PER_MWH, Canvas, widen_if_flat
 from sim.plots.labels import fitted
-from sim.plots.subjects import schemes_of
+from sim.plots.subjects import MOST_IN_DETAIL, schemes_of
 from sim.results.comparison import Comparison
 from sim.results.run import Run
 from sim.words import counted, number
@@ -68,7 +67,7 @@ def prices_over_time(result: Run | Comparison, *, panel: SubFigure | None = None
         at, low, high = table["at"], table["min"], table["max"]
         axes.fill_between(at, low, high, color=schemes[0].color, alpha=0.15, lw=0, label="range of buses")
     axes.margins(x=0)
-    _widen_if_flat(axes.yaxis)
+    widen_if_flat(axes.yaxis)
     note = f"{'Each hour' if by_hour else 'Daily means'}, weighted by demand across the buses"
     if len(first.days) == 1:
         axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 3, 6, 10], integer=True))
@@ -102,13 +101,13 @@ def prices_by_bus(result: Run | Comparison, *, panel: SubFigure | None = None) -
         at = canvas.rows([f"bus {fitted(name)}" for name in schemes[0].run.buses.index])
         for (line, price), size in zip(lines, np.linspace(9 + 1.5 * len(lines), 6, len(lines)), strict=True):
             axes.plot(price, at, "o", markersize=size, color=line.color, mec="white", label=line.label)
-        _widen_if_flat(axes.xaxis)
+        widen_if_flat(axes.xaxis)
         return canvas.finish(f"Means over {counted(len(schemes[0].run.hours), 'hour')}", _PRICE)
     rank = np.arange(len(ranked)) + 1
     for (line, price), style in zip(lines, _layered(len(lines)), strict=True):
         axes.step(rank, price[ranked.index], where="mid", color=line.color, label=line.label, **style)
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
-    _widen_if_flat(axes.yaxis)
+    widen_if_flat(axes.yaxis)
     cheapest, dearest = (fitted(name, 0.7) for name in ranked.index[[0, -1]])
     note = f"Cheapest is bus {cheapest}, dearest is bus {dearest}"
     same = "All buses have one price"
@@ -117,25 +116,31 @@ def prices_by_bus(result: Run | Comparison, *, panel: SubFigure | None = None) -
     return canvas.finish(note if ranked.nunique() > 1 else same + whose, order, _PRICE)
 
 
-def _widen_if_flat(axis: Axis) -> None:
-    low, high = axis.get_data_interval()
-    if high - low < 1:
-        set_limits = axis.axes.set_xlim if axis is axis.axes.xaxis else axis.axes.set_ylim
-        set_limits(low - 1, high + 1)
-
-
 def real_time_prices(comparison: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
     """Each scheme's real-time price over all draws and hours: filled if the wind sets it, a line if it is fixed."""
     canvas, schemes = Canvas(panel, "The real-time price"), schemes_of(comparison)
     ends = np.concatenate([_central_range(scheme.run.price_distribution) for scheme in schemes])
     margin = max(np.ptp(ends) / _BINS, 0.5)
     edges = np.linspace(ends.min() - margin, ends.max() + margin, _BINS + 1)
-    alpha, outside = 0.8 / max(sum(not scheme.run.design.fixes_prices for scheme in schemes), 1), 0.0
+    shares = [
+        np.histogram(run.price_distribution["price"], edges, weights=100 * run.price_distribution["share"])[0]
+        for run, _, _ in schemes
+    ]
+    outside = 100 - min(share.sum() for share in shares)
+    note = "Weighted by demand" + (f"; up to {outside:.2g}% lies off the scale" if outside > 1e-6 else "")
+    if len(schemes) > MOST_IN_DETAIL:
+        for at, share, (run, _, color) in zip(
+            canvas.rows([each.label for each in schemes]), shares, schemes, strict=True
+        ):
+            floor, is_filled = at + 0.4, not run.design.fixes_prices
+            canvas.axes.stairs(
+                floor - 0.85 * share / share.max(), edges, baseline=floor, fill=is_filled, color=color
+            )
+        return canvas.finish(note, _PRICE)
+    alpha = 0.8 / max(sum(not scheme.run.design.fixes_prices for scheme in schemes), 1)
     fixed = iter(_layered(sum(scheme.run.design.fixes_prices for scheme in schemes)))
-    for run, label, color in schemes:
+    for (run, label, color), share in zip(schemes, shares, strict=True):
         table = run.price_distribution
-        share = np.histogram(table["price"], edges, weights=100 * table["share"])[0]
-        outside = max(outside, 100 - share.sum())
         if not run.design.fixes_prices:
             canvas.axes.stairs(share, edges, fill=True, color=color, alpha=alpha, label=f"{label}: varies")
         elif len(table) == 1:
@@ -143,7 +148,6 @@ def real_time_prices(comparison: Run | Comparison, *, panel: SubFigure | None = 
             canvas.axes.axvline(price, color=color, label=f"{label}: always {number(price)}", **next(fixed))
         else:
             canvas.axes.stairs(share, edges, color=color, label=f"{label}: fixed ahead", **next(fixed))
-    note = "Weighted by demand" + (f"; up to {outside:.2g}% lies off the scale" if outside > 1e-6 else "")
     return canvas.finish(note, _PRICE, "Share of the time (%)")
 
 

@@ -17,6 +17,7 @@ from sim.schemes import MODULES
 from sim.words import HALF_CENT
 
 SPREADS_IN_BAND = 2
+MOST_IN_DETAIL = 2  # schemes; a picture of more is drawn more simply
 Kind = TypeVar("Kind", Run, Comparison)
 
 

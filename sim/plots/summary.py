@@ -11,6 +11,7 @@ from sim.plots.money import balance
 from sim.plots.subjects import expect, schemes_of, side_by_side
 from sim.results.comparison import Comparison
 from sim.results.display import NOBODY_AT_RISK
+from sim.schemes.interface import Scheme
 from sim.words import HALF_CENT, capitalised, number
 
 _BEARERS = {
@@ -34,11 +35,11 @@ def excess_cost(comparison: Comparison, *, panel: SubFigure | None = None) -> Fi
     """Over perfect foresight in a replay, and otherwise over the cheapest scheme."""
     schemes, cost, base = schemes_of(comparison), comparison.overview["cost"], comparison.foresight_cost
     canvas = Canvas(panel, "Cost over the cheapest scheme" if base is None else "Cost over perfect foresight")
-    whose = "The cheapest costs" if base is None else "With the wind known ahead:"
+    whose = "The cheapest costs" if base is None else "Had the wind been known:"
     base = cost.min() if base is None else base
     is_share = base > HALF_CENT  # a share of a cost that is not positive would mislead
     excess = (cost - base).round(2) * (100 / base if is_share else 1)
-    at = canvas.rows([capitalised(scheme.label) for scheme in schemes])
+    at = canvas.rows([_spelled_out(scheme.run.design) for scheme in schemes])
     bars = canvas.axes.barh(at, excess, 0.6, color=[scheme.color for scheme in schemes])
     canvas.label_bars(bars, (f"{number(value, 1)}%" if is_share else number(value) for value in excess))
     canvas.axes.axvline(0, color=INK, linewidth=0.7)
@@ -46,6 +47,10 @@ def excess_cost(comparison: Comparison, *, panel: SubFigure | None = None) -> Fi
     canvas.leave_room()
     unit = "%" if is_share else PER_DAY
     return canvas.finish(f"{whose} {number(base, 0)} a day", f"Extra cost of serving the load ({unit})")
+
+
+def _spelled_out(design: Scheme) -> str:
+    return f"{capitalised(design.in_full)}\n({design.title})" if design.in_full else capitalised(design.title)
 
 
 def risk_by_kind(comparison: Comparison, *, panel: SubFigure | None = None) -> Figure:

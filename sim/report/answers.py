@@ -27,21 +27,23 @@ class Answer:
 
 def answers(result: Run | Comparison) -> list[Answer]:
     found = result.findings
+    solvency = [text for topic, text in found.items() if topic == "solvency" or topic.endswith("every_draw")]
     if isinstance(result, Run):
         return [
             Answer(_FORMULAS, *_verdict(result), [found["formulas"]]),
-            Answer(_SOLVENCY, *_solvency(result), [found["solvency"]]),
+            Answer(_SOLVENCY, *_solvency(result), solvency),
             Answer(_RISK, _most_exposed(result), "plain", [found["risk"]]),
         ]
     runs = list(result.runs.values())
-    distances = [f"{capitalised(run.design.title)}: {run.findings['formulas']}" for run in runs]
+    # The rest of each finding stands with the scheme's own.
+    reasons = _grouped(runs, [run.findings["formulas"].partition(". ")[0].rstrip(".") + "." for run in runs])
     costs = [found[topic] for topic in ("cost", "foresight", "load_payments") if topic in found]
     exposed: list[tuple[str, Tone]] = [(_most_exposed(run), "plain") for run in runs]
     return [
         Answer("Which market costs less?", _cheaper(result), "plain", costs),
-        Answer(_SOLVENCY, *_under_each(runs, list(map(_solvency, runs))), [found["solvency"]]),
+        Answer(_SOLVENCY, *_under_each(runs, list(map(_solvency, runs))), solvency),
         Answer(_RISK, _under_each(runs, exposed)[0], "plain", [found["risk"]]),
-        Answer(_FORMULAS, *_under_each(runs, list(map(_verdict, runs))), distances),
+        Answer(_FORMULAS, *_under_each(runs, list(map(_verdict, runs))), reasons),
     ]
 
 
@@ -113,11 +115,19 @@ def _reach(comparison: Comparison, measure: str, one: Run, other: Run) -> float:
 
 
 def _under_each(runs: list[Run], verdicts: list[tuple[str, Tone]]) -> tuple[str, Tone]:
-    """Equal answers are said once, and the worst sets the tone."""
+    """The worst answer sets the tone."""
+    shorts, tone = (
+        [short for short, _ in verdicts],
+        max((tone for _, tone in verdicts), key=get_args(Tone).index),
+    )
+    if len(set(shorts)) == 1:
+        return f"{shorts[0]}, under {'both' if len(runs) == 2 else 'all'}", tone
+    return "\n".join(_grouped(runs, shorts)), tone
+
+
+def _grouped(runs: list[Run], texts: list[str]) -> list[str]:
+    """Each text once, after the schemes of which it is true."""
     titles: dict[str, list[str]] = {}
-    for run, (short, _) in zip(runs, verdicts, strict=True):
-        titles.setdefault(short, []).append(run.design.title)
-    tone = max((tone for _, tone in verdicts), key=get_args(Tone).index)
-    if len(titles) == 1:
-        return f"{verdicts[0][0]}, under {'both' if len(runs) == 2 else 'all'}", tone
-    return "\n".join(f"{capitalised(joined(whose))}: {short}" for short, whose in titles.items()), tone
+    for run, text in zip(runs, texts, strict=True):
+        titles.setdefault(text, []).append(run.design.title)
+    return [f"{capitalised(joined(whose))}: {text}" for text, whose in titles.items()]

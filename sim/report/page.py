@@ -18,7 +18,7 @@ from sim.report.choices import choices, described
 from sim.report.glossary import terms
 from sim.report.page_tables import MOST_OPEN_ROWS
 from sim.report.result_tables import overview_table
-from sim.report.sections import sections
+from sim.report.sections import at_a_glance, sections
 from sim.results.comparison import Comparison, runs_of
 from sim.results.run import Run
 from sim.study.files import written
@@ -59,6 +59,7 @@ def _page(result: Run | Comparison) -> str:
         runs=runs,
         titles=joined([run.design.title for run in runs]),
         overview=overview_table(result) if isinstance(result, Comparison) else None,
+        glance=at_a_glance(result) if isinstance(result, Comparison) else [],
         warnings=[result.findings[topic] for topic in _WARNINGS if topic in result.findings],
         settings=choices(result),
         summary=described(result),

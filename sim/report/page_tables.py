@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from sim.report.result_tables import KINDS, profit_tables
+from sim.report.result_tables import KINDS, group_tables, profit_tables
 from sim.report.tables import Table, tabled
 from sim.results.comparison import Comparison
 from sim.results.run import Run
@@ -27,7 +27,9 @@ def account_tables(result: Run | Comparison) -> list[Table]:
         views.append((result.participants, "participants", MOST_ROWS))
     if len(result.owners):
         views.append((result.owners, "owners", MOST_ROWS))
-    return [table for view in views for table in profit_tables(result, *view)]
+    return group_tables(result, MOST_ROWS) + [
+        table for view in views for table in profit_tables(result, *view)
+    ]
 
 
 def charges_table(run: Run, under: str = "") -> Table:

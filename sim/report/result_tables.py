@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from sim.report.tables import Table, tabled
-from sim.results.comparison import Comparison, paired_columns
+from sim.results.comparison import Comparison, paired_columns, runs_of
 from sim.results.run import Run, riskiest
 
 KINDS = {
@@ -19,7 +19,7 @@ KINDS = {
 _FORESIGHT = "foresight"
 _OVERVIEW = {
     "cost": "cost",
-    "over_foresight_share": "over foresight",
+    "over_foresight_percent": "% over foresight",
     "load_payments": "loads pay",
     "wind_profit": "wind earns",
     "spill_mwh": "spill MWh",
@@ -48,6 +48,7 @@ def overview_table(comparison: Comparison) -> Table:
         index={name: run.design.title for name, run in comparison.runs.items()}
     )
     if comparison.foresight_cost is not None:
+        table["over_foresight_percent"] = 100 * table["over_foresight_share"]
         table.loc[_FORESIGHT, "cost"] = comparison.foresight_cost
     title = "The schemes side by side: means per day, and the spread of the real-time price"
     return tabled(title, table, _OVERVIEW, rounded=True)
@@ -56,7 +57,7 @@ def overview_table(comparison: Comparison) -> Table:
 def profit_tables(result: Run | Comparison, accounts: pd.DataFrame, noun: str, most: int) -> list[Table]:
     """`accounts` are the result's participants, owners or groups. Of more than `most`, those most at risk."""
     spreads = [key for key in accounts if key.endswith("_std")]
-    shown = riskiest(accounts if "kind" in accounts else accounts.assign(kind=""), spreads, most).copy()
+    shown = riskiest(accounts, spreads, most).copy()
     # A load's profit is minus its bill, so "a loss" would mean only that it pays.
     shown.loc[shown["kind"] == "load", shown.columns.str.endswith("loss_probability")] = float("nan")
     which = (
@@ -76,17 +77,28 @@ def profit_tables(result: Run | Comparison, accounts: pd.DataFrame, noun: str, m
     ]
 
 
+def group_tables(result: Run | Comparison, most: int) -> list[Table]:
+    """None unless the result was summed by a column."""
+    by = runs_of(result)[0].options.get("by")
+    groups = result.groups.assign(kind="")
+    return profit_tables(result, groups, f"groups by {by}", most) if len(groups) else []
+
+
 def kinds_table(result: Run | Comparison) -> Table:
     means = _MEANS if isinstance(result, Run) else _each(result, "mean", "mean")
     by_kind = result.participants.groupby("kind", sort=False)[list(means)].sum(min_count=1)
-    return tabled("Profit per day, summed by kind", by_kind.rename(index=KINDS), means)
+    return tabled("Profit per day, summed by kind", by_kind.rename(index=KINDS), means, rounded=True)
 
 
 def system_table(result: Run | Comparison) -> Table:
-    table, title = result.system.rename(index=_MEASURES), "The system, per day"
+    """Without the kinds of trouble that never came up."""
+    is_shown = result.system.filter(like="mean").any(axis=1) | ~result.system.index.str.contains(
+        "uncovered|overload"
+    )
+    table, title = result.system[is_shown].rename(index=_MEASURES), "The system, per day"
     if isinstance(result, Run):
         return tabled(title, table, {"mean": "mean", "std": "spread"})
-    return tabled(title, table, _each(result, "mean", "mean"), _differences(result, table))
+    return tabled(title, table, _each(result, "mean", "mean"), _differences(result, table), rounded=True)
 
 
 def _each(comparison: Comparison, key: str, words: str) -> dict[str, str]:

@@ -19,8 +19,12 @@ from sim.results.run import Run
 
 _RISK = "The longer the bar, the more a day's profit moves with the wind."
 _MONEY = "Loads' bills, net of load shed, pay for production; the rest is someone's profit."
-_BALANCE = "Below zero the administrator needs credit. A shaded range holds about 19 outcomes in 20."
+_BALANCE = "Below zero the administrator needs credit."
 _BY_BUS = "Connected buses share one price until a line reaches its limit."
+_BY_ERROR = (
+    "What the farm pays for a MWh of shortfall, or is paid for a MWh of surplus. A line is a price fixed a day "
+    "ahead, and a dot is one that the wind set."
+)
 _MOST_DEVICES = 2  # stores, and links, that get a picture
 
 
@@ -35,13 +39,12 @@ class Section:
 def sections(result: Run | Comparison) -> list[Section]:
     """Figures that have nothing to show, and so no axes, are left out; so is a section of nothing else."""
     planned = [
-        *([] if isinstance(result, Run) else [_overview(result)]),
         _replay(result),
         *(_of_run(result) if isinstance(result, Run) else _of_comparison(result)),
         _equipment(result),
         Section("Participants", [], tables.account_tables(result)),
     ]
-    drawn = (replace(each, pictures=[pair for pair in each.pictures if pair[0].axes]) for each in planned)
+    drawn = (replace(each, pictures=_drawn(each.pictures)) for each in planned)
     return [section for section in drawn if section.pictures or section.tables]
 
 
@@ -57,6 +60,7 @@ def _of_run(run: Run) -> list[Section]:
     prices = [(plots.prices_over_time(run), over_time), (plots.prices_by_bus(run), _BY_BUS)]
     if not run.design.fixes_prices:
         prices.append((plots.real_time_prices(run), "This price is set once the wind is known."))
+    prices.append((plots.price_against_error(run), _BY_ERROR))
     crossed = "Each limit may be crossed as often as epsilon. Only a red bar breaks that promise."
     return [
         Section("Formulas", _agreement(run)),
@@ -107,22 +111,28 @@ def _replay(result: Run | Comparison) -> Section:
     return Section("Settled against predicted", pictures)
 
 
-def _overview(comparison: Comparison) -> Section:
+def at_a_glance(comparison: Comparison) -> list[tuple[Figure, str]]:
     """The panels of `plots.overview`, apart, so that a phone can stack them."""
     cost = "Production, reserves and load shed. Payments between participants are not costs."
     risk = "Each bar adds up its participants' spreads, with no netting between them."
-    pictures = [
-        (excess_cost(comparison), cost),
-        (plots.balance(comparison), _BALANCE),
-        (risk_by_kind(comparison), risk),
-    ]
-    return Section("At a glance", pictures)
+    return _drawn(
+        [
+            (excess_cost(comparison), cost),
+            (plots.balance(comparison), _BALANCE),
+            (risk_by_kind(comparison), risk),
+        ]
+    )
+
+
+def _drawn(pictures: list[tuple[Figure, str]]) -> list[tuple[Figure, str]]:
+    return [pair for pair in pictures if pair[0].axes]
 
 
 def _of_comparison(comparison: Comparison) -> list[Section]:
     first, *others = runs = runs_of(comparison)
-    price = "A line is a price that is announced a day ahead. A filled shape is one that waits for the wind."
+    price = "How often each price comes up. Those in outline are fixed a day ahead; filled ones wait for the wind."
     prices = [
+        (plots.price_against_error(comparison), _BY_ERROR),
         (plots.real_time_prices(comparison), price),
         (plots.prices_over_time(comparison), "Where one line hides another, the markets agree."),
         (plots.prices_by_bus(comparison), _BY_BUS),

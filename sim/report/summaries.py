@@ -19,7 +19,8 @@ from sim.schemes import MODULES
 from sim.schemes.interface import scheme_called
 from sim.words import counted, number
 
-_MOST_PROFITS, _MOST_COMPARED = 16, 12
+_MOST_PROFITS = 16
+_FEWER_PROFITS = 8  # of a large market in a comparison, which has several tables of them
 
 
 @singledispatch
@@ -47,7 +48,9 @@ def _run(run: Run) -> None:
 def _comparison(comparison: Comparison) -> None:
     print_sentences([f"{comparison.market}: {described(comparison)}"])
     show(tables.overview_table(comparison))
-    _print_profits(comparison, _MOST_COMPARED)
+    _print_profits(
+        comparison, _FEWER_PROFITS if len(comparison.participants) > _MOST_PROFITS else _MOST_PROFITS
+    )
     show(tables.system_table(comparison))
     print_findings(comparison.findings)
 
@@ -58,6 +61,8 @@ def _print_profits(result: Run | Comparison, most: int) -> None:
     if len(result.participants) > most:
         print("--json gives every participant.")
         show(tables.kinds_table(result))
+    for table in tables.group_tables(result, MOST_ROWS):
+        show(table)
 
 
 @print_result.register

@@ -11,6 +11,7 @@ from sim.realtime.gauges import QUANTITIES
 from sim.results.profits import Profits
 from sim.study.long_table import long_table
 from sim.study.part import SYSTEM_MEASURES
+from sim.study.price_sample import PRICE_SAMPLE
 from sim.study.statistics import Sample
 from sim.study.totals import SchemeTotals
 from sim.study.verdict import exceeds_epsilon
@@ -37,7 +38,7 @@ def hours_table(market: Market, days: list[int], totals: SchemeTotals) -> pd.Dat
 
 def further_tables(days: list[int], totals: SchemeTotals) -> dict[str, pd.DataFrame]:
     """The long tables that only some markets and schemes have."""
-    tables = {}
+    tables = {PRICE_SAMPLE: pd.DataFrame(totals.price_sample)} if totals.price_sample else {}
     for name, columns in totals.outlooks[0].tables.items():
         by_day = [outlook.tables[name] for outlook in totals.outlooks]
         day = np.repeat(days, [len(table["hour"]) for table in by_day]) + 1

@@ -105,6 +105,7 @@ class ClearedDay(ABC):
 
 class Scheme(ABC):
     title: ClassVar[str]  # as it reads in a sentence or a legend
+    in_full: ClassVar[str] = ""  # what the title stands for, if it is an abbreviation
     summary: ClassVar[str]  # a sentence or two for a reader who does not know it
     tie_rule: ClassVar[str] = ""  # how it chooses among equally cheap optima, in a sentence or two
     own_settings: ClassVar[

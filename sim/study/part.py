@@ -14,7 +14,7 @@ from scenarios.arrays import Floats, Ints
 from settlement.accounts import Accounts
 from settlement.ledger import MICROS, Ledger, Line
 from sim.dayahead.dispatch import foresight_cost
-from sim.schemes.interface import HourDone
+from sim.schemes.interface import Columns, HourDone
 from sim.schemes.outlook import Outlook
 from sim.study.long_table import long_table
 from sim.study.statistics import Digest, Draws, Sample, sums_to_checkpoints
@@ -45,6 +45,7 @@ class SchemePart:
     shed_by_hour_mwh: Floats = field(default_factory=_nothing)  # summed over the draws
     shed_by_load_mwh: Floats = field(default_factory=_nothing)
     administrator_worst: Floats = field(default_factory=_nothing)  # by hour; empty unless the scheme asks
+    price_sample: Columns = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +129,7 @@ def _summarise(task: Task, day: SettledDay, profits: Draws, system: Floats) -> S
         day.recorder.shed_mwh.sum(axis=1),
         day.recorder.shed_mwh.sum(axis=0),
         day.recorder.administrator_worst,
+        day.price_sample,
     )
 
 

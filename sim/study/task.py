@@ -12,11 +12,13 @@ from scenarios.wind.draws import Scenarios, drawn_wind, measured_wind, within_ca
 from settlement.ledger import Ledger
 from sim.dayahead.grid import Grid
 from sim.realtime.gauges import Gauges
-from sim.realtime.loop import RealTimeDay
-from sim.schemes.interface import ClearedDay, HourDone, announced, scheme_called
+from sim.realtime.loop import Metered, RealTimeDay
+from sim.schemes.interface import ClearedDay, Columns, HourDone, announced, scheme_called
 from sim.schemes.outlook import Outlook
 from sim.study.options import Options
+from sim.study.price_sample import PriceSampler
 from sim.study.recorder import Recorder
+from sim.study.released import fits_format_1
 
 Kept = TypeVar("Kept")
 
@@ -72,6 +74,7 @@ class SettledDay:
     ledger: Ledger
     gauges: Gauges
     recorder: Recorder
+    price_sample: Columns
 
 
 def settle(
@@ -84,10 +87,16 @@ def settle(
     controllers = (cleared.controller(hour, gauges) for hour in range(task.day.hour_count))
     ledger = Ledger(grid.accounts, count, journal_draw)
     recorder = Recorder(task.market, task.day.hour_count, ledger, scheme_called(scheme).promises_every_draw)
-    RealTimeDay(ledger, options.step_minutes, recorder.record).run(
-        announced(controllers, on_hour), task.wind()
-    )
-    return SettledDay(outlook, ledger, gauges, recorder)
+    sampler = PriceSampler(task.day)
+    is_sampled = task.draws[0] == 0 and not fits_format_1(options)  # that format has no room for the table
+
+    def record(metered: Metered) -> None:
+        recorder.record(metered)
+        if is_sampled:
+            sampler.record(metered)
+
+    RealTimeDay(ledger, options.step_minutes, record).run(announced(controllers, on_hour), task.wind())
+    return SettledDay(outlook, ledger, gauges, recorder, sampler.columns)
 
 
 def _remembered(kind: str, key: Hashable, make: Callable[[], Kept]) -> Kept:

@@ -12,8 +12,10 @@ import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Floats
+from sim.schemes.interface import Columns
 from sim.schemes.outlook import Outlook
 from sim.study.part import Part, SchemePart
+from sim.study.price_sample import with_day
 from sim.study.statistics import Digest, Sample
 
 _DRAWS_KEPT = 1000  # in memory, over all days; a run folder keeps every one
@@ -33,6 +35,7 @@ class SchemeTotals:
     sums: dict[str, np.ndarray] = field(default_factory=dict)
     independent_trials: Floats = field(default_factory=lambda: np.zeros(1))
     price_hours: Counter[float] = field(default_factory=Counter)
+    price_sample: Columns = field(default_factory=dict)
     _digest_levels: defaultdict[int, list[Digest]] = field(default_factory=lambda: defaultdict(list))
 
     def add(self, part: SchemePart, starts_day: bool) -> None:
@@ -77,7 +80,9 @@ class Totals:
             if (draws := part.by_draw.get("draws")) is not None:
                 self.first_draws.append(draws[draws["draw"] <= max(_DRAWS_KEPT // self.day_count, 1)])
         for scheme, scheme_part in part.schemes.items():
-            self.schemes[scheme].add(scheme_part, starts_day)
+            totals = self.schemes[scheme]
+            totals.add(scheme_part, starts_day)
+            totals.price_sample = with_day(totals.price_sample, scheme_part.price_sample, day + 1)
         for name, sample in part.differences.items():
             _add_block(self.differences[name], sample, starts_day)
 

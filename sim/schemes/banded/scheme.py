@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import numpy as np
 
 from scenarios.arrays import Floats
@@ -135,6 +137,11 @@ class Banded(Scheme):
         "The banded market, which is not in the paper. It cuts each farm's error into bands, fixes a control and a "
         "price for each a day ahead, crosses no limit, and leaves the administrator no loss on any draw."
     )
+    tie_rule = (
+        "Of the cheapest dispatches it takes the one with the least expected real-time action. Of the optimal prices "
+        "it takes the smallest day-ahead prices, and the band prices nearest to them."
+    )
+    own_settings: ClassVar = {"band_edges": "Where each farm's error is cut into bands, in sigmas"}
     fixes_prices = promises_every_draw = clips_wind = holds_limits = True
 
     def clear(self, grid: Grid, day: Day, terms: Terms, on_hour: HourDone) -> BandedDay:

@@ -142,7 +142,7 @@ def _carried_mw(cleared: CcoHour, margin_mw: Floats) -> dict[str, Floats]:
 
 
 class Cco(Scheme):
-    title = "CCO"
+    title, in_full = "CCO", "chance-constrained"
     summary = (
         "The chance-constrained market. It fixes every price a day ahead, and lets each limit be crossed with a small "
         "chance, epsilon."

@@ -81,6 +81,10 @@ class SoDay(ClearedDay):
 class Redispatching(Scheme):
     """A design whose real time is a redispatch, settled at its own bus prices."""
 
+    tie_rule = (
+        "Of the cheapest dispatches it takes the one nearest to the market's preferred dispatch, if it has one. Of the "
+        "optimal prices it takes the smallest day-ahead prices, and the real-time prices nearest to them."
+    )
     clips_wind = holds_limits = True
 
     def findings(self, evidence: Evidence) -> dict[str, str]:
@@ -99,7 +103,7 @@ class Redispatching(Scheme):
 
 
 class So(Redispatching):
-    title = "SO"
+    title, in_full = "SO", "stochastic"
     summary = (
         "The stochastic market. It plans for a set of wind scenarios, and sets the real-time price once the wind is "
         "known."
