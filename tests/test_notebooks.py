@@ -16,7 +16,7 @@ FOLDER = Path(__file__).parents[1] / "notebooks"
 SAYS = {
     "1-paper.ipynb": "120 of the paper's 120 CCO figures are reproduced",
     "2-rts-gmlc.ipynb": "Valid: the formulas hold",
-    "3-cco-against-so.ipynb": "High: Loads pay",
+    "3-four-schemes.ipynb": "As promised, the administrator lost money in no hour",
 }
 PUBLIC = {"sim": sim.__all__, "plots": plots.__all__, "scenarios": scenarios.__all__}
 IMPORTS = {"import pandas as pd", "import scenarios", "import sim", "from sim import plots"}

@@ -56,9 +56,10 @@ def _farthest_error(sample: pd.DataFrame) -> tuple[int, int, str]:
 
 
 def _draw_steps(axes: Axes, scheme: Scheme, bands: pd.DataFrame) -> None:
-    """A band that nobody answers moves no money, so its price is left out."""
-    bands = bands[bands["answered_mw"] > _TRACE_MW]
+    """A band that nobody answers moves no money, so it leaves a gap."""
     side, border_mw = np.where(bands["side"] == "surplus", 1, -1), bands["border_mw"] - bands["forecast_mw"]
     near_mw = border_mw + side * bands["start_mw"]
-    far_mw, price = near_mw + side * bands["width_mw"], bands["price"].round(2)
-    axes.hlines(price, near_mw, far_mw, color=scheme.color, linewidth=3, label=scheme.label)
+    ends_mw = np.sort([near_mw, near_mw + side * bands["width_mw"]], axis=0).T
+    price, order = bands["price"].round(2).where(bands["answered_mw"] > _TRACE_MW), ends_mw[:, 0].argsort()
+    steps = ends_mw[order].ravel(), price.to_numpy()[order].repeat(2)
+    axes.plot(*steps, color=scheme.color, linewidth=1.8, zorder=4, label=scheme.label)

@@ -21,7 +21,7 @@ _SUFFIXES = ((1e9, "bn"), (1e6, "M"), (1e3, "k"))
 
 def inches(text: str) -> float:
     """How wide the text is at the size of a label."""
-    return sum(map(_points, text)) / 72
+    return max(sum(map(_points, line)) for line in text.split("\n")) / 72
 
 
 @cache

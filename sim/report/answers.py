@@ -12,7 +12,7 @@ from sim.results.comparison import Comparison
 from sim.results.run import Run, telling_spread
 from sim.words import HALF_CENT, called, capitalised, joined
 
-Tone = Literal["plain", "good", "caution", "bad"]
+Tone = Literal["good", "plain", "caution", "bad"]
 _FORMULAS, _SOLVENCY = "Do the formulas hold?", "Does the administrator stay solvent?"
 _RISK = "Who carries the risk?"
 

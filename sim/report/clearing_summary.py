@@ -21,10 +21,10 @@ _BUS_PRICES = [
 ]
 _EQUIPMENT = {
     "kind": "kind",
-    "bus": "at or from bus",
-    "day_ahead_mw": "sold or sent MW",
+    "bus": "bus",
+    "day_ahead_mw": "sold or sent, MW",
     "day_ahead_price": "day-ahead price",
-    "level_mwh": "level after MWh",
+    "level_mwh": "level after, MWh",
     "profit_mean": "profit",
 }
 _MOST_FURTHER_ROWS = 40

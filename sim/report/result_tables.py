@@ -112,7 +112,7 @@ def _differences(comparison: Comparison, table: pd.DataFrame) -> dict[str, str]:
         names = paired_columns(tuple(comparison.runs), run.scheme)
         table[f"{run.scheme}_reach"] = table[names["difference_high"]] - table[names["difference"]]
         headings[names["difference"]] = f"{first.design.title} less {run.design.title}"
-        headings[f"{run.scheme}_reach"] = "95%, +/-"
+        headings[f"{run.scheme}_reach"] = "95% +/-"
     return headings
 
 
@@ -127,9 +127,9 @@ def equipment_tables(further: dict[str, pd.DataFrame], under: str = "") -> dict[
     if (stores := further.get("storage")) is not None:
         columns = {
             "charged MWh": _daily(stores, stores["charge_mw"]),
-            "mean price, paid": _weighted(stores, "price", "charge_mw"),
+            "mean price paid": _weighted(stores, "price", "charge_mw"),
             "discharged MWh": _daily(stores, stores["discharge_mw"]),
-            "mean price, received": _weighted(stores, "price", "discharge_mw"),
+            "mean price received": _weighted(stores, "price", "discharge_mw"),
             "highest level MWh": stores.groupby("name")["level_mwh"].max(),
         }
         tables["storage"] = tabled(f"Stores, per day{under}", pd.DataFrame(columns))
@@ -137,8 +137,8 @@ def equipment_tables(further: dict[str, pd.DataFrame], under: str = "") -> dict[
         columns = {
             "sent forward MWh": _daily(links, links["forward_mw"]),
             "sent backward MWh": _daily(links, links["backward_mw"]),
-            "mean price, from bus": links.groupby("name")["from_price"].mean(),
-            "mean price, to bus": links.groupby("name")["to_price"].mean(),
+            "mean price at from-bus": links.groupby("name")["from_price"].mean(),
+            "mean price at to-bus": links.groupby("name")["to_price"].mean(),
         }
         tables["links"] = tabled(f"Links, per day{under}", pd.DataFrame(columns))
     return tables

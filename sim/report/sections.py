@@ -56,7 +56,7 @@ def _of_run(run: Run) -> list[Section]:
         distribution = "All days together, so the width also holds the differences between days."
     risk = [(plots.risk(run), _RISK)]
     risk += [(plots.profit_distribution(run, name), distribution) for name in _featured(run, 2)]
-    over_time = "The band runs from the cheapest bus to the dearest, day-ahead."
+    over_time = "The shading runs from the cheapest bus to the dearest, day-ahead."
     prices = [(plots.prices_over_time(run), over_time), (plots.prices_by_bus(run), _BY_BUS)]
     if not run.design.fixes_prices:
         prices.append((plots.real_time_prices(run), "This price is set once the wind is known."))

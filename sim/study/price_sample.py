@@ -16,9 +16,9 @@ class PriceSampler:
     """Watches the day's farm-hour with the widest sigma, which is the same under every scheme."""
 
     def __init__(self, day: Day) -> None:
-        sigma_mw = np.broadcast_to(day.renewables.sigma_mw, (day.hour_count, len(day.renewables.name)))
+        sigma_mw = day.renewables.sigma_mw
         self._hour, self._farm = (
-            np.unravel_index(sigma_mw.argmax(), sigma_mw.shape) if sigma_mw.any() else (-1, -1)
+            divmod(int(sigma_mw.argmax()), sigma_mw.shape[1]) if sigma_mw.any() else (-1, -1)
         )
         self.columns: Columns = {}
 

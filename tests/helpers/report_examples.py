@@ -55,32 +55,34 @@ def oddly_named():
 
 
 def equipped():
-    """Two days in which a store evens out the demand, and a link feeds a dear bus until it is full."""
-    demand_mw = np.tile(np.repeat([40.0, 150.0], 12), 2)
+    """Six hours in which a store evens out the demand, and a link feeds a dear bus until it is full."""
+    demand_mw = np.repeat([40.0, 150.0], 3)
     return build_market(
         generators=table(
-            "name bus capacity_mw cost up_mw down_mw up_cost down_saving",
-            ("Cheap", "A", 200, 20, 40, 40, 24, 17),
-            ("Dear", "B", 200, 50, 40, 40, 55, 45),
+            "name bus capacity_mw cost up_mw down_mw up_cost down_saving fuel",
+            ("Cheap", "A", 200, 20, 40, 40, 24, 17, "gas"),
+            ("Dear", "B", 200, 50, 40, 40, 55, 45, "gas"),
         ),
-        loads=table("name bus demand_mw", ("Town", "B", 100)),
+        loads=table("name bus demand_mw", ("Town", "B", 100), ("Mill", "A", 30)),
         renewables=table("name bus forecast_mw sigma_mw capacity_mw", ("W", "A", 30, 8, 60)),
-        storage=table("name bus energy_mwh discharge_mw start_mwh", (SCRIPT, "B", 120, 10, 0)),
+        storage=table("name bus energy_mwh discharge_mw start_mwh", (SCRIPT, "B", 30, 10, 0)),
         links=table("name from_bus to_bus limit_mw", (FORMULA, "A", "B", 80)),
-        series={"loads.demand_mw": pd.DataFrame({"Town": demand_mw}, HOURS[:48])},
+        series={"loads.demand_mw": pd.DataFrame({"Town": demand_mw}, HOURS[:6])},
     )
 
 
 _EXAMPLES = {
     "paper": lambda: sim.run("paper-1", draws=2000),
     "comparison": lambda: sim.compare("paper-3", draws=200, scenarios=50),
-    "so alone": lambda: example("comparison").so,
+    "four": lambda: sim.compare(
+        equipped(), schemes="conventional,cco,so,banded", draws=40, scenarios=3, by="fuel"
+    ),
+    "conventional alone": lambda: example("four").conventional,
     "rts-gmlc": lambda: sim.run("rts-gmlc", draws=50),
     "skipped day": lambda: sim.run(oddly_named(), days=4, draws=50, skip_infeasible=True),
     "replay": lambda: sim.run(oddly_named(), days=9, replay=True, skip_infeasible=True),
-    "compared replay": lambda: sim.compare(oddly_named(), replay=True, scenarios=5),
-    "one draw": lambda: sim.run(one_bus(), draws=1),
-    "physical": lambda: sim.run(one_bus(), draws=200, limits="physical"),
+    "compared replay": lambda: sim.compare(oddly_named(), schemes="banded,so", replay=True, scenarios=5),
+    "one draw": lambda: sim.run(one_bus(), draws=1, limits="physical"),
     "no farms": lambda: sim.run(one_bus(renewables=None), draws=2),
     "no farms compared": lambda: sim.compare(one_bus(renewables=None), draws=2, scenarios=2),
 }

@@ -19,7 +19,9 @@ from matplotlib.figure import Figure
 
 import sim
 from sim import plots
-from sim.report.sections import sections
+from sim.report.answers import answers
+from sim.report.sections import at_a_glance, sections
+from sim.results.comparison import runs_of
 from tests.helpers.commands import gridsettle
 from tests.helpers.market_examples import table
 from tests.helpers.report_examples import EXAMPLES, FORMULA, MARKET_NAME, SCRIPT, example, one_bus
@@ -91,15 +93,22 @@ def drawn(figure, label):
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_every_kind_of_run_gives_a_page_with_all_its_findings_and_no_missing_number(name):
     report, result = page(name), example(name)
-    assert [text for text in [*result.findings.values(), *result.notes] if text not in report.text] == []
+    findings = [text for each in (result, *runs_of(result)) for text in each.findings.values()]
+    assert [text for text in [*findings, *result.notes] if text not in report.text] == []
+    assert f"gridsettle {result.made_by['version']}" in report.text
+    assert result.made_by["command"] in " ".join(report.text.split())
     in_pictures = [text for texts in report.pictures.values() for text in texts]
     assert "Where the loads' money goes" in in_pictures
     assert not re.findall(r"\b(?:nan|inf|None|NA)\b", " ".join([report.text, *in_pictures]))
 
 
-@pytest.mark.parametrize("name", ["rts-gmlc", "comparison", "skipped day", "replay", "compared replay"])
+@pytest.mark.parametrize("name", ["rts-gmlc", "four", "replay", "compared replay"])
 def test_no_text_in_a_picture_is_clipped_and_no_dates_overlap(name):
-    for figure in (figure for section in sections(example(name)) for figure, _ in section.pictures):
+    result = example(name)
+    pictures = [picture for section in sections(result) for picture in section.pictures]
+    pictures += at_a_glance(result) if isinstance(result, sim.Comparison) else []
+    # Pictures that are alike but for their scheme have one title, and one stands for all.
+    for figure in {figure.get_label(): figure for figure, _ in pictures}.values():
         box = figure.get_tightbbox(FigureCanvasAgg(figure).get_renderer())
         assert min(box.x0, box.y0, *(figure.get_size_inches() - box.max)) >= 0, figure.get_label()
         ticks = figure.axes[0].get_xticklabels()
@@ -133,6 +142,40 @@ def test_a_comparison_shows_both_prices_and_the_paired_profits():
     assert report.answers[0] == "To run: SO\nFor loads: CCO"
     assert {"CCO: always 25.00", "SO: varies"} <= set(report.pictures["The real-time price"])
     assert "Draw by draw: administrator" in report.pictures
+
+
+def test_four_schemes_open_with_one_table_and_one_picture_and_show_their_equipment():
+    report, comparison = page("four"), example("four")
+    assert [row[0] for row in report.rows[:5]] == ["Scheme", "conventional", "CCO", "SO", "banded"]
+    assert report.row("banded", "Cost")["Cost"] == f"{comparison.banded.system.loc['cost', 'mean']:,.2f}"
+    assert list(report.pictures)[:3] == [panel.get_label() for panel in plots.overview(comparison).subfigs]
+    assert {"Price against error: W", f"Level and price: {SCRIPT}", f"Flow and prices: {FORMULA}"} <= set(
+        report.pictures
+    )
+    assert not report.tags & {"script"}
+    # The store buys 30 MWh at 20 and sells them at 50.
+    assert report.row(SCRIPT, "Charged MWh")["Mean price received"] == "50.00"
+    assert report.row(SCRIPT, "Kind")["Mean, conventional"] == "900.00"
+    assert (
+        next(row for row in report.rows if row[0] == "gas")[3]
+        == f"{comparison.groups.loc['gas', 'so_mean']:,.2f}"
+    )
+
+
+def test_a_scheme_without_formulas_predicts_nothing():
+    report = page("conventional alone")
+    assert report.answers[:2] == ["No formulas", "Yes"]
+    shown = [cell for row in [*report.rows, *report.pictures.values()] for cell in row]
+    assert [text for text in shown if "predicted" in text] == []
+    assert "Balancing" not in report.text
+
+
+def test_a_compared_replay_shows_the_cost_with_foresight():
+    report, comparison = page("compared replay"), example("compared replay")
+    cost, foresight = comparison.so.system.loc["cost", "mean"], comparison.foresight_cost
+    assert report.row("foresight", "Cost")["Cost"] == f"{foresight:,.2f}"
+    assert report.row("SO", "Cost")["% over foresight"] == f"{100 * (cost / foresight - 1):.2f}"
+    assert f"{cost / foresight - 1:.1%}" in report.pictures["Cost over perfect foresight"]
 
 
 def test_a_replay_opens_with_realised_against_predicted_and_claims_no_agreement():
@@ -173,10 +216,11 @@ def test_a_name_in_a_title_is_no_formula():
     assert figure._repr_png_()[0].startswith(b"\x89PNG")
 
 
-def test_a_failed_check_is_answered_no_and_drawn_first():
+def test_a_failed_check_is_answered_no_and_drawn_first_and_an_unknown_finding_is_shown():
     wrong = {"empirical_mean": 510.0, "mean_low": 509.0, "mean_high": 511.0, "valid": False}
     run = replace(with_row(example("paper"), "G1", **wrong), valid=False)
-    report = Page(run)
+    report = Page(replace(run, findings=run.findings | {"novel": "A topic that the page does not know."}))
+    assert "A topic that the page does not know." in report.text
     assert (report.answers[0], report.row("G1", "Agrees")["Agrees"]) == ("No", "no")
     assert "disagrees" in report.pictures["Mean: settled against predicted"]
     assert row_names(plots.agreement(run))[0] == "G1"
@@ -184,11 +228,11 @@ def test_a_failed_check_is_answered_no_and_drawn_first():
 
 def test_an_administrator_that_loses_money_is_not_called_solvent():
     lost = with_row(example("replay"), "administrator", empirical_mean=-1.0, mean_low=-2.0)
-    assert Page(lost).answers[1] == "Expected to, but it lost money"
+    assert answers(lost)[1].short == "Expected to, but it lost money"
     calm = example("no farms")
     assert page("no farms").answers[1:] == ["Yes", "Nobody"]
     short = replace(with_row(calm, "administrator", analytic_mean=-1.0), revenue_adequate=False)
-    assert Page(short).answers[1] == "No"
+    assert answers(short)[1].short == "No"
 
 
 def test_a_breached_limit_is_not_hidden_by_higher_rates_that_are_chance():
@@ -265,6 +309,9 @@ def test_a_plot_with_nothing_to_show_says_why():
         (lambda: plots.profit_distribution(example("paper"), "g3"), "Did you mean 'G3'"),
         (lambda: plots.convergence(example("comparison")), "Pass its .cco or its .so"),
         (lambda: plots.overview(example("paper")), "sim.compare"),
+        (lambda: plots.convergence(example("compared replay")), "Pass its .banded or its .so"),
+        (lambda: plots.profit_differences(example("four"), "conventional"), "Choose cco or so or banded"),
+        (lambda: plots.store_level(example("four").cco, "Cheap"), "no store called 'Cheap'"),
         (lambda: plots.agreement(example("paper"), "median"), "Choose mean or std"),
         (lambda: sim.write_report("runs/paper", "report.html"), "sim.open_run"),
     ],
