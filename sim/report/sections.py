@@ -155,6 +155,7 @@ def _of_comparison(comparison: Comparison) -> list[Section]:
 
 
 def _equipment(result: Run | Comparison) -> Section:
+    """A comparison draws them under its first scheme, and tabulates them under each."""
     runs = runs_of(result)
     level = "A store fills when its bus's price is low, and empties when it is high."
     flow = "A link runs full while the price where it delivers is above the price where it buys."
@@ -164,8 +165,7 @@ def _equipment(result: Run | Comparison) -> Section:
         shown += [table.cut(tables.MOST_ROWS) for table in equipment_tables(run.further, under).values()]
     for key, plot, caption in (("storage", plots.store_level, level), ("links", plots.link_flow, flow)):
         if key in runs[0].further:
-            names = busiest(runs[0], key)[: _MOST_DEVICES if len(runs) == 1 else 1]
-            pictures += [(plot(run, name), caption) for name in names for run in runs]
+            pictures += [(plot(runs[0], name), caption) for name in busiest(runs[0], key)[:_MOST_DEVICES]]
     return Section("Stores and links", pictures, shown, ("storage",))
 
 

@@ -17,19 +17,18 @@ class PriceSampler:
 
     def __init__(self, day: Day) -> None:
         sigma_mw = day.renewables.sigma_mw
-        self._hour, self._farm = (
-            divmod(int(sigma_mw.argmax()), sigma_mw.shape[1]) if sigma_mw.any() else (-1, -1)
-        )
+        self._hour = int(sigma_mw.max(axis=1).argmax()) if sigma_mw.any() else None
         self.columns: Columns = {}
 
     def record(self, metered: Metered) -> None:
         if metered.period.hour != self._hour:
             return
-        farms, farm, response = metered.controller.inputs.renewables, self._farm, metered.response
+        farms, response = metered.controller.inputs.renewables, metered.response
+        farm = int(farms.sigma_mw.argmax())
         draws = slice(_MOST_ROWS * metered.period.minutes // 60)
         wind_mw = response.reading.wind_mw[response.reading.farms == farm, draws].ravel()
         columns = {
-            "hour": self._hour + 1,
+            "hour": metered.period.hour + 1,
             "name": farms.name[farm],
             "sigma_mw": farms.sigma_mw[farm],
             "error_mw": wind_mw - farms.forecast_mw[farm],

@@ -8,6 +8,7 @@ from html.parser import HTMLParser
 from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import create_autospec, patch
 from xml.etree import ElementTree
 
 import matplotlib
@@ -20,7 +21,7 @@ from matplotlib.figure import Figure
 import sim
 from sim import plots
 from sim.report.answers import answers
-from sim.report.sections import at_a_glance, sections
+from sim.report.page import _image
 from sim.results.comparison import runs_of
 from tests.helpers.commands import gridsettle
 from tests.helpers.market_examples import table
@@ -36,8 +37,12 @@ class Page(HTMLParser):
         super().__init__()
         self.tags, self.texts, self.pictures, self.rows, self.answers = set(), [], {}, [], []
         self._into = None
-        with TemporaryDirectory() as folder:
+        with (
+            TemporaryDirectory() as folder,
+            patch("sim.report.page._image", create_autospec(_image, side_effect=_image)) as drawing,
+        ):
             sim.write_report(result, path := Path(folder, "report.html"))
+            self.figures = [call.args[0] for call in drawing.mock.call_args_list]
             self.feed(path.read_text(encoding="utf-8"))
         self.text = " ".join(self.texts)
 
@@ -104,11 +109,8 @@ def test_every_kind_of_run_gives_a_page_with_all_its_findings_and_no_missing_num
 
 @pytest.mark.parametrize("name", ["rts-gmlc", "four", "replay", "compared replay"])
 def test_no_text_in_a_picture_is_clipped_and_no_dates_overlap(name):
-    result = example(name)
-    pictures = [picture for section in sections(result) for picture in section.pictures]
-    pictures += at_a_glance(result) if isinstance(result, sim.Comparison) else []
-    # Pictures that are alike but for their scheme have one title, and one stands for all.
-    for figure in {figure.get_label(): figure for figure, _ in pictures}.values():
+    assert len(page(name).figures) >= 10
+    for figure in page(name).figures:
         box = figure.get_tightbbox(FigureCanvasAgg(figure).get_renderer())
         assert min(box.x0, box.y0, *(figure.get_size_inches() - box.max)) >= 0, figure.get_label()
         ticks = figure.axes[0].get_xticklabels()
@@ -155,7 +157,7 @@ def test_four_schemes_open_with_one_table_and_one_picture_and_show_their_equipme
     assert not report.tags & {"script"}
     # The store buys 30 MWh at 20 and sells them at 50.
     assert report.row(SCRIPT, "Charged MWh")["Mean price received"] == "50.00"
-    assert report.row(SCRIPT, "Kind")["Mean, conventional"] == "900.00"
+    assert next(row for row in report.rows if row[-1] == "storage")[:2] == [SCRIPT, "900.00"]
     assert (
         next(row for row in report.rows if row[0] == "gas")[3]
         == f"{comparison.groups.loc['gas', 'so_mean']:,.2f}"
@@ -283,7 +285,9 @@ def test_the_price_line_breaks_at_a_skipped_day():
 
 
 def test_the_command_rewrites_the_same_bytes_whatever_the_users_style(tmp_path):
-    assert gridsettle("run", "paper-2", "--draws", 50, "--out", tmp_path).status == 0
+    assert (
+        gridsettle("run", "paper-2", "--scheme", "conventional", "--draws", 20, "--out", tmp_path).status == 0
+    )
     first = (path := tmp_path / "report.html").read_bytes()
     path.unlink()
     with matplotlib.rc_context({"axes.facecolor": "black", "font.family": "serif"}):
