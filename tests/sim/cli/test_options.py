@@ -29,7 +29,7 @@ def options(command):
     ]
 
 
-@pytest.mark.parametrize("command", [name for name in COMMANDS if options(name) and name != "fit"])
+@pytest.mark.parametrize("command", [name for name in COMMANDS if options(name)])
 def test_every_option_is_a_keyword_of_its_function(command):
     spelt = {one.opts[0].removeprefix("--").replace("-", "_") for one in options(command)}
     assert {{"step": "step_minutes"}.get(name, name) for name in spelt} <= keywords(getattr(sim, command))
