@@ -6,7 +6,7 @@ from typing import Any
 
 from scenarios.market.model import Market
 from scenarios.market.schema import ADMINISTRATOR
-from scenarios.names import fold_key, listed, misspelling_of, natural_order, quoted
+from scenarios.names import fold_key, listed, natural_order, quoted
 from scenarios.problems import InputError
 
 _ALWAYS = ("kind", "owner", "bus")
@@ -28,8 +28,6 @@ def grouping_column(market: Market, spelling: str) -> str:
     columns = {fold_key(column): column for column in (*_ALWAYS, *market.bus_labels, *market.labels)}
     if (key := fold_key(str(spelling))) in columns:
         return columns[key]
-    near = misspelling_of(key, columns)
-    hint = "" if near is None else f"Write {quoted(columns[near])} if that is what you meant. "
     cause = (
         f"{quoted(spelling)} is a column of the lines, which have no profit to sum"
         if key in map(fold_key, market.line_labels)
@@ -37,7 +35,7 @@ def grouping_column(market: Market, spelling: str) -> str:
     )
     raise InputError(
         cause,
-        f"{hint}Choose one of {listed(columns.values(), 40)}, or add a column of your own to the "
+        f"Choose one of {listed(columns.values(), 40)}, or add a column of your own to the "
         "participants' tables and fill it in",
     )
 

@@ -141,7 +141,8 @@ class TableSheet(Sheet):
                 self._cell(text, style | {"alignment": Alignment(wrap_text=wraps, vertical="bottom", **side)})
                 for text, side in zip(texts, placed, strict=True)
             ]
-            self._append(cells, max(map(len, map(_lines, texts, self._widths))) if wraps else 1)
+            bold_widths = [0.8 * width for width in self._widths]
+            self._append(cells, max(map(len, map(_lines, texts, bold_widths))) if wraps else 1)
 
 
 def _filled(cell: Any, value: Any) -> Any:
