@@ -148,6 +148,19 @@ def _with_time_of_day(
     return TimeColumns(date, _best(periods, origin, remedies) if periods else None)
 
 
+def _of_delivery(dates: Sequence[str], cells: Cells) -> list[str]:
+    """Without the times of issue, and without an unmarked copy of a column of ends."""
+    marked = [header for header in dates if mark_of(header) and not is_issue_time(header)]
+
+    def is_spare(header: str) -> bool:
+        if not marked or header in marked:
+            return is_issue_time(header)
+        is_copy = any(cells(header).equals(cells(other)) for other in marked)
+        return is_copy or is_issue_time(header) or "forecast" in header.lower()
+
+    return [header for header in dates if not is_spare(header)] or list(dates)
+
+
 def find_time_columns(
     kinds: Mapping[str, str], cells: Cells, origin: Origin, remedies: Remedies, named: Sequence[str] = ()
 ) -> TimeColumns:
@@ -168,7 +181,7 @@ def find_time_columns(
         dates = dates or [header for header, kind in kinds.items() if kind == DATE]
         if not dates:
             raise origin.error("no column seems to hold the time", _one_of(kinds, remedies))
-        dates = [header for header in dates if not is_issue_time(header)] or dates
+        dates = _of_delivery(dates, cells)
         if timed := [header for header in dates if has_clock(cells(header))]:
             found = TimeColumns((_best(timed, origin, remedies),))
         else:

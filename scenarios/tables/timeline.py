@@ -21,7 +21,7 @@ from scenarios.tables.frames import Origin, first_true
 from scenarios.tables.steps import HOUR_US, duration, usual_gap_us, utc_index
 from scenarios.tables.time_columns import END, ENDS_BY_CUSTOM, START, Cells, TimeColumns, mark_of
 from scenarios.tables.times import Hints, Stamps, bare_dates, read_stamps, stated_clocks
-from scenarios.tables.zones import fixed_zone, time_zone
+from scenarios.tables.zones import fixed_zone, is_offset, time_zone
 
 # How the clock is known.
 BY_OFFSETS, STATED, GIVEN, ASSUMED = "by offsets", "stated", "given", "assumed"
@@ -113,7 +113,7 @@ def _written(
     stamps = read_stamps(strings, zone, hints, origin, notes)
     if columns.zone is not None and np.isinf(stamps.offset_seconds).all():
         names = cells(columns.zone).unique().to_pylist()
-        if len(names) == 1 and "/" in names[0]:
+        if len(names) == 1 and not is_offset(names[0]):
             stamps = replace(stamps, zone_text=names[0])
         else:
             known_order = replace(hints, day_first=stamps.day_first)
@@ -206,6 +206,8 @@ def read_timeline(
     else:
         stamps, (mark, why) = written, _marking(written, columns, stated, hints)
         are_ends, marking = mark == END, f"the {mark} of each interval{why}"
+        if are_ends and (stamps.local.second == 59).all():  # an interval's last second stands for its end
+            written = stamps = replace(stamps, local=stamps.local.ceil("min"))
     clocks, basis = _clocks(stamps, columns, hints, origin)
     placings = {zone: _placed(written, are_ends, zone, filled) for zone in clocks}
     zone = _best_clock(placings, filled)

@@ -85,6 +85,13 @@ def offset_hours(name: str, zone: tzinfo, beside: Collection[str] = ()) -> float
     raise UnclearZoneError(name)
 
 
+def is_offset(text: str) -> bool:
+    """Whether it names one offset, as `EDT` and `+01:00` do, and not a clock that may change."""
+    return text.lower() in (*_HOURS, *_SEVERAL_MEANINGS, "z") or (
+        re.search(r"[+-]\d", text) is not None and "/" not in text
+    )
+
+
 def fixed_zone(hours: float) -> tzinfo:
     return timezone(timedelta(hours=hours)) if hours else UTC
 

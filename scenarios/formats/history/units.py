@@ -21,6 +21,7 @@ _UNIT = re.compile(
     rf"(?P<rate>(?i:{PER_HOUR}))?(?![A-Za-z])"
 )
 _ABOUT_THE_UNIT = r"(?i)\b(units?|einheit|in)\W+[kmg]wh?\b|[(\[][kmg]wh?[)\]]"
+_SHARE = r"(?i)[(\[](%|p\.?u\.?)[)\]]|(load|capacity).?factor"
 _COLUMNS = ("unit", "units", "uom", "einheit")
 
 
@@ -60,6 +61,11 @@ def unit_for(role: str, signal: Signal, selection: Selection) -> tuple[str, str]
 
 def with_unit_settled(selection: Selection, signals: Sequence[Signal], notes: list[str]) -> Selection:
     """A plain --unit is for columns that state none. If all do, it can only be meant to correct them."""
+    for signal in signals:
+        if re.search(_SHARE, signal.header) and _stated(signal) is None:
+            notes.append(
+                f"{WARNING}{quoted(signal.header)} seems to be a share of capacity, but was read as power. Convert it to MW."
+            )
     given, stated = selection.unit.get(EITHER), set(map(_stated, signals))
     if given is None or None in stated or stated == {given}:
         return selection

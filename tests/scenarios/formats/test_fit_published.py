@@ -514,3 +514,34 @@ def test_nyiso_style_fuel_mix_whose_header_misnames_its_unit(tmp_path, day):
     forecasts = written(tmp_path / "own.csv", {"time": times, "forecast": forecast})
     options = {"where": "Fuel Category=Wind", "times_mark": "measured=end", "unit": "measured=MW"}
     assert_errors(fit(forecasts, measured_file=mix, **options), measured - forecast)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        lambda times: {"Interval": clock(times + HOUR), "IntervalEnd": clock(times + HOUR)},
+        lambda times: {
+            "Forecast Time UTC": clock(times.normalize() - 14 * HOUR),
+            "Interval Start": clock(times),
+        },
+        lambda times: {"end": clock(times + HOUR - pd.Timedelta(seconds=1), form=US)},
+        lambda times: {"time": clock(times, CHICAGO), "Time Zone": "CPT"},
+        lambda times: {
+            "Date": times.date,
+            "Hours": [f"{hour:02} - {(hour + 1) % 24:02}" for hour in times.hour],
+        },
+        lambda times: {"Date": times.strftime("%Y%m%d"), "Time": times.strftime("%H%M")},
+    ],
+)
+def test_other_ways_to_give_the_time(tmp_path, day, columns):
+    times, forecast, measured = day
+    path = written(tmp_path / "wind.csv", columns(times) | {"forecast": forecast, "actual": measured})
+    assert_errors(fit(path), measured - forecast)
+
+
+def test_a_share_of_capacity_is_warned_of(tmp_path, day):
+    times, forecast, measured = day
+    path = written(
+        tmp_path / "wind.csv", {"time": times, "forecast (%)": forecast / 7, "actual (%)": measured / 7}
+    )
+    assert "share of capacity" in fit(path).warnings[0]
