@@ -139,13 +139,10 @@ def _candidates(role: str, signals: Sequence[Signal], selection: Selection, note
             notes.append(f"Forecasts left out: {choices(others, 6)}. Choose another with --forecast.")
         return day_ahead
     if not found:
-        by_file = (
-            "files of forecasts and of measurements share their columns, pass the latter as --measured-file"
-        )
-        remedy = f"Pass --{role} with one of: {choices(headers)}. If {by_file}"
-        raise InputError(
-            f"no column's name marks it as {role}", remedy if len(headers) > 1 else f"If {by_file}"
-        )
+        remedy = "Give any separate file of measurements with --measured-file"
+        if len(headers) > 1:
+            remedy = f"Pass --{role} with one of: {choices(headers)}. {remedy}"
+        raise InputError(f"no column's name marks it as {role}", remedy)
     return found
 
 

@@ -46,6 +46,8 @@ def read_batches(
             batches.setdefault((role, frozenset(table.columns)), []).append(table)
         else:
             notes.append(f"Left out {table.source}, which has no rows.")
+    if not batches:
+        raise InputError("there is a header, but no rows", "Download the file again", tables[0].source)
     return [
         Batch(joined, [_name(table, selection) for table in joined], role, selection)
         for (role, _), joined in batches.items()

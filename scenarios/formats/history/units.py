@@ -64,7 +64,7 @@ def with_unit_settled(selection: Selection, signals: Sequence[Signal], notes: li
     for signal in signals:
         if re.search(_SHARE, signal.header) and _stated(signal) is None:
             notes.append(
-                f"{WARNING}{quoted(signal.header)} seems to be a share of capacity, but was read as power. Convert it to MW."
+                f"{WARNING}{quoted(signal.header)} seems to be a share of capacity. Convert it to MW."
             )
     given, stated = selection.unit.get(EITHER), set(map(_stated, signals))
     if given is None or None in stated or stated == {given}:

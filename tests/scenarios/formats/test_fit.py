@@ -221,6 +221,7 @@ JITTERED = ONE.set_axis(ONE.index + pd.to_timedelta(np.arange(240) // 100 * 7, "
         (pd.concat([ONE, ONE[:1] + 1]), {}, "row 242: the time 2024-01-01 00:00 has several rows"),
         (JITTERED, {}, "140 of 240 times lie between the steps of 60 minutes"),
         (ONE.assign(measured=["broken", *ONE["measured"][1:]]), {}, "row 2: 'broken' .* is not a number"),
+        (ONE[:0], {}, "a header, but no rows"),
         (ONE[:10], {}, "has 10 times with both"),
         (ONE.assign(measured=ONE["forecast"] + 1), {}, "never varies"),
         (ONE, {"capacity": -5}, "the capacity of 'wind' is -5"),

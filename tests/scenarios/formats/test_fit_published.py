@@ -6,7 +6,9 @@ import pytest
 
 from scenarios import InputError
 from sim import fit
-from tests.helpers.histories import HOUR, clock, smooth, written
+from tests.helpers.histories import HOUR, clock, quick_shapes, smooth, written  # noqa: F401
+
+pytestmark = pytest.mark.usefixtures("quick_shapes")
 
 BERLIN, CHICAGO = "Europe/Berlin", "America/Chicago"
 US = "%m/%d/%Y %H:%M:%S"
