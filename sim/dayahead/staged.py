@@ -163,18 +163,25 @@ class StagedProgram:
 
     def solve_cheapest(self, leaning: bool = False) -> Solution:
         """Any optimum. Limits it merely touches are added too, since they may carry a dual."""
+        has_grown = False
         while True:
-            if leaning and self._may_lean:
-                self.lean()
-                try:
-                    with self.lp.engine.leaning():
-                        self.lp.solve()
-                except (NoSolutionError, RoundingError):
-                    self._may_lean = False
+            leaned = self._solve_leaning() if leaning and self._may_lean else None
+            # Once a line was missing others are likely to be, and an exact solve would be wasted.
+            if leaned is not None and has_grown and self.lines.watch(leaned, -REACHED_MW):
+                continue
             self.reset()
             solution = self.lp.solve()
-            if not self.lines.watch(solution, -REACHED_MW):
+            if not (has_grown := self.lines.watch(solution, -REACHED_MW)):
                 return solution
+
+    def _solve_leaning(self) -> Solution | None:
+        self.lean()
+        try:
+            with self.lp.engine.leaning():
+                return self.lp.solve()
+        except (NoSolutionError, RoundingError):
+            self._may_lean = False
+            return None
 
     def solve_dispatch(
         self, objectives: Sequence[Floats] | None = None, leaning: bool = False

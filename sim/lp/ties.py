@@ -55,8 +55,12 @@ def lean_toward(lp: LinearProgram, objectives: Sequence[Floats], stages: Sequenc
     for objective, trace in zip(objectives, _fading(*_COST_TRACES, len(objectives)), strict=True):
         lp.cost[: len(objective)] += trace * objective
     lp.cost *= _MAGNIFIED
+    is_equality, lower, upper = lp.lower == lp.upper, lp.lower.copy(), lp.upper.copy()
     for goals, trace in zip(stages, _fading(*_BOUND_TRACES, len(stages)), strict=True):
         _shift_bounds(lp, goals, trace)
+    # A trace of wind has no room for a tighter bound, so inequalities are only ever loosened.
+    lp.lower = np.where(is_equality, lp.lower, np.minimum(lp.lower, lower))
+    lp.upper = np.where(is_equality, lp.upper, np.maximum(lp.upper, upper))
 
 
 def _fading(first: float, last: float, count: int) -> list[float]:
