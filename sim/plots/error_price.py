@@ -15,6 +15,7 @@ from sim.results.run import Run
 from sim.study.price_sample import PRICE_SAMPLE
 
 _TRACE_MW = 1e-6
+_RARE_FILL = 1e-3
 
 
 def price_against_error(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
@@ -27,6 +28,7 @@ def price_against_error(result: Run | Comparison, *, panel: SubFigure | None = N
     canvas = Canvas(panel, f"Price against error: {fitted(farm, TITLE_NAME_INCHES - 0.4)}")
     canvas.axes.axvline(0, color=GREY, linewidth=0.7)
     dot_points = iter(np.linspace(2.5, 2.5 + 2 * len(schemes), len(schemes), endpoint=False)[::-1])
+    is_cut = False
     for scheme in schemes:
         run, label, color = scheme
         rows = {
@@ -36,7 +38,7 @@ def price_against_error(result: Run | Comparison, *, panel: SubFigure | None = N
         }
         error_mw, price = rows[PRICE_SAMPLE]["error_mw"], rows[PRICE_SAMPLE]["price"].round(2)
         if "bands" in rows:
-            _draw_steps(canvas.axes, scheme, rows["bands"])
+            is_cut |= _draw_steps(canvas.axes, scheme, rows["bands"], error_mw)
         elif run.design.fixes_prices:
             canvas.axes.axhline(price.mean(), color=color, linewidth=1.6, label=label)
             canvas.axes.plot(error_mw, price, alpha=0)  # so that the axes reach it
@@ -45,7 +47,7 @@ def price_against_error(result: Run | Comparison, *, panel: SubFigure | None = N
             canvas.axes.plot(error_mw, price, "o", markersize=size, mew=0, alpha=0.6, color=color, zorder=3)
             canvas.axes.plot([], [], "o", color=color, label=label)
     widen_if_flat(canvas.axes.yaxis)
-    note = f"Real time, in hour {hour} of {schemes[0].run.days.loc[day, 'label']}"
+    note = f"Hour {hour} of {schemes[0].run.days.loc[day, 'label']}{'; without the rarest bands' * is_cut}"
     return canvas.finish(note, "Output less forecast (MW)", f"Price ({PER_MWH})")
 
 
@@ -55,11 +57,24 @@ def _farthest_error(sample: pd.DataFrame) -> tuple[int, int, str]:
     return day, hour, farm
 
 
-def _draw_steps(axes: Axes, scheme: Scheme, bands: pd.DataFrame) -> None:
-    """A band that nobody answers moves no money, so it leaves a gap."""
+def _draw_steps(axes: Axes, scheme: Scheme, bands: pd.DataFrame, error_mw: pd.Series) -> bool:
+    """Whether rare bands that no error reached were left off, since their prices can dwarf the rest.
+
+    A band that nobody answers moves no money, so it leaves a gap.
+    """
     side, border_mw = np.where(bands["side"] == "surplus", 1, -1), bands["border_mw"] - bands["forecast_mw"]
     near_mw = border_mw + side * bands["start_mw"]
     ends_mw = np.sort([near_mw, near_mw + side * bands["width_mw"]], axis=0).T
-    price, order = bands["price"].round(2).where(bands["answered_mw"] > _TRACE_MW), ends_mw[:, 0].argsort()
-    steps = ends_mw[order].ravel(), price.to_numpy()[order].repeat(2)
-    axes.plot(*steps, color=scheme.color, linewidth=1.8, zorder=4, label=scheme.label)
+    is_reached = np.where(side > 0, error_mw.max() > near_mw, error_mw.min() < near_mw)
+    is_shown, is_answered = is_reached | (bands["fill"] >= _RARE_FILL), bands["answered_mw"] > _TRACE_MW
+    order = [band for band in ends_mw[:, 0].argsort() if is_shown.iloc[band]]
+    price = bands["price"].round(2).where(is_answered).to_numpy()
+    axes.plot(
+        ends_mw[order].ravel(),
+        price[order].repeat(2),
+        color=scheme.color,
+        linewidth=1.8,
+        zorder=4,
+        label=scheme.label,
+    )
+    return bool((is_answered & ~is_shown).any())

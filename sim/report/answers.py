@@ -98,7 +98,8 @@ def _lowest(comparison: Comparison, measure: str) -> str:
     ]
     if len(close) == len(others):
         return "too close to call"
-    return " or ".join(run.design.title for run in (best, *close))
+    *titles, last = (run.design.title for run in (best, *close))
+    return f"{', '.join(titles)} or {last}" if titles else last
 
 
 def _reach(comparison: Comparison, measure: str, one: Run, other: Run) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
 from sim.report.tables import Table, tabled
@@ -54,7 +55,9 @@ def overview_table(comparison: Comparison) -> Table:
     return tabled(title, table, _OVERVIEW, rounded=True)
 
 
-def profit_tables(result: Run | Comparison, accounts: pd.DataFrame, noun: str, most: int) -> list[Table]:
+def profit_tables(
+    result: Run | Comparison, accounts: pd.DataFrame, noun: str, most: int, is_brief: bool = False
+) -> list[Table]:
     """`accounts` are the result's participants, owners or groups. Of more than `most`, those most at risk."""
     spreads = [key for key in accounts if key.endswith("_std")]
     shown = riskiest(accounts, spreads, most).copy()
@@ -65,23 +68,30 @@ def profit_tables(result: Run | Comparison, accounts: pd.DataFrame, noun: str, m
         if len(shown) == len(accounts)
         else f"the {most:,} most exposed of {len(accounts):,} {noun}"
     )
-    kind = {"kind": "kind"}  # last, so that a phone shows figures first
+    kind = (
+        {"kind": "kind"} if accounts is result.participants else {}
+    )  # last, so that a phone shows figures first
     if isinstance(result, Run):
         extras = {"valid": "agrees"} | ({} if result.cost_recovery else {"make_whole": "make-whole"})
         return [tabled(f"Profit per day: {which}", shown, _MEANS | _SPREADS, _RISKS | extras | kind)]
     means = [_each(result, "mean", "mean"), _differences(result, shown), _better(result) | kind]
-    risks = [_each(result, key, words) for key, words in ({"std": "spread"} | _RISKS).items()]
+    risks = [
+        _each(result, key, words) for key, words in ({"std": "spread"} | ({} if is_brief else _RISKS)).items()
+    ]
     return [
         tabled(f"{title} per day: {which}", shown, *groups, rounded=True)
         for title, groups in (("Profit", means), ("Risk to profit", risks))
     ]
 
 
-def group_tables(result: Run | Comparison, most: int) -> list[Table]:
+def group_tables(result: Run | Comparison, most: int, is_brief: bool = False) -> list[Table]:
     """None unless the result was summed by a column."""
-    by = runs_of(result)[0].options.get("by")
-    groups = result.groups.assign(kind="")
-    return profit_tables(result, groups, f"groups by {by}", most) if len(groups) else []
+    if result.groups.empty:
+        return []
+    by, members = runs_of(result)[0].options["by"], result.participants
+    only_loads = ~result.groups.index.isin(members.loc[members["kind"] != "load", "group"])
+    groups = result.groups.assign(kind=np.where(only_loads, "load", ""))
+    return profit_tables(result, groups, f"groups by {by}", most, is_brief)
 
 
 def kinds_table(result: Run | Comparison) -> Table:
@@ -98,7 +108,7 @@ def system_table(result: Run | Comparison) -> Table:
     table, title = result.system[is_shown].rename(index=_MEASURES), "The system, per day"
     if isinstance(result, Run):
         return tabled(title, table, {"mean": "mean", "std": "spread"})
-    return tabled(title, table, _each(result, "mean", "mean"), _differences(result, table), rounded=True)
+    return tabled(title, table, _each(result, "mean", "mean"), _differences(result, table))
 
 
 def _each(comparison: Comparison, key: str, words: str) -> dict[str, str]:

@@ -22,8 +22,8 @@ _MONEY = "Loads' bills, net of load shed, pay for production; the rest is someon
 _BALANCE = "Below zero the administrator needs credit."
 _BY_BUS = "Connected buses share one price until a line reaches its limit."
 _BY_ERROR = (
-    "What the farm pays for a MWh of shortfall, or is paid for a MWh of surplus. A line is a price fixed a day "
-    "ahead, and a dot is one that the wind set."
+    "What the farm pays in real time for a MWh of shortfall, or is paid for a MWh of surplus. A line is a price "
+    "fixed a day ahead, and a dot is one that the wind set."
 )
 _MOST_DEVICES = 2  # stores, and links, that get a picture
 

@@ -13,7 +13,7 @@ from sim.report.clearing_summary import print_clearing
 from sim.report.tables import heading, tabled
 from sim.report.terminal import MOST_ROWS, print_findings, print_sentences, print_table, show
 from sim.results.clearing import Clearing
-from sim.results.comparison import Comparison
+from sim.results.comparison import Comparison, runs_of
 from sim.results.run import Run
 from sim.schemes import MODULES
 from sim.schemes.interface import scheme_called
@@ -56,13 +56,15 @@ def _comparison(comparison: Comparison) -> None:
 
 
 def _print_profits(result: Run | Comparison, most: int) -> None:
-    for table in tables.profit_tables(result, result.participants, "participants", most):
+    is_brief = len(runs_of(result)) > 2
+    for table in tables.profit_tables(result, result.participants, "participants", most, is_brief):
         show(table)
     if len(result.participants) > most:
-        print("--json gives every participant.")
         show(tables.kinds_table(result))
-    for table in tables.group_tables(result, MOST_ROWS):
+    for table in tables.group_tables(result, MOST_ROWS, is_brief):
         show(table)
+    if is_brief or len(result.participants) > most:
+        print("\n--json, or the report that --out writes, gives every participant and every measure of risk.")
 
 
 @print_result.register

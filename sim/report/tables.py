@@ -77,9 +77,10 @@ def tabled(
 
 def heading(key: str) -> str:
     """A column's key in the words that a reader is given for it."""
+    text = f"_{key}"
     for part, words in _WORDS.items():
-        key = key.replace(part, words)
-    return key
+        text = text.replace(part, words)
+    return text.strip()
 
 
 def cell(value: Any, is_share: bool = False, decimals: int = 2) -> str:

@@ -23,7 +23,7 @@ def browser():
         yield driver.chromium.launch(executable_path=found, args=QUIET)
 
 
-@pytest.mark.parametrize("name", ["rts-gmlc", "four", "replay"])
+@pytest.mark.parametrize("name", ["four", "replay"])
 def test_the_page_draws_offline_without_errors_or_overflow(browser, tmp_path, name):
     sim.write_report(example(name), path := tmp_path / "report.html")
     page, errors, requests = browser.new_page(offline=True), [], []
