@@ -131,6 +131,8 @@ class Market:
     labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     line_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     bus_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    # The one of `notes` which says that a reader lengthened the day, to hold all the hours that stores couple.
+    long_day_note: str = ""
 
     def __repr__(self) -> str:
         extras = {"stores": len(self.storage), "links": len(self.links)}

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from scenarios.market.build import build_market, market_tables
+from scenarios.market.build import build_market, market_tables, with_settings
 from scenarios.market.checks import rows_where
 from scenarios.market.model import Market
 from scenarios.market.remarks import series_of
@@ -30,6 +31,21 @@ def with_distribution(market: Market, name: str | None) -> Market:
     tables = market_tables(market)
     tables["renewables"]["distribution"] = distribution
     return build_market(**tables, verbatim=True)
+
+
+def with_short_days(market: Market, hours: int | None) -> Market:
+    """Undo a reader's long day, for days of this many hours or else for calendar days."""
+    if not market.long_day_note or hours == market.settings.hours:
+        return market
+    notes = [note for note in market.notes if note != market.long_day_note]
+    if len(market.storage) or _ramped_units(market):
+        notes.append(
+            "The network's hours were cut into days that are cleared apart, so stores and ramps do not join them. "
+            f"--hours {market.settings.hours} clears them as one day."
+        )
+    return with_settings(
+        replace(market, notes=tuple(notes), long_day_note=""), hours=24 if hours is None else hours
+    )
 
 
 def _ramped_units(market: Market) -> list[str]:

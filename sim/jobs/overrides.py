@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import date
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict
@@ -15,8 +15,9 @@ from scenarios.formats.load import load_market
 from scenarios.formats.scenario_table import ScenarioTable, read_scenario_table
 from scenarios.market.build import with_settings
 from scenarios.market.model import Market
-from scenarios.market.variants import with_distribution, without
+from scenarios.market.variants import with_distribution, with_short_days, without
 from scenarios.problems import InputError
+from sim.dayahead.carry import couples_hours
 
 MarketSource = str | Path | Market
 ScenarioSource: TypeAlias = int | str | Path | pd.DataFrame | None
@@ -40,14 +41,19 @@ class Overrides(TypedDict, total=False):
     all_equipment: bool
 
 
-def market_with(source: MarketSource, overrides: Mapping[str, Any]) -> Market:
+def market_with(source: MarketSource, overrides: Mapping[str, Any], days: int = 1) -> Market:
     if unknown := overrides.keys() - Overrides.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     left = dict(overrides)
     assumptions = Assumptions(
         **{key.name: left.pop(key.name) for key in fields(Assumptions) if key.name in left}
     )
-    market = without(load_market(source, assumptions), left.pop("without", None))
+    whole = load_market(source, assumptions)
+    market = without(whole, left.pop("without", None))
+    if whole.long_day_note and (
+        left.get("hours") is not None or days != 1 or not couples_hours(market.day(0))
+    ):
+        market = with_short_days(replace(market, long_day_note=whole.long_day_note), left.get("hours"))
     market = with_distribution(market, left.pop("distribution", None))
     return with_settings(market, **left)
 

@@ -81,7 +81,7 @@ def compare(
 def market_for(source: MarketSource, options: RunOptions) -> Market:
     own = RunOptions.__annotations__.keys() - Overrides.__annotations__.keys()
     overrides = {key: value for key, value in options.items() if key not in own}
-    return market_with(source, overrides)
+    return market_with(source, overrides, options.get("days", 1))
 
 
 def _simulate(source: MarketSource, given: RunOptions, schemes: tuple[str, ...]) -> Run | Comparison:

@@ -23,6 +23,7 @@ _BASIS_STATUSES = np.array(
     [getattr(highspy.HighsBasisStatus, name) for name in ("kLower", "kBasic", "kUpper")], object
 )
 _CALL_IN_ENTRIES = 20  # changing one entry takes as long as handing over this many with a whole matrix
+_PRIMAL_IF_FEASIBLE = 0  # after a change of costs alone, the dual simplex can take a hundred times the pivots
 _REFUSED = highspy.HighsStatus.kError
 _ADVICE = "Look for costs, sizes or reactances that differ by many orders of magnitude."
 
@@ -39,6 +40,7 @@ class Highs:
     def __init__(self, method: str, **more_options: int) -> None:
         self._highs = highspy.Highs()
         options = {"output_flag": False, "solver": method, "small_matrix_value": 1e-12, **more_options}
+        options["simplex_strategy"] = _PRIMAL_IF_FEASIBLE
         for option, value in options.items():
             _check(self._highs.setOptionValue(option, value))
         self._cost, self._bounds = np.zeros(0), np.zeros((2, 0))  # as HiGHS has them

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,10 @@ from scenarios.market.schema import ADMINISTRATOR
 from scenarios.tables.files import read_table
 
 CALENDAR_DAY_HOURS, LONGEST_DAY_HOURS = 24, 168
+_LONG_DAY_NOTE = (
+    "Stores or ramps couple the network's hours, so they are all cleared as one day. "
+    "--hours, or more than one of --days, cuts them into shorter days, which are cleared apart."
+)
 
 
 def is_pypsa_folder(path: str | Path) -> bool:
@@ -65,11 +70,12 @@ def _read(source: Source, file_name: str, assumptions: Assumptions) -> Market:
     note_left_out(grid, network)
     grid.add_units(units, generators.origin.source, assumptions)
     name = network.attribute("name")
-    return grid.market(
+    market = grid.market(
         name=file_name if name in ("", "Unnamed Network") else name,
         hours=_day_length(grid, network.snapshots),
         base_mva=BASE_MVA,
     )
+    return replace(market, long_day_note=_LONG_DAY_NOTE) if _LONG_DAY_NOTE in market.notes else market
 
 
 def _add_loads(grid: GridTables, network: Network, taken: list[str]) -> list[str]:
@@ -97,10 +103,7 @@ def _day_length(grid: GridTables, snapshots: Snapshots) -> int:
         else:
             is_whole, days = False, len(np.unique(times.date))
     if is_whole and hours > CALENDAR_DAY_HOURS:
-        grid.notes.append(
-            f"Stores or ramps couple the network's {coupled_hours} hours, so they are cleared as one day. "
-            "--hours cuts them into shorter days, which are cleared apart."
-        )
+        grid.notes.append(_LONG_DAY_NOTE)
     if is_coupled and not is_whole:
         grid.notes.append(
             f"The network's {coupled_hours:,} hours were cut into days of {hours} hours (--hours, up to "

@@ -188,6 +188,14 @@ def test_coupled_hours_stay_in_one_day_or_a_note_says_how_they_were_cut(small, f
     assert note in " ".join(market.notes)
 
 
+def test_a_long_day_gives_way_to_several_days_or_to_leaving_the_stores_out(small):
+    market = small(battery() | demand(*range(1, 49)))
+    assert sim.run(market, draws=1).days["hours"].tolist() == [48]
+    several, plain = sim.run(market, days=2, draws=1), sim.run(market, without="storage", draws=1)
+    assert several.days["hours"].tolist() == [24, 24] and "--hours 48 clears them as one day" in several.notes[-1]
+    assert plain.days["hours"].tolist() == [24] and "one day" not in " ".join(plain.notes)
+
+
 def test_an_initial_level_is_spent_once_however_the_days_are_cut(small):
     market = small(tank("e_initial", "30") | demand(50, 51, 52, 53))
     for hours in (4, 2, 1):
