@@ -77,7 +77,8 @@ def match_names(labels: pd.Index, known: Sequence[str], what: str, origin: Origi
     positions = locate(names, known)
     if (at := first_true(positions < 0)) is not None:
         cause = f"{quoted(names[at])} is not among the {what}"
-        raise origin.error(cause, suggestion(names[at], known), at)
+        remedy = suggestion(names[at], known).removesuffix(", or remove it")
+        raise origin.error(cause, f"{remedy}, or remove it" if known else remedy, at)
     if (at := first_repeat(positions.tolist())) is not None:
         raise origin.error(f"{quoted(names[at])} appears twice", "Keep one of them", at)
     return positions

@@ -37,9 +37,10 @@ def _against(comparison: Comparison, measure: str) -> str:
 
     def other(run: Run) -> str:
         gap, low, high = comparison.against_first(system, run.scheme).loc[measure]
+        way, low, high = ("less", low, high) if gap > 0 else ("more", -high, -low)
         interval = f" (95% interval {number(low)} to {number(high)})" if np.isfinite(low) else ""
         mean = number(system.loc[measure, f"{run.scheme}_mean"])
-        return f"{mean} under {run.design.title}, a difference of {number(gap)}{interval}"
+        return f"{mean} under {run.design.title}, which is {number(abs(gap))} {way}{interval}"
 
     own = f"{number(system.loc[measure, f'{first.scheme}_mean'])} a day under {first.design.title}"
     return (" and " if len(others) == 1 else "; ").join([own, *map(other, others)])

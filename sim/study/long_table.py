@@ -16,7 +16,9 @@ def long_table(axes: Mapping[str, Any], columns: Mapping[str, np.ndarray]) -> pd
     for (key, labels), at in zip(axes.items(), np.indices(shape, np.int32), strict=True):
         is_text = isinstance(labels, tuple) and len(labels) > 0  # Parquet forgets a category with no members
         cells[key] = (
-            pd.Categorical.from_codes(at.ravel(), labels) if is_text else np.asarray(labels, object if isinstance(labels, tuple) else None)[at.ravel()]
+            pd.Categorical.from_codes(at.ravel(), labels)
+            if is_text
+            else np.asarray(labels, object if isinstance(labels, tuple) else None)[at.ravel()]
         )
     return pd.DataFrame(
         cells | {key: np.broadcast_to(values, shape).ravel() for key, values in columns.items()}

@@ -269,7 +269,7 @@ def _fit_wind(
         forecast[name], sigma[name] = fits[name].levels.apply(given.mw, capacity_mw)
     first, end = fitted_period(fits)
     notes.append(
-        f"Wind errors are normal, fitted to hourly means from {first:%Y-%m-%d} to {end - HOUR:%Y-%m-%d} in "
+        f"Wind errors were fitted to hourly means from {first:%Y-%m-%d} to {end - HOUR:%Y-%m-%d} in "
         f"{BANDS} bands of forecast; the forecasts are corrected by each band's bias."
     )
     fitted = {"fitted_from": first, "fitted_to": end, "autocorrelation": autocorrelation_of(fits)}

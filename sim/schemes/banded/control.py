@@ -17,10 +17,10 @@ from settlement.outcome import Reading, Schedule
 from settlement.prices import Prices, bus_prices
 from sim.dayahead.network import Network, sum_by
 from sim.realtime.gauges import Gauges
+from sim.realtime.levers import UNBALANCED_MW, Lever
 from sim.realtime.loop import Response
 from sim.schemes.banded.market import BandedHour
 from sim.schemes.banded.tables import band_labels
-from sim.schemes.cco.physical import _UNBALANCED_MW, _Lever
 
 OUTSIDE_THE_BANDS = "outside the bands"
 
@@ -146,7 +146,7 @@ class BandControl:
                 reading.curtailment_mw - planned.curtailment_mw,
             )
         overload_mw = np.abs(flow_mw) - self._limit_mw
-        self._gauges.add_power("overload_mwh", overload_mw.sum(axis=0, where=overload_mw > _UNBALANCED_MW))
+        self._gauges.add_power("overload_mwh", overload_mw.sum(axis=0, where=overload_mw > UNBALANCED_MW))
         return BandResponse(reading, _mean_prices(plan, fills, self.prices), plan, fills, planned)
 
     def _covered(self, planned: Reading) -> Reading:
@@ -155,15 +155,15 @@ class BandControl:
         spill_mw[self._unbacked] = spill_mw[self._unbacked].clip(0)
         gap_mw = self._network.at_buses(self.inputs.renewables.bus, spill_mw - planned.spill_mw)
         self._gauges.add_power("uncovered_shortfall_mwh", gap_mw.sum(axis=0))
-        units, farms, loads = (_Lever(self._network, buses) for buses in self._buses)
+        units, farms, loads = (Lever(self._network, buses) for buses in self._buses)
         served_mw = self.inputs.loads.demand_mw[:, None] - planned.curtailment_mw
         by_farms, gap_mw = farms.pull(gap_mw, spill_mw.clip(0), 0 * spill_mw)
         by_loads, gap_mw = loads.pull(gap_mw, served_mw.clip(0), 0 * served_mw)
         by_units, gap_mw = units.pull(gap_mw, planned.down_mw, 0 * planned.down_mw)
-        if gap_mw.max() > _UNBALANCED_MW:
+        if gap_mw.max() > UNBALANCED_MW:
             raise InfeasibleError(
                 f"In real time, {self.inputs.label} is short of {gap_mw.sum(axis=0).max():.6g} MW after all spill and "
-                "curtailment. A farm with no error sold wind that did not come, to a store, a link or a unit with a "
+                "load shed. A farm with no error sold wind that did not come, to a store, a link or a unit with a "
                 "negative min_mw: give the farm a sigma_mw."
             )
         return replace(

@@ -21,8 +21,8 @@ _LIMIT_WORDS = {
     "output_ceiling": "output above its capacity",
     "spill_floor": "spill below zero",
     "spill_ceiling": "spill above its wind",
-    "curtailment_floor": "curtailment below zero",
-    "curtailment_ceiling": "curtailment above its demand",
+    "curtailment_floor": "load shed below zero",
+    "curtailment_ceiling": "load shed above its demand",
     "line_backward": "backward flow above its limit",
     "line_forward": "forward flow above its limit",
 }
@@ -77,7 +77,7 @@ def _margins(violations: pd.DataFrame, market: Market) -> str:
 def _uncovered(mean: pd.Series) -> str:
     return (
         f"Each day the controls left {number(mean['uncovered_shortfall_mwh'])} MWh of shortfall and "
-        f"{number(mean['uncovered_surplus_mwh'])} MWh of surplus to spill and curtailment, "
+        f"{number(mean['uncovered_surplus_mwh'])} MWh of surplus to spill and load shed, "
         f"and lines were overloaded by {number(mean['overload_mwh'])} MWh."
     )
 

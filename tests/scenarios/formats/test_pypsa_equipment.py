@@ -192,7 +192,10 @@ def test_a_long_day_gives_way_to_several_days_or_to_leaving_the_stores_out(small
     market = small(battery() | demand(*range(1, 49)))
     assert sim.run(market, draws=1).days["hours"].tolist() == [48]
     several, plain = sim.run(market, days=2, draws=1), sim.run(market, without="storage", draws=1)
-    assert several.days["hours"].tolist() == [24, 24] and "--hours 48 clears them as one day" in several.notes[-1]
+    assert (
+        several.days["hours"].tolist() == [24, 24]
+        and "--hours 48 clears them as one day" in several.notes[-1]
+    )
     assert plain.days["hours"].tolist() == [24] and "one day" not in " ".join(plain.notes)
 
 

@@ -66,7 +66,9 @@ def test_clear_and_sweep_take_any_scheme(scheme):
         "sweep", "paper-1", "sigma-scale", 0, 1, "--scheme", scheme, *few, "--draws", 20, "--json"
     ).json
     certain, uncertain = (point["expected_cost"] for point in swept["points"])
-    assert uncertain == approx(cleared["expected_cost"]) and certain == approx(PlainDay(load_market("paper-1")).least_cost())
+    assert uncertain == approx(cleared["expected_cost"]) and certain == approx(
+        PlainDay(load_market("paper-1")).least_cost()
+    )
 
 
 def test_a_default_comparison_gives_the_keys_and_figures_that_were_stored():
