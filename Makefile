@@ -12,7 +12,7 @@ FLOORS_TESTS ?= tests/scenarios/tables tests/scenarios/formats/test_saved_styles
 
 demo: .venv/.has-rts
 	$(BIN)/gridsettle run paper-1 --draws 100000 --out runs/paper-1
-	$(BIN)/gridsettle run rts-gmlc --days 7 --workers 2 --out runs/rts-gmlc
+	$(BIN)/gridsettle run rts-gmlc --distribution beta --days 7 --workers 2 --out runs/rts-gmlc
 
 test: .venv/.has-dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
