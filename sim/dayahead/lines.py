@@ -111,6 +111,14 @@ class LineLimits:
             self._add(side[kept], line[kept], stage[kept])
         return True
 
+    def watch_nearly_full(self, solution: Solution, share: float) -> bool:
+        """If any limit is exceeded, add all that have less than this share left. Say if there were any."""
+        excess = np.where(self._is_watched, -np.inf, self.excess_mw(solution))
+        if is_exceeded := bool((excess > REACHED_MW).any()):
+            with self._lp.growing():
+                self._add(*np.nonzero(excess > -share * np.nan_to_num(self._limit_mw)))
+        return is_exceeded
+
     def watch_like(self, other: LineLimits, chosen: Flags, hour: int) -> None:
         """In this hour, watch some of the limits that a program of that hour alone watches."""
         if chosen.any():

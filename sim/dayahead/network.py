@@ -13,9 +13,9 @@ from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Market
 from scenarios.names import listed
 from scenarios.problems import InputError
+from sim.lp.transfers import drop_noise
 from sim.lp.weights import irregular
 
-_ROUNDING_NOISE = 1e-11
 _MOST_FLOW_PER_MW = 1e6
 
 
@@ -89,10 +89,6 @@ def _factorised(incidence: sparse.csr_array, mw_per_radian: Floats, names: tuple
         "positive and negative reactances cancel, so the lines' flows are undetermined",
         f"Check the negative values in the lines' reactance column: {listed(np.array(names)[suspects].tolist(), 5)}",
     )
-
-
-def drop_noise(factors: Floats) -> Floats:
-    return np.where(np.abs(factors) < _ROUNDING_NOISE, 0.0, factors)
 
 
 def sum_by(groups: Ints, values: Floats, group_count: int) -> Floats:

@@ -23,9 +23,11 @@ from sim.dayahead.swings import Swings
 from sim.lp import ties
 from sim.lp.compiler import Numbers, Program
 from sim.lp.highs import NoSolutionError, RoundingError, Solution
-from sim.lp.solver import LinearProgram
+from sim.lp.reduction import Pivots
+from sim.lp.solver import Engine, LinearProgram
 from sim.lp.ties import DualGoal
 from sim.lp.weights import irregular, rising_by_name
+from sim.lp.working_set import WorkingSet
 
 _NOT_A_DECISION = ("day_ahead_export_mw", "real_time_export_mw", "distance_mw", *equipment.CARRIED)
 _LARGEST_COST_SCALE = 1000
@@ -84,14 +86,13 @@ class StagedProgram:
         self._row_at = _repeat(self.is_day_ahead_row, counts)
 
         swing_columns = self._column_at[np.zeros(0, np.int64) if swings is None else swings.columns]
-        far = None if swings is None else swing_columns[swings.bus != swings.group_bus[swings.group]].ravel()
-        self.lp = LinearProgram(self._repeated_matrix(), choices.method, seldom_used=far)
-        self._row_count = self.lp.row_count
         self._rows: dict[str, Ints] = {}
+        self.lp = LinearProgram(self._repeated_matrix(), self._engine(swing_columns))
+        self._row_count = self.lp.row_count
         self._price_gaps = self._add_price_gaps() if self.has_real_time else np.zeros(0, np.int64)
         self.carry_rows = None if carry is None else carry.add_to(self.lp, self.columns_by_hour)
         self.lines = LineLimits(self.lp, network, self._stages(), swings, swing_columns, overload_cost)
-        self._may_lean = True
+        self._may_lean = not isinstance(self.lp.engine, WorkingSet)
         self._latest_goals: tuple[int, Sequence[list[DualGoal]], Sequence[DualGoal]] = (0, (), ())
 
     def columns(self, variable: str) -> Ints:
@@ -289,6 +290,15 @@ class StagedProgram:
             hour = np.append(hour, self.hour_of_case)
         order = np.argsort(hour, kind="stable")
         return Stages(exports[:, order], hour[order], order >= len(self._first_cases))
+
+    def _engine(self, swing_columns: Ints) -> Engine | str:
+        if self.swings is None:
+            return self.choices.method
+        stages = ("day_ahead", "real_time")[: 1 + self.has_real_time]
+        exports = [
+            Pivots(self.rows(f"{s}_balance").ravel(), self.columns(f"{s}_export_mw").ravel()) for s in stages
+        ]
+        return self.swings.engine(self.choices.method, swing_columns, exports)
 
     def _repeated_matrix(self) -> sparse.csr_array:
         entries = self.program.matrix.tocoo()

@@ -14,10 +14,17 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
-from sim.dayahead.network import Network, drop_noise
+from sim.dayahead.network import Network
+from sim.lp.reduction import Pivots
+from sim.lp.sifting import Sifting
 from sim.lp.solver import LinearProgram, Run
+from sim.lp.transfers import TransferMatrix, Transfers
+from sim.lp.working_set import WorkingSet
+
+MANY_COLUMNS = 10_000  # from here on, most of a program is better kept from HiGHS
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +46,14 @@ class Swings(ABC):
     def room(self, lp: LinearProgram, rises: Ints, falls: Ints, hour: int) -> Run:
         """The same as a sum of columns, from those that hold each D's positive and negative part."""
 
+    def engine(self, method: str, columns: Ints, exports: list[Pivots]) -> Sifting | WorkingSet:
+        """What solves a program with these columns (member x hour), few of which are ever used."""
+        if len(columns) < MANY_COLUMNS or columns.shape[1] > 1:
+            return Sifting(method, columns[self.bus != self.group_bus[self.group]].ravel())
+        return WorkingSet(
+            method, TransferMatrix(self._transfers(columns[:, 0]), len(exports[0].rows)), exports
+        )
+
     def change_mw(self, network: Network, sent_mw: Floats) -> Floats:
         """D as line x group, from the columns' values."""
         groups, used = np.arange(len(self.group_bus)), np.flatnonzero(sent_mw)
@@ -51,7 +66,12 @@ class Swings(ABC):
         """For one line: columns for each D's parts (group x rise, fall), and the rows D - rise + fall = 0."""
         count = len(self.group_bus)
         parts = lp.add_columns(2 * count, 0.0, np.inf).reshape(count, 2)
-        per_mw = drop_noise(factors[self.bus] - factors[self.group_bus[self.group]])
+        if isinstance(lp.engine, WorkingSet):
+            entries = (np.tile([-1.0, 1.0], count), parts.ravel(), 2 * np.arange(count + 1))
+            added = lp.add_rows(sparse.csr_array(entries, (count, lp.column_count)), *np.zeros((2, count)))
+            lp.engine.matrix.imply(factors, added, parts)
+            return parts, added
+        per_mw = self._transfers(columns).entries(factors)
         order = np.argsort(self.group, kind="stable")
         members = np.split(order, np.searchsorted(self.group[order], np.arange(1, count)))
         rows: list[list[Run]] = [
@@ -59,3 +79,6 @@ class Swings(ABC):
             for its, pair in zip(members, parts, strict=True)
         ]
         return parts, lp.add_runs(rows, 0.0, 0.0)
+
+    def _transfers(self, columns: Ints) -> Transfers:
+        return Transfers(columns, self.bus, self.group, self.group_bus)

@@ -149,6 +149,33 @@ class Program:
         column, given, factor = np.array(products, float).reshape(-1, 3).T
         self._cost_from_inputs = self._from_inputs(column, given, factor, self._column_count)
 
+    def split_sums(self, name: str, keys: Ints, sums: Mapping[str, Ints]) -> None:
+        """Put a variable that is not negative in the place of its sums, as it may be too large to state in Pyomo.
+
+        `sums` names variables that stand side by side and have no bounds. It gives each new member's key in each.
+        """
+        old = np.concatenate([self.columns[summed].at for summed in sums])
+        first, count = int(old.min()) if len(old) else 0, self.matrix.shape[1]
+        kept, added = np.delete(np.arange(count), old), first + np.arange(len(keys))
+        moved = np.arange(count) + (np.arange(count) >= first) * (len(keys) - len(old))
+        parts = [
+            self.columns[summed].at[self.columns[summed].keys.searchsorted(key)]
+            for summed, key in sums.items()
+        ]
+        places = np.concatenate([kept, *parts]), np.concatenate([moved[kept], *[added] * len(sums)])
+        split = sparse.csr_array((np.ones(len(places[0])), places), shape=(count, len(kept) + len(keys)))
+
+        self.matrix, self._cost_from_inputs = self.matrix @ split, (split.T @ self._cost_from_inputs).tocsr()
+        self.tie_breakers = {rule: weights @ split for rule, weights in self.tie_breakers.items()}
+        self._domain = np.insert(self._domain[:, kept], [first] * len(keys), [[0.0], [np.nan]], axis=1)
+        self._bound_column, self.varying_columns = moved[self._bound_column], moved[self.varying_columns]
+        unsplit, self.columns = self.columns, {}
+        for variable, members in unsplit.items():
+            if variable in sums:
+                self.columns[name] = Members(keys, added)
+            else:
+                self.columns[variable] = Members(members.keys, moved[members.at])
+
     def _from_inputs(self, at: np.ndarray, given: Floats, factor: Floats, count: int) -> sparse.csr_array:
         places = (at.astype(np.int64), given.astype(np.int64) - self._column_count)
         return sparse.csr_array((factor, places), shape=(count, len(self._index) + 1 - self._column_count))

@@ -24,6 +24,7 @@ _BASIS_STATUSES = np.array(
 )
 _CALL_IN_ENTRIES = 20  # changing one entry takes as long as handing over this many with a whole matrix
 _PRIMAL_IF_FEASIBLE = 0  # after a change of costs alone, the dual simplex can take a hundred times the pivots
+_PRIMAL = 4
 _REFUSED = highspy.HighsStatus.kError
 _ADVICE = "Look for costs, sizes or reactances that differ by many orders of magnitude."
 
@@ -62,11 +63,7 @@ class Highs:
         self._bounds = np.hstack([self._bounds, [zeros, zeros]])
 
     def change_entries(self, rows: Ints, columns: Ints, values: Floats) -> None:
-        new = sparse.csc_array(
-            (values, (rows, columns)), shape=self._matrix.shape
-        )  # keeps zeros among the values
-        changed = sparse.csc_array((np.ones(new.nnz), new.indices, new.indptr), shape=new.shape)
-        self._set_matrix(self._matrix - self._matrix.multiply(changed) + new)
+        self._set_matrix(with_entries(self._matrix, rows, columns, values))
         if len(values) * _CALL_IN_ENTRIES < self._matrix.nnz:
             for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
                 _check(self._highs.changeCoeff(*entry))
@@ -96,7 +93,7 @@ class Highs:
             if known is not None:
                 return known
         self._latest = self._basis = None
-        self._send(cost, lower, upper)
+        self.send(cost, lower, upper)
         self._highs.run()
         ACTIVITY.solves += 1
         if self._highs.getModelStatus() not in _DECIDED:
@@ -133,6 +130,10 @@ class Highs:
         guess = highspy.HighsBasis()
         guess.col_status, guess.row_status, guess.alien = statuses[:count], statuses[count:], True
         _check(self._highs.setBasis(guess))
+
+    def prefer_primal(self) -> None:
+        """For a basis that is feasible already."""
+        _check(self._highs.setOptionValue("simplex_strategy", _PRIMAL))
 
     def forget_basis(self) -> None:
         self._latest = self._basis = None
@@ -175,7 +176,7 @@ class Highs:
         _check(status)
         return solved
 
-    def _send(self, cost: Floats, lower: Floats, upper: Floats) -> None:
+    def send(self, cost: Floats, lower: Floats, upper: Floats) -> None:
         """Tell HiGHS what has changed, and only that."""
         changed = (cost != self._cost).nonzero()[0]
         if len(changed):
@@ -188,6 +189,12 @@ class Highs:
         if len(rows):
             _check(self._highs.changeRowsBounds(len(rows), rows - len(cost), lower[rows], upper[rows]))
         self._cost[:], self._bounds[0], self._bounds[1] = cost, lower, upper
+
+
+def with_entries(matrix: sparse.csc_array, rows: Ints, columns: Ints, values: Floats) -> sparse.csc_array:
+    new = sparse.csc_array((values, (rows, columns)), shape=matrix.shape)  # keeps zeros among the values
+    changed = sparse.csc_array((np.ones(new.nnz), new.indices, new.indptr), shape=new.shape)
+    return matrix - matrix.multiply(changed) + new
 
 
 def _packed(entries: sparse.csr_array | sparse.csc_array) -> tuple[int, Ints, Ints, Floats]:

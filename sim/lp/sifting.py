@@ -81,9 +81,6 @@ class Sifting:
     def basic(self) -> Ints:
         return self._positions()[self._highs.basic()]
 
-    def basis_solve(self, by_row: Floats) -> Floats:
-        return self._highs.basis_solve(by_row)
-
     def _positions(self) -> Ints:
         """Where HiGHS's columns and rows stand among all the bounds."""
         return np.concatenate([self._awake, self._column_count + np.arange(self._held.shape[1])])

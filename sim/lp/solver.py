@@ -11,15 +11,17 @@ from scipy import sparse
 from scenarios.arrays import Floats, Ints
 from sim.lp.highs import Highs, Solution
 from sim.lp.sifting import Sifting
+from sim.lp.working_set import WorkingSet
 
+Engine = Highs | Sifting | WorkingSet
 Run = tuple[Ints, Floats | float]  # columns, and their coefficients in a row
 
 
 class LinearProgram:
     """Minimise cost . x within bounds on x and on matrix @ x. Bounds list the columns, then the rows."""
 
-    def __init__(self, matrix: sparse.csr_array, method: str, seldom_used: Ints | None = None) -> None:
-        self.engine = Highs(method) if seldom_used is None else Sifting(method, seldom_used)
+    def __init__(self, matrix: sparse.csr_array, engine: Engine | str) -> None:
+        self.engine = Highs(engine) if isinstance(engine, str) else engine  # a string names HiGHS's method
         self.column_count = self.row_count = 0
         self.cost, self.lower, self.upper = np.zeros(0), np.zeros(0), np.zeros(0)
         self._as_added = (self.cost, self.lower, self.upper)
@@ -78,6 +80,7 @@ class LinearProgram:
 
     def change_per_row_shift(self, shift: Floats) -> Floats:
         """How the columns move (column x case) under this basis when the rows' bounds shift (row x case)."""
+        assert isinstance(self.engine, Highs)
         basic, change = self.engine.basic(), np.zeros((len(self.lower), shift.shape[1]))
         for case in range(shift.shape[1]):
             change[basic, case] = self.engine.basis_solve(shift[:, case])

@@ -17,6 +17,7 @@ from sim.dayahead.staged import SolvedHour
 from sim.lp.highs import Solution
 from sim.lp.ties import DualGoal
 from sim.lp.weights import rising_by_name
+from sim.lp.working_set import WorkingSet
 from sim.schemes.cco.one_margin import OneMargin
 from sim.schemes.cco.two_margins import TwoMargins
 
@@ -56,8 +57,9 @@ class CcoMarket:
         problem.set_hours(stages, hours)
         if self._is_cold:
             stages.expect_goals(*self._price_goals(hours, None))
-            if len(hours) == 1:
-                problem.warm_up(stages, problem.day.hour(hours.start))
+        # In a large program the hour before is a worse start than a fresh estimate.
+        if len(hours) == 1 and (self._is_cold or isinstance(stages.lp.engine, WorkingSet)):
+            problem.warm_up(stages, problem.day.hour(hours.start))
         self._is_cold = False
         cheapest, chosen = problem.dispatch(stages)
         priced = stages.solve_prices(cheapest, *self._price_goals(hours, chosen))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -17,13 +16,11 @@ from sim.dayahead.equations import Margins
 from sim.dayahead.layout import Layout
 from sim.dayahead.staged import SolvedHour, StagedProgram
 from sim.lp.compiler import Program
-from sim.lp.highs import NoSolutionError, Solution
-from sim.lp.sifting import Sifting
+from sim.lp.highs import Solution
 from sim.lp.ties import DualGoal
 from sim.lp.weights import rising_by_name
-from sim.schemes.cco.margins import AffineSwings, MarginProgram, answering_pairs, cleaned, controls_of
-
-_PROBE_MW = 1e-4
+from sim.schemes.cco.head_start import HeadStart
+from sim.schemes.cco.margins import AffineSwings, MarginProgram, cleaned, controls_of
 
 
 def dcco_model(layout: Layout, balancing: str) -> ConcreteModel:
@@ -49,14 +46,7 @@ def dcco_model(layout: Layout, balancing: str) -> ConcreteModel:
 
 def _add_margins(m: ConcreteModel, layout: Layout, balancing: str) -> None:
     """Each farm's margin is spilled by the farm or answered at a bus, by that bus's generators and loads."""
-    staffed = sorted(
-        {*layout.generator_bus, *layout.load_bus} if balancing == "system" else {*layout.farm_bus}
-    )
-    pairs = answering_pairs(layout, balancing, zip(staffed, staffed, strict=True))
-    if balancing == "bus":
-        pairs.sort(key=lambda pair: pair[1])  # the tie rules weigh the pairs in this order
-    answering = {bus for bus, _ in pairs}
-    keys = [bus * len(layout.farm_bus) + farm for bus, farm in pairs]
+    answering = set(_pairs(layout, balancing)[0].tolist())
 
     def margins(rows: Var, bus_of: tuple[int, ...]) -> Var:
         return Var([row for row in rows if bus_of[row] in answering], within=NonNegativeReals)
@@ -66,13 +56,13 @@ def _add_margins(m: ConcreteModel, layout: Layout, balancing: str) -> None:
     m.down_margin_mw = margins(m.down_mw, layout.generator_bus)  # alpha_d q
     m.curtailment_margin_mw = margins(m.curtailment_mw, layout.load_bus)  # gamma q
     m.spill_margin_mw = Var(list(m.spill_mw), within=NonNegativeReals)  # b = beta q
-    m.answered_mw = Var(keys, within=NonNegativeReals)  # X[n, m], keyed by n * farms + m
+    # X[n, m] >= 0 is the part of farm m's margin that bus n answers. It takes the place of its sums once compiled.
+    m.answered_at_bus_mw = at_bus = Var(sorted(answering))  # the sum of X[n, m] over m
+    m.answered_for_farm_mw = for_farm = Var(list(m.spill_mw))  # the sum of X[n, m] over n
 
     up, down = or_zero(m.up_margin_mw), or_zero(m.down_margin_mw)
     by_generators = summed_by(layout.generator_bus, lambda i: up(i) + down(i))
     by_loads = summed_by(layout.load_bus, or_zero(m.curtailment_margin_mw))
-    at_bus = summed_by((bus for bus, _ in pairs), lambda k: m.answered_mw[keys[k]])
-    for_farm = summed_by((farm for _, farm in pairs), lambda k: m.answered_mw[keys[k]])
     m.bus_margin = for_each(
         sorted(answering), lambda n: by_generators[n] + by_loads[n] - at_bus[n] == 0
     )  # kappa
@@ -81,9 +71,25 @@ def _add_margins(m: ConcreteModel, layout: Layout, balancing: str) -> None:
     )
 
 
+def _pairs(layout: Layout, balancing: str) -> tuple[Ints, Ints]:
+    """The bus and the farm of each X, in the order in which the tie rules weigh them."""
+    farm_bus, island = np.array(layout.farm_bus, np.int64), np.array(layout.island_of_bus)
+    if balancing == "bus":
+        return farm_bus, np.arange(len(farm_bus))
+    staffed = np.unique(np.array([*layout.generator_bus, *layout.load_bus], np.int64))
+    which, farm = np.nonzero(island[staffed, None] == island[farm_bus])
+    return staffed[which], farm
+
+
 @lru_cache(maxsize=8)
 def _compiled(layout: Layout, balancing: str) -> Program:
-    return Program(dcco_model(layout, balancing), by_pair={"answered_mw"})
+    program, (bus, farm) = (
+        Program(dcco_model(layout, balancing), by_pair={"answered_mw"}),
+        _pairs(layout, balancing),
+    )
+    sums = {"answered_at_bus_mw": bus, "answered_for_farm_mw": farm}
+    program.split_sums("answered_mw", bus * len(layout.farm_bus) + farm, sums)
+    return program
 
 
 class OneMargin(MarginProgram):
@@ -99,20 +105,7 @@ class OneMargin(MarginProgram):
         return AffineSwings(answered.at, bus, farm, self.farm_bus)
 
     def warm_up(self, stages: StagedProgram, hour: Hour) -> None:
-        """Find a first basis with the far (bus, farm) pairs asleep and a trace of margin asked of each bus.
-
-        It prices margin at what it would cost at each bus, which keeps the pairs of dear buses from waking.
-        """
-        lp, units, loads = stages.lp, hour.generators, hour.loads
-        if not isinstance(lp.engine, Sifting):
-            return
-        room_mw = np.minimum(np.maximum(units.up_mw, units.down_mw), units.capacity_mw - units.min_mw)
-        able = np.append(units.bus[room_mw > 10 * _PROBE_MW], loads.bus[loads.demand_mw > 10 * _PROBE_MW])
-        stages.reset()
-        rows = stages.duals_at("bus_margin")[np.isin(self.program.rows["bus_margin"].keys, able)]
-        lp.lower[rows] = lp.upper[rows] = _PROBE_MW
-        with suppress(NoSolutionError):  # the real solve decides, only more slowly
-            lp.engine.solve(lp.cost, lp.lower, lp.upper, wake=False)
+        HeadStart(stages, hour).find(self.shortfall_mw[stages.first_hour])
 
     @cached_property
     def _pays_an_adder(self) -> Flags:

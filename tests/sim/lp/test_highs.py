@@ -7,12 +7,15 @@ from pytest import approx
 from scipy import optimize, sparse
 
 from scenarios.problems import GridsettleError
+from sim.lp.sifting import Sifting
 from sim.lp.solver import LinearProgram
 
 
-def random_program(random, **options):
+def random_program(random, seldom_used=None):
     matrix = random.uniform(0.5, 2, (6, 12)) * (random.random((6, 12)) < 0.6)
-    lp = LinearProgram(sparse.csr_array(matrix), "simplex", **options)
+    lp = LinearProgram(
+        sparse.csr_array(matrix), "simplex" if seldom_used is None else Sifting("simplex", seldom_used)
+    )
     lp.cost, lp.upper = -random.uniform(1, 2, 12), random.uniform(1, 5, 18)
     return matrix, lp
 

@@ -1,0 +1,88 @@
+"""The way that large programs are solved, forced on small ones, gives the answer of the plain way."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import sim
+from scenarios import with_settings
+from scenarios.problems import InfeasibleError
+from sim.dayahead import swings
+from sim.lp.estimate import Estimate
+from sim.lp.interior import InteriorPoint
+from sim.lp.working_set import WorkingSet
+from tests.helpers.plain_programs import plain_dcco_cost
+from tests.helpers.random_markets import edited, random_market
+
+
+@pytest.fixture
+def as_large(monkeypatch):
+    def clear(market, **options):
+        solves, solve = [], WorkingSet.solve
+        with monkeypatch.context() as patch:
+            patch.setattr(swings, "MANY_COLUMNS", 0)
+            patch.setattr(
+                WorkingSet, "solve", lambda *given, **more: solves.append(1) or solve(*given, **more)
+            )
+            cleared = sim.clear(market, **options)
+        assert solves
+        return cleared
+
+    return clear
+
+
+def assert_same(cleared, expected):
+    for table in ("participants", "buses", "lines", "hours"):
+        pd.testing.assert_frame_equal(getattr(cleared, table), getattr(expected, table), rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("tied", [False, True])
+def test_the_same_money_and_the_plain_program_s_cost(as_large, seed, tied):
+    market = random_market(seed, tied=tied, farms=1 + seed % 6, balancing="system")
+    cleared = as_large(market)
+    assert_same(cleared, sim.clear(market))
+    assert cleared.expected_cost == approx(plain_dcco_cost(market), rel=1e-8)
+
+
+def test_hours_of_rts_gmlc_are_each_estimated(as_large, rts, monkeypatch):
+    estimates, hand_over = [], Estimate.hand_over
+    monkeypatch.setattr(Estimate, "hand_over", lambda self: estimates.append(self) or hand_over(self))
+    market = with_settings(rts, start="2020-11-26", hours=3)
+    assert_same(as_large(market, hour=3), sim.clear(market, hour=3))
+    assert len(estimates) == 3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_ranges(as_large, seed):
+    market = random_market(seed, tied=True, balancing="system")
+    assert_same(as_large(market, ranges=True), sim.clear(market, ranges=True))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("options", [{"scheme": "banded"}, {"distribution": "beta", "balancing": "system"}])
+def test_other_programs_with_swings(as_large, seed, options):
+    market = random_market(seed, tied=seed % 2)
+    assert_same(as_large(market, **options), sim.clear(market, **options))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_wrong_estimate_changes_nothing(as_large, monkeypatch, seed):
+    random = np.random.default_rng(seed)
+    monkeypatch.setattr(
+        InteriorPoint, "is_inside", property(lambda self: random.random(len(self.values)) < 0.5)
+    )
+    market = random_market(seed, tied=True, farms=4, balancing="system")
+    assert_same(as_large(market), sim.clear(market))
+
+
+def test_an_infeasible_hour_is_explained_alike(as_large):
+    market = edited(
+        random_market(0, balancing="system"), "loads", demand_mw=lambda loads: loads.demand_mw * 9
+    )
+    with pytest.raises(InfeasibleError) as plain:
+        sim.clear(market)
+    with pytest.raises(InfeasibleError) as large:
+        as_large(market)
+    assert str(large.value) == str(plain.value)
