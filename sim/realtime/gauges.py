@@ -7,7 +7,7 @@ from collections import defaultdict
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from scenarios.market.model import Market
+from scenarios.market.model import Hour, Market
 
 # Each watched quantity: its table, and the limits below and above it.
 QUANTITIES = {
@@ -31,7 +31,13 @@ class Gauges:
         self.crossed = np.zeros((2, sum(sizes)), np.int64)  # below, above
         self.exposed = np.zeros(sum(sizes), np.int64)  # intervals and draws in which it moved with the wind
         self.energy_mwh: dict[str, Floats] = defaultdict(lambda: np.zeros(draw_count))
+        self.undelivered_cost = np.zeros(draw_count)
         self._step_hours = step_minutes / 60
+
+    def add_undelivered(self, hour: Hour, power_mw: Floats, draws: Ints) -> None:
+        """Power that a store or a link was due and did not get. Somebody goes without, so it costs as load shed."""
+        self.add_power("undelivered_mwh", power_mw, draws)
+        self.undelivered_cost[draws] += power_mw * self._step_hours * hour.loads.curtailment_cost.max()
 
     def add_power(self, name: str, power_mw: Floats, draws: Ints | slice = slice(None)) -> None:
         self.energy_mwh[name][draws] += power_mw * self._step_hours

@@ -6,10 +6,18 @@ import numpy as np
 from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
+from scenarios.market.model import Hour
+from settlement.outcome import Schedule
 from sim.dayahead.network import Network
 
 NO_GAP_MW = 1e-9
 UNBALANCED_MW = 1e-5
+
+
+def equipment_intake(hour: Hour, schedule: Schedule) -> tuple[Ints, Floats]:
+    """The buses at which stores and links take power, and how much. It is the last thing to go short."""
+    buses = np.concatenate([hour.storage.bus, hour.links.from_bus, hour.links.to_bus])
+    return buses, np.concatenate([schedule.charge_mw, schedule.forward_mw, schedule.backward_mw]).clip(0)
 
 
 class Lever:

@@ -67,6 +67,15 @@ def shed_load(market: Market, by_load_mwh: Floats, per: str, when: str = "") -> 
     )
 
 
+def undelivered(mwh_a_day: float) -> str:
+    if mwh_a_day <= _TRACE_MWH:
+        return ""
+    return (
+        f"Stores and links went short of {_energy(mwh_a_day)} a day: it was sold to them from wind that did not come, "
+        "and nothing in its island could replace it. They are settled as scheduled, and the cost counts it as load shed."
+    )
+
+
 def _energy(mwh: float) -> str:
     return f"{number(mwh) if mwh >= 0.01 else format(mwh, '.2g')} MWh"
 

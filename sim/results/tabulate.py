@@ -83,8 +83,10 @@ def _run(study: Study, accounts: Accounts, all_totals: Totals, scheme: str, note
         further=operation.further_tables(all_totals.days, totals),
     )
     run = run if design.has_formulas else _without_formulas(run)
-    shed_mwh = totals.sums["shed_by_load_mwh"] / (options.draws * len(days))
-    return replace(run, findings=run_findings(run, market, options, shed_mwh))
+    shed_mwh, undelivered_mwh = (
+        totals.sums[name] / (options.draws * len(days)) for name in ("shed_by_load_mwh", "undelivered_mwh")
+    )
+    return replace(run, findings=run_findings(run, market, options, shed_mwh, float(undelivered_mwh)))
 
 
 def _without_formulas(run: Run) -> Run:

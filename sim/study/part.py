@@ -46,6 +46,7 @@ class SchemePart:
     shed_by_load_mwh: Floats = field(default_factory=_nothing)
     administrator_worst: Floats = field(default_factory=_nothing)  # by hour; empty unless the scheme asks
     price_sample: Columns = field(default_factory=dict)
+    undelivered_mwh: float = 0.0  # to stores and links, summed over the draws
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +103,7 @@ def _system(accounts: Accounts, day: SettledDay) -> Floats:
     production_cost = -ledger.total((Line.PRODUCTION_COST,), np.arange(len(accounts)))
     return np.array(
         [
-            production_cost + recorder.curtailment_cost,
+            production_cost + recorder.curtailment_cost + day.gauges.undelivered_cost,
             -ledger.total(tuple(Line), accounts.loads),
             recorder.wind_mwh,
             recorder.spill_mwh,
@@ -130,6 +131,7 @@ def _summarise(task: Task, day: SettledDay, profits: Draws, system: Floats) -> S
         day.recorder.shed_mwh.sum(axis=0),
         day.recorder.administrator_worst,
         day.price_sample,
+        float(day.gauges.energy_mwh["undelivered_mwh"].sum()),
     )
 
 

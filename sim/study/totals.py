@@ -20,7 +20,15 @@ from sim.study.statistics import Digest, Sample
 
 _DRAWS_KEPT = 1000  # in memory, over all days; a run folder keeps every one
 _DIGESTS_A_MERGE = 32  # each merge blurs the bins a little, so merge seldom
-_ADDED_UP = ("checkpoint_sums", "line_sums", "crossed", "exposed", "price_sums", "shed_by_load_mwh")
+_ADDED_UP = (
+    "checkpoint_sums",
+    "line_sums",
+    "crossed",
+    "exposed",
+    "price_sums",
+    "shed_by_load_mwh",
+    "undelivered_mwh",
+)
 
 
 @dataclass

@@ -9,7 +9,7 @@ from scenarios.problems import InfeasibleError
 from settlement.outcome import Reading
 from sim.dayahead.network import Network
 from sim.realtime.gauges import Gauges
-from sim.realtime.levers import NO_GAP_MW, UNBALANCED_MW, Lever
+from sim.realtime.levers import NO_GAP_MW, UNBALANCED_MW, Lever, equipment_intake
 from sim.realtime.loop import Response
 from sim.schemes.cco.agc import LinearAgc
 from sim.schemes.cco.market import CcoHour
@@ -37,10 +37,14 @@ class PhysicalAgc(LinearAgc):
         reading = self._within_limits(asked)
         gap_mw = self._injection_mw(asked) - self._injection_mw(reading)
         draws = np.flatnonzero((np.abs(gap_mw) > NO_GAP_MW).any(axis=0))
+        change_mw = -self._planned_mw
         if len(draws):
-            self._cover(reading, draws, gap_mw[:, draws])
+            left_mw = self._cover(reading, draws, gap_mw[:, draws])
+            if np.abs(left_mw).max() > UNBALANCED_MW:
+                change_mw = np.repeat(change_mw, wind_mw.shape[1], axis=1)
+                change_mw[:, draws] += self._short_equipment(draws, left_mw)
         flow_mw = self._planned_flow_mw + self._network.flow_change_mw(
-            self._injection_mw(reading) - self._planned_mw
+            self._injection_mw(reading) + change_mw
         )
         overload_mw = np.abs(flow_mw) - self.inputs.lines.limit_mw[:, None]
         self._gauges.add_power("overload_mwh", overload_mw.sum(axis=0, where=overload_mw > UNBALANCED_MW))
@@ -65,20 +69,13 @@ class PhysicalAgc(LinearAgc):
             rows, up_mw, down_mw, asked.farms, asked.wind_mw, spill_mw, asked.loads, curtailment_mw
         )
 
-    def _cover(self, reading: Reading, draws: Ints, gap_mw: Floats) -> None:
-        """Close the gap (bus x draw, positive where power is missing) by changing the reading."""
+    def _cover(self, reading: Reading, draws: Ints, gap_mw: Floats) -> Floats:
+        """Close the gap (bus x draw, positive where power is missing) by changing the reading. Returns the rest."""
         spill_mw, curtailed_mw = reading.spill_mw[:, draws], reading.curtailment_mw[:, draws]
         net_mw = reading.up_mw[:, draws] - reading.down_mw[:, draws]
         by_farms, gap_mw = self._farms.pull(gap_mw, spill_mw, reading.wind_mw[:, draws] - spill_mw)
         by_loads, gap_mw = self._demand.pull(gap_mw, self._curtailable_mw - curtailed_mw, curtailed_mw)
         by_units, gap_mw = self._units.pull(gap_mw, (-net_mw).clip(0), net_mw.clip(0))
-        if np.abs(gap_mw).max() > UNBALANCED_MW:
-            raise InfeasibleError(
-                f"In real time, {self.inputs.label} is out of balance by {np.abs(gap_mw).max():.6g} MW after all "
-                "spill and load shed. Wind that did not come was sold to a link, a store or a unit with a negative "
-                "min_mw, and real time holds those to their schedules. Give that island a load or a unit with "
-                "reserve, or count the crossing instead with run --limits linear."
-            )
         reading.spill_mw[:, draws] -= by_farms
         reading.curtailment_mw[:, draws] += by_loads
         reading.up_mw[:, draws] += by_units.clip(max=0)
@@ -86,6 +83,20 @@ class PhysicalAgc(LinearAgc):
         moved_mw = np.vstack([by_farms, by_loads, by_units])
         self._gauges.add_power("uncovered_shortfall_mwh", moved_mw.clip(min=0).sum(axis=0), draws)
         self._gauges.add_power("uncovered_surplus_mwh", -moved_mw.clip(max=0).sum(axis=0), draws)
+        return gap_mw
+
+    def _short_equipment(self, draws: Ints, gap_mw: Floats) -> Floats:
+        """Leave stores and links short of wind that did not come. Returns what they go without, by bus."""
+        buses, intake_mw = equipment_intake(self.inputs, self.schedule)
+        lever, room_mw = Lever(self._network, buses), np.repeat(intake_mw[:, None], len(draws), axis=1)
+        short_mw, gap_mw = lever.pull(gap_mw, room_mw, np.zeros_like(room_mw))
+        if np.abs(gap_mw).max() > UNBALANCED_MW:
+            raise InfeasibleError(
+                f"In real time, {self.inputs.label} is out of balance by {np.abs(gap_mw).max():.6g} MW after all "
+                "spill and load shed. Units with a negative min_mw draw power that the wind did not bring: raise it."
+            )
+        self._gauges.add_undelivered(self.inputs, short_mw.sum(axis=0), draws)
+        return lever.at_bus @ short_mw
 
     def _injection_mw(self, reading: Reading) -> Floats:
         return self._at_buses(

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from scenarios.arrays import Flags, Floats, Ints
 from settlement.outcome import Reading
@@ -20,12 +21,14 @@ from sim.dayahead.staged import CERTAIN, StagedProgram
 from sim.lp.highs import TOLERANCE, NoSolutionError, Solution
 from sim.lp.weights import irregular
 from sim.realtime.gauges import Gauges
+from sim.realtime.levers import equipment_intake
 from sim.realtime.loop import Response
 from sim.schemes.so.program import ScenarioProgram
 
 _NO_SLOPE = 1e-10
 # Where no redispatch keeps every line within its limit, an overload costs this many times the dearest action.
 _OVERLOAD_PREMIUM = 10
+_SHORTAGE_PREMIUM = 1.001  # just enough that every load is shed before a store or a link goes short
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +57,7 @@ class Region:
     edges: Floats  # inside, edges @ (wind - wind_mw) <= room_mw
     room_mw: Floats
     overload_mw: float = 0.0
+    undelivered_mw: float = 0.0
 
     def holds(self, wind_mw: Floats) -> Flags:
         return np.logical_and.reduce(self.edges @ (wind_mw - self.wind_mw) <= self.room_mw)
@@ -110,6 +114,8 @@ class Redispatch:
             price[draws] = region.price
             if region.overload_mw:
                 self._gauges.add_power("overload_mwh", np.full(len(draws), region.overload_mw), draws)
+            if region.undelivered_mw:
+                self._gauges.add_undelivered(self.inputs, np.full(len(draws), region.undelivered_mw), draws)
         return values.T, price.T
 
     def _nearest_cases(self, wind_mw: Floats) -> tuple[Ints, Flags]:
@@ -168,7 +174,7 @@ class Redispatch:
 
     def _solve_overloaded(self, wind_mw: Floats) -> Region:
         """A region of this one wind alone."""
-        stages, farm_count = self._relaxed_stages, len(wind_mw)
+        (stages, shortages), farm_count = self._relaxed, len(wind_mw)
         self.hold_schedule(stages, wind_mw)
         cheapest, chosen = self._cleared.problem.dispatch(stages)
         _, price = self._price(stages, cheapest)
@@ -178,12 +184,23 @@ class Redispatch:
             np.vstack([np.eye(farm_count), -np.eye(farm_count)]),
         )
         slopes, room_mw = np.zeros((len(values), farm_count)), np.zeros((len(edges), 1))
-        return Region(wind_mw, values, slopes, price, edges, room_mw, excess_mw[excess_mw > REACHED_MW].sum())
+        overload_mw, undelivered_mw = (
+            mw[mw > REACHED_MW].sum() for mw in (excess_mw, chosen.values[shortages])
+        )
+        return Region(wind_mw, values, slopes, price, edges, room_mw, overload_mw, undelivered_mw)
 
     @cached_property
-    def _relaxed_stages(self) -> StagedProgram:
-        cost = _OVERLOAD_PREMIUM * max(np.abs(self._stages.numbers.cost).max(), 1.0)
-        return self._staged(cost)
+    def _relaxed(self) -> tuple[StagedProgram, Ints]:
+        """A program that may overload lines, and its columns that leave stores and links short."""
+        dearest = max(np.abs(self._stages.numbers.cost).max(), 1.0)
+        stages, (buses, intake_mw) = (
+            self._staged(_OVERLOAD_PREMIUM * dearest),
+            equipment_intake(self.inputs, self.schedule),
+        )
+        entries = sparse.eye_array(stages.lp.row_count, format="csc")[
+            :, stages.rows("real_time_balance")[buses, 0]
+        ]
+        return stages, stages.lp.add_columns(len(buses), _SHORTAGE_PREMIUM * dearest, intake_mw, entries)
 
     def _staged(self, overload_cost: float | None = None) -> StagedProgram:
         program, grid = self._cleared.problem.program, self._grid

@@ -149,15 +149,31 @@ def test_an_hour_may_have_no_load():
     assert sim.run(one_bus([0, 130], cost=0), draws=1).expected_cost == approx(1300)
 
 
-def test_an_island_without_load_passes_its_adders_on_through_its_link():
-    market = build_market(
+def offshore_market():
+    return build_market(
         table("name bus capacity_mw cost", ("gas", "shore", 100, 30)),
         table("name bus demand_mw", ("town", "shore", 80)),
         table("name bus forecast_mw sigma_mw", ("wind", "sea", 50, 5)),
         links=table("name from_bus to_bus limit_mw", ("cable", "sea", "shore", 100)),
         settings={"hours": 1, "renewable_price": "low"},
     )
-    run = sim.run(market)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "sold_mw"), [("conventional", 50), ("cco", 50 - 5 * 2.326348), ("banded", 0)]
+)
+def test_wind_that_fails_a_link_is_reported_and_costed_as_load_shed(scheme, sold_mw):
+    actual_mw = pd.DataFrame({"wind": [10.0]}, pd.date_range("2024-01-01", periods=1, freq="h"))
+    market = build_market(
+        **market_tables(offshore_market()) | {"series": {"renewables.actual_mw": actual_mw}}
+    )
+    run, short_mw = sim.run(market, scheme=scheme, replay=True), max(sold_mw - 10, 0)
+    assert run.system.loc["cost", "mean"] == approx(30 * (80 - sold_mw) + 1000 * short_mw)
+    assert (f"went short of {short_mw:.2f} MWh" in run.findings.get("undelivered", "")) == (short_mw > 0)
+
+
+def test_an_island_without_load_passes_its_adders_on_through_its_link():
+    run = sim.run(offshore_market())
     assert run.valid and run.hours["load_adder"].iloc[0] < 0
     assert run.hours["expected_spill_mw"].iloc[0] == approx(5 * 2.3263, abs=1e-3), "the link answers no error"
 
