@@ -166,7 +166,7 @@ def _equipment(result: Run | Comparison) -> Section:
     for key, plot, caption in (("storage", plots.store_level, level), ("links", plots.link_flow, flow)):
         if key in runs[0].further:
             pictures += [(plot(runs[0], name), caption) for name in busiest(runs[0], key)[:_MOST_DEVICES]]
-    return Section("Stores and links", pictures, shown, ("storage",))
+    return Section("Stores and links", pictures, shown, ("storage", "undelivered"))
 
 
 def _featured(result: Run | Comparison, most: int) -> list[str]:

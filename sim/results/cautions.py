@@ -72,7 +72,7 @@ def undelivered(mwh_a_day: float) -> str:
         return ""
     return (
         f"Stores and links went short of {_energy(mwh_a_day)} a day: it was sold to them from wind that did not come, "
-        "and nothing in its island could replace it. They are settled as scheduled, and the cost counts it as load shed."
+        "and nothing in its island could replace it. They are settled as scheduled, and it costs as load shed."
     )
 
 

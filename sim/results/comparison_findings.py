@@ -22,6 +22,7 @@ def comparison_findings(comparison: Comparison) -> dict[str, str]:
         "risk": _widest_under_each(runs),
         "prices": " ".join(map(_prices, runs)),
         "load_shed": _under_each(runs, "load_shed"),
+        "undelivered": _under_each(runs, "undelivered"),
         "formulas": _under_each([run for run in runs if run.valid is False], "formulas"),
     }
     for run in runs:

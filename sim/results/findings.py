@@ -9,7 +9,7 @@ from scenarios.arrays import Floats
 from scenarios.market.model import Market
 from scenarios.market.schema import ADMINISTRATOR
 from scenarios.names import listed
-from sim.results.cautions import burning_stores, cost_recovery, deficit_cause, sellers, shed_load
+from sim.results.cautions import burning_stores, cost_recovery, deficit_cause, sellers, shed_load, undelivered
 from sim.results.display import NOBODY_AT_RISK
 from sim.results.run import Run, has_few_outcomes, telling_spread, tells_by_formulas
 from sim.schemes.interface import Evidence
@@ -26,7 +26,9 @@ def rent_is_matched(days: pd.DataFrame) -> pd.Series:
     return gap <= HALF_CENT + _SOLVER_PRECISION * days["load_payments"].abs()
 
 
-def run_findings(run: Run, market: Market, options: Options, shed_by_load_mwh: Floats) -> dict[str, str]:
+def run_findings(
+    run: Run, market: Market, options: Options, shed_by_load_mwh: Floats, undelivered_mwh: float
+) -> dict[str, str]:
     evidence = Evidence(market, options.terms(), run.hours, len(run.days), run.system["mean"], run.violations)
     has_formulas = run.design.has_formulas
     sentences = {
@@ -39,6 +41,7 @@ def run_findings(run: Run, market: Market, options: Options, shed_by_load_mwh: F
         ),
         "risk": _risk(run),
         "load_shed": shed_load(market, shed_by_load_mwh, " a day on average", _when_shed(run)),
+        "undelivered": undelivered(undelivered_mwh),
         **run.design.findings(evidence),
         "storage": burning_stores(run.further.get("storage")),
         "readings": _impossible_readings(run, market, options) if options.replay else "",
