@@ -28,7 +28,9 @@ class _Batch:
 
 class Blocks:
     def __init__(self, matrix: sparse.csr_array, is_border: Flags) -> None:
-        self._matrix = matrix
+        self._matrix = sparse.csr_array(
+            (matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)), matrix.shape
+        )
         self._border_rows, self._inner_rows = np.flatnonzero(is_border), np.flatnonzero(~is_border)
         self._border, self._inner = matrix[self._border_rows].tocsc(), matrix[self._inner_rows]
         self._is_dense = np.diff(self._border.indptr) > _DENSE_COLUMN

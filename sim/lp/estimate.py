@@ -7,19 +7,14 @@ long among them. An interior point takes a few dozen steps, and each is cheap, s
 from __future__ import annotations
 
 import numpy as np
-from scipy import linalg, sparse
 
-from scenarios.arrays import Flags, Floats, Ints
+from scenarios.arrays import Floats, Ints
+from sim.lp.crossover import NearOptimum, groups_of, interior_point, one_signed, relative
 from sim.lp.highs import Solution
-from sim.lp.interior import InteriorPoint
-from sim.lp.reduction import Followers, Pivots, Reduction
+from sim.lp.reduction import Followers, Reduction
 from sim.lp.working_set import WorkingSet
 
-_TRANSFER_WEIGHT = 0.1  # they are so many that they would otherwise hold the path far from the optimum
-_LEAST_SIZE = 1e-3  # of the mean
-_LONG_ROW = 30
 _NEGLIGIBLE = 1e-9  # an entry
-_NEARLY_FREE, _NEARLY_TIGHT = 0.01, 0.1  # a transfer's dual, and a late row's gap
 
 
 class Estimate:
@@ -37,13 +32,12 @@ class Estimate:
         size: Floats,
         earlier: Estimate | None = None,
     ) -> None:
-        self._engine, self._cost, self._bounds = engine, cost, bounds
+        self._cost = cost
         matrix, transfers, count = engine.matrix, engine.matrix.transfers, len(cost)
-        size = np.maximum(size / max(size.mean(), _NEGLIGIBLE), _LEAST_SIZE)
+        size = relative(size)
         leader = _largest_at_each_sink(transfers.sink, size)
-        is_leader, group = leader == np.arange(len(leader)), np.full(count, -1)
-        group[transfers.columns], group[matrix.parts] = transfers.group, np.arange(len(leader))[:, None]
-
+        is_leader, group = leader == np.arange(len(leader)), groups_of(matrix)
+        self._group, self._size = group, size
         column_of = np.zeros((matrix.factors.shape[1], len(leader)), np.int64)
         column_of[transfers.source, transfers.group] = transfers.columns
         self._leader = np.arange(bounds.shape[1])
@@ -56,24 +50,20 @@ class Estimate:
         at_sources, at_sinks = matrix.factors[:, sources], matrix.factors[:, transfers.sink]
         self._may_fall = at_sources.min(axis=1, keepdims=True) < at_sinks - _NEGLIGIBLE
         self._is_mixed = self._may_fall & (at_sources.max(axis=1, keepdims=True) > at_sinks + _NEGLIGIBLE)
-        needed, goes = np.where(self._may_fall, *matrix.parts.T[::-1].mT), ~self._is_mixed & is_leader
         is_free = np.append(bounds[0, :count] < bounds[1, :count], np.ones(bounds.shape[1] - count, bool))
         is_free[transfers.columns] &= np.isin(transfers.source, sources)
         is_free[matrix.parts[~self._is_mixed]] = is_free[count + matrix.rows[:, ~is_leader]] = False
-        pivots, held = [*engine.definitions, Pivots(matrix.rows[goes], needed[goes])], bounds[0].copy()
+        pivots, held = (
+            [*engine.definitions, one_signed(matrix, ~self._is_mixed & is_leader, self._may_fall)],
+            bounds[0].copy(),
+        )
         held[np.isinf(held)] = 0.0
         self._reduction = reduced = Reduction(
             matrix, is_free, np.zeros_like(is_free), held, pivots, followers
         )
 
-        its_group = group[reduced.columns]
-        weight = np.ones(len(reduced.positions))
-        weight[np.flatnonzero(its_group >= 0)] = (
-            _TRANSFER_WEIGHT * _pooled(size, leader)[its_group[its_group >= 0]]
-        )
-        is_border = _ties_blocks(reduced.matrix, its_group, reduced.rows >= engine.first_row_count)
         its_bounds = np.array([reduced.bounds(side) for side in bounds])
-        self.point = InteriorPoint(reduced.matrix, is_border, reduced.cost(cost), its_bounds, weight)
+        self.point = interior_point(engine, reduced, cost, its_bounds, _pooled(size, leader))
         if earlier is None:
             self.point.start()
         else:
@@ -84,43 +74,13 @@ class Estimate:
         values = self._reduction.values(self.point.values[: len(self._reduction.columns)])
         return Solution(values, np.zeros(len(values)), len(self._cost))
 
-    def hand_over(self) -> None:
-        """Start the engine from what lies inside its bounds, with all awake that is close to changing."""
-        matrix, count, values = self._engine.matrix, len(self._cost), self.solution().values
+    def near_optimum(self) -> NearOptimum:
+        values, count = self.solution().values, len(self._cost)
         place = self._places(count, len(values))[self._leader]
-        took_part, duals = place >= 0, self.point.duals[:, place] * (place >= 0)
-        is_basic, dual = took_part & self.point.is_inside[place], duals.max(axis=0)
-        is_basic[count:] |= ~took_part[count:]  # empty rows
-        is_awake = took_part & ~is_basic & self._engine.is_near(dual, self._cost)
-        columns, late = matrix.transfers.columns, slice(count + self._engine.first_row_count, None)
-        is_awake[columns] = took_part[columns] & (is_basic[columns] | (dual[columns] < _NEARLY_FREE))
-        is_awake[late] = took_part[late] & (np.abs(self._bounds - values).min(axis=0)[late] < _NEARLY_TIGHT)
-        for rows, defined in self._engine.definitions:
-            is_basic[defined], is_basic[count + rows] = True, False
-
-        # A row whose parts are both zero either restricts the basic transfers, or follows from others that do.
-        parts = matrix.parts
-        is_zero = self._is_mixed & ~is_basic[parts].any(axis=2)
-        restricts = self._independent(is_zero, np.flatnonzero(is_basic[columns]))
-        falls = np.where(self._is_mixed, values[parts].argmax(axis=2), self._may_fall)
-        falls = np.where(is_zero, dual[parts].argmin(axis=2), falls)
-        is_basic[parts] = (falls[:, :, None] == [0, 1]) & ~restricts[:, :, None]
-        is_basic[count + matrix.rows] = is_awake[count + matrix.rows] = False
-        is_awake[parts] = restricts[:, :, None]
-        # The others keep the estimate's duals, which show that no sleeping transfer would help.
-        echo, follows = np.zeros(is_zero.shape), is_zero & ~restricts
-        echo[follows] = dual[parts[follows]].min(axis=1) / dual[parts[follows]].max(axis=1)
-        self._engine.start_from(is_basic, ~is_basic & (duals[1] > duals[0]), is_awake, echo.ravel())
-
-    def _independent(self, is_zero: Flags, members: Ints) -> Flags:
-        """Of these rows (set x group), as many as are independent over these transfers."""
-        transfers, chosen = self._engine.matrix.transfers, np.zeros_like(is_zero)
-        entries, groups = transfers.entries(self._engine.matrix.factors, members), transfers.group[members]
-        for group in np.intersect1d(groups, is_zero.nonzero()[1]):
-            sets = np.flatnonzero(is_zero[:, group])
-            upper, order = linalg.qr(entries[groups == group][:, sets], mode="r", pivoting=True)
-            chosen[sets[order[: np.count_nonzero(np.abs(np.diag(upper)) > _NEGLIGIBLE)]], group] = True
-        return chosen
+        took_part = place >= 0
+        duals, is_inside = self.point.duals[:, place] * took_part, self.point.is_inside[place] & took_part
+        is_inside[:count] &= (self._group < 0) | (self._size[self._group] > _NEGLIGIBLE)
+        return NearOptimum(count, values, duals, took_part, is_inside, self._is_mixed, self._may_fall)
 
     def _places(self, column_count: int, position_count: int) -> Ints:
         """Where each position of a program, which may have grown since, stands in this estimate; or -1."""
@@ -139,11 +99,3 @@ def _pooled(size: Floats, leader: Ints) -> Floats:
     """Each leader's size with its followers', over the mean of those."""
     total = np.bincount(leader, size, len(size))
     return total / total[total > 0].mean()
-
-
-def _ties_blocks(matrix: sparse.csr_array, group: Ints, is_late: Flags) -> Flags:
-    """Rows that hold several groups' columns, and dense rows that hold none."""
-    its_group, starts = group[matrix.indices], matrix.indptr[:-1]
-    highest = np.maximum.reduceat(its_group, starts)
-    lowest = np.minimum.reduceat(np.where(its_group < 0, group.max(), its_group), starts)
-    return np.where(highest < 0, is_late | (np.diff(matrix.indptr) > _LONG_ROW), lowest < highest)

@@ -93,7 +93,7 @@ class Highs:
             if known is not None:
                 return known
         self._latest = self._basis = None
-        self.send(cost, lower, upper)
+        self._send(cost, lower, upper)
         self._highs.run()
         ACTIVITY.solves += 1
         if self._highs.getModelStatus() not in _DECIDED:
@@ -117,11 +117,8 @@ class Highs:
     def leaning(self) -> Iterator[None]:
         """For costs that leave no tie, so that HiGHS need not perturb them, and that the last basis will not fit."""
         self._latest = self._basis = None
-        _check(self._highs.setOptionValue(_PERTURBATION, 0.0))
-        try:
+        with self._set(_PERTURBATION, 0.0):
             yield
-        finally:
-            _check(self._highs.setOptionValue(_PERTURBATION, 1.0))
 
     def start_from(self, is_basic: Flags, at_upper: Flags) -> None:
         """Take a guess at a basis. HiGHS mends one that has too many members, or too few."""
@@ -131,9 +128,40 @@ class Highs:
         guess.col_status, guess.row_status, guess.alien = statuses[:count], statuses[count:], True
         _check(self._highs.setBasis(guess))
 
-    def prefer_primal(self) -> None:
-        """For a basis that is feasible already."""
-        _check(self._highs.setOptionValue("simplex_strategy", _PRIMAL))
+    def solve_from(
+        self, is_basic: Flags, at_upper: Flags, cost: Floats, lower: Floats, upper: Floats
+    ) -> Solution:
+        """Solve from a basis that is nearly optimal, but may be neither primal nor dual feasible.
+
+        HiGHS's first phase would leave it far behind. So the dual simplex meets the bounds, at costs that are shifted
+        to suit the basis, and the primal simplex goes on from there at the true ones.
+        """
+        self._send(cost, lower, upper)
+        self.start_from(is_basic, at_upper)
+        with self._set("simplex_iteration_limit", 0):
+            self._highs.run()
+        found = self._highs.getSolution()
+        if found.dual_valid and self._highs.getInfo().num_primal_infeasibilities > 0:
+            duals, values = (
+                np.append(found.col_dual, found.row_dual),
+                np.append(found.col_value, found.row_value),
+            )
+            is_wrong = ((duals < 0) & (values < upper - TOLERANCE)) | (
+                (duals > 0) & (values > lower + TOLERANCE)
+            )
+            shift = -duals * is_wrong * np.where(np.isinf(lower) & np.isinf(upper), 1, 2)
+            self.solve(cost + shift[: len(cost)] + self.weighted_rows(shift[len(cost) :]), lower, upper)
+        with self._set("simplex_strategy", _PRIMAL):
+            return self.solve(cost, lower, upper)
+
+    @contextmanager
+    def _set(self, option: str, value: float) -> Iterator[None]:
+        _, usual = self._highs.getOptionValue(option)
+        _check(self._highs.setOptionValue(option, value))
+        try:
+            yield
+        finally:
+            _check(self._highs.setOptionValue(option, usual))
 
     def forget_basis(self) -> None:
         self._latest = self._basis = None
@@ -176,7 +204,7 @@ class Highs:
         _check(status)
         return solved
 
-    def send(self, cost: Floats, lower: Floats, upper: Floats) -> None:
+    def _send(self, cost: Floats, lower: Floats, upper: Floats) -> None:
         """Tell HiGHS what has changed, and only that."""
         changed = (cost != self._cost).nonzero()[0]
         if len(changed):

@@ -29,6 +29,9 @@ class Followers(NamedTuple):
     multiples: Floats
 
 
+NO_FOLLOWERS = Followers(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+
+
 class Reduction:
     """The columns and rows flagged `is_free` remain, less the pivots and followers. All others stay at `held`.
 

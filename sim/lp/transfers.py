@@ -68,6 +68,13 @@ class TransferMatrix:
         stated = self.stated[:, columns].tocsr()
         return stated + sparse.csr_array((entries.ravel(), (rows.ravel(), at)), shape=stated.shape)
 
+    def sums(self, values: Floats, sets: slice) -> Floats:
+        """What the transfers add to these sets' rows, as set x group."""
+        moved, factors = values[self.transfers.columns], self.factors[sets]
+        used, sums = np.flatnonzero(moved), np.zeros((len(self.transfers.sink), len(factors)))
+        np.add.at(sums, self.transfers.group[used], self.transfers.entries(factors, used) * moved[used, None])
+        return sums.T
+
     def weighted_rows(self, by_row: Floats) -> Floats:
         transfers, sums = self.transfers, self.stated.T @ by_row
         at_node = self.factors.T @ by_row[self.rows]  # node x group

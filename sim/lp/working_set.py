@@ -8,7 +8,7 @@ the answer is optimal for the whole program.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 from scipy import sparse
@@ -79,13 +79,12 @@ class WorkingSet:
         self._put_new_rows_to_sleep()
         if len(duals := self._latest.duals) == len(lower):
             self._at_upper = np.where(np.abs(duals) > TOLERANCE, duals < 0, self._at_upper)
-        woken = np.zeros(len(lower), bool)
         while True:
             held = np.where(self._at_upper & np.isfinite(upper) | np.isinf(lower), upper, lower)
             held[self._is_basic | np.isinf(held)] = 0.0
             reduction, highs = self._reduce(held, lower < upper), Highs(self._method, **_OPTIONS)
             try:
-                inner = self._run(highs, reduction, cost, lower, upper, held, woken)
+                inner = self._run(highs, reduction, cost, lower, upper, held)
             except NoSolutionError:
                 woken = self._obstacles(highs, reduction, held, lower, upper)
                 woken[transfers.columns[is_far]] &= wake
@@ -125,15 +124,10 @@ class WorkingSet:
         new = slice(len(self._echo) // len(transfers.sink), None)
         if not len(rows := matrix.stated.shape[1] + matrix.rows[new]):
             return
-        sums = np.zeros(rows.shape[::-1])
-        if len(self._latest.values):
-            used = np.flatnonzero(moved := self._latest.values[transfers.columns])
-            np.add.at(
-                sums, transfers.group[used], transfers.entries(matrix.factors[new], used) * moved[used, None]
-            )
+        sums = matrix.sums(self._latest.values, new) if len(self._latest.values) else np.zeros(rows.shape)
         parts = matrix.parts[new]
         self._is_basic[rows] = self._is_awake[rows] = self._is_awake[parts] = False
-        self._is_basic[np.where(sums.T >= 0, parts[..., 0], parts[..., 1])] = True
+        self._is_basic[np.where(sums >= 0, parts[..., 0], parts[..., 1])] = True
         self._echo = np.append(self._echo, np.zeros(rows.size))
 
     def _sleeping_rows(self) -> tuple[Flags, Ints, Ints, Ints]:
@@ -171,14 +165,7 @@ class WorkingSet:
         )
 
     def _run(
-        self,
-        highs: Highs,
-        reduction: Reduction,
-        cost: Floats,
-        lower: Floats,
-        upper: Floats,
-        held: Floats,
-        woken: Flags,
+        self, highs: Highs, reduction: Reduction, cost: Floats, lower: Floats, upper: Floats, held: Floats
     ) -> Solution:
         at, cost = reduction.positions, reduction.cost(cost)
         lower, upper, held = map(reduction.bounds, (lower, upper, held))
@@ -186,14 +173,7 @@ class WorkingSet:
         highs.add_rows(reduction.matrix)
         if self._is_cold:
             return highs.solve(cost, lower, upper)
-        highs.send(cost, lower, upper)
-        highs.start_from(self._is_basic[at], held == upper)
-        # The dual simplex first meets the bounds that woke. The primal simplex then tries the columns that did.
-        if (waits := (woken & ~self._is_basic)[at]).any():
-            with suppress(NoSolutionError):
-                highs.solve(cost, np.where(waits, held, lower), np.where(waits, held, upper))
-                highs.prefer_primal()
-        return highs.solve(cost, lower, upper)
+        return highs.solve_from(self._is_basic[at], held == upper, cost, lower, upper)
 
     def _expand(
         self, highs: Highs, reduction: Reduction, inner: Solution, cost: Floats, lower: Floats, upper: Floats

@@ -15,17 +15,19 @@ from scenarios.market.model import Hour
 from sim.dayahead.lines import REACHED_MW
 from sim.dayahead.staged import StagedProgram
 from sim.lp.activity import ACTIVITY
+from sim.lp.crossover import Corner, NearOptimum, cross_over, grown
 from sim.lp.estimate import Estimate
 from sim.lp.highs import NoSolutionError, RoundingError, Solution
 from sim.lp.sifting import Sifting
 from sim.lp.working_set import WorkingSet
 
 _PROBE_MW = 1e-4
-_MOST_STEPS = 150
+_MOST_STEPS = 400
 _FIRST_LOOK, _LAST_BARRIER = (
     1.0,
     1e-8,
 )  # the barriers at which flows begin to mean something, and at which to stop
+_EARLIER_RULES = 100  # their weight against the last tie rule
 _NEARLY_FULL = 0.01  # of a line's limit
 
 
@@ -33,6 +35,7 @@ class HeadStart:
     def __init__(self, stages: StagedProgram, hour: Hour) -> None:
         self._stages, units, loads = stages, hour.generators, hour.loads
         room_mw = np.minimum(np.maximum(units.up_mw, units.down_mw), units.capacity_mw - units.min_mw)
+        self._steps = 0
         self._flexible = np.unique(units.bus[room_mw > 10 * _PROBE_MW])
         self._able = np.append(self._flexible, loads.bus[loads.demand_mw > 10 * _PROBE_MW])
 
@@ -45,18 +48,20 @@ class HeadStart:
                 engine.forget_basis()
                 while stages.lines.watch(local := self._answered_locally(engine), -REACHED_MW):
                     pass
-                self._estimate(engine, self._sources(local), margin_mw)
+                if len(sources := self._sources(local)):
+                    self._cross_over(engine, self._estimate(engine, sources, margin_mw), margin_mw)
 
     def _answered_locally(self, engine: Sifting | WorkingSet) -> Solution:
-        lp = self._stages.lp
-        self._probe()
-        return engine.solve(lp.cost, lp.lower, lp.upper, wake=False)
+        cost, (lower, upper) = self._probe()
+        return engine.solve(cost, lower, upper, wake=False)
 
-    def _probe(self) -> None:
+    def _probe(self) -> tuple[Floats, Floats]:
+        """The costs and bounds, with a trace of margin asked of each bus."""
         stages = self._stages
         stages.reset()
         rows = stages.duals_at("bus_margin")[np.isin(stages.program.rows["bus_margin"].keys, self._able)]
         stages.lp.lower[rows] = stages.lp.upper[rows] = _PROBE_MW
+        return stages.lp.cost, np.array([stages.lp.lower, stages.lp.upper])
 
     def _sources(self, local: Solution) -> Ints:
         """The buses that are likely to answer: those with reserves, and those where curtailment is near."""
@@ -67,23 +72,34 @@ class HeadStart:
             self._flexible, np.intersect1d(stages.program.rows["bus_margin"].keys[is_cheap], self._able)
         )
 
-    def _estimate(self, engine: WorkingSet, sources: Ints, margin_mw: Floats) -> None:
-        """Follow an interior point to the optimum, and watch the lines that it overloads on the way."""
-        lp, estimate, next_look, has_grown = self._stages.lp, None, _FIRST_LOOK, True
-        for _ in range(_MOST_STEPS if len(sources) else 0):
-            if estimate is None or has_grown:
-                self._probe()
-                bounds, has_grown = np.array([lp.lower, lp.upper]), False
-                estimate = Estimate(engine, lp.cost, bounds, sources, margin_mw, estimate)
-            point = estimate.point
+    def _estimate(self, engine: WorkingSet, sources: Ints, margin_mw: Floats) -> NearOptimum:
+        estimate = None
+        while True:
+            estimate = Estimate(engine, *self._probe(), sources, margin_mw, estimate)
+            if self._reaches(estimate, _FIRST_LOOK, _LAST_BARRIER, _NEARLY_FULL):
+                return estimate.near_optimum()
+
+    def _cross_over(self, engine: WorkingSet, near: NearOptimum, margin_mw: Floats) -> None:
+        """Start at the optimum that the tie rules are likely to choose."""
+        *earlier, last = self._stages.tie_breakers
+        while True:
+            (cost, bounds), near = self._probe(), grown(near, engine.matrix)
+            corner = Corner(near, engine, last + _EARLIER_RULES * sum(earlier), bounds, margin_mw)
+            if self._reaches(corner, _FIRST_LOOK / 10, _LAST_BARRIER / 10, 5 * _NEARLY_FULL):
+                return cross_over(corner.near_optimum(), engine, cost, bounds, is_tied=near.is_inside)
+
+    def _reaches(self, path: Estimate | Corner, next_look: float, barrier: float, nearly_full: float) -> bool:
+        """Follow an interior point down to this barrier, unless it overloads lines, which are then watched."""
+        point = path.point
+        while point.barrier > barrier:
             with np.errstate(all="ignore"):
                 point.advance()
             ACTIVITY.solves += 1
-            if not np.isfinite(point.barrier):
-                return
-            if point.barrier < next_look and point.infeasibility < 1:
+            self._steps += 1
+            if self._steps > _MOST_STEPS or not np.isfinite(point.barrier):
+                raise RoundingError("The interior point made no headway.")
+            if point.barrier <= max(next_look, barrier) and point.infeasibility < 1:
                 next_look = point.barrier / 3
-                has_grown = self._stages.lines.watch_nearly_full(estimate.solution(), _NEARLY_FULL)
-            if point.barrier < _LAST_BARRIER and not has_grown:
-                estimate.hand_over()
-                return
+                if self._stages.lines.watch_nearly_full(path.solution(), nearly_full):
+                    return False
+        return True
