@@ -21,6 +21,7 @@ class _Batch:
 
     rows: Ints  # block x row
     columns: Ints  # block x column
+    is_real: Flags  # block x column
     entries: Floats  # block x column x row
     tied_to: Ints  # border rows
     border: sparse.csr_array  # (border row, block) x (block, column)
@@ -28,9 +29,6 @@ class _Batch:
 
 class Blocks:
     def __init__(self, matrix: sparse.csr_array, is_border: Flags) -> None:
-        self._matrix = sparse.csr_array(
-            (matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)), matrix.shape
-        )
         self._border_rows, self._inner_rows = np.flatnonzero(is_border), np.flatnonzero(~is_border)
         self._border, self._inner = matrix[self._border_rows].tocsc(), matrix[self._inner_rows]
         self._is_dense = np.diff(self._border.indptr) > _DENSE_COLUMN
@@ -58,10 +56,17 @@ class Blocks:
         ]
 
     def times(self, by_column: Floats) -> Floats:
-        return self._matrix @ by_column
+        by_row = np.empty(len(self._border_rows) + len(self._inner_rows))
+        by_row[self._border_rows] = self._border @ by_column
+        for batch in self._batches:
+            by_row[batch.rows] = (by_column[batch.columns][:, None] @ batch.entries)[:, 0]
+        return by_row
 
     def weighted_rows(self, by_row: Floats) -> Floats:
-        return by_row @ self._matrix
+        sums = by_row[self._border_rows] @ self._border
+        for batch in self._batches:
+            sums[batch.columns[batch.is_real]] += (batch.entries @ by_row[batch.rows, None])[batch.is_real, 0]
+        return sums
 
     def factorised(self, weights: Floats) -> Callable[[Floats], Floats]:
         """Eliminate each block by its Cholesky factor, which leaves a dense system in the border alone."""
@@ -108,7 +113,9 @@ class Blocks:
         border = sparse.csr_array(
             (tied.data, (row * count + at // width, at)), shape=(len(tied_to) * count, count * width)
         )
-        return _Batch(self._inner_rows[rows], columns, entries.reshape(count, width, height), tied_to, border)
+        return _Batch(
+            self._inner_rows[rows], columns, is_real, entries.reshape(count, width, height), tied_to, border
+        )
 
 
 def _members(block: Ints, is_chosen: Flags) -> tuple[Ints, Flags]:

@@ -14,11 +14,11 @@ from sim.lp.reduction import NO_FOLLOWERS, Pivots, Reduction
 from sim.lp.transfers import TransferMatrix
 from sim.lp.working_set import WorkingSet
 
-_DEPENDENT = float(
-    __import__("os").environ.get("DEP", 1e-9)
-)  # what is left of a row once others are taken from it
+_DEPENDENT = 1e-7  # what is left of a row once others are taken from it
 _TRACE = 1e-3
-_TRANSFER_WEIGHT = 0.1  # they are so many that they would otherwise hold the path far from the optimum
+_TRANSFER_WEIGHT = float(
+    __import__("os").environ.get("WT", 0.1)
+)  # they are so many that they would otherwise hold the path far from the optimum
 _LEAST_SIZE = 1e-3  # of the mean
 _LONG_ROW = 30
 _NEARLY_FREE, _NEARLY_TIGHT = 0.01, 0.1  # a transfer's dual, and a late row's gap
@@ -67,9 +67,8 @@ def grown(near: NearOptimum, matrix: TransferMatrix) -> NearOptimum:
     new = slice(len(near.is_mixed), None)
     values[matrix.parts[new]] = (matrix.sums(values, new)[:, :, None] * [1, -1]).clip(0)
     is_inside[count + matrix.rows[new]] = False
-    is_mixed, may_fall = (
-        np.vstack([flags, np.ones_like(matrix.rows[new], bool)]) for flags in (near.is_mixed, near.may_fall)
-    )
+    either = np.ones_like(matrix.rows[new], bool)
+    is_mixed, may_fall = np.vstack([near.is_mixed, either]), np.vstack([near.may_fall, either])
     return NearOptimum(count, values, duals, took_part, is_inside, is_mixed, may_fall)
 
 
@@ -83,7 +82,8 @@ class Corner:
         is_free = np.append(near.is_inside[:count], np.ones(len(near.values) - count, bool))
         is_free[count + matrix.rows[near.zero_rows(matrix)[1]]] = False
         pivots = [*engine.definitions, one_signed(matrix, ~near.is_mixed, near.may_fall)]
-        held = np.append(near.values[:count], bounds[0, count:])
+        held = np.where(near.duals[1] > near.duals[0], bounds[1], bounds[0])
+        held[near.is_inside | np.isinf(held)] = 0.0
         self._reduction = reduced = Reduction(
             matrix, is_free, np.zeros_like(is_free), held, pivots, NO_FOLLOWERS
         )

@@ -53,11 +53,8 @@ class Estimate:
         is_free = np.append(bounds[0, :count] < bounds[1, :count], np.ones(bounds.shape[1] - count, bool))
         is_free[transfers.columns] &= np.isin(transfers.source, sources)
         is_free[matrix.parts[~self._is_mixed]] = is_free[count + matrix.rows[:, ~is_leader]] = False
-        pivots, held = (
-            [*engine.definitions, one_signed(matrix, ~self._is_mixed & is_leader, self._may_fall)],
-            bounds[0].copy(),
-        )
-        held[np.isinf(held)] = 0.0
+        pivots = [*engine.definitions, one_signed(matrix, ~self._is_mixed & is_leader, self._may_fall)]
+        held = np.where(np.isinf(bounds[0]), 0.0, bounds[0])
         self._reduction = reduced = Reduction(
             matrix, is_free, np.zeros_like(is_free), held, pivots, followers
         )

@@ -120,24 +120,23 @@ class Highs:
         with self._set(_PERTURBATION, 0.0):
             yield
 
-    def start_from(self, is_basic: Flags, at_upper: Flags) -> None:
+    def start_from(self, is_basic: Flags, at_upper: Flags, is_known: bool = False) -> None:
         """Take a guess at a basis. HiGHS mends one that has too many members, or too few."""
         self._latest = self._basis = None
         statuses, count = _BASIS_STATUSES[np.where(is_basic, 1, 2 * at_upper)].tolist(), len(self._cost)
         guess = highspy.HighsBasis()
-        guess.col_status, guess.row_status, guess.alien = statuses[:count], statuses[count:], True
+        guess.col_status, guess.row_status = statuses[:count], statuses[count:]
+        guess.alien = not is_known  # mending takes a factorisation
         _check(self._highs.setBasis(guess))
 
-    def solve_from(
-        self, is_basic: Flags, at_upper: Flags, cost: Floats, lower: Floats, upper: Floats
-    ) -> Solution:
-        """Solve from a basis that is nearly optimal, but may be neither primal nor dual feasible.
+    def solve_from(self, start: tuple[Flags, Flags, bool], cost: Floats, lower: Floats, upper: Floats) -> Solution:
+        """Solve from a `start_from` that is nearly optimal, but may be neither primal nor dual feasible.
 
         HiGHS's first phase would leave it far behind. So the dual simplex meets the bounds, at costs that are shifted
         to suit the basis, and the primal simplex goes on from there at the true ones.
         """
         self._send(cost, lower, upper)
-        self.start_from(is_basic, at_upper)
+        self.start_from(*start)
         with self._set("simplex_iteration_limit", 0):
             self._highs.run()
         found = self._highs.getSolution()

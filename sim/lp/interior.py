@@ -14,7 +14,7 @@ from sim.lp.blocks import Blocks
 _FIRST_GAP, _FIRST_DUAL, _NEW_GAP = 10.0, 100.0, 0.3
 _STEP_SHARE = 0.95  # of the way to the nearest bound
 _LEAST_PROGRESS = 0.3  # each step aims to leave at most this share of the barrier
-_CORRECTORS = 2
+_CORRECTORS = 3
 _STIFFNESS = 1e-8  # keeps a value that is far from any bound from dominating the normal equations
 
 

@@ -9,9 +9,9 @@ import sim
 from scenarios import with_settings
 from scenarios.problems import InfeasibleError
 from sim.dayahead import swings
-from sim.lp.estimate import Estimate
 from sim.lp.interior import InteriorPoint
 from sim.lp.working_set import WorkingSet
+from sim.schemes.cco import head_start
 from tests.helpers.plain_programs import plain_dcco_cost
 from tests.helpers.random_markets import edited, random_market
 
@@ -47,8 +47,10 @@ def test_the_same_money_and_the_plain_program_s_cost(as_large, seed, tied):
 
 
 def test_hours_of_rts_gmlc_are_each_estimated(as_large, rts, monkeypatch):
-    estimates, hand_over = [], Estimate.hand_over
-    monkeypatch.setattr(Estimate, "hand_over", lambda self: estimates.append(self) or hand_over(self))
+    estimates, cross_over = [], head_start.cross_over
+    monkeypatch.setattr(
+        head_start, "cross_over", lambda *given, **more: estimates.append(cross_over(*given, **more))
+    )
     market = with_settings(rts, start="2020-11-26", hours=3)
     assert_same(as_large(market, hour=3), sim.clear(market, hour=3))
     assert len(estimates) == 3
