@@ -11,6 +11,7 @@ GROUPS = {
     "month": dispatch.month,
     "designs": designs.months,
     "grids": large.large_grids,
+    "farms": large.many_farms,
     "loop": loop.against_numpy,
     "so": stochastic.clearing,
     "redispatch": stochastic.redispatch,

@@ -1,5 +1,6 @@
 """Timing, and the line that each benchmark prints."""
 
+import math
 import subprocess
 import sys
 import time
@@ -13,7 +14,7 @@ class Ratio:
     what: str
     ours: float
     reference: float
-    at_most: float
+    at_most: float = math.inf  # with no target, it is only reported
     unit: str = "s"
 
     @property
@@ -21,10 +22,10 @@ class Ratio:
         return self.ours <= self.at_most * self.reference
 
     def __str__(self) -> str:
-        return (
-            f"{'met   ' if self.is_met else 'MISSED'} {self.what}: {self.ours:.3g} / {self.reference:.3g} "
-            f"{self.unit} = {self.ours / self.reference:.3g}, at most {self.at_most:.3g}"
-        )
+        figures = f"{self.ours:.3g} / {self.reference:.3g} {self.unit} = {self.ours / self.reference:.3g}"
+        if self.at_most == math.inf:
+            return f"       {self.what}: {figures}"
+        return f"{'met   ' if self.is_met else 'MISSED'} {self.what}: {figures}, at most {self.at_most:.3g}"
 
 
 def side_by_side(*jobs: Callable[[], object], repeats: int = 3) -> list[float]:

@@ -16,9 +16,7 @@ from sim.lp.working_set import WorkingSet
 
 _DEPENDENT = 1e-7  # what is left of a row once others are taken from it
 _TRACE = 1e-3
-_TRANSFER_WEIGHT = float(
-    __import__("os").environ.get("WT", 0.1)
-)  # they are so many that they would otherwise hold the path far from the optimum
+_TRANSFER_WEIGHT = 0.3  # they are so many that they would otherwise hold the path far from the optimum
 _LEAST_SIZE = 1e-3  # of the mean
 _LONG_ROW = 30
 _NEARLY_FREE, _NEARLY_TIGHT = 0.01, 0.1  # a transfer's dual, and a late row's gap

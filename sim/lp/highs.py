@@ -129,7 +129,9 @@ class Highs:
         guess.alien = not is_known  # mending takes a factorisation
         _check(self._highs.setBasis(guess))
 
-    def solve_from(self, start: tuple[Flags, Flags, bool], cost: Floats, lower: Floats, upper: Floats) -> Solution:
+    def solve_from(
+        self, start: tuple[Flags, Flags, bool], cost: Floats, lower: Floats, upper: Floats
+    ) -> Solution:
         """Solve from a `start_from` that is nearly optimal, but may be neither primal nor dual feasible.
 
         HiGHS's first phase would leave it far behind. So the dual simplex meets the bounds, at costs that are shifted

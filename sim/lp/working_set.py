@@ -173,7 +173,9 @@ class WorkingSet:
         highs.add_rows(reduction.matrix)
         if self._is_cold:
             return highs.solve(cost, lower, upper)
-        return highs.solve_from((self._is_basic[at], held == upper, len(self._latest.values) > 0), cost, lower, upper)
+        return highs.solve_from(
+            (self._is_basic[at], held == upper, len(self._latest.values) > 0), cost, lower, upper
+        )
 
     def _expand(
         self, highs: Highs, reduction: Reduction, inner: Solution, cost: Floats, lower: Floats, upper: Floats
