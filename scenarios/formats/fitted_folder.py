@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from scenarios.formats.folder import SETTINGS_FILE, is_market_folder, own_files, read_folder
+from scenarios.formats.folder import own_files
 from scenarios.formats.history import History
 from scenarios.formats.history.align import averaged
 from scenarios.formats.history.as_series import with_history
@@ -26,13 +26,6 @@ from scenarios.wind.fitted_market import farm_in, with_fits
 KEPT_FOLDER = ".fit"  # hidden, so that loading the market passes over it
 CORRECTIONS_FILE = "corrections.parquet"
 _CORRECTION_COLUMNS = ["name", "time", "given_mw", "corrected_mw"]
-
-
-def read_target(folder: Path) -> Market:
-    if not is_market_folder(folder):
-        remedy = "Give a market folder: gridsettle convert MARKET FOLDER writes one"
-        raise InputError(f"there is no folder with a {SETTINGS_FILE} here", remedy, str(folder))
-    return read_folder(folder)
 
 
 def series_by_farm(market: Market, series: Collection[str], asked: Mapping[str, str]) -> dict[str, str]:

@@ -7,8 +7,6 @@ import tomllib
 from collections.abc import Collection
 from pathlib import Path
 
-import tomli_w
-
 from scenarios.formats.market_files import (
     NOTES_HEADING,
     NOTES_KEY,
@@ -25,7 +23,8 @@ from scenarios.market.notes import lasting
 from scenarios.market.schema import MARKET_FORMAT, Settings
 from scenarios.names import fold, listed, misspelling_of, quoted, suggestion
 from scenarios.problems import InputError
-from scenarios.tables.files import read_table, read_text, write_csv
+from scenarios.tables.files import read_table, write_csv
+from scenarios.tables.text import read_text
 
 SETTINGS_FILE, SERIES_FOLDER = "market.toml", "series"
 _NOTES_FILE = f"{NOTES_KEY}.txt"
@@ -150,6 +149,8 @@ def unchanged_files(old: Market, new: Market) -> set[str]:
 
 def write_folder(market: Market, folder: Path, skip: Collection[str] = ()) -> None:
     """Write the market's files, but for the keys in `skip`, into a folder that does not exist yet."""
+    import tomli_w
+
     folder.mkdir()
     if SETTINGS_FILE not in skip:
         (folder / SETTINGS_FILE).write_bytes(tomli_w.dumps(settings_to_store(market)).encode())

@@ -19,7 +19,6 @@ from scenarios.formats.folder import (
     unchanged_files,
     write_folder,
 )
-from scenarios.formats.workbook import read_workbook, write_workbook
 from scenarios.market.model import Market
 from scenarios.market.schema import MARKET_FORMAT
 from scenarios.names import misspelling_of
@@ -90,6 +89,8 @@ def _reader(path: Path, spelling: str, assumptions: Assumptions) -> Callable[[],
         assumptions.check_taken_by(PYPSA, spelling)
         return partial(read_pypsa, path, assumptions)
     if path.suffix.lower() in (".xlsx", ".xlsm", ".xls"):
+        from scenarios.formats.workbook import read_workbook
+
         assumptions.check_taken_by(None, spelling)
         return partial(read_workbook, path)
     remedy = "Give the folder it is in" if is_market_folder(path.parent) else f"Give {_CHOICES}"
@@ -161,19 +162,29 @@ def write_market(market: Market, path: str | Path) -> None:
             cause = "the folder is not empty" if fill else "this already exists"
             raise InputError(cause, "Choose a new name, or remove it first", str(path))
         written = scratch / "market"
-        (write_workbook if as_workbook else write_folder)(market, written)
+        if as_workbook:
+            from scenarios.formats.workbook import write_workbook
+
+            write_workbook(market, written)
+        else:
+            write_folder(market, written)
         moves = [(entry, path / entry.name) for entry in written.iterdir()] if fill else [(written, path)]
         # The settings go last, since they are what makes a folder a market.
         _move_all_or_none(sorted(moves, key=lambda move: move[1].name == SETTINGS_FILE))
 
 
+def read_target(folder: Path) -> Market:
+    """The market in a folder that is about to be rewritten."""
+    if not is_market_folder(folder):
+        remedy = "Give a market folder: gridsettle convert MARKET FOLDER writes one"
+        raise InputError(f"there is no folder with a {SETTINGS_FILE} here", remedy, str(folder))
+    return read_folder(folder)
+
+
 def replace_market(market: Market, folder: str | Path) -> None:
     """Put a market in place of the one in a market folder. Only files whose content changes are touched."""
     folder = user_path(folder)
-    if not is_market_folder(folder):
-        remedy = "Give a market folder; gridsettle convert writes one"
-        raise InputError(f"there is no {SETTINGS_FILE} here", remedy, str(folder))
-    unchanged = unchanged_files(read_folder(folder), market)
+    unchanged = unchanged_files(read_target(folder), market)
     old = {key: file for key, file in own_files(folder)[0].items() if key not in unchanged}
     with _scratch(folder, folder) as scratch:
         written = scratch / "market"

@@ -68,13 +68,10 @@ def stored_settings(
 
 def _needs_newest_format(market: Market) -> bool:
     """Whether a reader of format 1 would refuse the market, or run it without a part."""
-    series = market.series.columns if market.series else {}
+    series = market.series_of("generators")
     return (
         any(len(getattr(market, key)) for key in LATER_TABLES)
-        or any(
-            f"generators.{name}" in series or np.isfinite(getattr(market.generators, name)).any()
-            for name in RAMP_COLUMNS
-        )
+        or any(name in series or np.isfinite(getattr(market.generators, name)).any() for name in RAMP_COLUMNS)
         or bool(market.labels or market.line_labels or market.bus_labels)
         or "beta" in market.renewables.distribution
         or unused_later_settings(market.settings) != set(LATER_SETTINGS)

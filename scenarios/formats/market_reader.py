@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from scenarios.formats.market_files import TABLE_KEYS
-from scenarios.formats.series import EXPECTED_HEADERS, series_frame
-from scenarios.market.build import build_market
-from scenarios.market.hourly import SERIES_KEYS
+from scenarios.market.build import build_market, with_notes
+from scenarios.market.hourly import SERIES_KEYS, TIME
 from scenarios.market.model import Market
 from scenarios.market.notes import ReadingNote
 from scenarios.market.remarks import overridden_cell_notes
 from scenarios.market.schema import TABLES, Column, Settings, Table
-from scenarios.names import fold_key, locate, tidy
+from scenarios.names import fold_key, tidy
 from scenarios.problems import InputError
 from scenarios.tables.cells import RawTable
-from scenarios.tables.clutter import check_cells, less_side_columns, tidy_listing, tidy_series
+from scenarios.tables.clutter import check_cells, less_side_columns, tidy_listing
 from scenarios.tables.frames import match_columns
 from scenarios.tables.to_frames import data_headers, sourced_frame
 
@@ -65,23 +64,6 @@ def _listing_frame(table: RawTable, columns: Mapping[str, Column]) -> pd.DataFra
     )
 
 
-def _units(table: RawTable, names: Sequence[str], unit: str) -> dict[str, str]:
-    """The unit of each column that is headed by one of the names."""
-    found = locate(list(map(tidy, table.columns)), names) >= 0
-    return {header: unit for header, is_named in zip(table.columns, found, strict=True) if is_named}
-
-
-def _series_frame(table: RawTable, key: str, names: Sequence[str], settings: Settings) -> pd.DataFrame:
-    of_table, _, name = key.partition(".")
-    column = TABLES[of_table].columns().get(name)
-    units = _units(table, names, "MW" if column is None else column.unit)
-    for header in EXPECTED_HEADERS:
-        units.pop(table.find(header) or "", None)
-    table = tidy_series(less_side_columns(table, units, with_comments=True), units)
-    check_cells(table, units)
-    return series_frame(table, settings)
-
-
 def _correlation_frame(table: RawTable) -> pd.DataFrame:
     # With its corner empty, a column called `name` is a farm's.
     labels = (table.find("name") if table.columns[0] else None) or table.columns[0]
@@ -101,8 +83,10 @@ def _frames(stored: Stored, notes: list[str]) -> dict[str, Any]:
         if key in _COLUMNS:
             frames[key] = _listing_frame(table := read(_COLUMNS[key]), _COLUMNS[key])
         elif key in SERIES_KEYS:
+            from scenarios.formats.series import series_frame
+
             names = names_in(key.partition(".")[0])
-            frames[key] = _series_frame(table := read(EXPECTED_HEADERS), key, names, stored.settings)
+            frames[key] = series_frame(table := read((TIME,)), key, names, stored.settings)
         elif key == "correlation":
             frames[key] = _correlation_frame(table := read(()))
         else:
@@ -140,6 +124,4 @@ def read_market(stored: Stored, notes: Sequence[str], verbatim: bool = False) ->
         )
     except InputError as error:
         raise _with_unread(error, stored) from None
-    if overridden := overridden_cell_notes(market):
-        return replace(market, notes=(*market.notes, *map(ReadingNote, overridden)))
-    return market
+    return with_notes(market, [*market.notes, *map(ReadingNote, overridden_cell_notes(market))])

@@ -98,7 +98,9 @@ class GridTables:
         self.tables["loads"]["curtailment_cost"] = _curtailment_cost(self, units, assumptions)
 
     def market(self, **settings: Any) -> Market:
-        return build_market(**self.tables, series=self.series, settings=settings, notes=self.notes)
+        return build_market(
+            **self.tables, series=self.series, settings=settings, notes=self.notes, verbatim=True
+        )
 
 
 def block_count(assumptions: Assumptions) -> int:
@@ -181,7 +183,7 @@ def _curtailment_cost(grid: GridTables, units: Sequence[Unit], assumptions: Assu
         ample = math.ceil(min(CURTAILMENT_OVER_DEAREST_OFFER * dearest, LARGEST_NUMBER))
         cost = max(LEAST_DEFAULT_CURTAILMENT_COST, ample)
     warning = f" That is below the dearest offer, {dearest:,.2f}." if cost < dearest else ""
-    grid.notes.append(f"Curtailing load costs {cost:,.10g} per MWh (--curtailment-cost).{warning}")
+    grid.notes.append(f"Shedding load costs {cost:,.10g} per MWh (--curtailment-cost).{warning}")
     return cost
 
 

@@ -2,58 +2,79 @@
 
 from __future__ import annotations
 
-from functools import cache
+from collections.abc import Collection, Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from scenarios.market.hourly import TIME
-from scenarios.market.schema import Settings
-from scenarios.names import listed, quoted
+from scenarios.market.schema import TABLES, Settings
+from scenarios.names import fold, listed, locate, quoted, tidy
 from scenarios.tables.cells import RawTable
-from scenarios.tables.steps import interval_starts
-from scenarios.tables.time_columns import DATE, Cells, TimeColumns, column_kinds, find_time_columns
+from scenarios.tables.clutter import check_cells, less_side_columns, tidy_series
+from scenarios.tables.steps import HOUR_US, interval_starts, usual_gap_us
+from scenarios.tables.time_columns import DATE, TimeColumns, column_kinds, find_time_columns
 from scenarios.tables.timeline import STATED, read_timeline
 from scenarios.tables.times import Hints
 from scenarios.tables.to_frames import data_headers, sourced_frame
+from scenarios.tables.units import refuse_energy
 
-EXPECTED_HEADERS = (TIME,)  # they help to find the header below a title
 _TIME_HEADERS = (TIME, "datetime", "timestamp", "date", "")
-_CELLS_SAMPLED = 3  # a series has no empty cells, and may have thousands of columns
+_CELLS_SAMPLED = 3  # a series has no empty cells
 
 
-def series_frame(table: RawTable, settings: Settings) -> pd.DataFrame:
+def series_frame(table: RawTable, key: str, names: Sequence[str], settings: Settings) -> pd.DataFrame:
+    """`key` reads like `loads.demand_mw`, and `names` are those of its table's rows."""
+    of_table, _, name = key.partition(".")
+    column = TABLES[of_table].columns().get(name)
+    unit = "MW" if column is None else column.unit
+    named = compress(table.columns, locate(list(map(tidy, table.columns)), names) >= 0)
+    units = dict.fromkeys(named, unit)
+    units.pop(table.find(TIME) or "", None)
+    table = tidy_series(less_side_columns(table, units, with_comments=True), units)
+    check_cells(table, units)
+    frame = _timed_frame(table, units, settings)
+    if unit == "MW" and table.asides and usual_gap_us(pd.DatetimeIndex(frame.index).asi8) != HOUR_US:
+        refuse_energy(table.asides, table.origin)
+    return frame
+
+
+def _timed_frame(table: RawTable, named: Collection[str], settings: Settings) -> pd.DataFrame:
+    """`named` are the headers that are participants' names, and so never tell the time."""
     hints = Hints(settings.timezone, known_day=settings.start, titles=table.asides)
-    cells = cache(lambda header: pa.array(table.text(header), pa.string()))
-    kinds = column_kinds(table, _CELLS_SAMPLED)
-    columns = _time_columns(table, kinds, cells, hints)
+    unnamed = table.part(columns=[at for at, header in enumerate(table.columns) if header not in named])
+    kinds = column_kinds(unnamed, _CELLS_SAMPLED)
+    if not kinds:
+        raise table.origin.error(f"the column {TIME} is missing", "Add it, with the start of each hour")
+    columns = _time_columns(unnamed, kinds, hints)
     headers = table.columns if "" in columns.names else data_headers(table)
     others = [header for header in headers if header not in columns.names]
-    if spare := [header for header in others if kinds[header] == DATE]:
+    if spare := [header for header in others if kinds.get(header) == DATE]:
         table.notes.append(f"{table.source}: left out the other times, {listed(list(map(quoted, spare)))}.")
     if not (names := [header for header in others if header not in spare]):
         remedy = "Add a column for each name, or remove it"
         raise table.origin.error("the series has nothing but times", remedy)
     numbers = {header: table.numbers(header) for header in names}
-    return sourced_frame(table, numbers, _starts(table, columns, cells, hints))
+    return sourced_frame(table, numbers, _starts(table, columns, hints))
 
 
-def _time_columns(table: RawTable, kinds: dict[str, str], cells: Cells, hints: Hints) -> TimeColumns:
+def _time_columns(table: RawTable, kinds: dict[str, str], hints: Hints) -> TimeColumns:
     named = [header for header in map(table.find, _TIME_HEADERS) if header is not None]
     if DATE in kinds.values() or not named:
         chosen = [header for header in named if kinds[header] == DATE and header == table.find(TIME)]
-        return find_time_columns(kinds, cells, table.origin, hints.remedies, chosen)
+        return find_time_columns(kinds, table.strings, table.origin, hints.remedies, chosen)
     return TimeColumns((named[0],))  # so that the cell which is no date gets named
 
 
-def _starts(table: RawTable, columns: TimeColumns, cells: Cells, hints: Hints) -> pd.DatetimeIndex:
+def _starts(table: RawTable, columns: TimeColumns, hints: Hints) -> pd.DatetimeIndex:
     if not len(table):
         return pd.DatetimeIndex([], tz="UTC")
     every_row = np.ones(len(table), bool)
-    timeline = read_timeline(cells, columns, hints, every_row.__getitem__, table.origin, table.notes)
+    timeline = read_timeline(table.strings, columns, hints, every_row.__getitem__, table.origin, table.notes)
     timeline.require(every_row, hints, table.origin)
-    if timeline.are_ends or timeline.zone_basis == STATED or columns.clock is not None:
+    is_plain = len(columns.names) == 1 and fold(columns.names[0]) in _TIME_HEADERS
+    if timeline.are_ends or timeline.zone_basis == STATED or not is_plain:
         headers = listed(list(map(quoted, columns.names)))
         table.notes.append(f"{table.source}: read {headers} as {timeline.describe()}.")
     return interval_starts(timeline.times, timeline.are_ends)[0]

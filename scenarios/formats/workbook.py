@@ -29,8 +29,8 @@ from scenarios.tables.cells import RawTable, cell_text, row_numbers
 from scenarios.tables.clutter import check_cells, less_side_columns
 from scenarios.tables.layout import row_texts
 from scenarios.tables.sheets import sheet_source, sheet_table
-from scenarios.tables.text import read_bytes
-from scenarios.tables.xlsx import Sheet, is_workbook, read_sheets
+from scenarios.tables.text import is_workbook, read_bytes
+from scenarios.tables.xlsx import Sheet, read_sheets
 
 SETTINGS_SHEET = "market"
 SHEETS = (SETTINGS_SHEET, *TABLE_KEYS, *SERIES_KEYS, NOTES_KEY)

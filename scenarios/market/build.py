@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
+from copy import copy
 from dataclasses import replace
 from datetime import timedelta
 from typing import Any
@@ -13,10 +14,9 @@ import numpy as np
 import pandas as pd
 
 from scenarios.market.checks import check_numbers
-from scenarios.market.equipment import check_equipment
+from scenarios.market.equipment import check_beta_farms, check_equipment
 from scenarios.market.hourly import (
     ACTUAL,
-    HOUR,
     SERIES_KEYS,
     TIME,
     check_series_keys,
@@ -24,9 +24,9 @@ from scenarios.market.hourly import (
     timed_column,
 )
 from scenarios.market.labels import joined_labels, with_labels
-from scenarios.market.model import HourlyColumn, Market, Series
+from scenarios.market.model import HourlyColumn, Market, Series, series_of
 from scenarios.market.notes import ReadingNote, Remark, without_remarks
-from scenarios.market.remarks import calendar_notes, dead_end_notes, series_of, table_notes
+from scenarios.market.remarks import calendar_notes, dead_end_notes, table_notes
 from scenarios.market.rows import (
     Draft,
     check_participant_names,
@@ -55,6 +55,7 @@ from scenarios.market.spellings import alike_notes, with_one_spelling_of_owners
 from scenarios.market.total_rows import without_total_columns
 from scenarios.problems import InputError
 from scenarios.tables.frames import Origin
+from scenarios.tables.steps import HOUR
 from scenarios.tables.zones import time_zone
 
 
@@ -143,9 +144,29 @@ def _participants(drafts: Mapping[str, Draft]) -> list[Draft]:
 
 
 def _noted(market: Market, notes: Iterable[str]) -> Market:
-    """Finish a market that nobody else holds yet. A copy would have to work out its calendar again."""
-    object.__setattr__(market, "notes", tuple(dict.fromkeys([*notes, *map(Remark, calendar_notes(market))])))
-    return market
+    return with_notes(market, [*notes, *map(Remark, calendar_notes(market))])
+
+
+def _on_same_calendar(market: Market, **changes: Any) -> Market:
+    """Unlike `replace`, this keeps the times and days that the market has worked out."""
+    changed = copy(market)
+    vars(changed).update(changes)
+    return changed
+
+
+def with_notes(market: Market, notes: Iterable[str]) -> Market:
+    return _on_same_calendar(market, notes=tuple(dict.fromkeys(notes)))
+
+
+def with_farm_distribution(market: Market, distribution: str) -> Market:
+    """Every farm's error of one distribution, with only the checks that this can fail."""
+    farms = replace(market.renewables, distribution=(distribution,) * len(market.renewables))
+    origin, found = Origin("renewables"), list[str]()
+    check_beta_farms(farms, origin, market.series_of("renewables"))
+    samples = samples_by_farm(_samples_frame(market), farms, origin, found)
+    changed = _on_same_calendar(market, renewables=farms, error_samples=samples)
+    notes = [*without_remarks(market.notes), *map(ReadingNote, found), *map(Remark, table_notes(changed))]
+    return _noted(changed, notes)
 
 
 def _notes_but_for_calendar(market: Market) -> list[str]:
@@ -213,12 +234,16 @@ def _series_frames(market: Market) -> dict[str, pd.DataFrame]:
     return frames
 
 
+def _samples_frame(market: Market) -> pd.DataFrame | None:
+    samples = {name: pd.Series(sample) for name, sample in market.error_samples.items()}
+    return pd.DataFrame(samples) if samples else None
+
+
 def market_tables(market: Market) -> dict[str, Any]:
     """The keyword arguments of `build_market` that give this market. The frames are copies, free to edit."""
     farms = list(market.renewables.name)
     independent = np.array_equal(market.correlation, np.eye(len(farms)))
     preferred = [(*key, value) for key, value in market.preferred_dispatch.items()]
-    samples = {name: pd.Series(sample) for name, sample in market.error_samples.items()}
     return {
         **{
             key: with_labels(
@@ -231,7 +256,7 @@ def market_tables(market: Market) -> dict[str, Any]:
         "correlation": None if independent else pd.DataFrame(market.correlation, farms, farms, copy=True),
         "series": _series_frames(market),
         "preferred_dispatch": pd.DataFrame(preferred, columns=PREFERRED_COLUMNS) if preferred else None,
-        "error_samples": pd.DataFrame(samples) if samples else None,
+        "error_samples": _samples_frame(market),
         "settings": market.settings,
         "notes": without_remarks(market.notes),
     }

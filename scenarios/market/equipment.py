@@ -9,6 +9,7 @@ import numpy as np
 
 from scenarios.arrays import Flags, Floats
 from scenarios.market.checks import TimedColumn, check_order, rows_where
+from scenarios.market.model import HourlyColumn
 from scenarios.market.schema import Links, Renewables, Storage, Table
 from scenarios.names import quoted
 from scenarios.tables.frames import Origin, first_true
@@ -51,7 +52,7 @@ def _check_links(links: Links, origin: Origin, series: Mapping[str, TimedColumn]
     _require(links, "efficiency", one_way | (links.efficiency <= 1), remedy, origin)
 
 
-def _check_beta_farms(farms: Renewables, origin: Origin, series: Mapping[str, TimedColumn]) -> None:
+def check_beta_farms(farms: Renewables, origin: Origin, series: Mapping[str, HourlyColumn]) -> None:
     for row in rows_where(farms, ("capacity_mw",), series, np.isinf).tolist():
         if farms.distribution[row] == "beta":
             cause = (
@@ -69,4 +70,4 @@ def check_equipment(table: Table, origin: Origin, series: Mapping[str, TimedColu
     elif isinstance(table, Links):
         _check_links(table, origin, series)
     elif isinstance(table, Renewables) and "beta" in table.distribution:
-        _check_beta_farms(table, origin, series)
+        check_beta_farms(table, origin, series)

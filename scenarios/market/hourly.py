@@ -15,7 +15,7 @@ from scenarios.names import quoted, suggestion
 from scenarios.problems import InputError
 from scenarios.tables.clock import check_years, to_utc
 from scenarios.tables.frames import Origin, first_true, frozen, match_names, number_block
-from scenarios.tables.steps import HOUR, HOUR_US, duration, lengths_us, minutes, usual_gap_us
+from scenarios.tables.steps import HOUR, HOUR_US, duration, lengths_us, minutes, steps_in_words, usual_gap_us
 
 TIME = "time"
 ACTUAL = "renewables.actual_mw"
@@ -86,7 +86,7 @@ def _at_one_step(column: TimedColumn, notes: list[str]) -> TimedColumn:
     shortest = np.gcd.reduce(steps)
     order = np.repeat(np.arange(len(lengths)), lengths // shortest)
     within = (np.arange(len(order)) - np.searchsorted(order, order)) * shortest
-    found = " and ".join(minutes(duration(step)) for step in steps)
+    found = steps_in_words(steps)
     notes.append(f"{column.origin.source}: it has steps of {found}; each value holds through its own.")
     times = column.times[order] + within.astype("timedelta64[us]")
     return TimedColumn(column.rows, frozen(column.values[order]), times, column.origin.reordered(order))

@@ -23,7 +23,7 @@ from scenarios.tables.units import is_unit, refuse_mixed_currencies, refuse_othe
 Labels = Mapping[str, Mapping[str, str]]  # by column, then by the row's name; an empty cell is left out
 # What other tools call the optional columns, whose defaults would otherwise apply unnoticed.
 _OTHER_NAMES = {
-    "limit_mw": ("rating", "rate", "rate_a", "ratea", "s_nom", "capacity", "max_flow", "fmax", "ntc"),
+    "limit_mw": ("rate", "rate_a", "ratea", "s_nom", "fmax"),
     "min_mw": ("pmin", "minimum", "minimum_output", "min_output", "min_power", "min_load"),
     "capacity_mw": ("pmax", "p_max", "p_nom", "installed", "nameplate", "cap", "max"),
     "curtailment_cost": ("voll", "value_of_lost_load"),
@@ -34,7 +34,11 @@ _OTHER_NAMES = {
     "efficiency": ("eff", "loss", "losses"),
     "charge_efficiency": ("eff", "eta", "rte"),
 }
-_TELLING_WORDS = {"curtailment", "efficiency", "ramp"}
+# Words that show a column to be meant as the key, or as one with the key among its words.
+_TELLING_WORDS = {
+    **{word: {word} for word in ("curtailment", "efficiency", "ramp")},
+    "limit_mw": {"rating", "capacity", "max", "maximum", "ntc"},
+}
 # Words that make another quantity of a column's name: min_up_time is not min_mw.
 _OTHER_QUANTITY = {"time", "hours", "factor", "year", "id", "code", "centre", "center", "startup", "capital"}
 
@@ -71,7 +75,7 @@ def _column_meant(
         if (
             own <= set(words)
             or own >= set(words)
-            or _TELLING_WORDS & own & set(words)
+            or any(_TELLING_WORDS.get(key, set()).intersection(words) for key in (name, *own))
             or stem in _OTHER_NAMES.get(name, ())
         ):
             return name

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
+from itertools import accumulate
+from operator import add
 from typing import TypeVar
 from zoneinfo import ZoneInfo
 
@@ -26,7 +28,13 @@ from scenarios.market.schema import (
 from scenarios.problems import InputError
 
 AnyTable = TypeVar("AnyTable", bound=Table)
+AnyColumn = TypeVar("AnyColumn")
 _NO_STORAGE, _NO_LINKS = Storage.empty(), Links.empty()
+
+
+def series_of(table: str, series: Mapping[str, AnyColumn]) -> dict[str, AnyColumn]:
+    """One table's series, by column."""
+    return {key.partition(".")[2]: column for key, column in series.items() if key.startswith(f"{table}.")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,8 +156,10 @@ class Market:
         if self.series is None:
             return ()
         zone = ZoneInfo(self.settings.timezone) if self.settings.timezone else UTC
-        first = self.series.first_hour
-        return tuple((first + timedelta(hours=n)).astimezone(zone) for n in range(self.series.hour_count))
+        hours = accumulate(
+            [timedelta(hours=1)] * (self.series.hour_count - 1), add, initial=self.series.first_hour
+        )
+        return tuple(hour.astimezone(zone) for hour in hours)
 
     @cached_property
     def day_hours(self) -> tuple[range, ...]:
@@ -168,6 +178,9 @@ class Market:
         else:
             starts = list(range(first, len(dates), self.settings.hours))
         return tuple(map(range, starts, [*starts[1:], len(dates)]))
+
+    def series_of(self, table: str) -> dict[str, HourlyColumn]:
+        return series_of(table, self.series.columns if self.series else {})
 
     def check_days(self, days: int) -> None:
         """Refuse a run that would outlast the series."""

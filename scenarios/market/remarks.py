@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -12,14 +11,22 @@ from scenarios.market.checks import rows_where
 from scenarios.market.model import Market
 from scenarios.market.schema import PARTICIPANT_TABLES
 from scenarios.market.spellings import alike_notes
-from scenarios.names import SPREADSHEET_ERROR, listed, locate, quoted
+from scenarios.names import SPREADSHEET_ERROR, fold_key, listed, locate, quoted
 
-AnyColumn = TypeVar("AnyColumn")
-
-
-def series_of(table: str, series: Mapping[str, AnyColumn]) -> dict[str, AnyColumn]:
-    """One table's series, by column."""
-    return {key.partition(".")[2]: column for key, column in series.items() if key.startswith(f"{table}.")}
+_SWITCHES = ("status", "active", "in_service", "enabled", "available", "online", "include")
+_OFF = (
+    "0",
+    "false",
+    "no",
+    "n",
+    "off",
+    "inactive",
+    "offline",
+    "out",
+    "out_of_service",
+    "retired",
+    "mothballed",
+)
 
 
 def _saves_more_than_it_costs(
@@ -30,7 +37,7 @@ def _saves_more_than_it_costs(
 
 
 def _offer_notes(market: Market) -> list[str]:
-    series = series_of("generators", market.series.columns if market.series else {})
+    series = market.series_of("generators")
     notes = []
     if {"up_cost", "down_saving"} & series.keys() or not (
         np.isnan(market.generators.up_cost).all() and np.isnan(market.generators.down_saving).all()
@@ -57,7 +64,7 @@ def _offer_notes(market: Market) -> list[str]:
 
 def _named_where(market: Market, key: str, columns: Sequence[str], test: Callable[..., Flags]) -> str:
     """For a note: the rows of a table that pass a test in any hour."""
-    table, series = getattr(market, key), series_of(key, market.series.columns if market.series else {})
+    table, series = getattr(market, key), market.series_of(key)
     if not len(table) or (columns[0] not in series and np.isnan(getattr(table, columns[0])).all()):
         return ""
     return listed([table.name[row] for row in rows_where(table, columns, series, test)], 5)
@@ -90,6 +97,12 @@ def _label_notes(market: Market) -> list[str]:
     for header, texts in market.labels.items():
         words = [text for text in set(texts.values()) if any(map(str.isalpha, text))]
         notes += alike_notes(f"values of {quoted(header)}", words)
+    for header, texts in [*market.labels.items(), *market.line_labels.items()]:
+        off = [name for name, text in texts.items() if fold_key(text) in _OFF]
+        if off and fold_key(header) in _SWITCHES:
+            notes.append(
+                f"{quoted(header)} switches nothing off: remove the rows of {listed(off, 5)} to leave them out."
+            )
     return notes if headers else []
 
 

@@ -98,10 +98,8 @@ def _as_written(
     names, buses = texts.pop("name", None), texts.pop("bus", None) or texts.pop("from_bus", None)
     if not names or not buses:
         return None
-    summable, empty = (
-        [name for name, one in declared.items() if one.unit in ("MW", "MWh")],
-        np.full(len(names), np.nan),
-    )
+    summable = [name for name, one in declared.items() if one.unit in ("MW", "MWh")]
+    empty = np.full(len(names), np.nan)
     cells = np.column_stack(
         [number_cells(columns[name], origin) if name in columns else empty for name in summable]
     )

@@ -123,7 +123,7 @@ class Generators(Table):
 @dataclass(frozen=True, eq=False)
 class Loads(Table):
     bus: Ints = _bus("where it withdraws")
-    demand_mw: Floats = _hourly("MW", "demand; a negative one injects and is never curtailed")
+    demand_mw: Floats = _hourly("MW", "demand; a negative one injects and is never shed")
     curtailment_cost: Floats = _hourly("per MWh", "value of lost load", 1000.0)
     owner: tuple[str, ...] = _text("whose profit it adds to", "")
 

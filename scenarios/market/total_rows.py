@@ -26,28 +26,32 @@ class Rows:
     amounts: Floats  # row x column of MW or MWh, with 0 for an empty cell
     hourly_amounts: Floats  # the same, with a series' mean in place of the cell that it overrides
 
-    def sums(self, at: int, parts: Flags, shortest_run: int) -> Iterator[tuple[int, Floats]]:
-        """The count and sum of each set of `parts` that the row might total: all, a group, or its neighbours."""
-        yield int(parts.sum()), self.amounts[parts].sum(axis=0)
+    def _sums(self, at: int, parts: Flags, fewest: int) -> Iterator[Floats]:
+        """Of each set of `parts` that the row might total: all, a group, or a run of its neighbours."""
+        if parts.sum() >= fewest:
+            yield self.amounts[parts].sum(axis=0)
         words = f" {fold(self.names[at])} "
         for texts in (self.buses, *self.groups):
-            for group in {text for text in set(texts) if text == texts[at] or f" {fold(text)} " in words} - {
-                ""
-            }:
-                members = parts & (np.array(texts) == group)
-                yield int(members.sum()), self.amounts[members].sum(axis=0)
+            for group in set(texts) - {""}:
+                if (is_named := f" {fold(group)} " in words) or group == texts[at]:
+                    members = parts & (np.array(texts) == group)
+                    if members.sum() >= (1 if is_named else fewest):
+                        yield self.amounts[members].sum(axis=0)
         for run in (self.amounts[:at][parts[:at]][::-1], self.amounts[at:][parts[at:]]):
-            yield from list(enumerate(run.cumsum(axis=0), 1))[shortest_run - 1 :]
+            yield from run.cumsum(axis=0)[1:]
 
-    def is_total(self, at: int, parts: Flags, surely_named: bool) -> bool:
-        """A sure name needs one column to add up. Any other needs all that it fills to, over two rows or more."""
-        parts = parts & (np.arange(len(parts)) != at)
-        filled = self.amounts[at] != 0
-        sums = [summed for count, summed in self.sums(at, parts, 2) if count >= (1 if surely_named else 2)]
-        if not sums or not filled.any():
-            return False
-        matches = is_sum(self.amounts[at], np.array(sums))[:, filled]
-        return bool(matches.any() if surely_named else matches.all(axis=1).any())
+    def is_total(self, at: int, parts: Flags, named: int) -> bool:
+        """A sure name needs its first amount to add up, and any other all that it fills.
+
+        Being equal to one other row shows nothing, unless the name says that it is a subtotal, or of that group.
+        """
+        fewest, others = 1 if named == Likeness.SUBTOTAL else 2, parts & (np.arange(len(parts)) != at)
+        for rows in (self, replace(self, amounts=self.hourly_amounts)):
+            filled = np.flatnonzero(rows.amounts[at])[: 1 if named >= Likeness.WHOLLY else None]
+            sums = rows._sums(at, others, fewest) if len(filled) else ()
+            if any(is_sum(rows.amounts[at, filled], summed[filled]).all() for summed in sums):
+                return True
+        return False
 
 
 def _likenesses(rows: Rows) -> np.ndarray:
@@ -70,12 +74,9 @@ def _unnamed_suspects(rows: Rows, parts: Flags) -> list[int]:
     first = np.where(parts, rows.amounts[:, 0], 0)
     suspects = is_sum(first, first.sum() - first) & (np.count_nonzero(first) > 3)
     for at in (n for n, name in enumerate(rows.names) if name == rows.buses[n] and not name.isdecimal()):
-        there = (
-            first[np.array(rows.buses) == rows.buses[at]]
-            if rows.buses.count(rows.buses[at]) > 2
-            else first[:0]
-        )
-        suspects[at] |= is_sum(first[at], there.sum() - first[at])
+        if rows.buses.count(rows.buses[at]) > 2:
+            there = first[np.array(rows.buses) == rows.buses[at]]
+            suspects[at] |= is_sum(first[at], there.sum() - first[at])
     return np.flatnonzero(suspects).tolist()
 
 
@@ -91,24 +92,22 @@ def rows_to_keep(rows: Rows, origin: Origin, notes: list[str]) -> Flags:
     doubtful = []
     for at in np.flatnonzero(~placed | (found > Likeness.NONE)).tolist():
         name, sure = quoted(rows.names[at]), found[at] >= Likeness.WHOLLY
-        adds_up = any(
-            one.is_total(at, parts, sure) for one in (rows, replace(rows, amounts=rows.hourly_amounts))
-        )
+        adds_up = rows.is_total(at, parts, found[at])
+        of_all = is_sum(rows.amounts[at], rows.amounts[parts].sum(axis=0)).any()
         if not placed[at]:
             # Under any other name it may be a participant whose bus was forgotten.
             hinted = found[at] == Likeness.PARTLY or not rows.names[at] or rows.names[at] in rows.buses
-            of_all = is_sum(rows.amounts[at], rows.amounts[parts].sum(axis=0)).any()
             if not (sure or (adds_up and (hinted or of_all))):
                 break  # it is refused for what it lacks
             kept[at] = False
         elif sure and adds_up:
             kept[at] = False
-        elif found[at] == Likeness.PARTLY and adds_up:
+        elif (found[at] == Likeness.PARTLY and adds_up) or (sure and of_all):
             raise origin.error(f"the row {name} holds the sum of others", f"Remove it, or {_RENAME}", at)
         elif found[at] == Likeness.SUBTOTAL and rows.buses.count(rows.buses[at]) > 1:
             cause = f"the row {name} is called a subtotal, but no other rows add up to it"
             raise origin.error(cause, f"Remove it, or {_RENAME}", at)
-        elif sure or adds_up:
+        elif found[at] >= Likeness.PARTLY or adds_up:
             doubtful.append(at)
     if doubtful := sorted({*doubtful, *_unnamed_suspects(rows, parts)}):
         names = listed([quoted(rows.names[at]) for at in doubtful], 5)
@@ -125,9 +124,8 @@ def series_means(names: Sequence[str], frame: object) -> Floats:
     if isinstance(frame, pd.DataFrame) and len(frame):
         numbers = frame.select_dtypes("number")
         rows = locate(list(map(as_text, numbers.columns)), names)
-        means[rows[rows >= 0]] = np.nan_to_num(numbers.to_numpy(float), posinf=0, neginf=0).mean(axis=0)[
-            rows >= 0
-        ]
+        values = numbers.to_numpy(float)
+        means[rows[rows >= 0]] = values.sum(axis=0, where=np.isfinite(values))[rows >= 0] / len(values)
     return means
 
 

@@ -8,10 +8,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from scenarios.market.build import build_market, market_tables, with_settings
+from scenarios.market.build import build_market, market_tables, with_farm_distribution, with_settings
 from scenarios.market.checks import rows_where
 from scenarios.market.model import Market
-from scenarios.market.remarks import series_of
 from scenarios.market.schema import DISTRIBUTIONS, LATER_TABLES, RAMP_COLUMNS
 from scenarios.names import fold_key, listed, quoted, suggestion
 from scenarios.problems import InputError
@@ -28,9 +27,7 @@ def with_distribution(market: Market, name: str | None) -> Market:
         raise InputError(cause, suggestion(distribution, DISTRIBUTIONS))
     if set(market.renewables.distribution) <= {distribution}:
         return market
-    tables = market_tables(market)
-    tables["renewables"]["distribution"] = distribution
-    return build_market(**tables, verbatim=True)
+    return with_farm_distribution(market, distribution)
 
 
 def with_short_days(market: Market, hours: int | None) -> Market:
@@ -49,7 +46,7 @@ def with_short_days(market: Market, hours: int | None) -> Market:
 
 
 def _ramped_units(market: Market) -> list[str]:
-    series = series_of("generators", market.series.columns if market.series else {})
+    series = market.series_of("generators")
     rows = rows_where(market.generators, RAMP_COLUMNS, series, lambda up, down: np.minimum(up, down) < np.inf)
     return [market.generators.name[row] for row in rows]
 

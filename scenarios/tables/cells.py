@@ -105,12 +105,19 @@ class RawTable:
 
     def text(self, column: str) -> list[str]:
         """Trimmed text, in which an empty cell is an empty string."""
-        texts = self._strings(self._position(column)).to_pylist()
-        return texts if self.delimiter is None else list(map(unescape_text, texts))
+        strings = self.strings(column)
+        is_escaped = self.delimiter is not None and numbers.holds(strings, "'")
+        return list(map(unescape_text, strings.to_pylist())) if is_escaped else strings.to_pylist()
+
+    def strings(self, column: str) -> pa.Array:
+        """`text` for a column that is to be parsed, and so holds nothing escaped."""
+        return self._strings(self._position(column))
 
     def numbers(self, column: str, missing: Collection[str] = ()) -> Floats:
         """Floats, with NaN for an empty cell or a word in `missing`. Anything else unreadable is refused."""
         position = self._position(column)
+        if self._is_plain_csv and not missing and (bare := numbers.plain(self.cells[position])) is not None:
+            return bare
         strings = numbers.without_missing(self._number_strings(position), missing)
         mark = "." if self._is_plain_csv else numbers.decimal_mark(strings)
         if mark is None:
@@ -126,8 +133,7 @@ class RawTable:
 
     def times(self, column: str, timezone: str | None, day_first: bool | None = None) -> pd.DatetimeIndex:
         """Times in UTC. Those without an offset are on the clock of `timezone`, or in UTC if that is None."""
-        strings = self._strings(self._position(column))
-        return times.parse(strings, time_zone(timezone), day_first, self.origin, self.notes)
+        return times.parse(self.strings(column), time_zone(timezone), day_first, self.origin, self.notes)
 
     @cached_property
     def _positions(self) -> dict[str, int | None]:

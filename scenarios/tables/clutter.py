@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 
 import numpy as np
@@ -19,18 +20,13 @@ _ROWS_WITH_UNITS = 3
 _TIMES = (date, datetime, time, timedelta)
 _NUMBER = re.compile(r"\W*(?:\d[\d\W]*(?:e\W?\d+)?|inf(?:inity)?)", re.IGNORECASE)
 _TIME_LIKE = re.compile(r"\D{0,11}\d.*\d[:./-]\d|\d")
+_WORDED = r"[^\x00-\x40]{2}|^\D*$"
 _UNHEADED = re.compile(r"column \d+")
 _COMMENTS = re.compile(r"notes?|comments?|remarks?|kommentare?|bemerkung(?:en)?|commentaires?")
 
 
 def _refuse_unit(table: RawTable, header: str, stated: str, unit: str, position: int) -> InputError:
-    wanted = (
-        f"a plain number {unit}"
-        if unit.startswith("per")
-        else f"a plain number of {unit}"
-        if unit
-        else "a share of 1"
-    )
+    wanted = f"a plain number {'' if unit.startswith('per') else 'of '}{unit}" if unit else "a share of 1"
     cause = f"the column {quoted(header)} is given in {quoted(stated)}, but is read as {wanted}"
     return table.origin.error(cause, "Convert its numbers, and then correct or remove that unit", position)
 
@@ -73,12 +69,15 @@ def _less_rows(table: RawTable, dropped: Mapping[int, str]) -> RawTable:
 
 def _states_units(table: RawTable, position: int, units: Units) -> bool:
     """Whether a row holds units in place of numbers. They must be the ones that the columns are read in."""
-    cells = zip(table.columns, table.row(position), strict=True)
+    row = table.row(position)
     stated = {
-        header: text for header, text in cells if header in units and text and fold(text) != fold(header)
+        header: text for header, text in zip(table.columns, row, strict=True) if header in units and text
     }
-    is_ruled = not any(re.search(r"\w", text) for text in table.row(position))  # dashes, for no unit
-    if not (is_ruled or any(map(is_unit, stated.values()))) or any(map(_NUMBER.fullmatch, stated.values())):
+    if any(map(_NUMBER.fullmatch, (text for header, text in stated.items() if text != header))):
+        return False
+    stated = {header: text for header, text in stated.items() if fold(text) != fold(header)}
+    is_ruled = not any(re.search(r"\w", text) for text in row)  # dashes, for no unit
+    if not (is_ruled or any(map(is_unit, stated.values()))):
         return False
     for header, text in stated.items():
         if not is_spelling_of(text, units[header]):
@@ -92,15 +91,18 @@ def _less_clutter(
 ) -> RawTable:
     dropped = {}
     for at in sorted({*range(min(len(table), _ROWS_WITH_UNITS)), *suspects}):
-        cells = table.row(at)
         if _states_units(table, at, units):
             dropped[at] = "units"
         elif at not in suspects:
             continue
-        elif units and len(cells) > 1 and list(map(fold, cells)) == list(map(fold, table.columns)):
+        elif (
+            units
+            and len(table.columns) > 1
+            and list(map(fold, table.row(at))) == list(map(fold, table.columns))
+        ):
             dropped[at] = "the header again"
         elif kind := kind_of(at):
-            refuse_other_scale(" ".join(filter(None, cells)), table.origin, at)
+            refuse_other_scale(" ".join(filter(None, table.row(at))), table.origin, at)
             dropped[at] = kind
     return _less_rows(table, dropped)
 
@@ -109,7 +111,7 @@ def less_side_columns(table: RawTable, wanted: Collection[str], with_comments: b
     """The table without columns that are not `wanted` and have no header and no numbers, or are comments."""
     dropped = []
     for at, header in enumerate(table.columns):
-        is_comment = with_comments and _COMMENTS.fullmatch(fold(header))
+        is_comment = with_comments and header not in wanted and _COMMENTS.fullmatch(fold(header))
         if header in wanted or not (is_comment or _UNHEADED.fullmatch(header)):
             continue
         texts = list(filter(None, table.part(columns=[at]).text(header)))
@@ -123,11 +125,8 @@ def less_side_columns(table: RawTable, wanted: Collection[str], with_comments: b
             raise table.origin.error(
                 f"{header} holds numbers, but has no header", "Give it one, or remove it"
             )
-    return (
-        table.part(columns=[at for at in range(len(table.columns)) if at not in dropped])
-        if dropped
-        else table
-    )
+    kept = [at for at in range(len(table.columns)) if at not in dropped]
+    return table.part(columns=kept) if dropped else table
 
 
 def tidy_listing(
@@ -168,7 +167,7 @@ def tidy_series(table: RawTable, units: Units) -> RawTable:
     """A table with a row for each time. The columns that have no `units` tell the time."""
     clock = [at for at, header in enumerate(table.columns) if header not in units][:2]
     # Most times have no word in them, so few rows need a closer look.
-    worded = {row for at in clock if units and len(table) for row in table.rows_matching(at, r"\pL\pL|^\D*$")}
+    worded = {row for at in clock if units and len(table) for row in table.rows_matching(at, _WORDED)}
     clocks = table.part(columns=clock)
     stamps = {at: clocks.row(at) for at in worded}
     suspects = {
@@ -188,4 +187,11 @@ def tidy_series(table: RawTable, units: Units) -> RawTable:
         is_end = at in (0, len(table) - 1) and len(table) > 2
         return "a total or summary" if is_end and _holds_the_sums(table, at, units) else None
 
+    # In a row of units, what stands under the times is their clock.
+    said = [
+        " ".join(stamps[at])
+        for at in sorted(suspects)
+        if at < _ROWS_WITH_UNITS and _states_units(table, at, units)
+    ]
+    table = replace(table, asides=(*table.asides, *(f"times in {text}" for text in said)))
     return _less_clutter(table, units, suspects, kind_of)

@@ -88,9 +88,8 @@ def code_page(data: bytes) -> str:
         return WESTERN
     shares = {page: _common_share(_words(sample, page), *alphabet) for page, alphabet in _OTHER.items()}
     other = max(shares, key=shares.__getitem__)
-    is_paired = re.search(
-        rb"[\x80-\xff][\xb1\xb7][\x80-\xff]", sample
-    )  # ± or · inside a word: half an Asian sign
+    # ± or · inside a word is half an Asian sign.
+    is_paired = re.search(rb"[\x80-\xff][\xb1\xb7][\x80-\xff]", sample)
     if shares[other] >= _LEAST_COMMON_SHARE and not is_paired:
         return other
     if fits[latin] >= 0.9:

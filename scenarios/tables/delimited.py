@@ -103,12 +103,13 @@ def read_delimited(text: str, source: str, expect: Collection[str], notes: list[
         text = text[declared.end() - 1 :]
     sample = _sample(text)
     unquoted = re.sub(r'"[^"\n]*"', "", sample)
-    # The last two serve a table of one column, whose cells may hold the other.
-    candidates = dict.fromkeys([*(mark for mark in DELIMITERS if mark in unquoted), ",", ";"])
-    found = {mark: first for mark in candidates if (first := _first_rows(sample, mark))}
+    candidates = [mark for mark in DELIMITERS if mark in unquoted]
+    if len(candidates) != 1 or not all(candidates[0] in line for line in unquoted.split("\n") if line):
+        candidates += [",", ";"]  # for a table of one column, whose cells may hold the other
+    found = {mark: first for mark in dict.fromkeys(candidates) if (first := _first_rows(sample, mark))}
     if not found or not sample.strip(BLANKS + "".join(DELIMITERS)):
         raise empty_file(source)
-    delimiter = max(found, key=lambda mark: _fit(found[mark], expect))
+    delimiter = max(found, key=lambda mark: len(found) == 1 or _fit(found[mark], expect))
     position = header_position(found[delimiter], expect)
     header_line, header = found[delimiter][position]
     notes = notes + title_notes(found[delimiter][:position], source)

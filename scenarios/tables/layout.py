@@ -33,14 +33,19 @@ def expected_count(cells: Sequence[object], expect: Collection[str]) -> int:
 def header_position(rows: Sequence[Row], expect: Collection[str]) -> int:
     """Among filled rows: the first with the most expected names, else the first as wide as most."""
     searched = [cells for _, cells in rows[:ROWS_SEARCHED]]
-    counts = [expected_count(cells, expect) for cells in searched]
+    counts = []
+    for cells in searched:
+        counts.append(expected_count(cells, expect))
+        if counts[-1] in (len(expect), max(len(cells), 2)):  # no later row can be a better header
+            break
     if max(counts):
         return counts.index(max(counts))
     reaches = Counter(reach(cells) for cells in searched)
     width = max((count > 1, rows, count) for count, rows in reaches.items())[2]
-    filled = [sum(bool(cell_text(cell)) for cell in cells) for cells in searched]
-    wide = (n for n, cells in enumerate(searched) if reach(cells) >= width and filled[n] >= width - 1)
-    return next(wide, 0)
+    for position, cells in enumerate(searched):
+        if reach(cells) >= width and sum(map(bool, map(cell_text, cells))) >= width - 1:
+            return position
+    return 0
 
 
 def row_texts(rows: Sequence[Row]) -> tuple[str, ...]:

@@ -101,7 +101,7 @@ def _floats(strings: pa.Array) -> Floats:
     return np.array(pc.cast(strings, pa.float64()).to_numpy(zero_copy_only=False))
 
 
-def _plain(strings: pa.Array) -> Floats | None:
+def plain(strings: pa.Array) -> Floats | None:
     """The column, if it is all bare numbers with decimal points."""
     try:
         values = _floats(strings)
@@ -112,7 +112,7 @@ def _plain(strings: pa.Array) -> Floats | None:
 
 def parse(strings: pa.Array, mark: str, column: str, origin: Origin) -> Floats:
     """A fresh array of floats, with NaN for null."""
-    if mark == "." and (values := _plain(strings)) is not None:
+    if mark == "." and (values := plain(strings)) is not None:
         return values
     readable = _reads_with(strings, mark).fill_null(True).to_numpy(zero_copy_only=False)
     if (at := first_true(~readable)) is not None:

@@ -22,6 +22,10 @@ def duration(length_us: int | np.integer) -> pd.Timedelta:
     return pd.Timedelta(microseconds=int(length_us))
 
 
+def steps_in_words(lengths: Ints) -> str:
+    return " and ".join(minutes(duration(length)) for length in np.unique(lengths))
+
+
 def _commonest(values: Ints) -> int:
     distinct, counts = np.unique(values, return_counts=True)
     return int(distinct[counts.argmax()])
@@ -29,6 +33,9 @@ def _commonest(values: Ints) -> int:
 
 def usual_gap_us(times_us: Ints) -> int:
     """Of times in any order. An hour if there is just one."""
+    gaps = np.diff(times_us).astype(np.int64)
+    if len(gaps) and gaps.min() == gaps.max() > 0:
+        return int(gaps[0])
     gaps = np.diff(np.sort(times_us)).astype(np.int64)
     return _commonest(gaps[gaps > 0]) if gaps.any() else HOUR_US
 

@@ -10,7 +10,6 @@ from pathlib import Path
 from scenarios.limits import check_limit
 from scenarios.names import quoted
 from scenarios.problems import InputError
-from scenarios.tables.code_pages import code_page
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -35,6 +34,13 @@ def read_bytes(path: str | Path) -> bytes:
     except OSError as error:
         remedy = "Check its permissions, and close it in other programs"
         raise InputError(f"the file cannot be read: {error.strerror}", remedy, str(path)) from None
+
+
+def is_workbook(data: bytes, source: str) -> bool:
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        cause = "this is an old .xls workbook, or one with a password"
+        raise InputError(cause, "Save it as .xlsx without a password", source)
+    return data.startswith(b"PK\x03\x04")
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -73,6 +79,8 @@ def _decode_unmarked(data: bytes, source: str, notes: list[str]) -> str:
         encoding = "UTF-8 with stray cp1252 letters"
         text = _STRAY_BYTE.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252"), text)
     else:
+        from scenarios.tables.code_pages import code_page
+
         encoding = code_page(data)
         text = data.decode(encoding)
     nearby = text[max(0, first.start() - 20) :]

@@ -11,7 +11,7 @@ import pyarrow as pa
 from scenarios.names import fold, listed
 from scenarios.tables.cells import RawTable
 from scenarios.tables.frames import Origin
-from scenarios.tables.times import MONTHS, Remedies, has_clock
+from scenarios.tables.times import MONTHS, PACKED_TIME, UNIX_TIME, Remedies, has_clock
 from scenarios.tables.zones import ZONE_WORDS, header_words
 
 START, END = "start", "end"
@@ -29,10 +29,12 @@ _FORMS = {
     NUMBER: r"^[-+\u2212]?[.,]?\d[\d.,'\s]*(e[-+]?\d+)?$",
 }
 _PATTERNS = {kind: re.compile(form, re.IGNORECASE) for kind, form in _FORMS.items()}
+_IN_DIGITS = rf"^(19|20)\d\d[01]\d[0-3]\d$|{PACKED_TIME}|{UNIX_TIME}"  # numbers, but for their header
+_ABOUT_TIME = r"dat|day(?!.?ahead)|(?<!real.)time|zeit|epoch|unix|^ts$"
 _SPAN = "(interval|period|hour|time|date|datetime)"
 _MARKS = {
-    START: r"\w*(start|begin)\w*|from|hb|von|anfang|d[eé]but|fra|inicio",
-    END: rf"{_SPAN}?end(ing|ed|s|e)?({_SPAN}|zeit|datum)?(utc|gmt)?|to|until|till?|he|bis|fin|slutt?|einde?",
+    START: r"\w*(start|begin)\w*|from|hb|von|anfang|d[eé]but|fra|inicio|desde",
+    END: rf"{_SPAN}?end(ing|ed|s|e)?({_SPAN}|zeit|datum)?(utc|gmt)?|to|until|till?|he|bis|fin|slutt?|einde?|hasta|fim",
 }
 _ISSUED = (
     r"issue|publi|creat|updat|posted|chang|modif|vintage|revis|version|\brun\b|\bas of\b|\binit|\breference"
@@ -44,21 +46,8 @@ _COUNTS = {
 }
 _BESIDE_A_COUNT = {
     *("delivery", "market", "mkt", "trading", "trade", "settlement", "sett", "opr", "operating", "local"),
-    *(
-        "of",
-        "the",
-        "day",
-        "number",
-        "no",
-        "nr",
-        "id",
-        "time",
-        "end",
-        "ending",
-        "start",
-        "starting",
-        "beginning",
-    ),
+    *("of", "the", "day", "number", "no", "nr", "id", "time"),
+    *("end", "ending", "start", "starting", "beginning"),
     *ZONE_WORDS,
 }
 _CALENDAR = ("year", "month", "day")
@@ -87,8 +76,8 @@ def column_kinds(table: RawTable, sampled: int, missing: Collection[str] = ()) -
         cells = [cell for cell in head.text(column) if cell and cell.lower() not in missing]
         fitting = (kind for kind in _FORMS if sum(looks_like(kind, cell) for cell in cells) > len(cells) / 2)
         kinds[column] = next(fitting, TEXT) if cells else NUMBER
-        packed = bool(cells) and all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cell) for cell in cells)
-        if packed and re.search("dat|day", column, re.IGNORECASE):
+        in_digits = bool(cells) and all(re.search(_IN_DIGITS, cell) for cell in cells)
+        if in_digits and re.search(_ABOUT_TIME, column, re.IGNORECASE):
             kinds[column] = DATE
     return kinds
 

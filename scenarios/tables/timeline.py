@@ -21,7 +21,7 @@ from scenarios.tables.frames import Origin, first_true
 from scenarios.tables.steps import HOUR_US, duration, usual_gap_us, utc_index
 from scenarios.tables.time_columns import END, ENDS_BY_CUSTOM, START, Cells, TimeColumns, mark_of
 from scenarios.tables.times import Hints, Stamps, bare_dates, read_stamps, stated_clocks
-from scenarios.tables.zones import fixed_zone, is_offset, time_zone
+from scenarios.tables.zones import fixed_zone, is_offset, time_zone, zone_in_title
 
 # How the clock is known.
 BY_OFFSETS, STATED, GIVEN, ASSUMED = "by offsets", "stated", "given", "assumed"
@@ -29,6 +29,10 @@ Filled = Callable[[Ints], Flags]  # which of these rows hold a value
 # From where a title speaks of the rows' times. Its other zones are of when the file was made.
 _ABOUT_THE_CLOCK = re.compile(
     r"(time ?zone|zeitzone|all (times|hours)|(times|timestamps) (are|in)\b).*", re.IGNORECASE
+)
+_ABOUT_THE_END = re.compile(
+    r"(hour|interval)[- ]ending(?! (at |on )?\d)|end of (each|the) (hour|interval|quarter.hour)",
+    re.IGNORECASE,
 )
 _INSTANT = pd.Timedelta(microseconds=1)
 
@@ -82,7 +86,7 @@ class Timeline:
 
 
 def _joined(parts: Sequence[pa.Array], separator: str) -> pa.Array:
-    return pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, separator))
+    return pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, separator)) if parts[1:] else parts[0]
 
 
 def _clock_cells(strings: pa.Array) -> pa.Array:
@@ -128,7 +132,7 @@ def _marking(stamps: Stamps, columns: TimeColumns, stated: str | None, hints: Hi
     if hints.mark is not None and (hints.overrule_mark or stated is None):
         return hints.mark, " as given"
     if stated is not None:
-        return stated, " as the header says"
+        return stated, " as the header says" if any(map(mark_of, columns.names)) else " as its title says"
     if columns.date[0] in ENDS_BY_CUSTOM and columns.clock is None:
         return END, " as AEMO uses this header"
     first = stamps.local.min()
@@ -170,6 +174,7 @@ def _clocks(stamps: Stamps, columns: TimeColumns, hints: Hints, origin: Origin) 
     if np.isfinite(stamps.offset_seconds).all():
         return [given if hints.timezone else fixed_zone(stamps.offset_seconds[0] / 3600)], BY_OFFSETS
     titles = [found[0] for line in hints.titles if (found := _ABOUT_THE_CLOCK.search(line))]
+    titles += filter(None, map(zone_in_title, hints.titles))
     texts = [columns.clock or "", columns.date[0], stamps.zone_text, *titles]
     for text in () if hints.overrule_zone else texts:
         if clocks := stated_clocks(text, given, hints, origin):
@@ -198,6 +203,8 @@ def read_timeline(
     cells: Cells, columns: TimeColumns, hints: Hints, filled: Filled, origin: Origin, notes: list[str]
 ) -> Timeline:
     stated = mark_of(columns.clock or "") or mark_of(columns.date[0])
+    if stated is None and any(map(_ABOUT_THE_END.search, hints.titles)):
+        stated = END
     mark = hints.mark if hints.overrule_mark else stated or hints.mark
     written = _written(cells, columns, mark, hints, origin, notes)
     if isinstance(written, Counted):

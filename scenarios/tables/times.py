@@ -20,10 +20,11 @@ from scenarios.tables.steps import utc_index
 from scenarios.tables.zones import UnclearZoneError, clocks_named, offset_hours
 
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
+_LETTER = r"[a-z\x{c0}-\x{1fff}]"  # Arrow compiles a pattern at every call, and \pL makes that slow
 _DATE = (
     r"\d{8}|\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}"
-    r"|\d{1,4}(?:st|nd|rd|th)?[-/. ]*\pL{3,}[-/., ]*\d{2,4}"
-    r"|\pL{3,}[-/. ]*\d{1,2}(?:st|nd|rd|th)?[-/., ]+\d{2,4}"
+    rf"|\d{{1,4}}(?:st|nd|rd|th)?[-/. ]*{_LETTER}{{3,}}[-/., ]*\d{{2,4}}"
+    rf"|{_LETTER}{{3,}}[-/. ]*\d{{1,2}}(?:st|nd|rd|th)?[-/., ]+\d{{2,4}}"
 )
 _CLOCK = r"\d{1,2}(?:[:.h]?\d\d(?:[:.]?\d\d(?:[.,]\d+)?)?)?(?:[ \x{202f}]?[ap]\.?m\.?)?"
 _ZONE = r"(?:utc|gmt)?[+-]\d{1,2}(?::?\d\d)?|[a-z]{1,4}(?:/[a-z]{3,4})?|\*"
@@ -33,6 +34,8 @@ _TIME = (
     rf"^{_WEEKDAY}(?P<date>{_DATE})(?:(?:,? +|[t_])(?P<clock>{_CLOCK}) ?\(?(?P<zone>{_ZONE})?\)?)?"
     rf"(?:(?: [-\x{{2013}}] | to |/)(?P<until>{_UNTIL}) ?\(?(?P<last_zone>{_ZONE})?\)?)?$"
 )
+PACKED_TIME = r"^(19|20)\d\d[01]\d[0-3]\d[0-2]\d([0-5]\d){0,2}$"  # 2024013114, 202401311400
+UNIX_TIME = r"^1\d{9}(\d{3})?$"  # seconds or milliseconds since 1970
 _REPEAT_MARKS = ("*", "dst")  # of the hour that comes twice, which the order of the rows shows too
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -174,9 +177,28 @@ def _parts(strings: pa.Array) -> list[pa.Array]:
     return [part.fill_null("") for part in pc.extract_regex(pc.utf8_lower(strings), _TIME).flatten()]
 
 
+def _all_match(strings: pa.Array, pattern: str) -> bool:
+    return len(strings) > 0 and all(
+        pc.match_substring_regex(some, pattern).true_count == len(some) for some in (strings[:1], strings)
+    )
+
+
+def _spelt_out(strings: pa.Array) -> pa.Array:
+    """Times that are one run of digits, in a form that `_TIME` reads."""
+    if _all_match(strings, PACKED_TIME):
+        return pc.replace_substring_regex(strings, r"^(\d{8})", r"\1 ")
+    if _all_match(strings, UNIX_TIME):
+        seconds = pc.utf8_slice_codeunits(strings, 0, 10).cast(pa.int64())
+        return seconds.cast(pa.timestamp("s", "UTC")).cast(pa.string())
+    return strings
+
+
 def has_clock(strings: pa.Array) -> bool:
     """Whether any time is past midnight. A workbook adds a midnight to every bare date."""
-    return bool((read_each(_parts(strings.unique())[1], _clock_seconds) > 0).any())
+    parts = (
+        _parts(_spelt_out(some).unique()) for some in (strings[:50], strings)
+    )  # the first few mostly tell
+    return any((read_each(clocks, _clock_seconds) > 0).any() for _, clocks, *_ in parts)
 
 
 def are_times(strings: pa.Array) -> Flags:
@@ -219,6 +241,7 @@ def _unreadable(cell: str, origin: Origin, at: int) -> Exception:
 
 def read_stamps(strings: pa.Array, zone: tzinfo, hints: Hints, origin: Origin, notes: list[str]) -> Stamps:
     """`zone` serves only to tell what an abbreviation such as CST means."""
+    strings = _spelt_out(strings)
     if (stamps := _iso(strings, zone)) is not None:
         check_years(stamps.local, origin)
         return stamps

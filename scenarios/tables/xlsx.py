@@ -53,13 +53,6 @@ class Sheet:
     remarks: list[str] = field(default_factory=list)  # to note if the sheet is read
 
 
-def is_workbook(data: bytes, source: str) -> bool:
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        cause = "this is an old .xls workbook, or one with a password"
-        raise InputError(cause, "Save it as .xlsx without a password", source)
-    return data.startswith(b"PK\x03\x04")
-
-
 @cache
 def _unit_shown(number_format: str) -> str:
     literal = r'"([^"]*)"|\\(.)'
@@ -159,6 +152,12 @@ def _put_results(grid: list[list[Any]], formulas: Sequence[Any], results: Any, p
     return all(grid[cell.row - 1][cell.column - 1] == 0 for cell in formulas)
 
 
+def _struck_out(cells: Sequence[Sequence[Any]]) -> list[str]:
+    """The rows whose first cell is."""
+    firsts = (next((cell for cell in row if cell.value is not None), None) for row in cells)
+    return [f"row {cell.row}" for cell in firsts if cell is not None and cell.has_style and cell.font.strike]
+
+
 def _sheets(data: bytes, archive: ZipFile) -> dict[str, Sheet]:
     # Read from the file, since openpyxl reports fullCalcOnLoad as set where it is absent.
     parts = [name for name in archive.namelist() if name.endswith("workbook.xml")]
@@ -176,6 +175,10 @@ def _sheets(data: bytes, archive: ZipFile) -> dict[str, Sheet]:
         remarks = (
             [] if sheet.sheet_state == "visible" else ["the sheet is hidden, and was read like the rest"]
         )
+        if struck := _struck_out(cells):
+            remarks.append(
+                f"what is struck out was read like the rest ({listed(struck, 5)}); delete it to leave it out"
+            )
         if formulas := [cell for row in cells for cell in row if cell.data_type == "f"]:
             results = results or _worksheets(data, formulas=False)
             if _put_results(grid, formulas, results[position], calculation.get("fullCalcOnLoad") in _TRUE):

@@ -27,6 +27,7 @@ _CHANGING = (
 )
 _HOURS: dict[str, float] = {
     **{"utc": 0, "brt": -3, "sast": 2, "msk": 3, "awst": 8, "jst": 9, "kst": 9},
+    **{"hst": -10, "trt": 3, "pkt": 5, "ict": 7, "wib": 7, "hkt": 8, "myt": 8, "pht": 8, "sgt": 8},
     **{winter: hours for winter, _, hours, _ in _CHANGING},
     **{summer: hours + 1 for _, summer, hours, _ in _CHANGING},
 }
@@ -55,9 +56,7 @@ def time_zone(name: str | None, source: str | None = None) -> tzinfo:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        zones = sorted(available_timezones())
-        by_city = (zone for zone in zones if fold_key(zone).endswith(f"/{fold_key(name)}"))
-        near = next(by_city, None) or nearest(name, zones) or "Europe/Berlin"
+        near = _by_city(name) or nearest(name, sorted(available_timezones())) or "Europe/Berlin"
         remedy = f"Use an IANA name, such as {near}"
         raise InputError(f"there is no timezone called {quoted(name)}", remedy, source) from None
 
@@ -108,6 +107,21 @@ def _abbreviations(text: str) -> list[str]:
     return [word for word in re.sub("(utc|gmt)", r" \1 ", words).split() if word in ZONE_WORDS]
 
 
+def zone_in_title(line: str) -> str | None:
+    """As in `Demand (UTC)` or `Output in CET`. After a clock time, it is of when the file was made."""
+    if re.search(r"\d:\d\d", re.sub(r"[+-]\d\d?:\d\d", "", line)):
+        return None
+    found = re.finditer(r"(?:[(\[]|\bin )(([A-Z]{3,4})(?:/[A-Z]{3,4}|[+-][\d:]+)?)\b", line)
+    return next((one[1] for one in found if one[2].lower() in ZONE_WORDS - {"west", "wet"}), None)
+
+
+def _by_city(city: str) -> str | None:
+    """Zones such as Australia/North and US/Central are called after no city."""
+    regional = r"US/|Canada/|Brazil/|Mexico/|Chile/|Etc/|.*/(North|South|West|Center|Victoria)$"
+    zones = sorted(zone for zone in available_timezones() if not re.match(regional, zone))
+    return next((zone for zone in zones if fold_key(zone).endswith(f"/{fold_key(city)}")), None)
+
+
 def clocks_named(text: str, given: tzinfo) -> list[tzinfo]:
     """The clocks that a header may mean, the likeliest first; none if it names no zone.
 
@@ -123,7 +137,10 @@ def clocks_named(text: str, given: tzinfo) -> list[tzinfo]:
     if offset := re.search(r"(?:utc|gmt|^|\() ?([+-]\d\d?(:?\d\d)?)", text.lower().replace("\u2212", "-")):
         return [fixed_zone(offset_hours(offset[1], given))]
     if not names:
-        if given is UTC and (unknown := re.search(r"[(\[]([A-Z]{1,2}[SD]T)[)\]]", text)):
+        city = re.search(r"[(\[]([A-Z][a-z]{2,}(?: [A-Z][a-z]+)??)(?: [Tt]ime)?[)\]]", text)
+        if city and (zone := _by_city(city[1])):
+            return [ZoneInfo(zone)]
+        if given is UTC and (unknown := re.search(r"[(\[]([A-Z]{2,3}T)[)\]]", text)):
             raise UnclearZoneError(unknown[1])
         return []
     fixed = fixed_zone(offset_hours(names[0], given))

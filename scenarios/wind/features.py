@@ -64,9 +64,7 @@ class Features:
     orders: Ints  # by term
     coefficients: Floats  # hour x farm x slot x term
     rest: Floats  # hour x farm x slot x slot: the covariance within a farm's hour that the terms leave out
-    powers: (
-        Floats  # 4 x hour x farm x slot: the means of a feature, its square, its cube and its fourth power
-    )
+    powers: Floats  # 4 x hour x farm x slot: the means of a feature's first four powers
     is_full_before: Flags  # slot x slot: the first is 1 wherever the second is not 0; others never overlap
     kurtosis: float | None = None  # a bound for every sum, where one is known
 

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from scenarios.arrays import Floats, Ints
-from scenarios.market.hourly import HOUR
 from scenarios.market.schema import SYMMETRIC_DISTRIBUTIONS
+from scenarios.tables.steps import HOUR
 from scenarios.wind.beta import BetaErrors, beta_errors
 from scenarios.wind.distributions import Shape, StudentT, make_shape
 
@@ -74,7 +74,8 @@ class FarmFit:
     @cached_property
     def degrees_of_freedom(self) -> float:
         """Of the nearest student_t."""
-        return min(DEGREES_OF_FREEDOM, key=lambda freedom: self.distance(StudentT(freedom)))
+        sizes = self._sizes
+        return min(DEGREES_OF_FREEDOM, key=lambda freedom: _gap(sizes, _student_sizes(freedom, len(sizes))))
 
     def shape(self, distribution: str) -> Shape:
         """Of a symmetric distribution."""
@@ -89,7 +90,7 @@ class FarmFit:
     def distance_to(self, distribution: str) -> float:
         """`distance`, by a distribution's name."""
         if distribution == "beta":
-            return self._gap(lambda share: np.quantile(np.abs(self._pooled_beta), share))
+            return _gap(self._sizes, np.quantile(np.abs(self._pooled_beta), _shares(len(self._sizes))))
         return self.distance(self.shape(distribution))
 
     def distance(self, shape: Shape) -> float:
@@ -97,14 +98,13 @@ class FarmFit:
 
         The errors' signs are dropped, since no symmetric shape is nearer than another to their skew.
         """
-        return self._gap(lambda share: shape.quantile((1 + share) / 2))
+        return _gap(self._sizes, _sizes_of(shape, len(self._sizes)))
 
-    def _gap(self, size_at: Callable[[Floats], Floats]) -> float:
+    @cached_property
+    def _sizes(self) -> Floats:
+        """Evenly spaced quantiles of the standardised errors, without their signs."""
         sizes = np.sort(np.abs(self.standardised.to_numpy()))
-        count = min(len(sizes), MOST_QUANTILES)
-        share = (np.arange(count) + 0.5) / count
-        observed = np.interp(share, (np.arange(len(sizes)) + 0.5) / len(sizes), sizes)
-        return float(np.sqrt(np.mean((observed - size_at(share)) ** 2)))
+        return np.interp(_shares(min(len(sizes), MOST_QUANTILES)), _shares(len(sizes)), sizes)
 
     @cached_property
     def _varying(self) -> Record:
@@ -120,7 +120,7 @@ class FarmFit:
     @cached_property
     def _pooled_beta(self) -> Floats:
         """Equally likely standardised errors. A beta's shape differs by forecast, so they are pooled over all."""
-        ranks = ((np.arange(POOLED_POINTS) + 0.5) / POOLED_POINTS * len(self.standardised)).astype(np.int64)
+        ranks = (_shares(POOLED_POINTS) * len(self.standardised)).astype(np.int64)
         points = self._varying.take(np.argsort(self._varying.forecast_mw)[ranks])
         forecast_mw, errors = self._beta_at(points)
         # Each point takes other quantiles, so that together they reach far into the tails.
@@ -148,6 +148,24 @@ class FarmFit:
         """Of the scores an hour apart, within the [0, 1] that a market allows."""
         lag = self.record.step * math.ceil(HOUR / self.record.step)
         return _persistence(self.scores(), lag) ** (HOUR / lag)
+
+
+def _shares(count: int) -> Floats:
+    return (np.arange(count) + 0.5) / count
+
+
+def _sizes_of(shape: Shape, count: int) -> Floats:
+    return shape.quantile((1 + _shares(count)) / 2)
+
+
+@lru_cache(maxsize=100)
+def _student_sizes(freedom: float, count: int) -> Floats:
+    """Slow to work out, and the same for every series and held-out block of one length."""
+    return _sizes_of(StudentT(freedom), count)
+
+
+def _gap(observed: Floats, expected: Floats) -> float:
+    return float(np.sqrt(np.mean((observed - expected) ** 2)))
 
 
 def _persistence(errors: pd.Series, lag: pd.Timedelta) -> float:

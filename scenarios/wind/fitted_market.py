@@ -79,7 +79,7 @@ def with_fits(
     tables["error_samples"] = pd.DataFrame({name: pd.Series(sample) for name, sample in samples.items()})
     tables["correlation"] = _correlation(market, fits, notes)
     tables["settings"] = _settings(market, fits, records, notes)
-    return build_market(**tables)
+    return build_market(**tables, verbatim=True)
 
 
 def _set(table: pd.DataFrame, series: dict[str, pd.DataFrame], key: str, name: str, mw: pd.Series) -> None:

@@ -19,6 +19,15 @@ def _option(panel: str, text: str, metavar: str | None = None, *flags: str) -> A
 
 _READING, _FITTING, _WRITING = "What the files' names and headers do not say", "The fit", "Into a market"
 _SIDE = "After forecast= or measured=, it overrules that side's headers."
+# The headings of the columns that are shown as percentages.
+_SHARES = {
+    "from_share": "from",
+    "to_share": "to",
+    "below": "below",
+    "above": "above",
+    "below_cut": "below, after the cut",
+    "above_cut": "above, after the cut",
+}
 
 
 def fit(
@@ -125,13 +134,18 @@ def fit(
 
 
 def _print(result: sim.Fit) -> None:
+    from sim.report.tables import heading
     from sim.report.terminal import print_sentences, print_table
 
     print_sentences(result.summary())
     moments = ["points", "mean_mw", "std_mw", "skew", "excess_kurtosis", "autocorrelation"]
-    print_table("Measured minus forecast", result.errors[moments])
-    shares = ["from_share", "to_share", "below", "above", "below_cut", "above_cut"]
-    print_table("By forecast over capacity", result.levels.droplevel("band"), shares, most_rows=60)
-    print_table("Held-out points beyond the margin", result.coverage, shares, most_rows=60)
+    tables = {
+        "Measured minus forecast": result.errors[moments],
+        "By forecast over capacity": result.levels.droplevel("band"),
+        "Held-out points beyond the margin": result.coverage,
+    }
+    for title, frame in tables.items():
+        headed = frame.rename(columns=lambda key: _SHARES.get(key) or heading(key))
+        print_table(title, headed, list(_SHARES.values()), most_rows=60)
     if len(result.correlation) > 1:
         print_table("Correlation", result.correlation)

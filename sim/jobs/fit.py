@@ -11,16 +11,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from scenarios.formats.fitted_folder import as_first_given, read_target, series_by_farm, write_fit
+from scenarios.formats.fitted_folder import as_first_given, series_by_farm, write_fit
 from scenarios.formats.history import History, Selection, read_history
 from scenarios.formats.history.selection import EITHER
-from scenarios.formats.history.units import UNITS
 from scenarios.formats.history.words import WARNING
+from scenarios.formats.load import read_target
 from scenarios.market.schema import DISTRIBUTIONS
 from scenarios.market.settings import make_settings
 from scenarios.paths import user_path
 from scenarios.problems import InputError
 from scenarios.tables.time_columns import END, START
+from scenarios.tables.units import UNITS
 from scenarios.wind.fit import BANDS, FarmFit, Record, correlation_of, fit_farm
 from scenarios.wind.held_out import held_out_coverage, recommended_distribution
 from scenarios.wind.idle import without_idle

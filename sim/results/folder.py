@@ -11,7 +11,8 @@ import pandas as pd
 
 from scenarios.paths import user_path
 from scenarios.problems import InputError
-from scenarios.tables.files import unescape_text, write_csv
+from scenarios.tables.cells import unescape_text
+from scenarios.tables.files import write_csv
 from sim.results.comparison import Comparison
 from sim.results.made_by import made_by_manifest
 from sim.results.run import Run, scalars_of

@@ -4,10 +4,7 @@ import json
 
 import numpy as np
 import pandas as pd
-import pytest
 from scipy import signal, stats
-
-from scenarios.wind.fit import FarmFit
 
 HOUR = pd.Timedelta(hours=1)
 CAPACITY_MW = 200.0
@@ -108,9 +105,3 @@ def written(path, columns, **options):
     cells = {name: one.array if isinstance(one, pd.Series) else one for name, one in columns.items()}
     pd.DataFrame(cells).to_csv(path, index=False, **options)
     return path
-
-
-@pytest.fixture
-def quick_shapes(monkeypatch):
-    """Comparing shapes is half of a small fit's time, and has no bearing on how its files were read."""
-    monkeypatch.setattr(FarmFit, "distance_to", lambda fit, distribution: 0.0)

@@ -50,7 +50,7 @@ def with_history(market: Market, history: History, sources: Mapping[str, str], n
         f"The farms' forecasts and measured output are now the history's: {len(hours):,} hours from "
         f"{hours[0]:%Y-%m-%d %H:%M} UTC, measured every {minutes(step)}."
     )
-    return build_market(**tables)
+    return build_market(**tables, verbatim=True)
 
 
 def _settings(market: Market, history: History, has_series: bool, notes: list[str]) -> dict[str, Any]:

@@ -19,12 +19,13 @@ from scenarios.limits import check_limit
 from scenarios.market.hourly import ACTUAL, SERIES_KEYS
 from scenarios.names import fold, listed, quoted
 from scenarios.problems import InputError
-from scenarios.tables.files import RawTable, read_table
+from scenarios.tables.cells import RawTable
+from scenarios.tables.files import read_table
+from scenarios.tables.sheets import IN_SHEET
 from scenarios.tables.time_columns import ENDS_BY_CUSTOM
 from scenarios.wind.fitted_market import FORECASTS
 
 _SUFFIXES = (".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".xlsx", ".xlsm")
-_SHEET = ", sheet "  # between a workbook and its sheet, in a table's source
 
 
 def read_batches(
@@ -36,7 +37,7 @@ def read_batches(
     )
     if not tables:
         raise InputError("no file was given", "Give the files of forecasts and measurements")
-    if selection.sheet and not any(_SHEET in table.source for table in tables + measured):
+    if selection.sheet and not any(IN_SHEET in table.source for table in tables + measured):
         cause = f"this is not a workbook, so it has no sheet {quoted(selection.sheet[0])}"
         raise InputError(cause, "Name no sheet", tables[0].source)
     roles = [FORECAST] * len(tables) + [MEASURED] * len(measured) if measured else _roles_by_name(tables)
@@ -55,14 +56,14 @@ def read_batches(
 
 
 def _name(table: RawTable, selection: Selection) -> str:
-    file, _, sheet = table.source.partition(_SHEET)
+    file, _, sheet = table.source.partition(IN_SHEET)
     return sheet if sheet and len(selection.sheet) > 1 else PurePath(file).stem
 
 
 def _roles_by_name(tables: Sequence[RawTable]) -> Sequence[str | None]:
     """The names of sheets, files or folders count only if they split them all in two."""
     paths = [PurePath(table.source) for table in tables]
-    sheets = [table.source.partition(_SHEET)[2] for table in tables]
+    sheets = [table.source.partition(IN_SHEET)[2] for table in tables]
     for names in (sheets, [path.name for path in paths], [path.parent.name for path in paths]):
         if set(roles := list(map(role_of, names))) == {FORECAST, MEASURED}:
             return roles

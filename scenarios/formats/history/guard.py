@@ -160,9 +160,8 @@ def _shift(record: Record) -> str | None:
     if shift := _best_shift(record, _STEADY):
         late = MEASURED if shift.lag > pd.Timedelta(0) else FORECAST
         ends = f"times that mark the ends of intervals (--times-mark {late}=end)"
-        causes = [ends] * (abs(shift.lag) <= max(record.step, HOUR / 2)) + [zones] * (
-            abs(shift.lag) >= HOUR / 2
-        )
+        lag = abs(shift.lag)
+        causes = [ends] * (lag <= max(record.step, HOUR / 2)) + [zones] * (lag >= HOUR / 2)
         return _moving(shift, "", ", or ".join(causes or [ends]))
     summer = record.times.month.isin(range(4, 11))
     for season, rows in ((" from April to October", summer), (" from November to March", ~summer)):
@@ -177,6 +176,6 @@ def _moving(shift: _Shift, season: str, cause: str) -> str:
     lag, way = abs(shift.lag), "earlier" if shift.lag > pd.Timedelta(0) else "later"
     span = minutes(lag) if lag <= HOUR else f"{lag / HOUR:g} hours"
     return (
-        f"shifting the measurements {span} {way} would take the error's standard deviation{season} from "
+        f"shifting the measurements {span} {way} would take the error's spread{season} from "
         f"{shift.before_mw:,.2f} to {shift.after_mw:,.2f} MW. The likely cause is {cause}. Nothing was shifted."
     )

@@ -14,7 +14,7 @@ from scenarios.formats.history.groups import grouping, remedy_for_repeats
 from scenarios.formats.history.markers import sentinels
 from scenarios.formats.history.revisions import issue_column, one_issue_each
 from scenarios.formats.history.selection import Selection
-from scenarios.formats.history.units import UNITS, unit_for
+from scenarios.formats.history.units import unit_for
 from scenarios.formats.history.words import CAPACITY, MEASURED, WARNING, choices
 from scenarios.market.checks import badly_sized, size_problem
 from scenarios.names import listed, quoted
@@ -26,10 +26,12 @@ from scenarios.tables.steps import (
     interval_starts,
     minutes,
     off_grid,
+    steps_in_words,
     usual_gap_us,
     utc_index,
 )
 from scenarios.tables.timeline import Timeline
+from scenarios.tables.units import UNITS
 
 _MOST_OFF_GRID = 0.1  # as a share of the rows; with more, the series has no step to speak of
 
@@ -106,10 +108,7 @@ def _rows(role: str, signal: Signal, selection: Selection, account: Account) -> 
     unit, unit_words = unit_for(role, signal, selection)
     per_hour = HOUR_US / valued["length"] if unit.endswith("h") else 1
     valued["mw"] = valued["value"] * UNITS[unit] * per_hour
-    source, steps = (
-        batch.origin.source,
-        " and ".join(minutes(duration(one)) for one in np.unique(valued["length"])),
-    )
+    source, steps = batch.origin.source, steps_in_words(valued["length"].to_numpy())
     empty = len(rows) - len(valued)
     account.opening.extend(
         [
@@ -185,7 +184,7 @@ def _at_one_step(rows: pd.DataFrame, signals: Sequence[Signal], notes: list[str]
     steps = np.unique(lengths)
     if len(steps) == 1:
         return Reading(pd.Series(rows["mw"].to_numpy(), starts), duration(steps[0]))
-    common, found = int(np.lcm.reduce(steps)), " and ".join(minutes(duration(step)) for step in steps)
+    common, found = int(np.lcm.reduce(steps)), steps_in_words(steps)
     if common > max(HOUR_US, steps[-1]):
         cause = f"the series has steps of {found}, which do not fit into each other"
         raise _error(rows.iloc[lengths.argmax()], signals, cause, "Fit each period by itself")

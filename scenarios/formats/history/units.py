@@ -8,35 +8,13 @@ from dataclasses import replace
 
 from scenarios.formats.history.columns import Signal
 from scenarios.formats.history.selection import EITHER, Selection
-from scenarios.formats.history.words import CAPACITY, FORECAST, MEASURED, PER_HOUR, WARNING
+from scenarios.formats.history.words import CAPACITY, FORECAST, MEASURED, WARNING
 from scenarios.names import quoted
+from scenarios.tables.units import POWER, unit_of
 
-_PREFIXES = {"": 1e-6, "k": 1e-3, "M": 1.0, "G": 1e3}
-UNITS = {
-    f"{prefix}{base}": size for base in ("W", "Wh") for prefix, size in _PREFIXES.items()
-}  # in MW or MWh
-# As a word of its own, or closing a run of words such as `OnshoreWindMWh`. `100MW` is a size, not a unit.
-_UNIT = re.compile(
-    r"(?:(?<![A-Za-z\d])(?P<word>(?i:[kmg]wh?))|(?<=[a-z])(?P<tail>[KMG][Ww][Hh]?)|(?<=[(\[])(?P<bare>Wh?)(?=[)\]/]))"
-    rf"(?P<rate>(?i:{PER_HOUR}))?(?![A-Za-z])"
-)
-_ABOUT_THE_UNIT = r"(?i)\b(units?|einheit|in)\W+[kmg]wh?\b|[(\[][kmg]wh?[)\]]"
+_ABOUT_THE_UNIT = rf"(?i)\b(units?|einheit|in)\W+{POWER}\b|[(\[]{POWER}[)\]]"
 _SHARE = r"(?i)[(\[](%|p\.?u\.?)[)\]]|(load|capacity).?factor"
 _COLUMNS = ("unit", "units", "uom", "einheit")
-
-
-def unit_of(text: str) -> str | None:
-    """One in brackets, else the last. Energy an hour, such as MWh/h, is power."""
-    spelt = re.sub(
-        r"(?i)(kilo|mega|giga)watts?([ -]?h(?:ours?)?)?", lambda m: m[1][0] + "W" + "h" * bool(m[2]), text
-    )
-    found = [one for one in _UNIT.finditer(spelt) if not re.search(r"(^|[\s<>=])\d+ $", spelt[: one.start()])]
-    if not found:
-        return None
-    last = ([one for one in found if spelt[: one.start()].endswith(("(", "["))] or found)[-1]
-    name = (last["word"] or last["tail"] or last["bare"]).lower()
-    name = name.removesuffix("h") if last["rate"] else name
-    return next(unit for unit in UNITS if unit.lower() == name)
 
 
 def _stated(signal: Signal) -> str | None:

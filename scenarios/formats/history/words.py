@@ -6,10 +6,11 @@ import re
 from collections.abc import Collection
 
 from scenarios.names import fold, listed
+from scenarios.tables.units import PER_HOUR, POWER
 
 FORECAST, MEASURED, CAPACITY = "forecast", "measured", "capacity"
 WARNING = "Warning: "  # opens a note that puts the fit in doubt
-PER_HOUR = r" ?(?:/|per |_per_) ?h(?:ou)?r?"
+
 _WORDS = {
     FORECAST: r"forecast(?:ed|s)?|prognos(?:e|tizierte?)|predict(?:ed|ions?)|vorhersage|pr[eé]vision",
     MEASURED: r"measure(?:d|ments?)|actuals?(?: aggregated)?|observ(?:ed|ations?)|metered|outturn"
@@ -17,7 +18,7 @@ _WORDS = {
     CAPACITY: r"(?:installed.?|monitored.?)?capacity",
 }
 _DAY_AHEAD = r"day.?ahead|(?<![a-z])[jd]-1(?!\d)"  # a forecast, unless another column says so outright
-_UNIT = rf"(?<![a-z])[kmg]wh?(?:{PER_HOUR})?(?![a-z])"
+_UNIT = rf"(?<![a-z]){POWER}(?:{PER_HOUR})?(?![a-z])"
 _FILLERS = {"generation", "gen", "output", "production", "power"}
 
 

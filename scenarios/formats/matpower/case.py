@@ -29,8 +29,8 @@ from scenarios.market.checks import LARGEST_NUMBER
 from scenarios.market.model import Market
 from scenarios.names import first_repeat, listed
 from scenarios.problems import InputError
-from scenarios.tables.files import read_text
 from scenarios.tables.frames import Origin, first_true
+from scenarios.tables.text import read_text
 
 # The columns that are read, counted from 1 as MATPOWER's manual does.
 COLUMNS = {
@@ -139,9 +139,8 @@ def _angle_limits_deg(branch: Matrix, kept: Flags) -> tuple[Floats, Floats]:
     if (at := first_true(is_limited & (least > most))) is not None:
         cause = f"angmin in {branch.name} is {least[at]:g}, above its angmax of {most[at]:g}"
         raise branch.error(at, cause, "Lower angmin or raise angmax")
-    return np.where(is_limited & (least > -360), least, -np.inf), np.where(
-        is_limited & (most < 360), most, np.inf
-    )
+    least_deg = np.where(is_limited & (least > -360), least, -np.inf)
+    return least_deg, np.where(is_limited & (most < 360), most, np.inf)
 
 
 def _fuels(case: Mapping[str, Field], gen: Matrix) -> list[str]:

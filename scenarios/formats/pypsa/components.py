@@ -15,7 +15,7 @@ from scenarios.formats.pypsa.snapshots import Snapshots
 from scenarios.formats.pypsa.source import NOT_A_NUMBER, Source
 from scenarios.market.checks import LARGEST_NUMBER, badly_sized, size_problem
 from scenarios.names import first_repeat, listed, locate, misspelling_of, quoted, suggestion
-from scenarios.tables.files import RawTable
+from scenarios.tables.cells import RawTable
 from scenarios.tables.frames import Origin, first_true, match_names
 
 TRUTH = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}

@@ -29,11 +29,8 @@ def read_units(grid: GridTables, network: Network, blocks: int) -> list[Unit]:
     linear, quadratic = (
         generators.hourly(cost, 0.0) for cost in ("marginal_cost", "marginal_cost_quadratic")
     )
-    buses, rows, carriers = (
-        generators.bus_names("bus", network["buses"]),
-        generators.rows,
-        generators.text("carrier"),
-    )
+    buses = generators.bus_names("bus", network["buses"])
+    rows, carriers = generators.rows, generators.text("carrier")
     units = []
     for row, (min_mw, max_mw) in enumerate(limits_mw):
         name, sign = generators.names[row], signs[row]

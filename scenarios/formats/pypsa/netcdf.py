@@ -72,10 +72,8 @@ class NetcdfFile:
         }
 
     def series(self, kind: str, attribute: str, snapshots: Sequence[str]) -> SeriesTable:
-        name, origin = (
-            f"{kind}_t_{attribute}",
-            Origin(self.place(kind, attribute), np.arange(len(snapshots)) + 1),
-        )
+        name = f"{kind}_t_{attribute}"
+        origin = Origin(self.place(kind, attribute), np.arange(len(snapshots)) + 1)
         with _refusing_damage(self.path):
             variable, names = self.dataset[name], list(map(cell_text, _cells(self.dataset[f"{name}_i"])))
             values = np.moveaxis(

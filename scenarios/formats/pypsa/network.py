@@ -53,11 +53,8 @@ def read_pypsa(path: str | Path, assumptions: Assumptions | None = None) -> Mark
 def _read(source: Source, file_name: str, assumptions: Assumptions) -> Market:
     notes: list[str] = []
     network = Network(source, assumptions.capacities, notes)
-    grid, buses, generators = (
-        GridTables(notes, network.snapshots.times),
-        network["buses"],
-        network["generators"],
-    )
+    grid = GridTables(notes, network.snapshots.times)
+    buses, generators = network["buses"], network["generators"]
     if not len(buses):
         raise buses.origin.error("the network has no buses", "Add them, and export it again")
     grid.add("buses", buses.origin, {"name": buses.names})

@@ -13,9 +13,9 @@ from scenarios.arrays import Floats, Ints
 from scenarios.formats.pypsa.source import Source
 from scenarios.limits import check_limit
 from scenarios.market.checks import badly_sized
-from scenarios.market.hourly import HOUR
-from scenarios.tables.files import RawTable
+from scenarios.tables.cells import RawTable
 from scenarios.tables.frames import first_true
+from scenarios.tables.steps import HOUR
 
 UNDATED_START = pd.Timestamp("2000-01-01", tz="UTC")
 UNDATED_LABEL = re.compile(r"\D*+(?:\d++(?:\.0)?)?\D*+")  # such as peak, 3 or t3

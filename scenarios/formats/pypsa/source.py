@@ -11,7 +11,8 @@ import numpy as np
 
 from scenarios.arrays import Floats
 from scenarios.names import quoted
-from scenarios.tables.files import RawTable, read_table
+from scenarios.tables.cells import RawTable
+from scenarios.tables.files import read_table
 from scenarios.tables.frames import Origin
 
 NOT_A_NUMBER = ("nan",)

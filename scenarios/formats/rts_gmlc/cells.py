@@ -8,16 +8,14 @@ import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Floats
-from scenarios.tables.files import RawTable
+from scenarios.tables.cells import RawTable
+from scenarios.tables.to_frames import sourced_frame
 
 NO_VALUE = ("NA", "NaN")
 
 
 def frame_of(table: RawTable, **columns: Any) -> pd.DataFrame:
-    """A frame that knows its file and rows, so that the market's checks can point at them."""
-    frame = pd.DataFrame(columns, index=table.rows)
-    frame.attrs["source"] = table.source
-    return frame
+    return sourced_frame(table, columns)
 
 
 def optional_numbers(table: RawTable, column: str, default: float) -> Floats:

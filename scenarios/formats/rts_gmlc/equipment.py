@@ -10,7 +10,8 @@ import pandas as pd
 from scenarios.formats.rts_gmlc.cells import frame_of, optional_numbers
 from scenarios.formats.rts_gmlc.series import filled_numbers, find_path
 from scenarios.names import listed, quoted
-from scenarios.tables.files import RawTable, read_table
+from scenarios.tables.cells import RawTable
+from scenarios.tables.files import read_table
 from scenarios.tables.frames import first_true
 
 
@@ -28,10 +29,8 @@ def read_storage(folder: Path, units: RawTable, notes: list[str]) -> pd.DataFram
     if (at := first_true(is_store & ~((round_trip > 1) & (round_trip <= 100)))) is not None:
         cause = f"the Storage Roundtrip Efficiency of {quoted(names[at])} is {round_trip[at]:g}"
         raise units.origin.error(cause, "Write it in percent, such as 85", at)
-    discharge_mw, charge_mw = (
-        filled_numbers(units, "PMax MW"),
-        optional_numbers(units, "Pump Load MW", np.nan),
-    )
+    discharge_mw = filled_numbers(units, "PMax MW")
+    charge_mw = optional_numbers(units, "Pump Load MW", np.nan)
     efficiency = np.sqrt(np.where(is_store, round_trip, 100.0) / 100)
     stores = frame_of(
         units,

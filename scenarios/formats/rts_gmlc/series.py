@@ -14,8 +14,9 @@ import pandas as pd
 from scenarios.arrays import Floats
 from scenarios.names import fold, listed, quoted
 from scenarios.problems import InputError
+from scenarios.tables.cells import RawTable
 from scenarios.tables.clock import EARLIEST_YEAR, LATEST_YEAR
-from scenarios.tables.files import RawTable, read_table
+from scenarios.tables.files import read_table
 from scenarios.tables.frames import first_true
 
 POINTER_FILE = "timeseries_pointers.csv"

@@ -27,12 +27,14 @@ from scenarios.formats.rts_gmlc.series import (
     joined,
 )
 from scenarios.market.build import build_market
-from scenarios.market.hourly import ACTUAL, HOUR
+from scenarios.market.hourly import ACTUAL
 from scenarios.market.model import Market
 from scenarios.names import listed, quoted
 from scenarios.problems import InputError
-from scenarios.tables.files import RawTable, read_table
+from scenarios.tables.cells import RawTable
+from scenarios.tables.files import read_table
 from scenarios.tables.frames import first_true
+from scenarios.tables.steps import HOUR
 from scenarios.wind.fit import BANDS, Record, autocorrelation_of, correlation_of, fit_farm, fitted_period
 
 RESERVE_MINUTES = 10
@@ -46,7 +48,7 @@ _ASSUMED = (
     "Thermal units offer the convex hull of their heat-rate cost; minimum outputs, start costs and "
     "commitment are left out. PV, rooftop PV and hydro are free, certain and give no reserve.",
     f"Assumed: reserve each way is {RESERVE_MINUTES} minutes of ramp, priced {RESERVE_PREMIUM:.0%} above "
-    f"and below the offer; curtailing load costs {CURTAILMENT_COST:,.0f}.",
+    f"and below the offer; shedding load costs {CURTAILMENT_COST:,.0f}.",
 )
 
 
@@ -105,6 +107,7 @@ def _read(folder: Path, settings: Mapping[str, Any], all_equipment: bool) -> Mar
         notes=[*notes, *pointers.notes(), *units.notes, *buses.notes, *branches.notes],
         storage=storage,
         links=links,
+        verbatim=True,
     )
 
 

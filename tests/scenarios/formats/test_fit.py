@@ -104,6 +104,7 @@ def test_a_thin_band_borrows_from_the_nearest(tmp_path):
     )
 
 
+@pytest.mark.usefixtures("quick_shapes")
 def test_elia_style_json_needs_no_option_as_a_folder_a_zip_or_files(tmp_path):
     forecast, measured = planted(192, step="15min")
     measured.iloc[5, 1] = np.nan
@@ -193,6 +194,7 @@ def hours_ending(folder):
         hours_ending,
     ],
 )
+@pytest.mark.usefixtures("quick_shapes")
 def test_every_layout_gives_the_same_errors(tmp_path, write):
     files, options = write(tmp_path)
     result = fit(files, **options)
@@ -259,6 +261,7 @@ def test_the_command_prints_tables_or_json_and_saves_the_plot(tmp_path):
     file, plot = str(saved(wide(FORECAST, MEASURED), tmp_path / "wind.csv")), tmp_path / "fit.png"
     done = gridsettle("fit", file, "--column", "north", "--capacity", "200", "--plot", str(plot))
     assert done.status == 0 and f"{ERRORS['north'].std():.2f}" in done.out and "'north forecast'" in done.err
+    assert "spread" in done.out and not any(key in done.out for key in ("_mw", "_share", "_cut", "_kurtosis"))
     assert plot.read_bytes().startswith(b"\x89PNG")
     series = json.loads(gridsettle("fit", file, "--capacity", "south=250", "--json").out)["series"]["south"]
     assert (series["mean_mw"], series["capacity_mw"]) == pytest.approx((ERRORS["south"].mean(), 250))
@@ -292,6 +295,7 @@ def test_a_market_folder_given_as_history_is_pointed_to_into(tmp_path):
         fit(tmp_path / "market")
 
 
+@pytest.mark.usefixtures("quick_shapes")
 def test_every_option_of_the_command_is_a_keyword(tmp_path, capsys):
     flags = [
         flag for one in get_command(app).commands["fit"].params for flag in (*one.opts, *one.secondary_opts)

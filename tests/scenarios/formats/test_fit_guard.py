@@ -1,7 +1,5 @@
 """`fit`'s warnings from the numbers alone: they fire on planted faults, and change nothing."""
 
-from importlib.resources import files
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -80,8 +78,3 @@ def test_a_wild_value_is_kept_and_warned_of(tmp_path):
         history(tmp_path, FORECAST, MEASURED.mask(MEASURED.index == MEASURED.index[5], -1234))
     )
     assert "-1,234 MW" in warning and "--missing" in warning
-
-
-def test_the_guard_is_quiet_on_rts_gmlc():
-    pytest.importorskip("dispatches_data.packages.rts_gmlc")
-    assert not warnings_of(files("dispatches_data.packages.rts_gmlc") / "timeseries_data_files" / "WIND")

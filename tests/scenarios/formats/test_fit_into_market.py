@@ -59,6 +59,7 @@ def test_each_farm_takes_the_bias_and_sigma_of_its_level_scaled_by_capacity(tmp_
     assert (folder / ".fit" / "before-1" / "renewables.csv").read_bytes() == before
 
 
+@pytest.mark.usefixtures("quick_shapes")
 def test_a_farm_takes_the_series_of_its_name_and_the_others_stay(tmp_path, history):
     folder = market_folder(tmp_path)
     result = fit(history, into=folder)
@@ -70,6 +71,7 @@ def test_a_farm_takes_the_series_of_its_name_and_the_others_stay(tmp_path, histo
 
 
 @pytest.mark.parametrize("with_series", [False, True])
+@pytest.mark.usefixtures("quick_shapes")
 def test_fitting_again_does_not_correct_the_forecasts_twice(tmp_path, history, with_series):
     folder = market_folder(tmp_path)
     fit_both(history, folder, with_series=with_series)
@@ -78,6 +80,7 @@ def test_fitting_again_does_not_correct_the_forecasts_twice(tmp_path, history, w
     assert fingerprint(load_market(folder)) == once
 
 
+@pytest.mark.usefixtures("quick_shapes")
 def test_a_forecast_edited_since_the_last_fit_is_corrected_afresh(tmp_path, history):
     folder = market_folder(tmp_path)
     fit_both(history, folder)
@@ -86,6 +89,7 @@ def test_a_forecast_edited_since_the_last_fit_is_corrected_afresh(tmp_path, hist
     assert farms_of(folder).loc["north", "forecast_mw"] == pytest.approx(50 + in_band("north", 40).mean())
 
 
+@pytest.mark.usefixtures("quick_shapes")
 def test_forecasts_fitted_elsewhere_are_left_as_they_are(tmp_path, history):
     folder = market_folder(tmp_path, settings={"fitted_from": "2020-01-01"})
     fit_both(history, folder)
@@ -106,6 +110,7 @@ def test_the_shape_is_written_with_what_it_needs(tmp_path, history, distribution
         assert len(load_market(folder).error_samples["north"]) == 480
 
 
+@pytest.mark.usefixtures("quick_shapes")
 def test_with_series_writes_the_longest_whole_run_for_a_replay(tmp_path):
     forecast, measured = planted(4 * 72, step="15min")
     measured.iloc[4 * 10 + 1, 0] = np.nan
@@ -129,6 +134,7 @@ def loads_from(start):
     return {"series": {"loads.demand_mw": pd.DataFrame({"L": 300.0}, hours)}}
 
 
+@pytest.mark.usefixtures("quick_shapes")
 def test_with_series_keeps_to_the_hours_of_the_markets_other_series(tmp_path, history):
     folder = market_folder(tmp_path, **loads_from("2024-01-03"))
     fit_both(history, folder, with_series=True)
@@ -150,6 +156,7 @@ def test_with_series_keeps_to_the_hours_of_the_markets_other_series(tmp_path, hi
         ),
     ],
 )
+@pytest.mark.usefixtures("quick_shapes")
 def test_a_refused_fit_changes_no_file(tmp_path, history, market, options, message):
     folder = market_folder(tmp_path, **market)
     before = {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
@@ -166,6 +173,7 @@ def test_only_a_market_folder_is_written_into(tmp_path, history):
 @pytest.mark.parametrize(
     ("header", "options"), [("time", {"timezone": "Europe/Berlin"}), ("time (CET/CEST)", {})]
 )
+@pytest.mark.usefixtures("quick_shapes")
 def test_with_series_gives_the_market_the_historys_days(tmp_path, header, options):
     forecast, measured = smooth(pd.Timestamp("2024-06-01", tz="Europe/Berlin"), 48)
     columns = {header: clock(forecast.index, "Europe/Berlin"), "forecast": forecast, "actual": measured}
@@ -176,6 +184,7 @@ def test_with_series_gives_the_market_the_historys_days(tmp_path, header, option
 
 
 @pytest.mark.parametrize("with_series", [False, True])
+@pytest.mark.usefixtures("quick_shapes")
 def test_a_market_fitted_on_its_own_series_keeps_its_nights_and_settles_at_once(tmp_path, with_series):
     daylight = FORECAST.index.hour.isin(range(7, 19))
     forecast = pd.DataFrame({"north": FORECAST["north"], "W2": FORECAST["south"] / 5 * daylight})

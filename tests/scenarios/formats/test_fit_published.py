@@ -6,7 +6,7 @@ import pytest
 
 from scenarios import InputError
 from sim import fit
-from tests.helpers.histories import HOUR, clock, quick_shapes, smooth, written  # noqa: F401
+from tests.helpers.histories import HOUR, clock, smooth, written
 
 pytestmark = pytest.mark.usefixtures("quick_shapes")
 
@@ -547,3 +547,20 @@ def test_a_share_of_capacity_is_warned_of(tmp_path, day):
         tmp_path / "wind.csv", {"time": times, "forecast (%)": forecast / 7, "actual (%)": measured / 7}
     )
     assert "share of capacity" in fit(path).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("unit", "per_mw"), [("[kWel]", 1e3), ("(кВт)", 1e3), ("TWh", 1e-6), ("gigawatt", 1e-3)]
+)
+def test_a_unit_that_a_market_knows_is_known_to_fit(tmp_path, day, unit, per_mw):
+    times, forecast, measured = day
+    columns = {f"forecast {unit}": forecast * per_mw, f"actual {unit}": measured * per_mw}
+    assert_errors(fit(written(tmp_path / "wind.csv", {"time": clock(times)} | columns)), measured - forecast)
+
+
+def test_a_title_may_give_the_clock_and_the_end_of_the_interval(tmp_path, day):
+    times, forecast, measured = day
+    columns = {"time": clock(times + HOUR, BERLIN), "MW hour-ahead forecast": forecast, "actual": measured}
+    path = written(tmp_path / "wind.csv", columns)
+    path.write_text(f"Wind (CET/CEST)\nStamps mark the end of each interval\n{path.read_text()}")
+    assert_errors(fit(path), measured - forecast)

@@ -6,7 +6,7 @@ import pytest
 
 from scenarios import InputError
 from sim import fit
-from tests.helpers.histories import HOUR, clock, quick_shapes, smooth, written  # noqa: F401
+from tests.helpers.histories import HOUR, clock, smooth, written
 
 pytestmark = pytest.mark.usefixtures("quick_shapes")
 

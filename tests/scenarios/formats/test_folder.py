@@ -178,6 +178,7 @@ def test_reading_a_folder_loads_no_library_that_it_does_not_need():
     code = "import sys, scenarios; scenarios.load_market('paper-1'); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
     assert {"openpyxl", "charset_normalizer", "scipy", "matplotlib", "pyomo"} & set(loaded.split()) == set()
+    assert {"tomli_w", "scenarios.tables.xlsx", "scenarios.tables.timeline"} & set(loaded.split()) == set()
 
 
 def test_mistakes_in_correlation_and_series_are_named_by_file_and_row(tmp_path):

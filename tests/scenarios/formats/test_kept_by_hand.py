@@ -72,6 +72,8 @@ def test_a_row_that_is_no_load_is_left_out_with_a_note(read, before, row):
         ("Sumner,South,80", False),
         ("All Saints,South,80", False),
         ("Total,South,15", True),
+        ("Total,North,80", True),
+        ("Industry total,South,305", True),
         ("South,South,310", True),
         ("Kopā,North,390", True),
     ],
@@ -93,6 +95,20 @@ def test_a_load_that_may_be_real_stays(read, row, has_note):
 def test_a_doubtful_row_is_refused(read, row, words):
     with pytest.raises(InputError, match=f"row 5: .*{words}"):
         read(loads=LOADS + row)
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"loads": "name,bus,demand_mw\nShell,South,50\nTotal,South,50"},
+        {
+            "generators": "name,bus,capacity_mw,cost,up_mw\nA,North,300,9,10\nB,North,250,9,10\nTotal,North,400,9,20"
+        },
+    ],
+)
+def test_a_firm_called_total_is_not_dropped_on_a_coincidence(read, tables):
+    with pytest.raises(InputError, match="another name if it is not a total"):
+        read(**tables)
 
 
 @pytest.mark.parametrize(
@@ -131,6 +147,7 @@ def test_totals_and_notes_in_a_series(read, loads, series):
         ("lines.csv", LINES.replace("City", ",,,Ohm\nCity")),
         (DEMAND, SERIES.replace("Town\n", "Town\n,MW,kW\n")),
         (DEMAND, "Demand [kW]\n" + SERIES),
+        (DEMAND, "Demand in MWh\n" + SERIES.replace("01:00", "00:30")),
     ],
 )
 def test_another_unit_is_never_read_as_ours(read, name, text):
@@ -139,7 +156,7 @@ def test_another_unit_is_never_read_as_ours(read, name, text):
 
 
 @pytest.mark.parametrize(
-    "title", ["Plants over 500 kW", "Kraftwerke KW 43", "GW Energy", "Converted from kW"]
+    "title", ["Plants over 500 kW", "Kraftwerke KW 43", "GW Energy", "Converted from kW", "Prepared by KW"]
 )
 def test_a_title_may_mention_kw_without_being_in_it(read, title):
     assert fingerprint(read(generators=f"{title}\n{GENERATORS}")) == fingerprint(read())
@@ -235,6 +252,8 @@ def test_own_columns_are_kept_as_labels(read, tmp_path):
         ("generators", "ramp_rate", "ramp_up_mw"),
         ("lines", "limit", "limit_mw"),
         ("lines", "rating_mva", "limit_mw"),
+        ("lines", "thermal_rating_mw", "limit_mw"),
+        ("lines", "flow_max", "limit_mw"),
         ("loads", "VOLL", "curtailment_cost"),
         ("generators", "min_up_time", None),
         ("generators", "cost_centre", None),
@@ -264,6 +283,32 @@ def test_traps_of_editing_are_noted(read):
     market = read(preferred_dispatch="name,quantity,value\nG7,up_mw,1\nG8,up_mw,1\nG1,up_mw,2")
     assert market.preferred_dispatch == {("G1", "up_mw"): 2}
     assert noted(market, "'G7', 'G8'") and noted(market, "can be deleted")
+
+
+def test_a_label_that_looks_like_a_switch_is_said_to_be_none(read):
+    market = read(
+        generators="name,bus,capacity_mw,cost,In service\nG1,North,900,20,TRUE\nG2,South,5,30,FALSE"
+    )
+    assert len(market.generators) == 2 and noted(market, "remove the rows of G2 to")
+
+
+@pytest.mark.parametrize(
+    ("series", "first_hour"),
+    [
+        ("Demand in MWh (UTC+2)\n" + SERIES, "2023-12-31 22:00"),
+        (SERIES.replace("Town\n", "Town\nCET,MW,MW\n"), "2023-12-31 23:00"),
+        ("Demand by hour ending\n" + SERIES, "2023-12-31 23:00"),
+        ("Saved 2 May, 10:15 (CEST)\n" + SERIES, "2024-01-01 00:00"),
+        ("Demand (WEST), period ending 31 March\n" + SERIES, "2024-01-01 00:00"),
+    ],
+)
+def test_what_a_title_or_a_row_of_units_says_of_the_times_is_heeded(read, series, first_hour):
+    assert f"{read({DEMAND: series}).times[0]:%Y-%m-%d %H:%M}" == first_hour
+
+
+def test_a_load_may_be_called_like_a_count_of_hours(read):
+    market = read({DEMAND: "time,HE,SP\n2024-01-01,7,12"}, loads="name,bus\nHE,South\nSP,North")
+    assert market.day(0).loads.demand_mw.tolist() == [[7, 12]]
 
 
 def test_what_an_import_assumed_survives_without_piling_up(read, tmp_path):

@@ -240,7 +240,7 @@ def test_an_option_out_of_range_is_refused(option):
         ("a flow that it must carry", ": dcline1-3."),
         ("Not read", ": mpc.reserves.req."),
         ("No unit offers reserve", "gives them some."),
-        ("Curtailing load costs 1,000", "(--curtailment-cost)."),
+        ("Shedding load costs 1,000", "(--curtailment-cost)."),
     ],
 )
 def test_the_notes_list_what_was_left_out_or_assumed(read, words, ending):

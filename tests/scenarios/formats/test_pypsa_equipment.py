@@ -256,3 +256,8 @@ def test_every_number_that_pypsa_defines_is_read_refused_or_named(small, kind):
         for name, row in inputs.iterrows()
     }
     assert {name for name, value in odd.items() if outcome(**{name: value}) == plain} <= DEPENDENT
+
+
+def test_no_row_of_a_network_is_taken_for_a_total(small):
+    market = small({"loads": "name,bus,p_set\nShell,a,10\nBP,a,20\nTotal,a,30"})
+    assert market.loads.name == ("BP", "Shell", "Total")

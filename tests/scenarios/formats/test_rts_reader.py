@@ -43,10 +43,12 @@ def test_the_notes_say_what_is_left_out(rts):
     assert "never exceed" not in notes
 
 
-def test_fit_finds_the_same_errors_in_the_published_wind_files(rts):
+@pytest.mark.usefixtures("quick_shapes")
+def test_fit_finds_the_same_errors_in_the_published_wind_files_and_no_sign_of_a_misread(rts):
     capacity = dict(zip(rts.renewables.name, rts.renewables.capacity_mw, strict=True))
     result = fit(files(PACKAGE) / "timeseries_data_files" / "WIND", capacity=capacity, distribution="normal")
     names = list(capacity)
+    assert not result.warnings
     np.testing.assert_allclose(result.correlation.loc[names, names], rts.correlation)
     for name, sigma_mw in market_tables(rts)["series"]["renewables.sigma_mw"].items():
         np.testing.assert_allclose(np.sort(result.levels.loc[name, "sigma_mw"]), np.unique(sigma_mw))

@@ -31,6 +31,12 @@ SPELLINGS = {
     "offset": lambda times: {"time UTC-5": clock(times, "Etc/GMT+5")},
     "another clock": lambda times: {"MTU (EET/EEST)": clock(times, "Europe/Helsinki")},
     "iana": lambda times: {"time (Asia/Tokyo)": clock(times, "Asia/Tokyo")},
+    "city": lambda times: {"Time (New York time)": clock(times, "America/New_York")},
+    "singapore": lambda times: {"time_SGT": clock(times, "Asia/Singapore")},
+    "packed": lambda times: {"MESS_DATUM": clock(times, BERLIN, "%Y%m%d%H")},
+    "packed minutes": lambda times: {"Zeit": clock(times, BERLIN, "%Y%m%d%H%M")},
+    "unix": lambda times: {"epoch": times.as_unit("s").asi8},
+    "unix milliseconds": lambda times: {"ts": times.as_unit("ms").asi8},
     "ends": lambda times: {"Hour Ending": clock(times + HOUR, BERLIN)},
     "start and end": lambda times: {"from": clock(times, BERLIN), "to": clock(times + HOUR, BERLIN)},
     "date and clock": lambda times: {

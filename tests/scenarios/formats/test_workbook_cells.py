@@ -6,6 +6,7 @@ from zipfile import ZipFile
 
 import pytest
 from openpyxl import Workbook
+from openpyxl.styles import Font
 
 from scenarios import InputError, load_market
 
@@ -137,6 +138,12 @@ def test_what_is_hidden_is_read_and_noted(book, read):
     market = read()
     assert (len(market.generators), len(market.storage)) == (2, 1)
     assert "(row 3, column E)" in market.notes[0] and "sheet is hidden" in market.notes[1]
+
+
+def test_a_row_struck_out_is_read_and_noted(book, read):
+    book["generators"]["A3"].font = Font(strike=True)
+    market = read()
+    assert len(market.generators) == 2 and "struck out was read like the rest (row 3)" in market.notes[0]
 
 
 def test_a_refusal_names_the_sheet_that_went_unread(book, read):

@@ -12,7 +12,9 @@ from openpyxl import Workbook
 
 from scenarios.limits import LIMITS
 from scenarios.problems import InputError
-from scenarios.tables.files import escape_text, read_table, read_text, unescape_text, write_csv
+from scenarios.tables.cells import escape_text, unescape_text
+from scenarios.tables.files import read_table, write_csv
+from scenarios.tables.text import read_text
 
 CLEAN = "name,mw,cost\nSüd,1200.5,-3\nG2,12000,\n"
 BERLIN = "Europe/Berlin"
