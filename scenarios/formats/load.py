@@ -177,7 +177,7 @@ def read_target(folder: Path) -> Market:
     """The market in a folder that is about to be rewritten."""
     if not is_market_folder(folder):
         remedy = "Give a market folder: gridsettle convert MARKET FOLDER writes one"
-        raise InputError(f"there is no folder with a {SETTINGS_FILE} here", remedy, str(folder))
+        raise InputError(f"there is no {SETTINGS_FILE} here", remedy, str(folder))
     return read_folder(folder)
 
 

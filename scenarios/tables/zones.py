@@ -46,6 +46,7 @@ _SPELT_OUT = {
     r"pacific|ppt": "pst pdt",
 }
 ZONE_WORDS = frozenset([*_HOURS, *_SEVERAL_MEANINGS, "ept", "cpt", "mpt", "ppt"])
+_ALSO_WORDS = {"west", "wet", "ist"}  # in a title, more likely a region, a scenario or German for actual
 _SEASONS = (datetime(2024, 1, 15), datetime(2024, 7, 15))
 
 
@@ -112,7 +113,7 @@ def zone_in_title(line: str) -> str | None:
     if re.search(r"\d:\d\d", re.sub(r"[+-]\d\d?:\d\d", "", line)):
         return None
     found = re.finditer(r"(?:[(\[]|\bin )(([A-Z]{3,4})(?:/[A-Z]{3,4}|[+-][\d:]+)?)\b", line)
-    return next((one[1] for one in found if one[2].lower() in ZONE_WORDS - {"west", "wet"}), None)
+    return next((one[1] for one in found if one[2].lower() in ZONE_WORDS - _ALSO_WORDS), None)
 
 
 def _by_city(city: str) -> str | None:

@@ -299,7 +299,7 @@ def test_a_label_that_looks_like_a_switch_is_said_to_be_none(read):
         (SERIES.replace("Town\n", "Town\nCET,MW,MW\n"), "2023-12-31 23:00"),
         ("Demand by hour ending\n" + SERIES, "2023-12-31 23:00"),
         ("Saved 2 May, 10:15 (CEST)\n" + SERIES, "2024-01-01 00:00"),
-        ("Demand (WEST), period ending 31 March\n" + SERIES, "2024-01-01 00:00"),
+        ("Demand (IST) in WEST, period ending 31 March\n" + SERIES, "2024-01-01 00:00"),
     ],
 )
 def test_what_a_title_or_a_row_of_units_says_of_the_times_is_heeded(read, series, first_hour):

@@ -211,7 +211,7 @@ def test_options_supply_what_the_format_lacks(read):
 def test_curtailment_is_dearer_than_any_offer_unless_told_otherwise(read):
     dear = case(gencost=[linear(10), linear(5000)])
     assert read(dear).loads.curtailment_cost == pytest.approx([50_000])
-    assert "below the dearest offer" in note_on(read(dear, curtailment_cost=100), "Curtailing")
+    assert "below the dearest offer" in note_on(read(dear, curtailment_cost=100), "Shedding")
 
 
 @pytest.mark.parametrize(
