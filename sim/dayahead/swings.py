@@ -24,7 +24,7 @@ from sim.lp.solver import LinearProgram, Run
 from sim.lp.transfers import TransferMatrix, Transfers
 from sim.lp.working_set import WorkingSet
 
-MANY_COLUMNS = 10_000  # from here on, most of a program is better kept from HiGHS
+MANY_COLUMNS = 40_000  # from here on, most of a program is better kept from HiGHS
 
 
 @dataclass(frozen=True, eq=False)

@@ -127,12 +127,12 @@ def interior_point(
     """Of a reduced program, in which each group makes a block, and weighs by its size."""
     group, weight = groups_of(engine.matrix)[reduced.columns], np.ones(len(reduced.positions))
     weight[np.flatnonzero(group >= 0)] = _TRANSFER_WEIGHT * size[group[group >= 0]].clip(_LEAST_SIZE)
-    # The border is the rows that hold several groups' columns, and the dense rows that hold none.
+    # The border is the rows that hold several groups' columns, long rows that hold none, and late inequalities.
     its_group, starts = group[reduced.matrix.indices], reduced.matrix.indptr
     highest = np.maximum.reduceat(its_group, starts[:-1])
     lowest = np.minimum.reduceat(np.where(its_group < 0, len(size), its_group), starts[:-1])
-    is_dense = (reduced.rows >= engine.first_row_count) | (np.diff(starts) > _LONG_ROW)
-    is_border = np.where(highest < 0, is_dense, lowest < highest)
+    is_late = (reduced.rows >= engine.first_row_count) & ~np.isin(reduced.rows, engine.matrix.rows)
+    is_border = is_late | np.where(highest < 0, np.diff(starts) > _LONG_ROW, lowest < highest)
     return InteriorPoint(reduced.matrix, is_border, reduced.cost(cost), bounds, weight)
 
 
