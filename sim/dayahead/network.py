@@ -13,7 +13,7 @@ from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Market
 from scenarios.names import listed
 from scenarios.problems import InputError
-from sim.lp.transfers import drop_noise
+from sim.lp.large.transfers import drop_noise
 from sim.lp.weights import irregular
 
 _MOST_FLOW_PER_MW = 1e6

@@ -23,11 +23,11 @@ from sim.dayahead.swings import Swings
 from sim.lp import ties
 from sim.lp.compiler import Numbers, Program
 from sim.lp.highs import NoSolutionError, RoundingError, Solution
-from sim.lp.reduction import Pivots
+from sim.lp.large.reduction import Pivots
+from sim.lp.large.working_set import WorkingSet
 from sim.lp.solver import Engine, LinearProgram
 from sim.lp.ties import DualGoal
 from sim.lp.weights import irregular, rising_by_name
-from sim.lp.working_set import WorkingSet
 
 _NOT_A_DECISION = ("day_ahead_export_mw", "real_time_export_mw", "distance_mw", *equipment.CARRIED)
 _LARGEST_COST_SCALE = 1000

@@ -18,11 +18,11 @@ from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
 from sim.dayahead.network import Network
-from sim.lp.reduction import Pivots
+from sim.lp.large.reduction import Pivots
+from sim.lp.large.transfers import TransferMatrix, Transfers
+from sim.lp.large.working_set import WorkingSet
 from sim.lp.sifting import Sifting
 from sim.lp.solver import LinearProgram, Run
-from sim.lp.transfers import TransferMatrix, Transfers
-from sim.lp.working_set import WorkingSet
 
 MANY_COLUMNS = 40_000  # from here on, most of a program is better kept from HiGHS
 

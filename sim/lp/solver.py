@@ -10,8 +10,8 @@ from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
 from sim.lp.highs import Highs, Solution
+from sim.lp.large.working_set import WorkingSet
 from sim.lp.sifting import Sifting
-from sim.lp.working_set import WorkingSet
 
 Engine = Highs | Sifting | WorkingSet
 Run = tuple[Ints, Floats | float]  # columns, and their coefficients in a row

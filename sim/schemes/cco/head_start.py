@@ -1,7 +1,7 @@
 """A first basis for an hour under system balancing. It decides nothing.
 
 Each bus is asked for a trace of margin. That prices margin at what it would cost there, which keeps the (bus, farm)
-pairs of dear buses from waking.
+pairs of dear buses from waking. A large program goes on from there to an interior point near the optimum.
 """
 
 from __future__ import annotations
@@ -9,24 +9,23 @@ from __future__ import annotations
 from contextlib import suppress
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour
 from sim.dayahead.lines import REACHED_MW
 from sim.dayahead.staged import StagedProgram
 from sim.lp.activity import ACTIVITY
-from sim.lp.crossover import Corner, NearOptimum, cross_over, grown
-from sim.lp.estimate import Estimate
 from sim.lp.highs import NoSolutionError, RoundingError, Solution
+from sim.lp.large.crossover import Corner, NearOptimum, cross_over, grown
+from sim.lp.large.estimate import Estimate
+from sim.lp.large.working_set import WorkingSet
 from sim.lp.sifting import Sifting
-from sim.lp.working_set import WorkingSet
 
 _PROBE_MW = 1e-4
-_MOST_STEPS = 400
-_FIRST_LOOK, _LAST_BARRIER = (
-    1.0,
-    1e-8,
-)  # the barriers at which flows begin to mean something, and at which to stop
+_MOST_STEPS = 120
+# The barriers at which an interior point's flows mean something, at which it is of use, and at which it stops.
+_FIRST_LOOK, _USABLE_BARRIER, _LAST_BARRIER = 1.0, 1e-5, 1e-8
 _EARLIER_RULES = 100  # their weight against the last tie rule
 _NEARLY_FULL = 0.01  # of a line's limit
 
@@ -35,7 +34,6 @@ class HeadStart:
     def __init__(self, stages: StagedProgram, hour: Hour) -> None:
         self._stages, units, loads = stages, hour.generators, hour.loads
         room_mw = np.minimum(np.maximum(units.up_mw, units.down_mw), units.capacity_mw - units.min_mw)
-        self._steps = 0
         self._flexible = np.unique(units.bus[room_mw > 10 * _PROBE_MW])
         self._able = np.append(self._flexible, loads.bus[loads.demand_mw > 10 * _PROBE_MW])
 
@@ -48,8 +46,9 @@ class HeadStart:
                 engine.forget_basis()
                 while stages.lines.watch(local := self._answered_locally(engine), -REACHED_MW):
                     pass
-                if len(sources := self._sources(local)):
-                    self._cross_over(engine, self._estimate(engine, sources, margin_mw), margin_mw)
+                with threadpool_limits(1):  # the blocks are small, and rounding must not depend on the cores
+                    if near := self._estimate(engine, self._sources(local), margin_mw):
+                        self._cross_over(engine, near, margin_mw)
 
     def _answered_locally(self, engine: Sifting | WorkingSet) -> Solution:
         cost, (lower, upper) = self._probe()
@@ -72,12 +71,13 @@ class HeadStart:
             self._flexible, np.intersect1d(stages.program.rows["bus_margin"].keys[is_cheap], self._able)
         )
 
-    def _estimate(self, engine: WorkingSet, sources: Ints, margin_mw: Floats) -> NearOptimum:
+    def _estimate(self, engine: WorkingSet, sources: Ints, margin_mw: Floats) -> NearOptimum | None:
         estimate = None
-        while True:
+        while len(sources):
             estimate = Estimate(engine, *self._probe(), sources, margin_mw, estimate)
-            if self._reaches(estimate, _FIRST_LOOK, _LAST_BARRIER, _NEARLY_FULL):
-                return estimate.near_optimum()
+            if self._ends(estimate, _FIRST_LOOK, _LAST_BARRIER, _NEARLY_FULL):
+                return estimate.near_optimum() if estimate.point.barrier < _USABLE_BARRIER else None
+        return None
 
     def _cross_over(self, engine: WorkingSet, near: NearOptimum, margin_mw: Floats) -> None:
         """Start at the optimum that the tie rules are likely to choose."""
@@ -85,19 +85,17 @@ class HeadStart:
         while True:
             (cost, bounds), near = self._probe(), grown(near, engine.matrix)
             corner = Corner(near, engine, last + _EARLIER_RULES * sum(earlier), bounds, margin_mw)
-            if self._reaches(corner, _FIRST_LOOK / 10, _LAST_BARRIER / 10, 5 * _NEARLY_FULL):
-                return cross_over(corner.near_optimum(), engine, cost, bounds, is_tied=near.is_inside)
+            if self._ends(corner, _FIRST_LOOK / 10, _LAST_BARRIER / 10, 5 * _NEARLY_FULL):
+                start = corner.near_optimum() if corner.point.barrier < _USABLE_BARRIER else near
+                return cross_over(start, engine, cost, bounds, is_tied=near.is_inside)
 
-    def _reaches(self, path: Estimate | Corner, next_look: float, barrier: float, nearly_full: float) -> bool:
-        """Follow an interior point down to this barrier, unless it overloads lines, which are then watched."""
+    def _ends(self, path: Estimate | Corner, next_look: float, barrier: float, nearly_full: float) -> bool:
+        """Follow an interior point as far toward this barrier as it goes, unless it finds more lines to watch."""
         point = path.point
-        while point.barrier > barrier:
-            with np.errstate(all="ignore"):
-                point.advance()
+        for _ in range(_MOST_STEPS):
             ACTIVITY.solves += 1
-            self._steps += 1
-            if self._steps > _MOST_STEPS or not np.isfinite(point.barrier):
-                raise RoundingError("The interior point made no headway.")
+            if point.barrier <= barrier or not point.advance():
+                break
             if point.barrier <= max(next_look, barrier) and point.infeasibility < 1:
                 next_look = point.barrier / 3
                 if self._stages.lines.watch_nearly_full(path.solution(), nearly_full):

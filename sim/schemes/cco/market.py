@@ -15,9 +15,9 @@ from sim.dayahead.day import DayAhead
 from sim.dayahead.grid import Grid
 from sim.dayahead.staged import SolvedHour
 from sim.lp.highs import Solution
+from sim.lp.large.working_set import WorkingSet
 from sim.lp.ties import DualGoal
 from sim.lp.weights import rising_by_name
-from sim.lp.working_set import WorkingSet
 from sim.schemes.cco.one_margin import OneMargin
 from sim.schemes.cco.two_margins import TwoMargins
 

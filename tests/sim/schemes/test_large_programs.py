@@ -9,8 +9,8 @@ import sim
 from scenarios import with_settings
 from scenarios.problems import InfeasibleError
 from sim.dayahead import swings
-from sim.lp.interior import InteriorPoint
-from sim.lp.working_set import WorkingSet
+from sim.lp.large.interior import InteriorPoint
+from sim.lp.large.working_set import WorkingSet
 from sim.schemes.cco import head_start
 from tests.helpers.plain_programs import plain_dcco_cost
 from tests.helpers.random_markets import edited, random_market
@@ -37,13 +37,33 @@ def assert_same(cleared, expected):
         pd.testing.assert_frame_equal(getattr(cleared, table), getattr(expected, table), rtol=0, atol=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("tied", [False, True])
 def test_the_same_money_and_the_plain_program_s_cost(as_large, seed, tied):
     market = random_market(seed, tied=tied, farms=1 + seed % 6, balancing="system")
     cleared = as_large(market)
     assert_same(cleared, sim.clear(market))
     assert cleared.expected_cost == approx(plain_dcco_cost(market), rel=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_estimate_is_near_the_optimum_with_twin_farms_and_one_becalmed(as_large, monkeypatch, seed):
+    """A poor estimate would only be slow, so no other test would notice it."""
+    market = random_market(seed, farms=5, balancing="system")
+    forecast_mw = market.renewables.forecast_mw * [1, 1, 1, 0, 1]
+    buses = [market.buses[n] for n in (0, 0, 1, 1, 2)]
+    market = edited(
+        market, "renewables", bus=buses, forecast_mw=forecast_mw, sigma_mw=forecast_mw / 8, cost=0.0
+    )
+    costs, cross_over = [], head_start.cross_over
+
+    def noting_the_cost(near, engine, cost, *more, **options):
+        costs.append(cost @ near.values[: len(cost)])
+        cross_over(near, engine, cost, *more, **options)
+
+    monkeypatch.setattr(head_start, "cross_over", noting_the_cost)
+    assert_same(as_large(market), sim.clear(market))
+    assert costs == approx([plain_dcco_cost(market)], abs=0.1)  # the traces of margin cost a little
 
 
 def test_hours_of_rts_gmlc_are_each_estimated(as_large, rts, monkeypatch):

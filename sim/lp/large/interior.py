@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from scenarios.arrays import Flags, Floats, Ints
-from sim.lp.blocks import Blocks
+from sim.lp.large.blocks import Blocks
 
 _FIRST_GAP, _FIRST_DUAL, _NEW_GAP = 10.0, 100.0, 0.3
 _STEP_SHARE = 0.95  # of the way to the nearest bound
@@ -102,7 +102,22 @@ class InteriorPoint:
         """Whether the last step shrank each of a position's duals more than its gap (Tapia's indicator)."""
         return self._moves & (self._by_side(self._trend).max(axis=0) < 1)
 
-    def advance(self) -> None:
+    def advance(self) -> bool:
+        """Take a step, unless rounding has left none to take."""
+        try:
+            with np.errstate(all="ignore"):
+                step = self._best_step()
+        except np.linalg.LinAlgError:
+            return False
+        gaps, duals = self._gaps + step.primal_share * step.gaps, self._duals + step.dual_share * step.duals
+        if not np.isfinite(gaps @ duals):
+            return False
+        self._trend, self._gaps, self._duals = duals / self._duals * self._gaps / gaps, gaps, duals
+        self._values += step.primal_share * step.values
+        self._row_duals += step.dual_share * step.row_duals
+        return True
+
+    def _best_step(self) -> _Step:
         barrier, products, step_to = self.barrier, self._gaps * self._duals, self._newton()
         step = step_to(-products)
         reached = self._products(step, step.primal_share, step.dual_share).sum() / products.sum()
@@ -116,10 +131,7 @@ class InteriorPoint:
             if sum(longer[-2:]) < 1.01 * sum(step[-2:]):
                 break
             step = longer
-        gaps, duals = self._gaps + step.primal_share * step.gaps, self._duals + step.dual_share * step.duals
-        self._trend, self._gaps, self._duals = duals / self._duals * self._gaps / gaps, gaps, duals
-        self._values += step.primal_share * step.values
-        self._row_duals += step.dual_share * step.row_duals
+        return step
 
     def _newton(self) -> Callable[[Floats], _Step]:
         """The step that makes all feasible and changes the products by so much, to first order."""

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from scenarios.arrays import Flags, Floats, Ints
-from sim.lp.transfers import TransferMatrix
+from sim.lp.large.transfers import TransferMatrix
 
 _CANCELLED = 1e-12
 

@@ -15,8 +15,8 @@ from scipy import sparse
 
 from scenarios.arrays import Flags, Floats, Ints
 from sim.lp.highs import TOLERANCE, Highs, NoSolutionError, Solution
-from sim.lp.reduction import Followers, Pivots, Reduction, settled_rows
-from sim.lp.transfers import TransferMatrix
+from sim.lp.large.reduction import Followers, Pivots, Reduction, settled_rows
+from sim.lp.large.transfers import TransferMatrix
 from sim.lp.weights import irregular
 
 _TRANSFERS_A_ROUND = 150  # and one for each group

@@ -9,10 +9,10 @@ from scipy import linalg
 
 from scenarios.arrays import Flags, Floats, Ints
 from sim.lp.highs import Solution
-from sim.lp.interior import InteriorPoint
-from sim.lp.reduction import NO_FOLLOWERS, Pivots, Reduction
-from sim.lp.transfers import TransferMatrix
-from sim.lp.working_set import WorkingSet
+from sim.lp.large.interior import InteriorPoint
+from sim.lp.large.reduction import NO_FOLLOWERS, Pivots, Reduction
+from sim.lp.large.transfers import TransferMatrix
+from sim.lp.large.working_set import WorkingSet
 
 _DEPENDENT = 1e-7  # what is left of a row once others are taken from it
 _TRACE = 1e-3
@@ -56,12 +56,8 @@ def grown(near: NearOptimum, matrix: TransferMatrix) -> NearOptimum:
     at = np.append(np.arange(old), count + np.arange(len(near.values) - old))
     values, duals = np.zeros(count + row_count), np.zeros((2, count + row_count))
     took_part, is_inside = np.ones((2, count + row_count), bool)
-    values[at], duals[:, at], took_part[at], is_inside[at] = (
-        near.values,
-        near.duals,
-        near.took_part,
-        near.is_inside,
-    )
+    values[at], duals[:, at] = near.values, near.duals
+    took_part[at], is_inside[at] = near.took_part, near.is_inside
     new = slice(len(near.is_mixed), None)
     values[matrix.parts[new]] = (matrix.sums(values, new)[:, :, None] * [1, -1]).clip(0)
     is_inside[count + matrix.rows[new]] = False

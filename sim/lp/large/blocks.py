@@ -50,7 +50,6 @@ class Blocks:
         block_count, block = connected_components(graph, directed=False)
         self._row_block, self._column_block = block[:count], block[count:]
         self._heights = np.bincount(self._row_block, minlength=block_count)
-        self._widths = np.bincount(self._column_block, minlength=block_count)
         self._batches = [
             self._batch(self._heights == height) for height in np.unique(self._heights) if height
         ]

@@ -1,4 +1,4 @@
-"""A head start for the working set: an interior point near the optimum, and the basis that it points to.
+"""A head start for the working set: an interior point near the optimum.
 
 Transfers of different groups can stand in for each other at nearly the same cost, so the simplex method wanders for
 long among them. An interior point takes a few dozen steps, and each is cheap, since only few rows tie the groups.
@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from sim.lp.crossover import NearOptimum, groups_of, interior_point, one_signed, relative
 from sim.lp.highs import Solution
-from sim.lp.reduction import Followers, Reduction
-from sim.lp.working_set import WorkingSet
+from sim.lp.large.crossover import NearOptimum, groups_of, interior_point, one_signed, relative
+from sim.lp.large.reduction import Followers, Reduction
+from sim.lp.large.working_set import WorkingSet
 
 _NEGLIGIBLE = 1e-9  # an entry
 
