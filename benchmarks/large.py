@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 import sim
 from benchmarks.dispatch import pypsa_network
@@ -95,7 +96,8 @@ def with_farms(case: str, placement: int = 0) -> Market:
 
 def _clear_cold(market: Market, **options: Any) -> float:
     one_margin._compiled.cache_clear()
-    return sim.clear(market, **options).expected_cost
+    with threadpool_limits(1):  # as in a run. On a busy machine more threads would slow the short side most
+        return sim.clear(market, **options).expected_cost
 
 
 def _seconds_within_limit(market: Market, **options: Any) -> float | None:
