@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from benchmarks.measure import Ratio, check_same, side_by_side
 from scenarios import load_market, with_settings
 from scenarios.wind.draws import drawn_scenarios, drawn_wind
+from sim.dayahead.cases import CERTAIN
 from sim.dayahead.grid import Grid
-from sim.dayahead.staged import CERTAIN, StagedProgram
+from sim.dayahead.staged import StagedProgram
 from sim.realtime.gauges import Gauges
 from sim.schemes.so.market import clear_so_day
 from sim.schemes.so.program import _compiled

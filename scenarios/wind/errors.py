@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -46,9 +47,12 @@ class ErrorModel:
         self.margin_per_sigma = np.array(
             [shape.quantile(1 - market.settings.epsilon) for shape in self.shapes]
         )
-        # The symmetric root is unique, and exists for a singular table too.
-        eigenvalues, vectors = np.linalg.eigh(market.correlation)
-        self._mixing = (vectors * np.sqrt(eigenvalues.clip(0))) @ vectors.T
+
+    @cached_property
+    def _mixing(self) -> Floats:
+        """The symmetric root of the correlations, which is unique and exists for a singular table too."""
+        eigenvalues, vectors = np.linalg.eigh(self.correlation)
+        return (vectors * np.sqrt(eigenvalues.clip(0))) @ vectors.T
 
     @property
     def is_symmetric(self) -> bool:

@@ -12,12 +12,13 @@ from scenarios.arrays import Floats
 from scenarios.market.model import Day, Hour
 from settlement.outcome import Recourse, Schedule
 from sim.dayahead.carry import Carry, couples_hours, spans
+from sim.dayahead.cases import CERTAIN
 from sim.dayahead.diagnose import explain
 from sim.dayahead.grid import Grid
 from sim.dayahead.layout import lay_out, pooled_inputs
 from sim.dayahead.pooling import pool_day
 from sim.dayahead.rehearsal import rehearse
-from sim.dayahead.staged import CERTAIN, SolvedHour, StagedProgram
+from sim.dayahead.staged import SolvedHour, StagedProgram
 from sim.dayahead.swings import Swings
 from sim.lp.activity import ACTIVITY
 from sim.lp.compiler import Numbers, Program

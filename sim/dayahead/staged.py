@@ -1,8 +1,4 @@
-"""A compiled program laid over hours, scenarios and the network, and solved to one optimum by the tie rules.
-
-The day-ahead stage stands once for each hour. A real-time stage, if the program has one, stands once for each of the
-hour's scenarios. A *case* is one scenario of one hour.
-"""
+"""A program laid over its cases and the network, and solved to one optimum by the tie rules."""
 
 from __future__ import annotations
 
@@ -13,10 +9,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from scenarios.arrays import Flags, Floats, Ints
-from sim.dayahead import equipment
+from scenarios.arrays import Floats, Ints
+from sim.dayahead import tie_rules
 from sim.dayahead.carry import Carry
-from sim.dayahead.equations import DAY_AHEAD_VARIABLES
+from sim.dayahead.cases import Cases
 from sim.dayahead.lines import REACHED_MW, LineLimits, Stages
 from sim.dayahead.network import Network
 from sim.dayahead.swings import Swings
@@ -27,11 +23,6 @@ from sim.lp.large.reduction import Pivots
 from sim.lp.large.working_set import WorkingSet
 from sim.lp.solver import Engine, LinearProgram
 from sim.lp.ties import DualGoal
-from sim.lp.weights import irregular, rising_by_name
-
-_NOT_A_DECISION = ("day_ahead_export_mw", "real_time_export_mw", "distance_mw", *equipment.CARRIED)
-_LARGEST_COST_SCALE = 1000
-CERTAIN = (np.ones(1),)  # the probabilities of one hour with one scenario
 
 
 @dataclass(frozen=True)
@@ -54,8 +45,8 @@ class SolvedHour:
     line_rent: Floats
 
 
-class StagedProgram:
-    """`probabilities` are those of each hour's scenarios. A `carry` ties the hours together."""
+class StagedProgram(Cases):
+    """A `carry` ties the hours together."""
 
     def __init__(
         self,
@@ -67,26 +58,9 @@ class StagedProgram:
         carry: Carry | None = None,
         overload_cost: float | None = None,
     ) -> None:
-        self.program, self.network, self.probabilities = program, network, probabilities
-        self.choices, self.swings, self.carry = choices, swings, carry
-        counts = [len(chances) for chances in probabilities]
-        self.hours = range(len(counts))
-        self.hour_of_case = np.repeat(np.arange(len(counts)), counts)
-        self._first_cases = np.cumsum([0, *counts[:-1]])
-        # Scaled so that a scenario's duals stay near the size of prices, far above the solver's tolerance.
-        self.cost_scale = min(max(counts), _LARGEST_COST_SCALE)
-        self._weights = np.concatenate(probabilities) * self.cost_scale
-
-        self.has_real_time = "real_time_balance" in program.rows
-        self.is_day_ahead_column = np.full(program.matrix.shape[1], not self.has_real_time)
-        for name in DAY_AHEAD_VARIABLES:
-            self.is_day_ahead_column[program.columns[name].at] = True
-        self.is_day_ahead_row = abs(program.matrix) @ ~self.is_day_ahead_column == 0
-        self._column_at = _repeat(self.is_day_ahead_column, counts)
-        self._row_at = _repeat(self.is_day_ahead_row, counts)
-
+        super().__init__(program, probabilities)
+        self.network, self.choices, self.swings, self.carry = network, choices, swings, carry
         swing_columns = self._column_at[np.zeros(0, np.int64) if swings is None else swings.columns]
-        self._rows: dict[str, Ints] = {}
         self.lp = LinearProgram(self._repeated_matrix(), self._engine(swing_columns))
         self._row_count = self.lp.row_count
         self._price_gaps = self._add_price_gaps() if self.has_real_time else np.zeros(0, np.int64)
@@ -95,25 +69,9 @@ class StagedProgram:
         self._may_lean = not isinstance(self.lp.engine, WorkingSet)
         self._latest_goals: tuple[int, Sequence[list[DualGoal]], Sequence[DualGoal]] = (0, (), ())
 
-    def columns(self, variable: str) -> Ints:
-        """A variable's columns, as member x case."""
-        return self._column_at[self.program.columns[variable].at]
-
-    def columns_by_hour(self, variable: str) -> Ints:
-        return self.columns(variable)[:, self._first_cases]
-
-    def rows(self, constraint: str) -> Ints:
-        """A constraint's rows, as member x case."""
-        if constraint not in self._rows:
-            self._rows[constraint] = self._row_at[self.program.rows[constraint].at]
-        return self._rows[constraint]
-
     def duals_at(self, constraint: str) -> Ints:
         """Where a constraint's duals stand in a solution, until more lines are watched."""
         return self.lp.column_count + self.rows(constraint)
-
-    def cases(self, hour: int) -> slice:
-        return slice(self._first_cases[hour], self._first_cases[hour] + len(self.probabilities[hour]))
 
     def positions(self, hour: int) -> Ints:
         """Where an hour's columns and then its rows stand, but for those of lines."""
@@ -196,16 +154,7 @@ class StagedProgram:
 
     @cached_property
     def tie_breakers(self) -> list[Floats]:
-        """The program's own, then the least use of stores and links, then earlier names and hours first."""
-        program = self.program
-        moved = np.zeros(program.matrix.shape[1])
-        moved[np.concatenate([program.columns[name].at for name in equipment.MOVED])] = 1.0
-        rules = [
-            self.over_cases(rule[None]) for rule in (*program.tie_breakers.values(), moved) if rule.any()
-        ]
-        lateness = rising_by_name(len(self._first_cases), salt=7)
-        by_hour = 1 + 0.1 * (lateness - lateness[0])
-        return [*rules, self.over_cases(by_hour[self.hour_of_case, None] * _by_name(program))]
+        return tie_rules.dispatch_rules(self)
 
     def solve_prices(
         self, cheapest: Solution, later: Sequence[list[DualGoal]] = (), last: Sequence[DualGoal] = ()
@@ -224,16 +173,10 @@ class StagedProgram:
         return self._price_rules(later, last)
 
     def _price_rules(self, later: Sequence[list[DualGoal]], last: Sequence[DualGoal]) -> list[list[DualGoal]]:
-        lines = self.lines
         by_name = [
             self.day_ahead_prices_by_name(),
             *([self._real_time_prices_by_name()] if self.has_real_time else []),
-            DualGoal.least_magnitude(
-                self.lp.column_count + lines.rows,
-                rising_by_name(self.limit_mw.shape[1], salt=3)[lines.line]
-                * (1 + 0.1 * lines.side + 0.3 * lines.is_real_time[lines.stage])
-                * (1 + 0.01 * lines.hour_of_stage[lines.stage]),
-            ),
+            tie_rules.line_prices_by_name(self.lines, self.limit_mw.shape[1], self.lp.column_count),
         ]
         stages = [
             [DualGoal.least_magnitude(self._day_ahead_prices_at())],
@@ -249,8 +192,7 @@ class StagedProgram:
         return ties.break_price_ties(self.lp, cheapest, stages)
 
     def day_ahead_prices_by_name(self) -> DualGoal:
-        at = self._day_ahead_prices_at()
-        return DualGoal.lowest(at, rising_by_name(len(at), salt=1))
+        return tie_rules.day_ahead_prices_by_name(self._day_ahead_prices_at())
 
     def solved_hours(self, chosen: Solution, priced: Solution) -> list[SolvedHour]:
         """The chosen dispatch at these duals, hour by hour."""
@@ -272,16 +214,11 @@ class StagedProgram:
             )
         return hours
 
-    def over_cases(self, cost: Floats) -> Floats:
-        """One objective from costs as case x column, each case weighed by its probability."""
-        return np.bincount(self._column_at.ravel(), (cost.T * self._weights).ravel()).astype(float)
-
     def _day_ahead_prices_at(self) -> Ints:
         return self.duals_at("day_ahead_balance")[:, self._first_cases].ravel()
 
     def _real_time_prices_by_name(self) -> DualGoal:
-        at = self.duals_at("real_time_balance").ravel()
-        return DualGoal.lowest(at, rising_by_name(len(at), salt=2))
+        return tie_rules.real_time_prices_by_name(self.duals_at("real_time_balance").ravel())
 
     def _stages(self) -> Stages:
         exports, hour = self.columns_by_hour("day_ahead_export_mw"), np.arange(len(self._first_cases))
@@ -300,16 +237,6 @@ class StagedProgram:
         ]
         return self.swings.engine(self.choices.method, swing_columns, exports)
 
-    def _repeated_matrix(self) -> sparse.csr_array:
-        entries = self.program.matrix.tocoo()
-        rows, columns = self._row_at[entries.row], self._column_at[entries.col]
-        kept = ~self.is_day_ahead_row[entries.row, None] | np.isin(
-            np.arange(rows.shape[1]), self._first_cases
-        )
-        values = np.broadcast_to(entries.data[:, None], rows.shape)
-        shape = (self._row_at.max() + 1, self._column_at.max() + 1)
-        return sparse.csr_array((values[kept], (rows[kept], columns[kept])), shape=shape)
-
     def _add_price_gaps(self) -> Ints:
         """Columns fixed at zero, whose duals are the day-ahead price less each scenario's real-time price."""
         real_time, chances = self.rows("real_time_balance"), np.concatenate(self.probabilities)
@@ -320,28 +247,3 @@ class StagedProgram:
             (values.ravel(), rows.ravel(), starts), shape=(self.lp.row_count, real_time.size)
         )
         return self.lp.add_columns(real_time.size, 0.0, 0.0, entries)
-
-
-def _repeat(is_day_ahead: Flags, scenario_counts: Sequence[int]) -> Ints:
-    """Where each column or row stands in each case. The first case keeps the compiled program's numbering."""
-    hours, first, count = [], 0, int(np.count_nonzero(~is_day_ahead))
-    for scenario_count in scenario_counts:
-        at = np.repeat(np.arange(len(is_day_ahead))[:, None], scenario_count, axis=1)
-        at[~is_day_ahead, 1:] = (
-            len(at) + np.arange((scenario_count - 1) * count).reshape(scenario_count - 1, count).T
-        )
-        hours.append(first + at)
-        first += len(at) + (scenario_count - 1) * count
-    return np.hstack(hours)
-
-
-def _by_name(program: Program) -> Floats:
-    """The last tie-breaker: an earlier name is used first. Stored runs depend on each variable's salt."""
-    weights = np.zeros(program.matrix.shape[1])
-    for salt, name in enumerate(sorted(program.columns, key=lambda name: name in equipment.VARIABLES)):
-        at = program.columns[name].at
-        if name in program.by_pair:  # rising weights would nearly tie when two farms swap responders
-            weights[at] = irregular(len(at), salt)
-        elif name not in _NOT_A_DECISION:
-            weights[at] = rising_by_name(len(at), salt)
-    return weights

@@ -15,9 +15,10 @@ from scipy import sparse
 from scenarios.arrays import Flags, Floats, Ints
 from settlement.outcome import Reading
 from settlement.prices import Prices, bus_prices
+from sim.dayahead.cases import CERTAIN
 from sim.dayahead.day import DayAhead
 from sim.dayahead.lines import REACHED_MW
-from sim.dayahead.staged import CERTAIN, StagedProgram
+from sim.dayahead.staged import StagedProgram
 from sim.lp.highs import TOLERANCE, NoSolutionError, Solution
 from sim.lp.weights import irregular
 from sim.realtime.gauges import Gauges

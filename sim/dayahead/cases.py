@@ -1,0 +1,85 @@
+"""A compiled program repeated over hours and scenarios.
+
+The day-ahead stage stands once for each hour. A real-time stage, if the program has one, stands once for each of the
+hour's scenarios. A *case* is one scenario of one hour.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from scenarios.arrays import Flags, Floats, Ints
+from sim.dayahead.equations import DAY_AHEAD_VARIABLES
+from sim.lp.compiler import Program
+
+_LARGEST_COST_SCALE = 1000
+CERTAIN = (np.ones(1),)  # the probabilities of one hour with one scenario
+
+
+class Cases:
+    """Where each case's columns and rows stand. `probabilities` are those of each hour's scenarios."""
+
+    def __init__(self, program: Program, probabilities: Sequence[Floats]) -> None:
+        self.program, self.probabilities = program, probabilities
+        counts = [len(chances) for chances in probabilities]
+        self.hours = range(len(counts))
+        self.hour_of_case = np.repeat(np.arange(len(counts)), counts)
+        self._first_cases = np.cumsum([0, *counts[:-1]])
+        # Scaled so that a scenario's duals stay near the size of prices, far above the solver's tolerance.
+        self.cost_scale = min(max(counts), _LARGEST_COST_SCALE)
+        self._weights = np.concatenate(probabilities) * self.cost_scale
+
+        self.has_real_time = "real_time_balance" in program.rows
+        self.is_day_ahead_column = np.full(program.matrix.shape[1], not self.has_real_time)
+        for name in DAY_AHEAD_VARIABLES:
+            self.is_day_ahead_column[program.columns[name].at] = True
+        self.is_day_ahead_row = abs(program.matrix) @ ~self.is_day_ahead_column == 0
+        self._column_at = _repeat(self.is_day_ahead_column, counts)
+        self._row_at = _repeat(self.is_day_ahead_row, counts)
+        self._rows: dict[str, Ints] = {}
+
+    def columns(self, variable: str) -> Ints:
+        """A variable's columns, as member x case."""
+        return self._column_at[self.program.columns[variable].at]
+
+    def columns_by_hour(self, variable: str) -> Ints:
+        return self.columns(variable)[:, self._first_cases]
+
+    def rows(self, constraint: str) -> Ints:
+        """A constraint's rows, as member x case."""
+        if constraint not in self._rows:
+            self._rows[constraint] = self._row_at[self.program.rows[constraint].at]
+        return self._rows[constraint]
+
+    def cases(self, hour: int) -> slice:
+        return slice(self._first_cases[hour], self._first_cases[hour] + len(self.probabilities[hour]))
+
+    def over_cases(self, cost: Floats) -> Floats:
+        """One objective from costs as case x column, each case weighed by its probability."""
+        return np.bincount(self._column_at.ravel(), (cost.T * self._weights).ravel()).astype(float)
+
+    def _repeated_matrix(self) -> sparse.csr_array:
+        entries = self.program.matrix.tocoo()
+        rows, columns = self._row_at[entries.row], self._column_at[entries.col]
+        kept = ~self.is_day_ahead_row[entries.row, None] | np.isin(
+            np.arange(rows.shape[1]), self._first_cases
+        )
+        values = np.broadcast_to(entries.data[:, None], rows.shape)
+        shape = (self._row_at.max() + 1, self._column_at.max() + 1)
+        return sparse.csr_array((values[kept], (rows[kept], columns[kept])), shape=shape)
+
+
+def _repeat(is_day_ahead: Flags, scenario_counts: Sequence[int]) -> Ints:
+    """Where each column or row stands in each case. The first case keeps the compiled program's numbering."""
+    hours, first, count = [], 0, int(np.count_nonzero(~is_day_ahead))
+    for scenario_count in scenario_counts:
+        at = np.repeat(np.arange(len(is_day_ahead))[:, None], scenario_count, axis=1)
+        at[~is_day_ahead, 1:] = (
+            len(at) + np.arange((scenario_count - 1) * count).reshape(scenario_count - 1, count).T
+        )
+        hours.append(first + at)
+        first += len(at) + (scenario_count - 1) * count
+    return np.hstack(hours)
