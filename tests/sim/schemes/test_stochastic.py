@@ -176,7 +176,7 @@ def test_compare_takes_a_file_of_scenarios_and_keeps_it(tmp_path):
     path, out = tmp_path / "scenarios.csv", tmp_path / "out"
     path.write_text("scenario,probability,W2,W3\ncalm,0.25,20,60\nwindy,0.75,40,90\n")
     assert (
-        "2 SO scenarios"
+        "2 scenarios"
         in gridsettle("compare", "paper-1", "--scenario-file", path, "--draws", 20, "--out", out).out
     )
     path.write_text(path.read_text().replace("20,60", "20,61"))
