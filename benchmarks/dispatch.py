@@ -1,5 +1,6 @@
 """Against PyPSA's deterministic dispatch. Each side is one whole process, with its imports and its reading."""
 
+import compileall
 import logging
 import subprocess
 import sys
@@ -13,6 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import scenarios
+import settlement
 import sim
 from benchmarks.measure import Ratio, check_same, peak_gb, side_by_side
 from scenarios import Market, load_market
@@ -28,6 +31,8 @@ print(network.objective)
 
 def month() -> Iterator[Ratio]:
     market, costs = load_market("rts-gmlc"), []
+    for package in (sim, settlement, scenarios):  # as installing would, and did for PyPSA
+        compileall.compile_dir(package.__path__[0], quiet=1)
     with TemporaryDirectory() as folder:
         path = Path(folder, "month.nc")
         pypsa_network(market, range(market.day_hours[0].start, market.day_hours[29].stop)).export_to_netcdf(

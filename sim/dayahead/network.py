@@ -16,6 +16,7 @@ from scenarios.problems import InputError
 from sim.lp.large.transfers import drop_noise
 from sim.lp.weights import irregular
 
+_FEW_BUSES = 150  # up to here, a product with the whole PTDF is quicker than a sparse solve
 _MOST_FLOW_PER_MW = 1e6
 
 
@@ -46,6 +47,7 @@ class Network:
         reduced = incidence[:, self._free_buses]
         self._flow_per_angle = sparse.csr_array(reduced * mw_per_radian[:, None])
         self._factors = _factorised(reduced, mw_per_radian, lines.name)
+        self._ptdf = self.shift_factors(np.arange(len(lines))) if bus_count <= _FEW_BUSES else None
         shifted_mw = (-mw_per_radian * np.radians(lines.shift_deg))[:, None]
         # What phase shifters drive round the loops when no bus exports.
         self.loop_flow_mw: Floats = shifted_mw - self.flow_change_mw(incidence.T @ shifted_mw)
@@ -56,6 +58,8 @@ class Network:
 
     def flow_change_mw(self, export_mw: Floats) -> Floats:
         """PTDF times exports (bus x case) that balance within each island."""
+        if self._ptdf is not None:
+            return self._ptdf @ export_mw
         return self._flow_per_angle @ self._factors.solve(export_mw[self._free_buses])
 
     def flow_mw(self, export_mw: Floats) -> Floats:

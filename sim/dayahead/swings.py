@@ -18,12 +18,14 @@ from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
 from sim.dayahead.network import Network
+from sim.lp.highs import DEVEX, Highs
 from sim.lp.large.reduction import Pivots
 from sim.lp.large.transfers import TransferMatrix, Transfers
 from sim.lp.large.working_set import WorkingSet
 from sim.lp.sifting import Sifting
-from sim.lp.solver import LinearProgram, Run
+from sim.lp.solver import Engine, LinearProgram, Run
 
+FEW_COLUMNS = 500  # below this, sifting costs more than it saves
 MANY_COLUMNS = 40_000  # from here on, most of a program is better kept from HiGHS
 
 
@@ -46,13 +48,15 @@ class Swings(ABC):
     def room(self, lp: LinearProgram, rises: Ints, falls: Ints, hour: int) -> Run:
         """The same as a sum of columns, from those that hold each D's positive and negative part."""
 
-    def engine(self, method: str, columns: Ints, exports: list[Pivots]) -> Sifting | WorkingSet:
+    def engine(self, method: str, columns: Ints, exports: list[Pivots]) -> Engine:
         """What solves a program with these columns (member x hour), few of which are ever used."""
-        if len(columns) < MANY_COLUMNS or columns.shape[1] > 1:
-            return Sifting(method, columns[self.bus != self.group_bus[self.group]].ravel())
-        return WorkingSet(
-            method, TransferMatrix(self._transfers(columns[:, 0]), len(exports[0].rows)), exports
-        )
+        if len(columns) >= MANY_COLUMNS and columns.shape[1] == 1:
+            return WorkingSet(
+                method, TransferMatrix(self._transfers(columns[:, 0]), len(exports[0].rows)), exports
+            )
+        if columns.size < FEW_COLUMNS:
+            return Highs(method, **DEVEX)
+        return Sifting(method, columns[self.bus != self.group_bus[self.group]].ravel())
 
     def change_mw(self, network: Network, sent_mw: Floats) -> Floats:
         """D as line x group, from the columns' values."""

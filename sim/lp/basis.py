@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,7 @@ from scipy import sparse
 from scenarios.arrays import Flags, Floats, Ints
 
 TOLERANCE = 1e-7  # HiGHS's own, for values and for duals
+_MOST_COSTS = 6  # a program's own, and those of its tie rules
 _ROUNDING = 1e-9  # past this, the basis is too badly conditioned to be trusted
 
 
@@ -27,56 +29,66 @@ class Solution:
         return self.duals[self.column_count :]
 
 
+class _Duals(NamedTuple):
+    values: Floats
+    is_indifferent: Flags
+    goes_up: Flags
+
+
 class Basis:
     """`basic` are positions among the columns and rows. The others lie on a bound: the upper if `at_upper`."""
 
     def __init__(
         self,
         matrix: sparse.csc_array,
+        transposed: sparse.csr_array,
         basic: Ints,
         at_upper: Flags,
         solve: Callable[[Floats], Floats],
         solve_transposed: Callable[[Floats], Floats],
     ) -> None:
-        self._matrix, self._transposed, self.basic, self._at_upper = matrix, matrix.T, basic, at_upper
+        self._matrix, self._transposed, self.basic, self._at_upper = matrix, transposed, basic, at_upper
         self._solve, self._solve_transposed = solve, solve_transposed
         self._count = matrix.shape[1]
-        # Successive programs mostly differ in costs alone or in bounds alone, so each half keeps its latest answer.
-        self._cost = self._duals = self._held = self._values = np.zeros(0)
+        self._basic_rows = basic[basic >= self._count]
+        # Successive programs mostly differ in costs alone or in bounds alone, so each half keeps its answers.
+        self._held = self._values = np.zeros(0)
+        self._by_cost: dict[bytes, _Duals | None] = {}
 
     def optimum(self, cost: Floats, lower: Floats, upper: Floats) -> Solution | None:
         """None unless the basis is optimal."""
-        if not np.array_equal(cost, self._cost) and not self._find_duals(cost):
+        if (key := cost.tobytes()) not in self._by_cost:
+            if len(self._by_cost) == _MOST_COSTS:
+                self._by_cost.clear()
+            self._by_cost[key] = self._find_duals(cost)
+        if (duals := self._by_cost[key]) is None:
             return None
-        held = np.where(self._goes_up, upper, lower)
+        held = np.where(duals.goes_up, upper, lower)
         held[self.basic] = 0.0
         unbounded = np.isinf(held).nonzero()[0]
         if len(unbounded):
-            if not self._is_indifferent[unbounded].all():
+            if not duals.is_indifferent[unbounded].all():
                 return None
             held[unbounded] = np.clip(0.0, lower[unbounded], upper[unbounded])
         if not np.array_equal(held, self._held) and not self._find_values(held):
             return None
         if max((lower - self._values).max(), (self._values - upper).max()) > _ROUNDING:
             return None
-        return Solution(self._values, self._duals, self._count)
+        return Solution(self._values, duals.values, self._count)
 
-    def _find_duals(self, cost: Floats) -> bool:
+    def _find_duals(self, cost: Floats) -> _Duals | None:
         by_row = self._solve_transposed(np.append(cost, 0.0).take(self.basic, mode="clip"))
         duals = np.concatenate([cost - self._transposed @ by_row, by_row])
         if not np.abs(duals[self.basic]).max() <= _ROUNDING:
-            return False
+            return None
         duals[self.basic] = 0.0
-        self._cost, self._duals, self._is_indifferent = cost.copy(), duals, np.abs(duals) <= TOLERANCE
-        self._goes_up = np.where(self._is_indifferent, self._at_upper, duals < 0)
-        return True
+        is_indifferent = np.abs(duals) <= TOLERANCE
+        return _Duals(duals, is_indifferent, np.where(is_indifferent, self._at_upper, duals < 0))
 
     def _find_values(self, held: Floats) -> bool:
         count, values = self._count, held.copy()
         values[self.basic] = self._solve(held[count:] - self._matrix @ held[:count])
-        values[
-            self.basic[self.basic >= count]
-        ] *= -1  # HiGHS's basis holds a row's value with its sign turned
+        values[self._basic_rows] *= -1  # HiGHS's basis holds a row's value with its sign turned
         if not np.abs(self._matrix @ values[:count] - values[count:]).max() <= _ROUNDING:
             return False
         self._held, self._values = held, values

@@ -25,6 +25,8 @@ _BASIS_STATUSES = np.array(
 _CALL_IN_ENTRIES = 20  # changing one entry takes as long as handing over this many with a whole matrix
 _PRIMAL_IF_FEASIBLE = 0  # after a change of costs alone, the dual simplex can take a hundred times the pivots
 _PRIMAL = 4
+# Exact edge weights would be worked out afresh for every new column and dense row.
+DEVEX = {"simplex_dual_edge_weight_strategy": 1}
 _REFUSED = highspy.HighsStatus.kError
 _ADVICE = "Look for costs, sizes or reactances that differ by many orders of magnitude."
 
@@ -47,7 +49,7 @@ class Highs:
         self._cost, self._bounds = np.zeros(0), np.zeros((2, 0))  # as HiGHS has them
         self._latest: Solution | None = None  # HiGHS's own, while its basis still fits the matrix
         self._basis: Basis | None = None
-        self._matrix = sparse.csc_array((0, 0))  # a copy, since asking HiGHS for its own is slow
+        self._set_matrix(sparse.csc_array((0, 0)))  # a copy, since asking HiGHS for its own is slow
 
     def add_columns(self, entries: sparse.csc_array) -> None:
         self._set_matrix(sparse.hstack([self._matrix, entries], format="csc"))
@@ -84,7 +86,7 @@ class Highs:
 
     def weighted_rows(self, by_row: Floats) -> Floats:
         """The sum of the matrix's rows with these weights."""
-        return self._matrix.T @ by_row
+        return self._transposed @ by_row
 
     def solve(self, cost: Floats, lower: Floats, upper: Floats) -> Solution:
         """Solve to optimality or raise: nothing is ever settled on an unfinished solve."""
@@ -188,7 +190,7 @@ class Highs:
         return ray if exists else None
 
     def _set_matrix(self, matrix: sparse.csc_array) -> None:
-        self._matrix, self._latest, self._basis = matrix, None, None
+        self._matrix, self._transposed, self._latest, self._basis = matrix, matrix.T, None, None
 
     def _known_basis(self) -> Basis:
         if self._basis is None:
@@ -196,7 +198,12 @@ class Highs:
             (lower, upper), latest = self._bounds, self._latest
             at_upper = np.where(lower < upper, latest.values >= upper, latest.duals < 0)
             self._basis = Basis(
-                self._matrix, self.basic(), at_upper, self.basis_solve, self._solve_transposed
+                self._matrix,
+                self._transposed,
+                self.basic(),
+                at_upper,
+                self.basis_solve,
+                self._solve_transposed,
             )
         return self._basis
 

@@ -8,19 +8,17 @@ import numpy as np
 from scipy import sparse
 
 from scenarios.arrays import Flags, Floats, Ints
-from sim.lp.highs import TOLERANCE, Highs, NoSolutionError, Solution
+from sim.lp.highs import DEVEX, TOLERANCE, Highs, NoSolutionError, Solution
 from sim.lp.weights import irregular
 
 _WOKEN_A_ROUND = 150
-_DEVEX = 1
 
 
 class Sifting:
     """Stands in for `Highs`, with the same optima. A sleeping column must have a lower bound of zero."""
 
     def __init__(self, method: str, asleep: Ints) -> None:
-        # Exact edge weights would be worked out afresh for every round's new columns and dense rows.
-        self._highs, self._asleep = Highs(method, simplex_dual_edge_weight_strategy=_DEVEX), asleep
+        self._highs, self._asleep = Highs(method, **DEVEX), asleep
         self._awake = np.zeros(0, np.int64)  # in the order that HiGHS has them
         self._held = sparse.csr_array((len(asleep), 0))  # sleeping column x row
         self._column_count = 0

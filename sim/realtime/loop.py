@@ -102,6 +102,9 @@ class RealTimeDay:
             if period.minute == 0:
                 whole_hour = replace(period, minutes=60)
                 self._ledger.post_day_ahead(whole_hour, hour, schedule, controller.prices)
-                self._ledger.post_real_time(whole_hour, hour, schedule, controller.prices, controller.steady)
+                if len(controller.steady.generators) or len(controller.steady.loads):
+                    self._ledger.post_real_time(
+                        whole_hour, hour, schedule, controller.prices, controller.steady
+                    )
             response.post(self._ledger, period, hour, schedule)
             self._on_settled(metered)
