@@ -39,6 +39,7 @@ class SolvedHour:
 
     values: Floats  # column x scenario
     duals: Floats  # row x scenario, per MW in that scenario
+    reduced_costs: Floats  # by column, in the first scenario
     day_ahead_price: Floats  # by bus
     flow_mw: Floats  # line x (day-ahead, then each scenario)
     line_price: Floats
@@ -206,6 +207,7 @@ class StagedProgram(Cases):
                 SolvedHour(
                     values[:, cases],
                     duals[:, cases] / self._weights[cases],
+                    priced.duals[self._column_at[:, first]] / self._weights[first],
                     day_ahead[:, first],
                     flow_mw[:, self.lines.flow_stages(hour)],
                     price / self.cost_scale,

@@ -120,6 +120,11 @@ class OneMargin(MarginProgram):
 
     def margin_prices(self, index: int, solved: SolvedHour) -> tuple[Floats, Floats]:
         kappa = self.program.rows["bus_margin"].of(solved.duals[:, 0], len(solved.day_ahead_price))
+        # Where no generator is paid it, no rule has picked kappa. Take the least that stays optimal.
+        answered, room = self.program.columns["answered_mw"], np.full(len(kappa), np.inf)
+        np.minimum.at(room, answered.keys // max(len(self.farm_bus), 1), solved.reduced_costs[answered.at])
+        room[list(self.layout.generator_bus)] = 0.0
+        kappa -= np.where(np.isfinite(room), room, 0.0)
         return kappa, kappa
 
     def controls(self, index: int, hour: Hour, values: Floats) -> Controls:
