@@ -24,6 +24,8 @@ from sim.lp.large.working_set import WorkingSet
 from sim.lp.solver import Engine, LinearProgram
 from sim.lp.ties import DualGoal
 
+_MANY_BUSES = 5000  # from here on, leaning toward the tie rules costs more pivots than it saves
+
 
 @dataclass(frozen=True)
 class SolverChoices:
@@ -67,7 +69,7 @@ class StagedProgram(Cases):
         self._price_gaps = self._add_price_gaps() if self.has_real_time else np.zeros(0, np.int64)
         self.carry_rows = None if carry is None else carry.add_to(self.lp, self.columns_by_hour)
         self.lines = LineLimits(self.lp, network, self._stages(), swings, swing_columns, overload_cost)
-        self._may_lean = not isinstance(self.lp.engine, WorkingSet)
+        self._may_lean = network.bus_count < _MANY_BUSES and not isinstance(self.lp.engine, WorkingSet)
         self._latest_goals: tuple[int, Sequence[list[DualGoal]], Sequence[DualGoal]] = (0, (), ())
 
     def duals_at(self, constraint: str) -> Ints:
