@@ -11,6 +11,7 @@ from scenarios.names import listed
 from sim.words import HALF_CENT, counted, joined, number
 
 _TRACE_MWH = 1e-6
+WHY_SHED = "A load is shed where nothing can serve it for less than its curtailment_cost."
 
 
 def sellers(market: Market) -> str:
@@ -61,10 +62,7 @@ def shed_load(market: Market, by_load_mwh: Floats, per: str, when: str = "") -> 
         for row in rows[:3]
     ]
     others = [counted(len(rows) - 3, "other load")] if len(rows) > 3 else []
-    return (
-        f"Load is shed: {_energy(total_mwh)}{per}, from {joined([*named, *others])}{when}. "
-        "A load is shed where nothing can serve it for less than its curtailment_cost."
-    )
+    return f"Load is shed: {_energy(total_mwh)}{per}, from {joined([*named, *others])}{when}. {WHY_SHED}"
 
 
 def undelivered(mwh_a_day: float) -> str:

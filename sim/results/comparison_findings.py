@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from scenarios.market.schema import ADMINISTRATOR
+from sim.results.cautions import WHY_SHED
 from sim.results.comparison import Comparison
 from sim.results.display import NOBODY_AT_RISK
 from sim.results.run import Run, telling_spread, tells_by_formulas
@@ -21,7 +22,7 @@ def comparison_findings(comparison: Comparison) -> dict[str, str]:
         "cost_recovery": _recovery_under_each(runs),
         "risk": _widest_under_each(runs),
         "prices": " ".join(map(_prices, runs)),
-        "load_shed": _under_each(runs, "load_shed"),
+        "load_shed": _under_each(runs, "load_shed").replace(f"{WHY_SHED} ", ""),
         "undelivered": _under_each(runs, "undelivered"),
         "formulas": _under_each([run for run in runs if run.valid is False], "formulas"),
     }

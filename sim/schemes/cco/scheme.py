@@ -173,8 +173,11 @@ class Cco(Scheme):
         return cco_findings(evidence)
 
     def compared(self, name: str, findings: dict[str, str]) -> dict[str, str]:
-        topics = ("uncovered", "renewable_price", "sigma_cut", "spill", "margins")
-        return {topic: findings.get(topic, "").replace("the controls", "CCO's controls") for topic in topics}
+        kept = {
+            topic: findings.get(topic, "") for topic in ("renewable_price", "sigma_cut", "spill", "margins")
+        }
+        own = {topic: f"Under CCO, {text[:1].lower()}{text[1:]}" for topic, text in kept.items() if text}
+        return {"uncovered": findings.get("uncovered", "").replace("the controls", "CCO's controls"), **own}
 
 
 SCHEME = Cco()
