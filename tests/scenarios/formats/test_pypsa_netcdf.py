@@ -6,7 +6,6 @@ import sys
 import netCDF4
 import numpy as np
 import pandas as pd
-import pypsa
 import pytest
 
 from scenarios import InputError, load_market
@@ -19,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:::pypsa.networks", "ignore::Futu
 def random_network(seed, hours):
     """A ring of three buses, a fourth behind two links, and a tank behind two more."""
     draw = np.random.default_rng(seed).uniform
-    network = pypsa.Network()
+    network = pytest.importorskip("pypsa", reason="the oldest libraries are tried without PyPSA").Network()
     network.set_snapshots(pd.date_range("2024-03-01 06:00", periods=hours, freq="h"))
 
     def series(low, high, names):
