@@ -112,24 +112,30 @@ class Ledger:
     def post_real_time(
         self, period: Period, hour: Hour, schedule: Schedule, prices: Prices, meter: Reading
     ) -> None:
-        generators, farms, cost = hour.generators, hour.renewables, Line.PRODUCTION_COST
-        units, buses = self.accounts.generators[meter.generators], generators.bus[meter.generators]
-        lowered_mw = -meter.down_mw
+        farms = hour.renewables
+        units, buses = self.accounts.generators[meter.generators], hour.generators.bus[meter.generators]
         self.post(period, Line.UP, units, meter.up_mw, prices.up(buses))
-        self.post(period, Line.DOWN, units, lowered_mw, prices.down(buses))
-        self.post(period, cost, units, meter.up_mw, -generators.up_cost[meter.generators, None])
-        self.post(period, cost, units, lowered_mw, -generators.down_saving[meter.generators, None])
+        self.post(period, Line.DOWN, units, -meter.down_mw, prices.down(buses))
 
-        units, delivered_mw = self.accounts.renewables[meter.farms], meter.wind_mw - meter.spill_mw
-        imbalance_mw = delivered_mw - schedule.wind_mw[meter.farms, None]
+        units = self.accounts.renewables[meter.farms]
+        imbalance_mw = meter.wind_mw - meter.spill_mw - schedule.wind_mw[meter.farms, None]
         self.post(
             period, Line.IMBALANCE, units, imbalance_mw, prices.renewable_real_time(farms.bus)[meter.farms]
         )
-        if farms.cost.any():
-            self.post(period, cost, units, delivered_mw, -farms.cost[meter.farms, None])
 
         units, buses = self.accounts.loads[meter.loads], hour.loads.bus[meter.loads]
         self.post(period, Line.CURTAILMENT, units, meter.curtailment_mw, prices.curtailment(buses))
+        self.post_real_time_costs(period, hour, meter)
+
+    def post_real_time_costs(self, period: Period, hour: Hour, meter: Reading) -> None:
+        """What reserves and wind cost to produce, whichever design pays for them."""
+        generators, farms, cost = hour.generators, hour.renewables, Line.PRODUCTION_COST
+        units = self.accounts.generators[meter.generators]
+        self.post(period, cost, units, meter.up_mw, -generators.up_cost[meter.generators, None])
+        self.post(period, cost, units, -meter.down_mw, -generators.down_saving[meter.generators, None])
+        if farms.cost.any():
+            units, delivered_mw = self.accounts.renewables[meter.farms], meter.wind_mw - meter.spill_mw
+            self.post(period, cost, units, delivered_mw, -farms.cost[meter.farms, None])
 
     def profits(self) -> tuple[Ints, Ints, Ints]:
         """Every account's steady profit, the accounts that vary, and what each draw adds to those."""

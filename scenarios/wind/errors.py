@@ -75,10 +75,6 @@ class ErrorModel:
             shortfall_mw[beta], surplus_mw[beta] = self.by_hour(farms).beta.margins_mw(self.epsilon)
         return shortfall_mw, surplus_mw
 
-    def margin_mw(self, farms: Renewables) -> Floats:
-        """q-, which is the one margin q of a symmetric error."""
-        return self.margins_mw(farms)[0]
-
     def sigma_mw(self, farms: Renewables) -> Floats:
         """Sigma after its cut. The program, the draws and the formulas all use this one."""
         return np.where(self.is_cut(farms), self._most_sigma_mw(farms), farms.sigma_mw)

@@ -8,6 +8,7 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour, Market
+from sim.realtime.levers import UNBALANCED_MW
 
 # Each watched quantity: its table, and the limits below and above it.
 QUANTITIES = {
@@ -33,6 +34,11 @@ class Gauges:
         self.energy_mwh: dict[str, Floats] = defaultdict(lambda: np.zeros(draw_count))
         self.undelivered_cost = np.zeros(draw_count)
         self._step_hours = step_minutes / 60
+
+    def add_overload(self, flow_mw: Floats, limit_mw: Floats) -> None:
+        """From flows as line x draw."""
+        overload_mw = np.abs(flow_mw) - limit_mw
+        self.add_power("overload_mwh", overload_mw.sum(axis=0, where=overload_mw > UNBALANCED_MW))
 
     def add_undelivered(self, hour: Hour, power_mw: Floats, draws: Ints) -> None:
         """Power that a store or a link was due and did not get. Somebody goes without, so it costs as load shed."""

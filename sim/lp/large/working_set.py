@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from scenarios.arrays import Flags, Floats, Ints
-from sim.lp.highs import TOLERANCE, Highs, NoSolutionError, Solution
+from sim.lp.highs import DEVEX, TOLERANCE, Highs, NoSolutionError, Solution
 from sim.lp.large.reduction import Followers, Pivots, Reduction, settled_rows
 from sim.lp.large.transfers import TransferMatrix
 from sim.lp.weights import irregular
@@ -22,7 +22,7 @@ from sim.lp.weights import irregular
 _TRANSFERS_A_ROUND = 150  # and one for each group
 _PAST_A_BOUND = 1e-9
 _FAR_OFF = 0.1  # of the largest cost: a dual beyond this is unlikely to change its sign
-_OPTIONS = {"simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy": 0}  # Devex; each solve is short
+_OPTIONS = DEVEX | {"simplex_scale_strategy": 0}  # each solve is short
 
 
 class WorkingSet:

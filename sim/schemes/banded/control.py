@@ -48,13 +48,7 @@ class BandResponse(Response):
         self._post_bands(ledger, period, hour)
         if self._left_the_plan:
             self._post_cover(ledger, period, hour)
-        generators, farms, meter, cost = hour.generators, hour.renewables, self.reading, Line.PRODUCTION_COST
-        units = ledger.accounts.generators[meter.generators]
-        ledger.post(period, cost, units, meter.up_mw, -generators.up_cost[meter.generators, None])
-        ledger.post(period, cost, units, -meter.down_mw, -generators.down_saving[meter.generators, None])
-        if farms.cost.any():
-            delivered_mw = meter.wind_mw - meter.spill_mw
-            ledger.post(period, cost, ledger.accounts.renewables, delivered_mw, -farms.cost[:, None])
+        ledger.post_real_time_costs(period, hour, self.reading)
 
     def _post_bands(self, ledger: Ledger, period: Period, hour: Hour) -> None:
         plan, accounts, labels = self.plan, ledger.accounts, band_labels(self.plan)
@@ -145,8 +139,7 @@ class BandControl:
                 planned.spill_mw - reading.spill_mw,
                 reading.curtailment_mw - planned.curtailment_mw,
             )
-        overload_mw = np.abs(flow_mw) - self._limit_mw
-        self._gauges.add_power("overload_mwh", overload_mw.sum(axis=0, where=overload_mw > UNBALANCED_MW))
+        self._gauges.add_overload(flow_mw, self._limit_mw)
         return BandResponse(reading, _mean_prices(plan, fills, self.prices), plan, fills, planned)
 
     def _covered(self, planned: Reading) -> Reading:

@@ -46,8 +46,7 @@ class PhysicalAgc(LinearAgc):
         flow_mw = self._planned_flow_mw + self._network.flow_change_mw(
             self._injection_mw(reading) + change_mw
         )
-        overload_mw = np.abs(flow_mw) - self.inputs.lines.limit_mw[:, None]
-        self._gauges.add_power("overload_mwh", overload_mw.sum(axis=0, where=overload_mw > UNBALANCED_MW))
+        self._gauges.add_overload(flow_mw, self.inputs.lines.limit_mw[:, None])
         return Response(reading, self.prices)
 
     def _movers(self, cleared: CcoHour) -> tuple[Ints, Ints]:
