@@ -12,7 +12,7 @@ MOST_COST_BLOCKS = 100
 CAPACITIES = ("existing", "optimised")
 # The formats that take each option, where that is not both of those that lack reserves and errors.
 MATPOWER, PYPSA, RTS_FORMAT = "MATPOWER cases", "PyPSA networks", "RTS-GMLC and folders in its format"
-TAKEN_BY = {"--capacities": (PYPSA,), "--all-equipment": (RTS_FORMAT,)}
+TAKEN_BY = {"--capacities": (PYPSA,), "--all-equipment": (RTS_FORMAT,), "--commitment": (RTS_FORMAT,)}
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Assumptions:
     cost_blocks: int | None = None  # offer blocks for each quadratic cost curve
     capacities: str | None = None  # of PyPSA's extendable components: "existing", or "optimised"
     all_equipment: bool = False  # RTS-GMLC's battery and DC link too
+    commitment: bool = False  # RTS-GMLC's thermal units start and stop, and it holds reserve
 
     def __post_init__(self) -> None:
         for name in ("sigma_share", "reserve_share", "reserve_premium"):
@@ -36,8 +37,9 @@ class Assumptions:
         )
         if self.capacities not in (None, *CAPACITIES, "optimized"):
             raise InputError(f"--capacities is {self.capacities!r}", f"Give {' or '.join(CAPACITIES)}")
-        if self.all_equipment not in (None, True, False):
-            raise InputError(f"--all-equipment is {self.all_equipment!r}", "Give True or False")
+        for name in ("all_equipment", "commitment"):
+            if getattr(self, name) not in (None, True, False):
+                raise InputError(f"{_flag(name)} is {getattr(self, name)!r}", "Give True or False")
 
     def given(self) -> tuple[str, ...]:
         """The command-line spelling of each option that is set."""

@@ -66,21 +66,22 @@ def stored_settings(
     return make_settings(given, source)
 
 
-def _needs_newest_format(market: Market) -> bool:
-    """Whether a reader of format 1 would refuse the market, or run it without a part."""
-    series = market.series_of("generators")
-    return (
-        any(len(getattr(market, key)) for key in LATER_TABLES)
-        or any(name in series or np.isfinite(getattr(market.generators, name)).any() for name in RAMP_COLUMNS)
+def _format_needed(market: Market) -> int:
+    """The first format whose readers neither refuse the market nor run it without a part."""
+    series, unused = market.series_of("generators"), unused_later_settings(market.settings)
+    has_later_columns = (
+        any(name in series or np.isfinite(getattr(market.generators, name)).any() for name in RAMP_COLUMNS)
         or bool(market.labels or market.line_labels or market.bus_labels)
         or "beta" in market.renewables.distribution
-        or unused_later_settings(market.settings) != set(LATER_SETTINGS)
     )
+    needed = [number for key, number in LATER_TABLES.items() if len(getattr(market, key))]
+    needed += [number for key, number in LATER_SETTINGS.items() if key not in unused]
+    return max(needed, default=2 if has_later_columns else MARKET_FORMAT)
 
 
 def settings_to_store(market: Market) -> dict[str, Any]:
     settings = market.settings.model_dump(exclude_none=True, exclude=unused_later_settings(market.settings))
-    return {"format": NEWEST_MARKET_FORMAT if _needs_newest_format(market) else MARKET_FORMAT, **settings}
+    return {"format": _format_needed(market), **settings}
 
 
 def _tidy(frame: pd.DataFrame, columns: Mapping[str, Column]) -> pd.DataFrame:

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from scenarios.market.checks import check_numbers
+from scenarios.market.commitment import holders, unit_positions, with_whole_hours
 from scenarios.market.equipment import check_beta_farms, check_equipment
 from scenarios.market.hourly import (
     ACTUAL,
@@ -75,6 +76,8 @@ def build_market(
     storage: pd.DataFrame | None = None,
     links: pd.DataFrame | None = None,
     verbatim: bool = False,
+    units: pd.DataFrame | None = None,
+    reserves: pd.DataFrame | None = None,
 ) -> Market:
     """Check tables with the market folder's columns, and make a Market of them.
 
@@ -86,7 +89,7 @@ def build_market(
     checked, series = make_settings(settings), series or {}
     check_series_keys(series)
     frames = {"generators": generators, "loads": loads, "renewables": renewables, "lines": lines}
-    frames |= {"storage": storage, "links": links}
+    frames |= {"storage": storage, "links": links, "units": units, "reserves": reserves}
     found: list[str] = []
     drafts = {
         key: draft_table(key, frame, series_of(key, series), found, verbatim) for key, frame in frames.items()
@@ -110,6 +113,7 @@ def build_market(
     for key, table in tables.items():
         check_numbers(key, table, drafts[key].origin, series_of(key, timed))
         check_equipment(table, drafts[key].origin, series_of(key, timed))
+    tables["units"] = with_whole_hours(tables["units"])
     market = Market(
         checked,
         bus_names,
@@ -121,6 +125,9 @@ def build_market(
         labels=joined_labels(draft.labels for draft in participants),
         line_labels=joined_labels([drafts["lines"].labels]),
         bus_labels=joined_labels([bus_labels]),
+        unit_of_generator=unit_positions(tables["generators"], drafts["generators"].labels, tables["units"]),
+        may_hold=holders(tables["generators"], bus_names, bus_labels, tables["reserves"]),
+        is_dated=joined is not None,
     )
     found += [*dead_end_notes(market, declared), *alike_notes("buses", bus_names, declared)]
     return _noted(market, [*assumed, *map(ReadingNote, found), *map(Remark, table_notes(market))])
@@ -184,13 +191,14 @@ def with_settings(market: Market, **changes: Any) -> Market:
 
 
 def first_days(market: Market, days: int) -> Market:
-    """The market with its series cut to `days` days from its start. Those days do not change."""
+    """The market with its series cut to `days` days and the last one's look-ahead. No window changes."""
     if days < 1:
         raise InputError(f"{days} days were asked for", "Ask for one or more")
     market.check_days(days)
     if (series := market.series) is None:
         return market
-    kept = slice(market.day_hours[0].start, market.day_hours[days - 1].stop)
+    stop = min(market.day_hours[days - 1].stop + market.look_ahead_h, series.hour_count)
+    kept = slice(market.day_hours[0].start, stop)
     cut = Series(
         series.first_hour + timedelta(hours=kept.start),
         kept.stop - kept.start,
@@ -248,7 +256,7 @@ def market_tables(market: Market) -> dict[str, Any]:
         **{
             key: with_labels(
                 _table_frame(getattr(market, key), market.buses),
-                market.line_labels if key == "lines" else market.labels,
+                market.labels if key in PARTICIPANT_TABLES else market.line_labels if key == "lines" else {},
             )
             for key in TABLES
         },
@@ -279,6 +287,8 @@ def fingerprint(market: Market) -> str:
             if len(table) or key not in LATER_TABLES
         },
     }
+    if len(market.units) or len(market.reserves):
+        parts["members"] = (market.unit_of_generator, market.may_hold)
     if (series := market.series) is not None:
         columns = {key: (column.rows, column.values) for key, column in series.columns.items()}
         parts["series"] = (series.first_hour.timestamp(), series.hour_count, columns, series.actual_mw)

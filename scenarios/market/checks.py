@@ -11,7 +11,7 @@ import pandas as pd
 
 from scenarios.arrays import Flags, Floats, Ints
 from scenarios.market.model import HourlyColumn
-from scenarios.market.schema import Column, Table
+from scenarios.market.schema import Column, Table, Units
 from scenarios.names import quoted
 from scenarios.tables.frames import Origin, first_true
 
@@ -23,6 +23,8 @@ NON_NEGATIVE = {
     "lines": ("limit_mw",),
     "storage": ("energy_mwh", "discharge_mw", "charge_mw", "inflow_mw", "start_mwh", "end_mwh"),
     "links": ("limit_mw", "reverse_limit_mw"),
+    "units": tuple(name for name in Units.columns() if name not in ("initial_h", "initial_mw")),
+    "reserves": ("requirement_mw", "shortage_cost"),
 }
 AT_MOST = {"generators": ("min_mw", "capacity_mw"), "renewables": ("forecast_mw", "capacity_mw")}
 

@@ -14,7 +14,7 @@ from scenarios.market.schema import TABLES
 from scenarios.names import quoted, suggestion
 from scenarios.problems import InputError
 from scenarios.tables.clock import check_years, to_utc
-from scenarios.tables.frames import Origin, first_true, frozen, match_names, number_block
+from scenarios.tables.frames import Origin, first_true, flag_cells, frozen, match_names, number_block
 from scenarios.tables.steps import HOUR, HOUR_US, duration, lengths_us, minutes, steps_in_words, usual_gap_us
 
 TIME = "time"
@@ -28,6 +28,7 @@ SERIES_KEYS = (
     ),
     ACTUAL,
 )
+FLAG_SERIES = ("units.must_run",)
 
 
 def check_series_keys(frames: Mapping[str, pd.DataFrame]) -> None:
@@ -54,7 +55,11 @@ def timed_column(
     rows = match_names(frame.columns, names, key.partition(".")[0], Origin(origin.source))
     if any(names[row] == TIME for row in rows):
         raise origin.error(f"the name {TIME!r} is kept for the series' first column", "Choose another")
-    times, values = _real_times(frame, zone, origin), number_block(frame, origin)
+    times = _real_times(frame, zone, origin)
+    if key in FLAG_SERIES:
+        values = np.column_stack([flag_cells(cells, origin) for _, cells in frame.items()])
+    else:
+        values = number_block(frame, origin)
     if not times.is_monotonic_increasing:
         order = np.argsort(times.asi8, kind="stable")
         times, values, origin = times[order], values[order], origin.reordered(order)

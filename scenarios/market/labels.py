@@ -130,6 +130,11 @@ def by_name(names: Sequence[str], columns: Mapping[str, Sequence[str]]) -> Label
     }
 
 
+def label_column(labels: Labels, key: str) -> Mapping[str, str]:
+    """The column of this name, however it is spelt. It is empty if there is none."""
+    return next((texts for header, texts in labels.items() if fold_key(header) == key), {})
+
+
 def joined_labels(tables: Iterable[Labels]) -> Labels:
     """Several tables' labels as one. `Fuel` and `fuel` are one column, spelt as it first came."""
     spelling: dict[str, str] = {}

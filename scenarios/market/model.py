@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Flags, Floats, Ints
 from scenarios.market.schema import (
     TABLES,
     Generators,
@@ -21,20 +21,33 @@ from scenarios.market.schema import (
     Links,
     Loads,
     Renewables,
+    Reserves,
     Settings,
     Storage,
     Table,
+    Units,
 )
+from scenarios.names import fold_key
 from scenarios.problems import InputError
 
 AnyTable = TypeVar("AnyTable", bound=Table)
 AnyColumn = TypeVar("AnyColumn")
 _NO_STORAGE, _NO_LINKS = Storage.empty(), Links.empty()
+_NO_UNITS, _NO_RESERVES = Units.empty(), Reserves.empty()
+LOOK_AHEAD_WITH_UNITS_H = 24
 
 
 def series_of(table: str, series: Mapping[str, AnyColumn]) -> dict[str, AnyColumn]:
     """One table's series, by column."""
     return {key.partition(".")[2]: column for key, column in series.items() if key.startswith(f"{table}.")}
+
+
+def _coordinate(text: str) -> float:
+    try:
+        number = float(text.replace(",", "."))
+    except ValueError:
+        return np.nan
+    return number if np.isfinite(number) else np.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +79,7 @@ class Hour:
     lines: Lines
     storage: Storage = _NO_STORAGE
     links: Links = _NO_LINKS
+    reserves: Reserves = _NO_RESERVES
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +96,8 @@ class Day:
     actual_mw: Floats | None
     storage: Storage = _NO_STORAGE
     links: Links = _NO_LINKS
+    units: Units = _NO_UNITS
+    reserves: Reserves = _NO_RESERVES
 
     @property
     def hour_count(self) -> int:
@@ -112,6 +128,7 @@ class Day:
             cut(self.lines),
             storage,
             links,
+            cut(self.reserves) if self.reserves.name else _NO_RESERVES,
         )
 
 
@@ -141,14 +158,37 @@ class Market:
     bus_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     # The one of `notes` which says that a reader lengthened the day, to hold all the hours that stores couple.
     long_day_note: str = ""
+    units: Units = _NO_UNITS
+    reserves: Reserves = _NO_RESERVES
+    unit_of_generator: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # -1 outside any unit
+    may_hold: Flags = field(default_factory=lambda: np.empty((0, 0), bool))  # requirement x generator
+    is_dated: bool = False  # it has series, though a worker's copy leaves them behind
 
     def __repr__(self) -> str:
         extras = {"stores": len(self.storage), "links": len(self.links)}
+        extras |= {"units": len(self.units), "requirements": len(self.reserves)}
         return (
             f"Market({self.settings.name!r}: {len(self.buses)} buses, {len(self.lines)} lines, "
             f"{len(self.generators)} generators, {len(self.renewables)} farms, {len(self.loads)} loads"
             f"{''.join(f', {count} {kind}' for kind, count in extras.items() if count)})"
         )
+
+    @property
+    def look_ahead_h(self) -> int:
+        """The hours past a day that its commitment sees, as far as the series go."""
+        if (hours := self.settings.look_ahead_h) is None:
+            hours = LOOK_AHEAD_WITH_UNITS_H if len(self.units) else 0
+        return hours if self.is_dated else 0
+
+    @property
+    def bus_coordinates(self) -> Floats | None:
+        """Bus x 2, from the labels `x` and `y`. NaN where unknown, and None if no bus has both."""
+        labels = {fold_key(header): texts for header, texts in self.bus_labels.items()}
+        if "x" not in labels or "y" not in labels:
+            return None
+        places = np.array([[_coordinate(labels[axis].get(bus, "")) for axis in "xy"] for bus in self.buses])
+        places[np.isnan(places).any(axis=1)] = np.nan
+        return None if np.isnan(places).all() else places
 
     @cached_property
     def times(self) -> tuple[datetime, ...]:
@@ -199,11 +239,19 @@ class Market:
 
     def day(self, index: int) -> Day:
         """The day at `index`, counted from zero at the start date."""
+        return self._cut(index, 0)
+
+    def window(self, index: int) -> Day:
+        """The day at `index` and its look-ahead, as far as the series go."""
+        return self._cut(index, self.look_ahead_h)
+
+    def _cut(self, index: int, extra_h: int) -> Day:
         self.check_days(index + 1)
         if self.series is None:
             hours, seed_key, times = range(self.settings.hours), index, None
         else:
-            hours = self.day_hours[index]
+            own = self.day_hours[index]
+            hours = range(own.start, min(own.stop + extra_h, self.series.hour_count))
             times = self.times[hours.start : hours.stop]
             # Keyed by the calendar, so a date meets the same wind wherever a run starts.
             seed_key = times[0].astimezone(UTC).toordinal() * 24 + times[0].astimezone(UTC).hour
@@ -219,6 +267,8 @@ class Market:
             None if actual_mw is None else actual_mw[hours.start : hours.stop],
             self.by_hour(self.storage, hours),
             self.by_hour(self.links, hours),
+            self.by_hour(self.units, hours),
+            self.by_hour(self.reserves, hours),
         )
 
     def by_hour(self, table: AnyTable, hours: range) -> AnyTable:

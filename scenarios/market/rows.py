@@ -39,6 +39,7 @@ from scenarios.names import (
 from scenarios.tables.frames import (
     Origin,
     first_true,
+    flag_cells,
     frozen,
     named_columns,
     number_cells,
@@ -74,7 +75,8 @@ def required_text(columns: Mapping[str, pd.Series], name: str, origin: Origin) -
 def _cells(columns: Mapping[str, pd.Series], name: str, column: Column, count: int, origin: Origin) -> Any:
     """One column in the frame's order, with defaults in its empty cells."""
     if column.kind == "number":
-        values = number_cells(columns[name], origin) if name in columns else np.full(count, np.nan)
+        read = flag_cells if column.is_flag else number_cells
+        values = read(columns[name], origin) if name in columns else np.full(count, np.nan)
         return values if column.default is None else np.where(np.isnan(values), column.default, values)
     if column.default is None:
         return required_text(columns, name, origin) if count else []
@@ -144,8 +146,8 @@ def draft_table(
     for name, values in cells.items():
         is_text = isinstance(values, list)
         cells[name] = tuple(map(values.__getitem__, order)) if is_text else frozen(values[positions])
-    if "distribution" in cells:
-        cells["distribution"] = tuple(map(fold_key, cells["distribution"]))
+    for name in cells.keys() & {"distribution", "direction"}:
+        cells[name] = tuple(map(fold_key, cells[name]))
     return Draft(cells, origin.reordered(positions), labelled, left_out)
 
 

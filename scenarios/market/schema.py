@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from scenarios.arrays import Floats, Ints
 
 MARKET_FORMAT = 1  # what a market is written as, unless it uses an input that came later
-NEWEST_MARKET_FORMAT = 2
+NEWEST_MARKET_FORMAT = 3
 ADMINISTRATOR = "administrator"
 SYMMETRIC_DISTRIBUTIONS = ("normal", "uniform", "laplace", "student_t", "empirical")
 DISTRIBUTIONS = (*SYMMETRIC_DISTRIBUTIONS, "beta")
@@ -41,6 +41,11 @@ class Settings(BaseModel):
     fitted_from: datetime | None = Field(None, description="start of the history behind the error model")
     fitted_to: datetime | None = Field(None, description="end of that history")
     band_edges: tuple[float, ...] = Field((1.0, 2.0, 3.0), description="where errors are cut, in sigmas")
+    look_ahead_h: int | None = Field(None, ge=0, le=168, description="hours past a day that commitment sees")
+    gap: float = Field(0.01, ge=0, lt=1, description="relative gap that each day's commitment must prove")
+    commit_for: Literal["forecast", "three-winds"] = "forecast"
+    pricing: Literal["fixed", "relaxed"] = "fixed"
+    line_room: Literal["net", "gross"] = "net"
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,7 @@ class Column:
     follows: tuple[str, ...] = ()
     hourly: bool = False
     unlimited: bool = False  # may be inf
+    is_flag: bool = False  # true or false, held as 1 or 0
 
     @property
     def may_stay_empty(self) -> bool:
@@ -69,8 +75,13 @@ def _bus(meaning: str) -> Any:
     return field(metadata={"column": Column("bus", meaning)})
 
 
-def _number(unit: str, meaning: str, default: float | None = None) -> Any:
-    return field(metadata={"column": Column("number", meaning, unit, default)})
+def _number(unit: str, meaning: str, default: float | None = None, unlimited: bool = False) -> Any:
+    column = Column("number", meaning, unit, default, unlimited=unlimited or default == math.inf)
+    return field(metadata={"column": column})
+
+
+def _flag(meaning: str, hourly: bool = False) -> Any:
+    return field(metadata={"column": Column("number", meaning, default=0.0, hourly=hourly, is_flag=True)})
 
 
 def _hourly(
@@ -183,6 +194,38 @@ class Links(Table):
     owner: tuple[str, ...] = _text("whose profit it adds to", "")
 
 
+@dataclass(frozen=True, eq=False)
+class Units(Table):
+    """Rows of the generators that start and stop together. `Market.unit_of_generator` says which."""
+
+    start_cost: Floats = _number("per start", "cost of a cold start", 0.0)
+    stop_cost: Floats = _number("per stop", "cost of a stop, in the first hour off", 0.0)
+    hot_start_cost: Floats = _number("per start", "cost after fewer hours off than warm_after_h", math.nan)
+    warm_after_h: Floats = _number("hours", "time off from which a start is no longer hot", math.nan)
+    warm_start_cost: Floats = _number("per start", "cost after fewer hours off than cold_after_h", math.nan)
+    cold_after_h: Floats = _number("hours", "time off from which a start is cold", math.nan)
+    min_up_h: Floats = _number("hours", "shortest time on; whole, and at least 1", 1.0)
+    min_down_h: Floats = _number("hours", "shortest time off; likewise", 1.0)
+    ramp_up_mw: Floats = _number("MW", "most its output may rise between two hours on", math.inf)
+    ramp_down_mw: Floats = _number("MW", "most its output may fall between two hours on", math.inf)
+    start_limit_mw: Floats = _number("MW", "highest output in its first hour on", math.inf)
+    stop_limit_mw: Floats = _number("MW", "highest output in its last hour on", math.inf)
+    must_run: Floats = _flag("it must be on", hourly=True)
+    quick_start: Floats = _flag("it can answer the wind from rest")
+    initial_h: Floats = _number("hours", "time on (above 0) or off (below 0) before the first day", math.nan)
+    initial_mw: Floats = _number("MW", "its output in the hour before that day", math.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Reserves(Table):
+    """Reserve requirements. `Market.may_hold` says which generators count towards each."""
+
+    direction: tuple[str, ...] = _text("up or down", "up")
+    requirement_mw: Floats = _hourly("MW", "reserve to hold")
+    shortage_cost: Floats = _number("per MW and hour", "cost of what is not held", 500.0, unlimited=True)
+    zone: tuple[str, ...] = _text("only generators at buses with this zone may hold it; empty for all", "")
+
+
 TABLES: dict[str, type[Table]] = {
     "generators": Generators,
     "loads": Loads,
@@ -190,9 +233,11 @@ TABLES: dict[str, type[Table]] = {
     "lines": Lines,
     "storage": Storage,
     "links": Links,
+    "units": Units,
+    "reserves": Reserves,
 }
 PARTICIPANT_TABLES = ("generators", "loads", "renewables", "storage", "links")
-# Inputs of format 2. Where they are unused, a market's files and its fingerprint leave them out.
-LATER_TABLES = ("storage", "links")
-LATER_SETTINGS = ("band_edges",)
+# Inputs by the format that brought them. Where unused, a market's files and its fingerprint leave them out.
+LATER_TABLES = {"storage": 2, "links": 2, "units": 3, "reserves": 3}
+LATER_SETTINGS = {"band_edges": 2, "look_ahead_h": 3, "gap": 3, "commit_for": 3, "pricing": 3, "line_room": 3}
 RAMP_COLUMNS = ("ramp_up_mw", "ramp_down_mw")

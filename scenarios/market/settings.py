@@ -6,13 +6,13 @@ import re
 from collections.abc import Mapping
 from datetime import UTC, date, datetime, tzinfo
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal, get_origin
 
 from pydantic import ValidationError
 
 from scenarios.market.checks import LARGEST_NUMBER
 from scenarios.market.schema import LATER_SETTINGS, Settings
-from scenarios.names import UNPRINTABLE, fold, fold_key, quoted, suggestion, tidy
+from scenarios.names import UNPRINTABLE, fold_key, quoted, suggestion, tidy
 from scenarios.problems import InputError
 from scenarios.tables.zones import time_zone
 
@@ -30,6 +30,11 @@ _EXPECTED = {
     "fitted_from": _MOMENT,
     "fitted_to": _MOMENT,
     "band_edges": "a list of rising positive numbers, such as [1, 2, 3]",
+    "look_ahead_h": "a whole number of hours from 0 to 168",
+    "gap": "a share from 0 to below 1, such as 0.01 for 1%",
+    "commit_for": '"forecast" or "three-winds"',
+    "pricing": '"fixed" or "relaxed"',
+    "line_room": '"net" or "gross"',
 }
 
 
@@ -76,7 +81,8 @@ def _tidied(key: str, value: object, source: str | None) -> object:
             return datetime.fromisoformat(text)
         except ValueError:
             raise _bad_value(key, value, source) from None
-    return fold(text) if key in ("balancing", "renewable_price") else text
+    is_choice = get_origin(Settings.model_fields[key].annotation) is Literal
+    return fold_key(text).replace("_", "-") if is_choice else text
 
 
 def make_settings(given: Settings | Mapping[str, Any] | None, source: str | None = None) -> Settings:

@@ -11,11 +11,11 @@ import pandas as pd
 from scenarios.market.build import build_market, market_tables, with_farm_distribution, with_settings
 from scenarios.market.checks import rows_where
 from scenarios.market.model import Market
-from scenarios.market.schema import DISTRIBUTIONS, LATER_TABLES, RAMP_COLUMNS
+from scenarios.market.schema import DISTRIBUTIONS, RAMP_COLUMNS
 from scenarios.names import fold_key, listed, quoted, suggestion
 from scenarios.problems import InputError
 
-OPTIONAL_KINDS = (*LATER_TABLES, "ramps")
+OPTIONAL_KINDS = ("storage", "links", "ramps", "reserves")
 
 
 def with_distribution(market: Market, name: str | None) -> Market:

@@ -12,10 +12,25 @@ from numpy.typing import NDArray
 
 from scenarios.arrays import Flags, Floats, Ints
 from scenarios.limits import check_limit
-from scenarios.names import BLANKS, UNPRINTABLE, first_repeat, fold_key, locate, quoted, suggestion, tidy
+from scenarios.names import (
+    BLANKS,
+    UNPRINTABLE,
+    first_repeat,
+    fold,
+    fold_key,
+    locate,
+    quoted,
+    suggestion,
+    tidy,
+)
 from scenarios.problems import InputError
 
 AnyArray = TypeVar("AnyArray", bound=NDArray[Any])
+_FLAGS = {
+    "": np.nan,
+    **dict.fromkeys("1 true t yes y x on wahr ja vrai oui verdadero sí si vero waar".split(), 1.0),  # noqa: SIM905
+    **dict.fromkeys("0 false f no n off falsch nein faux non falso onwaar nee".split(), 0.0),  # noqa: SIM905
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +133,17 @@ def number_cells(cells: pd.Series, origin: Origin) -> Floats:
                 raise origin.error(cause, "Write a number there", position) from None
     # One zero and one NaN, so that equal markets have equal bytes.
     return np.where(np.isnan(values), np.nan, values + 0.0)
+
+
+def flag_cells(cells: pd.Series, origin: Origin) -> Floats:
+    """1 for true and 0 for false, as people and spreadsheets write them. An empty cell is NaN."""
+    texts = [as_text(cell) for cell in cells.tolist()]
+    meant = {text: _FLAGS.get(fold(text).replace(",", ".").removesuffix(".0")) for text in set(texts)}
+    for position, text in enumerate(texts):
+        if meant[text] is None:
+            cause = f"{quoted(text)} in the column {quoted(cells.name)} is neither true nor false"
+            raise origin.error(cause, "Write true or false, yes or no, or 1 or 0", position)
+    return np.array([meant[text] for text in texts], dtype=float)
 
 
 def number_block(frame: pd.DataFrame, origin: Origin) -> Floats:

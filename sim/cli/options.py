@@ -76,6 +76,9 @@ def market_source(
     all_equipment: Annotated[
         bool, Option("--all-equipment", help="For RTS-GMLC: add the battery and the DC link.")
     ] = False,
+    commitment: Annotated[
+        bool, Option("--commitment", help="For RTS-GMLC: start and stop its units, and require reserve.")
+    ] = False,
 ) -> dict[str, Any]:
     return locals()
 
@@ -96,7 +99,30 @@ def market_overrides(
     ] = None,
     without: Annotated[
         str | None,
-        Option(metavar="storage,links,ramps", help="Leave out this equipment, to see what it is worth."),
+        Option(
+            metavar="KINDS",
+            help="Leave out any of storage,links,ramps,commitment,reserves, to see what it is worth.",
+        ),
+    ] = None,
+    look_ahead: Annotated[
+        int | None,
+        Option(
+            metavar="HOURS", help="How far past a day its commitment sees.  [default: 24 with units, or 0]"
+        ),
+    ] = None,
+    gap: Annotated[
+        float | None, Option(help="Relative gap that each day's commitment must prove.  [default: 0.01]")
+    ] = None,
+    commit_for: Annotated[
+        str | None, Option(metavar="forecast|three-winds", help="The wind that units are committed for.")
+    ] = None,
+    pricing: Annotated[
+        str | None,
+        Option(metavar="fixed|relaxed", help="Conventional prices: with the commitment held, or relaxed."),
+    ] = None,
+    line_room: Annotated[
+        str | None,
+        Option(metavar="net|gross", help="Room kept on lines for answers to the wind. Gross is quicker."),
     ] = None,
 ) -> dict[str, Any]:
     return locals()

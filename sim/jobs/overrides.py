@@ -31,6 +31,11 @@ class Overrides(TypedDict, total=False):
     hours: int | None
     distribution: str | None
     without: str | Iterable[str] | None
+    look_ahead: int | None  # hours
+    gap: float | None
+    commit_for: str | None  # "forecast" or "three-winds"
+    pricing: str | None  # "fixed" or "relaxed"
+    line_room: str | None  # "net" or "gross"
     # The Assumptions of an import.
     sigma_share: float | None
     reserve_share: float | None
@@ -39,6 +44,7 @@ class Overrides(TypedDict, total=False):
     cost_blocks: int | None
     capacities: str | None
     all_equipment: bool
+    commitment: bool
 
 
 def market_with(source: MarketSource, overrides: Mapping[str, Any], days: int = 1) -> Market:
@@ -55,7 +61,7 @@ def market_with(source: MarketSource, overrides: Mapping[str, Any], days: int = 
     ):
         market = with_short_days(replace(market, long_day_note=whole.long_day_note), left.get("hours"))
     market = with_distribution(market, left.pop("distribution", None))
-    return with_settings(market, **left)
+    return with_settings(market, look_ahead_h=left.pop("look_ahead", None), **left)
 
 
 def scenarios_for(
