@@ -48,10 +48,10 @@ def redispatch() -> Iterator[Ratio]:
 
     def fresh() -> None:
         controller = Redispatch(cleared, Gauges(grid.market, _DRAWS, 60))
-        stages = StagedProgram(cleared.problem.program, grid.network, CERTAIN, grid.choices)
+        staged = StagedProgram(cleared.problem.program, grid.network, CERTAIN, grid.choices)
         for draw in range(_DRAWS):
-            controller.hold_schedule(stages, wind_mw[:, draw : draw + 1])
-            stages.solve_cheapest()
+            controller.hold_schedule(staged, wind_mw[:, draw : draw + 1])
+            staged.solve_cheapest()
 
     (ours,), (reference,) = side_by_side(reused), side_by_side(fresh, repeats=1)
     yield Ratio(

@@ -24,7 +24,7 @@ _LARGEST_POSTING = 1e11  # keeps a day's sums far inside 64 bits of millionths
 _WHOLE_NUMBERS = np.float64(1.5 * 2**52)
 
 
-class Line(IntEnum):
+class Charge(IntEnum):
     """Kinds of charge, then the production costs kept beside them, which move no money."""
 
     DAY_AHEAD_ENERGY = 0
@@ -50,7 +50,7 @@ class Entry:
 
     period: Period
     account: int
-    line: Line
+    charge: Charge
     quantity_mwh: float
     price: float
     micros: int
@@ -58,19 +58,19 @@ class Entry:
 
 
 class Ledger:
-    """Balances by kind of line, account and draw. A posting that no draw alters is kept once."""
+    """Balances by kind of charge, account and draw. A posting that no draw alters is kept once."""
 
     def __init__(self, accounts: Accounts, draw_count: int, journal_draw: int | None = None) -> None:
         self.accounts = accounts
         self.draw_count = draw_count
-        self.steady = np.zeros((len(Line), len(accounts)), np.int64)
-        self.varying: dict[tuple[Line, int], Ints] = {}
+        self.steady = np.zeros((len(Charge), len(accounts)), np.int64)
+        self.varying: dict[tuple[Charge, int], Ints] = {}
         self.journal: list[Entry] = []
         self._journal_draw = journal_draw
 
     def post_day_ahead(self, period: Period, hour: Hour, schedule: Schedule, prices: Prices) -> None:
         generators, farms, loads, accounts = hour.generators, hour.renewables, hour.loads, self.accounts
-        output_mw, energy = schedule.generator_mw[:, None], Line.DAY_AHEAD_ENERGY
+        output_mw, energy = schedule.generator_mw[:, None], Charge.DAY_AHEAD_ENERGY
         self.post(period, energy, accounts.generators, output_mw, prices.generator_day_ahead(generators.bus))
         self.post(
             period,
@@ -80,12 +80,12 @@ class Ledger:
             prices.renewable_day_ahead(farms.bus),
         )
         self.post(period, energy, accounts.loads, -loads.demand_mw[:, None], prices.load_day_ahead(loads.bus))
-        self.post(period, Line.PRODUCTION_COST, accounts.generators, output_mw, -generators.cost[:, None])
+        self.post(period, Charge.PRODUCTION_COST, accounts.generators, output_mw, -generators.cost[:, None])
         fixed = np.flatnonzero(generators.fixed_cost)
         each_hour = np.ones((len(fixed), 1))
         self.post(
             period,
-            Line.PRODUCTION_COST,
+            Charge.PRODUCTION_COST,
             accounts.generators[fixed],
             each_hour,
             -generators.fixed_cost[fixed, None],
@@ -95,7 +95,12 @@ class Ledger:
 
     def _post_equipment(self, period: Period, hour: Hour, schedule: Schedule, price: Floats) -> None:
         """Stores and links buy and sell at the bus prices."""
-        stores, links, energy, cost = hour.storage, hour.links, Line.DAY_AHEAD_ENERGY, Line.PRODUCTION_COST
+        stores, links, energy, cost = (
+            hour.storage,
+            hour.links,
+            Charge.DAY_AHEAD_ENERGY,
+            Charge.PRODUCTION_COST,
+        )
         accounts, discharged_mw = self.accounts.storage, schedule.discharge_mw[:, None]
         self.post(period, energy, accounts, -schedule.charge_mw[:, None], price[stores.bus], "charged")
         self.post(period, energy, accounts, discharged_mw, price[stores.bus], "discharged")
@@ -114,22 +119,22 @@ class Ledger:
     ) -> None:
         farms = hour.renewables
         units, buses = self.accounts.generators[meter.generators], hour.generators.bus[meter.generators]
-        self.post(period, Line.UP, units, meter.up_mw, prices.up(buses))
-        self.post(period, Line.DOWN, units, -meter.down_mw, prices.down(buses))
+        self.post(period, Charge.UP, units, meter.up_mw, prices.up(buses))
+        self.post(period, Charge.DOWN, units, -meter.down_mw, prices.down(buses))
 
         units = self.accounts.renewables[meter.farms]
         imbalance_mw = meter.wind_mw - meter.spill_mw - schedule.wind_mw[meter.farms, None]
         self.post(
-            period, Line.IMBALANCE, units, imbalance_mw, prices.renewable_real_time(farms.bus)[meter.farms]
+            period, Charge.IMBALANCE, units, imbalance_mw, prices.renewable_real_time(farms.bus)[meter.farms]
         )
 
         units, buses = self.accounts.loads[meter.loads], hour.loads.bus[meter.loads]
-        self.post(period, Line.CURTAILMENT, units, meter.curtailment_mw, prices.curtailment(buses))
+        self.post(period, Charge.CURTAILMENT, units, meter.curtailment_mw, prices.curtailment(buses))
         self.post_real_time_costs(period, hour, meter)
 
     def post_real_time_costs(self, period: Period, hour: Hour, meter: Reading) -> None:
         """What reserves and wind cost to produce, whichever design pays for them."""
-        generators, farms, cost = hour.generators, hour.renewables, Line.PRODUCTION_COST
+        generators, farms, cost = hour.generators, hour.renewables, Charge.PRODUCTION_COST
         units = self.accounts.generators[meter.generators]
         self.post(period, cost, units, meter.up_mw, -generators.up_cost[meter.generators, None])
         self.post(period, cost, units, -meter.down_mw, -generators.down_saving[meter.generators, None])
@@ -146,17 +151,17 @@ class Ledger:
             added[row_of[account]] += micros
         return self.steady.sum(axis=0), np.array(accounts, np.int64), added
 
-    def total(self, lines: tuple[Line, ...], accounts: Ints) -> Floats:
-        """Money by draw on these lines, summed over these accounts."""
-        micros = np.full(self.draw_count, self.steady[list(lines)][:, accounts].sum())
+    def total(self, charges: tuple[Charge, ...], accounts: Ints) -> Floats:
+        """Money by draw on these charges, summed over these accounts."""
+        micros = np.full(self.draw_count, self.steady[list(charges)][:, accounts].sum())
         wanted = set(accounts.tolist())
-        for (line, account), added in self.varying.items():
-            if line in lines and account in wanted:
+        for (charge, account), added in self.varying.items():
+            if charge in charges and account in wanted:
                 micros += added
         return micros / MICROS
 
-    def sums_by_line(self) -> Floats:
-        """Money (line x account) summed over the draws."""
+    def sums_by_charge(self) -> Floats:
+        """Money (charge x account) summed over the draws."""
         sums = self.steady / MICROS * self.draw_count
         for key, micros in self.varying.items():
             sums[key] += micros.sum(dtype=float) / MICROS
@@ -165,13 +170,19 @@ class Ledger:
     def administrator_balance(self) -> Ints:
         """Its millionths so far, by draw."""
         balance = np.full(self.draw_count, self.steady[:, ADMINISTRATOR_ACCOUNT].sum())
-        for line in Line:
-            if (line, ADMINISTRATOR_ACCOUNT) in self.varying:
-                balance += self.varying[line, ADMINISTRATOR_ACCOUNT]
+        for charge in Charge:
+            if (charge, ADMINISTRATOR_ACCOUNT) in self.varying:
+                balance += self.varying[charge, ADMINISTRATOR_ACCOUNT]
         return balance
 
     def post(
-        self, period: Period, line: Line, accounts: Ints, power_mw: Floats, price: Floats, detail: str = ""
+        self,
+        period: Period,
+        charge: Charge,
+        accounts: Ints,
+        power_mw: Floats,
+        price: Floats,
+        detail: str = "",
     ) -> None:
         """Pay distinct accounts for power at a price, each as account x draw or as one column for every draw."""
         if not len(accounts):
@@ -179,28 +190,28 @@ class Ledger:
         hours = period.minutes / 60
         micros = _micros(power_mw, price * hours)
         if self._journal_draw is not None:
-            self._write_journal(period, line, accounts, power_mw * hours, price, micros, detail)
+            self._write_journal(period, charge, accounts, power_mw * hours, price, micros, detail)
         if micros.shape[1] == 1:
-            self.steady[line, accounts] += micros[:, 0]
-            if line != Line.PRODUCTION_COST:
-                self.steady[line, ADMINISTRATOR_ACCOUNT] -= micros.sum()
+            self.steady[charge, accounts] += micros[:, 0]
+            if charge != Charge.PRODUCTION_COST:
+                self.steady[charge, ADMINISTRATOR_ACCOUNT] -= micros.sum()
             return
         for account, amounts in zip(accounts.tolist(), micros, strict=True):
-            self._add(line, account, amounts)
-        if line != Line.PRODUCTION_COST:
-            self._add(line, ADMINISTRATOR_ACCOUNT, -micros.sum(axis=0))
+            self._add(charge, account, amounts)
+        if charge != Charge.PRODUCTION_COST:
+            self._add(charge, ADMINISTRATOR_ACCOUNT, -micros.sum(axis=0))
 
-    def _add(self, line: Line, account: int, micros: Ints) -> None:
-        balance = self.varying.get((line, account))
+    def _add(self, charge: Charge, account: int, micros: Ints) -> None:
+        balance = self.varying.get((charge, account))
         if balance is None:
-            self.varying[line, account] = micros.copy()  # a view would keep the whole posting in memory
+            self.varying[charge, account] = micros.copy()  # a view would keep the whole posting in memory
         else:
             balance += micros
 
     def _write_journal(
         self,
         period: Period,
-        line: Line,
+        charge: Charge,
         accounts: Ints,
         energy_mwh: Floats,
         price: Floats,
@@ -215,7 +226,7 @@ class Ledger:
             accounts.tolist(), *(c.tolist() for c in columns), strict=True
         ):
             if quantity:
-                self.journal.append(Entry(period, account, line, quantity, rate, amount, detail))
+                self.journal.append(Entry(period, account, charge, quantity, rate, amount, detail))
 
 
 def _micros(power_mw: Floats, money_per_mw: Floats) -> Ints:

@@ -15,7 +15,7 @@ import numpy as np
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Day
 from sim.dayahead.pooling import DayPools, has_ramp
-from sim.lp.solver import LinearProgram, Run
+from sim.lp.solver import LinearProgram, RowTerms
 
 
 def spans(day: Day) -> list[range]:
@@ -58,9 +58,11 @@ class Carry:
 
 def _equate(lp: LinearProgram, columns: Ints, others: Ints, factors: Floats, constants: Floats) -> Ints:
     """Rows of column = factor * other + constant, in the columns' shape."""
-    rows: list[list[Run]] = [
+    rows: list[list[RowTerms]] = [
         [(np.array([column, other]), np.array([1.0, -factor]))]
         for column, other, factor in zip(columns.flat, others.flat, factors.flat, strict=True)
     ]
-    added = lp.add_runs(rows, constants.ravel(), constants.ravel()) if rows else np.zeros(0, np.int64)
+    added = (
+        lp.add_rows_of_terms(rows, constants.ravel(), constants.ravel()) if rows else np.zeros(0, np.int64)
+    )
     return added.reshape(columns.shape)

@@ -16,10 +16,10 @@ from sim.dayahead.cases import CERTAIN
 from sim.dayahead.diagnose import explain
 from sim.dayahead.grid import Grid
 from sim.dayahead.layout import lay_out, pooled_inputs
+from sim.dayahead.line_room import LineRoom
 from sim.dayahead.pooling import pool_day
-from sim.dayahead.rehearsal import rehearse
 from sim.dayahead.staged import SolvedHour, StagedProgram
-from sim.dayahead.swings import Swings
+from sim.dayahead.warm_start import warm_start
 from sim.lp.activity import ACTIVITY
 from sim.lp.compiler import Numbers, Program
 from sim.lp.highs import NoSolutionError, Solution
@@ -85,31 +85,31 @@ class DayProgram(ABC):
         return self.compiled()
 
     def staged(
-        self, swings: Swings | None = None, probabilities: Sequence[Floats] | None = None
+        self, line_room: LineRoom | None = None, probabilities: Sequence[Floats] | None = None
     ) -> StagedProgram:
         """The program laid over one span. It serves each span in turn, starting warm."""
         carry = Carry.of(self.day, self.pools) if couples_hours(self.day) else None
         chances = probabilities or CERTAIN * len(self.spans[0])
-        return StagedProgram(self.program, self.grid.network, chances, self.grid.choices, swings, carry)
+        return StagedProgram(self.program, self.grid.network, chances, self.grid.choices, line_room, carry)
 
-    def set_hours(self, stages: StagedProgram, hours: range) -> None:
+    def set_hours(self, staged: StagedProgram, hours: range) -> None:
         """Give a span's numbers to a program with one case an hour."""
         part = slice(hours.start, hours.stop)
-        stages.set_hours(self._numbers.cases(part), self.day.lines.limit_mw[part], hours.start)
+        staged.set_hours(self._numbers.cases(part), self.day.lines.limit_mw[part], hours.start)
 
     @cached_property
     def _numbers(self) -> Numbers:
         return self.program.numbers(self.inputs)
 
-    def dispatch(self, stages: StagedProgram) -> tuple[Solution, Solution]:
+    def dispatch(self, staged: StagedProgram) -> tuple[Solution, Solution]:
         """Any optimum and the chosen one, or an error that says why there is none."""
         try:
-            if len(stages.hours) > 1:
-                rehearse(stages)
-            return stages.solve_dispatch(leaning=True)
+            if len(staged.hours) > 1:
+                warm_start(staged)
+            return staged.solve_dispatch(perturbed=True)
         except NoSolutionError:
-            hours = [self.day.hour(stages.first_hour + n) for n in stages.hours]
-            raise explain(stages, hours, self.grid.market.buses, self.day.label, self.pools) from None
+            hours = [self.day.hour(staged.first_hour + n) for n in staged.hours]
+            raise explain(staged, hours, self.grid.market.buses, self.day.label, self.pools) from None
 
     def clear_with(
         self, clear: Callable[[range], Sequence[_Hour]], may_repeat: bool = True

@@ -25,19 +25,19 @@ _MOST_NAMED = 5
 
 
 def explain(
-    stages: StagedProgram, hours: Sequence[Hour], bus_names: tuple[str, ...], day_label: str, pools: DayPools
+    staged: StagedProgram, hours: Sequence[Hour], bus_names: tuple[str, ...], day_label: str, pools: DayPools
 ) -> InfeasibleError:
     relaxed = StagedProgram(
-        stages.program,
-        stages.network,
-        stages.probabilities,
+        staged.program,
+        staged.network,
+        staged.probabilities,
         SolverChoices(),
-        stages.swings,
-        stages.carry,
+        staged.line_room,
+        staged.carry,
         1.0,
     )
-    free = replace(stages.numbers, cost=np.zeros_like(stages.numbers.cost))
-    relaxed.set_hours(free, stages.limit_mw, stages.first_hour)
+    free = replace(staged.numbers, cost=np.zeros_like(staged.numbers.cost))
+    relaxed.set_hours(free, staged.limit_mw, staged.first_hour)
     balances = [_loosen(relaxed.lp, _balances(relaxed, n), _IMBALANCE_COST) for n in range(len(hours))]
     carried = [_loosen(relaxed.lp, rows, _CARRY_COST) for rows in relaxed.carry_rows or ()]
     least = relaxed.solve_cheapest()
@@ -45,13 +45,13 @@ def explain(
     excess_mw, what, findings = relaxed.lines.excess_mw(least), day_label, []
     for n, hour in enumerate(hours):
         its_excess_mw = excess_mw[:, :, relaxed.lines.hour_of_stage == n].max(axis=(0, 2))
-        findings = _imbalances(stages, hour, bus_names, balances[n](least)) + _overloads(hour, its_excess_mw)
+        findings = _imbalances(staged, hour, bus_names, balances[n](least)) + _overloads(hour, its_excess_mw)
         if findings or len(hours) == 1:
             what = hour.label
             break
-    if stages.carry is not None and not findings:
+    if staged.carry is not None and not findings:
         level_mwh, output_mw = (added(least) for added in carried)
-        units = pools.generators.first[stages.carry.ramped]
+        units = pools.generators.first[staged.carry.ramped]
         findings = _stores(hours, pools.storage.first, level_mwh) + _ramps(hours, units, output_mw)
     if len(findings) > _MOST_NAMED:
         findings[_MOST_NAMED:] = [f"{len(findings) - _MOST_NAMED} more limits are in the way."]
@@ -61,11 +61,11 @@ def explain(
     return InfeasibleError(f"No dispatch can serve {what}. {' '.join(findings)}")
 
 
-def _balances(stages: StagedProgram, hour: int) -> Ints:
+def _balances(staged: StagedProgram, hour: int) -> Ints:
     """An hour's rows of bus balance, as bus x stage."""
-    cases = stages.hour_of_case == hour
-    real_time = [stages.rows("real_time_balance")[:, cases]] if stages.has_real_time else []
-    return np.hstack([stages.rows("day_ahead_balance")[:, cases][:, :1], *real_time])
+    cases = staged.hour_of_case == hour
+    real_time = [staged.rows("real_time_balance")[:, cases]] if staged.has_real_time else []
+    return np.hstack([staged.rows("day_ahead_balance")[:, cases][:, :1], *real_time])
 
 
 def _loosen(lp: LinearProgram, rows: Ints, cost: float) -> Callable[[Solution], Floats]:
@@ -124,9 +124,9 @@ def _overloads(hour: Hour, excess_mw: Floats) -> list[str]:
 
 
 def _imbalances(
-    stages: StagedProgram, hour: Hour, bus_names: tuple[str, ...], imbalance_mw: Floats
+    staged: StagedProgram, hour: Hour, bus_names: tuple[str, ...], imbalance_mw: Floats
 ) -> list[str]:
-    island_of_bus, findings = stages.network.island_of_bus, []
+    island_of_bus, findings = staged.network.island_of_bus, []
     for island in np.unique(island_of_bus):
         inside = island_of_bus == island
         by_stage = imbalance_mw[inside].sum(axis=0)

@@ -49,31 +49,31 @@ def foresight_cost(grid: Grid, day: Day) -> float:
     """The day's least cost, had each hour's mean measured wind been known. NaN if no dispatch could serve it."""
     assert day.actual_mw is not None, "a replay is refused without measured output"
     problem = Dispatch(grid, day, day.actual_mw.mean(axis=1).clip(0, day.renewables.capacity_mw))
-    stages, cost = problem.staged(), float(day.generators.fixed_cost.sum())
+    staged, cost = problem.staged(), float(day.generators.fixed_cost.sum())
     for hours in problem.spans:
-        problem.set_hours(stages, hours)
+        problem.set_hours(staged, hours)
         try:
-            cost += _least_cost(stages)
+            cost += _least_cost(staged)
         except NoSolutionError:
             cost += _least_cost_with_curtailment(problem, hours)
     return cost
 
 
-def _least_cost(stages: StagedProgram) -> float:
-    cheapest = stages.solve_cheapest()
-    return float(stages.lp.cost @ cheapest.values[: cheapest.column_count])
+def _least_cost(staged: StagedProgram) -> float:
+    cheapest = staged.solve_cheapest()
+    return float(staged.lp.cost @ cheapest.values[: cheapest.column_count])
 
 
 def _least_cost_with_curtailment(problem: Dispatch, hours: range) -> float:
     """The wind that came may be too little for the demand, and then the schemes shed load too."""
-    stages, part = problem.staged(), slice(hours.start, hours.stop)
-    problem.set_hours(stages, hours)
-    rows = stages.rows("day_ahead_balance")[list(problem.layout.load_bus)].T.ravel()
+    staged, part = problem.staged(), slice(hours.start, hours.stop)
+    problem.set_hours(staged, hours)
+    rows = staged.rows("day_ahead_balance")[list(problem.layout.load_bus)].T.ravel()
     cost, most_mw = (problem.inputs[name][part].ravel() for name in ("curtailment_cost", "curtailable_mw"))
-    stages.lp.add_columns(
-        len(rows), cost, most_mw, sparse.eye_array(stages.lp.row_count, format="csc")[:, rows]
+    staged.lp.add_columns(
+        len(rows), cost, most_mw, sparse.eye_array(staged.lp.row_count, format="csc")[:, rows]
     )
     try:
-        return _least_cost(stages)
+        return _least_cost(staged)
     except NoSolutionError:
         return np.nan

@@ -2,7 +2,7 @@
 
     direction * flow[l] + room[l, direction]  <=  limit[l]
 
-The room is what the design's controls may add to the flow (swings.py). It is zero where they have no part.
+The room is what the design's controls may add to the flow (line_room.py). It is zero where they have no part.
 """
 
 from __future__ import annotations
@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Flags, Floats, Ints
+from sim.dayahead.line_room import LineRoom
 from sim.dayahead.network import Network, sum_by
-from sim.dayahead.swings import Swings
 from sim.lp.highs import Solution
-from sim.lp.solver import LinearProgram, Run
+from sim.lp.solver import LinearProgram, RowTerms
 
 REACHED_MW = 1e-6
 _DIRECTIONS = np.array([1.0, -1.0])
@@ -43,22 +43,22 @@ class LineLimits:
         lp: LinearProgram,
         network: Network,
         stages: Stages,
-        swings: Swings | None,
-        swing_columns: Ints,
+        line_room: LineRoom | None,
+        room_columns: Ints,
         overload_cost: float | None,
     ) -> None:
         self._lp, self._network, self._exports = lp, network, stages.exports
-        self._swings, self._swing_columns = swings, swing_columns  # the columns as member x hour
+        self._line_room, self._room_columns = line_room, room_columns  # the columns as member x hour
         self._overload_cost = overload_cost
         hours = np.unique(stages.hour)
-        flowless = hours if swings is not None and swings.ignores_counterflow else hours[:0]
+        flowless = hours if line_room is not None and line_room.ignores_counterflow else hours[:0]
         self.hour_of_stage = np.append(stages.hour, flowless)
         self.is_real_time = np.append(stages.is_real_time, np.ones(len(flowless), bool))
         self._has_flow = np.arange(len(self.hour_of_stage)) < len(stages.hour)
         is_last = np.diff(stages.hour, append=-1) != 0
-        self._keeps_room = np.append(is_last, np.ones(len(flowless), bool)) & (swings is not None)
+        self._keeps_room = np.append(is_last, np.ones(len(flowless), bool)) & (line_room is not None)
         self._parts: dict[tuple[int, int], tuple[Ints, Ints]] = {}  # by line and hour
-        self._rooms: dict[tuple[int, int, int], Run] = {}  # by direction, line and hour
+        self._rooms: dict[tuple[int, int, int], RowTerms] = {}  # by direction, line and hour
         self._is_watched = np.zeros((2, len(network.loop_flow_mw), len(self.hour_of_stage)), bool)
         self.rows, self.side, self.line, self.stage = (np.zeros(0, np.int64) for _ in range(4))
 
@@ -66,7 +66,7 @@ class LineLimits:
         """Take the limits (hour x line) of the program's hours, which start at this one of the day."""
         self._limit_mw, self._first_hour = limit_mw[self.hour_of_stage].T, first_hour
         kept = np.flatnonzero(self._keeps_room[self.stage])
-        if self._swings is not None and self._swings.changes_by_hour and len(kept):
+        if self._line_room is not None and self._line_room.changes_by_hour and len(kept):
             self._rooms.clear()
             rooms = [self._room(self.side[n], self.line[n], self.hour_of_stage[self.stage[n]]) for n in kept]
             columns, weights = zip(*(np.broadcast_arrays(*room) for room in rooms), strict=True)
@@ -88,14 +88,14 @@ class LineLimits:
     def excess_mw(self, solution: Solution) -> Floats:
         """How far each limit is exceeded, as direction x line x stage."""
         excess = _DIRECTIONS[:, None, None] * self.flow_mw(solution.values) - self._limit_mw
-        if (swings := self._swings) is not None:
-            for hour, columns in enumerate(self._swing_columns.T):
-                change_mw = swings.change_mw(self._network, solution.values[columns])
+        if (line_room := self._line_room) is not None:
+            for hour, columns in enumerate(self._room_columns.T):
+                change_mw = line_room.change_mw(self._network, solution.values[columns])
                 stages = self._keeps_room & (self.hour_of_stage == hour)
                 for side, direction in enumerate(_DIRECTIONS):
-                    excess[side][:, stages] += swings.room_mw(direction * change_mw, self._first_hour + hour)[
-                        :, None
-                    ]
+                    excess[side][:, stages] += line_room.room_mw(
+                        direction * change_mw, self._first_hour + hour
+                    )[:, None]
         return excess
 
     def watch(self, solution: Solution, above_mw: float) -> bool:
@@ -133,10 +133,10 @@ class LineLimits:
             row_of[:, :, self.hour_of_stage == hour][like._is_watched[:, :, like.hour_of_stage == its_hour]]
         ]
         columns = []
-        for line in like.swing_rows(its_hour):
-            parts, swing_rows = self._parts[line, hour]
+        for line in like.room_rows(its_hour):
+            parts, room_rows = self._parts[line, hour]
             columns.append(parts.ravel())
-            rows.append(swing_rows)
+            rows.append(room_rows)
         return np.concatenate([self._lp.column_count + np.concatenate(rows), *columns])
 
     def shadow_prices_and_rents(self, duals: Solution, flow_mw: Floats, hour: int) -> tuple[Floats, Floats]:
@@ -148,7 +148,7 @@ class LineLimits:
     def flow_stages(self, hour: int) -> Flags:
         return self._has_flow & (self.hour_of_stage == hour)
 
-    def swing_rows(self, hour: int) -> dict[int, Ints]:
+    def room_rows(self, hour: int) -> dict[int, Ints]:
         """For each line whose room is in the program, the row of each group's D."""
         return {line: rows for (line, its_hour), (_, rows) in self._parts.items() if its_hour == hour}
 
@@ -161,28 +161,30 @@ class LineLimits:
         factors = self._network.shift_factors(lines)
         rows = []
         for n in range(len(line)):
-            row: list[Run] = []
+            row: list[RowTerms] = []
             if self._has_flow[stage[n]]:
                 row.append((self._exports[:, stage[n]], _DIRECTIONS[side[n]] * factors[which[n]]))
-            if self._swings is not None and self._keeps_room[stage[n]]:
+            if self._line_room is not None and self._keeps_room[stage[n]]:
                 hour = self.hour_of_stage[stage[n]]
                 if (line[n], hour) not in self._parts:
-                    columns = self._swing_columns[:, hour]
-                    self._parts[line[n], hour] = self._swings.add_parts(self._lp, columns, factors[which[n]])
+                    columns = self._room_columns[:, hour]
+                    self._parts[line[n], hour] = self._line_room.add_parts(
+                        self._lp, columns, factors[which[n]]
+                    )
                 row.append(self._room(side[n], line[n], hour))
             if self._overload_cost is not None:
                 row.append((self._lp.add_columns(1, self._overload_cost, np.inf), -1.0))
             rows.append(row)
-        added = self._lp.add_runs(rows, -np.inf, self._headroom_mw(side, line, stage))
+        added = self._lp.add_rows_of_terms(rows, -np.inf, self._headroom_mw(side, line, stage))
         self._is_watched[side, line, stage] = True
         self.rows, self.side = np.append(self.rows, added), np.append(self.side, side)
         self.line, self.stage = np.append(self.line, line), np.append(self.stage, stage)
 
-    def _room(self, side: int, line: int, hour: int) -> Run:
-        assert self._swings is not None
+    def _room(self, side: int, line: int, hour: int) -> RowTerms:
+        assert self._line_room is not None
         if (side, line, hour) not in self._rooms:
             parts, _ = self._parts[line, hour]
-            self._rooms[side, line, hour] = self._swings.room(
+            self._rooms[side, line, hour] = self._line_room.room(
                 self._lp, parts[:, side], parts[:, 1 - side], self._first_hour + hour
             )
         return self._rooms[side, line, hour]

@@ -13,9 +13,9 @@ from scenarios.arrays import Floats, Ints
 from sim.dayahead import tie_rules
 from sim.dayahead.carry import Carry
 from sim.dayahead.cases import Cases
+from sim.dayahead.line_room import LineRoom
 from sim.dayahead.lines import REACHED_MW, LineLimits, Stages
 from sim.dayahead.network import Network
-from sim.dayahead.swings import Swings
 from sim.lp import ties
 from sim.lp.compiler import Numbers, Program
 from sim.lp.highs import NoSolutionError, RoundingError, Solution
@@ -24,7 +24,7 @@ from sim.lp.large.working_set import WorkingSet
 from sim.lp.solver import Engine, LinearProgram
 from sim.lp.ties import DualGoal
 
-_MANY_BUSES = 5000  # from here on, leaning toward the tie rules costs more pivots than it saves
+_MANY_BUSES = 5000  # from here on, perturbing toward the tie rules costs more pivots than it saves
 
 
 @dataclass(frozen=True)
@@ -57,19 +57,19 @@ class StagedProgram(Cases):
         network: Network,
         probabilities: Sequence[Floats],
         choices: SolverChoices,
-        swings: Swings | None = None,
+        line_room: LineRoom | None = None,
         carry: Carry | None = None,
         overload_cost: float | None = None,
     ) -> None:
         super().__init__(program, probabilities)
-        self.network, self.choices, self.swings, self.carry = network, choices, swings, carry
-        swing_columns = self._column_at[np.zeros(0, np.int64) if swings is None else swings.columns]
-        self.lp = LinearProgram(self._repeated_matrix(), self._engine(swing_columns))
+        self.network, self.choices, self.line_room, self.carry = network, choices, line_room, carry
+        room_columns = self._column_at[np.zeros(0, np.int64) if line_room is None else line_room.columns]
+        self.lp = LinearProgram(self._repeated_matrix(), self._engine(room_columns))
         self._row_count = self.lp.row_count
         self._price_gaps = self._add_price_gaps() if self.has_real_time else np.zeros(0, np.int64)
         self.carry_rows = None if carry is None else carry.add_to(self.lp, self.columns_by_hour)
-        self.lines = LineLimits(self.lp, network, self._stages(), swings, swing_columns, overload_cost)
-        self._may_lean = network.bus_count < _MANY_BUSES and not isinstance(self.lp.engine, WorkingSet)
+        self.lines = LineLimits(self.lp, network, self._stages(), line_room, room_columns, overload_cost)
+        self._may_perturb = network.bus_count < _MANY_BUSES and not isinstance(self.lp.engine, WorkingSet)
         self._latest_goals: tuple[int, Sequence[list[DualGoal]], Sequence[DualGoal]] = (0, (), ())
 
     def duals_at(self, constraint: str) -> Ints:
@@ -114,43 +114,43 @@ class StagedProgram(Cases):
             bounds[:count], bounds[lp.column_count :][: self._row_count] = given[:count], given[count:]
         self.lines.apply()
 
-    def lean(self) -> None:
+    def perturb(self) -> None:
         """Reset, with a trace of the tie rules mixed in."""
         self.reset()
-        ties.lean_toward(self.lp, self.tie_breakers, self._likely_price_rules())
+        ties.perturb_toward(self.lp, self.tie_breakers, self._likely_price_rules())
 
     def expect_goals(self, later: Sequence[list[DualGoal]], last: Sequence[DualGoal]) -> None:
         """Say what `solve_prices` is likely to be given. By default it is what it was given last."""
         self._latest_goals = self.lp.column_count, later, last
 
-    def solve_cheapest(self, leaning: bool = False) -> Solution:
+    def solve_cheapest(self, perturbed: bool = False) -> Solution:
         """Any optimum. Limits it merely touches are added too, since they may carry a dual."""
         has_grown = False
         while True:
-            leaned = self._solve_leaning() if leaning and self._may_lean else None
+            near = self._solve_perturbed() if perturbed and self._may_perturb else None
             # Once a line was missing others are likely to be, and an exact solve would be wasted.
-            if leaned is not None and has_grown and self.lines.watch(leaned, -REACHED_MW):
+            if near is not None and has_grown and self.lines.watch(near, -REACHED_MW):
                 continue
             self.reset()
             solution = self.lp.solve()
             if not (has_grown := self.lines.watch(solution, -REACHED_MW)):
                 return solution
 
-    def _solve_leaning(self) -> Solution | None:
-        self.lean()
+    def _solve_perturbed(self) -> Solution | None:
+        self.perturb()
         try:
-            with self.lp.engine.leaning():
+            with self.lp.engine.perturbed():
                 return self.lp.solve()
         except (NoSolutionError, RoundingError):
-            self._may_lean = False
+            self._may_perturb = False
             return None
 
     def solve_dispatch(
-        self, objectives: Sequence[Floats] | None = None, leaning: bool = False
+        self, objectives: Sequence[Floats] | None = None, perturbed: bool = False
     ) -> tuple[Solution, Solution]:
         """Any optimum, and the one that the dispatch rules (or these objectives) choose."""
         while True:
-            cheapest = self.solve_cheapest(leaning)
+            cheapest = self.solve_cheapest(perturbed)
             chosen = ties.break_dispatch_ties(self.lp, cheapest, objectives or self.tie_breakers)
             if np.array_equal(chosen.values, cheapest.values) or not self.lines.watch(chosen, REACHED_MW):
                 return cheapest, chosen
@@ -232,14 +232,14 @@ class StagedProgram(Cases):
         order = np.argsort(hour, kind="stable")
         return Stages(exports[:, order], hour[order], order >= len(self._first_cases))
 
-    def _engine(self, swing_columns: Ints) -> Engine | str:
-        if self.swings is None:
+    def _engine(self, room_columns: Ints) -> Engine | str:
+        if self.line_room is None:
             return self.choices.method
         stages = ("day_ahead", "real_time")[: 1 + self.has_real_time]
         exports = [
             Pivots(self.rows(f"{s}_balance").ravel(), self.columns(f"{s}_export_mw").ravel()) for s in stages
         ]
-        return self.swings.engine(self.choices.method, swing_columns, exports)
+        return self.line_room.engine(self.choices.method, room_columns, exports)
 
     def _add_price_gaps(self) -> Ints:
         """Columns fixed at zero, whose duals are the day-ahead price less each scenario's real-time price."""

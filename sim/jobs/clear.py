@@ -20,7 +20,7 @@ from sim.results.cautions import burning_stores, cost_recovery, deficit_cause, s
 from sim.results.clearing import Clearing, bus_table, line_table, participant_tables
 from sim.results.profits import make_whole
 from sim.schemes import DEFAULT
-from sim.schemes.interface import ClearedDay, Evidence, Expectation, Terms, scheme_called, scheme_name
+from sim.schemes.interface import ClearedDay, Evidence, Expectation, SchemeOptions, scheme_called, scheme_name
 from sim.schemes.outlook import equipment_tables, hour_figures
 from sim.study.options import checked_seed, scenario_count
 from sim.study.part import one_thread
@@ -50,7 +50,7 @@ def clear(
     if not isinstance(hour, Integral) or not 1 <= hour <= day.hour_count:
         raise InputError(f"{day.label} has no hour {hour}", f"Choose one from 1 to {day.hour_count}")
     count, table = scenarios_for(market, scenarios, scenario_file)
-    terms = Terms(
+    options = SchemeOptions(
         checked_seed(seed),
         scenario_count=scenario_count(market, (scheme,), count),
         given_scenarios=None if table is None else table.for_day(day),
@@ -58,7 +58,7 @@ def clear(
     index, done = hour - 1, iter(np.arange(1, day.hour_count + 1) / day.hour_count)
     with one_thread():
         with show_progress("Clearing", progress) as reached:
-            cleared = design.clear(grid, day, terms, lambda: reached(next(done)))
+            cleared = design.clear(grid, day, options, lambda: reached(next(done)))
         details = [cleared.details(index)]
         if ranges:
             with show_progress("Finding ranges", progress) as reached:
@@ -80,7 +80,7 @@ def clear(
             market, participants, owners, when=" over the day" * couples_hours(day)
         ),
         "load_shed": shed_load(market, shed_mw, " expected in this hour"),
-        **design.findings(Evidence(market, terms, hours.loc[[hour]])),
+        **design.findings(Evidence(market, options, hours.loc[[hour]])),
         "storage": burning_stores(further.get("storage")),
     }
     return Clearing(

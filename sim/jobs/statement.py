@@ -16,7 +16,7 @@ from scenarios.names import fold_key, locate, quoted, suggestion
 from scenarios.paths import user_path
 from scenarios.problems import InputError
 from settlement.accounts import ADMINISTRATOR_ACCOUNT, Accounts
-from settlement.ledger import MICROS, Entry, Ledger, Line
+from settlement.ledger import MICROS, Charge, Entry, Ledger
 from sim.results.display import html_summary, records
 from sim.results.run import scalars_of
 from sim.schemes.interface import scheme_called
@@ -87,7 +87,7 @@ def statement(
     _check_replay(PartStore(folder), key, scheme, ledger)
 
     entries = _entries(ledger, holders)
-    cost = -sum(entry.micros for entry in entries if entry.line == Line.PRODUCTION_COST)
+    cost = -sum(entry.micros for entry in entries if entry.charge == Charge.PRODUCTION_COST)
     profit = sum(entry.micros for entry in entries)
     money = ((profit + cost) / MICROS, cost / MICROS, profit / MICROS)
     return Statement(
@@ -130,7 +130,7 @@ def _check_replay(store: PartStore, key: Key, scheme: str, ledger: Ledger) -> No
         raise InputError(cause, "Repeat the command that wrote the folder", str(store.folder))
     stored, replayed = (
         part.schemes[scheme].line_sums / ledger.draw_count,
-        ledger.sums_by_line() / ledger.draw_count,
+        ledger.sums_by_charge() / ledger.draw_count,
     )
     if stored.shape != replayed.shape or not np.allclose(stored, replayed, rtol=1e-7, atol=1e-3):
         raise InputError(
@@ -148,7 +148,7 @@ def _entries(ledger: Ledger, holders: set[int]) -> list[Entry]:
     return [
         replace(entry, quantity_mwh=-entry.quantity_mwh, micros=-entry.micros)
         for entry in ledger.journal
-        if entry.line != Line.PRODUCTION_COST
+        if entry.charge != Charge.PRODUCTION_COST
     ]
 
 
@@ -156,10 +156,10 @@ def _table(entries: list[Entry], ledger: Ledger, day: Day) -> pd.DataFrame:
     rows = [
         (
             *(entry.period.hour + 1, entry.period.minute, entry.period.minutes),
-            *(ledger.accounts.names[entry.account], entry.line.name.lower(), entry.detail),
+            *(ledger.accounts.names[entry.account], entry.charge.name.lower(), entry.detail),
             *(entry.quantity_mwh, entry.price, entry.micros / MICROS),
         )
-        for entry in sorted(entries, key=lambda e: (e.period.hour, e.period.minute, e.account, e.line))
+        for entry in sorted(entries, key=lambda e: (e.period.hour, e.period.minute, e.account, e.charge))
     ]
     table = pd.DataFrame(rows, columns=_COLUMNS)
     if not table["detail"].any():

@@ -116,7 +116,7 @@ class Highs:
         return self._latest
 
     @contextmanager
-    def leaning(self) -> Iterator[None]:
+    def perturbed(self) -> Iterator[None]:
         """For costs that leave no tie, so that HiGHS need not perturb them, and that the last basis will not fit."""
         self._latest = self._basis = None
         with self._set(_PERTURBATION, 0.0):

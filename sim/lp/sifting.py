@@ -66,8 +66,8 @@ class Sifting:
                 values[at], duals[at], duals[self._asleep] = inner.values, inner.duals, sleeping_duals
                 return Solution(values, duals, len(cost))
 
-    def leaning(self) -> AbstractContextManager[None]:
-        return self._highs.leaning()
+    def perturbed(self) -> AbstractContextManager[None]:
+        return self._highs.perturbed()
 
     def start_from(self, is_basic: Flags, at_upper: Flags) -> None:
         self._wake_these(np.flatnonzero(is_basic[self._asleep]))

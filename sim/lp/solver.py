@@ -14,7 +14,7 @@ from sim.lp.large.working_set import WorkingSet
 from sim.lp.sifting import Sifting
 
 Engine = Highs | Sifting | WorkingSet
-Run = tuple[Ints, Floats | float]  # columns, and their coefficients in a row
+RowTerms = tuple[Ints, Floats | float]  # columns, and their coefficients in a row
 
 
 class LinearProgram:
@@ -56,12 +56,14 @@ class LinearProgram:
         self._flush()
         return np.arange(self.row_count - len(lower), self.row_count)
 
-    def add_runs(self, rows: Sequence[Sequence[Run]], lower: Floats | float, upper: Floats | float) -> Ints:
-        """Append rows that are each given as runs of columns and their coefficients."""
-        runs = [run for row in rows for run in row]
+    def add_rows_of_terms(
+        self, rows: Sequence[Sequence[RowTerms]], lower: Floats | float, upper: Floats | float
+    ) -> Ints:
+        """Append rows that are each given as groups of columns and their coefficients."""
+        terms = [part for row in rows for part in row]
         starts = np.cumsum([0, *(sum(len(columns) for columns, _ in row) for row in rows)])
-        values = np.concatenate([np.broadcast_to(values, columns.shape) for columns, values in runs])
-        columns = np.concatenate([columns for columns, _ in runs])
+        values = np.concatenate([np.broadcast_to(values, columns.shape) for columns, values in terms])
+        columns = np.concatenate([columns for columns, _ in terms])
         matrix = sparse.csr_array((values, columns, starts), shape=(len(rows), self.column_count))
         matrix.eliminate_zeros()
         return self.add_rows(matrix, np.full(len(rows), lower), np.full(len(rows), upper))

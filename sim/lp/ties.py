@@ -46,7 +46,7 @@ class DualGoal:
         return replace(self, at=np.where(self.at < old_count, self.at, self.at + count - old_count))
 
 
-def lean_toward(lp: LinearProgram, objectives: Sequence[Floats], stages: Sequence[list[DualGoal]]) -> None:
+def perturb_toward(lp: LinearProgram, objectives: Sequence[Floats], rules: Sequence[list[DualGoal]]) -> None:
     """Mix a trace of every tie rule into the costs and bounds, each fainter than the one before.
 
     The optimal basis is then mostly optimal for the true program and for every rule, so that none needs a pivot. It
@@ -56,7 +56,7 @@ def lean_toward(lp: LinearProgram, objectives: Sequence[Floats], stages: Sequenc
         lp.cost[: len(objective)] += trace * objective
     lp.cost *= _MAGNIFIED
     is_equality, lower, upper = lp.lower == lp.upper, lp.lower.copy(), lp.upper.copy()
-    for goals, trace in zip(stages, _fading(*_BOUND_TRACES, len(stages)), strict=True):
+    for goals, trace in zip(rules, _fading(*_BOUND_TRACES, len(rules)), strict=True):
         _shift_bounds(lp, goals, trace)
     # A trace of wind has no room for a tighter bound, so inequalities are only ever loosened.
     lp.lower = np.where(is_equality, lp.lower, np.minimum(lp.lower, lower))
@@ -111,7 +111,7 @@ def keep_to_optimal_duals(lp: LinearProgram, solution: Solution) -> None:
         lp.shift_duals(-solution.duals * is_wrong)
 
 
-def pursue(lp: LinearProgram, goals: Iterable[DualGoal]) -> Solution:
+def solve_for_duals(lp: LinearProgram, goals: Iterable[DualGoal]) -> Solution:
     """After `keep_to_optimal_duals`, find the duals that best meet the sum of these goals.
 
     Bounds are the costs of the dual program, so a goal for the duals is a shift of the bounds.
@@ -124,11 +124,11 @@ def pursue(lp: LinearProgram, goals: Iterable[DualGoal]) -> Solution:
     return lp.solve()
 
 
-def break_price_ties(lp: LinearProgram, cheapest: Solution, stages: Iterable[list[DualGoal]]) -> Solution:
-    """Meet each stage's goals in turn over the optimal duals of those before it."""
+def break_price_ties(lp: LinearProgram, cheapest: Solution, rules: Iterable[list[DualGoal]]) -> Solution:
+    """Meet each rule's goals in turn over the optimal duals of those before it."""
     solution = cheapest
-    for goals in stages:
+    for goals in rules:
         if any(len(goal.at) for goal in goals):
             keep_to_optimal_duals(lp, solution)
-            solution = pursue(lp, goals)
+            solution = solve_for_duals(lp, goals)
     return solution

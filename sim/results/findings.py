@@ -29,7 +29,9 @@ def rent_is_matched(days: pd.DataFrame) -> pd.Series:
 def run_findings(
     run: Run, market: Market, options: Options, shed_by_load_mwh: Floats, undelivered_mwh: float
 ) -> dict[str, str]:
-    evidence = Evidence(market, options.terms(), run.hours, len(run.days), run.system["mean"], run.violations)
+    evidence = Evidence(
+        market, options.for_scheme(), run.hours, len(run.days), run.system["mean"], run.violations
+    )
     has_formulas = run.design.has_formulas
     sentences = {
         "formulas": _distance(run, options) if run.valid is None else _verdict(run),

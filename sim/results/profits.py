@@ -7,7 +7,7 @@ import pandas as pd
 
 from scenarios.arrays import Floats
 from settlement.accounts import ADMINISTRATOR_ACCOUNT, Accounts
-from settlement.ledger import MICROS, Line
+from settlement.ledger import MICROS, Charge
 from sim.study.long_table import long_table
 from sim.study.statistics import BIN_MIDDLES, Sample, checkpoints
 from sim.study.totals import SchemeTotals
@@ -70,7 +70,7 @@ class Profits:
     def charges(self) -> pd.DataFrame:
         per_day = self._totals.sums["line_sums"].T / self._draws_in_all
         return pd.DataFrame(
-            per_day, pd.Index(self._accounts.names, name="name"), [k.name.lower() for k in Line]
+            per_day, pd.Index(self._accounts.names, name="name"), [k.name.lower() for k in Charge]
         )
 
     def daily(self, day_numbers: list[int]) -> pd.DataFrame:

@@ -29,7 +29,7 @@ _Kept = TypeVar("_Kept")
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class SchemeOptions:
     """The choices of a run that a design may heed."""
 
     seed: int = 0
@@ -70,7 +70,7 @@ class Evidence:
     """What a design's findings are drawn from. A clearing has one row of `hours`, and no other table."""
 
     market: Market
-    terms: Terms
+    options: SchemeOptions
     hours: pd.DataFrame
     day_count: int | None = None
     system_mean: pd.Series | None = None
@@ -119,12 +119,12 @@ class Scheme(ABC):
     holds_limits: ClassVar[bool] = False  # linear and physical limits are the same to it
 
     @abstractmethod
-    def clear(self, grid: Grid, day: Day, terms: Terms, on_hour: HourDone) -> ClearedDay:
+    def clear(self, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone) -> ClearedDay:
         """Each day starts cold, so its result does not depend on which days a process cleared before."""
 
     @abstractmethod
-    def why_no_verdict(self, terms: Terms) -> str:
-        """Why its formulas need not hold for drawn wind on these terms. Empty where they must."""
+    def why_no_verdict(self, options: SchemeOptions) -> str:
+        """Why its formulas need not hold for drawn wind with these options. Empty where they must."""
 
     def more_postings_an_hour(self, market: Market) -> int:
         """How many it may add to a participant's usual ones. Each is rounded, which the verdict allows for."""

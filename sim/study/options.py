@@ -13,7 +13,7 @@ from scenarios.wind.draws import Scenarios
 from settlement.groups import grouping_column
 from sim.dayahead.carry import couples_hours
 from sim.schemes import DEFAULT, MODULES
-from sim.schemes.interface import Terms, scheme_called, scheme_name
+from sim.schemes.interface import SchemeOptions, scheme_called, scheme_name
 
 DEFAULT_DRAWS = 1000
 _STEPS_MINUTES = tuple(minutes for minutes in range(1, 61) if 60 % minutes == 0)
@@ -42,8 +42,8 @@ class Options:
         """All schemes meet the same wind, so it is cut for all if any needs that."""
         return self.limits == "physical" or any(scheme_called(name).clips_wind for name in self.schemes)
 
-    def terms(self, given_scenarios: Scenarios | None = None) -> Terms:
-        return Terms(
+    def for_scheme(self, given_scenarios: Scenarios | None = None) -> SchemeOptions:
+        return SchemeOptions(
             self.seed,
             self.step_minutes,
             self.limits,
@@ -57,7 +57,7 @@ class Options:
         design = scheme_called(scheme)
         if self.replay and design.has_formulas:
             return "measured wind need not follow the error model"
-        return design.why_no_verdict(self.terms())
+        return design.why_no_verdict(self.for_scheme())
 
 
 def make_options(

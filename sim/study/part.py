@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from scenarios.arrays import Floats, Ints
 from settlement.accounts import Accounts
-from settlement.ledger import MICROS, Ledger, Line
+from settlement.ledger import MICROS, Charge, Ledger
 from sim.dayahead.dispatch import foresight_cost
 from sim.schemes.interface import Columns, HourDone
 from sim.schemes.outlook import Outlook
@@ -100,11 +100,11 @@ def _profits(accounts: Accounts, ledger: Ledger) -> Draws:
 def _system(accounts: Accounts, day: SettledDay) -> Floats:
     """SYSTEM_MEASURES x draw."""
     ledger, recorder = day.ledger, day.recorder
-    production_cost = -ledger.total((Line.PRODUCTION_COST,), np.arange(len(accounts)))
+    production_cost = -ledger.total((Charge.PRODUCTION_COST,), np.arange(len(accounts)))
     return np.array(
         [
             production_cost + recorder.curtailment_cost + day.gauges.undelivered_cost,
-            -ledger.total(tuple(Line), accounts.loads),
+            -ledger.total(tuple(Charge), accounts.loads),
             recorder.wind_mwh,
             recorder.spill_mwh,
             recorder.curtailment_mwh,
@@ -121,7 +121,7 @@ def _summarise(task: Task, day: SettledDay, profits: Draws, system: Floats) -> S
         Digest.of(profits),
         Sample.of(Draws.of(system), np.zeros(len(system))),
         sums_to_checkpoints(profits, day.outlook.mean, task.draws, task.options.draws),
-        day.ledger.sums_by_line(),
+        day.ledger.sums_by_charge(),
         day.gauges.crossed,
         day.gauges.exposed,
         day.recorder.price_sums,

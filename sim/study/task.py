@@ -51,7 +51,9 @@ class Task:
         design = scheme_called(scheme)
 
         def clear() -> tuple[ClearedDay, Outlook]:
-            cleared = design.clear(self.grid, self.day, self.options.terms(self.given_scenarios), on_hour)
+            cleared = design.clear(
+                self.grid, self.day, self.options.for_scheme(self.given_scenarios), on_hour
+            )
             return cleared, Outlook.of(cleared, self.grid.accounts)
 
         # Without series every day is the same day, but for its scenarios.

@@ -12,7 +12,7 @@ from sim.dayahead.grid import Grid
 from sim.realtime.gauges import Gauges
 from sim.realtime.loop import RealTimeDay
 from sim.schemes.banded.scheme import BandedDay
-from sim.schemes.interface import Terms
+from sim.schemes.interface import SchemeOptions
 from tests.helpers.market_examples import table
 from tests.helpers.random_markets import random_market
 
@@ -103,5 +103,5 @@ def met_by(cleared, market, winds_mw):
     return hours
 
 
-def cleared_day(market, grid=None, **terms):
-    return BandedDay(grid or Grid.of(market), market.day(0), Terms(**terms))
+def cleared_day(market, grid=None, **options):
+    return BandedDay(grid or Grid.of(market), market.day(0), SchemeOptions(**options))

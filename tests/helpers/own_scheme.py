@@ -11,11 +11,11 @@ class Cautious(Scheme):
     summary = "It trusts half of the forecast."
     has_formulas, clips_wind = False, True
 
-    def clear(self, grid, day, terms, on_hour):
+    def clear(self, grid, day, options, on_hour):
         farms = replace(day.renewables, schedule_limit_mw=day.renewables.forecast_mw / 2)
         return ConventionalDay(grid, replace(day, renewables=farms), on_hour)
 
-    def why_no_verdict(self, terms):
+    def why_no_verdict(self, options):
         return "caution has no formula"
 
     def findings(self, evidence):

@@ -52,7 +52,7 @@ class WorkingSet:
     def weighted_rows(self, by_row: Floats) -> Floats:
         return self.matrix.weighted_rows(by_row)
 
-    def leaning(self) -> AbstractContextManager[None]:
+    def perturbed(self) -> AbstractContextManager[None]:
         return nullcontext()
 
     def basic(self) -> Ints:

@@ -12,7 +12,7 @@ from scenarios.market.model import Hour
 from scenarios.problems import InfeasibleError
 from scenarios.wind.bands import SHORTFALL, Bands
 from settlement.bands import BandPlan, mean_prices
-from settlement.ledger import Ledger, Line, Period
+from settlement.ledger import Charge, Ledger, Period
 from settlement.outcome import Reading, Schedule
 from settlement.prices import Prices, bus_prices
 from sim.dayahead.network import Network, sum_by
@@ -55,35 +55,41 @@ class BandResponse(Response):
         answered_mw, unit_bus = plan.answered_mw, hour.generators.bus[plan.generators]
         units, loads = accounts.generators[plan.generators], accounts.loads[plan.loads]
 
-        def post(band: int, line: Line, holders: Ints, buses: Ints, full_mw: Floats) -> None:
+        def post(band: int, charge: Charge, holders: Ints, buses: Ints, full_mw: Floats) -> None:
             acting, detail = full_mw != 0, f"{hour.renewables.name[plan.farm[band]]} {labels[band]}"
             power_mw = full_mw[acting, None] * self.fills[band]
             ledger.post(
-                period, line, holders[acting], power_mw, plan.price[buses[acting], band, None], detail
+                period, charge, holders[acting], power_mw, plan.price[buses[acting], band, None], detail
             )
 
         for band in np.flatnonzero(answered_mw * self.fills.any(axis=1)).tolist():
             farm, side = plan.farm[[band]], plan.side[band]
-            reserve, imbalance_mw = Line.UP if side == SHORTFALL else Line.DOWN, side * answered_mw[[band]]
-            post(band, Line.IMBALANCE, accounts.renewables[farm], hour.renewables.bus[farm], imbalance_mw)
+            reserve, imbalance_mw = (
+                Charge.UP if side == SHORTFALL else Charge.DOWN,
+                side * answered_mw[[band]],
+            )
+            post(band, Charge.IMBALANCE, accounts.renewables[farm], hour.renewables.bus[farm], imbalance_mw)
             post(band, reserve, units, unit_bus, -side * plan.generator_mw[:, band])
-            post(band, Line.CURTAILMENT, loads, hour.loads.bus[plan.loads], plan.curtailment_mw[:, band])
+            post(band, Charge.CURTAILMENT, loads, hour.loads.bus[plan.loads], plan.curtailment_mw[:, band])
 
     def _post_cover(self, ledger: Ledger, period: Period, hour: Hour) -> None:
         """What was done beyond the plan is settled at the day-ahead price."""
         meter, planned, accounts = self.reading, self.planned, ledger.accounts
 
-        def post(line: Line, holders: Ints, buses: Ints, power_mw: Floats) -> None:
+        def post(charge: Charge, holders: Ints, buses: Ints, power_mw: Floats) -> None:
             ledger.post(
-                period, line, holders, power_mw, self.prices.day_ahead[buses, None], OUTSIDE_THE_BANDS
+                period, charge, holders, power_mw, self.prices.day_ahead[buses, None], OUTSIDE_THE_BANDS
             )
 
         units, loads, shed_mw = meter.generators, meter.loads, meter.curtailment_mw - planned.curtailment_mw
-        post(Line.IMBALANCE, accounts.renewables, hour.renewables.bus, planned.spill_mw - meter.spill_mw)
+        post(Charge.IMBALANCE, accounts.renewables, hour.renewables.bus, planned.spill_mw - meter.spill_mw)
         post(
-            Line.DOWN, accounts.generators[units], hour.generators.bus[units], planned.down_mw - meter.down_mw
+            Charge.DOWN,
+            accounts.generators[units],
+            hour.generators.bus[units],
+            planned.down_mw - meter.down_mw,
         )
-        post(Line.CURTAILMENT, accounts.loads[loads], hour.loads.bus[loads], shed_mw)
+        post(Charge.CURTAILMENT, accounts.loads[loads], hour.loads.bus[loads], shed_mw)
 
 
 class BandControl:

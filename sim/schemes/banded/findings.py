@@ -26,7 +26,7 @@ def _every_draw(evidence: Evidence, mean: pd.Series) -> str:
     day, hour = (int(hours.loc[worst.idxmin(), key]) for key in ("day", "hour"))
     when, wind = (
         f"hour {hour} of {market.day_label(day - 1)}",
-        "measured wind" if evidence.terms.replay else "any draw",
+        "measured wind" if evidence.options.replay else "any draw",
     )
     if not (losing := int((worst <= -HALF_CENT).sum())):
         return (

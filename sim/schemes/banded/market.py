@@ -39,43 +39,43 @@ class _BandedMarket:
     def __init__(self, grid: Grid, day: Day, bands: Bands) -> None:
         self._network, self._bands = grid.network, bands
         self.problem = BandedProgram(grid, day, bands)
-        self._swings = self.problem.swings()
-        self._stages = stages = self.problem.staged(self._swings)
-        self._usual_rules = stages.tie_breakers
+        self._line_room = self.problem.line_room()
+        self._staged = staged = self.problem.staged(self._line_room)
+        self._usual_rules = staged.tie_breakers
         # Columns fixed at zero, whose duals are fill * (a band's price at its farm - lambda), but for the sign.
-        rows = stages.rows("band_balance")
-        entries = sparse.eye_array(stages.lp.row_count, format="csc")[:, rows.ravel()]
-        self._price_gaps = stages.lp.add_columns(rows.size, 0.0, 0.0, entries).reshape(rows.shape)
+        rows = staged.rows("band_balance")
+        entries = sparse.eye_array(staged.lp.row_count, format="csc")[:, rows.ravel()]
+        self._price_gaps = staged.lp.add_columns(rows.size, 0.0, 0.0, entries).reshape(rows.shape)
 
     def clear(self, hours: range) -> list[BandedHour]:
-        problem, stages = self.problem, self._stages
+        problem, staged = self.problem, self._staged
         fill = problem.fill[hours.start : hours.stop].T
-        problem.set_hours(stages, hours)
-        balances = stages.rows("day_ahead_balance")[problem.bus_of_band]
-        stages.lp.engine.change_entries(
+        problem.set_hours(staged, hours)
+        balances = staged.rows("day_ahead_balance")[problem.bus_of_band]
+        staged.lp.engine.change_entries(
             balances.ravel(), self._price_gaps.ravel(), (problem.side[:, None] * fill).ravel()
         )
-        stages.tie_breakers = [stages.over_cases(problem.expected_action(hours)), *self._usual_rules]
-        cheapest, chosen = problem.dispatch(stages)
+        staged.tie_breakers = [staged.over_cases(problem.expected_action(hours)), *self._usual_rules]
+        cheapest, chosen = problem.dispatch(staged)
         priced = self._solve_prices(cheapest, fill)
         return [
             self._read(index, solved, priced)
-            for index, solved in zip(hours, stages.solved_hours(chosen, priced), strict=True)
+            for index, solved in zip(hours, staged.solved_hours(chosen, priced), strict=True)
         ]
 
     def _solve_prices(self, cheapest: Solution, fill: Floats) -> Solution:
         """After lambda: the farms' band prices nearest to it, then the least differences between buses."""
-        stages, is_used = self._stages, fill > 0
+        staged, is_used = self._staged, fill > 0
         # Distances are duals over fills. The factor keeps these weights as near to 1 as they can be.
         per_dual = np.divide(LEAST_FILL**0.5, fill, out=np.zeros_like(fill), where=is_used)
         gaps = self._price_gaps[is_used]
         by_name = [DualGoal.least_magnitude(gaps, 1 + irregular(len(gaps), salt=9))]
         for hour, used in enumerate(is_used.T):
-            for line, rows in stages.lines.swing_rows(hour).items():
+            for line, rows in staged.lines.room_rows(hour).items():
                 weights = (1 + irregular(len(rows), salt=10 + int(line)))[used]
-                by_name.append(DualGoal.least_magnitude(stages.lp.column_count + rows[used], weights))
+                by_name.append(DualGoal.least_magnitude(staged.lp.column_count + rows[used], weights))
         nearest = DualGoal.least_magnitude(gaps, per_dual[is_used])
-        return stages.solve_prices(cheapest, [[stages.day_ahead_prices_by_name()], [nearest]], by_name)
+        return staged.solve_prices(cheapest, [[staged.day_ahead_prices_by_name()], [nearest]], by_name)
 
     def _read(self, index: int, solved: SolvedHour, priced: Solution) -> BandedHour:
         problem, bands = self.problem, self._bands
@@ -124,7 +124,7 @@ class _BandedMarket:
 
     def _congestion(self, index: int, priced: Solution, band: Ints) -> Floats:
         """What a MW sent from each bus to a band's farm costs the lines (bus x band)."""
-        rows = self._stages.lines.swing_rows(index - self._stages.first_hour)
+        rows = self._staged.lines.room_rows(index - self._staged.first_hour)
         if not rows:
             return np.zeros((self._network.bus_count, len(band)))
         mu = -priced.row_duals[np.array(list(rows.values()))[:, band]]  # line x band, net of both directions

@@ -21,9 +21,9 @@ from sim.dayahead.algebra import for_each, summed_by
 from sim.dayahead.day import DayProgram
 from sim.dayahead.grid import Grid
 from sim.dayahead.layout import Layout
-from sim.dayahead.swings import Swings
+from sim.dayahead.line_room import LineRoom
 from sim.lp.compiler import Program
-from sim.lp.solver import LinearProgram, Run
+from sim.lp.solver import LinearProgram, RowTerms
 
 # A band that fills less than this is planned and priced as if it filled this much. Its costs would otherwise sink
 # below the solver's tolerance, and its price would divide by zero.
@@ -102,7 +102,7 @@ def _compiled(layout: Layout, farm_of_band: tuple[int, ...], side: tuple[float, 
 
 
 @dataclass(frozen=True, eq=False)
-class BandSwings(Swings):
+class BandRoom(LineRoom):
     """room = sum over farms of t, where t >= the sum of max(D, 0) over the farm's bands on either side.
 
     The groups are bands, farm by farm. A surplus band's columns send power the other way, so its D changes sign.
@@ -117,16 +117,16 @@ class BandSwings(Swings):
         is_short = self.side == SHORTFALL
         return np.maximum(added_mw @ is_short, added_mw @ ~is_short).sum(axis=1)
 
-    def room(self, lp: LinearProgram, rises: Ints, falls: Ints, hour: int) -> Run:
+    def room(self, lp: LinearProgram, rises: Ints, falls: Ints, hour: int) -> RowTerms:
         is_short = self.side == SHORTFALL
         added = np.where(is_short, rises.reshape(self._farm_count, -1), falls.reshape(self._farm_count, -1))
         most = lp.add_columns(self._farm_count, 0.0, np.inf)  # t
-        rows: list[list[Run]] = [
+        rows: list[list[RowTerms]] = [
             [(most[farm : farm + 1], 1.0), (added[farm, on_side], -1.0)]
             for farm in range(self._farm_count)
             for on_side in (is_short, ~is_short)
         ]
-        lp.add_runs(rows, 0.0, np.inf)
+        lp.add_rows_of_terms(rows, 0.0, np.inf)
         return most, 1.0
 
     @property
@@ -165,16 +165,14 @@ class BandedProgram(DayProgram):
         """The responder and the band of each of a variable's members."""
         return np.divmod(self.program.columns[answer.variable].keys, max(len(self.side), 1))
 
-    def swings(self) -> BandSwings | None:
+    def line_room(self) -> BandRoom | None:
         columns = np.concatenate([self.program.columns[answer.variable].at for answer in ANSWERS])
         if not len(columns):
             return None
         bus_of = {"generators": self.layout.generator_bus, "loads": self.layout.load_bus}
         bus = [np.array(bus_of[answer.table], np.int64)[self.pairs(answer)[0]] for answer in ANSWERS]
         band = [self.pairs(answer)[1] for answer in ANSWERS]
-        return BandSwings(
-            columns, np.concatenate(bus), np.concatenate(band), self.bus_of_band, self._slot_side
-        )
+        return BandRoom(columns, np.concatenate(bus), np.concatenate(band), self.bus_of_band, self._slot_side)
 
     def expected_action(self, hours: range) -> Floats:
         """The first tie rule, as hour x column: the expected MW of reserve, curtailment and spill."""

@@ -27,7 +27,7 @@ from sim.schemes.interface import (
     Expectation,
     HourDone,
     Scheme,
-    Terms,
+    SchemeOptions,
     announced,
 )
 
@@ -35,8 +35,10 @@ from sim.schemes.interface import (
 class BandedDay(ClearedDay):
     hours: list[BandedHour]
 
-    def __init__(self, grid: Grid, day: Day, terms: Terms, on_hour: HourDone = lambda: None) -> None:
-        self._grid, self._terms, self._edges = grid, terms, grid.market.settings.band_edges
+    def __init__(
+        self, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone = lambda: None
+    ) -> None:
+        self._grid, self._options, self._edges = grid, options, grid.market.settings.band_edges
         self.bands = cut_bands(grid.errors, day.renewables, self._edges)
         self._mean_wind_mw = _mean_wind_mw(grid, day)
         self._cut_farms = grid.errors.is_cut(day.renewables).sum(axis=1)
@@ -44,7 +46,7 @@ class BandedDay(ClearedDay):
 
     def controller(self, index: int, gauges: Gauges) -> BandControl:
         return BandControl(
-            self.hours[index], self.bands, index, self._grid.network, gauges, self._terms.replay
+            self.hours[index], self.bands, index, self._grid.network, gauges, self._options.replay
         )
 
     def expectation(self, index: int) -> Expectation:
@@ -71,7 +73,7 @@ class BandedDay(ClearedDay):
                 cut_bands(self._grid.errors, hours[index].inputs.renewables, self._edges),
             )
         exposures = [band_moments.band_exposure(accounts, h.inputs, h.plan, len(bands.side)) for h in hours]
-        return profit_spread(accounts, exposures, bands.features(self._terms.step_minutes))
+        return profit_spread(accounts, exposures, bands.features(self._options.step_minutes))
 
     def details(self, index: int) -> Details:
         """Real-time power is expected, and a participant's price is the mean over the MWh that it expects to trade."""
@@ -144,10 +146,10 @@ class Banded(Scheme):
     own_settings: ClassVar = {"band_edges": "Where each farm's error is cut into bands, in sigmas"}
     fixes_prices = promises_every_draw = clips_wind = holds_limits = True
 
-    def clear(self, grid: Grid, day: Day, terms: Terms, on_hour: HourDone) -> BandedDay:
-        return BandedDay(grid, day, terms, on_hour)
+    def clear(self, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone) -> BandedDay:
+        return BandedDay(grid, day, options, on_hour)
 
-    def why_no_verdict(self, terms: Terms) -> str:
+    def why_no_verdict(self, options: SchemeOptions) -> str:
         return ""
 
     def more_postings_an_hour(self, market: Market) -> int:

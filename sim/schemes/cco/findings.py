@@ -29,12 +29,12 @@ _LIMIT_WORDS = {
 
 
 def cco_findings(evidence: Evidence) -> dict[str, str]:
-    market, hours, terms, sentences = evidence.market, evidence.hours, evidence.terms, {}
+    market, hours, options, sentences = evidence.market, evidence.hours, evidence.options, {}
     if evidence.violations is not None and evidence.system_mean is not None:
         sentences = {
-            "limits": _limits(evidence.violations, market.settings.epsilon, terms.replay),
-            "margins": _margins(evidence.violations, market) if terms.replay else "",
-            "uncovered": _uncovered(evidence.system_mean) if terms.limits == "physical" else "",
+            "limits": _limits(evidence.violations, market.settings.epsilon, options.replay),
+            "margins": _margins(evidence.violations, market) if options.replay else "",
+            "uncovered": _uncovered(evidence.system_mean) if options.limits == "physical" else "",
         }
     return sentences | {
         "renewable_price": _renewable_price(market, hours, evidence.day_count),

@@ -31,20 +31,20 @@ _NEARLY_FULL = 0.01  # of a line's limit
 
 
 class HeadStart:
-    def __init__(self, stages: StagedProgram, hour: Hour) -> None:
-        self._stages, units, loads = stages, hour.generators, hour.loads
+    def __init__(self, staged: StagedProgram, hour: Hour) -> None:
+        self._staged, units, loads = staged, hour.generators, hour.loads
         room_mw = np.minimum(np.maximum(units.up_mw, units.down_mw), units.capacity_mw - units.min_mw)
         self._flexible = np.unique(units.bus[room_mw > 10 * _PROBE_MW])
         self._able = np.append(self._flexible, loads.bus[loads.demand_mw > 10 * _PROBE_MW])
 
     def find(self, margin_mw: Floats) -> None:
-        stages, engine = self._stages, self._stages.lp.engine
+        staged, engine = self._staged, self._staged.lp.engine
         with suppress(NoSolutionError, RoundingError, np.linalg.LinAlgError):  # the real solve is then slower
             if isinstance(engine, Sifting):
                 self._answered_locally(engine)
             elif isinstance(engine, WorkingSet):
                 engine.forget_basis()
-                while stages.lines.watch(local := self._answered_locally(engine), -REACHED_MW):
+                while staged.lines.watch(local := self._answered_locally(engine), -REACHED_MW):
                     pass
                 with threadpool_limits(1):  # the blocks are small, and rounding must not depend on the cores
                     if near := self._estimate(engine, self._sources(local), margin_mw):
@@ -56,19 +56,19 @@ class HeadStart:
 
     def _probe(self) -> tuple[Floats, Floats]:
         """The costs and bounds, with a trace of margin asked of each bus."""
-        stages = self._stages
-        stages.reset()
-        rows = stages.duals_at("bus_margin")[np.isin(stages.program.rows["bus_margin"].keys, self._able)]
-        stages.lp.lower[rows] = stages.lp.upper[rows] = _PROBE_MW
-        return stages.lp.cost, np.array([stages.lp.lower, stages.lp.upper])
+        staged = self._staged
+        staged.reset()
+        rows = staged.duals_at("bus_margin")[np.isin(staged.program.rows["bus_margin"].keys, self._able)]
+        staged.lp.lower[rows] = staged.lp.upper[rows] = _PROBE_MW
+        return staged.lp.cost, np.array([staged.lp.lower, staged.lp.upper])
 
     def _sources(self, local: Solution) -> Ints:
         """The buses that are likely to answer: those with reserves, and those where curtailment is near."""
-        stages = self._stages
-        kappa = local.duals[stages.duals_at("bus_margin")[:, 0]]
-        is_cheap = WorkingSet.is_near(kappa, stages.lp.cost)
+        staged = self._staged
+        kappa = local.duals[staged.duals_at("bus_margin")[:, 0]]
+        is_cheap = WorkingSet.is_near(kappa, staged.lp.cost)
         return np.union1d(
-            self._flexible, np.intersect1d(stages.program.rows["bus_margin"].keys[is_cheap], self._able)
+            self._flexible, np.intersect1d(staged.program.rows["bus_margin"].keys[is_cheap], self._able)
         )
 
     def _estimate(self, engine: WorkingSet, sources: Ints, margin_mw: Floats) -> NearOptimum | None:
@@ -81,7 +81,7 @@ class HeadStart:
 
     def _cross_over(self, engine: WorkingSet, near: NearOptimum, margin_mw: Floats) -> None:
         """Start at the optimum that the tie rules are likely to choose."""
-        *earlier, last = self._stages.tie_breakers
+        *earlier, last = self._staged.tie_breakers
         while True:
             (cost, bounds), near = self._probe(), grown(near, engine.matrix)
             corner = Corner(near, engine, last + _EARLIER_RULES * sum(earlier), bounds, margin_mw)
@@ -98,6 +98,6 @@ class HeadStart:
                 break
             if point.barrier <= max(next_look, barrier) and point.infeasibility < 1:
                 next_look = point.barrier / 3
-                if self._stages.lines.watch_nearly_full(path.solution(), nearly_full):
+                if self._staged.lines.watch_nearly_full(path.solution(), nearly_full):
                     return False
         return True

@@ -13,22 +13,22 @@ from settlement.outcome import Controls
 from sim.dayahead.day import DayProgram
 from sim.dayahead.grid import Grid
 from sim.dayahead.layout import Layout
+from sim.dayahead.line_room import LineRoom
 from sim.dayahead.staged import SolvedHour, StagedProgram
-from sim.dayahead.swings import Swings
 from sim.lp.highs import Solution
-from sim.lp.solver import LinearProgram, Run
+from sim.lp.solver import LinearProgram, RowTerms
 from sim.lp.ties import DualGoal
 
 NO_MARGIN_MW = 1e-9
 
 
-class AffineSwings(Swings):
+class AffineRoom(LineRoom):
     """Each farm's margin may go either way: room = sum over farms of |D[l, m]|."""
 
     def room_mw(self, change_mw: Floats, hour: int) -> Floats:
         return np.abs(change_mw).sum(axis=1)
 
-    def room(self, lp: LinearProgram, rises: Ints, falls: Ints, hour: int) -> Run:
+    def room(self, lp: LinearProgram, rises: Ints, falls: Ints, hour: int) -> RowTerms:
         return np.append(rises, falls), 1.0
 
 
@@ -54,15 +54,15 @@ class MarginProgram(DayProgram, ABC):
     def margin_inputs(self) -> dict[str, Floats]: ...
 
     @abstractmethod
-    def swings(self) -> Swings:
+    def line_room(self) -> LineRoom:
         """How the controls move line flows under system balancing."""
 
-    def warm_up(self, stages: StagedProgram, hour: Hour) -> None:
+    def warm_up(self, staged: StagedProgram, hour: Hour) -> None:
         """Find a better first basis than none."""
 
     @abstractmethod
     def adder_goals(
-        self, stages: StagedProgram, chosen: Solution | None
+        self, staged: StagedProgram, chosen: Solution | None
     ) -> tuple[list[DualGoal], list[DualGoal]]:
         """Goals for the smallest reserve adders, and goals that leave no tie among those.
 

@@ -44,32 +44,32 @@ class CcoMarket:
         self._grid, self._margins_mw = grid, grid.errors.margins_mw(day.renewables)
         kind = OneMargin if grid.errors.is_symmetric else TwoMargins
         self.problem = problem = kind(grid, day, self._margins_mw, unpooled)
-        swings = problem.swings() if problem.balancing == "system" else None
-        self.stages = problem.staged(swings if swings is not None and len(swings.columns) else None)
-        if self.stages.swings is not None:
+        line_room = problem.line_room() if problem.balancing == "system" else None
+        self.staged = problem.staged(line_room if line_room is not None and len(line_room.columns) else None)
+        if self.staged.line_room is not None:
             problem.advice = (
                 "System balancing is slow with many farms on a large grid. --balancing bus is quicker."
             )
         self._is_cold = True
 
     def clear(self, hours: range) -> list[CcoHour]:
-        problem, stages = self.problem, self.stages
-        problem.set_hours(stages, hours)
+        problem, staged = self.problem, self.staged
+        problem.set_hours(staged, hours)
         if self._is_cold:
-            stages.expect_goals(*self._price_goals(hours, None))
+            staged.expect_goals(*self._price_goals(hours, None))
         # In a large program the hour before is a worse start than a fresh estimate.
-        if len(hours) == 1 and (self._is_cold or isinstance(stages.lp.engine, WorkingSet)):
-            problem.warm_up(stages, problem.day.hour(hours.start))
+        if len(hours) == 1 and (self._is_cold or isinstance(staged.lp.engine, WorkingSet)):
+            problem.warm_up(staged, problem.day.hour(hours.start))
         self._is_cold = False
-        cheapest, chosen = problem.dispatch(stages)
-        priced = stages.solve_prices(cheapest, *self._price_goals(hours, chosen))
-        return list(map(self._read, hours, stages.solved_hours(chosen, priced)))
+        cheapest, chosen = problem.dispatch(staged)
+        priced = staged.solve_prices(cheapest, *self._price_goals(hours, chosen))
+        return list(map(self._read, hours, staged.solved_hours(chosen, priced)))
 
     def renewable_price_goals(
         self, farms: Ints, hours: Ints | int, weights: Floats | float, balance: str
     ) -> list[DualGoal]:
         """Lower the weighted sum of these farms' prices: the dual of their bus's balance, less y, plus x."""
-        at = self.stages.duals_at
+        at = self.staged.duals_at
         return [
             DualGoal.lowest(at(balance)[self.problem.farm_bus[farms], hours], weights),
             DualGoal.lowest(at("spill_floor")[farms, hours], -weights),
@@ -80,7 +80,7 @@ class CcoMarket:
         self, hours: range, chosen: Solution | None
     ) -> tuple[list[list[DualGoal]], list[DualGoal]]:
         """After the bus prices: the smallest reserve adders, then the highest renewable prices."""
-        smallest_adders, adders_by_name = self.problem.adder_goals(self.stages, chosen)
+        smallest_adders, adders_by_name = self.problem.adder_goals(self.staged, chosen)
         hour, farm = np.nonzero(self.problem.inputs["available_mw"][hours.start : hours.stop] > NO_WIND_MW)
         highest, by_name = (
             self.renewable_price_goals(farm, hour, weights, "real_time_balance")

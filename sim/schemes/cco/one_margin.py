@@ -20,7 +20,7 @@ from sim.lp.highs import Solution
 from sim.lp.ties import DualGoal
 from sim.lp.weights import rising_by_name
 from sim.schemes.cco.head_start import HeadStart
-from sim.schemes.cco.margins import AffineSwings, MarginProgram, cleaned, controls_of
+from sim.schemes.cco.margins import AffineRoom, MarginProgram, cleaned, controls_of
 
 
 def dcco_model(layout: Layout, balancing: str) -> ConcreteModel:
@@ -99,22 +99,22 @@ class OneMargin(MarginProgram):
     def margin_inputs(self) -> dict[str, Floats]:
         return {"margin_mw": self.shortfall_mw}
 
-    def swings(self) -> AffineSwings:
+    def line_room(self) -> AffineRoom:
         answered = self.program.columns["answered_mw"]
         bus, farm = np.divmod(answered.keys, max(len(self.farm_bus), 1))
-        return AffineSwings(answered.at, bus, farm, self.farm_bus)
+        return AffineRoom(answered.at, bus, farm, self.farm_bus)
 
-    def warm_up(self, stages: StagedProgram, hour: Hour) -> None:
-        HeadStart(stages, hour).find(self.shortfall_mw[stages.first_hour])
+    def warm_up(self, staged: StagedProgram, hour: Hour) -> None:
+        HeadStart(staged, hour).find(self.shortfall_mw[staged.first_hour])
 
     @cached_property
     def _pays_an_adder(self) -> Flags:
         return np.isin(self.program.rows["bus_margin"].keys, self.layout.generator_bus)
 
     def adder_goals(
-        self, stages: StagedProgram, chosen: Solution | None
+        self, staged: StagedProgram, chosen: Solution | None
     ) -> tuple[list[DualGoal], list[DualGoal]]:
-        adders = stages.duals_at("bus_margin")[self._pays_an_adder].ravel()
+        adders = staged.duals_at("bus_margin")[self._pays_an_adder].ravel()
         by_name = DualGoal.least_positive_part(adders, rising_by_name(len(adders), salt=4))
         return [DualGoal.least_positive_part(adders)], [by_name]
 

@@ -40,16 +40,16 @@ def optimal_ranges(grid: Grid, day: Day, hour: int, reached: Callable[[float], N
     (span,) = (hours for hours in market.problem.spans if hour in hours)
     market.clear(span)
     case = span.index(hour)
-    stages = market.stages
-    cheapest = stages.solve_cheapest()
+    staged = market.staged
+    cheapest = staged.solve_cheapest()
 
     def duals_where_least(goals: list[DualGoal]) -> Floats:
-        stages.reset()
-        ties.keep_to_optimal_duals(stages.lp, cheapest)
-        return ties.pursue(stages.lp, goals).duals
+        staged.reset()
+        ties.keep_to_optimal_duals(staged.lp, cheapest)
+        return ties.solve_for_duals(staged.lp, goals).duals
 
     def bus_price(balance: str) -> Lowest:
-        at = stages.duals_at(balance)[:, case]
+        at = staged.duals_at(balance)[:, case]
         return lambda buses, weights: duals_where_least([DualGoal.lowest(at[buses], weights)])[at[buses]]
 
     def farm_price(balance: str) -> Lowest:
@@ -64,8 +64,8 @@ def optimal_ranges(grid: Grid, day: Day, hour: int, reached: Callable[[float], N
 
     def quantity(variable: str) -> Lowest:
         def lowest(rows: Ints, weights: Floats) -> Floats:
-            columns = stages.columns(variable)[rows, case]
-            return stages.solve_dispatch([sum_by(columns, weights, columns.max() + 1)])[1].values[columns]
+            columns = staged.columns(variable)[rows, case]
+            return staged.solve_dispatch([sum_by(columns, weights, columns.max() + 1)])[1].values[columns]
 
         return lowest
 

@@ -28,7 +28,7 @@ from sim.schemes.interface import (
     Expectation,
     HourDone,
     Scheme,
-    Terms,
+    SchemeOptions,
     announced,
 )
 from sim.schemes.outlook import demand_weights
@@ -37,13 +37,13 @@ from sim.schemes.outlook import demand_weights
 class CcoDay(ClearedDay):
     hours: list[CcoHour]
 
-    def __init__(self, grid: Grid, day: Day, terms: Terms, on_hour: HourDone) -> None:
-        self._grid, self._day, self._terms = grid, day, terms
+    def __init__(self, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone) -> None:
+        self._grid, self._day, self._options = grid, day, options
         self.hours = list(announced(clear_cco_day(grid, day), on_hour))
         self._cut_farms = grid.errors.is_cut(day.renewables).sum(axis=1)
 
     def controller(self, index: int, gauges: Gauges) -> Controller:
-        agc = PhysicalAgc if self._terms.limits == "physical" else LinearAgc
+        agc = PhysicalAgc if self._options.limits == "physical" else LinearAgc
         return agc(self.hours[index], self._grid.network, gauges)
 
     def expectation(self, index: int) -> Expectation:
@@ -73,7 +73,7 @@ class CcoDay(ClearedDay):
         accounts, farms = self._grid.accounts, (self._day if index is None else cleared[0].inputs).renewables
         exposures = [moments.exposure(accounts, h.inputs, h.prices, h.controls) for h in cleared]
         return profit_spread(
-            accounts, exposures, self._grid.errors.error_features(farms, self._terms.step_minutes)
+            accounts, exposures, self._grid.errors.error_features(farms, self._options.step_minutes)
         )
 
     def details(self, index: int) -> Details:
@@ -159,13 +159,13 @@ class Cco(Scheme):
     }
     fixes_prices = True
 
-    def clear(self, grid: Grid, day: Day, terms: Terms, on_hour: HourDone) -> CcoDay:
-        return CcoDay(grid, day, terms, on_hour)
+    def clear(self, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone) -> CcoDay:
+        return CcoDay(grid, day, options, on_hour)
 
-    def why_no_verdict(self, terms: Terms) -> str:
-        if terms.limits == "physical":
+    def why_no_verdict(self, options: SchemeOptions) -> str:
+        if options.limits == "physical":
             return "physical limits cut the errors and controls that the formulas assume"
-        if terms.clips_wind:
+        if options.clips_wind:
             return "a comparison keeps the wind between zero and capacity, which the formulas do not assume"
         return ""
 

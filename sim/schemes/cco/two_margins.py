@@ -21,11 +21,11 @@ from sim.dayahead import equations
 from sim.dayahead.algebra import for_each, summed_by
 from sim.dayahead.equations import Margins
 from sim.dayahead.layout import Layout
+from sim.dayahead.line_room import LineRoom
 from sim.dayahead.staged import SolvedHour, StagedProgram
-from sim.dayahead.swings import Swings
 from sim.lp.compiler import Program
 from sim.lp.highs import Solution
-from sim.lp.solver import LinearProgram, Run
+from sim.lp.solver import LinearProgram, RowTerms
 from sim.lp.ties import DualGoal
 from sim.lp.weights import irregular
 from sim.schemes.cco.margins import MarginProgram, answering_pairs, cleaned, controls_of
@@ -96,7 +96,7 @@ def _compiled(layout: Layout, balancing: str) -> Program:
 
 
 @dataclass(frozen=True, eq=False)
-class SkewedSwings(Swings):
+class SkewedRoom(LineRoom):
     """room = sum over farms of max(D q-, -D q+), where D is the flow for each MW of the farm's shortfall."""
 
     shortfall_share: Floats  # hour x farm
@@ -111,7 +111,7 @@ class SkewedSwings(Swings):
             - change_mw.clip(max=0) @ self.surplus_share[hour]
         )
 
-    def room(self, lp: LinearProgram, rises: Ints, falls: Ints, hour: int) -> Run:
+    def room(self, lp: LinearProgram, rises: Ints, falls: Ints, hour: int) -> RowTerms:
         return np.append(rises, falls), np.append(self.shortfall_share[hour], self.surplus_share[hour])
 
 
@@ -137,7 +137,7 @@ class TwoMargins(MarginProgram):
             "surplus_share": surplus,
         }
 
-    def swings(self) -> SkewedSwings:
+    def line_room(self) -> SkewedRoom:
         columns, bus, farm = [], [], []
         for name, bus_of in zip(
             _ANSWERS, (*[self.layout.generator_bus] * 2, self.layout.load_bus), strict=True
@@ -147,23 +147,23 @@ class TwoMargins(MarginProgram):
             bus.append(np.array(bus_of, np.int64)[responder])
             farm.append(its_farm)
         shares = self.inputs["shortfall_share"], self.inputs["surplus_share"]
-        return SkewedSwings(
+        return SkewedRoom(
             np.concatenate(columns), np.concatenate(bus), np.concatenate(farm), self.farm_bus, *shares
         )
 
     def adder_goals(
-        self, stages: StagedProgram, chosen: Solution | None
+        self, staged: StagedProgram, chosen: Solution | None
     ) -> tuple[list[DualGoal], list[DualGoal]]:
         """The least sum of kappa over the answers that reserves give."""
         if chosen is None:
             return [], []
         smallest, by_name = [], []
         for salt, name in enumerate(_PUSHED):
-            answer_mw = chosen.values[stages.columns(name)]
+            answer_mw = chosen.values[staged.columns(name)]
             used, hour = np.nonzero(answer_mw > _TRACE_MW)
             weights = 1 + irregular(answer_mw.size, salt).reshape(answer_mw.shape)[used, hour]
-            for limit, member, share in self._kappa_terms(name, used, stages.first_hour + hour):
-                at = stages.duals_at(limit)[member, hour]
+            for limit, member, share in self._kappa_terms(name, used, staged.first_hour + hour):
+                at = staged.duals_at(limit)[member, hour]
                 smallest.append(DualGoal.lowest(at, share))
                 by_name.append(DualGoal.lowest(at, weights * share))
         return smallest, by_name

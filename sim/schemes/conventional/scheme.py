@@ -14,7 +14,7 @@ from sim.dayahead.dispatch import Dispatch
 from sim.dayahead.grid import Grid
 from sim.dayahead.staged import SolvedHour
 from sim.realtime.gauges import Gauges
-from sim.schemes.interface import ClearedDay, Expectation, HourDone, Terms, announced
+from sim.schemes.interface import ClearedDay, Expectation, HourDone, SchemeOptions, announced
 from sim.schemes.so.program import ScenarioProgram
 from sim.schemes.so.redispatch import HeldHour, Redispatch
 from sim.schemes.so.scheme import Redispatching
@@ -24,7 +24,7 @@ def clear_conventional_day(grid: Grid, day: Day) -> Iterator[HeldHour]:
     """No reserve is held back. A farm sells at most its forecast and its schedule limit."""
     farms = day.renewables
     problem = Dispatch(grid, day, np.minimum(farms.forecast_mw, farms.schedule_limit_mw))
-    stages, real_time = problem.staged(), ScenarioProgram(grid, day)  # the two pool their offers alike
+    staged, real_time = problem.staged(), ScenarioProgram(grid, day)  # the two pool their offers alike
 
     def hold(index: int, solved: SolvedHour) -> HeldHour:
         held = np.zeros(real_time.program.matrix.shape[1])
@@ -41,9 +41,9 @@ def clear_conventional_day(grid: Grid, day: Day) -> Iterator[HeldHour]:
         )
 
     def clear(hours: range) -> list[HeldHour]:
-        problem.set_hours(stages, hours)
-        cheapest, chosen = problem.dispatch(stages)
-        return list(map(hold, hours, stages.solved_hours(chosen, stages.solve_prices(cheapest))))
+        problem.set_hours(staged, hours)
+        cheapest, chosen = problem.dispatch(staged)
+        return list(map(hold, hours, staged.solved_hours(chosen, staged.solve_prices(cheapest))))
 
     return problem.clear_with(clear)
 
@@ -86,10 +86,10 @@ class Conventional(Redispatching):
     )
     has_formulas = False
 
-    def clear(self, grid: Grid, day: Day, terms: Terms, on_hour: HourDone) -> ConventionalDay:
+    def clear(self, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone) -> ConventionalDay:
         return ConventionalDay(grid, day, on_hour)
 
-    def why_no_verdict(self, terms: Terms) -> str:
+    def why_no_verdict(self, options: SchemeOptions) -> str:
         return "the conventional market has no formulas and no guarantees"
 
 

@@ -34,19 +34,19 @@ class SoHour(HeldHour):
 
 def clear_so_day(grid: Grid, day: Day, scenarios: Scenarios) -> Iterator[SoHour]:
     problem = ScenarioProgram(grid, day)
-    stages: StagedProgram | None = None
+    staged: StagedProgram | None = None
 
     def clear(hours: range) -> list[SoHour]:
-        nonlocal stages
+        nonlocal staged
         winds_mw, cases = zip(
             *(_distinct(problem.pooled(scenarios.wind_mw[hour])) for hour in hours), strict=True
         )
         chances = [sum_by(case, scenarios.probabilities, case.max() + 1) for case in cases]
-        if stages is None or not np.array_equal(chances[0], stages.probabilities[0]):
-            stages = problem.staged(probabilities=chances)
-        numbers = problem.numbers(hours.start + stages.hour_of_case, np.hstack(winds_mw))
-        stages.set_hours(numbers, day.lines.limit_mw[hours.start : hours.stop], hours.start)
-        cheapest, chosen = problem.dispatch(stages)
+        if staged is None or not np.array_equal(chances[0], staged.probabilities[0]):
+            staged = problem.staged(probabilities=chances)
+        numbers = problem.numbers(hours.start + staged.hour_of_case, np.hstack(winds_mw))
+        staged.set_hours(numbers, day.lines.limit_mw[hours.start : hours.stop], hours.start)
+        cheapest, chosen = problem.dispatch(staged)
         return [
             SoHour(
                 **vars(problem.day_ahead(hours[n], solved)),
@@ -58,7 +58,7 @@ def clear_so_day(grid: Grid, day: Day, scenarios: Scenarios) -> Iterator[SoHour]
                 case_price=solved.duals[problem.program.rows["real_time_balance"].at],
                 case_of_scenario=cases[n],
             )
-            for n, solved in enumerate(stages.solved_hours(chosen, stages.solve_prices(cheapest)))
+            for n, solved in enumerate(staged.solved_hours(chosen, staged.solve_prices(cheapest)))
         ]
 
     return problem.clear_with(clear, may_repeat=False)

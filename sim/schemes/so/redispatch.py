@@ -73,7 +73,7 @@ class Redispatch:
         self.steady = Reading.of_nothing()
         self._cleared, self._grid, self._gauges = cleared, cleared.problem.grid, gauges
         self._regions: list[Region] = []
-        self._stages = self._staged()
+        self._real_time = self._staged()
         self._row_shift = cleared.problem.program.row_shift_per("available_mw")
 
     def respond(self, wind_mw: Floats) -> Response:
@@ -128,24 +128,24 @@ class Redispatch:
         return case, np.abs(wind_mw - known_mw[:, case]).max(axis=0, initial=0.0) < 1e-9
 
     def _solve_region(self, wind_mw: Floats) -> Region:
-        self.hold_schedule(self._stages, wind_mw)
+        self.hold_schedule(self._real_time, wind_mw)
         try:
-            cheapest, chosen = self._stages.solve_dispatch()
+            cheapest, chosen = self._real_time.solve_dispatch()
         except NoSolutionError:
             return self._solve_overloaded(wind_mw)
-        stages, program = self._stages, self._cleared.problem.program
-        lp, (row_count, column_count) = stages.lp, program.matrix.shape
+        staged, program = self._real_time, self._cleared.problem.program
+        lp, (row_count, column_count) = staged.lp, program.matrix.shape
         shift = np.vstack([self._row_shift, np.zeros((lp.row_count - row_count, len(wind_mw)))])
         slopes = lp.change_per_row_shift(shift)[:column_count]
-        flow_mw, limit_mw = stages.lines.flow_mw(chosen.values)[:, 1], self.inputs.lines.limit_mw
-        flow_slopes = self._grid.network.flow_change_mw(slopes[stages.columns("real_time_export_mw")[:, 0]])
+        flow_mw, limit_mw = staged.lines.flow_mw(chosen.values)[:, 1], self.inputs.lines.limit_mw
+        flow_slopes = self._grid.network.flow_change_mw(slopes[staged.columns("real_time_export_mw")[:, 0]])
 
         # The bounds are those the tie rules left, so the region keeps their choice too.
         room_mw = np.stack([chosen.values - lp.lower, lp.upper - chosen.values])
         line_room_mw = np.stack([limit_mw + flow_mw, limit_mw - flow_mw])
-        priced, price = self._price(stages, cheapest)
+        priced, price = self._price(staged, cheapest)
         # The prices hold only while every limit that has a dual stays reached.
-        lines, has_dual = stages.lines, np.abs(priced.duals) > TOLERANCE
+        lines, has_dual = staged.lines, np.abs(priced.duals) > TOLERANCE
         room_mw[:, has_dual] = 0.0
         line_room_mw[:, lines.line[has_dual[lp.column_count + lines.rows] & (lines.stage > 0)]] = 0.0
 
@@ -157,31 +157,31 @@ class Redispatch:
             wind_mw, chosen.values[:column_count], slopes, price, edges[kept], room_mw[kept, None] + TOLERANCE
         )
 
-    def hold_schedule(self, stages: StagedProgram, wind_mw: Floats) -> None:
+    def hold_schedule(self, staged: StagedProgram, wind_mw: Floats) -> None:
         """Set up the real-time LP for one wind (pooled farm x 1)."""
         numbers, held = (
             self._cleared.problem.numbers(np.array([self._cleared.index]), wind_mw),
-            np.flatnonzero(stages.is_day_ahead_column),
+            np.flatnonzero(staged.is_day_ahead_column),
         )
-        settled = len(stages.is_day_ahead_column) + np.flatnonzero(stages.is_day_ahead_row)
+        settled = len(staged.is_day_ahead_column) + np.flatnonzero(staged.is_day_ahead_row)
         numbers.lower[0, held] = numbers.upper[0, held] = self._cleared.held_values[held]
         numbers.lower[0, settled], numbers.upper[0, settled] = -np.inf, np.inf
-        stages.set_hours(numbers, self.inputs.lines.limit_mw[None], self._cleared.index)
+        staged.set_hours(numbers, self.inputs.lines.limit_mw[None], self._cleared.index)
 
-    def _price(self, stages: StagedProgram, cheapest: Solution) -> tuple[Solution, Floats]:
+    def _price(self, staged: StagedProgram, cheapest: Solution) -> tuple[Solution, Floats]:
         """The duals that the price rule chooses, and their bus prices. It overwrites the program's bounds."""
-        priced = stages.solve_real_time_prices(cheapest, self._cleared.day_ahead_price)
-        return priced, priced.row_duals[stages.rows("real_time_balance")[:, 0]]
+        priced = staged.solve_real_time_prices(cheapest, self._cleared.day_ahead_price)
+        return priced, priced.row_duals[staged.rows("real_time_balance")[:, 0]]
 
     def _solve_overloaded(self, wind_mw: Floats) -> Region:
         """A region of this one wind alone."""
-        (stages, shortages), farm_count = self._relaxed, len(wind_mw)
-        self.hold_schedule(stages, wind_mw)
-        cheapest, chosen = self._cleared.problem.dispatch(stages)
-        _, price = self._price(stages, cheapest)
-        excess_mw = stages.lines.excess_mw(chosen)[:, :, 1]
+        (staged, shortages), farm_count = self._relaxed, len(wind_mw)
+        self.hold_schedule(staged, wind_mw)
+        cheapest, chosen = self._cleared.problem.dispatch(staged)
+        _, price = self._price(staged, cheapest)
+        excess_mw = staged.lines.excess_mw(chosen)[:, :, 1]
         values, edges = (
-            chosen.values[: len(stages.is_day_ahead_column)],
+            chosen.values[: len(staged.is_day_ahead_column)],
             np.vstack([np.eye(farm_count), -np.eye(farm_count)]),
         )
         slopes, room_mw = np.zeros((len(values), farm_count)), np.zeros((len(edges), 1))
@@ -193,15 +193,15 @@ class Redispatch:
     @cached_property
     def _relaxed(self) -> tuple[StagedProgram, Ints]:
         """A program that may overload lines, and its columns that leave stores and links short."""
-        dearest = max(np.abs(self._stages.numbers.cost).max(), 1.0)
-        stages, (buses, intake_mw) = (
+        dearest = max(np.abs(self._real_time.numbers.cost).max(), 1.0)
+        staged, (buses, intake_mw) = (
             self._staged(_OVERLOAD_PREMIUM * dearest),
             equipment_intake(self.inputs, self.schedule),
         )
-        entries = sparse.eye_array(stages.lp.row_count, format="csc")[
-            :, stages.rows("real_time_balance")[buses, 0]
+        entries = sparse.eye_array(staged.lp.row_count, format="csc")[
+            :, staged.rows("real_time_balance")[buses, 0]
         ]
-        return stages, stages.lp.add_columns(len(buses), _SHORTAGE_PREMIUM * dearest, intake_mw, entries)
+        return staged, staged.lp.add_columns(len(buses), _SHORTAGE_PREMIUM * dearest, intake_mw, entries)
 
     def _staged(self, overload_cost: float | None = None) -> StagedProgram:
         program, grid = self._cleared.problem.program, self._grid

@@ -16,7 +16,7 @@ from sim.schemes.interface import (
     Expectation,
     HourDone,
     Scheme,
-    Terms,
+    SchemeOptions,
     announced,
 )
 from sim.schemes.so.market import SoHour, clear_so_day
@@ -110,15 +110,15 @@ class So(Redispatching):
     )
     needs_scenarios = True
 
-    def clear(self, grid: Grid, day: Day, terms: Terms, on_hour: HourDone) -> SoDay:
-        scenarios = terms.given_scenarios or drawn_scenarios(
-            grid.errors, day, terms.seed, terms.scenario_count or 0
+    def clear(self, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone) -> SoDay:
+        scenarios = options.given_scenarios or drawn_scenarios(
+            grid.errors, day, options.seed, options.scenario_count or 0
         )
         return SoDay(grid, day, scenarios, on_hour)
 
-    def why_no_verdict(self, terms: Terms) -> str:
+    def why_no_verdict(self, options: SchemeOptions) -> str:
         return (
-            f"SO's formulas cover its own {counted(terms.scenario_count or 0, 'scenario')}, not fresh draws"
+            f"SO's formulas cover its own {counted(options.scenario_count or 0, 'scenario')}, not fresh draws"
         )
 
     def compared(self, name: str, findings: dict[str, str]) -> dict[str, str]:

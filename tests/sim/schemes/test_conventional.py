@@ -7,7 +7,7 @@ from pytest import approx
 
 import sim
 from scenarios import build_market, market_tables, with_settings
-from settlement.ledger import Line
+from settlement.ledger import Charge
 from sim.dayahead.dispatch import foresight_cost
 from sim.dayahead.grid import Grid
 from sim.schemes.conventional.scheme import clear_conventional_day
@@ -94,7 +94,7 @@ def test_both_stages_cost_what_plain_programs_do_and_the_books_balance(seed):
 
 def test_every_charge_sums_to_zero_over_the_participants():
     charges = sim.run(random_market(3, hours=2), scheme="conventional", draws=50, step_minutes=30).charges
-    payments = charges.drop(columns=Line.PRODUCTION_COST.name.lower())
+    payments = charges.drop(columns=Charge.PRODUCTION_COST.name.lower())
     assert payments.sum().abs().max() < 1e-6 and payments["imbalance"].abs().max() > 1
 
 

@@ -10,7 +10,7 @@ from scenarios import Assumptions, build_market, load_market, market_tables
 from scenarios.wind.draws import drawn_scenarios
 from sim.dayahead.grid import Grid
 from sim.schemes import MODULES
-from sim.schemes.interface import Terms, scheme_called
+from sim.schemes.interface import SchemeOptions, scheme_called
 from sim.schemes.outlook import Outlook
 from tests.helpers.banded_markets import coupled_market
 from tests.helpers.market_examples import table
@@ -23,7 +23,9 @@ each_scheme = pytest.mark.parametrize("scheme", MODULES)
 
 
 def cleared_day(scheme, grid):
-    cleared = scheme_called(scheme).clear(grid, grid.market.day(0), Terms(scenario_count=4), lambda: None)
+    cleared = scheme_called(scheme).clear(
+        grid, grid.market.day(0), SchemeOptions(scenario_count=4), lambda: None
+    )
     return cleared, Outlook.of(cleared, grid.accounts)
 
 

@@ -6,7 +6,7 @@ from pytest import approx
 
 import sim
 from scenarios import with_settings
-from settlement.ledger import Ledger, Line
+from settlement.ledger import Charge, Ledger
 from sim.dayahead.grid import Grid
 from sim.realtime.gauges import Gauges
 from sim.realtime.loop import RealTimeDay
@@ -165,9 +165,9 @@ def test_physical_limits_hold_far_in_the_tails(seed, balancing):
 def test_every_charge_sums_to_zero_in_every_draw(seed):
     _, _, ledger = metered_day(random_market(seed, balancing="system"), LinearAgc, errors_in_sigmas=2)
     everyone = np.arange(len(ledger.accounts))
-    for line in set(Line) - {Line.PRODUCTION_COST}:
+    for line in set(Charge) - {Charge.PRODUCTION_COST}:
         assert not ledger.total((line,), everyone).any()
-    assert ledger.total((Line.IMBALANCE,), everyone[1:]).any()
+    assert ledger.total((Charge.IMBALANCE,), everyone[1:]).any()
 
 
 @each_seed

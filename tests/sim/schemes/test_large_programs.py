@@ -8,7 +8,7 @@ from pytest import approx
 import sim
 from scenarios import with_settings
 from scenarios.problems import InfeasibleError
-from sim.dayahead import swings
+from sim.dayahead import line_room
 from sim.lp.large.interior import InteriorPoint
 from sim.lp.large.working_set import WorkingSet
 from sim.schemes.cco import head_start
@@ -21,7 +21,7 @@ def as_large(monkeypatch):
     def clear(market, **options):
         solves, solve = [], WorkingSet.solve
         with monkeypatch.context() as patch:
-            patch.setattr(swings, "MANY_COLUMNS", 0)
+            patch.setattr(line_room, "MANY_COLUMNS", 0)
             patch.setattr(
                 WorkingSet, "solve", lambda *given, **more: solves.append(1) or solve(*given, **more)
             )

@@ -20,7 +20,7 @@ from sim.lp import ties
 from sim.lp.highs import NoSolutionError, RoundingError, Solution
 from sim.lp.solver import LinearProgram
 from sim.schemes.cco.scheme import CcoDay
-from sim.schemes.interface import Terms
+from sim.schemes.interface import SchemeOptions
 from sim.schemes.outlook import Outlook
 from sim.schemes.so.scheme import SoDay
 from tests.helpers.random_markets import random_market
@@ -47,7 +47,7 @@ def joined(*groups):
 
 def cco_figures(grid):
     day = grid.market.day(0)
-    cleared = CcoDay(grid, day, Terms(), lambda: None)
+    cleared = CcoDay(grid, day, SchemeOptions(), lambda: None)
     figures = [np.sqrt(cleared.spread().variance)]
     for h in cleared.hours:
         per_error = np.zeros((len(grid.accounts), len(day.renewables)))
@@ -149,10 +149,10 @@ def test_a_gain_from_rounding_does_not_make_the_price_program_unbounded():
     lp.cost, lp.upper = np.array([20.0, -20.0000005]), np.array([np.inf, np.inf, 0.0])
     with pytest.raises(RoundingError):
         lp.solve()
-    assert ties.pursue(lp, []).row_duals == approx([20], abs=1e-5)
+    assert ties.solve_for_duals(lp, []).row_duals == approx([20], abs=1e-5)
     lp.cost[1] = -20.01
     with pytest.raises(RoundingError):
-        ties.pursue(lp, [])
+        ties.solve_for_duals(lp, [])
 
 
 def test_the_price_program_is_tried_again_when_highs_gives_up(monkeypatch):
@@ -160,7 +160,7 @@ def test_the_price_program_is_tried_again_when_highs_gives_up(monkeypatch):
     lp.cost, lp.upper = np.array([20.0, -20.0]), np.array([np.inf, np.inf, 0.0])
     run, skipped = highspy.Highs.run, [None, None]  # the warm solve and the cold one end without a status
     monkeypatch.setattr(highspy.Highs, "run", lambda highs: skipped.pop() if skipped else run(highs))
-    assert ties.pursue(lp, []).row_duals == approx([20], abs=1e-5)
+    assert ties.solve_for_duals(lp, []).row_duals == approx([20], abs=1e-5)
     assert not skipped
 
 

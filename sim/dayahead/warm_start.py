@@ -15,10 +15,10 @@ from sim.dayahead.staged import StagedProgram
 from sim.lp.highs import NoSolutionError, RoundingError, Solution
 
 
-def rehearse(day: StagedProgram) -> None:
-    day.lean()
-    leaning = day.lp.cost, day.lp.lower, day.lp.upper
-    numbers = [[values[at[at < len(values)]] for values in leaning] for at in map(day.positions, day.hours)]
+def warm_start(day: StagedProgram) -> None:
+    day.perturb()
+    perturbed = day.lp.cost, day.lp.lower, day.lp.upper
+    numbers = [[values[at[at < len(values)]] for values in perturbed] for at in map(day.positions, day.hours)]
     with day.lp.growing():
         bases = list(_bases_apart(day, numbers))
     count = len(day.lp.lower)
@@ -34,7 +34,7 @@ def _bases_apart(day: StagedProgram, numbers: list[list[Floats]]) -> Iterator[tu
     apart = None
     for hour, chances in enumerate(day.probabilities):
         if apart is None or not np.array_equal(chances, apart.probabilities[0]):
-            apart = StagedProgram(day.program, day.network, [chances], day.choices, day.swings)
+            apart = StagedProgram(day.program, day.network, [chances], day.choices, day.line_room)
         apart.set_hours(
             day.numbers.cases(day.cases(hour)), day.limit_mw[hour : hour + 1], day.first_hour + hour
         )
@@ -56,7 +56,7 @@ def _solve(hour: StagedProgram, cost: Floats, lower: Floats, upper: Floats) -> S
         at = hour.positions(0)
         lp.cost[at[: len(cost)]], lp.lower[at], lp.upper[at] = cost, lower, upper
         lp.upper[idle] = 0.0
-        with lp.engine.leaning():
+        with lp.engine.perturbed():
             solution = lp.solve()
         if not hour.lines.watch(solution, -REACHED_MW):
             return solution

@@ -23,14 +23,14 @@ from sim.lp.large.reduction import Pivots
 from sim.lp.large.transfers import TransferMatrix, Transfers
 from sim.lp.large.working_set import WorkingSet
 from sim.lp.sifting import Sifting
-from sim.lp.solver import Engine, LinearProgram, Run
+from sim.lp.solver import Engine, LinearProgram, RowTerms
 
 FEW_COLUMNS = 500  # below this, sifting costs more than it saves
 MANY_COLUMNS = 40_000  # from here on, most of a program is better kept from HiGHS
 
 
 @dataclass(frozen=True, eq=False)
-class Swings(ABC):
+class LineRoom(ABC):
     columns: Ints  # of the compiled program
     bus: Ints  # by column
     group: Ints  # by column
@@ -45,7 +45,7 @@ class Swings(ABC):
         """The room that a line must keep in one direction, from D in that direction (line x group)."""
 
     @abstractmethod
-    def room(self, lp: LinearProgram, rises: Ints, falls: Ints, hour: int) -> Run:
+    def room(self, lp: LinearProgram, rises: Ints, falls: Ints, hour: int) -> RowTerms:
         """The same as a sum of columns, from those that hold each D's positive and negative part."""
 
     def engine(self, method: str, columns: Ints, exports: list[Pivots]) -> Engine:
@@ -78,11 +78,11 @@ class Swings(ABC):
         per_mw = self._transfers(columns).entries(factors)
         order = np.argsort(self.group, kind="stable")
         members = np.split(order, np.searchsorted(self.group[order], np.arange(1, count)))
-        rows: list[list[Run]] = [
+        rows: list[list[RowTerms]] = [
             [(columns[its], per_mw[its]), (pair, np.array([-1.0, 1.0]))]
             for its, pair in zip(members, parts, strict=True)
         ]
-        return parts, lp.add_runs(rows, 0.0, 0.0)
+        return parts, lp.add_rows_of_terms(rows, 0.0, 0.0)
 
     def _transfers(self, columns: Ints) -> Transfers:
         return Transfers(columns, self.bus, self.group, self.group_bus)
