@@ -1,0 +1,35 @@
+"""What the commitment decides for a day, and what it hands to the next. Plain arrays, so that a run can store them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from scenarios.arrays import Flags, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """What a day inherits."""
+
+    # By unit: hours on (above 0) or off (below 0). Infinite if it has been so for ever, NaN if its first hour is free.
+    hours: Floats
+    output_mw: Floats  # by unit, in the hour before; NaN if unknown
+    level_mwh: Floats  # by store, before the first hour's standing loss; empty unless stores carry over
+
+
+@dataclass(frozen=True, eq=False)
+class DayPlan:
+    """A day's own hours, without its look-ahead."""
+
+    before: State
+    after: State
+    on: Flags  # hour x unit
+    stops_next: (
+        Flags  # by unit: on in the last hour and off in the look-ahead's first, so its stop limit binds
+    )
+    switching_cost: Floats  # hour x unit: of the start or the stop that falls in that hour
+    starts: int
+    gap: float  # proved for the day with its look-ahead, as a share of their cost
+    cost: float  # with start, stop and fixed costs and any load shed, but no shortage of reserve
+    relaxed_price: Floats  # hour x bus; empty unless the pricing is relaxed
+    relaxed_reserve_price: Floats  # hour x requirement; likewise
