@@ -9,9 +9,9 @@ from sim.dayahead.cases import CERTAIN
 from sim.dayahead.grid import Grid
 from sim.dayahead.staged import StagedProgram
 from sim.realtime.gauges import Gauges
+from sim.realtime.program import _compiled
+from sim.realtime.redispatch import Redispatch
 from sim.schemes.so.market import clear_so_day
-from sim.schemes.so.program import _compiled
-from sim.schemes.so.redispatch import Redispatch
 from sim.schemes.so.scheme import SoDay
 from tests.helpers.plain_programs import plain_so_cost
 

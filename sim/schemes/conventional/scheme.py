@@ -1,4 +1,4 @@
-"""The textbook two-settlement market: a deterministic dispatch at the forecast, then SO's redispatch."""
+"""The textbook two-settlement market: a deterministic dispatch at the forecast, then the redispatch."""
 
 from __future__ import annotations
 
@@ -14,31 +14,20 @@ from sim.dayahead.dispatch import Dispatch
 from sim.dayahead.grid import Grid
 from sim.dayahead.staged import SolvedHour
 from sim.realtime.gauges import Gauges
+from sim.realtime.program import ScenarioProgram
+from sim.realtime.redispatch import HeldHour, Redispatch
 from sim.schemes.interface import ClearedDay, Expectation, HourDone, SchemeOptions, announced
-from sim.schemes.so.program import ScenarioProgram
-from sim.schemes.so.redispatch import HeldHour, Redispatch
-from sim.schemes.so.scheme import Redispatching
+from sim.schemes.redispatching import Redispatching
 
 
 def clear_conventional_day(grid: Grid, day: Day) -> Iterator[HeldHour]:
     """No reserve is held back. A farm sells at most its forecast and its schedule limit."""
     farms = day.renewables
     problem = Dispatch(grid, day, np.minimum(farms.forecast_mw, farms.schedule_limit_mw))
-    staged, real_time = problem.staged(), ScenarioProgram(grid, day)  # the two pool their offers alike
+    staged, real_time = problem.staged(), ScenarioProgram(grid, day)
 
     def hold(index: int, solved: SolvedHour) -> HeldHour:
-        held = np.zeros(real_time.program.matrix.shape[1])
-        for name, members in problem.program.columns.items():
-            held[real_time.program.columns[name].at] = solved.values[members.at, 0]
-        return HeldHour(
-            **vars(problem.day_ahead(index, solved)),
-            problem=real_time,
-            index=index,
-            held_values=held,
-            case_wind_mw=np.zeros((len(problem.pools.renewables), 0)),
-            case_values=np.zeros((len(held), 0)),
-            case_price=np.zeros((grid.network.bus_count, 0)),
-        )
+        return HeldHour.of(problem.day_ahead(index, solved), real_time, index)
 
     def clear(hours: range) -> list[HeldHour]:
         problem.set_hours(staged, hours)

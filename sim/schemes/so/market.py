@@ -15,8 +15,8 @@ from settlement.prices import Prices
 from sim.dayahead.grid import Grid
 from sim.dayahead.network import sum_by
 from sim.dayahead.staged import StagedProgram
-from sim.schemes.so.program import ScenarioProgram
-from sim.schemes.so.redispatch import HeldHour
+from sim.realtime.program import ScenarioProgram
+from sim.realtime.redispatch import HeldHour
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,6 @@ def clear_so_day(grid: Grid, day: Day, scenarios: Scenarios) -> Iterator[SoHour]
                 **vars(problem.day_ahead(hours[n], solved)),
                 problem=problem,
                 index=hours[n],
-                held_values=solved.values[:, 0],
                 case_wind_mw=winds_mw[n],
                 case_values=solved.values,
                 case_price=solved.duals[problem.program.rows["real_time_balance"].at],

@@ -9,19 +9,18 @@ from settlement import moments
 from settlement.variance import Spread
 from sim.dayahead.grid import Grid
 from sim.realtime.gauges import Gauges
+from sim.realtime.redispatch import Redispatch
 from sim.schemes.interface import (
     ClearedDay,
     Details,
-    Evidence,
     Expectation,
     HourDone,
-    Scheme,
     SchemeOptions,
     announced,
 )
+from sim.schemes.redispatching import Redispatching
 from sim.schemes.so.market import SoHour, clear_so_day
-from sim.schemes.so.redispatch import Redispatch
-from sim.words import counted, number
+from sim.words import counted
 
 
 class SoDay(ClearedDay):
@@ -76,30 +75,6 @@ class SoDay(ClearedDay):
         cleared, wind_mw = self.hours[index], self._wind_mw[index]
         actions, prices = cleared.on_scenarios(wind_mw)
         return moments.profit_at(cleared.inputs, cleared.schedule, prices, wind_mw, actions)
-
-
-class Redispatching(Scheme):
-    """A design whose real time is a redispatch, settled at its own bus prices."""
-
-    tie_rule = (
-        "Of the cheapest dispatches it takes the one nearest to the market's preferred dispatch, if it has one. Of the "
-        "optimal prices it takes the smallest day-ahead prices, and the real-time prices nearest to them."
-    )
-    clips_wind = holds_limits = True
-
-    def findings(self, evidence: Evidence) -> dict[str, str]:
-        overload_mwh = 0.0 if evidence.system_mean is None else evidence.system_mean["overload_mwh"]
-        sentence = (
-            f"Where no redispatch could help, lines were overloaded by {number(overload_mwh)} MWh a day."
-        )
-        return {"uncovered": sentence if overload_mwh else ""}
-
-    def compared(self, name: str, findings: dict[str, str]) -> dict[str, str]:
-        return {
-            f"{name}_overload": findings.get("uncovered", "").replace(
-                "redispatch", f"{self.title} redispatch"
-            )
-        }
 
 
 class So(Redispatching):

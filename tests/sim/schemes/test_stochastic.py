@@ -13,9 +13,9 @@ from settlement.ledger import MICROS, Ledger
 from sim.dayahead.grid import Grid
 from sim.realtime.gauges import Gauges
 from sim.realtime.loop import RealTimeDay
+from sim.realtime.redispatch import Redispatch
 from sim.schemes.outlook import Outlook
 from sim.schemes.so.market import clear_so_day
-from sim.schemes.so.redispatch import Redispatch
 from sim.schemes.so.scheme import SoDay
 from tests.helpers.commands import gridsettle
 from tests.helpers.plain_programs import plain_so_cost

@@ -1,4 +1,4 @@
-"""The two-stage stochastic (SO) program, stated for one scenario. staged.py repeats its real-time stage."""
+"""The two-stage program for one wind. SO repeats its real-time stage; a redispatch holds its day-ahead stage."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ import numpy as np
 from pyomo.core import ConcreteModel, Expression
 
 from scenarios.arrays import Floats, Ints
-from scenarios.market.model import Day
-from settlement.outcome import Recourse
+from scenarios.market.model import Day, Hour
+from settlement.outcome import Recourse, Schedule
 from sim.dayahead import equations
 from sim.dayahead.day import DayProgram
 from sim.dayahead.equations import NO_MARGINS
@@ -59,6 +59,23 @@ class ScenarioProgram(DayProgram):
         """Costs and bounds with a case for each column of wind, in its own hour."""
         inputs = {name: values[hours] for name, values in self.inputs.items()}
         return self.program.numbers(inputs | {"available_mw": pooled_wind_mw.T})
+
+    def held_values(self, hour: Hour, schedule: Schedule) -> Floats:
+        """By column, all that real time reads of a schedule. Stores and links reach it through the buses' exports."""
+        links, pools, columns = hour.links, self.pools, self.program.columns
+        injections = (
+            (hour.generators.bus, schedule.generator_mw),
+            (hour.renewables.bus, schedule.wind_mw),
+            (hour.loads.bus, -hour.loads.demand_mw),
+            (hour.storage.bus, schedule.discharge_mw - schedule.charge_mw),
+            (links.from_bus, links.efficiency * schedule.backward_mw - schedule.forward_mw),
+            (links.to_bus, links.efficiency * schedule.forward_mw - schedule.backward_mw),
+        )
+        values = np.zeros(self.program.matrix.shape[1])
+        values[columns["generator_mw"].at] = pools.generators.total(schedule.generator_mw)
+        values[columns["wind_mw"].at] = pools.renewables.total(schedule.wind_mw)
+        values[columns["day_ahead_export_mw"].at] = sum(self.grid.network.at_buses(*at) for at in injections)
+        return values
 
     def actions(self, index: int, values: Floats, wind_mw: Floats) -> Recourse:
         """Actions from the program's values (column x case). Pooled farms spill in proportion to their wind."""

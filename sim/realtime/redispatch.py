@@ -6,7 +6,7 @@ all draws at once, and the LP is solved only for a draw that none of them holds.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -24,7 +24,7 @@ from sim.lp.weights import irregular
 from sim.realtime.gauges import Gauges
 from sim.realtime.levers import equipment_intake
 from sim.realtime.loop import Response
-from sim.schemes.so.program import ScenarioProgram
+from sim.realtime.program import ScenarioProgram
 
 _NO_SLOPE = 1e-10
 # Where no redispatch keeps every line within its limit, an overload costs this many times the dearest action.
@@ -38,10 +38,22 @@ class HeldHour(DayAhead):
 
     problem: ScenarioProgram
     index: int
-    held_values: Floats  # by column; only the day-ahead ones count
     case_wind_mw: Floats  # pooled farm x case
     case_values: Floats  # column x case
     case_price: Floats  # bus x case
+
+    @staticmethod
+    def of(cleared: DayAhead, problem: ScenarioProgram, index: int) -> HeldHour:
+        """Any design's cleared hour, with no case solved yet."""
+        shared = {field.name: getattr(cleared, field.name) for field in fields(DayAhead)}
+        return HeldHour(
+            **shared,
+            problem=problem,
+            index=index,
+            case_wind_mw=np.zeros((len(problem.pools.renewables), 0)),
+            case_values=np.zeros((problem.program.matrix.shape[1], 0)),
+            case_price=np.zeros((len(cleared.day_ahead_price), 0)),
+        )
 
     def prices(self, real_time: Floats) -> Prices:
         return bus_prices(self.day_ahead_price, real_time, len(self.inputs.renewables))
@@ -73,6 +85,7 @@ class Redispatch:
         self.steady = Reading.of_nothing()
         self._cleared, self._grid, self._gauges = cleared, cleared.problem.grid, gauges
         self._regions: list[Region] = []
+        self._held_values = cleared.problem.held_values(cleared.inputs, cleared.schedule)
         self._real_time = self._staged()
         self._row_shift = cleared.problem.program.row_shift_per("available_mw")
 
@@ -164,7 +177,7 @@ class Redispatch:
             np.flatnonzero(staged.is_day_ahead_column),
         )
         settled = len(staged.is_day_ahead_column) + np.flatnonzero(staged.is_day_ahead_row)
-        numbers.lower[0, held] = numbers.upper[0, held] = self._cleared.held_values[held]
+        numbers.lower[0, held] = numbers.upper[0, held] = self._held_values[held]
         numbers.lower[0, settled], numbers.upper[0, settled] = -np.inf, np.inf
         staged.set_hours(numbers, self.inputs.lines.limit_mw[None], self._cleared.index)
 
