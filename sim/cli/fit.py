@@ -134,7 +134,7 @@ def fit(
 
 
 def _print(result: sim.Fit) -> None:
-    from sim.report.tables import heading
+    from sim.report.columns import heading
     from sim.report.terminal import print_sentences, print_table
 
     print_sentences(result.summary())

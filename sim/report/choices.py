@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from sim.report.tables import cell, heading
+from sim.report.columns import heading
+from sim.report.tables import cell
 from sim.results.comparison import Comparison, runs_of
 from sim.results.run import Run
 from sim.words import capitalised, counted, joined

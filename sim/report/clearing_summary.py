@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import pandas as pd
 
+from sim.report.columns import heading
 from sim.report.result_tables import equipment_tables
-from sim.report.tables import heading, tabled
+from sim.report.tables import tabled
 from sim.report.terminal import MOST_ROWS, print_findings, print_sentences, print_table, show
 from sim.results.clearing import HEADLINE, Clearing
 from sim.results.run import riskiest

@@ -9,16 +9,6 @@ from sim.results.run import Run
 
 MOST_ROWS = 1000  # keeps the page of any market small
 MOST_OPEN_ROWS = 16  # a longer table starts folded
-_CHARGES = {
-    "day_ahead_energy": "day-ahead energy",
-    "up": "up reserve",
-    "down": "down reserve",
-    "imbalance": "wind imbalance",
-    "curtailment": "load shed",
-    "production_cost": "production cost",
-    "profit": "profit",
-}
-_LINES = {"binding_hours": "hours", "mean_shadow_price": "shadow price", "rent": "rent per day"}
 
 
 def account_tables(result: Run | Comparison) -> list[Table]:
@@ -35,10 +25,8 @@ def account_tables(result: Run | Comparison) -> list[Table]:
 def charges_table(run: Run, under: str = "") -> Table:
     by_kind = run.charges.groupby(run.participants["kind"], sort=False).sum().rename(index=KINDS)
     title = f"Received per day{under}; a payment is negative"
-    return tabled(title, by_kind.assign(profit=by_kind.sum(axis=1)), _CHARGES)
+    return tabled(title, by_kind.assign(profit=by_kind.sum(axis=1)))
 
 
 def lines_tables(run: Run) -> list[Table]:
-    return (
-        [tabled("Lines at their limit, by rent", run.lines, _LINES).cut(MOST_ROWS)] if len(run.lines) else []
-    )
+    return [tabled("Lines at their limit, by rent", run.lines).cut(MOST_ROWS)] if len(run.lines) else []

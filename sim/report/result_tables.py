@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from sim.report.columns import heading, headings
 from sim.report.tables import Table, tabled
 from sim.results.comparison import Comparison, paired_columns, runs_of
 from sim.results.run import Run, riskiest
@@ -18,30 +19,8 @@ KINDS = {
     "load": "loads",
 }
 _FORESIGHT = "foresight"
-_OVERVIEW = {
-    "cost": "cost",
-    "over_foresight_percent": "% over foresight",
-    "load_payments": "loads pay",
-    "wind_profit": "wind earns",
-    "spill_mwh": "spill MWh",
-    "curtailment_mwh": "load shed MWh",
-    "administrator_mean": "administrator profit",
-    "administrator_loss_probability": "its losing days",
-    "real_time_price_std": "price spread",
-}
-_MEANS = {"analytic_mean": "mean, predicted", "empirical_mean": "mean, settled"}
-_SPREADS = {"analytic_std": "spread, predicted", "empirical_std": "spread, settled"}
-_RISKS = {"loss_probability": "losing days", "worst_5pct_mean": "worst 5%"}
-_MEASURES = {
-    "cost": "cost of serving load",
-    "load_payments": "paid by loads",
-    "wind_mwh": "wind available MWh",
-    "spill_mwh": "spill MWh",
-    "curtailment_mwh": "load shed MWh",
-    "uncovered_shortfall_mwh": "uncovered shortfall MWh",
-    "uncovered_surplus_mwh": "uncovered surplus MWh",
-    "overload_mwh": "line overload MWh",
-}
+_MEANS, _SPREADS = headings("analytic_mean", "empirical_mean"), headings("analytic_std", "empirical_std")
+_RISKS = headings("loss_probability", "worst_5pct_mean")
 
 
 def overview_table(comparison: Comparison) -> Table:
@@ -49,10 +28,11 @@ def overview_table(comparison: Comparison) -> Table:
         index={name: run.design.title for name, run in comparison.runs.items()}
     )
     if comparison.foresight_cost is not None:
-        table["over_foresight_percent"] = 100 * table["over_foresight_share"]
+        table.insert(1, "over_foresight_percent", 100 * table.pop("over_foresight_share"))
+        del table["over_foresight"]
         table.loc[_FORESIGHT, "cost"] = comparison.foresight_cost
     title = "The schemes side by side: means per day, and the spread of the real-time price"
-    return tabled(title, table, _OVERVIEW, rounded=True)
+    return tabled(title, table, rounded=True)
 
 
 def profit_tables(
@@ -72,7 +52,7 @@ def profit_tables(
         {"kind": "kind"} if accounts is result.participants else {}
     )  # last, so that a phone shows figures first
     if isinstance(result, Run):
-        extras = {"valid": "agrees"} | ({} if result.cost_recovery else {"make_whole": "make-whole"})
+        extras = headings("valid", *([] if result.cost_recovery else ["make_whole"]))
         return [tabled(f"Profit per day: {which}", shown, _MEANS | _SPREADS, _RISKS | extras | kind)]
     means = [_each(result, "mean", "mean"), _differences(result, shown), _better(result) | kind]
     risks = [
@@ -105,9 +85,9 @@ def system_table(result: Run | Comparison) -> Table:
     is_shown = result.system.filter(like="mean").any(axis=1) | ~result.system.index.str.contains(
         "uncovered|overload"
     )
-    table, title = result.system[is_shown].rename(index=_MEASURES), "The system, per day"
+    table, title = result.system[is_shown].rename(index=heading), "The system, per day"
     if isinstance(result, Run):
-        return tabled(title, table, {"mean": "mean", "std": "spread"})
+        return tabled(title, table)
     return tabled(title, table, _each(result, "mean", "mean"), _differences(result, table))
 
 

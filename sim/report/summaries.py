@@ -10,7 +10,8 @@ from sim.jobs.sweep import Sweep
 from sim.report import result_tables as tables
 from sim.report.choices import described
 from sim.report.clearing_summary import print_clearing
-from sim.report.tables import heading, tabled
+from sim.report.columns import heading
+from sim.report.tables import tabled
 from sim.report.terminal import MOST_ROWS, print_findings, print_sentences, print_table, show
 from sim.results.clearing import Clearing
 from sim.results.comparison import Comparison, runs_of

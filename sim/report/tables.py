@@ -9,22 +9,10 @@ from typing import Any
 
 import pandas as pd
 
+from sim.report.columns import SHARE, heading, headings, unit_of
 from sim.words import number, percent
 
 Headings = Mapping[str, str]  # by column. In a terminal, a comma starts a new line
-_SHARES = ("loss_probability", "_share", "_rate", "_pays_more", "_pays_less", "fill")
-_WORDS = {
-    "day_ahead": "day-ahead",
-    "real_time": "real-time",
-    "analytic": "predicted",
-    "empirical": "settled",
-    "std": "spread",
-    "curtailment": "load shed",
-    "loss_probability": "losing days",
-    "5pct": "5%",
-    "_mw": "_MW",
-    "_": " ",
-}
 _LARGE, _WHOLE_FROM = 100_000, 100
 
 
@@ -57,7 +45,7 @@ def tabled(
     A column with no figure at all, such as the spread of one draw, is left out. If `rounded`, a table of large
     figures keeps decimals only in its small columns. `shares` are shown as percentages; by default their keys tell.
     """
-    groups = groups or ({key: heading(key) for key in frame},)
+    groups = groups or (headings(*frame),)
     filled = [[key for key in group if key in frame and not _is_blank(frame[key])] for group in groups]
     names = [pd.Series(frame.index.get_level_values(name)) for name in frame.index.names if name]
     columns = [*names, *(frame[key] for keys in filled for key in keys)]
@@ -75,14 +63,6 @@ def tabled(
     )
 
 
-def heading(key: str) -> str:
-    """A column's key in the words that a reader is given for it."""
-    text = f"_{key}"
-    for part, words in _WORDS.items():
-        text = text.replace(part, words)
-    return text.strip()
-
-
 def cell(value: Any, is_share: bool = False, decimals: int = 2) -> str:
     if pd.isna(value):
         return ""
@@ -94,7 +74,7 @@ def cell(value: Any, is_share: bool = False, decimals: int = 2) -> str:
 
 
 def _cells(column: pd.Series, shares: Collection[str] | None, rounded: bool) -> list[str]:
-    is_share = str(column.name).endswith(_SHARES) if shares is None else column.name in shares
+    is_share = unit_of(str(column.name)) == SHARE if shares is None else column.name in shares
     is_whole = rounded and _largest(column) >= _WHOLE_FROM
     return [cell(value, is_share, 0 if is_whole else 2) for value in column.astype(object)]
 

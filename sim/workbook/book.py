@@ -9,13 +9,13 @@ from typing import Any, BinaryIO
 from openpyxl import Workbook
 
 from sim.report.choices import choices, described
+from sim.report.columns import words_for
 from sim.report.glossary import terms
 from sim.results.comparison import Comparison, runs_of
 from sim.results.run import Run
 from sim.study.progress import Reached
 from sim.words import capitalised, counted, joined
 from sim.workbook import sheet
-from sim.workbook.columns import words_for
 from sim.workbook.sheet import HEADING, TITLE, TableSheet, TextSheet
 from sim.workbook.tables import SheetTable, sheet_tables
 

@@ -17,8 +17,8 @@ from openpyxl.worksheet.properties import PageSetupProperties
 
 from scenarios.names import quoted
 from scenarios.problems import InputError
-from sim.workbook.columns import Column
-from sim.workbook.tables import SheetTable
+from sim.report.columns import COUNT, FROM_ONE, SHARE
+from sim.workbook.tables import Column, SheetTable
 
 HEADER_ROWS = 4  # the title, the words, the units and the keys
 MOST_ROWS = 1_048_576 - HEADER_ROWS
@@ -26,6 +26,7 @@ _MOST_CHARACTERS = 32_767
 _MOST_LINES, _POINTS_A_LINE = 25, 15  # a row is at most 409 points high
 _WIDTH_OF_A_PAGE = 170  # in characters, at a size that can still be read
 _ROWS_A_BATCH = 5000
+_FORMATS = {FROM_ONE: "0", COUNT: "#,##0", SHARE: "0.00%"}
 _TIME_FORMAT = "yyyy-mm-dd hh:mm"
 # Characters that XML cannot hold, and the start of text that looks like the workbook's code for one.
 _TO_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
@@ -114,7 +115,9 @@ class TableSheet(Sheet):
         if not self._is_figure(column):
             return self._cell("", {"alignment": Alignment(horizontal="left", indent=1)})
         is_time = self._table.frame[column.key].dtype.kind == "M"
-        return self._cell(0, {"number_format": _TIME_FORMAT if is_time else column.number_format})
+        return self._cell(
+            0, {"number_format": _TIME_FORMAT if is_time else _FORMATS.get(column.unit, "#,##0.00")}
+        )
 
     def _write_header(self) -> None:
         columns = self._table.columns

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pandas as pd
 
-from sim.results.comparison import Comparison, runs_of
+from sim.report.columns import A_DAY, IN_THE_HOUR, unit_of, words_for
+from sim.results.comparison import Comparison, paired_columns, runs_of
 from sim.results.run import Run
 from sim.words import capitalised
-from sim.workbook.columns import A_DAY, IN_THE_HOUR, Column, paired_words, unit_of, words_for
 
 _COMPARED = {
     "overview": "The schemes side by side",
@@ -45,6 +46,12 @@ _DISTRIBUTIONS = {
 _NAMING = ("scheme", "day", "hour", "draw", "name", "bus", "measure")
 
 
+class Column(NamedTuple):
+    key: str
+    words: str
+    unit: str
+
+
 @dataclass(frozen=True, eq=False)
 class SheetTable:
     name: str
@@ -65,7 +72,7 @@ def sheet_tables(result: Run | Comparison) -> list[SheetTable]:
     tables += _of_runs(runs_of(result), by)
     if isinstance(result, Comparison):
         title = "Each participant's profit in the first draws of each day"
-        tables.append(_laid_out("First draws", title, result.draws, A_DAY, ["draws"], paired_words(result)))
+        tables.append(_laid_out("First draws", title, result.draws, A_DAY, ["draws"], _paired_words(result)))
     return [table for table in tables if len(table.frame)]
 
 
@@ -75,7 +82,7 @@ def _compared(comparison: Comparison, by: str | None) -> Iterator[SheetTable]:
         frame, name = getattr(comparison, key), f"{capitalised(key)} compared"
         if key == "overview":
             frame, name = frame.rename(index=titles), capitalised(key)
-        yield _laid_out(name, title.format(by=by), _flat(frame), A_DAY, [key], paired_words(comparison))
+        yield _laid_out(name, title.format(by=by), _flat(frame), A_DAY, [key], _paired_words(comparison))
 
 
 def _of_runs(runs: list[Run], by: str | None) -> Iterator[SheetTable]:
@@ -126,3 +133,24 @@ def _unit(key: str, cells: pd.Series, money: str) -> str:
     if cells.dtype.kind == "M":
         return str(cells.dt.tz)
     return unit_of(key, money) if cells.dtype.kind in "iuf" else ""
+
+
+def _paired_words(comparison: Comparison) -> dict[str, str]:
+    """For the columns whose keys hold a scheme's name."""
+    titles = {name: run.design.title for name, run in comparison.runs.items()}
+    words = {
+        f"{name}_{key}": f"{words_for(key)}, {title}"
+        for name, title in titles.items()
+        for key in ("mean", "std", "loss_probability", "worst_5pct_mean", "profit")
+    }
+    (_, first), *others = titles.items()
+    for name, title in others:
+        keys, gap = paired_columns(tuple(titles), name), f"{first} less {title}"
+        words |= {
+            keys["difference"]: gap,
+            keys["difference_low"]: f"{gap}: 95% from",
+            keys["difference_high"]: f"{gap}: 95% to",
+            keys["first_pays_more"]: f"draws better under {first} than {title}",
+            keys["other_pays_more"]: f"draws better under {title} than {first}",
+        }
+    return words

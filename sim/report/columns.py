@@ -1,0 +1,77 @@
+"""What a reader is told of a column, in the terminal, the report and the workbook: its words and its unit."""
+
+from __future__ import annotations
+
+import re
+
+A_DAY, IN_THE_HOUR = "money a day", "money in the hour"
+SHARE, COUNT, FROM_ONE = "share", "count", "from 1"
+# The first pattern that a key matches gives its unit. Any other figure is money.
+_UNITS = {
+    r"^(day|hour|draw)$": FROM_ONE,
+    r"^(hours|binding_hours|draws|crossed|intervals|farms_with_cut_sigma)$": COUNT,
+    r"(probability|share|rate|fill|_pays_more|_pays_less)$": SHARE,
+    r"_mw$": "MW",
+    r"_mwh$": "MWh",
+    r"(price|adder)(_mean|_std)?$": "money per MWh",
+    r"balance$": "money so far",
+}
+# Whole keys. In a terminal, a comma starts a new line.
+_WORDS = {
+    "analytic_mean": "mean, predicted",
+    "analytic_std": "spread, predicted",
+    "empirical_mean": "mean, settled",
+    "empirical_std": "spread, settled",
+    "mean_low": "settled mean: interval from",
+    "mean_high": "settled mean: interval to",
+    "std_low": "settled spread: interval from",
+    "std_high": "settled spread: interval to",
+    "valid": "agrees",
+    "worst_5pct_mean": "worst 5%",
+    "up": "reserve moved up",
+    "down": "reserve moved down",
+    "label": "date or label",
+    "load_payments": "loads pay",
+    "wind_profit": "wind earns",
+    "wind_mwh": "wind available",
+    "overload_mwh": "line overload",
+    "administrator_mean": "administrator profit",
+    "administrator_loss_probability": "its losing days",
+    "administrator_worst": "administrator's worst profit",
+    "over_foresight_percent": "% over foresight",
+    "renewable_price_range_money": "farms' revenue: high less low price",
+    "from_price": "price at from-bus",
+    "to_price": "price at to-bus",
+}
+# Parts of any other key.
+_PARTS = {
+    "day_ahead": "day-ahead",
+    "real_time": "real-time",
+    "make_whole": "make-whole",
+    "analytic": "predicted",
+    "empirical": "settled",
+    "std": "spread",
+    "curtailment": "load shed",
+    "loss_probability": "losing days",
+    "_": " ",
+}
+_POWER = re.compile(r"_mwh?$")
+
+
+def words_for(key: str) -> str:
+    return _WORDS.get(key) or re.sub("|".join(_PARTS), lambda part: _PARTS[part[0]], _POWER.sub("", key))
+
+
+def unit_of(key: str, money: str = "") -> str:
+    """`money` is the unit of the table's sums of money, which also says what its energies are summed over."""
+    unit = next((unit for pattern, unit in _UNITS.items() if re.search(pattern, key)), money)
+    return "MWh a day" if unit == "MWh" and money == A_DAY else unit
+
+
+def heading(key: str) -> str:
+    """For a table with no row of units."""
+    return f"{words_for(key)} {unit_of(key)}" if _POWER.search(key) else words_for(key)
+
+
+def headings(*keys: str) -> dict[str, str]:
+    return {key: heading(key) for key in keys}
