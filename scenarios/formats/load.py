@@ -28,12 +28,12 @@ from scenarios.problems import InputError
 BUILTIN_NAMES = (EXAMPLE, *PAPER_CASES, RTS_GMLC)
 _CHOICES = (
     f"a built-in name ({', '.join(BUILTIN_NAMES)}), a market folder, an .xlsx workbook, "
-    "a MATPOWER .m file, an RTS-GMLC folder, or a PyPSA .nc file or CSV folder"
+    "a MATPOWER .m file, an RTS-GMLC folder, a pglib-uc .json file, or a PyPSA .nc file or CSV folder"
 )
 
 
 def load_market(source: str | Path | Market, assumptions: Assumptions | None = None) -> Market:
-    """Read a built-in market by name, or a market folder, workbook, MATPOWER case, RTS-GMLC or PyPSA grid.
+    """Read a built-in market by name, a market folder or workbook, or a grid in another format.
 
     `assumptions` supply what a MATPOWER case or a PyPSA network lacks. A built-in name given as text wins
     over a folder of that name: write `./paper-1` for the folder. Only `example` gives way to one.
@@ -68,7 +68,7 @@ def _builtin(name: str, assumptions: Assumptions) -> Market:
         return read_folder(BUILTIN_FOLDER / name)
     from scenarios.formats.rts_gmlc.system import read_builtin_rts
 
-    return read_builtin_rts(assumptions.all_equipment)
+    return read_builtin_rts(assumptions.all_equipment, assumptions.commitment)
 
 
 def _reader(path: Path, spelling: str, assumptions: Assumptions) -> Callable[[], Market]:
@@ -88,6 +88,11 @@ def _reader(path: Path, spelling: str, assumptions: Assumptions) -> Callable[[],
 
         assumptions.check_taken_by(PYPSA, spelling)
         return partial(read_pypsa, path, assumptions)
+    if path.suffix.lower() == ".json":
+        from scenarios.formats.pglib_uc.market import read_pglib_uc
+
+        assumptions.check_taken_by(None, spelling)
+        return partial(read_pglib_uc, path)
     if path.suffix.lower() in (".xlsx", ".xlsm", ".xls"):
         from scenarios.formats.workbook import read_workbook
 
@@ -106,7 +111,7 @@ def _folder_reader(folder: Path, assumptions: Assumptions) -> Callable[[], Marke
 
     if is_rts_folder(folder):
         assumptions.check_taken_by(RTS_FORMAT, str(folder))
-        return partial(read_rts_folder, folder, assumptions.all_equipment)
+        return partial(read_rts_folder, folder, assumptions.all_equipment, assumptions.commitment)
     if is_pypsa_folder(folder):
         assumptions.check_taken_by(PYPSA, str(folder))
         return partial(read_pypsa, folder, assumptions)

@@ -92,11 +92,23 @@ def _limit_notes(market: Market) -> list[str]:
 
 
 def _label_notes(market: Market) -> list[str]:
-    headers = dict.fromkeys([*market.labels, *market.line_labels, *market.bus_labels])
+    used = ["unit"] if len(market.units) else []
+    used_at_buses = ["zone"] if any(market.reserves.zone) else []
+    used_at_buses += [] if market.bus_coordinates is None else ["x", "y"]
+    headers = dict.fromkeys(
+        header
+        for labels, known in (
+            (market.labels, used),
+            (market.line_labels, []),
+            (market.bus_labels, used_at_buses),
+        )
+        for header in labels
+        if fold_key(header) not in known
+    )
     notes = [f"Kept as labels, which change no result: the columns {listed(list(map(quoted, headers)))}."]
     for header, texts in market.labels.items():
         words = [text for text in set(texts.values()) if any(map(str.isalpha, text))]
-        notes += alike_notes(f"values of {quoted(header)}", words)
+        notes += alike_notes(f"values of {quoted(header)}", words, market.units.name)
     for header, texts in [*market.labels.items(), *market.line_labels.items()]:
         off = [name for name, text in texts.items() if fold_key(text) in _OFF]
         if off and fold_key(header) in _SWITCHES:

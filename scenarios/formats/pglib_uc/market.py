@@ -1,0 +1,130 @@
+"""A pglib-uc instance as a market: one bus, one day of all its hours, and a requirement that must be met."""
+
+from __future__ import annotations
+
+import math
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scenarios.formats.pglib_uc.instance import Thermal, read_instance
+from scenarios.market.build import build_market
+from scenarios.market.model import Market
+from scenarios.names import quoted
+from scenarios.problems import InputError
+
+BUS, LOAD, REQUIREMENT = "system", "demand", "Up"
+# The benchmark never sheds load. At this cost, shedding even 1 MW is dearer than most starts.
+CURTAILMENT_COST = 100_000.0
+_UNDATED = date(2000, 1, 1)
+_COST_NOISE = 1e-6  # per MWh: the files' costs are rounded, so equal slopes can seem to fall
+
+
+def read_pglib_uc(path: Path) -> Market:
+    instance, source = read_instance(path), str(path)
+    thermal, free = instance.thermal_generators, instance.renewable_generators
+    offers = [offer for name, unit in thermal.items() for offer in _offers(name, unit, source)]
+    offers += [{"name": name, "bus": BUS, "cost": 0.0} for name in free]
+    times = pd.date_range(_first_day(path), periods=instance.time_periods, freq="h", tz="UTC")
+    series = {
+        "loads.demand_mw": {LOAD: instance.demand},
+        "generators.min_mw": {name: one.power_output_minimum for name, one in free.items()},
+        "generators.capacity_mw": {name: one.power_output_maximum for name, one in free.items()},
+        "reserves.requirement_mw": {REQUIREMENT: instance.reserves},
+    }
+
+    def frame(cells: Any, index: pd.Index | None = None) -> pd.DataFrame:
+        table = pd.DataFrame(cells, index)
+        if index is None:
+            table.index = table.index.astype(str)  # or they would be taken for rows of the file
+        table.attrs["source"] = source
+        return table
+
+    return build_market(
+        frame(offers),
+        frame([{"name": LOAD, "bus": BUS, "curtailment_cost": CURTAILMENT_COST}]),
+        units=frame([_unit(name, unit, source) for name, unit in thermal.items()]),
+        reserves=frame([{"name": REQUIREMENT, "shortage_cost": math.inf}]),
+        series={key: frame(columns, times) for key, columns in series.items()},
+        settings={
+            "name": path.stem if path.stem.isprintable() else None,
+            "hours": instance.time_periods,
+            "look_ahead_h": 0,
+        },
+        notes=[
+            f"The instance's {instance.time_periods} hours are one day at one bus. Its renewables are free and "
+            f"certain, and shedding load, which pglib-uc forbids, costs {CURTAILMENT_COST:,.0f}."
+        ],
+        verbatim=True,
+    )
+
+
+def _first_day(path: Path) -> date:
+    """The library names its files by their dates, and gives none inside them."""
+    try:
+        day = date.fromisoformat(path.stem[:10])
+    except ValueError:
+        return _UNDATED
+    return day if 1970 <= day.year <= 2100 else _UNDATED
+
+
+def _offers(name: str, unit: Thermal, source: str) -> list[dict[str, Any]]:
+    """The minimum output as a fixed offer, then an offer for each increment, all of which is reserve."""
+    points_mw, costs = np.array([(point.mw, point.cost) for point in unit.piecewise_production]).T
+    sizes_mw, limits_mw = np.diff(points_mw), (unit.power_output_minimum, unit.power_output_maximum)
+    if (
+        points_mw[0] < 0
+        or (sizes_mw <= 0).any()
+        or not np.allclose(points_mw[[0, -1]], limits_mw)
+        or (np.diff(np.diff(costs) / sizes_mw) < -_COST_NOISE).any()
+    ):
+        raise InputError(
+            f"the piecewise_production of {quoted(name)} is not a convex curve across its range",
+            "Give rising points from power_output_minimum to power_output_maximum, whose slopes do not fall",
+            source,
+        )
+    rows = [
+        {"capacity_mw": size_mw, "cost": cost / size_mw, "up_mw": size_mw}
+        for size_mw, cost in zip(sizes_mw, np.diff(costs), strict=True)
+    ]
+    if points_mw[0] > 0:
+        rows.insert(0, {"capacity_mw": points_mw[0], "min_mw": points_mw[0], "cost": costs[0] / points_mw[0]})
+    else:
+        rows = rows or [{"capacity_mw": 0.0, "cost": 0.0}]
+        rows[0]["fixed_cost"] = costs[0]
+    shared = {"bus": BUS, "owner": name, "unit": name}
+    return [{"name": f"{name}.{number}", **shared, **row} for number, row in enumerate(rows, 1)]
+
+
+def _unit(name: str, unit: Thermal, source: str) -> dict[str, Any]:
+    if not (initial_h := unit.time_up_t0 if unit.unit_on_t0 else -unit.time_down_t0):
+        key = "time_up_t0" if unit.unit_on_t0 else "time_down_t0"
+        raise InputError(f"{key} of {quoted(name)} is 0, against its unit_on_t0", "Make it 1 or more", source)
+    starts = sorted(unit.startup, key=lambda start: start.lag)
+    cooling = zip(
+        ("hot_start_cost", "warm_start_cost"),
+        ("warm_after_h", "cold_after_h"),
+        starts,
+        starts[1:],
+        strict=False,
+    )
+    row = {
+        "name": name,
+        "start_cost": starts[-1].cost,
+        "min_up_h": unit.time_up_minimum,
+        "min_down_h": unit.time_down_minimum,
+        "ramp_up_mw": unit.ramp_up_limit,
+        "ramp_down_mw": unit.ramp_down_limit,
+        # The benchmark's ramps are on output above the minimum, so they bind a start and a stop too.
+        "start_limit_mw": min(unit.ramp_startup_limit, unit.power_output_minimum + unit.ramp_up_limit),
+        "stop_limit_mw": min(unit.ramp_shutdown_limit, unit.power_output_minimum + unit.ramp_down_limit),
+        "must_run": unit.must_run,
+        "initial_h": initial_h,
+        "initial_mw": unit.power_output_t0 if unit.unit_on_t0 else 0.0,
+    }
+    for cost_column, hours_column, start, colder in cooling:
+        row |= {cost_column: start.cost, hours_column: colder.lag}
+    return row
