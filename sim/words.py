@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from scenarios.market.schema import ADMINISTRATOR
 
 HALF_CENT = 0.005  # a loss or a difference below this is the ledger's rounding
+TRACE_MWH = 1e-6  # and energy below this is the solver's
 
 
 def number(value: float, decimals: int = 2) -> str:
     return f"{value:z,.{decimals}f}"
+
+
+def energy(mwh: float) -> str:
+    return f"{number(mwh) if mwh >= 0.01 else format(mwh, '.2g')} MWh"
 
 
 def percent(share: float) -> str:
@@ -33,3 +38,12 @@ def joined(parts: Sequence[str]) -> str:
 
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def paragraph(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
+
+
+def said(findings: Mapping[str, str]) -> dict[str, str]:
+    """Without the topics on which there is nothing to say."""
+    return {topic: text for topic, text in findings.items() if text}

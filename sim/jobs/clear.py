@@ -25,7 +25,7 @@ from sim.schemes.outlook import equipment_tables, hour_figures
 from sim.study.options import checked_seed, scenario_count
 from sim.study.part import one_thread
 from sim.study.progress import show_progress
-from sim.words import HALF_CENT, number
+from sim.words import HALF_CENT, number, paragraph, said
 
 
 def clear(
@@ -89,7 +89,7 @@ def clear(
         market.settings.model_dump(mode="json", exclude={"name"}),
         expected[index].cost,
         expected[index].congestion_rent,
-        {topic: sentence.strip() for topic, sentence in findings.items() if sentence},
+        said(findings),
         [*market.notes, *(table.notes if table else ())],
         participants,
         owners,
@@ -117,5 +117,7 @@ def _solvency(market: Market, administrator: pd.Series) -> str:
     mean, std = administrator["profit_mean"], administrator["profit_std"]
     cause = deficit_cause(market) if mean < -HALF_CENT else ""
     if np.isnan(std):
-        return f"The day-ahead stage leaves the administrator {number(mean)}. Real time is not predicted. {cause}"
-    return f"The administrator expects {number(mean)}, with a spread of {number(std)}. {cause}"
+        return paragraph(
+            f"The day-ahead stage leaves the administrator {number(mean)}. Real time is not predicted.", cause
+        )
+    return paragraph(f"The administrator expects {number(mean)}, with a spread of {number(std)}.", cause)

@@ -9,8 +9,10 @@ from scipy.special import stdtrit
 
 from scenarios.market.schema import ADMINISTRATOR
 from sim.results.comparison import Comparison
+from sim.results.comparison_findings import under_each
+from sim.results.findings import verdict_in_brief
 from sim.results.run import Run, telling_spread
-from sim.words import HALF_CENT, called, capitalised, joined
+from sim.words import HALF_CENT, called
 
 Tone = Literal["good", "plain", "caution", "bad"]
 _FORMULAS, _SOLVENCY = "Do the formulas hold?", "Does the administrator stay solvent?"
@@ -36,7 +38,7 @@ def answers(result: Run | Comparison) -> list[Answer]:
         ]
     runs = list(result.runs.values())
     # The rest of each finding stands with the scheme's own.
-    reasons = _grouped(runs, [run.findings["formulas"].partition(". ")[0].rstrip(".") + "." for run in runs])
+    reasons = under_each((run, verdict_in_brief(run)) for run in runs)
     costs = [found[topic] for topic in ("cost", "foresight", "load_payments") if topic in found]
     exposed: list[tuple[str, Tone]] = [(_most_exposed(run), "plain") for run in runs]
     return [
@@ -123,12 +125,4 @@ def _under_each(runs: list[Run], verdicts: list[tuple[str, Tone]]) -> tuple[str,
     )
     if len(set(shorts)) == 1:
         return f"{shorts[0]}, under {'both' if len(runs) == 2 else 'all'}", tone
-    return "\n".join(_grouped(runs, shorts)), tone
-
-
-def _grouped(runs: list[Run], texts: list[str]) -> list[str]:
-    """Each text once, after the schemes of which it is true."""
-    titles: dict[str, list[str]] = {}
-    for run, text in zip(runs, texts, strict=True):
-        titles.setdefault(text, []).append(run.design.title)
-    return [f"{capitalised(joined(whose))}: {text}" for text, whose in titles.items()]
+    return "\n".join(under_each(zip(runs, shorts, strict=True))), tone

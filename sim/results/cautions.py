@@ -8,9 +8,8 @@ import pandas as pd
 from scenarios.arrays import Floats
 from scenarios.market.model import Market
 from scenarios.names import listed
-from sim.words import HALF_CENT, counted, joined, number
+from sim.words import HALF_CENT, TRACE_MWH, counted, energy, joined, number
 
-_TRACE_MWH = 1e-6
 WHY_SHED = "A load is shed where nothing can serve it for less than its curtailment_cost."
 
 
@@ -51,38 +50,35 @@ def _causes(market: Market, names: set[str]) -> str:
 
 def shed_load(market: Market, by_load_mwh: Floats, per: str, when: str = "") -> str:
     """How much, where and when."""
-    if (total_mwh := by_load_mwh.sum()) <= _TRACE_MWH:
+    if (total_mwh := by_load_mwh.sum()) <= TRACE_MWH:
         return ""
-    loads = market.loads
-    rows = [
-        row for row in np.argsort(-by_load_mwh, kind="stable") if by_load_mwh[row] > _TRACE_MWH * total_mwh
-    ]
+    return f"Load is shed: {energy(total_mwh)}{per}, from {shed_loads(market, by_load_mwh)}{when}. {WHY_SHED}"
+
+
+def shed_loads(market: Market, by_load_mwh: Floats) -> str:
+    loads, order = market.loads, np.argsort(-by_load_mwh, kind="stable")
+    rows = order[by_load_mwh[order] > TRACE_MWH * by_load_mwh.sum()]
     named = [
-        f"{loads.name[row]} at bus {market.buses[loads.bus[row]]} ({_energy(by_load_mwh[row])})"
+        f"{loads.name[row]} at bus {market.buses[loads.bus[row]]} ({energy(by_load_mwh[row])})"
         for row in rows[:3]
     ]
-    others = [counted(len(rows) - 3, "other load")] if len(rows) > 3 else []
-    return f"Load is shed: {_energy(total_mwh)}{per}, from {joined([*named, *others])}{when}. {WHY_SHED}"
+    return joined([*named, counted(len(rows) - 3, "other load")] if len(rows) > 3 else named)
 
 
 def undelivered(mwh_a_day: float) -> str:
-    if mwh_a_day <= _TRACE_MWH:
+    if mwh_a_day <= TRACE_MWH:
         return ""
     return (
-        f"Stores and links went short of {_energy(mwh_a_day)} a day: it was sold to them from wind that did not come, "
+        f"Stores and links went short of {energy(mwh_a_day)} a day: it was sold to them from wind that did not come, "
         "and nothing in its island could replace it. They are settled as scheduled, and it costs as load shed."
     )
-
-
-def _energy(mwh: float) -> str:
-    return f"{number(mwh) if mwh >= 0.01 else format(mwh, '.2g')} MWh"
 
 
 def burning_stores(storage: pd.DataFrame | None) -> str:
     """`storage` has a row for each store and hour."""
     if storage is None:
         return ""
-    both = storage[storage[["charge_mw", "discharge_mw"]].min(axis=1) > _TRACE_MWH]
+    both = storage[storage[["charge_mw", "discharge_mw"]].min(axis=1) > TRACE_MWH]
     if both.empty:
         return ""
     names = both["name"].unique()

@@ -2,36 +2,63 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
+
 import numpy as np
 
+from scenarios.arrays import Floats
+from scenarios.market.model import Market
 from scenarios.market.schema import ADMINISTRATOR
-from sim.results.cautions import WHY_SHED
+from sim.results.cautions import WHY_SHED, sellers, shed_loads
 from sim.results.comparison import Comparison
 from sim.results.display import NOBODY_AT_RISK
+from sim.results.findings import settled_losses
 from sim.results.run import Run, telling_spread, tells_by_formulas
-from sim.words import HALF_CENT, called, capitalised, counted, joined, number, percent
+from sim.words import (
+    HALF_CENT,
+    TRACE_MWH,
+    called,
+    capitalised,
+    counted,
+    energy,
+    joined,
+    number,
+    paragraph,
+    percent,
+    said,
+)
 
 
-def comparison_findings(comparison: Comparison) -> dict[str, str]:
+def comparison_findings(
+    comparison: Comparison, market: Market, shed_mwh: Mapping[str, Floats]
+) -> dict[str, str]:
+    """`shed_mwh` is a day's mean, by scheme and load."""
     runs = list(comparison.runs.values())
     sentences = {
         "cost": f"Serving the load costs {_against(comparison, 'cost')}.",
         "foresight": _foresight(comparison),
         "load_payments": f"Loads pay {_against(comparison, 'load_payments')}.",
         "solvency": f"The administrator makes {joined(list(map(_administrator, runs)))}.",
-        "cost_recovery": _recovery_under_each(runs),
+        "cost_recovery": _losses(runs, market),
         "risk": _widest_under_each(runs),
-        "prices": " ".join(map(_prices, runs)),
-        "load_shed": _under_each(runs, "load_shed").replace(f"{WHY_SHED} ", ""),
-        "undelivered": _under_each(runs, "undelivered"),
-        "formulas": _under_each([run for run in runs if run.valid is False], "formulas"),
+        "prices": paragraph(*map(_prices, runs)),
+        "load_shed": _shed(runs, market, shed_mwh),
+        "undelivered": _repeated(runs, "undelivered"),
+        "formulas": _repeated([run for run in runs if run.valid is False], "formulas"),
+        **_designs_own(runs),
+        "storage": _repeated(runs, "storage"),
     }
-    for run in runs:
-        sentences |= {topic: s for topic, s in run.design.compared(run.scheme, run.findings).items() if s}
-    sentences["storage"] = _under_each(runs, "storage")
     for topic in ("readings", "fitted", "skipped"):
         sentences[topic] = next((run.findings[topic] for run in runs if topic in run.findings), "")
-    return {topic: sentence for topic, sentence in sentences.items() if sentence}
+    return said(sentences)
+
+
+def under_each(texts: Iterable[tuple[Run, str]]) -> list[str]:
+    """Each text once, after the schemes of which it is true."""
+    titles: dict[str, list[str]] = {}
+    for run, text in texts:
+        titles.setdefault(text, []).append(run.design.title)
+    return [f"{capitalised(joined(whose))}: {text}" for text, whose in titles.items() if text]
 
 
 def _against(comparison: Comparison, measure: str) -> str:
@@ -52,7 +79,7 @@ def _foresight(comparison: Comparison) -> str:
     if (cost := comparison.foresight_cost) is None:
         return (
             "No dispatch could serve the measured wind, even had it been known."
-            if _replays(comparison)
+            if comparison.first.options["replay"]
             else ""
         )
     excess = [
@@ -63,29 +90,40 @@ def _foresight(comparison: Comparison) -> str:
     return f"With perfect foresight it would cost {number(cost)} a day. The excess over that is {joined(excess)}."
 
 
-def _replays(comparison: Comparison) -> bool:
-    return comparison.first.options["replay"]
-
-
 def _administrator(run: Run) -> str:
     row = run.participants.loc[ADMINISTRATOR]
     losses = percent(row["loss_probability"])
     return f"{number(row['empirical_mean'])} a day under {run.design.title} (a loss on {losses} of days)"
 
 
-def _under_each(runs: list[Run], topic: str) -> str:
-    """Each scheme's sentence on a topic, with equal ones said once."""
-    titles: dict[str, list[str]] = {}
+def _repeated(runs: list[Run], topic: str) -> str:
+    return paragraph(*under_each((run, run.findings.get(topic, "")) for run in runs))
+
+
+def _designs_own(runs: list[Run]) -> dict[str, str]:
+    texts: dict[str, dict[Run, str]] = {}
     for run in runs:
-        if topic in run.findings:
-            titles.setdefault(run.findings[topic], []).append(run.design.title)
-    return " ".join(f"{capitalised(joined(whose))}: {sentence}" for sentence, whose in titles.items())
+        for own, topic in run.design.compared.items():
+            by_run = texts.setdefault(topic.format(name=run.scheme), {})
+            by_run[run] = paragraph(by_run.get(run, ""), run.findings.get(own, ""))
+    return {topic: paragraph(*under_each(by_run.items())) for topic, by_run in texts.items()}
 
 
-def _recovery_under_each(runs: list[Run]) -> str:
-    if all(run.cost_recovery for run in runs):
-        return f"{runs[0].findings['cost_recovery'].rstrip('.')} under {'either' if len(runs) == 2 else 'any of them'}."
-    return _under_each(runs, "cost_recovery")
+def _losses(runs: list[Run], market: Market) -> str:
+    nobody, losses = f"No {sellers(market)} lost money on any day", {run: settled_losses(run) for run in runs}
+    if not any(losses.values()):
+        return f"{nobody} under {'either' if len(runs) == 2 else 'any of them'}."
+    return paragraph(*under_each((run, text or f"{nobody}.") for run, text in losses.items()))
+
+
+def _shed(runs: list[Run], market: Market, shed_mwh: Mapping[str, Floats]) -> str:
+    total_mwh = {run: mwh for run in runs if (mwh := shed_mwh[run.scheme].sum()) > TRACE_MWH}
+    if not total_mwh:
+        return ""
+    most = max(total_mwh, key=total_mwh.__getitem__)
+    amounts = joined([f"{energy(mwh)} a day under {run.design.title}" for run, mwh in total_mwh.items()])
+    where = f"Under {most.design.title} it is from {shed_loads(market, shed_mwh[most.scheme])}."
+    return f"Load is shed: {amounts}. {where} {WHY_SHED}"
 
 
 def _widest_under_each(runs: list[Run]) -> str:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -15,9 +17,10 @@ from sim.results.run import Run, has_few_outcomes, telling_spread, tells_by_form
 from sim.schemes.interface import Evidence
 from sim.study.options import Options
 from sim.study.verdict import FALSE_ALARM_RATE
-from sim.words import HALF_CENT, called, counted, number, percent
+from sim.words import HALF_CENT, called, counted, joined, number, paragraph, percent, said
 
 _SOLVER_PRECISION = 1e-7  # of the money that loads pay
+_CHANCE_ERRORS = 4  # standard errors by which the mean of a day's draws may lie below its expectation
 
 
 def rent_is_matched(days: pd.DataFrame) -> pd.Series:
@@ -32,55 +35,54 @@ def run_findings(
     evidence = Evidence(
         market, options.for_scheme(), run.hours, len(run.days), run.system["mean"], run.violations
     )
-    has_formulas = run.design.has_formulas
     sentences = {
-        "formulas": _distance(run, options) if run.valid is None else _verdict(run),
-        "solvency": f"{_solvency(run, market)} {_balance(run) if options.replay else _bad_days(run)}",
-        "cost_recovery": (
-            cost_recovery(market, run.participants, run.owners, " a day", _losing_days(run))
-            if has_formulas
-            else _mean_losses(run, market)
-        ),
+        "formulas": paragraph(verdict_in_brief(run), _distance(run) if run.valid is None else _verdict(run)),
+        "solvency": paragraph(_solvency(run, market), _balance(run) if options.replay else _bad_days(run)),
+        "cost_recovery": _cost_recovery(run, market),
         "risk": _risk(run),
         "load_shed": shed_load(market, shed_by_load_mwh, " a day on average", _when_shed(run)),
         "undelivered": undelivered(undelivered_mwh),
         **run.design.findings(evidence),
         "storage": burning_stores(run.further.get("storage")),
         "readings": _impossible_readings(run, market, options) if options.replay else "",
-        "fitted": _fitted(run, market) if options.replay and has_formulas else "",
+        "fitted": _fitted(run, market) if options.replay and run.design.has_formulas else "",
         "skipped": _skipped(run),
     }
-    return {topic: sentence.strip() for topic, sentence in sentences.items() if sentence}
+    return said(sentences)
+
+
+def verdict_in_brief(run: Run) -> str:
+    """The first sentence of the finding on the formulas."""
+    if run.valid is None:
+        return f"No verdict, because {Options(**run.options).why_no_verdict(run.scheme)}."
+    return "Valid: the formulas hold." if run.valid else f"NOT VALID: {', and '.join(_failures(run))}."
 
 
 def _verdict(run: Run) -> str:
-    table = pd.concat([run.participants, run.owners])
-    sample = f"{counted(run.options['draws'], 'draw')} of {counted(len(run.days), 'day')}"
-    if run.valid:
-        weak = " So few draws prove little: raise --draws." if has_few_outcomes(run) else ""
-        return (
-            f"Valid: the formulas hold. Every settled mean and spread agrees with its prediction over {sample}, "
-            f"in a test whose false-alarm rate is {FALSE_ALARM_RATE:.1%}.{weak}"
-        )
-    failures = []
-    if len(wrong := table.index[~table["valid"]]):
-        failures.append(
-            f"the settled figures disagree with the predicted ones for {listed(wrong, 5)} over {sample}"
-        )
-    if len(unmatched := run.days.loc[~rent_is_matched(run.days), "label"]):
-        failures.append(
-            f"the administrator's expected profit is not the congestion rent on {listed(unmatched, 3)}"
-        )
+    if not run.valid:
+        return f"Chance fails {FALSE_ALARM_RATE:.1%} of runs; if another seed fails too, do not trust these figures."
+    weak = " So few draws prove little: raise --draws." if has_few_outcomes(run) else ""
     return (
-        f"NOT VALID: {', and '.join(failures)}. Chance fails {FALSE_ALARM_RATE:.1%} of runs; "
-        "if another seed fails too, do not trust these figures."
+        f"Every settled mean and spread agrees with its prediction over {_sample(run)}, "
+        f"in a test whose false-alarm rate is {FALSE_ALARM_RATE:.1%}.{weak}"
     )
 
 
-def _distance(run: Run, options: Options) -> str:
-    reason = options.why_no_verdict(run.scheme)
+def _failures(run: Run) -> Iterator[str]:
+    table = pd.concat([run.participants, run.owners])
+    if len(wrong := table.index[~table["valid"]]):
+        yield f"the settled figures disagree with the predicted ones for {listed(wrong, 5)} over {_sample(run)}"
+    if len(unmatched := run.days.loc[~rent_is_matched(run.days), "label"]):
+        yield f"the administrator's expected profit is not the congestion rent on {listed(unmatched, 3)}"
+
+
+def _sample(run: Run) -> str:
+    return f"{counted(run.options['draws'], 'draw')} of {counted(len(run.days), 'day')}"
+
+
+def _distance(run: Run) -> str:
     if not run.design.has_formulas:
-        return f"No verdict, because {reason}."
+        return ""
     table = run.participants
     name = (table["empirical_mean"] - table["analytic_mean"]).abs().idxmax()
     row = table.loc[name]
@@ -89,7 +91,7 @@ def _distance(run: Run, options: Options) -> str:
     else:
         spread = f"Its settled spread is {number(row['empirical_std'])} against {number(row['analytic_std'])}"
     return (
-        f"No verdict, because {reason}. Farthest from its prediction is {called(name)}: a settled mean of "
+        f"Farthest from its prediction is {called(name)}: a settled mean of "
         f"{number(row['empirical_mean'])} a day against {number(row['analytic_mean'])} predicted. {spread}."
     )
 
@@ -105,7 +107,9 @@ def _solvency(run: Run, market: Market) -> str:
     if run.revenue_adequate:
         return f"The administrator is solvent in expectation: it expects {amount}."
     losing = f"{(expected <= -HALF_CENT).sum():,} of {counted(len(expected), 'day')}"
-    return f"The administrator expects a loss on {losing}, and on average {amount}. {deficit_cause(market)}".strip()
+    return paragraph(
+        f"The administrator expects a loss on {losing}, and on average {amount}.", deficit_cause(market)
+    )
 
 
 def _bad_days(run: Run) -> str:
@@ -129,18 +133,34 @@ def _balance(run: Run) -> str:
     )
 
 
-def _losing_days(run: Run) -> str:
+def _cost_recovery(run: Run, market: Market) -> str:
+    settled = settled_losses(run)
+    if not run.design.has_formulas:
+        return settled or f"No {sellers(market)} lost money on any day."
     daily, short = run.daily, run.participants.index[run.participants["make_whole"] > 0]
     losing = daily.loc[daily["name"].isin(short) & (daily["analytic_mean"] < -HALF_CENT), "day"]
-    return f" on {losing.nunique():,} of {len(run.days):,} days" if len(run.days) > 1 else ""
+    expected = cost_recovery(market, run.participants, run.owners, " a day", _on_days(losing.nunique(), run))
+    return paragraph(expected, "" if run.valid else settled)
 
 
-def _mean_losses(run: Run, market: Market) -> str:
-    table = run.participants
-    mean = table.loc[~table["kind"].isin((ADMINISTRATOR, "load")), "empirical_mean"]
-    if (losses := mean[mean < -HALF_CENT].sort_values(kind="stable")).empty:
-        return f"No {sellers(market)} lost money on average."
-    return f"{listed(losses.index, 4)} lost money on average, {number(-losses.sum())} a day in all."
+def settled_losses(run: Run) -> str:
+    """The same test under every scheme: a seller's settled profit on a day, as a mean over the draws."""
+    kinds, daily, draws = run.participants["kind"], run.daily, run.options["draws"]
+    chance = _CHANCE_ERRORS * daily["empirical_std"] / np.sqrt(draws) if draws > 1 else 0.0
+    sells = daily["name"].isin(kinds.index[~kinds.isin((ADMINISTRATOR, "load"))])
+    if (lost := daily[sells & (daily["empirical_mean"] + chance < -HALF_CENT)]).empty:
+        return ""
+    losses = lost.groupby("name", observed=True)["empirical_mean"].agg(["sum", "size"]).sort_values("sum")
+    who = [
+        f"{name} lost {number(-total)}{_on_days(days, run)}" for name, total, days in losses[:3].itertuples()
+    ]
+    if len(losses) > 3:
+        who.append(f"{counted(len(losses) - 3, 'other')} lost {number(-losses['sum'][3:].sum())}")
+    return f"As settled, {joined(who)}."
+
+
+def _on_days(count: int, run: Run) -> str:
+    return f" on {count:,} of {len(run.days):,} days" if len(run.days) > 1 else ""
 
 
 def _risk(run: Run) -> str:

@@ -38,7 +38,9 @@ def tabulate(study: Study, totals: Totals, notes: list[str], made_by: dict[str, 
         for scheme in study.options.schemes
     }
     return (
-        _comparison(accounts, totals, runs) if study.options.is_comparison else runs[study.options.schemes[0]]
+        _comparison(study, accounts, totals, runs)
+        if study.options.is_comparison
+        else runs[study.options.schemes[0]]
     )
 
 
@@ -101,7 +103,7 @@ def _without_formulas(run: Run) -> Run:
     return replace(run, revenue_adequate=None, cost_recovery=None, **tables)
 
 
-def _comparison(accounts: Accounts, totals: Totals, runs: dict[str, Run]) -> Comparison:
+def _comparison(study: Study, accounts: Accounts, totals: Totals, runs: dict[str, Run]) -> Comparison:
     profit = {
         f"{scheme}_{key}": np.concatenate(
             [table[column] for table in (run.participants, run.owners, run.groups)]
@@ -135,7 +137,9 @@ def _comparison(accounts: Accounts, totals: Totals, runs: dict[str, Run]) -> Com
         groups,
         runs[first].made_by,
     )
-    return replace(comparison, findings=comparison_findings(comparison))
+    draw_count = study.options.draws * len(totals.days)
+    shed_mwh = {scheme: own.sums["shed_by_load_mwh"] / draw_count for scheme, own in totals.schemes.items()}
+    return replace(comparison, findings=comparison_findings(comparison, study.market, shed_mwh))
 
 
 def _difference(gaps: Sample) -> dict[str, np.ndarray]:

@@ -117,6 +117,8 @@ class Scheme(ABC):
     needs_scenarios: ClassVar[bool] = False
     clips_wind: ClassVar[bool] = False  # it can meet no wind below zero or above capacity
     holds_limits: ClassVar[bool] = False  # linear and physical limits are the same to it
+    # The topics of its findings that a comparison repeats, each with its topic there. {name} is the scheme's.
+    compared: ClassVar[dict[str, str]] = {}
 
     @abstractmethod
     def clear(self, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone) -> ClearedDay:
@@ -132,10 +134,6 @@ class Scheme(ABC):
 
     def findings(self, evidence: Evidence) -> dict[str, str]:
         """Sentences of its own, by topic. Empty ones are dropped."""
-        return {}
-
-    def compared(self, name: str, findings: dict[str, str]) -> dict[str, str]:
-        """Those of its run's findings that a comparison repeats, under topics that no other design uses."""
         return {}
 
 

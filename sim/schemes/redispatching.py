@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 from sim.schemes.interface import Evidence, Scheme
 from sim.words import number
 
@@ -14,6 +16,7 @@ class Redispatching(Scheme):
         "optimal prices it takes the smallest day-ahead prices, and the real-time prices nearest to them."
     )
     clips_wind = holds_limits = True
+    compared: ClassVar = {"uncovered": "{name}_overload"}
 
     def findings(self, evidence: Evidence) -> dict[str, str]:
         overload_mwh = 0.0 if evidence.system_mean is None else evidence.system_mean["overload_mwh"]
@@ -21,10 +24,3 @@ class Redispatching(Scheme):
             f"Where no redispatch could help, lines were overloaded by {number(overload_mwh)} MWh a day."
         )
         return {"uncovered": sentence if overload_mwh else ""}
-
-    def compared(self, name: str, findings: dict[str, str]) -> dict[str, str]:
-        return {
-            f"{name}_overload": findings.get("uncovered", "").replace(
-                "redispatch", f"{self.title} redispatch"
-            )
-        }

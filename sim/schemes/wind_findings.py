@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from scenarios.market.model import Market
+from scenarios.market.schema import Renewables
+from scenarios.names import listed
+from scenarios.wind.beta import most_sigma_mw
+from scenarios.wind.errors import ErrorModel
 from sim.schemes.interface import Evidence
-from sim.words import counted
+from sim.words import counted, paragraph
 
 _OFTEN = 0.1  # of the farm-hours
 
@@ -16,22 +22,25 @@ def sigma_cut(evidence: Evidence) -> str:
     market, hours = evidence.market, evidence.hours
     if not (cuts := hours["farms_with_cut_sigma"].sum()):
         return ""
-    farm_hours, remedy = len(hours) * len(market.renewables), beta_remedy(market)
-    cut = f"Sigma was cut in {cuts:,.0f} of {counted(farm_hours, 'farm-hour')}"
-    if not remedy:
-        return f"{cut}, where no output between zero and capacity could spread so widely around the forecast."
-    return (
-        f"{cut}, because the margin exceeded the forecast. A cut sigma understates how far the wind can rise. "
-        f"{remedy if cuts > _OFTEN * farm_hours else ''}"
+    farms = _in_every_hour(market)
+    most_mw = most_sigma_mw(farms.forecast_mw, np.nan_to_num(farms.capacity_mw, posinf=1e12))
+    beta_would_keep = ErrorModel(market).is_cut(farms) & (farms.sigma_mw <= most_mw)
+    helped = np.array(farms.name)[beta_would_keep.any(axis=0)].tolist()
+    return paragraph(
+        f"Sigma was cut in {cuts:,.0f} of {counted(len(hours) * len(market.renewables), 'farm-hour')}, where so "
+        "wide an error does not fit around the forecast. A cut sigma understates how far the wind can stray.",
+        beta_remedy(market, helped) if beta_would_keep.mean() > _OFTEN else "",
     )
 
 
-def beta_remedy(market: Market) -> str:
-    """Empty if every farm's error is beta already."""
-    farms = market.renewables
-    if set(farms.distribution) <= {"beta"}:
+def beta_remedy(market: Market, names: Sequence[str]) -> str:
+    """Empty if the error of any of these farms is beta already."""
+    farms = _in_every_hour(market)
+    if any(farms.distribution[farms.name.index(name)] == "beta" for name in names):
         return ""
-    hours = range(1 if market.series is None else market.series.hour_count)
-    has_capacities = np.isfinite(market.by_hour(farms, hours).capacity_mw).all()
-    first = "" if has_capacities else "give each farm a capacity_mw, and "
-    return f"Real errors are skewed: to model that, {first}add --distribution beta."
+    first = "" if np.isfinite(farms.capacity_mw).all() else "give each farm a capacity_mw, and "
+    return f"Real errors are skewed: to model that for {listed(names, 3)}, {first}add --distribution beta."
+
+
+def _in_every_hour(market: Market) -> Renewables:
+    return market.by_hour(market.renewables, range(1 if market.series is None else market.series.hour_count))

@@ -1,6 +1,7 @@
 """A design that the product does not have: it schedules half the forecast, and redispatches for the rest."""
 
 from dataclasses import replace
+from typing import ClassVar
 
 from sim.schemes.conventional.scheme import ConventionalDay
 from sim.schemes.interface import Scheme
@@ -10,6 +11,7 @@ class Cautious(Scheme):
     title = "cautious"
     summary = "It trusts half of the forecast."
     has_formulas, clips_wind = False, True
+    compared: ClassVar = {"caution": "caution"}
 
     def clear(self, grid, day, options, on_hour):
         farms = replace(day.renewables, schedule_limit_mw=day.renewables.forecast_mw / 2)
@@ -20,9 +22,6 @@ class Cautious(Scheme):
 
     def findings(self, evidence):
         return {"caution": f"It left {evidence.hours['expected_spill_mw'].sum():.2f} MWh unsold."}
-
-    def compared(self, name, findings):
-        return {"caution": findings["caution"]}
 
 
 SCHEME = Cautious()

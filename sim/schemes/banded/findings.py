@@ -8,9 +8,7 @@ from scenarios.market.model import Market
 from scenarios.names import listed
 from sim.schemes.interface import Evidence
 from sim.schemes.wind_findings import sigma_cut
-from sim.words import HALF_CENT, counted, number
-
-_TRACE_MWH = 1e-6
+from sim.words import HALF_CENT, TRACE_MWH, counted, number
 
 
 def banded_findings(evidence: Evidence) -> dict[str, str]:
@@ -43,7 +41,7 @@ def _causes(market: Market, mean: pd.Series) -> str:
     lines, causes = market.lines, []
     if shifters := [lines.name[line] for line in lines.shift_deg.nonzero()[0]]:
         causes.append(f"a phase shift ({listed(shifters, 4)}) drives a flow that nobody pays for")
-    if mean["uncovered_shortfall_mwh"] > _TRACE_MWH:
+    if mean["uncovered_shortfall_mwh"] > TRACE_MWH:
         causes.append("a farm with no bands fell short of its schedule")
     if not causes:
         return "No known cause explains that, so do not trust these figures."
@@ -57,7 +55,7 @@ def _uncovered(mean: pd.Series) -> str:
         if overload_mwh
         else "No line was overloaded."
     )
-    if short_mwh <= _TRACE_MWH:
+    if short_mwh <= TRACE_MWH:
         return lines
     return (
         f"Farms with no error in the model, and so no bands, fell short of their schedules by {number(short_mwh)} MWh "

@@ -145,6 +145,7 @@ class Banded(Scheme):
     )
     own_settings: ClassVar = {"band_edges": "Where each farm's error is cut into bands, in sigmas"}
     fixes_prices = promises_every_draw = clips_wind = holds_limits = True
+    compared: ClassVar = dict.fromkeys(("every_draw", "uncovered"), "{name}_every_draw")
 
     def clear(self, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone) -> BandedDay:
         return BandedDay(grid, day, options, on_hour)
@@ -158,10 +159,6 @@ class Banded(Scheme):
 
     def findings(self, evidence: Evidence) -> dict[str, str]:
         return banded_findings(evidence)
-
-    def compared(self, name: str, findings: dict[str, str]) -> dict[str, str]:
-        promise = " ".join(findings.get(topic, "") for topic in ("every_draw", "uncovered"))
-        return {f"{name}_every_draw": f"Under the banded market: {promise[:1].lower()}{promise[1:]}"}
 
 
 SCHEME = Banded()

@@ -7,7 +7,7 @@ import pandas as pd
 from scenarios.market.model import Market
 from sim.schemes.interface import Evidence
 from sim.schemes.wind_findings import beta_remedy, sigma_cut
-from sim.words import HALF_CENT, number, percent
+from sim.words import HALF_CENT, number, paragraph, percent
 
 _HEAVY_SPILL = 0.4  # of the expected wind
 _FAR_TOO_OFTEN = 3  # times epsilon
@@ -67,10 +67,13 @@ def _margins(violations: pd.DataFrame, market: Market) -> str:
     short, above = (counts.loc[key, "crossed"] / counts.loc[key, "intervals"] for key in _MARGINS)
     remedy = ""
     if max(short, above) > _FAR_TOO_OFTEN * epsilon:
-        remedy = beta_remedy(market) or "If that lasts over more days, fit the error model again with `fit`."
-    return (
+        often = violations["limit"].isin(_MARGINS) & (violations["rate"] > _FAR_TOO_OFTEN * epsilon)
+        remedy = beta_remedy(market, sorted(set(violations.loc[often, "name"])))
+        remedy = remedy or "If that lasts over more days, fit the error model again with `fit`."
+    return paragraph(
         f"Measured wind fell short of its margin {percent(short)} of the time and exceeded it {percent(above)} of "
-        f"the time, where epsilon allows {percent(epsilon)} each. {remedy}"
+        f"the time, where epsilon allows {percent(epsilon)} each.",
+        remedy,
     )
 
 

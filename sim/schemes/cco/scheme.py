@@ -158,6 +158,9 @@ class Cco(Scheme):
         "renewable_price": "Which end is taken where that price is not unique",
     }
     fixes_prices = True
+    compared: ClassVar = {
+        topic: topic for topic in ("uncovered", "renewable_price", "sigma_cut", "spill", "margins")
+    }
 
     def clear(self, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone) -> CcoDay:
         return CcoDay(grid, day, options, on_hour)
@@ -171,13 +174,6 @@ class Cco(Scheme):
 
     def findings(self, evidence: Evidence) -> dict[str, str]:
         return cco_findings(evidence)
-
-    def compared(self, name: str, findings: dict[str, str]) -> dict[str, str]:
-        kept = {
-            topic: findings.get(topic, "") for topic in ("renewable_price", "sigma_cut", "spill", "margins")
-        }
-        own = {topic: f"Under CCO, {text[:1].lower()}{text[1:]}" for topic, text in kept.items() if text}
-        return {"uncovered": findings.get("uncovered", "").replace("the controls", "CCO's controls"), **own}
 
 
 SCHEME = Cco()

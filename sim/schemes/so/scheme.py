@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 from scenarios.arrays import Floats
 from scenarios.market.model import Day
 from scenarios.wind.draws import Scenarios, drawn_scenarios
@@ -84,6 +86,7 @@ class So(Redispatching):
         "known."
     )
     needs_scenarios = True
+    compared: ClassVar = {"uncovered": "overload"}
 
     def clear(self, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone) -> SoDay:
         scenarios = options.given_scenarios or drawn_scenarios(
@@ -95,9 +98,6 @@ class So(Redispatching):
         return (
             f"SO's formulas cover its own {counted(options.scenario_count or 0, 'scenario')}, not fresh draws"
         )
-
-    def compared(self, name: str, findings: dict[str, str]) -> dict[str, str]:
-        return {"overload": super().compared(name, findings)[f"{name}_overload"]}
 
 
 SCHEME = So()
