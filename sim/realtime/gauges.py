@@ -8,7 +8,8 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour, Market
-from sim.realtime.levers import UNBALANCED_MW
+
+UNBALANCED_MW = 1e-5
 
 # Each watched quantity: its table, and the limits below and above it.
 QUANTITIES = {

@@ -21,8 +21,8 @@ from sim.dayahead.lines import REACHED_MW
 from sim.dayahead.staged import StagedProgram
 from sim.lp.highs import TOLERANCE, NoSolutionError, Solution
 from sim.lp.weights import irregular
+from sim.realtime.cover import equipment_intake
 from sim.realtime.gauges import Gauges
-from sim.realtime.levers import equipment_intake
 from sim.realtime.loop import Response
 from sim.realtime.program import ScenarioProgram
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,15 +10,14 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour
-from scenarios.problems import InfeasibleError
 from scenarios.wind.bands import SHORTFALL, Bands
 from settlement.bands import BandPlan, mean_prices
 from settlement.ledger import Charge, Ledger, Period
 from settlement.outcome import Reading, Schedule
 from settlement.prices import Prices, bus_prices
 from sim.dayahead.network import Network, sum_by
+from sim.realtime.cover import Cover
 from sim.realtime.gauges import Gauges
-from sim.realtime.levers import UNBALANCED_MW, Lever
 from sim.realtime.loop import Response
 from sim.schemes.banded.market import BandedHour
 from sim.schemes.banded.tables import band_labels
@@ -112,10 +112,9 @@ class BandControl:
         self._up_mw, self._down_mw = plan.up_mw, plan.down_mw
         self._imbalance_mw = (np.arange(len(farms))[:, None] == plan.farm) * plan.side * plan.answered_mw
         self._curtailment_mw = sum_by(plan.loads, plan.curtailment_mw, len(hour.loads))[self._loads]
-        self._buses = hour.generators.bus[plan.generators], farms.bus, hour.loads.bus[self._loads]
-        change_mw = self._flow_change_mw(
-            self._up_mw - self._down_mw, self._imbalance_mw, self._curtailment_mw
-        )
+        buses = np.concatenate([hour.generators.bus[plan.generators], farms.bus, hour.loads.bus[self._loads]])
+        added_mw = np.vstack([self._up_mw - self._down_mw, self._imbalance_mw, self._curtailment_mw])
+        change_mw = network.flow_change_mw(network.at_buses(buses, added_mw))
         # Only a line that all bands together could overload needs a meter, unless the bands are left.
         flow_mw, limit_mw = cleared.flow_mw[:, :1], hour.lines.limit_mw[:, None]
         is_near = np.abs(flow_mw) + np.abs(change_mw).sum(axis=1, keepdims=True) > limit_mw
@@ -139,43 +138,18 @@ class BandControl:
         )
         flow_mw = self._flow_mw + self._change_mw @ fills
         if (planned.spill_mw[self._unbacked] < 0).any():
-            reading = self._covered(planned)
-            flow_mw += self._flow_change_mw(
-                planned.down_mw - reading.down_mw,
-                planned.spill_mw - reading.spill_mw,
-                reading.curtailment_mw - planned.curtailment_mw,
-            )
+            reading, added_mw = self._covered(planned)
+            flow_mw += self._network.flow_change_mw(added_mw)
         self._gauges.add_overload(flow_mw, self._limit_mw)
         return BandResponse(reading, _mean_prices(plan, fills, self.prices), plan, fills, planned)
 
-    def _covered(self, planned: Reading) -> Reading:
-        """The physical rule: missing wind comes from others' spill, then curtailment, then down reserve taken back."""
-        spill_mw = planned.spill_mw.copy()
-        spill_mw[self._unbacked] = spill_mw[self._unbacked].clip(0)
-        gap_mw = self._network.at_buses(self.inputs.renewables.bus, spill_mw - planned.spill_mw)
-        self._gauges.add_power("uncovered_shortfall_mwh", gap_mw.sum(axis=0))
-        units, farms, loads = (Lever(self._network, buses) for buses in self._buses)
-        served_mw = self.inputs.loads.demand_mw[:, None] - planned.curtailment_mw
-        by_farms, gap_mw = farms.pull(gap_mw, spill_mw.clip(0), 0 * spill_mw)
-        by_loads, gap_mw = loads.pull(gap_mw, served_mw.clip(0), 0 * served_mw)
-        by_units, gap_mw = units.pull(gap_mw, planned.down_mw, 0 * planned.down_mw)
-        if gap_mw.max() > UNBALANCED_MW:
-            raise InfeasibleError(
-                f"In real time, {self.inputs.label} is short of {gap_mw.sum(axis=0).max():.6g} MW after all spill and "
-                "load shed. A farm with no error sold wind that did not come, to a store, a link or a unit with a "
-                "negative min_mw: give the farm a sigma_mw."
-            )
-        return replace(
-            planned,
-            down_mw=planned.down_mw - by_units,
-            spill_mw=spill_mw - by_farms,
-            curtailment_mw=planned.curtailment_mw + by_loads,
-        )
-
-    def _flow_change_mw(self, *added_mw: Floats) -> Floats:
-        """From what the answering units, the farms and the metered loads add to their injections."""
-        injection_mw = self._network.at_buses(np.concatenate(self._buses), np.vstack(added_mw))
-        return self._network.flow_change_mw(injection_mw)
+    def _covered(self, planned: Reading) -> tuple[Reading, Floats]:
+        """The reading once the physical rule has covered farms with no bands, and the change at each bus."""
+        reading = deepcopy(planned)
+        reading.spill_mw[self._unbacked] = planned.spill_mw[self._unbacked].clip(0)
+        gap_mw = self._network.at_buses(self.inputs.renewables.bus, reading.spill_mw - planned.spill_mw)
+        cover = Cover(self.inputs, self.schedule, planned.generators, self._network, self._gauges)
+        return reading, cover.close(reading, gap_mw, planned.down_mw, planned.up_mw) - gap_mw
 
 
 def _mean_prices(plan: BandPlan, fills: Floats, prices: Prices) -> Prices:

@@ -12,8 +12,9 @@ from scenarios import build_market, load_market, market_tables
 from scenarios.market.schema import DISTRIBUTIONS
 from scenarios.market.variants import with_distribution
 from scenarios.problems import InfeasibleError
+from sim.schemes import MODULES
 from sim.schemes.banded import scheme
-from sim.schemes.banded.program import BandSwings
+from sim.schemes.banded.program import BandRoom
 from tests.helpers.banded_markets import awkward_market, cleared_day, coupled_market, met_by, one_bus_market
 from tests.helpers.market_examples import table
 from tests.helpers.random_markets import edited, random_market
@@ -159,7 +160,7 @@ def test_a_variance_that_ignores_the_covariance_between_bands_is_caught(monkeypa
 
 
 def test_lines_that_keep_no_room_for_the_bands_are_caught_by_the_meters(monkeypatch):
-    monkeypatch.setattr(BandSwings, "room", lambda self, lp, rises, falls, hour: (rises[:0], 1.0))
+    monkeypatch.setattr(BandRoom, "room", lambda self, lp, rises, falls, hour: (rises[:0], 1.0))
     run = sim.run(congested_case_3(), scheme="banded")
     assert "Lines were overloaded" in run.findings["uncovered"]
 
@@ -236,10 +237,23 @@ def test_a_loss_from_a_farm_with_no_bands_is_explained():
 
 def test_missing_wind_that_no_load_can_cover_is_refused_with_a_remedy_that_works():
     market = edited(edited(sun_and_town(), "generators", min_mw=-30), "loads", demand_mw=10)
-    with pytest.raises(InfeasibleError, match=r"short of 20 MW.*give the farm a sigma_mw"):
+    with pytest.raises(InfeasibleError, match=r"out of balance by 20 MW.*negative min_mw"):
         sim.run(measured(market, Sun=[0]), scheme="banded", replay=True)
-    run = sim.run(measured(edited(market, "renewables", sigma_mw=1), Sun=[0]), scheme="banded", replay=True)
-    assert run.system.loc["uncovered_shortfall_mwh", "mean"] == 0
+    sim.run(measured(edited(market, "generators", min_mw=0), Sun=[0]), scheme="banded", replay=True)
+
+
+@pytest.mark.parametrize("scheme", MODULES)
+def test_certain_wind_that_was_sold_to_a_link_and_did_not_come_costs_as_load_shed(scheme):
+    market = build_market(
+        table("name bus capacity_mw cost up_mw", ("Gas", "main", 200, 50, 100)),
+        table("name bus demand_mw curtailment_cost", ("Town", "main", 90, 400)),
+        table("name bus forecast_mw sigma_mw capacity_mw", ("Sun", "isle", 30, 0, 60)),
+        links=table("name from_bus to_bus limit_mw", ("Cable", "isle", "main", 100)),
+        settings={"hours": 1},
+    )
+    run = sim.run(measured(market, Sun=[27]), scheme=scheme, replay=True)
+    assert run.system.loc["cost", "mean"] == approx(60 * 50 + 3 * 400)
+    assert "went short of 3.00 MWh" in run.findings["undelivered"]
 
 
 def test_a_loss_from_a_phase_shifter_is_explained():
