@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from scenarios.builtin import BUILTIN_FOLDER, EXAMPLE, PAPER_CASES, RTS_GMLC
+from scenarios.builtin import BUILTIN_FOLDER, EXAMPLES, PAPER_CASES, RTS_GMLC
 from scenarios.formats.assumptions import MATPOWER, PYPSA, RTS_FORMAT, Assumptions
 from scenarios.formats.folder import (
     SETTINGS_FILE,
@@ -25,7 +25,7 @@ from scenarios.names import misspelling_of
 from scenarios.paths import user_path
 from scenarios.problems import InputError
 
-BUILTIN_NAMES = (EXAMPLE, *PAPER_CASES, RTS_GMLC)
+BUILTIN_NAMES = (*EXAMPLES, *PAPER_CASES, RTS_GMLC)
 _CHOICES = (
     f"a built-in name ({', '.join(BUILTIN_NAMES)}), a market folder, an .xlsx workbook, "
     "a MATPOWER .m file, an RTS-GMLC folder, a pglib-uc .json file, or a PyPSA .nc file or CSV folder"
@@ -36,7 +36,7 @@ def load_market(source: str | Path | Market, assumptions: Assumptions | None = N
     """Read a built-in market by name, a market folder or workbook, or a grid in another format.
 
     `assumptions` supply what a MATPOWER case or a PyPSA network lacks. A built-in name given as text wins
-    over a folder of that name: write `./paper-1` for the folder. Only `example` gives way to one.
+    over a folder of that name: write `./paper-1` for the folder. Only the examples give way to one.
     """
     assumptions = assumptions or Assumptions()
     if isinstance(source, Market):
@@ -53,8 +53,8 @@ def load_market(source: str | Path | Market, assumptions: Assumptions | None = N
 
 
 def is_builtin(source: object) -> bool:
-    """`example` is a name that users gave their own markets before it was built in, so theirs come first."""
-    if source == EXAMPLE and (folder := Path(EXAMPLE)).is_dir():
+    """Users gave their own markets the examples' names before those were built in, so theirs come first."""
+    if source in EXAMPLES and (folder := Path(str(source))).is_dir():
         from scenarios.formats.pypsa.network import is_pypsa_folder
         from scenarios.formats.rts_gmlc.system import is_rts_folder
 

@@ -49,7 +49,12 @@ def _listing_frame(table: RawTable, columns: Mapping[str, Column]) -> pd.DataFra
     table = less_side_columns(table, (), with_comments=False)
     known = [header for header in table.columns if fold_key(header) in columns]
     keys = dict(zip(known, match_columns(known, columns, table.origin), strict=True))
-    units = {header: columns[key].unit for header, key in keys.items() if columns[key].kind == "number"}
+    # A flag is read as text, since people write it as a word.
+    units = {
+        header: columns[key].unit
+        for header, key in keys.items()
+        if columns[key].kind == "number" and not columns[key].is_flag
+    }
     placed = [header for header, key in keys.items() if key == "name"]
     placed += [header for header, key in keys.items() if columns[key].kind == "bus"]
     table = tidy_listing(table, units, placed, known)

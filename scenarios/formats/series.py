@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from scenarios.market.hourly import TIME
+from scenarios.market.hourly import FLAG_SERIES, TIME
 from scenarios.market.schema import TABLES, Settings
 from scenarios.names import fold, listed, locate, quoted, tidy
 from scenarios.tables.cells import RawTable
@@ -34,13 +34,13 @@ def series_frame(table: RawTable, key: str, names: Sequence[str], settings: Sett
     units.pop(table.find(TIME) or "", None)
     table = tidy_series(less_side_columns(table, units, with_comments=True), units)
     check_cells(table, units)
-    frame = _timed_frame(table, units, settings)
+    frame = _timed_frame(table, units, settings, key in FLAG_SERIES)
     if unit == "MW" and table.asides and usual_gap_us(pd.DatetimeIndex(frame.index).asi8) != HOUR_US:
         refuse_energy(table.asides, table.origin)
     return frame
 
 
-def _timed_frame(table: RawTable, named: Collection[str], settings: Settings) -> pd.DataFrame:
+def _timed_frame(table: RawTable, named: Collection[str], settings: Settings, of_flags: bool) -> pd.DataFrame:
     """`named` are the headers that are participants' names, and so never tell the time."""
     hints = Hints(settings.timezone, known_day=settings.start, titles=table.asides)
     unnamed = table.part(columns=[at for at, header in enumerate(table.columns) if header not in named])
@@ -55,8 +55,8 @@ def _timed_frame(table: RawTable, named: Collection[str], settings: Settings) ->
     if not (names := [header for header in others if header not in spare]):
         remedy = "Add a column for each name, or remove it"
         raise table.origin.error("the series has nothing but times", remedy)
-    numbers = {header: table.numbers(header) for header in names}
-    return sourced_frame(table, numbers, _starts(table, columns, hints))
+    cells = {header: table.text(header) if of_flags else table.numbers(header) for header in names}
+    return sourced_frame(table, cells, _starts(table, columns, hints))
 
 
 def _time_columns(table: RawTable, kinds: dict[str, str], hints: Hints) -> TimeColumns:

@@ -42,6 +42,13 @@ _OTHER_UNITS = (
     r"wh?|watts?|[km]?var?|k?a|kv|ohms?|ω|%|percent|pct|rad|radians?|ct|cents?|k€|[km]eur|[km]usd|min|h"
 )
 _ANY_UNIT = "|".join([*_SPELLINGS.values(), _OTHER_SCALE, _OTHER_UNITS])
+# These count only under their own columns: elsewhere, `hours` is a word of a header and not its unit.
+_SPELLINGS |= {
+    "hours": r"h|hrs?|hours?",
+    "per start": rf"{_CURRENCY}?(?:/|per)start|{_CURRENCY}",
+    "per stop": rf"{_CURRENCY}?(?:/|per)stop|{_CURRENCY}",
+    "per MW and hour": rf"{_CURRENCY}?(?:/|per){_MW}(?:/?h|andhour)?|{_CURRENCY}",
+}
 _SCALE_WORD = rf"(?i)(?<![^\W_]){_OTHER_SCALE}(?!\w)"
 _NO_UNIT = re.compile(r"[-\u2013\u2014]*|n/?a|none")
 

@@ -55,8 +55,8 @@ def market_source(
         str,
         Argument(
             metavar="MARKET",
-            help="example, paper-1 to paper-4, rts-gmlc, a market folder or workbook, a MATPOWER .m file, "
-            "a PyPSA .nc file, or an RTS-GMLC or PyPSA folder.",
+            help="example, example-units, paper-1 to paper-4, rts-gmlc, a market folder or workbook, "
+            "a MATPOWER .m file, a PyPSA .nc file, a pglib-uc .json file, or an RTS-GMLC or PyPSA folder.",
         ),
     ],
     sigma_share: Annotated[float | None, Option(help=f"{_IMPORTS}sigma as a share of the forecast.")] = None,
