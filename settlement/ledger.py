@@ -25,7 +25,7 @@ _WHOLE_NUMBERS = np.float64(1.5 * 2**52)
 
 
 class Charge(IntEnum):
-    """Kinds of charge, then the production costs kept beside them, which move no money."""
+    """Kinds of posting. Production costs are kept beside the others, and move no money. Stored runs hold the values."""
 
     DAY_AHEAD_ENERGY = 0
     UP = 1
@@ -33,6 +33,9 @@ class Charge(IntEnum):
     IMBALANCE = 3
     CURTAILMENT = 4
     PRODUCTION_COST = 5
+    HELD_RESERVE = 6
+    MAKE_WHOLE_PAID = 7
+    REDISPATCH = 8
 
 
 @dataclass(frozen=True)

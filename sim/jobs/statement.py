@@ -132,6 +132,7 @@ def _check_replay(store: PartStore, key: Key, scheme: str, ledger: Ledger) -> No
         part.schemes[scheme].line_sums / ledger.draw_count,
         ledger.sums_by_charge() / ledger.draw_count,
     )
+    replayed = replayed[: len(stored)]  # an older folder knows fewer kinds of charge
     if stored.shape != replayed.shape or not np.allclose(stored, replayed, rtol=1e-7, atol=1e-3):
         raise InputError(
             "replaying the draw does not give the money that was stored, so the folder's market has been edited "

@@ -12,16 +12,15 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from scenarios.formats.market_files import settings_to_store
 from scenarios.market.build import fingerprint, first_days
 from scenarios.market.settings import make_settings
 from scenarios.problems import InputError
 from settlement.groups import group_members
 from sim.study.options import Options
 from sim.study.plan import Study
-from sim.study.released import fits_format_1, with_later_options
+from sim.study.released import with_later_options
 
-NEWEST_RUN_FORMAT = 2
+NEWEST_RUN_FORMAT = 3
 MANIFEST_FILE = "manifest.json"
 _PROGRAM = "gridsettle"
 _PACKAGES = (_PROGRAM, "highspy", "numpy", "pandas", "pyomo", "scipy", "simpy")
@@ -42,9 +41,8 @@ class Manifest(BaseModel):
 
     @classmethod
     def of(cls, study: Study) -> Manifest:
-        is_plain = fits_format_1(study.options) and settings_to_store(study.market)["format"] == 1
         return cls(
-            format=1 if is_plain else NEWEST_RUN_FORMAT,
+            format=NEWEST_RUN_FORMAT,
             market=study.market.settings.name,
             settings=study.market.settings.model_dump(mode="json", exclude={"name"}),
             options=study.options,
@@ -113,7 +111,8 @@ def _choices(manifest: Manifest) -> dict[str, Any]:
     options["--by"] = options.pop("by") or "left out"
     # A run stored before a setting existed had its default.
     settings = make_settings(None).model_dump(mode="json", exclude={"name"}) | manifest.settings
-    return settings | options | {f"the version of {_PROGRAM}": manifest.versions.get(_PROGRAM)}
+    made_with = {f"the version of {_PROGRAM}": manifest.versions.get(_PROGRAM), "the format": manifest.format}
+    return settings | options | made_with
 
 
 def _has_market(study: Study, stored: Manifest) -> bool:

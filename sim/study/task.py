@@ -18,7 +18,6 @@ from sim.schemes.outlook import Outlook
 from sim.study.options import Options
 from sim.study.price_sample import PriceSampler
 from sim.study.recorder import Recorder
-from sim.study.released import fits_format_1
 
 Kept = TypeVar("Kept")
 
@@ -90,7 +89,7 @@ def settle(
     ledger = Ledger(grid.accounts, count, journal_draw)
     recorder = Recorder(task.market, task.day.hour_count, ledger, scheme_called(scheme).promises_every_draw)
     sampler = PriceSampler(task.day)
-    is_sampled = task.draws[0] == 0 and not fits_format_1(options)  # that format has no room for the table
+    is_sampled = task.draws[0] == 0
 
     def record(metered: Metered) -> None:
         recorder.record(metered)

@@ -31,8 +31,3 @@ def test_it_holds_the_widest_farm_hour_with_the_prices_of_a_market_solved_by_han
 def test_few_draws_leave_room_for_more_days_and_intervals():
     sample = sim.run(two_farms(), scheme="conventional", days=3, draws=2, step_minutes=30).price_sample
     assert sample.value_counts(["day", "hour"]).to_dict() == {(1, 1): 4, (2, 2): 4, (3, 1): 4}
-
-
-def test_the_runs_that_format_1_can_hold_have_no_further_table():
-    assert sim.run(one_bus(), draws=2).further == {}
-    assert [run.further for run in sim.compare(one_bus(), draws=2, scenarios=2).runs.values()] == [{}, {}]
