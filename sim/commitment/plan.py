@@ -24,9 +24,6 @@ class DayPlan:
     before: State
     after: State
     on: Flags  # hour x unit
-    stops_next: (
-        Flags  # by unit: on in the last hour and off in the look-ahead's first, so its stop limit binds
-    )
     switching_cost: Floats  # hour x unit: of the start or the stop that falls in that hour
     starts: int
     gap: float  # proved for the day with its look-ahead, as a share of their cost

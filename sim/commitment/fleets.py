@@ -1,0 +1,139 @@
+"""Like units at a bus enter the program as one fleet, with one integer for how many of them run."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints
+from scenarios.market.schema import Generators, Units
+from sim.commitment.window import Window
+
+_OFFER_COLUMNS = ("min_mw", "capacity_mw", "cost", "fixed_cost", "up_mw", "down_mw")
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """A row of the generators. Lists are by hour, since Pyomo is slow with NumPy's numbers."""
+
+    row: int
+    bus: int
+    reserve_mw: dict[str, list[float]]  # by direction
+    min_mw: list[float]
+    range_mw: list[float]  # from its minimum to its capacity
+    cost: list[float]
+    idling_cost: list[float]  # of an hour at its minimum
+
+    @classmethod
+    def of(cls, generators: Generators, row: int) -> Offer:
+        low, high, cost, fixed, up, down = (getattr(generators, name)[:, row] for name in _OFFER_COLUMNS)
+        reserve_mw = {"up": up.tolist(), "down": down.tolist()}
+        by_hour = np.array([low, high - low, cost, fixed + cost * low]).tolist()
+        return cls(row, int(generators.bus[row]), reserve_mw, *by_hour)
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """Offers and rules are those of any one member."""
+
+    members: Ints  # units, in the order of their names
+    offers: list[Offer]
+    rules: Any  # the columns of `Units`, by name
+    hours_before: Floats  # by member, as in `State`
+    output_before_mw: float
+
+    @property
+    def size(self) -> int:
+        return len(self.members)
+
+    @property
+    def begins_free(self) -> bool:
+        return bool(np.isnan(self.hours_before[0]))
+
+    @cached_property
+    def min_mw(self) -> list[float]:
+        return np.sum([offer.min_mw for offer in self.offers], axis=0).tolist()
+
+    @cached_property
+    def range_mw(self) -> list[float]:
+        return np.sum([offer.range_mw for offer in self.offers], axis=0).tolist()
+
+    @cached_property
+    def has_limits(self) -> bool:
+        """Whether its ramps or its start and stop limits could bind."""
+        outputs_mw = [*self.min_mw, *np.add(self.min_mw, self.range_mw), self.output_before_mw]
+        lowest_mw, highest_mw, rules = np.nanmin(outputs_mw), np.nanmax(outputs_mw), self.rules
+        return bool(
+            min(rules.ramp_up_mw, rules.ramp_down_mw) < highest_mw - lowest_mw
+            or min(rules.start_limit_mw, rules.stop_limit_mw) < highest_mw
+        )
+
+    @cached_property
+    def fills_in_order(self) -> bool:
+        """Whether what it can hold as reserve is the same whichever offers it uses, so that the cheapest come first."""
+        ranges_mw = np.array([offer.range_mw for offer in self.offers])
+        offered = (np.array([offer.reserve_mw[way] for offer in self.offers]) for way in ("up", "down"))
+        return all((mw >= ranges_mw).all() or not mw.any() for mw in offered)
+
+    def start_cost(self, hours_off: float) -> float:
+        rules = self.rules
+        if hours_off < rules.warm_after_h:
+            return rules.hot_start_cost
+        return rules.warm_start_cost if hours_off < rules.cold_after_h else rules.start_cost
+
+    def share_out(self, counts: Ints) -> tuple[Floats, Floats]:
+        """From how many run in each hour: each member's hours on or off, as in `State`, and its switching cost.
+
+        Of those that their minimum times leave free, the first by name starts first and stops last.
+        """
+        hours = self.hours_before.copy()
+        if self.begins_free:
+            hours = np.where(np.arange(self.size) < counts[0], np.inf, -np.inf)
+        held, costs = np.zeros((2, len(counts), self.size))
+        for t, count in enumerate(counts):
+            more = count - (hours > 0).sum()
+            starting = np.flatnonzero(-hours >= self.rules.min_down_h)[: max(more, 0)]
+            stopping = np.flatnonzero(hours >= self.rules.min_up_h)[::-1][: max(-more, 0)]
+            assert len(starting) - len(stopping) == more, "the window sums leave enough units free"
+            costs[t, starting] = [self.start_cost(-hours[member]) for member in starting]
+            costs[t, stopping] = self.rules.stop_cost
+            hours += np.sign(hours)
+            hours[starting], hours[stopping] = 1, -1
+            held[t] = hours
+        return held, costs
+
+
+def form_fleets(window: Window) -> list[Fleet]:
+    """A unit stays alone if its past matters to more than its minimum times: to a ramp, a limit or a start's cost."""
+    generators, units, before = window.day.generators, window.day.units, window.before
+    rows_of_unit = defaultdict(list)
+    for row, unit in enumerate(window.grid.market.unit_of_generator.tolist()):
+        rows_of_unit[unit].append(row)
+    columns = {name: getattr(units, name).T.tolist() for name in Units.columns() if name != "name"}
+    alike: dict[Any, list[Fleet]] = defaultdict(list)
+    for unit in range(len(units)):
+        rows = rows_of_unit[unit]
+        rules = {name: column[unit] for name, column in columns.items() if not name.startswith("initial")}
+        alone = Fleet(
+            np.array([unit]),
+            [Offer.of(generators, row) for row in rows],
+            SimpleNamespace(**rules),
+            before.hours[unit : unit + 1],
+            float(before.output_mw[unit]) if before.hours[unit] > 0 else np.nan,
+        )
+        if alone.has_limits or alone.start_cost(rules["min_down_h"]) < rules["start_cost"]:
+            alike[unit].append(alone)
+        else:
+            offers = np.array([getattr(generators, name)[:, rows] for name in _OFFER_COLUMNS])
+            alike[generators.bus[rows[0]], alone.begins_free, repr(rules), offers.tobytes()].append(alone)
+    return [_joined(fleets, before.hours) for fleets in alike.values()]
+
+
+def _joined(fleets: list[Fleet], hours_before: Floats) -> Fleet:
+    first, members = fleets[0], np.concatenate([fleet.members for fleet in fleets])
+    return Fleet(members, first.offers, first.rules, hours_before[members], first.output_before_mw)

@@ -1,0 +1,135 @@
+"""A Pyomo model with integers, as matrices in HiGHS: relaxed, with its integers held, or whole."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from pyomo.core import ConcreteModel, Constraint, Var
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from scenarios.arrays import Floats, Ints
+from sim.lp.activity import ACTIVITY
+from sim.lp.highs import RoundingError, Solution
+from sim.lp.solver import LinearProgram
+
+_STATUS = highspy.HighsModelStatus
+_ENDINGS = (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kSolutionLimit, _STATUS.kObjectiveTarget)
+_OPTIONS = {"output_flag": False, "threads": 1}
+
+
+def all_of(relations: Iterable[Any]) -> Constraint:
+    """A family of constraints, numbered in the order given."""
+    listed = list(relations)
+    return Constraint(range(len(listed)), rule=lambda _, n: listed[n])
+
+
+class Branching(NamedTuple):
+    values: Floats | None  # of the best solution found
+    bound: float  # no solution costs less; infinite if there is none
+
+
+class MixedProgram:
+    """`lower` and `upper` bound the columns. The relaxation stays in HiGHS, and is solved warm."""
+
+    def __init__(self, model: ConcreteModel) -> None:
+        variables = list(model.component_data_objects(Var))
+        self._column_of = {id(variable): n for n, variable in enumerate(variables)}
+        self._row_of: dict[int, int] = {}
+        self.lower, self.upper = _sides(variable.bounds for variable in variables)
+        self.integers = np.flatnonzero([variable.is_integer() for variable in variables])
+        self._matrix = sparse.csr_array((0, len(variables)))
+        self.lp = LinearProgram(self._matrix, "simplex")
+        self.add(model.component_data_objects(Constraint))
+        self.minimise(model.cost.expr)
+
+    def minimise(self, expression: Any) -> None:
+        self.lp.cost, self._constant_cost = self._linear(expression)
+
+    def add(self, constraints: Iterable[Any]) -> None:
+        starts, columns, entries, sides, constants = [0], [], [], [], []
+        for constraint in constraints:
+            lower, body, upper = constraint.to_bounded_expression()
+            terms = generate_standard_repn(body, quadratic=False)
+            self._row_of[id(constraint)] = len(self._row_of)
+            columns += [self._column_of[id(variable)] for variable in terms.linear_vars]
+            entries += terms.linear_coefs
+            starts.append(len(columns))
+            sides.append((lower, upper))
+            constants.append(terms.constant)
+        rows = sparse.csr_array((entries, columns, starts), (len(sides), len(self.lower)), float)
+        rows.eliminate_zeros()
+        self._matrix = sparse.vstack([self._matrix, rows], format="csr")
+        self.lp.add_rows(rows, *(side - constants for side in _sides(sides)))
+
+    def columns(self, variable: Var) -> Ints:
+        return np.array([self._column_of[id(member)] for member in variable.values()], np.int64)
+
+    def rows(self, constraint: Constraint) -> Ints:
+        """Where they stand among the relaxation's bounds and duals."""
+        return len(self.lower) + np.array([self._row_of[id(row)] for row in constraint.values()], np.int64)
+
+    def cost(self, values: Floats) -> float:
+        return float(self.lp.cost @ values[: len(self.lower)] + self._constant_cost)
+
+    def evaluate(self, expression: Any, values: Floats) -> float:
+        weights, constant = self._linear(expression)
+        return float(weights @ values[: len(weights)] + constant)
+
+    def relax(self, lower: Floats, upper: Floats) -> Solution:
+        """The optimum with the integers anywhere between these bounds."""
+        self.lp.lower[: len(self.lower)], self.lp.upper[: len(self.lower)] = self._bounds(lower, upper)
+        return self.lp.solve()
+
+    def branch(self, lower: Floats, upper: Floats, start: Floats | None, **options: float) -> Branching:
+        """HiGHS's search with the integers between these bounds. `options` say when it stops."""
+        highs, matrix, count = highspy.Highs(), self._matrix, len(self.lower)
+        for option, setting in (_OPTIONS | options).items():
+            highs.setOptionValue(option, setting)
+        is_integer = np.zeros(count, np.int32)
+        is_integer[self.integers] = 1
+        highs.passModel(
+            *(count, matrix.shape[0], matrix.nnz, highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize),
+            *(self._constant_cost, self.lp.cost, *self._bounds(lower, upper)),
+            *(
+                self.lp.lower[count:],
+                self.lp.upper[count:],
+                matrix.indptr,
+                matrix.indices,
+                matrix.data,
+                is_integer,
+            ),
+        )
+        if start is not None:
+            highs.setSolution(count, np.arange(count, dtype=np.int32), start[:count])
+        highspy.Highs.resetGlobalScheduler(True)  # or an earlier solve's count of threads would stand
+        highs.run()
+        ACTIVITY.solves += 1
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if status not in _ENDINGS:
+            raise RoundingError(
+                f"HiGHS ended with the status '{highs.modelStatusToString(status)}', so nothing was committed. "
+                "Look for costs or sizes that differ by many orders of magnitude."
+            )
+        if status == _STATUS.kInfeasible:
+            return Branching(None, np.inf)
+        is_found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        return Branching(np.array(highs.getSolution().col_value) if is_found else None, info.mip_dual_bound)
+
+    def _bounds(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        bounds = np.array([self.lower, self.upper])
+        bounds[:, self.integers] = lower, upper
+        return bounds[0], bounds[1]
+
+    def _linear(self, expression: Any) -> tuple[Floats, float]:
+        terms, weights = generate_standard_repn(expression, quadratic=False), np.zeros(len(self.lower))
+        weights[[self._column_of[id(variable)] for variable in terms.linear_vars]] = terms.linear_coefs
+        return weights, float(terms.constant)
+
+
+def _sides(pairs: Iterable[tuple[float | None, float | None]]) -> tuple[Floats, Floats]:
+    lower, upper = np.array(list(pairs), float).reshape(-1, 2).T
+    return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)

@@ -1,0 +1,49 @@
+"""The stage as a run sees it: a state goes in, and a day's plan comes out with the next state."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from scenarios.market.model import Market
+from sim.commitment.plan import DayPlan, State
+from sim.commitment.window import opening_level_mwh
+from sim.lp.activity import ACTIVITY
+
+if TYPE_CHECKING:
+    from sim.dayahead.grid import Grid
+
+
+def needs_commitment(market: Market) -> bool:
+    return bool(len(market.units)) or _stores_carry_over(market)
+
+
+def _stores_carry_over(market: Market) -> bool:
+    return bool(len(market.storage) and market.look_ahead_h)
+
+
+def first_state(market: Market) -> State:
+    hours, level_mwh = market.units.initial_h, np.zeros(0)
+    if _stores_carry_over(market):
+        # Raised by the first hour's standing loss, which only a carried level bears.
+        level_mwh = opening_level_mwh(market) / (1 - market.storage.standing_loss)
+    return State(
+        hours, np.where(hours > 0, market.units.initial_mw, np.where(hours < 0, 0.0, np.nan)), level_mwh
+    )
+
+
+def commit_day(grid: Grid, index: int, before: State, *, foresight: bool = False) -> DayPlan:
+    """Commit the day at `index` for the forecast, or with `foresight` for the measured wind."""
+    from sim.commitment.day import plan_day  # loads the solver
+
+    what = f"committing {grid.market.day_label(index)}{' with foresight' if foresight else ''}"
+    with ACTIVITY.of(what, "A wider --gap or a shorter --look-ahead is quicker."):
+        return plan_day(grid, index, before, foresight)
+
+
+def state_after_skipped(market: Market, index: int, before: State) -> State:
+    """Through a day with no plan, units stay on or off, at an unknown output, and stores keep their level."""
+    hour_count = len(market.day_hours[index]) if market.series else market.settings.hours
+    hours = before.hours + np.sign(before.hours) * hour_count
+    return State(hours, np.where(hours < 0, 0.0, np.nan), before.level_mwh)

@@ -1,0 +1,120 @@
+"""All that a day's commitment is given: the day with its look-ahead, the winds to commit for, and what it inherits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from scenarios.arrays import Floats
+from scenarios.market.model import Day, Market
+from scenarios.market.schema import TABLES, Loads, Renewables
+from scenarios.wind.errors import ErrorModel
+from sim.commitment.plan import State
+
+if TYPE_CHECKING:
+    from sim.dayahead.grid import Grid
+
+_LOW_AND_HIGH_QUANTILES = (0.1, 0.9)
+_FORECAST_WEIGHT, _OTHER_WEIGHT = 0.4, 0.3
+
+
+class Wind(NamedTuple):
+    name: str
+    weight: float
+    available_mw: Floats  # hour x farm
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    grid: Grid
+    day: Day  # with its look-ahead
+    own_hours: int
+    midnights: tuple[int, ...]  # the hours that begin a day
+    winds: tuple[Wind, ...]  # the first is the one that is scheduled
+    before: State
+    start_mwh: Floats  # by store, after the first hour's standing loss; NaN if it begins as it ends
+    end_mwh: Floats  # by store, the least at the window's end
+    sheds_from: int  # the first hour in which the schedule may shed load
+    dumps_from: int  # and dump output
+
+    @classmethod
+    def of(cls, grid: Grid, index: int, before: State, foresight: bool, looks_ahead: bool = True) -> Window:
+        market = grid.market
+        day = market.window(index) if looks_ahead else market.day(index)
+        days = market.day_hours[index:] if market.series else (range(day.hour_count),)
+        stores, own_hours = day.storage, len(days[0])
+        if len(before.level_mwh):
+            start_mwh = before.level_mwh * (1 - stores.standing_loss)
+            usual_end_mwh = np.minimum(opening_level_mwh(market), stores.energy_mwh[-1])
+        else:
+            start_mwh, usual_end_mwh = stores.start_mwh[0], np.nan_to_num(stores.start_mwh[0])
+        return cls(
+            grid,
+            day,
+            own_hours,
+            tuple(hours.start - days[0].start for hours in days),
+            _winds(grid, day, foresight),
+            before,
+            start_mwh,
+            np.where(np.isnan(stores.end_mwh[-1]), usual_end_mwh, stores.end_mwh[-1]),
+            0 if foresight else own_hours,
+            own_hours,
+        )
+
+    @property
+    def hours(self) -> range:
+        return range(self.day.hour_count)
+
+    @property
+    def slack_cost(self) -> float:
+        """Of a MWh that is dumped, or a MW of a firm requirement that the look-ahead does not hold."""
+        costs = self.day.loads.curtailment_cost
+        return float(costs.max() if costs.size else Loads.columns()["curtailment_cost"].default or 0)
+
+    def for_forecast_alone(self) -> Window:
+        return replace(self, winds=(self.winds[0]._replace(weight=1.0),))
+
+    def with_columns(self, table: str, **columns: Any) -> Window:
+        assert table in TABLES
+        changed: dict[str, Any] = {table: replace(getattr(self.day, table), **columns)}
+        return replace(self, day=replace(self.day, **changed))
+
+
+def opening_level_mwh(market: Market) -> Floats:
+    """What each store begins the run with."""
+    stores = market.by_hour(market.storage, market.day_hours[0][:1])
+    half_mwh = np.where(np.isinf(stores.energy_mwh[0]), 0.0, stores.energy_mwh[0] / 2)
+    return np.where(np.isnan(stores.start_mwh[0]), half_mwh, stores.start_mwh[0])
+
+
+def _winds(grid: Grid, day: Day, foresight: bool) -> tuple[Wind, ...]:
+    farms = day.renewables
+    if foresight:
+        assert day.actual_mw is not None, "a replay is refused without measured output"
+        return (Wind("measured", 1.0, day.actual_mw.mean(axis=1).clip(0, farms.capacity_mw)),)
+    offered_mw = np.minimum(farms.forecast_mw, farms.schedule_limit_mw)
+    if grid.market.settings.commit_for == "forecast" or not len(farms):
+        return (Wind("forecast", 1.0, offered_mw),)
+    low_mw, high_mw = low_and_high_mw(grid.errors, farms)
+    return (
+        Wind("forecast", _FORECAST_WEIGHT, offered_mw),
+        Wind("low", _OTHER_WEIGHT, low_mw),
+        Wind("high", _OTHER_WEIGHT, high_mw),
+    )
+
+
+def low_and_high_mw(errors: ErrorModel, farms: Renewables) -> tuple[Floats, Floats]:
+    """Each farm's quantiles, drawn towards its forecast as far as the farms' errors cancel in their total."""
+    by_hour = errors.by_hour(farms)
+    sigma_mw = by_hour.sigma_mw
+    total_sigma_mw = np.sqrt(((sigma_mw @ errors.correlation) * sigma_mw).sum(axis=1).clip(0))
+    share_left = total_sigma_mw / np.where(sigma_mw.any(axis=1), sigma_mw.sum(axis=1), 1)
+    scores = np.tile(ndtri(_LOW_AND_HIGH_QUANTILES), (*sigma_mw.shape, 1))
+    low_mw, high_mw = (
+        (farms.forecast_mw + share_left[:, None] * error_mw).clip(0, farms.capacity_mw)
+        for error_mw in np.moveaxis(by_hour.error_mw(scores, slice(None)), -1, 0)
+    )
+    return low_mw, high_mw
