@@ -32,7 +32,7 @@ _WORDS = {
     "down": "reserve moved down",
     "label": "date or label",
     "load_payments": "loads pay",
-    "wind_profit": "wind earns",
+    "wind_profit": "farms earn",
     "wind_mwh": "wind available",
     "overload_mwh": "line overload",
     "administrator_mean": "administrator profit",

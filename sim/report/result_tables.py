@@ -9,6 +9,7 @@ from sim.report.columns import heading, headings
 from sim.report.tables import Table, tabled
 from sim.results.comparison import Comparison, paired_columns, runs_of
 from sim.results.run import Run, riskiest
+from sim.words import HALF_CENT
 
 KINDS = {
     "administrator": "administrator",
@@ -19,6 +20,13 @@ KINDS = {
     "load": "loads",
 }
 _FORESIGHT = "foresight"
+# Columns of the overview that are shown only if some scheme has any, and the one that each stands after.
+_IF_ANY = {
+    "undelivered_mwh": "cost",
+    "overload_mwh": "cost",
+    "reserve_bill": "load_payments",
+    "make_whole_paid": "load_payments",
+}
 _MEANS, _SPREADS = headings("analytic_mean", "empirical_mean"), headings("analytic_std", "empirical_std")
 _RISKS = headings("loss_probability", "worst_5pct_mean")
 
@@ -27,12 +35,16 @@ def overview_table(comparison: Comparison) -> Table:
     table = comparison.overview.rename(
         index={name: run.design.title for name, run in comparison.runs.items()}
     )
+    for key, beside in _IF_ANY.items():
+        if (column := table.pop(key)).max() > HALF_CENT:
+            table.insert(table.columns.get_loc(beside) + 1, key, column)
     if comparison.foresight_cost is not None:
         table.insert(1, "over_foresight_percent", 100 * table.pop("over_foresight_share"))
         del table["over_foresight"]
         table.loc[_FORESIGHT, "cost"] = comparison.foresight_cost
     title = "The schemes side by side: means per day, and the spread of the real-time price"
-    return tabled(title, table, rounded=True)
+    costs = table.loc[:, :"wind_profit"].columns
+    return tabled(title, table, headings(*costs), headings(*table.columns.drop(costs)), rounded=True)
 
 
 def profit_tables(

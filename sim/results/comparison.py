@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,12 +12,12 @@ import pandas as pd
 
 from scenarios.market.schema import ADMINISTRATOR
 from sim.results.display import html_summary, plain, plain_value
-from sim.results.run import Run, member, riskiest, scalars_of
+from sim.results.run import Hourly, Run, member, riskiest, scalars_of
 from sim.words import joined
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Hourly):
     """Schemes on the same wind, each also an attribute. A difference is the first scheme's figure less another's."""
 
     market: str
@@ -55,6 +57,13 @@ class Comparison:
             table.insert(1, "over_foresight", table["cost"] - foresight)
             table.insert(2, "over_foresight_share", table["over_foresight"] / (abs(foresight) or np.nan))
         return table
+
+    def hourly(self, table: str, days: Collection[int] | None = None) -> pd.DataFrame:
+        return _by_scheme({name: run.hourly(table, days) for name, run in self.runs.items()})
+
+    @cached_property
+    def prices(self) -> pd.DataFrame:
+        return _by_scheme({name: run.prices for name, run in self.runs.items()})
 
     def against_first(self, table: pd.DataFrame, scheme: str) -> pd.DataFrame:
         """One scheme's paired columns of a table such as `participants`, under the same names for any scheme."""
@@ -99,9 +108,19 @@ def paired_columns(schemes: tuple[str, ...], other: str) -> dict[str, str]:
     }
 
 
+def _by_scheme(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    stacked = pd.concat(tables.values(), ignore_index=True)
+    codes = np.repeat(np.arange(len(tables)), list(map(len, tables.values())))
+    stacked.insert(0, "scheme", pd.Categorical.from_codes(codes, list(tables)))
+    return stacked
+
+
 def _overview(run: Run) -> dict[str, float]:
     mean, table, prices = run.system["mean"], run.participants, run.price_distribution
     gaps = prices["price"] - prices["price"] @ prices["share"]
+    a_day = run.days.mean(numeric_only=True)
+    # Linear controls count the limits that they cross, and do not meter by how much.
+    is_metered = run.options["limits"] == "physical" or run.design.holds_limits
     return {
         "cost": mean["cost"],
         "load_payments": mean["load_payments"],
@@ -111,4 +130,8 @@ def _overview(run: Run) -> dict[str, float]:
         "administrator_mean": table.loc[ADMINISTRATOR, "empirical_mean"],
         "administrator_loss_probability": table.loc[ADMINISTRATOR, "loss_probability"],
         "real_time_price_std": float(np.sqrt(gaps**2 @ prices["share"])),
+        "overload_mwh": mean["overload_mwh"] if is_metered else np.nan,
+        "undelivered_mwh": a_day.get("undelivered_mwh", np.nan),
+        "make_whole_paid": a_day.get("make_whole_paid", 0.0),
+        "reserve_bill": a_day.get("reserve_bill", 0.0),
     }

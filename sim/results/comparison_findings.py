@@ -10,6 +10,7 @@ from scenarios.arrays import Floats
 from scenarios.market.model import Market
 from scenarios.market.schema import ADMINISTRATOR
 from sim.results.cautions import WHY_SHED, sellers, shed_loads
+from sim.results.commitment_findings import shortage
 from sim.results.comparison import Comparison
 from sim.results.display import NOBODY_AT_RISK
 from sim.results.findings import settled_losses
@@ -36,8 +37,14 @@ def comparison_findings(
     runs = list(comparison.runs.values())
     sentences = {
         "cost": f"Serving the load costs {_against(comparison, 'cost')}.",
+        "ranking": _ranking(comparison),
         "foresight": _foresight(comparison),
         "load_payments": f"Loads pay {_against(comparison, 'load_payments')}.",
+        "make_whole": _of_which(comparison, "make_whole_paid", "Make-whole payments to units"),
+        "reserves": paragraph(
+            _of_which(comparison, "reserve_bill", "Payments for held reserve"),
+            *under_each((run, shortage(run.days)) for run in runs),
+        ),
         "solvency": f"The administrator makes {joined(list(map(_administrator, runs)))}.",
         "cost_recovery": _losses(runs, market),
         "risk": _widest_under_each(runs),
@@ -48,7 +55,7 @@ def comparison_findings(
         **_designs_own(runs),
         "storage": _repeated(runs, "storage"),
     }
-    for topic in ("readings", "fitted", "skipped"):
+    for topic in ("commitment", "readings", "fitted", "unused_days", "skipped"):
         sentences[topic] = next((run.findings[topic] for run in runs if topic in run.findings), "")
     return said(sentences)
 
@@ -73,6 +80,34 @@ def _against(comparison: Comparison, measure: str) -> str:
 
     own = f"{number(system.loc[measure, f'{first.scheme}_mean'])} a day under {first.design.title}"
     return (" and " if len(others) == 1 else "; ").join([own, *map(other, others)])
+
+
+def _ranking(comparison: Comparison) -> str:
+    """Only where a scheme did not deliver the same service as the others might."""
+    table, faults = comparison.overview.sort_values("cost", kind="stable"), {}
+    titles = {name: comparison.runs[name].design.title for name in table.index}
+    for name, overload_mwh, short_mwh in table[["overload_mwh", "undelivered_mwh"]].itertuples():
+        parts = [f"overloads lines by {energy(overload_mwh)} a day"] * (overload_mwh > TRACE_MWH)
+        parts += [f"leaves stores and links {energy(short_mwh)} a day short"] * (short_mwh > TRACE_MWH)
+        if parts:
+            faults[name] = f"{titles[name]} {joined(parts)}"
+    if not faults:
+        return ""
+    sentences = [
+        f"From the cheapest, the order is {joined(list(titles.values()))}, but {'; '.join(faults.values())}."
+    ]
+    if table["overload_mwh"].max() > TRACE_MWH:
+        sentences.append("An overload is not in the cost, so it can flatter a scheme.")
+    if table.index[0] in faults and (sound := table.index.drop(list(faults)).tolist()):
+        sentences.append(f"The cheapest that keeps its lines and deliveries is {titles[sound[0]]}.")
+    return paragraph(*sentences)
+
+
+def _of_which(comparison: Comparison, column: str, what: str) -> str:
+    if (amounts := comparison.overview[column]).max() <= HALF_CENT:
+        return ""
+    each = [f"{number(amounts[name])} under {run.design.title}" for name, run in comparison.runs.items()]
+    return f"{what} are part of what loads pay. In a day they come to {joined(each)}."
 
 
 def _foresight(comparison: Comparison) -> str:

@@ -12,6 +12,7 @@ from scenarios.market.model import Market
 from scenarios.market.schema import ADMINISTRATOR
 from scenarios.names import listed
 from sim.results.cautions import burning_stores, cost_recovery, deficit_cause, sellers, shed_load, undelivered
+from sim.results.commitment_findings import commitment_findings
 from sim.results.display import NOBODY_AT_RISK
 from sim.results.run import Run, has_few_outcomes, telling_spread, tells_by_formulas
 from sim.schemes.interface import Evidence
@@ -29,9 +30,7 @@ def rent_is_matched(days: pd.DataFrame) -> pd.Series:
     return gap <= HALF_CENT + _SOLVER_PRECISION * days["load_payments"].abs()
 
 
-def run_findings(
-    run: Run, market: Market, options: Options, shed_by_load_mwh: Floats, undelivered_mwh: float
-) -> dict[str, str]:
+def run_findings(run: Run, market: Market, options: Options, shed_by_load_mwh: Floats) -> dict[str, str]:
     evidence = Evidence(
         market, options.for_scheme(), run.hours, len(run.days), run.system["mean"], run.violations
     )
@@ -39,13 +38,15 @@ def run_findings(
         "formulas": paragraph(verdict_in_brief(run), _distance(run) if run.valid is None else _verdict(run)),
         "solvency": paragraph(_solvency(run, market), _balance(run) if options.replay else _bad_days(run)),
         "cost_recovery": _cost_recovery(run, market),
+        **commitment_findings(run.days, market),
         "risk": _risk(run),
         "load_shed": shed_load(market, shed_by_load_mwh, " a day on average", _when_shed(run)),
-        "undelivered": undelivered(undelivered_mwh),
+        "undelivered": undelivered(run.days["undelivered_mwh"].mean()),
         **run.design.findings(evidence),
         "storage": burning_stores(run.further.get("storage")),
         "readings": _impossible_readings(run, market, options) if options.replay else "",
         "fitted": _fitted(run, market) if options.replay and run.design.has_formulas else "",
+        "unused_days": _unused_days(market) if options.replay and options.days == 1 else "",
         "skipped": _skipped(run),
     }
     return said(sentences)
@@ -214,6 +215,15 @@ def _fitted(run: Run, market: Market) -> str:
         return "The error model was fitted on another period, so this replay is out of sample."
     part = "the period replayed" if inside == 1 else f"{percent(inside)} of the hours replayed"
     return f"The error model was fitted on {part}, which flatters it."
+
+
+def _unused_days(market: Market) -> str:
+    if (count := len(market.day_hours)) == 1:
+        return ""
+    return (
+        f"Only {market.day_label(0)} was replayed, which leaves {counted(count - 1, 'later measured day')} unused. "
+        f"--days {count} replays them all."
+    )
 
 
 def _skipped(run: Run) -> str:

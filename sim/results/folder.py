@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,8 @@ from sim.results.run import Run, scalars_of
 from sim.study.files import writing_to, written
 from sim.study.manifest import Manifest, read_manifest
 from sim.study.released import with_later_options
+from sim.study.spool import Spool
+from sim.study.trail import TRAIL_COLUMNS
 
 SUMMARY_FILE = "summary.json"
 _MADE_BY_FILE = "made_by.json"  # apart, since a reader of format 1 refuses a summary with more keys
@@ -69,20 +72,19 @@ def table_files(folder: Path) -> dict[str, Path]:
 def _save(result: Run | Comparison, folder: Path, prefix: str) -> dict[str, Any]:
     summary: dict[str, Any] = scalars_of(result) | {"tables": {}}
     del summary["made_by"]
-    for name, value in vars(result).items():
+    for name, value in ((entry.name, getattr(result, entry.name)) for entry in fields(result)):
         if isinstance(value, pd.DataFrame) and (name != "groups" or len(value)):
             summary["tables"][name] = _save_table(value, folder, prefix, name, _PARQUET_FILES.get(name))
     if isinstance(result, Comparison):
         return summary | {scheme: _save(run, folder, f"{scheme}/") for scheme, run in result.runs.items()}
     summary["tables"] |= {
-        name: _save_table(table, folder, prefix, name, name) for name, table in result.further.items()
+        name: _save_table(table, folder, prefix, name, name)
+        for name, table in (result.further | result.trail).items()
     }
     return summary
 
 
-def _save_table(
-    table: pd.DataFrame, folder: Path, prefix: str, name: str, parquet_name: str | None
-) -> dict[str, Any]:
+def _save_table(table: Any, folder: Path, prefix: str, name: str, parquet_name: str | None) -> dict[str, Any]:
     entry: dict[str, Any]
     if parquet_name:
         entry = {"file": f"{prefix}{parquet_name}.parquet"}
@@ -110,20 +112,24 @@ def _open_made_by(path: Path, manifest: Manifest) -> dict[str, str]:
 
 def _open_one(summary: dict[str, Any], folder: Path, made_by: dict[str, str]) -> Run:
     tables = _open_tables(summary.pop("tables"), folder)
+    trail = {name: tables.pop(name) for name in TRAIL_COLUMNS if name in tables}
     further = {name: tables.pop(name) for name in list(tables) if name not in Run.__dataclass_fields__}
     summary["options"] = with_later_options(summary["options"])
-    return Run(**summary, **tables, further=further, made_by=made_by)
+    return Run(**summary, **tables, further=further, made_by=made_by, trail=trail)
 
 
 def _open_tables(entries: dict[str, Any], folder: Path) -> dict[str, Any]:
-    tables = {name: _open_table(entry, folder) for name, entry in entries.items()}
+    tables: dict[str, Any] = {name: _open_table(entry, folder) for name, entry in entries.items()}
     return {"groups": tables["owners"].iloc[:0]} | tables
 
 
-def _open_table(entry: dict[str, Any], folder: Path) -> pd.DataFrame:
+def _open_table(entry: dict[str, Any], folder: Path) -> pd.DataFrame | Spool:
     path = folder / entry["file"]
     if not path.is_file() or _checksum(path) != entry["sha256"]:
         raise InputError("the table is missing, or has changed since the run wrote it", _REPEAT, str(path))
+    if path.stem in TRAIL_COLUMNS:
+        with path.open("rb") as file:
+            return Spool(file)
     if path.suffix == ".parquet":
         return pd.read_parquet(path)
     cells = pd.read_csv(path, dtype=object, keep_default_na=False)

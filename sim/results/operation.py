@@ -9,7 +9,7 @@ from scenarios.market.model import Market
 from settlement.accounts import ADMINISTRATOR_ACCOUNT
 from sim.realtime.gauges import QUANTITIES
 from sim.results.profits import Profits
-from sim.study.long_table import long_table
+from sim.study.long_table import dated, long_table
 from sim.study.part import SYSTEM_MEASURES
 from sim.study.price_sample import PRICE_SAMPLE
 from sim.study.statistics import Sample
@@ -17,26 +17,30 @@ from sim.study.totals import SchemeTotals
 from sim.study.verdict import exceeds_epsilon
 
 _BUS_PRICES = ("day_ahead_price", "real_time_price_mean", "real_time_price_std")
+# Columns of `days` that only some markets have, each from a column of `hours`.
+_OF_UNITS_AND_RESERVES = {
+    "starts": ("starts", "sum"),
+    "commitment_gap": ("commitment_gap", "max"),
+    "make_whole_paid": ("make_whole_paid", "sum"),
+    "reserve_bill": ("reserve_bill", "sum"),
+    "reserve_shortage_mwh": ("reserve_shortage_mw", "sum"),
+}
 
 
 def hours_table(market: Market, days: list[int], totals: SchemeTotals) -> pd.DataFrame:
     outlooks = totals.outlooks
     counts = [len(outlook.day_ahead_price) for outlook in outlooks]
     columns = {"day": np.repeat(days, counts) + 1, "hour": np.concatenate(list(map(np.arange, counts))) + 1}
-    if market.series is not None:
-        columns["time"] = pd.DatetimeIndex(
-            [market.times[hour] for day in days for hour in market.day_hours[day]]
-        )
     figures = {
         name: np.concatenate([outlook.hours[name] for outlook in outlooks]) for name in outlooks[0].hours
     }
     figures["curtailment_mwh"] = np.concatenate(totals.shed_by_hour_mwh) / totals.profit[0].count
     if len(worst := np.concatenate(totals.administrator_worst)):
         figures["administrator_worst"] = worst
-    return pd.DataFrame(columns | figures)
+    return dated(pd.DataFrame(columns | figures), market)
 
 
-def further_tables(days: list[int], totals: SchemeTotals) -> dict[str, pd.DataFrame]:
+def further_tables(market: Market, days: list[int], totals: SchemeTotals) -> dict[str, pd.DataFrame]:
     """The long tables that only some markets and schemes have."""
     tables = {PRICE_SAMPLE: pd.DataFrame(totals.price_sample)} if totals.price_sample else {}
     for name, columns in totals.outlooks[0].tables.items():
@@ -45,16 +49,17 @@ def further_tables(days: list[int], totals: SchemeTotals) -> dict[str, pd.DataFr
         tables[name] = pd.DataFrame(
             {"day": day} | {key: np.concatenate([t[key] for t in by_day]) for key in columns}
         )
-    return tables
+    return {name: dated(table, market) for name, table in tables.items()}
 
 
 def prices_table(market: Market, hours: pd.DataFrame, totals: SchemeTotals) -> pd.DataFrame:
     columns = {
         name: np.vstack([getattr(outlook, name) for outlook in totals.outlooks]) for name in _BUS_PRICES
     }
+    columns["settled_price_mean"] = np.vstack(totals.price_by_hour) / totals.profit[0].count + 0.0
     when = {key: hours[key].to_numpy(np.int32)[:, None] for key in ("day", "hour")}
     table = long_table({"row": range(len(hours)), "bus": market.buses}, when | columns)
-    return table[["day", "hour", "bus", *columns]]
+    return dated(table[["day", "hour", "bus", *columns]].copy(), market)
 
 
 def days_table(
@@ -71,6 +76,10 @@ def days_table(
     )
     table["administrator_balance"] = settled.cumsum()
     table[list(SYSTEM_MEASURES)] = Sample.stack(totals.system).offset
+    table["undelivered_mwh"] = np.array(totals.undelivered_mwh) / totals.profit[0].count
+    for key, (hourly, how) in _OF_UNITS_AND_RESERVES.items():
+        if hourly in hours:
+            table[key] = by_day[hourly].agg(how)
     return table
 
 
@@ -84,15 +93,18 @@ def system_table(totals: SchemeTotals) -> pd.DataFrame:
 
 def buses_table(market: Market, prices: pd.DataFrame, totals: SchemeTotals) -> pd.DataFrame:
     """Means over the hours. The settled price's spread covers hours and draws together."""
-    day_ahead, mean, std = (prices[name].to_numpy().reshape(-1, len(market.buses)) for name in _BUS_PRICES)
-    hours, total, squares = totals.sums["price_sums"]
-    spread = squares / hours - (total / hours) ** 2
+    day_ahead, mean, std, settled = (
+        prices[name].to_numpy().reshape(-1, len(market.buses))
+        for name in (*_BUS_PRICES, "settled_price_mean")
+    )
+    square = totals.sums["price_squares"] / (len(settled) * totals.profit[0].count)
+    spread = square - settled.mean(axis=0) ** 2
     columns = {
         "day_ahead_price": day_ahead.mean(axis=0),
         "real_time_price_mean": mean.mean(axis=0),
         "real_time_price_std": np.sqrt((std**2).mean(axis=0)),
-        "settled_price_mean": total / hours,
-        "settled_price_std": np.sqrt(np.where(spread > 1e-12 * squares / hours, spread, 0.0)),
+        "settled_price_mean": settled.mean(axis=0),
+        "settled_price_std": np.sqrt(np.where(spread > 1e-12 * square, spread, 0.0)),
     }
     return pd.DataFrame(columns, pd.Index(market.buses, name="name"))
 

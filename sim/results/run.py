@@ -2,22 +2,52 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from scenarios.problems import InputError
 from sim.results.display import html_summary, plain, records
 from sim.schemes.interface import Scheme, scheme_called
+from sim.study.spool import Spool
+from sim.study.trail import TRAIL_COLUMNS
 
 _ENOUGH_OUTCOMES = 20
 
-_HOLDERS = ("further", "runs")  # fields that are dictionaries of tables or of results
+_HOLDERS = ("further", "trail", "runs")  # fields that are dictionaries of tables or of results
 _HEADLINE = ["kind", "analytic_mean", "empirical_mean", "analytic_std", "empirical_std", "loss_probability"]
 
 
+class Hourly(ABC):
+    """The longest tables, which are read when first asked for. One that the result lacks has no rows."""
+
+    @abstractmethod
+    def hourly(self, table: str, days: Collection[int] | None = None) -> pd.DataFrame:
+        """Read "dispatch", "flows", "commitment" or "reserves", for these days alone if given."""
+
+    @cached_property
+    def dispatch(self) -> pd.DataFrame:
+        return self.hourly("dispatch")
+
+    @cached_property
+    def flows(self) -> pd.DataFrame:
+        return self.hourly("flows")
+
+    @cached_property
+    def commitment(self) -> pd.DataFrame:
+        return self.hourly("commitment")
+
+    @cached_property
+    def reserves(self) -> pd.DataFrame:
+        return self.hourly("reserves")
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Run:
+class Run(Hourly):
     """One scheme, settled over many draws and days."""
 
     market: str
@@ -49,6 +79,7 @@ class Run:
     further: dict[str, pd.DataFrame] = field(default_factory=dict)  # long tables that only some runs have
     groups: pd.DataFrame = field(default_factory=pd.DataFrame)  # by options["by"]; no rows without it
     made_by: dict[str, str] = field(default_factory=dict)  # "version" and "command"
+    trail: dict[str, Spool] = field(default_factory=dict)  # behind `hourly`
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         return member(self, "further", name)
@@ -56,6 +87,15 @@ class Run:
     @property
     def design(self) -> Scheme:
         return scheme_called(self.scheme)
+
+    def hourly(self, table: str, days: Collection[int] | None = None) -> pd.DataFrame:
+        if table not in TRAIL_COLUMNS:
+            raise InputError(f"hourly() has no table {table!r}", f"Choose from {', '.join(TRAIL_COLUMNS)}")
+        if table in self.trail:
+            return self.trail[table].read(days)
+        return pd.DataFrame(
+            columns=[key for key in TRAIL_COLUMNS[table] if key != "time" or key in self.hours]
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: everything but the long tables."""

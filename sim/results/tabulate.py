@@ -82,13 +82,11 @@ def _run(study: Study, accounts: Accounts, all_totals: Totals, scheme: str, note
         daily=profits.daily(days.index.tolist()),
         hours=hours,
         prices=prices,
-        further=operation.further_tables(all_totals.days, totals),
+        further=operation.further_tables(market, all_totals.days, totals),
+        trail={name: spool.finish() for name, spool in totals.spools.items()},
     )
     run = run if design.has_formulas else _without_formulas(run)
-    shed_mwh, undelivered_mwh = (
-        totals.sums[name] / (options.draws * len(days)) for name in ("shed_by_load_mwh", "undelivered_mwh")
-    )
-    return replace(run, findings=run_findings(run, market, options, shed_mwh, float(undelivered_mwh)))
+    return replace(run, findings=run_findings(run, market, options, totals.shed_by_load_mwh))
 
 
 def _without_formulas(run: Run) -> Run:
@@ -137,8 +135,7 @@ def _comparison(study: Study, accounts: Accounts, totals: Totals, runs: dict[str
         groups,
         runs[first].made_by,
     )
-    draw_count = study.options.draws * len(totals.days)
-    shed_mwh = {scheme: own.sums["shed_by_load_mwh"] / draw_count for scheme, own in totals.schemes.items()}
+    shed_mwh = {scheme: own.shed_by_load_mwh for scheme, own in totals.schemes.items()}
     return replace(comparison, findings=comparison_findings(comparison, study.market, shed_mwh))
 
 

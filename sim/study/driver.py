@@ -18,7 +18,7 @@ from sim.study.totals import Totals
 def carry_out(
     study: Study, executor: Executor, store: PartStore | None, skip_infeasible: bool, reached: Reached
 ) -> Totals:
-    totals, task_count = Totals(study.options.days), study.options.days * study.block_count
+    totals, task_count = Totals(study.market, study.options), study.options.days * study.block_count
     done = 0.0
 
     def advance(tasks: float) -> None:

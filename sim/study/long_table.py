@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scenarios.market.model import Market
+
 
 def long_table(axes: Mapping[str, Any], columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
     """A column of labels for each axis, then the arrays, which broadcast to the axes. Names are categories."""
@@ -23,3 +25,15 @@ def long_table(axes: Mapping[str, Any], columns: Mapping[str, np.ndarray]) -> pd
     return pd.DataFrame(
         cells | {key: np.broadcast_to(values, shape).ravel() for key, values in columns.items()}
     )
+
+
+def dated(table: pd.DataFrame, market: Market) -> pd.DataFrame:
+    """With `time` after `hour`, where the market has series. Days and hours count from 1."""
+    if market.series is not None:
+        days, of_row = np.unique(table["day"], return_inverse=True)
+        starts = pd.DatetimeIndex(
+            [market.times[market.day_hours[day - 1].start] for day in days], tz=market.times[0].tzinfo
+        )
+        since = (table["hour"].to_numpy() - 1).astype("timedelta64[h]")
+        table.insert(table.columns.get_loc("hour") + 1, "time", starts[of_row] + since)
+    return table

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -19,14 +19,11 @@ from sim.schemes.outlook import Outlook
 from sim.study.long_table import long_table
 from sim.study.statistics import Digest, Draws, Sample, sums_to_checkpoints
 from sim.study.task import SettledDay, Task, settle
+from sim.study.trail import Trail
 
 DRAW_TABLES = ("draws", "wind")
 _GAUGED = ("uncovered_shortfall_mwh", "uncovered_surplus_mwh", "overload_mwh")
 SYSTEM_MEASURES = ("cost", "load_payments", "wind_mwh", "spill_mwh", "curtailment_mwh", *_GAUGED)
-
-
-def _nothing() -> Floats:
-    return np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,14 +36,17 @@ class SchemePart:
     line_sums: Floats  # kind of line x participant
     crossed: Ints
     exposed: Ints
-    price_sums: Floats
     price_levels: Floats
     price_hours: Floats
-    shed_by_hour_mwh: Floats = field(default_factory=_nothing)  # summed over the draws
-    shed_by_load_mwh: Floats = field(default_factory=_nothing)
-    administrator_worst: Floats = field(default_factory=_nothing)  # by hour; empty unless the scheme asks
-    price_sample: Columns = field(default_factory=dict)
-    undelivered_mwh: float = 0.0  # to stores and links, summed over the draws
+    administrator_worst: Floats  # by hour; empty unless the scheme asks
+    price_sample: Columns
+    trail: Trail
+    # The rest are summed over the draws.
+    price_by_hour: Floats  # hour x bus
+    price_squares: Floats
+    shed_by_hour_mwh: Floats
+    shed_by_load_mwh: Floats
+    undelivered_mwh: float  # to stores and links
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ def run_task(task: Task, on_hour: HourDone = lambda: None) -> Part:
         for scheme in task.options.schemes:
             day = settle(task, scheme, on_hour)
             profits[scheme], systems[scheme] = _profits(accounts, day.ledger), _system(accounts, day)
-            schemes[scheme] = _summarise(task, day, profits[scheme], systems[scheme])
+            schemes[scheme] = _summarise(task, scheme, day, profits[scheme], systems[scheme])
         if not task.options.is_comparison:
             return Part(schemes, {}, {})
         dense = {scheme: profit.dense() for scheme, profit in profits.items()}
@@ -113,7 +113,7 @@ def _system(accounts: Accounts, day: SettledDay) -> Floats:
     )
 
 
-def _summarise(task: Task, day: SettledDay, profits: Draws, system: Floats) -> SchemePart:
+def _summarise(task: Task, scheme: str, day: SettledDay, profits: Draws, system: Floats) -> SchemePart:
     prices = day.recorder.price_hours
     return SchemePart(
         day.outlook,
@@ -124,13 +124,15 @@ def _summarise(task: Task, day: SettledDay, profits: Draws, system: Floats) -> S
         day.ledger.sums_by_charge(),
         day.gauges.crossed,
         day.gauges.exposed,
-        day.recorder.price_sums,
         np.array(list(prices)),
         np.array(list(prices.values())),
-        day.recorder.shed_mwh.sum(axis=1),
-        day.recorder.shed_mwh.sum(axis=0),
         day.recorder.administrator_worst,
         day.price_sample,
+        day.recorder.meter.trail(task.grid.network, task.cleared(scheme)[0].hours),
+        day.recorder.price_by_hour,
+        day.recorder.price_squares,
+        day.recorder.shed_mwh.sum(axis=1),
+        day.recorder.shed_mwh.sum(axis=0),
         float(day.gauges.energy_mwh["undelivered_mwh"].sum()),
     )
 
@@ -145,7 +147,10 @@ def _draw_tables(task: Task, by_scheme: dict[str, Floats]) -> dict[str, pd.DataF
     }
     profits["wind_mwh"] = wind_mw.sum(axis=(0, 1))[:, None]
     farms = task.market.renewables.name
+    wind_table = long_table(draws | {"hour": hours, "name": farms}, {"wind_mw": wind_mw.transpose(2, 0, 1)})
+    if task.day.times is not None:
+        wind_table.insert(3, "time", pd.DatetimeIndex(task.day.times)[wind_table["hour"] - 1])
     return {
         "draws": long_table(draws | {"name": task.grid.accounts.names}, profits),
-        "wind": long_table(draws | {"hour": hours, "name": farms}, {"wind_mw": wind_mw.transpose(2, 0, 1)}),
+        "wind": wind_table,
     }

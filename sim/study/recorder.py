@@ -11,6 +11,7 @@ from scenarios.market.model import Market
 from settlement.ledger import MICROS, Ledger
 from sim.realtime.loop import Metered
 from sim.schemes.outlook import demand_weights
+from sim.study.trail import TrailMeter
 
 
 class Recorder:
@@ -20,7 +21,9 @@ class Recorder:
         self.administrator_worst = np.zeros(hour_count if watches_administrator else 0)  # over the draws
         self._ledger, self._balance = ledger, np.zeros(1, np.int64)
         self.wind_mwh, self.spill_mwh, self.curtailment_mwh, self.curtailment_cost = np.zeros((4, draw_count))
-        self.price_sums = np.zeros((3, bus_count))  # hours, and each bus's price and its square times hours
+        self.price_squares = np.zeros(bus_count)  # summed over the hours and draws
+        self.price_by_hour = np.zeros((hour_count, bus_count))  # summed over the draws
+        self.meter = TrailMeter(market, hour_count, draw_count)
         self.price_hours: Counter[float] = Counter()  # of the demand-weighted price, summed over draws
 
     def record(self, metered: Metered) -> None:
@@ -29,6 +32,7 @@ class Recorder:
             metered.controller.inputs,
             metered.response.reading,
         )
+        self.meter.record(metered)
         self.wind_mwh += hours * reading.wind_mw.sum(axis=0)
         self.spill_mwh += hours * reading.spill_mw.sum(axis=0)
         for meter in (reading, metered.controller.steady):
@@ -46,9 +50,8 @@ class Recorder:
 
         price = metered.response.prices.real_time
         hours_each = hours * len(self.wind_mwh) / price.shape[1]
-        self.price_sums[0] += hours * len(self.wind_mwh)
-        self.price_sums[1] += hours_each * price.sum(axis=1)
-        self.price_sums[2] += hours_each * np.einsum("ij,ij->i", price, price)
+        self.price_by_hour[metered.period.hour] += hours_each * price.sum(axis=1)
+        self.price_squares += hours_each * np.einsum("ij,ij->i", price, price)
         levels, counts = np.unique(_coarse(demand_weights(hour, len(price)) @ price), return_counts=True)
         self.price_hours.update(dict(zip(levels.tolist(), (hours_each * counts).tolist(), strict=True)))
 

@@ -5,30 +5,27 @@ from __future__ import annotations
 import operator
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Floats
+from scenarios.market.model import Market
 from sim.schemes.interface import Columns
 from sim.schemes.outlook import Outlook
+from sim.study.long_table import dated
+from sim.study.options import Options
 from sim.study.part import Part, SchemePart
 from sim.study.price_sample import with_day
+from sim.study.spool import Spool
 from sim.study.statistics import Digest, Sample
+from sim.study.trail import TRAIL_COLUMNS, Trail
 
 _DRAWS_KEPT = 1000  # in memory, over all days; a run folder keeps every one
 _DIGESTS_A_MERGE = 32  # each merge blurs the bins a little, so merge seldom
-_ADDED_UP = (
-    "checkpoint_sums",
-    "line_sums",
-    "crossed",
-    "exposed",
-    "price_sums",
-    "shed_by_load_mwh",
-    "undelivered_mwh",
-)
+_ADDED_UP = ("checkpoint_sums", "line_sums", "crossed", "exposed", "price_squares", "shed_by_load_mwh")
 
 
 @dataclass
@@ -39,19 +36,23 @@ class SchemeTotals:
     profit: list[Sample] = field(default_factory=list)
     system: list[Sample] = field(default_factory=list)
     shed_by_hour_mwh: list[Floats] = field(default_factory=list)
+    undelivered_mwh: list[float] = field(default_factory=list)
+    price_by_hour: list[Floats] = field(default_factory=list)
     administrator_worst: list[Floats] = field(default_factory=list)
     sums: dict[str, np.ndarray] = field(default_factory=dict)
     independent_trials: Floats = field(default_factory=lambda: np.zeros(1))
     price_hours: Counter[float] = field(default_factory=Counter)
     price_sample: Columns = field(default_factory=dict)
+    spools: defaultdict[str, Spool] = field(default_factory=lambda: defaultdict(Spool))
+    _trail: list[Trail] = field(default_factory=list)  # of the day under way
     _digest_levels: defaultdict[int, list[Digest]] = field(default_factory=lambda: defaultdict(list))
 
     def add(self, part: SchemePart, starts_day: bool) -> None:
         if starts_day:
             self.outlooks.append(part.outlook)
-        _add_block(self.profit, part.profit, starts_day)
-        _add_block(self.system, part.system, starts_day)
-        _add_block(self.shed_by_hour_mwh, part.shed_by_hour_mwh, starts_day)
+        for name in ("profit", "system", "shed_by_hour_mwh", "undelivered_mwh", "price_by_hour"):
+            _add_block(getattr(self, name), getattr(part, name), starts_day)
+        _add_block(self._trail, part.trail, starts_day)
         _add_block(self.administrator_worst, part.administrator_worst, starts_day, np.minimum)
         for name in _ADDED_UP:
             self.sums[name] = self.sums.get(name, 0) + getattr(part, name)
@@ -59,6 +60,27 @@ class SchemeTotals:
         self.independent_trials = self.independent_trials + part.profit.count * (part.exposed > 0)
         self.price_hours.update(dict(zip(part.price_levels.tolist(), part.price_hours.tolist(), strict=True)))
         self._add_digest(part.digest, level=0)
+
+    def spool_day(self, market: Market, day: int) -> None:
+        """Move a finished day's longest tables out of memory."""
+        tables, outlook = self._trail.pop().tables(market, self.profit[-1].count), self.outlooks[-1]
+        for name in TRAIL_COLUMNS.keys() & outlook.tables.keys():
+            table = pd.DataFrame(outlook.tables[name])
+            tables[name] = table.astype(
+                dict.fromkeys(table.columns.intersection(["name", "unit"]), "category")
+            )
+        self.outlooks[-1] = replace(
+            outlook, tables={k: v for k, v in outlook.tables.items() if k not in tables}
+        )
+        for name in TRAIL_COLUMNS:
+            if len(tables.get(name, ())):
+                tables[name].insert(0, "day", day + 1)
+                self.spools[name].add(dated(tables[name], market))
+
+    @property
+    def shed_by_load_mwh(self) -> Floats:
+        """A day's mean."""
+        return self.sums["shed_by_load_mwh"] / sum(day.count for day in self.profit)
 
     @property
     def digest(self) -> Digest:
@@ -72,7 +94,8 @@ class SchemeTotals:
 
 @dataclass
 class Totals:
-    day_count: int
+    market: Market
+    options: Options
     days: list[int] = field(default_factory=list)  # the index of each day that was settled
     skipped: dict[int, str] = field(default_factory=dict)  # why each of the others was infeasible
     schemes: defaultdict[str, SchemeTotals] = field(default_factory=lambda: defaultdict(SchemeTotals))
@@ -86,11 +109,13 @@ class Totals:
             self.days.append(day)
             self.foresight_costs.append(part.foresight_cost)
             if (draws := part.by_draw.get("draws")) is not None:
-                self.first_draws.append(draws[draws["draw"] <= max(_DRAWS_KEPT // self.day_count, 1)])
+                self.first_draws.append(draws[draws["draw"] <= max(_DRAWS_KEPT // self.options.days, 1)])
         for scheme, scheme_part in part.schemes.items():
             totals = self.schemes[scheme]
             totals.add(scheme_part, starts_day)
             totals.price_sample = with_day(totals.price_sample, scheme_part.price_sample, day + 1)
+            if totals.profit[-1].count == self.options.draws:
+                totals.spool_day(self.market, day)
         for name, sample in part.differences.items():
             _add_block(self.differences[name], sample, starts_day)
 

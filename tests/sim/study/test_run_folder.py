@@ -24,6 +24,10 @@ def assert_same(first, second):
         one, other = getattr(first, name), getattr(second, name)
         if isinstance(one, pd.DataFrame):
             pd.testing.assert_frame_equal(one, other, check_exact=True, obj=name)
+        elif name == "trail":
+            assert list(one) == list(other)
+            for key in one:
+                pd.testing.assert_frame_equal(first.hourly(key), second.hourly(key), check_exact=True)
         elif name in ("runs", "further"):
             assert list(one) == list(other)
             for key in one:
