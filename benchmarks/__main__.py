@@ -10,6 +10,7 @@ from sim.study.manifest import versions
 GROUPS = {
     "month": dispatch.month,
     "designs": designs.months,
+    "hedged": designs.hedged_month,
     "grids": large.large_grids,
     "farms": large.many_farms,
     "loop": loop.against_numpy,

@@ -1,4 +1,4 @@
-"""What skewed errors, the banded market, and stores and links each add to a month of RTS-GMLC on one core."""
+"""What skewed errors, each design, and stores and links add to a month of RTS-GMLC on one core."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -15,3 +15,12 @@ def months() -> Iterator[Ratio]:
     yield Ratio("30 days of RTS-GMLC under cco with beta errors, against normal ones", beta, normal, 2)
     yield Ratio("those days under banded, against cco, both with beta errors", banded, beta, 4)
     yield Ratio("those days under cco with the battery and the link, against none", equipped, normal, 3)
+
+
+def hedged_month() -> Iterator[Ratio]:
+    replay = "run rts-gmlc --days 30 --distribution beta --replay --workers 1 --scheme "
+    schemes = ("hedged", "banded", "conventional")
+    hedged, *parts = side_by_side(*(partial(peak_gb, replay + scheme) for scheme in schemes), repeats=1)
+    yield Ratio(
+        "30 replayed days under hedged, against banded and conventional together", hedged, sum(parts), 1.2
+    )

@@ -34,6 +34,7 @@ def agreement(
     accounts = pd.concat([run.participants, run.owners])
     failed = accounts[~accounts["valid"].fillna(True)]
     table = pd.concat([failed, run.participants.loc[at_risk(run).difference(failed.index, sort=False)]])
+    table = table[~table["kind"].isin(run.design.unjudged_kinds)]
     if table.empty:
         return canvas.blank(NOBODY_AT_RISK)
     shown = table.iloc[:MOST_ROWS]

@@ -34,7 +34,16 @@ class Gauges:
         self.exposed = np.zeros(sum(sizes), np.int64)  # intervals and draws in which it moved with the wind
         self.energy_mwh: dict[str, Floats] = defaultdict(lambda: np.zeros(draw_count))
         self.undelivered_cost = np.zeros(draw_count)
-        self._step_hours = step_minutes / 60
+        self.peaks: dict[str, list[float]] = defaultdict(
+            list
+        )  # columns of `hours`: each the most over the draws
+        self._market, self._step_minutes, self._step_hours = market, step_minutes, step_minutes / 60
+
+    def sharing(self, energy: str) -> Gauges:
+        """Spare gauges, of which only this energy counts here."""
+        spare = Gauges(self._market, len(self.undelivered_cost), self._step_minutes)
+        spare.energy_mwh[energy] = self.energy_mwh[energy]
+        return spare
 
     def add_overload(self, flow_mw: Floats, limit_mw: Floats) -> None:
         """From flows as line x draw."""

@@ -35,7 +35,8 @@ print_result.register(Clearing, print_clearing)
 @print_result.register
 def _run(run: Run) -> None:
     cost = "Expected cost" if run.design.has_formulas else "Cost of the day-ahead schedule"
-    settled = "" if run.valid is not None else f"; settled cost: {number(run.system.loc['cost', 'mean'])}"
+    is_predicted = run.valid is not None and not run.design.unjudged_kinds
+    settled = "" if is_predicted else f"; settled cost: {number(run.system.loc['cost', 'mean'])}"
     print_sentences(
         [f"{run.market}: {described(run)}", f"{cost}: {number(run.expected_cost)} a day{settled}"]
     )

@@ -32,7 +32,13 @@ def rent_is_matched(days: pd.DataFrame) -> pd.Series:
 
 def run_findings(run: Run, market: Market, options: Options, shed_by_load_mwh: Floats) -> dict[str, str]:
     evidence = Evidence(
-        market, options.for_scheme(), run.hours, len(run.days), run.system["mean"], run.violations
+        market,
+        options.for_scheme(),
+        run.hours,
+        len(run.days),
+        run.system["mean"],
+        run.violations,
+        run.charges,
     )
     sentences = {
         "formulas": paragraph(verdict_in_brief(run), _distance(run) if run.valid is None else _verdict(run)),
@@ -63,15 +69,17 @@ def _verdict(run: Run) -> str:
     if not run.valid:
         return f"Chance fails {FALSE_ALARM_RATE:.1%} of runs; if another seed fails too, do not trust these figures."
     weak = " So few draws prove little: raise --draws." if has_few_outcomes(run) else ""
+    kinds = [called(kind) if kind == ADMINISTRATOR else f"the {kind}s" for kind in run.design.unjudged_kinds]
+    left_out = f" It leaves out {joined(kinds)}." if kinds else ""
     return (
         f"Every settled mean and spread agrees with its prediction over {_sample(run)}, "
-        f"in a test whose false-alarm rate is {FALSE_ALARM_RATE:.1%}.{weak}"
+        f"in a test whose false-alarm rate is {FALSE_ALARM_RATE:.1%}.{left_out}{weak}"
     )
 
 
 def _failures(run: Run) -> Iterator[str]:
     table = pd.concat([run.participants, run.owners])
-    if len(wrong := table.index[~table["valid"]]):
+    if len(wrong := table.index[~table["valid"].fillna(True)]):
         yield f"the settled figures disagree with the predicted ones for {listed(wrong, 5)} over {_sample(run)}"
     if len(unmatched := run.days.loc[~rent_is_matched(run.days), "label"]):
         yield f"the administrator's expected profit is not the congestion rent on {listed(unmatched, 3)}"
@@ -84,7 +92,7 @@ def _sample(run: Run) -> str:
 def _distance(run: Run) -> str:
     if not run.design.has_formulas:
         return ""
-    table = run.participants
+    table = run.participants[~run.participants["kind"].isin(run.design.unjudged_kinds)]
     name = (table["empirical_mean"] - table["analytic_mean"]).abs().idxmax()
     row = table.loc[name]
     if run.options["draws"] * len(run.days) == 1:

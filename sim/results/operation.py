@@ -37,6 +37,7 @@ def hours_table(market: Market, days: list[int], totals: SchemeTotals) -> pd.Dat
     figures["curtailment_mwh"] = np.concatenate(totals.shed_by_hour_mwh) / totals.profit[0].count
     if len(worst := np.concatenate(totals.administrator_worst)):
         figures["administrator_worst"] = worst
+    figures |= {name: np.concatenate(by_day) for name, by_day in totals.peaks.items()}
     return dated(pd.DataFrame(columns | figures), market)
 
 

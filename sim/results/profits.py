@@ -44,7 +44,14 @@ def make_whole(accounts: Accounts, mean: Floats) -> Floats:
 class Profits:
     """A scheme's analytic and empirical profits, as day x account."""
 
-    def __init__(self, accounts: Accounts, totals: SchemeTotals, more_postings: int = 0) -> None:
+    def __init__(
+        self,
+        accounts: Accounts,
+        totals: SchemeTotals,
+        more_postings: int = 0,
+        unjudged_kinds: tuple[str, ...] = (),
+    ) -> None:
+        self._is_judged = accounts.with_owners @ np.isin(accounts.kinds, unjudged_kinds).astype(int) == 0
         self._postings_an_hour = _POSTINGS_AN_HOUR + more_postings
         self._accounts, self._totals, self._digest = accounts, totals, totals.digest
         self.mean = np.array([outlook.mean for outlook in totals.outlooks])
@@ -59,9 +66,7 @@ class Profits:
         columns = dict(
             vars(judge(self.mean, self.variance, self.sample, kurtosis, self._rounding(), judged_rows))
         )
-        columns["valid"] = pd.array(
-            columns["valid"] if has_verdict else [None] * self.mean.shape[1], "boolean"
-        )
+        columns["valid"] = pd.arrays.BooleanArray(columns["valid"], mask=~(self._is_judged & has_verdict))
         columns["loss_probability"] = self.sample.negative.sum(axis=0) / self._draws_in_all
         columns["worst_5pct_mean"] = self._digest.worst_mean
         columns["make_whole"] = make_whole(self._accounts, self.mean).mean(axis=0)
@@ -94,7 +99,9 @@ class Profits:
         draws = checkpoints(self.sample.count)
         offset, squares = self._totals.sums["checkpoint_sums"] / (draws * len(self.mean))
         variance = self.variance if self.variance.any() else self.sample.variance
-        rows, names = self._those(variance.max(axis=0)[: len(self._accounts)] > HALF_CENT**2)
+        rows, names = self._those(
+            (variance.max(axis=0) * self._is_judged)[: len(self._accounts)] > HALF_CENT**2
+        )
         columns = {"mean": (self.mean.mean(axis=0)[:, None] + offset)[rows], "std": np.sqrt(squares[rows])}
         return long_table({"name": names, "draws": draws}, columns)
 

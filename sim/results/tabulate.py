@@ -47,7 +47,7 @@ def tabulate(study: Study, totals: Totals, notes: list[str], made_by: dict[str, 
 def _run(study: Study, accounts: Accounts, all_totals: Totals, scheme: str, notes: list[str]) -> Run:
     market, options, totals = study.market, study.options, all_totals.schemes[scheme]
     design, has_verdict = scheme_called(scheme), not options.why_no_verdict(scheme)
-    profits = Profits(accounts, totals, design.more_postings_an_hour(market))
+    profits = Profits(accounts, totals, design.more_postings_an_hour(market), design.unjudged_kinds)
     participants, owners, groups = profits.tables(has_verdict)
     hours = operation.hours_table(market, all_totals.days, totals)
     prices = operation.prices_table(market, hours, totals)

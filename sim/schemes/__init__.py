@@ -6,6 +6,7 @@ MODULES = {
     "so": "sim.schemes.so.scheme",
     "conventional": "sim.schemes.conventional.scheme",
     "banded": "sim.schemes.banded.scheme",
+    "hedged": "sim.schemes.hedged.scheme",
 }
 DEFAULT = "cco"
 DEFAULT_PAIR = ("cco", "so")

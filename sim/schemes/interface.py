@@ -75,6 +75,7 @@ class Evidence:
     day_count: int | None = None
     system_mean: pd.Series | None = None
     violations: pd.DataFrame | None = None
+    charges: pd.DataFrame | None = None
 
 
 class ClearedDay(ABC):
@@ -113,6 +114,9 @@ class Scheme(ABC):
     ] = {}  # the market's settings that not every design heeds, explained
     fixes_prices: ClassVar[bool] = False  # real-time prices are known a day ahead
     has_formulas: ClassVar[bool] = True  # if not, the expected profits are only the day-ahead stage's
+    unjudged_kinds: ClassVar[
+        tuple[str, ...]
+    ] = ()  # of participant: the formulas leave out part of their profit
     promises_every_draw: ClassVar[bool] = False  # if so, `hours` has the administrator's worst profit
     needs_scenarios: ClassVar[bool] = False
     clips_wind: ClassVar[bool] = False  # it can meet no wind below zero or above capacity

@@ -39,6 +39,7 @@ class SchemePart:
     price_levels: Floats
     price_hours: Floats
     administrator_worst: Floats  # by hour; empty unless the scheme asks
+    peaks: dict[str, Floats]  # by hour
     price_sample: Columns
     trail: Trail
     # The rest are summed over the draws.
@@ -127,6 +128,7 @@ def _summarise(task: Task, scheme: str, day: SettledDay, profits: Draws, system:
         np.array(list(prices)),
         np.array(list(prices.values())),
         day.recorder.administrator_worst,
+        {name: np.array(by_hour) for name, by_hour in day.gauges.peaks.items()},
         day.price_sample,
         day.recorder.meter.trail(task.grid.network, task.cleared(scheme)[0].hours),
         day.recorder.price_by_hour,

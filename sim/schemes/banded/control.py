@@ -45,10 +45,13 @@ class BandResponse(Response):
         return self.planned is not self.reading
 
     def post(self, ledger: Ledger, period: Period, hour: Hour, schedule: Schedule) -> None:
+        self.post_payments(ledger, period, hour)
+        ledger.post_real_time_costs(period, hour, self.reading)
+
+    def post_payments(self, ledger: Ledger, period: Period, hour: Hour) -> None:
         self._post_bands(ledger, period, hour)
         if self._left_the_plan:
             self._post_cover(ledger, period, hour)
-        ledger.post_real_time_costs(period, hour, self.reading)
 
     def _post_bands(self, ledger: Ledger, period: Period, hour: Hour) -> None:
         plan, accounts, labels = self.plan, ledger.accounts, band_labels(self.plan)

@@ -59,5 +59,5 @@ def _uncovered(mean: pd.Series) -> str:
         return lines
     return (
         f"Farms with no error in the model, and so no bands, fell short of their schedules by {number(short_mwh)} MWh "
-        f"a day, which spill and load shed covered at the day-ahead price. {lines}"
+        f"a day, which was settled at the day-ahead price. {lines}"
     )

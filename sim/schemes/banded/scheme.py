@@ -15,6 +15,7 @@ from settlement.outcome import Recourse
 from settlement.variance import Spread, profit_spread
 from sim.dayahead.grid import Grid
 from sim.realtime.gauges import Gauges
+from sim.realtime.loop import Controller
 from sim.schemes.banded.control import BandControl
 from sim.schemes.banded.findings import banded_findings
 from sim.schemes.banded.market import BandedHour, clear_banded_day
@@ -38,13 +39,17 @@ class BandedDay(ClearedDay):
     def __init__(
         self, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone = lambda: None
     ) -> None:
-        self._grid, self._options, self._edges = grid, options, grid.market.settings.band_edges
+        self._grid, self._day, self._options = grid, day, options
+        self._edges = grid.market.settings.band_edges
         self.bands = cut_bands(grid.errors, day.renewables, self._edges)
         self._mean_wind_mw = _mean_wind_mw(grid, day)
         self._cut_farms = grid.errors.is_cut(day.renewables).sum(axis=1)
         self.hours = list(announced(clear_banded_day(grid, day, self.bands), on_hour))
 
-    def controller(self, index: int, gauges: Gauges) -> BandControl:
+    def controller(self, index: int, gauges: Gauges) -> Controller:
+        return self.band_control(index, gauges)
+
+    def band_control(self, index: int, gauges: Gauges) -> BandControl:
         return BandControl(
             self.hours[index], self.bands, index, self._grid.network, gauges, self._options.replay
         )

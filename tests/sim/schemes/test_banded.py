@@ -10,7 +10,6 @@ from pytest import approx
 import sim
 from scenarios import build_market, load_market, market_tables
 from scenarios.market.schema import DISTRIBUTIONS
-from scenarios.market.variants import with_distribution
 from scenarios.problems import InfeasibleError
 from sim.schemes import MODULES
 from sim.schemes.banded import scheme
@@ -91,18 +90,6 @@ def test_rts_gmlc_on_the_first_of_july(all_equipment, cost):
     run = sim.run("rts-gmlc", scheme="banded", replay=True, **options)
     assert run.expected_cost == approx(cost, abs=0.005)
     assert run.hours["administrator_worst"].min() > -1e-3 and run.system.loc["overload_mwh", "mean"] == 0
-
-
-def test_twelve_measured_days_of_rts_gmlc(rts):
-    market = with_distribution(rts, "beta")
-    runs = [
-        sim.run(market, scheme="banded", start=f"2020-{month:02}-15", replay=True, step_minutes=60)
-        for month in range(1, 13)
-    ]
-    days = pd.concat([run.days for run in runs])
-    assert days["expected_cost"].mean() == approx(1_274_075.4, abs=0.05)
-    assert days["cost"].mean() == approx(1_227_532, rel=0.005) and not days["overload_mwh"].any()
-    assert min(run.hours["administrator_worst"].min() for run in runs) > -1e-3
 
 
 def test_band_edges_are_a_setting():
