@@ -1,21 +1,24 @@
-"""What one hour hands to the next: a store's level, and the schedule of a unit with a ramp limit.
+"""What one hour hands to the next. For each variable that a model declares as `hour_before(x)`:
 
-    level_before[t] = level[t - 1]          output_before[t] = p[t - 1]
-
-In the first hour a store holds its `start_mwh`, or else what it will hold in the last. No ramp binds there.
+before[t] = x[t - 1]          in every hour but the first
+before[0] = start             where a start is given, such as a store's `start_mwh`
+before[0] = x[last]           otherwise if it is cyclic, as a store's level is; else before[0] is free
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
+from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Day
+from sim.dayahead.cases import Cases
 from sim.dayahead.pooling import DayPools, has_ramp
-from sim.lp.solver import LinearProgram, RowTerms
+from sim.lp.solver import LinearProgram
+
+Starts = Mapping[str, Floats]  # by `hour_before` variable and member; NaN where there is none
 
 
 def spans(day: Day) -> list[range]:
@@ -28,41 +31,26 @@ def couples_hours(day: Day) -> bool:
     return bool(len(day.storage) or has_ramp(day.generators).any())
 
 
-@dataclass(frozen=True, eq=False)
-class Carry:
-    before_start_mwh: Floats  # by pooled store; NaN where the day ends as it began
-    ramped: Ints  # pooled generators
-
-    @classmethod
-    def of(cls, day: Day, pools: DayPools) -> Carry:
-        # Raised by the first hour's standing loss, which a given start does not bear.
-        start_mwh = day.storage.start_mwh[:1] / (1 - day.storage.standing_loss)
-        ramped = np.flatnonzero(has_ramp(day.generators)[pools.generators.first])
-        return cls(pools.storage.total(start_mwh)[0], ramped)
-
-    def add_to(self, lp: LinearProgram, by_hour: Callable[[str], Ints]) -> tuple[Ints, Ints]:
-        """Given each variable's columns as member x hour, returns the rows of the stores and of the ramps."""
-        level, before = by_hour("level_mwh"), by_hour("level_before_mwh")
-        held_mwh = np.zeros(before.shape)
-        held_mwh[:, 0] = np.nan_to_num(self.before_start_mwh)
-        follows = np.ones(before.shape)
-        follows[:, 0] = np.isnan(self.before_start_mwh)
-        output = by_hour("generator_mw")[self.ramped, :-1]
-        return (
-            _equate(lp, before, np.roll(level, 1, axis=1), follows, held_mwh),
-            _equate(
-                lp, by_hour("output_before_mw")[:, 1:], output, np.ones(output.shape), np.zeros(output.shape)
-            ),
-        )
+def starts(day: Day, pools: DayPools) -> Starts:
+    # Raised by the first hour's standing loss, which a given start does not bear.
+    start_mwh = day.storage.start_mwh[0] / (1 - day.storage.standing_loss)
+    return {"level_before_mwh": pools.storage.total(start_mwh)}
 
 
-def _equate(lp: LinearProgram, columns: Ints, others: Ints, factors: Floats, constants: Floats) -> Ints:
-    """Rows of column = factor * other + constant, in the columns' shape."""
-    rows: list[list[RowTerms]] = [
-        [(np.array([column, other]), np.array([1.0, -factor]))]
-        for column, other, factor in zip(columns.flat, others.flat, factors.flat, strict=True)
-    ]
-    added = (
-        lp.add_rows_of_terms(rows, constants.ravel(), constants.ravel()) if rows else np.zeros(0, np.int64)
-    )
-    return added.reshape(columns.shape)
+def link_hours(lp: LinearProgram, cases: Cases, given: Starts) -> dict[str, Ints]:
+    """Add the equations above. Returns each variable's rows, as member x hour."""
+    rows, columns = {}, cases.program.columns
+    for name, decision in cases.program.decisions.items():
+        if not decision.follows or not (before := cases.columns_by_hour(name)).size:
+            continue
+        members = columns[decision.follows].keys.searchsorted(columns[name].keys)
+        earlier = np.roll(cases.columns_by_hour(decision.follows)[members], 1, axis=1)
+        start = np.full(before.shape, np.nan)
+        start[:, 0] = given.get(name, np.nan)
+        leeway = np.zeros(before.shape)
+        leeway[:, 0] = np.where(np.isnan(start[:, 0]) & (not decision.is_cyclic), np.inf, 0.0)
+        pick = sparse.eye_array(lp.column_count, format="csr")
+        entries = pick[before.ravel()] - pick[earlier.ravel()] * np.isnan(start).reshape(-1, 1)
+        bounds = (np.ravel(np.nan_to_num(start) + side * leeway) for side in (-1, 1))
+        rows[name] = lp.add_rows(sparse.csr_array(entries), *bounds).reshape(before.shape)
+    return rows

@@ -12,8 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from scenarios.arrays import Flags, Floats, Ints
-from sim.dayahead.equations import DAY_AHEAD_VARIABLES
-from sim.lp.compiler import Program
+from sim.lp.compiler import ModelError, Program
 
 _LARGEST_COST_SCALE = 1000
 CERTAIN = (np.ones(1),)  # the probabilities of one hour with one scenario
@@ -32,11 +31,16 @@ class Cases:
         self.cost_scale = min(max(counts), _LARGEST_COST_SCALE)
         self._weights = np.concatenate(probabilities) * self.cost_scale
 
-        self.has_real_time = "real_time_balance" in program.rows
-        self.is_day_ahead_column = np.full(program.matrix.shape[1], not self.has_real_time)
-        for name in DAY_AHEAD_VARIABLES:
-            self.is_day_ahead_column[program.columns[name].at] = True
+        self.is_day_ahead_column = np.zeros(program.matrix.shape[1], bool)
+        for name, decision in program.decisions.items():
+            self.is_day_ahead_column[program.columns[name].at] = decision.is_day_ahead
+        self.has_real_time = not self.is_day_ahead_column.all()
         self.is_day_ahead_row = abs(program.matrix) @ ~self.is_day_ahead_column == 0
+        if program.reads_inputs[program.averaged_rows[~self.is_day_ahead_row[program.averaged_rows]]].any():
+            raise ModelError(
+                "a constraint over the scenarios' mean cannot read an input, which may differ in each"
+            )
+        self.is_day_ahead_row[program.averaged_rows] = True
         self._column_at = _repeat(self.is_day_ahead_column, counts)
         self._row_at = _repeat(self.is_day_ahead_row, counts)
         self._rows: dict[str, Ints] = {}
@@ -54,6 +58,9 @@ class Cases:
             self._rows[constraint] = self._row_at[self.program.rows[constraint].at]
         return self._rows[constraint]
 
+    def rows_by_hour(self, constraint: str) -> Ints:
+        return self.rows(constraint)[:, self._first_cases]
+
     def cases(self, hour: int) -> slice:
         return slice(self._first_cases[hour], self._first_cases[hour] + len(self.probabilities[hour]))
 
@@ -61,15 +68,22 @@ class Cases:
         """One objective from costs as case x column, each case weighed by its probability."""
         return np.bincount(self._column_at.ravel(), (cost.T * self._weights).ravel()).astype(float)
 
+    def _repeated(self, rows: Ints, columns: Ints, values: Floats) -> tuple[Ints, Ints, Floats]:
+        """The program's entries, with values as entry x case, in their places in each case."""
+        is_row_once, is_column_once = (
+            self.is_day_ahead_row[rows, None],
+            self.is_day_ahead_column[columns, None],
+        )
+        is_first = np.diff(self.hour_of_case, prepend=-1) != 0
+        kept = ~(is_row_once & is_column_once) | is_first
+        values = values * np.where(is_row_once & ~is_column_once, self._weights / self.cost_scale, 1.0)
+        return self._row_at[rows][kept], self._column_at[columns][kept], values[kept]
+
     def _repeated_matrix(self) -> sparse.csr_array:
         entries = self.program.matrix.tocoo()
-        rows, columns = self._row_at[entries.row], self._column_at[entries.col]
-        kept = ~self.is_day_ahead_row[entries.row, None] | np.isin(
-            np.arange(rows.shape[1]), self._first_cases
-        )
-        values = np.broadcast_to(entries.data[:, None], rows.shape)
+        rows, columns, values = self._repeated(entries.row, entries.col, entries.data[:, None])
         shape = (self._row_at.max() + 1, self._column_at.max() + 1)
-        return sparse.csr_array((values[kept], (rows[kept], columns[kept])), shape=shape)
+        return sparse.csr_array((values, (rows, columns)), shape=shape)
 
 
 def _repeat(is_day_ahead: Flags, scenario_counts: Sequence[int]) -> Ints:

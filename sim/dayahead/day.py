@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
@@ -11,7 +11,7 @@ from typing import TypeVar
 from scenarios.arrays import Floats
 from scenarios.market.model import Day, Hour
 from settlement.outcome import Recourse, Schedule
-from sim.dayahead.carry import Carry, couples_hours, spans
+from sim.dayahead.carry import couples_hours, spans, starts
 from sim.dayahead.cases import CERTAIN
 from sim.dayahead.diagnose import explain
 from sim.dayahead.grid import Grid
@@ -27,21 +27,6 @@ from sim.lp.highs import NoSolutionError, Solution
 _COUPLED_ADVICE = (
     "Stores and ramps tie the hours together. --without storage,ramps or fewer --hours is quicker."
 )
-_SCHEDULED = {
-    "generator_mw": "generators",
-    "wind_mw": "renewables",
-    "charge_mw": "storage",
-    "discharge_mw": "storage",
-    "level_mwh": "storage",
-    "forward_mw": "links",
-    "backward_mw": "links",
-}
-_ACTIONS = {
-    "up_mw": "generators",
-    "down_mw": "generators",
-    "spill_mw": "renewables",
-    "curtailment_mw": "loads",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +57,9 @@ class DayProgram(ABC):
     ) -> None:
         self.grid, self.day, self.spans = grid, day, spans(day)
         preferred = grid.market.preferred_dispatch
-        self.pools = pool_day(day, wind_sizes_mw, {*unpooled, *(name for name, _ in preferred)})
-        self.layout = lay_out(grid.network, day, self.pools, preferred)
+        alone = {*unpooled, *(name for name, _ in preferred)}
+        self.pools = pool_day(day, wind_sizes_mw, alone, grid.farms_by_name)
+        self.layout = lay_out(grid.network, day, self.pools, preferred, not grid.farms_by_name)
         self.inputs = pooled_inputs(day, self.pools)
 
     @abstractmethod
@@ -88,9 +74,9 @@ class DayProgram(ABC):
         self, line_room: LineRoom | None = None, probabilities: Sequence[Floats] | None = None
     ) -> StagedProgram:
         """The program laid over one span. It serves each span in turn, starting warm."""
-        carry = Carry.of(self.day, self.pools) if couples_hours(self.day) else None
+        given = starts(self.day, self.pools) if couples_hours(self.day) else None
         chances = probabilities or CERTAIN * len(self.spans[0])
-        return StagedProgram(self.program, self.grid.network, chances, self.grid.choices, line_room, carry)
+        return StagedProgram(self.program, self.grid.network, chances, self.grid.choices, line_room, given)
 
     def set_hours(self, staged: StagedProgram, hours: range) -> None:
         """Give a span's numbers to a program with one case an hour."""
@@ -126,7 +112,7 @@ class DayProgram(ABC):
             yield from (replace(cleared[0], inputs=day.hour(hour)) for hour in range(1, day.hour_count))
 
     def day_ahead(self, index: int, solved: SolvedHour) -> DayAhead:
-        schedule = Schedule(**self.by_row(index, solved.values[:, 0], _SCHEDULED))
+        schedule = Schedule(*self.by_row(index, solved.values[:, 0], Schedule.__annotations__))
         return DayAhead(
             self.day.hour(index),
             schedule,
@@ -137,12 +123,10 @@ class DayProgram(ABC):
         )
 
     def recourse(self, index: int, values: Floats) -> Recourse:
-        return Recourse(**self.by_row(index, values, _ACTIONS))
+        return Recourse(*self.by_row(index, values, Recourse.__annotations__))
 
-    def by_row(self, index: int, values: Floats, tables: dict[str, str]) -> dict[str, Floats]:
-        """Each row's share of these variables, named with their tables. Further axes of `values` are kept."""
-        shares = {}
-        for name, table in tables.items():
-            pools = getattr(self.pools, table)
-            shares[name] = pools.split(index, self.program.columns[name].of(values, len(pools)))
-        return shares
+    def by_row(self, index: int, values: Floats, variables: Iterable[str]) -> Iterator[Floats]:
+        """Each row's share of each of these variables. Further axes of `values` are kept."""
+        for name in variables:
+            pools = getattr(self.pools, self.program.decisions[name].table)
+            yield pools.split(index, self.program.columns[name].of(values, len(pools)))

@@ -33,13 +33,13 @@ def explain(
         staged.probabilities,
         SolverChoices(),
         staged.line_room,
-        staged.carry,
+        staged.starts,
         1.0,
     )
     free = replace(staged.numbers, cost=np.zeros_like(staged.numbers.cost))
     relaxed.set_hours(free, staged.limit_mw, staged.first_hour)
     balances = [_loosen(relaxed.lp, _balances(relaxed, n), _IMBALANCE_COST) for n in range(len(hours))]
-    carried = [_loosen(relaxed.lp, rows, _CARRY_COST) for rows in relaxed.carry_rows or ()]
+    carried = {name: _loosen(relaxed.lp, rows, _CARRY_COST) for name, rows in relaxed.link_rows.items()}
     least = relaxed.solve_cheapest()
 
     excess_mw, what, findings = relaxed.lines.excess_mw(least), day_label, []
@@ -49,10 +49,9 @@ def explain(
         if findings or len(hours) == 1:
             what = hour.label
             break
-    if staged.carry is not None and not findings:
-        level_mwh, output_mw = (added(least) for added in carried)
-        units = pools.generators.first[staged.carry.ramped]
-        findings = _stores(hours, pools.storage.first, level_mwh) + _ramps(hours, units, output_mw)
+    for name, added in () if findings else carried.items():
+        table, keys = staged.program.decisions[name].table, staged.program.columns[name].keys
+        findings += _CARRIED[table](hours, getattr(pools, table).first[keys], added(least))
     if len(findings) > _MOST_NAMED:
         findings[_MOST_NAMED:] = [f"{len(findings) - _MOST_NAMED} more limits are in the way."]
     findings = findings or [
@@ -101,7 +100,7 @@ def _stores(hours: Sequence[Hour], rows: Ints, lost_mwh: Floats) -> list[str]:
 def _ramps(hours: Sequence[Hour], rows: Ints, added_mw: Floats) -> list[str]:
     findings = []
     for unit, step in zip(*np.nonzero(np.abs(added_mw) > REACHED_MW), strict=True):
-        hour, beyond_mw = hours[step + 1], abs(added_mw[unit, step])
+        hour, beyond_mw = hours[step], abs(added_mw[unit, step])
         way, column = ("rise", "ramp_up_mw") if added_mw[unit, step] < 0 else ("fall", "ramp_down_mw")
         limit_mw = getattr(hour.generators, column)[rows[unit]]
         findings.append(
@@ -110,6 +109,9 @@ def _ramps(hours: Sequence[Hour], rows: Ints, added_mw: Floats) -> list[str]:
             "or add a faster unit."
         )
     return findings
+
+
+_CARRIED = {"storage": _stores, "generators": _ramps}
 
 
 def _overloads(hour: Hour, excess_mw: Floats) -> list[str]:

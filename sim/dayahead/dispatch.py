@@ -12,6 +12,7 @@ from scenarios.arrays import Floats
 from scenarios.market.model import Day
 from sim.dayahead import equations
 from sim.dayahead.day import DayProgram
+from sim.dayahead.farm_rule import add_farm_rule
 from sim.dayahead.grid import Grid
 from sim.dayahead.layout import Layout
 from sim.dayahead.staged import StagedProgram
@@ -22,10 +23,11 @@ from sim.lp.highs import NoSolutionError
 def dispatch_model(layout: Layout) -> ConcreteModel:
     m = ConcreteModel()
     equations.add_inputs(m, layout)
-    equations.add_day_ahead_stage(m, layout)
+    equations.add_day_ahead_stage(m, layout, equipment_salt=4)
     wind_cost = sum(m.given.wind_cost[f] * m.wind_mw[f] for f in m.wind_mw)
     m.expected_cost = Objective(expr=equations.day_ahead_cost(m) + wind_cost)
     equations.add_preferred_dispatch(m, layout.preferred)
+    add_farm_rule(m, layout, lambda f: m.given.available_mw[f] - m.wind_mw[f], sells_its_delivery=True)
     return m
 
 

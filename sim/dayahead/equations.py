@@ -8,13 +8,13 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from pyomo.core import Block, ConcreteModel, Constraint, Expression, NonNegativeReals, Objective, Var
+from pyomo.core import Block, ConcreteModel, Constraint, Objective, Var
 
 from sim.dayahead import equipment
 from sim.dayahead.algebra import Term, for_each, or_zero, summed_by
 from sim.dayahead.layout import Layout
-
-DAY_AHEAD_VARIABLES = ("generator_mw", "wind_mw", "day_ahead_export_mw", "distance_mw", *equipment.VARIABLES)
+from sim.dayahead.tie_rules import Rank
+from sim.lp.declarations import day_ahead, priced, real_time, tie_rule
 
 
 def add_inputs(m: ConcreteModel, layout: Layout) -> None:
@@ -30,20 +30,23 @@ def add_inputs(m: ConcreteModel, layout: Layout) -> None:
     given.demand_mw, given.curtailable_mw, given.curtailment_cost = (Var(loads) for _ in range(3))
 
 
-def add_day_ahead_stage(m: ConcreteModel, layout: Layout) -> None:
+def add_day_ahead_stage(m: ConcreteModel, layout: Layout, equipment_salt: int) -> None:
+    """Stores and links take seven salts from `equipment_salt` on."""
     given, buses = m.given, range(len(layout.island_of_bus))
-    m.generator_mw = Var(list(given.capacity_mw))  # p
-    m.wind_mw = Var(list(given.available_mw), within=NonNegativeReals)  # w_sched
-    m.day_ahead_export_mw = Var(buses)  # sum of B (delta0_n - delta0_l)
+    m.generator_mw = day_ahead(given.capacity_mw, "generators", salt=0, is_free=True)  # p
+    m.wind_mw = day_ahead(given.available_mw, "renewables", salt=1)  # w_sched
+    m.day_ahead_export_mw = day_ahead(buses, is_free=True)  # sum of B (delta0_n - delta0_l)
 
     generation = summed_by(layout.generator_bus, lambda i: m.generator_mw[i])
     wind = summed_by(layout.farm_bus, lambda f: m.wind_mw[f])
     demand = summed_by(layout.load_bus, lambda j: given.demand_mw[j])
-    stored, linked = equipment.add_stores(m, layout), equipment.add_links(m, layout)
+    stored = equipment.add_stores(m, layout, equipment_salt)
+    linked = equipment.add_links(m, layout, equipment_salt + 5)
     m.day_ahead_balance = for_each(  # lambda
         buses,
         lambda n: generation[n] + wind[n] + stored[n] + linked[n] - m.day_ahead_export_mw[n] - demand[n] == 0,
     )
+    priced(m.day_ahead_balance)
     m.day_ahead_island = _exports_cancel(m.day_ahead_export_mw, layout)
     m.schedule_floor = for_each(m.generator_mw, lambda i: m.generator_mw[i] - given.min_mw[i] >= 0)
     m.schedule_ceiling = for_each(
@@ -53,15 +56,16 @@ def add_day_ahead_stage(m: ConcreteModel, layout: Layout) -> None:
         m.wind_mw, lambda f: given.schedule_limit_mw[f] - m.wind_mw[f] >= 0
     )  # mu
     equipment.add_ramps(m, layout)
+    equipment.add_least_use(m)
 
 
 def add_real_time_stage(m: ConcreteModel, layout: Layout) -> None:
     given, buses = m.given, range(len(layout.island_of_bus))
-    m.up_mw = Var(layout.offering_up, within=NonNegativeReals)  # r_u
-    m.down_mw = Var(layout.offering_down, within=NonNegativeReals)  # r_d
-    m.spill_mw = Var(list(m.wind_mw), within=NonNegativeReals)  # w_spill
-    m.curtailment_mw = Var(list(given.demand_mw), within=NonNegativeReals)  # s
-    m.real_time_export_mw = Var(buses)  # sum of B (delta_n - delta_l)
+    m.up_mw = real_time(layout.offering_up, "generators", salt=3)  # r_u
+    m.down_mw = real_time(layout.offering_down, "generators", salt=4)  # r_d
+    m.spill_mw = real_time(m.wind_mw, "renewables", salt=5)  # w_spill
+    m.curtailment_mw = real_time(given.demand_mw, "loads", salt=6)  # s
+    m.real_time_export_mw = real_time(buses, is_free=True)  # sum of B (delta_n - delta_l)
 
     up, down = or_zero(m.up_mw), or_zero(m.down_mw)
     reserves = summed_by(layout.generator_bus, lambda i: up(i) - down(i))
@@ -73,7 +77,10 @@ def add_real_time_stage(m: ConcreteModel, layout: Layout) -> None:
             reserves[n] + curtailed[n] + surplus[n] + m.day_ahead_export_mw[n] - m.real_time_export_mw[n] == 0
         ),
     )
+    priced(m.real_time_balance)
     m.real_time_island = _exports_cancel(m.real_time_export_mw, layout)
+    actions = (m.up_mw, m.down_mw, m.spill_mw, m.curtailment_mw)
+    m.least_action = tie_rule(Rank.LEAST_ACTION, sum(mw for action in actions for mw in action.values()))
 
 
 class Margins(NamedTuple):
@@ -144,18 +151,12 @@ def add_expected_cost(m: ConcreteModel) -> None:
     )
 
 
-def real_time_action_mw(m: ConcreteModel) -> Any:
-    return sum(mw for action in (m.up_mw, m.down_mw, m.spill_mw, m.curtailment_mw) for mw in action.values())
-
-
 def add_preferred_dispatch(m: ConcreteModel, preferred: Iterable[tuple[str, int, float]]) -> None:
-    """The first tie rule. Each Expression of a model is minimised in turn, among the cheapest dispatches."""
     misses = [getattr(m, name)[key] - mw for name, key, mw in preferred if key in getattr(m, name, ())]
-    m.distance_mw = Var(range(len(misses)), within=NonNegativeReals)
+    m.distance_mw = day_ahead(range(len(misses)))
     m.distance_above = for_each(m.distance_mw, lambda k: m.distance_mw[k] - misses[k] >= 0)
     m.distance_below = for_each(m.distance_mw, lambda k: m.distance_mw[k] + misses[k] >= 0)
-    if misses:
-        m.distance_from_preferred = Expression(expr=sum(m.distance_mw.values()))
+    m.least_distance = tie_rule(Rank.PREFERRED_DISPATCH, sum(m.distance_mw.values()))
 
 
 def _exports_cancel(export_mw: Var, layout: Layout) -> Constraint:

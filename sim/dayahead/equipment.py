@@ -1,29 +1,28 @@
 """Stores, links and ramps in Pyomo. Every design schedules them a day ahead, and holds them in real time.
 
-An hour's program reads the hour before through `level_before_mwh` and `output_before_mw`, which carry.py ties to it.
+An hour's program reads the hour before through `hour_before` variables, which carry.py ties to it.
 """
 
 from __future__ import annotations
 
 from typing import Any
 
-from pyomo.core import ConcreteModel, NonNegativeReals, Var
+from pyomo.core import ConcreteModel, Var
 
 from sim.dayahead.algebra import for_each, summed_by
 from sim.dayahead.layout import Layout
-
-MOVED = ("charge_mw", "discharge_mw", "forward_mw", "backward_mw")
-CARRIED = ("level_before_mwh", "output_before_mw")
-VARIABLES = (*MOVED, "level_mwh", "overflow_mw", *CARRIED)
+from sim.dayahead.tie_rules import Rank
+from sim.lp.declarations import day_ahead, hour_before, tie_rule
 
 
-def add_stores(m: ConcreteModel, layout: Layout) -> dict[int, Any]:
+def add_stores(m: ConcreteModel, layout: Layout, salt: int) -> dict[int, Any]:
     """Returns what the stores inject at each bus. Power is on the grid's side."""
     given, stores, rows = m.given, layout.stores, range(len(layout.stores))
     given.energy_mwh, given.least_level_mwh, given.inflow_mw = (Var(rows) for _ in range(3))
     given.charge_limit_mw, given.discharge_limit_mw, given.storage_cost = (Var(rows) for _ in range(3))
-    m.charge_mw, m.discharge_mw, m.overflow_mw = (Var(rows, within=NonNegativeReals) for _ in range(3))
-    m.level_mwh, m.level_before_mwh = Var(rows), Var(rows)
+    m.charge_mw, m.discharge_mw, m.overflow_mw = (day_ahead(rows, "storage", salt=salt + n) for n in range(3))
+    m.level_mwh = day_ahead(rows, "storage", salt=salt + 3, is_free=True)
+    m.level_before_mwh = hour_before(m.level_mwh, rows, is_cyclic=True)
 
     m.store_balance = for_each(
         rows,
@@ -45,11 +44,11 @@ def add_stores(m: ConcreteModel, layout: Layout) -> dict[int, Any]:
     return summed_by((store.bus for store in stores), lambda k: m.discharge_mw[k] - m.charge_mw[k])
 
 
-def add_links(m: ConcreteModel, layout: Layout) -> dict[int, Any]:
+def add_links(m: ConcreteModel, layout: Layout, salt: int) -> dict[int, Any]:
     """Returns what the links inject at each bus. Power is at the sending end."""
     given, links, rows = m.given, layout.links, range(len(layout.links))
     given.forward_limit_mw, given.backward_limit_mw, given.link_cost = (Var(rows) for _ in range(3))
-    m.forward_mw, m.backward_mw = (Var(rows, within=NonNegativeReals) for _ in range(2))
+    m.forward_mw, m.backward_mw = (day_ahead(rows, "links", salt=salt + n) for n in range(2))
     m.forward_ceiling = for_each(rows, lambda k: given.forward_limit_mw[k] - m.forward_mw[k] >= 0)
     m.backward_ceiling = for_each(rows, lambda k: given.backward_limit_mw[k] - m.backward_mw[k] >= 0)
 
@@ -64,13 +63,19 @@ def add_links(m: ConcreteModel, layout: Layout) -> dict[int, Any]:
 def add_ramps(m: ConcreteModel, layout: Layout) -> None:
     """A ramp limits the schedule alone. Reserve comes on top of it."""
     given, rows = m.given, layout.ramped
-    given.ramp_up_mw, given.ramp_down_mw, m.output_before_mw = (Var(rows) for _ in range(3))
+    given.ramp_up_mw, given.ramp_down_mw = Var(rows), Var(rows)
+    m.output_before_mw = hour_before(m.generator_mw, rows)
 
     def rise_mw(i: int) -> Any:
         return m.generator_mw[i] - m.output_before_mw[i]
 
     m.ramp_up = for_each(rows, lambda i: given.ramp_up_mw[i] - rise_mw(i) >= 0)
     m.ramp_down = for_each(rows, lambda i: given.ramp_down_mw[i] + rise_mw(i) >= 0)
+
+
+def add_least_use(m: ConcreteModel) -> None:
+    moved = (m.charge_mw, m.discharge_mw, m.forward_mw, m.backward_mw)
+    m.least_use = tie_rule(Rank.LEAST_EQUIPMENT, sum(mw for variable in moved for mw in variable.values()))
 
 
 def cost(m: ConcreteModel) -> Any:

@@ -18,7 +18,10 @@ class Grid:
     errors: ErrorModel
     accounts: Accounts
     choices: SolverChoices
+    farms_by_name: bool = False  # how runs of formats 1 and 2 broke ties among farms
 
     @classmethod
-    def of(cls, market: Market, by: str | None = None) -> Grid:
-        return cls(market, Network(market), ErrorModel(market), Accounts(market, by), SolverChoices())
+    def of(cls, market: Market, by: str | None = None, farms_by_name: bool = False) -> Grid:
+        return cls(
+            market, Network(market), ErrorModel(market), Accounts(market, by), SolverChoices(), farms_by_name
+        )

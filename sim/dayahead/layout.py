@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +11,11 @@ import numpy as np
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Day
 from scenarios.market.schema import Storage
+from settlement.prices import NO_WIND_MW
 from sim.dayahead.network import Network
 from sim.dayahead.pooling import DayPools, Pools, has_ramp
 
+_LEAST_SHARE = 1e-4  # a smaller entry would leave the program badly conditioned
 # The variable behind each quantity of preferred_dispatch.csv.
 _PREFERRED_VARIABLES = {
     ("generators", "day_ahead_mw"): "generator_mw",
@@ -56,10 +58,18 @@ class Layout:
     stores: tuple[Store, ...]
     links: tuple[Link, ...]
     ramped: tuple[int, ...]
+    has_farm_rule: bool
+
+    def without_day_ahead_rules(self) -> Layout:
+        return replace(self, preferred=(), has_farm_rule=False)
 
 
 def lay_out(
-    network: Network, day: Day, pools: DayPools, preferred: Mapping[tuple[str, str], float]
+    network: Network,
+    day: Day,
+    pools: DayPools,
+    preferred: Mapping[tuple[str, str], float],
+    has_farm_rule: bool,
 ) -> Layout:
     def numbers(values: Ints) -> tuple[int, ...]:
         return tuple(values.tolist())
@@ -86,12 +96,15 @@ def lay_out(
         tuple(Store(*row) for row in rows("storage", Store._fields)),
         tuple(Link(*row) for row in rows("links", Link._fields)),
         numbers(np.flatnonzero(has_ramp(day.generators)[generators])),
+        has_farm_rule,
     )
 
 
 def pooled_inputs(day: Day, pools: DayPools) -> dict[str, Floats]:
     """The model's `given` block, as hour x pool."""
     generators, farms, loads = day.generators, day.renewables, day.loads
+    forecast_mw = pools.renewables.total(farms.forecast_mw)
+    total_mw = forecast_mw.sum(axis=1, keepdims=True)
     return {
         "capacity_mw": pools.generators.total(generators.capacity_mw),
         "min_mw": pools.generators.total(generators.min_mw),
@@ -100,7 +113,10 @@ def pooled_inputs(day: Day, pools: DayPools) -> dict[str, Floats]:
         "generator_cost": generators.cost[:, pools.generators.first],
         "up_cost": generators.up_cost[:, pools.generators.first],
         "down_saving": generators.down_saving[:, pools.generators.first],
-        "available_mw": pools.renewables.total(farms.forecast_mw),
+        "available_mw": forecast_mw,
+        "mean_wind_mw": forecast_mw,
+        "is_calm": 1.0 * (forecast_mw <= NO_WIND_MW),
+        "forecast_share": (forecast_mw / total_mw.clip(NO_WIND_MW)).clip(_LEAST_SHARE),
         "schedule_limit_mw": pools.renewables.total(farms.schedule_limit_mw),
         "wind_cost": farms.cost[:, pools.renewables.first],
         "demand_mw": pools.loads.total(loads.demand_mw),

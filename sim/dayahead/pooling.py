@@ -17,6 +17,7 @@ class Pools:
     """Rows with the same bus and prices, whose sizes (hour x row) stay in proportion all day.
 
     Rows that carry something from hour to hour (`coupled`) must also keep the same shares of their pool.
+    Pools stand in the order of their first rows, or else in that of their buses and numbers, which no name moves.
     """
 
     def __init__(
@@ -26,6 +27,7 @@ class Pools:
         sizes: list[Floats],
         alone: Flags,
         coupled: Flags | bool = False,
+        by_name: bool = True,
     ) -> None:
         is_given = np.isfinite(sizes)
         finite = np.where(is_given, sizes, 0.0)
@@ -43,6 +45,10 @@ class Pools:
             [pool_of.setdefault(row.tobytes(), len(pool_of)) for row in signatures], np.int64
         )
         self.first = np.unique(self.pool, return_index=True)[1]
+        if not by_name:
+            numbers = np.vstack([buses, *prices, *shapes.round(12)])[:, self.first]
+            order = np.lexsort(np.vstack([numbers, self.total(scale)])[::-1])
+            self.pool, self.first = np.argsort(order)[self.pool], self.first[order]
         pooled_scale = self.total(scale)[:, self.pool]
         equal_shares = np.broadcast_to(1 / np.bincount(self.pool)[self.pool], scale.shape)
         self.share = np.divide(scale, pooled_scale, out=equal_shares.copy(), where=pooled_scale > 0)
@@ -76,7 +82,7 @@ def has_ramp(generators: Generators) -> Flags:
     return np.logical_or.reduce(up | down)
 
 
-def pool_day(day: Day, wind_sizes_mw: list[Floats], alone: Collection[str]) -> DayPools:
+def pool_day(day: Day, wind_sizes_mw: list[Floats], alone: Collection[str], farms_by_name: bool) -> DayPools:
     """Pool a day's offers. Farms pool only if `wind_sizes_mw` are in proportion too."""
     generators, farms, loads, stores, links = (
         day.generators,
@@ -99,7 +105,13 @@ def pool_day(day: Day, wind_sizes_mw: list[Floats], alone: Collection[str]) -> D
             is_alone(generators),
             ramped,
         ),
-        Pools(farms.bus, [farms.cost], [farms.schedule_limit_mw, *wind_sizes_mw], is_alone(farms)),
+        Pools(
+            farms.bus,
+            [farms.cost],
+            [farms.schedule_limit_mw, *wind_sizes_mw],
+            is_alone(farms),
+            by_name=farms_by_name,
+        ),
         Pools(loads.bus, [loads.curtailment_cost], [loads.demand_mw], is_alone(loads)),
         Pools(
             stores.bus,

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
 from sim.dayahead import tie_rules
-from sim.dayahead.carry import Carry
+from sim.dayahead.carry import Starts, link_hours
 from sim.dayahead.cases import Cases
 from sim.dayahead.line_room import LineRoom
 from sim.dayahead.lines import REACHED_MW, LineLimits, Stages
@@ -22,7 +21,7 @@ from sim.lp.highs import NoSolutionError, RoundingError, Solution
 from sim.lp.large.reduction import Pivots
 from sim.lp.large.working_set import WorkingSet
 from sim.lp.solver import Engine, LinearProgram
-from sim.lp.ties import DualGoal
+from sim.lp.ties import DualGoal, PrimalGoal
 
 _MANY_BUSES = 5000  # from here on, perturbing toward the tie rules costs more pivots than it saves
 
@@ -49,7 +48,7 @@ class SolvedHour:
 
 
 class StagedProgram(Cases):
-    """A `carry` ties the hours together."""
+    """With `starts`, each hour is linked to the one before."""
 
     def __init__(
         self,
@@ -58,16 +57,17 @@ class StagedProgram(Cases):
         probabilities: Sequence[Floats],
         choices: SolverChoices,
         line_room: LineRoom | None = None,
-        carry: Carry | None = None,
+        starts: Starts | None = None,
         overload_cost: float | None = None,
     ) -> None:
         super().__init__(program, probabilities)
-        self.network, self.choices, self.line_room, self.carry = network, choices, line_room, carry
+        self.network, self.choices, self.line_room, self.starts = network, choices, line_room, starts
         room_columns = self._column_at[np.zeros(0, np.int64) if line_room is None else line_room.columns]
         self.lp = LinearProgram(self._repeated_matrix(), self._engine(room_columns))
         self._row_count = self.lp.row_count
         self._price_gaps = self._add_price_gaps() if self.has_real_time else np.zeros(0, np.int64)
-        self.carry_rows = None if carry is None else carry.add_to(self.lp, self.columns_by_hour)
+        self.link_rows = {} if starts is None else link_hours(self.lp, self, starts)
+        self._dispatch_rules = tie_rules.DispatchRules(self)
         self.lines = LineLimits(self.lp, network, self._stages(), line_room, room_columns, overload_cost)
         self._may_perturb = network.bus_count < _MANY_BUSES and not isinstance(self.lp.engine, WorkingSet)
         self._latest_goals: tuple[int, Sequence[list[DualGoal]], Sequence[DualGoal]] = (0, (), ())
@@ -96,11 +96,9 @@ class StagedProgram(Cases):
             numbers.upper[:, count:].T,
         )
         if numbers.entries.size:
-            rows, columns = (
-                self._row_at[self.program.varying_rows],
-                self._column_at[self.program.varying_columns],
-            )
-            self.lp.engine.change_entries(rows.ravel(), columns.ravel(), numbers.entries.T.ravel())
+            places = self.program.varying_rows, self.program.varying_columns
+            self.lp.engine.change_entries(*self._repeated(*places, numbers.entries.T))
+        self.tie_breakers = self._dispatch_rules.goals(numbers.given)
         self.lines.set_hours(limit_mw, first_hour)
         if not self.choices.warm_start:
             self.lp.engine.forget_basis()
@@ -146,7 +144,7 @@ class StagedProgram(Cases):
             return None
 
     def solve_dispatch(
-        self, objectives: Sequence[Floats] | None = None, perturbed: bool = False
+        self, objectives: Sequence[PrimalGoal] | None = None, perturbed: bool = False
     ) -> tuple[Solution, Solution]:
         """Any optimum, and the one that the dispatch rules (or these objectives) choose."""
         while True:
@@ -154,10 +152,6 @@ class StagedProgram(Cases):
             chosen = ties.break_dispatch_ties(self.lp, cheapest, objectives or self.tie_breakers)
             if np.array_equal(chosen.values, cheapest.values) or not self.lines.watch(chosen, REACHED_MW):
                 return cheapest, chosen
-
-    @cached_property
-    def tie_breakers(self) -> list[Floats]:
-        return tie_rules.dispatch_rules(self)
 
     def solve_prices(
         self, cheapest: Solution, later: Sequence[list[DualGoal]] = (), last: Sequence[DualGoal] = ()
@@ -219,7 +213,7 @@ class StagedProgram(Cases):
         return hours
 
     def _day_ahead_prices_at(self) -> Ints:
-        return self.duals_at("day_ahead_balance")[:, self._first_cases].ravel()
+        return self.lp.column_count + self.rows_by_hour("day_ahead_balance").ravel()
 
     def _real_time_prices_by_name(self) -> DualGoal:
         return tie_rules.real_time_prices_by_name(self.duals_at("real_time_balance").ravel())

@@ -5,39 +5,63 @@ Stored runs are replayed through these weights, so their salts must not change.
 
 from __future__ import annotations
 
+from enum import IntEnum
+
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from sim.dayahead import equipment
 from sim.dayahead.cases import Cases
 from sim.dayahead.lines import LineLimits
 from sim.lp.compiler import Program
-from sim.lp.ties import DualGoal
+from sim.lp.ties import DualGoal, PrimalGoal
 from sim.lp.weights import irregular, rising_by_name
 
-_NOT_A_DECISION = ("day_ahead_export_mw", "real_time_export_mw", "distance_mw", *equipment.CARRIED)
+
+class Rank(IntEnum):
+    """The order of the dispatch rules that a model may declare. Names come after them all."""
+
+    EXPECTED_ACTION = 0
+    PREFERRED_DISPATCH = 1
+    NO_SALE_WITHOUT_WIND = 2
+    LEAST_ACTION = 3
+    LEAST_EQUIPMENT = 4
+    SALE_NEAR_DELIVERY = 5
+    EVEN_GAPS = 6
+    EVEN_SPILL = 7
 
 
-def dispatch_rules(cases: Cases) -> list[Floats]:
-    """The program's own objectives, then the least use of stores and links, then earlier names and hours first."""
-    program = cases.program
-    moved = np.zeros(program.matrix.shape[1])
-    moved[np.concatenate([program.columns[name].at for name in equipment.MOVED])] = 1.0
-    rules = [cases.over_cases(rule[None]) for rule in (*program.tie_breakers.values(), moved) if rule.any()]
-    lateness = rising_by_name(len(cases.hours), salt=7)
-    by_hour = 1 + 0.1 * (lateness - lateness[0])
-    return [*rules, cases.over_cases(by_hour[cases.hour_of_case, None] * _by_name(program))]
+class DispatchRules:
+    """A program's own rules, then earlier names and hours first."""
+
+    def __init__(self, cases: Cases) -> None:
+        self._cases, lateness = cases, rising_by_name(len(cases.hours), salt=7)
+        self._by_hour = (1 + 0.1 * (lateness - lateness[0]))[cases.hour_of_case, None]
+        self._by_name = PrimalGoal(cases.over_cases(self._by_hour * _by_name(cases.program)))
+        self._latest: dict[int, tuple[Floats, PrimalGoal]] = {}
+
+    def goals(self, given: Floats) -> list[PrimalGoal]:
+        """For these inputs (case x input). A rule that weighs nothing is left out."""
+        cases, goals = self._cases, []
+        for rule, weights in cases.program.tie_rules.items():
+            read = given[:, weights.indices]
+            if rule.rank not in self._latest or not np.array_equal(self._latest[rule.rank][0], read):
+                total = cases.over_cases((weights @ given.T).T * (self._by_hour if rule.by_hour else 1))
+                evened = []
+                if rule.evens_out is not None:
+                    shares, caps = rule.evens_out
+                    evened = [cases.columns_by_hour(shares).ravel(), cases.rows_by_hour(caps).ravel()]
+                self._latest[rule.rank] = read, PrimalGoal(total, *evened)
+            goals.append(self._latest[rule.rank][1])
+        return [*(goal for goal in goals if goal.weights.any()), self._by_name]
 
 
 def _by_name(program: Program) -> Floats:
-    """The last tie-breaker: an earlier name is used first."""
     weights = np.zeros(program.matrix.shape[1])
-    for salt, name in enumerate(sorted(program.columns, key=lambda name: name in equipment.VARIABLES)):
-        at = program.columns[name].at
-        if name in program.by_pair:  # rising weights would nearly tie when two farms swap responders
-            weights[at] = irregular(len(at), salt)
-        elif name not in _NOT_A_DECISION:
-            weights[at] = rising_by_name(len(at), salt)
+    for name, decision in program.decisions.items():
+        if decision.salt is not None:
+            # Rising weights would nearly tie when two farms swap responders.
+            weigh, at = irregular if decision.by_pair else rising_by_name, program.columns[name].at
+            weights[at] = weigh(len(at), decision.salt)
     return weights
 
 

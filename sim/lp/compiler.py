@@ -1,23 +1,30 @@
 """Turn a Pyomo model into matrices once, so that each hour changes only numbers.
 
 Inputs are Pyomo variables on the block `given`. They leave the matrix and move the bounds and costs instead. An input
-that multiplies a column in a constraint moves that entry of the matrix.
+that multiplies a column in a constraint moves that entry of the matrix. All else is declared (declarations.py), and
+whatever the matrices cannot hold is refused.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core import ConcreteModel, Constraint, Expression, Var
+from pyomo.core import ConcreteModel, Constraint, Expression, Objective, Var, minimize
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
+from sim.lp.declarations import Decision, TieRule
 
 _Terms = tuple[list[int], list[float]]  # indices and coefficients, with the constant last
+_Products = list[tuple[int, int, float]]  # column, input, factor
+
+
+class ModelError(ValueError):
+    """A mistake in a model's code, never in a user's market."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,34 +49,33 @@ class Numbers:
     lower: Floats
     upper: Floats
     entries: Floats  # case x the program's varying entries
+    given: Floats  # case x input, and then a 1
 
     def cases(self, which: slice) -> Numbers:
-        return Numbers(self.cost[which], self.lower[which], self.upper[which], self.entries[which])
+        return Numbers(*(values[which] for values in vars(self).values()))
 
 
 class Program:
-    """A compiled model. A constraint on one variable becomes its bound, unless named in `keep_rows`.
+    """A compiled model. `rows` has only the priced constraints, since any other on one variable becomes its bound."""
 
-    `by_pair` names the variables that are keyed by two things at once, which tie rules weigh in their own way.
-    """
-
-    def __init__(
-        self, model: ConcreteModel, keep_rows: Collection[str] = (), by_pair: Collection[str] = ()
-    ) -> None:
-        self.by_pair = by_pair
+    def __init__(self, model: ConcreteModel) -> None:
+        objective = _sole_objective(model)
         self.columns, variables = _number_variables(model)
+        self.decisions = {name: _declaration(model.component(name)) for name in self.columns}
         self._inputs, inputs = _number_variables(model.given)
         self._column_count = len(variables)
         # One numbering for all: columns, then inputs, then the constant term.
         self._index = {id(variable): n for n, variable in enumerate([*variables, *inputs])}
         self._domain = np.array([variable.bounds for variable in variables], float).reshape(-1, 2).T
-        self._compile_constraints(model, keep_rows)
-        self._compile_cost(model.expected_cost.expr)
-        self.tie_breakers = {
-            expression.local_name: self._stack(
-                [self._terms(generate_standard_repn(expression.expr))]
-            ).toarray()[0, : len(variables)]
-            for expression in model.component_objects(Expression, descend_into=False)
+        self._compile_constraints(model)
+        self._cost_from_inputs = self._weights_from_inputs(objective)
+        rules = [rule for rule in model.component_objects(Expression) if hasattr(rule, "declared")]
+        if len({rule.declared.rank for rule in rules}) < len(rules):
+            raise ModelError("two tie rules have the same rank")
+        # Each one's weights, as column x input.
+        self.tie_rules: dict[TieRule, sparse.csr_array] = {
+            rule.declared: self._weights_from_inputs(rule)
+            for rule in sorted(rules, key=lambda rule: rule.declared.rank)
         }
         del self._index
 
@@ -89,43 +95,49 @@ class Program:
             np.vstack([lower, row_lower]).T,
             np.vstack([upper, row_upper]).T,
             (self._entries_from_inputs @ given).T,
+            given.T,
         )
 
     def row_shift_per(self, name: str) -> Floats:
         """How far each row's bounds move (row x key) for a unit more of this input."""
         return self._row_from_inputs[:, self._inputs[name].at].toarray()
 
-    def _compile_constraints(self, model: ConcreteModel, keep_rows: Collection[str]) -> None:
+    def _compile_constraints(self, model: ConcreteModel) -> None:
         rows: list[_Terms] = []
-        bounds, equalities, products = [], [], []
+        bounds, equalities, products, averaged = [], [], [], []
         self.rows: dict[str, Members] = {}
-        for constraint in model.component_objects(Constraint, descend_into=False):
-            keys = []
+        for constraint in model.component_objects(Constraint):
+            priced, is_averaged = getattr(constraint, "priced", ()), hasattr(constraint, "is_averaged")
+            row_of = {}
             for key, member in constraint.items():
                 lower, body, upper = member.to_bounded_expression()
-                assert lower == 0 and upper in (None, 0), "state constraints as '... >= 0' or '... == 0'"
-                parsed = generate_standard_repn(body, quadratic=True)
-                terms, varying = self._terms(parsed), self._products(parsed)
-                decisions = sum(index < self._column_count for index in terms[0])
-                if (
-                    decisions == 1
-                    and upper is None
-                    and not varying
-                    and constraint.local_name not in keep_rows
-                ):
+                if not member.active or lower != 0 or upper not in (None, 0):
+                    raise ModelError(f"state {member.name} as '... >= 0' or '... == 0', or remove it")
+                terms, varying = self._parse(body, member)
+                if any(column >= self._column_count for column, _, _ in varying):
+                    raise ModelError(f"{member.name} multiplies two inputs; make their product an input")
+                is_bound = upper is None and sum(index < self._column_count for index in terms[0]) == 1
+                if is_bound and not (varying or is_averaged or key in priced):
                     bounds.append(terms)
-                else:
-                    products += [(len(rows), *product) for product in varying]
-                    rows.append(terms)
-                    equalities.append(upper is not None)
-                    keys.append(key)
-            at = np.arange(len(rows) - len(keys), len(rows))
-            self.rows[constraint.local_name] = Members(np.array(keys, np.int64), at)
+                    continue
+                if key in priced:
+                    row_of[key] = len(rows)
+                products += [(len(rows), *product) for product in varying]
+                averaged += [len(rows)] * is_averaged
+                rows.append(terms)
+                equalities.append(upper is not None)
+            if hasattr(constraint, "priced"):
+                self.rows[constraint.local_name] = Members(
+                    *np.array([[*row_of], [*row_of.values()]], np.int64)
+                )
 
+        self.averaged_rows = np.array(averaged, np.int64)
         stacked, count = self._stack(rows), self._column_count
         self.matrix, self._row_from_inputs = stacked[:, :count], -stacked[:, count:]
         self._is_equality = np.array(equalities, bool)
         self._compile_varying_entries(np.array(products, float).reshape(-1, 4))
+        self.reads_inputs = abs(self._row_from_inputs[:, :-1]).sum(axis=1) > 0  # by row
+        self.reads_inputs[self.varying_rows] = True
         stacked = self._stack(bounds)
         slopes = stacked[:, :count]
         self._bound_column, self._bound_is_lower = slopes.indices, slopes.data > 0
@@ -139,17 +151,24 @@ class Program:
             entry.ravel(), products[:, 2], products[:, 3], len(places)
         )
         ones = sparse.csr_array((np.ones(len(places)), tuple(places.T)), shape=self.matrix.shape)
-        assert not self.matrix.multiply(ones).count_nonzero(), "an entry is either fixed or made of inputs"
+        if self.matrix.multiply(ones).count_nonzero():
+            raise ModelError(
+                "a variable has both a number and an input as its factor; make their sum an input"
+            )
         if len(places):
             self.matrix = self.matrix + ones
 
-    def _compile_cost(self, objective: Any) -> None:
-        """Each term is an input times a column. Terms of inputs alone move no decision and are left out."""
-        products = self._products(generate_standard_repn(objective, quadratic=True))
-        column, given, factor = np.array(products, float).reshape(-1, 3).T
-        self._cost_from_inputs = self._from_inputs(column, given, factor, self._column_count)
+    def _weights_from_inputs(self, objective: Any) -> sparse.csr_array:
+        """Terms of inputs alone move no decision, and are left out."""
+        (indices, factors), products = self._parse(objective.expr, objective)
+        products += [
+            (index, len(self._index), factor) for index, factor in zip(indices, factors, strict=True)
+        ]
+        terms = np.array(products, float)
+        column, given, factor = terms[terms[:, 0] < self._column_count].T
+        return self._from_inputs(column, given, factor, self._column_count)
 
-    def split_sums(self, name: str, keys: Ints, sums: Mapping[str, Ints]) -> None:
+    def split_sums(self, name: str, keys: Ints, sums: Mapping[str, Ints], decision: Decision) -> None:
         """Put a variable that is not negative in the place of its sums, as it may be too large to state in Pyomo.
 
         `sums` names variables that stand side by side and have no bounds. It gives each new member's key in each.
@@ -166,7 +185,10 @@ class Program:
         split = sparse.csr_array((np.ones(len(places[0])), places), shape=(count, len(kept) + len(keys)))
 
         self.matrix, self._cost_from_inputs = self.matrix @ split, (split.T @ self._cost_from_inputs).tocsr()
-        self.tie_breakers = {rule: weights @ split for rule, weights in self.tie_breakers.items()}
+        self.tie_rules = {rule: (split.T @ weights).tocsr() for rule, weights in self.tie_rules.items()}
+        self.decisions = {key: its for key, its in self.decisions.items() if key not in sums} | {
+            name: decision
+        }
         self._domain = np.insert(self._domain[:, kept], [first] * len(keys), [[0.0], [np.nan]], axis=1)
         self._bound_column, self.varying_columns = moved[self._bound_column], moved[self.varying_columns]
         unsplit, self.columns = self.columns, {}
@@ -180,18 +202,15 @@ class Program:
         places = (at.astype(np.int64), given.astype(np.int64) - self._column_count)
         return sparse.csr_array((factor, places), shape=(count, len(self._index) + 1 - self._column_count))
 
-    def _terms(self, parsed: Any) -> _Terms:
+    def _parse(self, expression: Any, owner: Any) -> tuple[_Terms, _Products]:
+        parsed, products = generate_standard_repn(expression, quadratic=True), []
+        for pair, factor in zip(parsed.quadratic_vars, parsed.quadratic_coefs, strict=True):
+            column, given = sorted(self._index[id(variable)] for variable in pair)
+            products.append((column, given, factor))
+        if parsed.nonlinear_expr is not None or any(given < self._column_count for _, given, _ in products):
+            raise ModelError(f"{owner.name} is not linear in the decisions")
         indices = [self._index[id(variable)] for variable in parsed.linear_vars]
-        return [*indices, len(self._index)], [*parsed.linear_coefs, parsed.constant]
-
-    def _products(self, parsed: Any) -> list[tuple[int, int, float]]:
-        """The terms in which an input multiplies a column, as (column, input, factor)."""
-        pairs = (sorted(self._index[id(variable)] for variable in pair) for pair in parsed.quadratic_vars)
-        return [
-            (column, given, factor)
-            for (column, given), factor in zip(pairs, parsed.quadratic_coefs, strict=True)
-            if column < self._column_count
-        ]
+        return ([*indices, len(self._index)], [*parsed.linear_coefs, parsed.constant]), products
 
     def _stack(self, rows: list[_Terms]) -> sparse.csr_array:
         starts = np.cumsum([0, *(len(indices) for indices, _ in rows)])
@@ -200,11 +219,34 @@ class Program:
         return sparse.csr_array((values, indices, starts), shape=(len(rows), len(self._index) + 1))
 
 
+def _sole_objective(model: ConcreteModel) -> Objective:
+    for part in model.component_objects():
+        known = (Var, Constraint, Expression, Objective) if part.parent_block() is model else (Var,)
+        if part is not model.given and part.ctype not in known:
+            raise ModelError(f"{part.name} is a {part.ctype.__name__}, which cannot be compiled there")
+    objectives = list(model.component_data_objects(Objective))
+    if len(objectives) != 1 or objectives[0].sense != minimize:
+        raise ModelError("a model minimises one objective; declare any other as a tie rule")
+    return objectives[0]
+
+
+def _declaration(variable: Var) -> Decision:
+    if not hasattr(variable, "declared"):
+        raise ModelError(f"declare {variable.name} with day_ahead() or real_time()")
+    return variable.declared
+
+
 def _number_variables(block: Any) -> tuple[dict[str, Members], list[Any]]:
     members: dict[str, Members] = {}
     variables: list[Any] = []
     for variable in block.component_objects(Var, descend_into=False):
-        at = np.arange(len(variables), len(variables) + len(variable))
-        members[variable.local_name] = Members(np.array(list(variable.keys()), np.int64), at)
-        variables.extend(variable.values())
+        keys, its = list(variable.keys()), list(variable.values())
+        if not all(isinstance(key, int) for key in keys):
+            raise ModelError(f"the keys of {variable.name} must be whole numbers")
+        domains = {id(member.domain): member for member in its}.values()
+        if any(member.fixed for member in its) or not all(member.is_continuous() for member in domains):
+            raise ModelError(f"{variable.name} is integer or fixed, and only linear programs are compiled")
+        at = np.arange(len(variables), len(variables) + len(its))
+        members[variable.local_name] = Members(np.array(keys, np.int64), at)
+        variables.extend(its)
     return members, variables

@@ -8,15 +8,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Flags, Floats, Ints
 from sim.lp.highs import TOLERANCE, RoundingError, Solution
 from sim.lp.solver import LinearProgram
+from sim.lp.weights import irregular
 
 _ROUNDING = 1e-11
 # On a large grid, rounding can turn a move that gains nothing into an endless gain. A charge per MW ends that.
 _CHARGES_FOR_MOVING = (TOLERANCE, 10 * TOLERANCE)
 _COST_TRACES, _BOUND_TRACES = (1e-3, 1e-5), (1e-2, 3e-6)  # of the first rule and of the last
+_FEW_SHARES = 8  # beyond this, finding those that cannot move is quicker than a solve for each
 _MAGNIFIED = 10  # lifts the faintest costs above the solver's tolerance
+
+
+@dataclass(frozen=True, eq=False)
+class PrimalGoal:
+    """Minimise weights . x. With `shares` (columns) and their `caps` (rows), go on to even those out."""
+
+    weights: Floats
+    shares: Ints | None = None
+    caps: Ints | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +57,16 @@ class DualGoal:
         return replace(self, at=np.where(self.at < old_count, self.at, self.at + count - old_count))
 
 
-def perturb_toward(lp: LinearProgram, objectives: Sequence[Floats], rules: Sequence[list[DualGoal]]) -> None:
+def perturb_toward(
+    lp: LinearProgram, objectives: Sequence[PrimalGoal], rules: Sequence[list[DualGoal]]
+) -> None:
     """Mix a trace of every tie rule into the costs and bounds, each fainter than the one before.
 
     The optimal basis is then mostly optimal for the true program and for every rule, so that none needs a pivot. It
     decides nothing: each is still solved exactly.
     """
     for objective, trace in zip(objectives, _fading(*_COST_TRACES, len(objectives)), strict=True):
-        lp.cost[: len(objective)] += trace * objective
+        lp.cost[: len(objective.weights)] += trace * objective.weights
     lp.cost *= _MAGNIFIED
     is_equality, lower, upper = lp.lower == lp.upper, lp.lower.copy(), lp.upper.copy()
     for goals, trace in zip(rules, _fading(*_BOUND_TRACES, len(rules)), strict=True):
@@ -87,15 +100,47 @@ def keep_to_optimal_points(lp: LinearProgram, solution: Solution) -> bool:
     return bool(loose.any())
 
 
-def break_dispatch_ties(lp: LinearProgram, cheapest: Solution, objectives: Iterable[Floats]) -> Solution:
-    """Minimise each objective in turn over the optima of those before it."""
+def break_dispatch_ties(lp: LinearProgram, cheapest: Solution, goals: Iterable[PrimalGoal]) -> Solution:
+    """Meet each goal in turn over the optima of those before it."""
     solution = cheapest
-    for objective in objectives:
+    for goal in goals:
         if not keep_to_optimal_points(lp, solution):
             break
-        lp.cost = np.append(objective, np.zeros(lp.column_count - len(objective)))
+        lp.cost = np.append(goal.weights, np.zeros(lp.column_count - len(goal.weights)))
         solution = lp.solve()
+        if goal.shares is not None and goal.caps is not None:
+            solution = _even_out(lp, solution, goal.shares, lp.column_count + goal.caps)
     return solution
+
+
+def _even_out(lp: LinearProgram, solution: Solution, shares: Ints, caps: Ints) -> Solution:
+    """A share whose cap has a dual can fall no further. Hold it there, and lower the level for the rest."""
+    may_probe = True
+    while True:
+        values, is_stuck = solution.values[shares], np.abs(solution.duals[caps]) > TOLERANCE
+        open_count = np.count_nonzero(values[~is_stuck] > TOLERANCE)
+        if may_probe and open_count > _FEW_SHARES:
+            is_stuck |= _cannot_move(lp, shares, values)
+        held = is_stuck if open_count else ~is_stuck
+        lp.upper[shares[held]] = np.maximum(values[held], lp.lower[shares[held]])
+        if not open_count:
+            return solution
+        lp.lower[caps[is_stuck]] = -np.inf
+        solution, shares, caps, may_probe = lp.solve(), shares[~is_stuck], caps[~is_stuck], False
+
+
+def _cannot_move(lp: LinearProgram, columns: Ints, values: Floats) -> Flags:
+    """An irregular sum that can neither rise nor fall shows it for all its columns at once."""
+    cost, is_fixed, weights = lp.cost, np.ones(len(columns), bool), 1 + irregular(len(columns), salt=0)
+    while True:
+        has_moved = np.zeros(len(columns), bool)
+        for sign in (1, -1):
+            lp.cost = np.bincount(columns, sign * weights * is_fixed, lp.column_count).astype(float)
+            has_moved |= np.abs(lp.solve().values[columns] - values) > 10 * TOLERANCE
+        if not (has_moved & is_fixed).any():
+            lp.cost = cost
+            return is_fixed
+        is_fixed &= ~has_moved
 
 
 def keep_to_optimal_duals(lp: LinearProgram, solution: Solution) -> None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from pyomo.core import ConcreteModel, Expression
+from pyomo.core import ConcreteModel
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Day, Hour
@@ -14,43 +14,46 @@ from settlement.outcome import Recourse, Schedule
 from sim.dayahead import equations
 from sim.dayahead.day import DayProgram
 from sim.dayahead.equations import NO_MARGINS
+from sim.dayahead.farm_rule import add_farm_rule
 from sim.dayahead.grid import Grid
 from sim.dayahead.layout import Layout
 from sim.dayahead.network import sum_by
 from sim.lp.compiler import Numbers, Program
+from sim.lp.declarations import priced
 
 
 def so_model(layout: Layout) -> ConcreteModel:
     """A scenario's wind is known when its actions are chosen, so no limit needs a margin."""
     m = ConcreteModel()
     equations.add_inputs(m, layout)
-    equations.add_day_ahead_stage(m, layout)
+    equations.add_day_ahead_stage(m, layout, equipment_salt=9)
     equations.add_real_time_stage(m, layout)
     equations.add_generator_limits(m, NO_MARGINS, NO_MARGINS)
     equations.add_spill_limits(m, *NO_MARGINS)
     equations.add_curtailment_limits(m, NO_MARGINS)
+    priced(m.spill_ceiling)  # a redispatch follows a basis as the wind moves, which needs the wind in rows
     equations.add_expected_cost(m)
-    equations.add_preferred_dispatch(
-        m, (wish for wish in layout.preferred if wish[0] in equations.DAY_AHEAD_VARIABLES)
-    )
-    m.real_time_action = Expression(expr=equations.real_time_action_mw(m))
+    scheduled = [
+        name for name, *_ in layout.preferred if hasattr(m, name) and m.component(name).declared.is_day_ahead
+    ]
+    equations.add_preferred_dispatch(m, (wish for wish in layout.preferred if wish[0] in scheduled))
+    add_farm_rule(m, layout, lambda f: m.spill_mw[f])
     return m
 
 
 @lru_cache(maxsize=8)
-def _compiled(layout: Layout) -> Program:
-    # Redispatch follows a basis as the wind moves, which needs the wind in rows alone.
-    return Program(so_model(layout), keep_rows={"spill_ceiling"})
+def compiled_so(layout: Layout) -> Program:
+    return Program(so_model(layout))
 
 
 class ScenarioProgram(DayProgram):
-    """A day's program, for any wind."""
+    """A day's program for any wind, without the rules that bind only a schedule."""
 
     def __init__(self, grid: Grid, day: Day) -> None:
         super().__init__(grid, day, [day.renewables.forecast_mw])
 
     def compiled(self) -> Program:
-        return _compiled(self.layout)
+        return compiled_so(self.layout.without_day_ahead_rules())
 
     def pooled(self, wind_mw: Floats) -> Floats:
         return sum_by(self.pools.renewables.pool, wind_mw, len(self.pools.renewables))

@@ -39,6 +39,7 @@ class Study:
     options: Options
     block_size: int  # draws in a task
     scenario_table: ScenarioTable | None = None
+    farms_by_name: bool = False  # the tie rule of run formats 1 and 2
     study_id: str = field(default_factory=lambda: uuid4().hex)
 
     @property
@@ -62,6 +63,7 @@ class Study:
             self.draws(key),
             self.options,
             scenarios,
+            self.farms_by_name,
         )
 
     @cached_property

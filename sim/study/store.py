@@ -96,7 +96,7 @@ def stored_study(folder: Path) -> Study:
     manifest = read_manifest(folder)
     market = read_folder(folder / _MARKET_FOLDER, verbatim=True)  # as it was run, whatever a reader now mends
     table = read_scenario_table(folder / _SCENARIO_FILE, market) if manifest.scenario_fingerprint else None
-    return Study(market, manifest.options, manifest.block_size, table)
+    return Study(market, manifest.options, manifest.block_size, table, farms_by_name=manifest.format < 3)
 
 
 def _stored_manifest(folder: Path) -> Manifest | None:

@@ -36,10 +36,13 @@ class Task:
     draws: range
     options: Options
     given_scenarios: Scenarios | None = None
+    farms_by_name: bool = False
 
     @property
     def grid(self) -> Grid:
-        return _remembered("grid", self.study_id, lambda: Grid.of(self.market, self.options.by))
+        return _remembered(
+            "grid", self.study_id, lambda: Grid.of(self.market, self.options.by, self.farms_by_name)
+        )
 
     @property
     def hours_of_work(self) -> int:

@@ -41,7 +41,6 @@ class _BandedMarket:
         self.problem = BandedProgram(grid, day, bands)
         self._line_room = self.problem.line_room()
         self._staged = staged = self.problem.staged(self._line_room)
-        self._usual_rules = staged.tie_breakers
         # Columns fixed at zero, whose duals are fill * (a band's price at its farm - lambda), but for the sign.
         rows = staged.rows("band_balance")
         entries = sparse.eye_array(staged.lp.row_count, format="csc")[:, rows.ravel()]
@@ -55,7 +54,6 @@ class _BandedMarket:
         staged.lp.engine.change_entries(
             balances.ravel(), self._price_gaps.ravel(), (problem.side[:, None] * fill).ravel()
         )
-        staged.tie_breakers = [staged.over_cases(problem.expected_action(hours)), *self._usual_rules]
         cheapest, chosen = problem.dispatch(staged)
         priced = self._solve_prices(cheapest, fill)
         return [

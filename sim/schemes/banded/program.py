@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core import ConcreteModel, NonNegativeReals, Objective, Var
+from pyomo.core import ConcreteModel, Objective, Var
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Day
@@ -19,10 +19,13 @@ from scenarios.wind.bands import SHORTFALL, SURPLUS, Bands
 from sim.dayahead import equations
 from sim.dayahead.algebra import for_each, summed_by
 from sim.dayahead.day import DayProgram
+from sim.dayahead.farm_rule import add_farm_rule
 from sim.dayahead.grid import Grid
 from sim.dayahead.layout import Layout
 from sim.dayahead.line_room import LineRoom
+from sim.dayahead.tie_rules import Rank
 from sim.lp.compiler import Program
+from sim.lp.declarations import day_ahead, priced, tie_rule
 from sim.lp.solver import LinearProgram, RowTerms
 
 # A band that fills less than this is planned and priced as if it filled this much. Its costs would otherwise sink
@@ -37,23 +40,27 @@ class Answer(NamedTuple):
     table: str
     side: float
     offer: str  # the input that holds its cost, or its saving
+    salt: int
 
 
 ANSWERS = UP, DOWN, CURTAILMENT = (
-    Answer("up_answer_mw", "generators", SHORTFALL, "up_cost"),  # u
-    Answer("down_answer_mw", "generators", SURPLUS, "down_saving"),  # d
-    Answer("curtailment_answer_mw", "loads", SHORTFALL, "curtailment_cost"),  # s
+    Answer("up_answer_mw", "generators", SHORTFALL, "up_cost", 5),  # u
+    Answer("down_answer_mw", "generators", SURPLUS, "down_saving", 6),  # d
+    Answer("curtailment_answer_mw", "loads", SHORTFALL, "curtailment_cost", 7),  # s
 )
 
 
 def banded_model(layout: Layout, farm_of_band: tuple[int, ...], side: tuple[float, ...]) -> ConcreteModel:
     m = ConcreteModel()
     equations.add_inputs(m, layout)
-    equations.add_day_ahead_stage(m, layout)
+    equations.add_day_ahead_stage(m, layout, equipment_salt=9)
     given, bands, farms = m.given, range(len(side)), range(len(layout.farm_bus))
-    given.width_mw, given.band_wind_cost, given.certain_mw = Var(bands), Var(bands), Var(farms)
-    m.answered_mw = Var(bands, within=NonNegativeReals)  # x
-    m.certain_wind_mw = Var(farms, within=NonNegativeReals)  # sold by a farm that has no bands in this hour
+    given.width_mw, given.fill, given.band_wind_cost = (Var(bands) for _ in range(3))
+    given.certain_mw = Var(farms)
+    m.answered_mw = day_ahead(bands, salt=3)  # x
+    m.certain_wind_mw = day_ahead(
+        farms, "renewables", salt=4
+    )  # sold by a farm that has no bands in this hour
     for_band: dict[int, Any] = dict.fromkeys(bands, 0)
     costs = [given.wind_cost[f] * m.wind_mw[f] for f in farms]
     costs += [side[j] * given.band_wind_cost[j] * m.answered_mw[j] for j in bands]
@@ -68,7 +75,7 @@ def banded_model(layout: Layout, farm_of_band: tuple[int, ...], side: tuple[floa
             if side[j] == answer.side and island[bus_of[k]] == island[layout.farm_bus[farm_of_band[j]]]
         ]
         keys = [k * len(bands) + j for k, j in pairs]
-        m.add_component(answer.variable, answer_mw := Var(keys, within=NonNegativeReals))
+        m.add_component(answer.variable, answer_mw := day_ahead(keys, salt=answer.salt, by_pair=True))
         given.add_component(f"expected_{answer.offer}", offer_times_fill := Var(keys))
         for key, (_, j) in zip(keys, pairs, strict=True):
             for_band[j] += answer_mw[key]
@@ -79,7 +86,7 @@ def banded_model(layout: Layout, farm_of_band: tuple[int, ...], side: tuple[floa
     down = answers(DOWN, layout.offering_down, layout.generator_bus)
     curtailed = answers(CURTAILMENT, range(len(layout.load_bus)), layout.load_bus)
 
-    m.band_balance = for_each(bands, lambda j: for_band[j] - m.answered_mw[j] == 0)  # rho
+    m.band_balance = priced(for_each(bands, lambda j: for_band[j] - m.answered_mw[j] == 0))  # rho
     m.band_ceiling = for_each(bands, lambda j: given.width_mw[j] - m.answered_mw[j] >= 0)
     backed = summed_by(farm_of_band, lambda j: m.answered_mw[j] if side[j] == SHORTFALL else 0)
     m.wind_backing = for_each(farms, lambda f: backed[f] + m.certain_wind_mw[f] - m.wind_mw[f] == 0)
@@ -93,12 +100,20 @@ def banded_model(layout: Layout, farm_of_band: tuple[int, ...], side: tuple[floa
 
     m.expected_cost = Objective(expr=equations.day_ahead_cost(m) + sum(costs))
     equations.add_preferred_dispatch(m, layout.preferred)
+    imbalance = summed_by(farm_of_band, lambda j: side[j] * given.fill[j] * m.answered_mw[j])
+
+    def spilled(f: int) -> Any:
+        return given.available_mw[f] - m.wind_mw[f] - imbalance[f]
+
+    answered = sum(given.fill[j] * m.answered_mw[j] for j in bands)
+    m.least_action = tie_rule(Rank.EXPECTED_ACTION, answered + sum(map(spilled, farms)))
+    add_farm_rule(m, layout, spilled)
     return m
 
 
 @lru_cache(maxsize=8)
 def _compiled(layout: Layout, farm_of_band: tuple[int, ...], side: tuple[float, ...]) -> Program:
-    return Program(banded_model(layout, farm_of_band, side), by_pair=[answer.variable for answer in ANSWERS])
+    return Program(banded_model(layout, farm_of_band, side))
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +166,7 @@ class BandedProgram(DayProgram):
         fill = bands.expected_fill[:, farms.first[erring]].reshape(width_mw.shape)
         self.fill = np.where(width_mw > 0, fill.clip(LEAST_FILL), 0.0)  # hour x band
         inputs = self.inputs
-        inputs["width_mw"] = width_mw
+        inputs["width_mw"], inputs["fill"] = width_mw, self.fill
         inputs["certain_mw"] = farms.total(bands.border_mw) * ~pooled_mw.any(axis=2)
         inputs["band_wind_cost"] = inputs["wind_cost"][:, self.farm_of_band] * self.fill
         for answer in ANSWERS:
@@ -173,14 +188,3 @@ class BandedProgram(DayProgram):
         bus = [np.array(bus_of[answer.table], np.int64)[self.pairs(answer)[0]] for answer in ANSWERS]
         band = [self.pairs(answer)[1] for answer in ANSWERS]
         return BandRoom(columns, np.concatenate(bus), np.concatenate(band), self.bus_of_band, self._slot_side)
-
-    def expected_action(self, hours: range) -> Floats:
-        """The first tie rule, as hour x column: the expected MW of reserve, curtailment and spill."""
-        columns, fill = self.program.columns, self.fill[hours.start : hours.stop]
-        weights = np.zeros((len(hours), self.program.matrix.shape[1]))
-        for answer in ANSWERS:
-            weights[:, columns[answer.variable].at] = fill[:, self.pairs(answer)[1]]
-        # Spill is the wind less what is delivered.
-        weights[:, columns["wind_mw"].at] = -1.0
-        weights[:, columns["answered_mw"].at] = -self.side * fill
-        return weights

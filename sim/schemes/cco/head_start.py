@@ -81,7 +81,7 @@ class HeadStart:
 
     def _cross_over(self, engine: WorkingSet, near: NearOptimum, margin_mw: Floats) -> None:
         """Start at the optimum that the tie rules are likely to choose."""
-        *earlier, last = self._staged.tie_breakers
+        *earlier, last = (goal.weights for goal in self._staged.tie_breakers)
         while True:
             (cost, bounds), near = self._probe(), grown(near, engine.matrix)
             corner = Corner(near, engine, last + _EARLIER_RULES * sum(earlier), bounds, margin_mw)

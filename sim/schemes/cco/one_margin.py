@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property, lru_cache
 
 import numpy as np
-from pyomo.core import ConcreteModel, Expression, NonNegativeReals, Var
+from pyomo.core import ConcreteModel, Var
 
 from scenarios.arrays import Flags, Floats, Ints
 from scenarios.market.model import Hour
@@ -13,9 +13,11 @@ from settlement.outcome import Controls
 from sim.dayahead import equations
 from sim.dayahead.algebra import for_each, or_zero, summed_by
 from sim.dayahead.equations import Margins
+from sim.dayahead.farm_rule import add_farm_rule
 from sim.dayahead.layout import Layout
 from sim.dayahead.staged import SolvedHour, StagedProgram
 from sim.lp.compiler import Program
+from sim.lp.declarations import Decision, day_ahead, priced
 from sim.lp.highs import Solution
 from sim.lp.ties import DualGoal
 from sim.lp.weights import rising_by_name
@@ -26,7 +28,7 @@ from sim.schemes.cco.margins import AffineRoom, MarginProgram, cleaned, controls
 def dcco_model(layout: Layout, balancing: str) -> ConcreteModel:
     m = ConcreteModel()
     equations.add_inputs(m, layout)
-    equations.add_day_ahead_stage(m, layout)
+    equations.add_day_ahead_stage(m, layout, equipment_salt=14)
     equations.add_real_time_stage(m, layout)
     _add_margins(m, layout, balancing)
     up, down, curtailment = (
@@ -40,7 +42,9 @@ def dcco_model(layout: Layout, balancing: str) -> ConcreteModel:
     equations.add_curtailment_limits(m, curtailment)
     equations.add_expected_cost(m)
     equations.add_preferred_dispatch(m, layout.preferred)
-    m.real_time_action = Expression(expr=equations.real_time_action_mw(m))
+    add_farm_rule(m, layout, lambda f: m.spill_mw[f])
+    for constraint in (m.bus_margin, m.spill_floor, m.spill_ceiling):
+        priced(constraint)
     return m
 
 
@@ -48,17 +52,17 @@ def _add_margins(m: ConcreteModel, layout: Layout, balancing: str) -> None:
     """Each farm's margin is spilled by the farm or answered at a bus, by that bus's generators and loads."""
     answering = set(_pairs(layout, balancing)[0].tolist())
 
-    def margins(rows: Var, bus_of: tuple[int, ...]) -> Var:
-        return Var([row for row in rows if bus_of[row] in answering], within=NonNegativeReals)
+    def margins(rows: Var, bus_of: tuple[int, ...], salt: int) -> Var:
+        return day_ahead((row for row in rows if bus_of[row] in answering), rows.declared.table, salt=salt)
 
     m.given.margin_mw = Var(list(m.spill_mw))  # q
-    m.up_margin_mw = margins(m.up_mw, layout.generator_bus)  # alpha_u q
-    m.down_margin_mw = margins(m.down_mw, layout.generator_bus)  # alpha_d q
-    m.curtailment_margin_mw = margins(m.curtailment_mw, layout.load_bus)  # gamma q
-    m.spill_margin_mw = Var(list(m.spill_mw), within=NonNegativeReals)  # b = beta q
+    m.up_margin_mw = margins(m.up_mw, layout.generator_bus, salt=8)  # alpha_u q
+    m.down_margin_mw = margins(m.down_mw, layout.generator_bus, salt=9)  # alpha_d q
+    m.curtailment_margin_mw = margins(m.curtailment_mw, layout.load_bus, salt=10)  # gamma q
+    m.spill_margin_mw = day_ahead(m.spill_mw, "renewables", salt=11)  # b = beta q
     # X[n, m] >= 0 is the part of farm m's margin that bus n answers. It takes the place of its sums once compiled.
-    m.answered_at_bus_mw = at_bus = Var(sorted(answering))  # the sum of X[n, m] over m
-    m.answered_for_farm_mw = for_farm = Var(list(m.spill_mw))  # the sum of X[n, m] over n
+    m.answered_at_bus_mw = at_bus = day_ahead(sorted(answering), is_free=True)  # the sum of X[n, m] over m
+    m.answered_for_farm_mw = for_farm = day_ahead(m.spill_mw, is_free=True)  # the sum of X[n, m] over n
 
     up, down = or_zero(m.up_margin_mw), or_zero(m.down_margin_mw)
     by_generators = summed_by(layout.generator_bus, lambda i: up(i) + down(i))
@@ -83,12 +87,11 @@ def _pairs(layout: Layout, balancing: str) -> tuple[Ints, Ints]:
 
 @lru_cache(maxsize=8)
 def _compiled(layout: Layout, balancing: str) -> Program:
-    program, (bus, farm) = (
-        Program(dcco_model(layout, balancing), by_pair={"answered_mw"}),
-        _pairs(layout, balancing),
-    )
+    program, (bus, farm) = Program(dcco_model(layout, balancing)), _pairs(layout, balancing)
     sums = {"answered_at_bus_mw": bus, "answered_for_farm_mw": farm}
-    program.split_sums("answered_mw", bus * len(layout.farm_bus) + farm, sums)
+    program.split_sums(
+        "answered_mw", bus * len(layout.farm_bus) + farm, sums, Decision(True, salt=12, by_pair=True)
+    )
     return program
 
 
@@ -133,12 +136,8 @@ class OneMargin(MarginProgram):
         answered_mw = cleaned(answered.of(values, bus_count * len(self.farm_bus))).reshape(bus_count, -1)
         bus_factors = self.as_factors(answered_mw, self.shortfall_mw[index])
 
-        carried = {
-            "up_margin_mw": "generators",
-            "down_margin_mw": "generators",
-            "curtailment_margin_mw": "loads",
-        }
-        up_mw, down_mw, load_mw = self.by_row(index, cleaned(values), carried).values()
+        carried = ("up_margin_mw", "down_margin_mw", "curtailment_margin_mw")
+        up_mw, down_mw, load_mw = self.by_row(index, cleaned(values), carried)
         generator_bus, load_bus = hour.generators.bus, hour.loads.bus
         bus_mw = np.bincount(generator_bus, up_mw + down_mw, bus_count) + np.bincount(
             load_bus, load_mw, bus_count

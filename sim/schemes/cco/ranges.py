@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from sim.dayahead.grid import Grid
 from sim.dayahead.network import sum_by
 from sim.lp import ties
 from sim.lp.highs import NoSolutionError
-from sim.lp.ties import DualGoal
+from sim.lp.ties import DualGoal, PrimalGoal
 from sim.lp.weights import irregular
 from sim.schemes.cco.market import CcoMarket
 
@@ -36,6 +36,7 @@ class Ranges:
 
 
 def optimal_ranges(grid: Grid, day: Day, hour: int, reached: Callable[[float], None]) -> Ranges:
+    grid = replace(grid, farms_by_name=True)  # no tie rule narrows a range, and this keeps the farms' order
     market = CcoMarket(grid, day, unpooled={*day.generators.name, *day.renewables.name})
     (span,) = (hours for hours in market.problem.spans if hour in hours)
     market.clear(span)
@@ -65,7 +66,8 @@ def optimal_ranges(grid: Grid, day: Day, hour: int, reached: Callable[[float], N
     def quantity(variable: str) -> Lowest:
         def lowest(rows: Ints, weights: Floats) -> Floats:
             columns = staged.columns(variable)[rows, case]
-            return staged.solve_dispatch([sum_by(columns, weights, columns.max() + 1)])[1].values[columns]
+            goal = PrimalGoal(sum_by(columns, weights, columns.max() + 1))
+            return staged.solve_dispatch([goal])[1].values[columns]
 
         return lowest
 

@@ -12,7 +12,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from pyomo.core import ConcreteModel, Expression, NonNegativeReals, Var
+from pyomo.core import ConcreteModel, Var
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour
@@ -20,10 +20,12 @@ from settlement.outcome import Controls
 from sim.dayahead import equations
 from sim.dayahead.algebra import for_each, summed_by
 from sim.dayahead.equations import Margins
+from sim.dayahead.farm_rule import add_farm_rule
 from sim.dayahead.layout import Layout
 from sim.dayahead.line_room import LineRoom
 from sim.dayahead.staged import SolvedHour, StagedProgram
 from sim.lp.compiler import Program
+from sim.lp.declarations import day_ahead, priced
 from sim.lp.highs import Solution
 from sim.lp.solver import LinearProgram, RowTerms
 from sim.lp.ties import DualGoal
@@ -42,9 +44,10 @@ _PUSHED = {
 def two_margin_model(layout: Layout, balancing: str) -> ConcreteModel:
     m = ConcreteModel()
     equations.add_inputs(m, layout)
-    equations.add_day_ahead_stage(m, layout)
+    equations.add_day_ahead_stage(m, layout, equipment_salt=13)
     equations.add_real_time_stage(m, layout)
     up, down, curtailment = _add_factors(m, layout, balancing)
+    answering = {*m.up_margin_mw, *m.down_margin_mw}
     equations.add_generator_limits(m, up, down)
     given, own_mw = m.given, m.spill_margin_mw
     equations.add_spill_limits(
@@ -55,7 +58,11 @@ def two_margin_model(layout: Layout, balancing: str) -> ConcreteModel:
     equations.add_curtailment_limits(m, curtailment)
     equations.add_expected_cost(m)
     equations.add_preferred_dispatch(m, layout.preferred)
-    m.real_time_action = Expression(expr=equations.real_time_action_mw(m))
+    add_farm_rule(m, layout, lambda f: m.spill_mw[f])
+    priced(m.spill_floor)
+    priced(m.spill_ceiling)
+    for limit in ("up_floor", "up_ceiling", "down_floor", "down_ceiling", "output_floor", "output_ceiling"):
+        priced(m.component(limit), answering)
     return m
 
 
@@ -64,12 +71,13 @@ def _add_factors(m: ConcreteModel, layout: Layout, balancing: str) -> list[Margi
     given, farms = m.given, range(len(layout.farm_bus))
     given.mean_margin_mw, given.shortfall_mw, given.own_margin_mw = (Var(farms) for _ in range(3))
     given.shortfall_share, given.surplus_share = Var(farms), Var(farms)  # q- and q+ over the mean margin
-    m.spill_margin_mw = Var(farms, within=NonNegativeReals)  # b
+    m.spill_margin_mw = day_ahead(farms, "renewables", salt=8)  # b
     for_farm: dict[int, Any] = dict(m.spill_margin_mw.items())
 
-    def answers(name: str, total: str, rows: Var, bus_of: tuple[int, ...]) -> Margins:
+    def answers(name: str, total: str, rows: Var, bus_of: tuple[int, ...], salt: int) -> Margins:
         pairs = answering_pairs(layout, balancing, ((row, bus_of[row]) for row in rows))
-        m.add_component(name, Var([row * len(farms) + farm for row, farm in pairs], within=NonNegativeReals))
+        keys = [row * len(farms) + farm for row, farm in pairs]
+        m.add_component(name, day_ahead(keys, salt=salt, by_pair=True))
         answer_mw, responders = list(m.component(name).values()), [row for row, _ in pairs]
         for (_, farm), mw in zip(pairs, answer_mw, strict=True):
             for_farm[farm] += mw
@@ -81,9 +89,9 @@ def _add_factors(m: ConcreteModel, layout: Layout, balancing: str) -> list[Margi
         return Margins(shortfall.__getitem__, surplus.__getitem__)
 
     margins = [
-        answers("up_answer_mw", "up_margin_mw", m.up_mw, layout.generator_bus),  # au
-        answers("down_answer_mw", "down_margin_mw", m.down_mw, layout.generator_bus),  # ad
-        answers("curtailment_answer_mw", "curtailment_margin_mw", m.curtailment_mw, layout.load_bus),  # g
+        answers("up_answer_mw", "up_margin_mw", m.up_mw, layout.generator_bus, 9),  # au
+        answers("down_answer_mw", "down_margin_mw", m.down_mw, layout.generator_bus, 10),  # ad
+        answers("curtailment_answer_mw", "curtailment_margin_mw", m.curtailment_mw, layout.load_bus, 11),  # g
     ]
     m.farm_margin = for_each(farms, lambda f: for_farm[f] - given.mean_margin_mw[f] == 0)
     m.own_margin = for_each(farms, lambda f: m.spill_margin_mw[f] - given.own_margin_mw[f] >= 0)
@@ -92,7 +100,7 @@ def _add_factors(m: ConcreteModel, layout: Layout, balancing: str) -> list[Margi
 
 @lru_cache(maxsize=8)
 def _compiled(layout: Layout, balancing: str) -> Program:
-    return Program(two_margin_model(layout, balancing), by_pair=_ANSWERS)
+    return Program(two_margin_model(layout, balancing))
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,8 @@ from settlement.prices import Prices
 from sim.dayahead.grid import Grid
 from sim.dayahead.network import sum_by
 from sim.dayahead.staged import StagedProgram
-from sim.realtime.program import ScenarioProgram
+from sim.lp.compiler import Program
+from sim.realtime.program import ScenarioProgram, compiled_so
 from sim.realtime.redispatch import HeldHour
 
 
@@ -32,8 +33,19 @@ class SoHour(HeldHour):
         return actions, self.prices(self.case_price[:, cases])
 
 
+class SoProgram(ScenarioProgram):
+    def compiled(self) -> Program:
+        return compiled_so(self.layout)
+
+
 def clear_so_day(grid: Grid, day: Day, scenarios: Scenarios) -> Iterator[SoHour]:
-    problem = ScenarioProgram(grid, day)
+    problem, real_time = SoProgram(grid, day), ScenarioProgram(grid, day)
+    mean_mw = np.array([wind_mw @ scenarios.probabilities for wind_mw in scenarios.wind_mw])
+    problem.inputs["mean_wind_mw"] = problem.pools.renewables.total(mean_mw)
+    # Where each of the redispatch's columns stands in the whole program.
+    columns = np.concatenate(
+        [problem.program.columns[name].at[: len(its.at)] for name, its in real_time.program.columns.items()]
+    )
     staged: StagedProgram | None = None
 
     def clear(hours: range) -> list[SoHour]:
@@ -50,10 +62,10 @@ def clear_so_day(grid: Grid, day: Day, scenarios: Scenarios) -> Iterator[SoHour]
         return [
             SoHour(
                 **vars(problem.day_ahead(hours[n], solved)),
-                problem=problem,
+                problem=real_time,
                 index=hours[n],
                 case_wind_mw=winds_mw[n],
-                case_values=solved.values,
+                case_values=solved.values[columns],
                 case_price=solved.duals[problem.program.rows["real_time_balance"].at],
                 case_of_scenario=cases[n],
             )

@@ -1,0 +1,73 @@
+"""What a Pyomo model must say of its parts, since the algebra alone does not tell. compiler.py reads it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pyomo.core import Constraint, Expression, NonNegativeReals, Reals, Var
+
+
+@dataclass(frozen=True)
+class Decision:
+    is_day_ahead: bool  # otherwise it has a value for each scenario
+    table: str = ""  # whose pooled rows its keys count
+    salt: int | None = None  # seeds its weights in the last tie rule; stored runs need it to stay the same
+    by_pair: bool = False  # its keys count pairs, which that rule weighs in no order
+    follows: str = ""  # the variable whose value of the hour before it takes
+    is_cyclic: bool = False  # and the first hour follows the last
+
+
+@dataclass(frozen=True)
+class TieRule:
+    rank: int
+    by_hour: bool = False  # an earlier hour weighs less
+    evens_out: tuple[str, str] | None = None  # a variable, and the constraint that caps it
+
+
+def day_ahead(keys: Iterable[int], table: str = "", *, is_free: bool = False, **more: Any) -> Var:
+    """A decision made before the wind is known. Unless it is free, it is not negative."""
+    return _declared(keys, is_free, Decision(True, table, **more))
+
+
+def real_time(keys: Iterable[int], table: str = "", *, is_free: bool = False, **more: Any) -> Var:
+    return _declared(keys, is_free, Decision(False, table, **more))
+
+
+def hour_before(variable: Var, keys: Iterable[int], is_cyclic: bool = False) -> Var:
+    """A day-ahead variable as it was an hour earlier."""
+    link = replace(variable.declared, salt=None, follows=variable.local_name, is_cyclic=is_cyclic)
+    return _declared(keys, True, link)
+
+
+def _declared(keys: Iterable[int], is_free: bool, decision: Decision) -> Var:
+    variable = Var(list(keys), within=Reals if is_free else NonNegativeReals)
+    variable.declared = decision
+    return variable
+
+
+def priced(constraint: Constraint, keys: Collection[int] | None = None) -> Constraint:
+    """Its duals are read, for these keys or for all. So it stays a row where a bound would do."""
+    constraint.priced = constraint if keys is None else keys
+    return constraint
+
+
+def on_average(constraint: Constraint) -> Constraint:
+    """It holds once, with each real-time variable at its mean over the scenarios."""
+    constraint.is_averaged = True
+    return constraint
+
+
+def tie_rule(rank: int, objective: Any, by_hour: bool = False) -> Expression:
+    """Among the optima of the cost and of every lower rank, minimise this."""
+    rule = Expression(expr=objective)
+    rule.declared = TieRule(rank, by_hour)
+    return rule
+
+
+def even_out(rank: int, shares: Var, level: Any, cap: Constraint) -> Expression:
+    """Given `cap`, size * level >= share: make the largest share for its size least, then the next, and so on."""
+    rule = Expression(expr=level)
+    rule.declared = TieRule(rank, True, (shares.local_name, priced(cap).local_name))
+    return rule
