@@ -143,6 +143,7 @@ def test_without_a_preferred_dispatch_the_cost_and_bus_prices_stay_and_less_is_l
     for price in ("day_ahead_price", "real_time_price", "reserve_adder"):
         assert free.buses[price].tolist() == approx(held.buses[price].tolist())
     # The reserve adder is paid on every nominal MW, so the choice among optima moves money.
-    moved_mw = held.participants.loc["G3", "up_mw"] - free.participants.loc["G3", "up_mw"]
-    moved = held.participants.loc["G3", "profit_mean"] - free.participants.loc["G3", "profit_mean"]
-    assert moved_mw > 20 and moved == approx(moved_mw * held.buses.loc["3", "reserve_adder"])
+    columns = ["up_mw", "down_mw", "profit_mean"]
+    up_mw, down_mw, moved = held.participants.loc["G3", columns] - free.participants.loc["G3", columns]
+    assert moved == approx(100.22, abs=0.005)
+    assert moved == approx((up_mw + down_mw) * held.buses.loc["3", "reserve_adder"])
