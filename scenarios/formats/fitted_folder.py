@@ -28,20 +28,22 @@ CORRECTIONS_FILE = "corrections.parquet"
 _CORRECTION_COLUMNS = ["name", "time", "given_mw", "corrected_mw"]
 
 
-def series_by_farm(market: Market, series: Collection[str], asked: Mapping[str, str]) -> dict[str, str]:
+def series_by_farm(
+    market: Market, series: Collection[str], asked: Mapping[str, str], for_all: bool
+) -> dict[str, str]:
     """The series for each farm: as asked, else the one of its name, else the only one for the only farm."""
     farms, names = market.renewables.name, list(series)
     if not farms:
         raise InputError("the market has no farms", "Add them to its renewables.csv")
-    if not asked:
-        found = {farm: names[at] for farm, at in zip(farms, locate(farms, names), strict=True) if at >= 0}
-        if found or len(farms) == len(names) == 1:
-            return found or {farms[0]: names[0]}
-        raise InputError(
-            f"no series ({listed(names)}) has the name of a farm ({listed(farms)})",
-            "Pass --farm FARM=SERIES for each farm that is to take a fit",
-        )
-    return {_known("farm", farm, farms): _known("series", name, names) for farm, name in asked.items()}
+    namesakes = {farm: names[at] for farm, at in zip(farms, locate(farms, names), strict=True) if at >= 0}
+    given = {_known("farm", farm, farms): _known("series", name, names) for farm, name in asked.items()}
+    found = given if given and not for_all else given | {k: v for k, v in namesakes.items() if k not in given}
+    if found or len(farms) == len(names) == 1:
+        return found or {farms[0]: names[0]}
+    raise InputError(
+        f"no series ({listed(names)}) has the name of a farm ({listed(farms)})",
+        "Pass --farm FARM=SERIES for each farm that is to take a fit",
+    )
 
 
 def _known(what: str, name: str, known: Collection[str]) -> str:

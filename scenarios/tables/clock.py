@@ -36,19 +36,21 @@ def skipped(local: pd.Timestamp, zone: tzinfo) -> str:
     return f"{local:%Y-%m-%d %H:%M} does not exist in {zone}, where the clock skips it"
 
 
-def refuse_skipped(times: pd.DatetimeIndex, local: pd.DatetimeIndex, zone: tzinfo, origin: Origin) -> None:
+def existing(
+    times: pd.DatetimeIndex, local: pd.DatetimeIndex, zone: tzinfo, origin: Origin
+) -> pd.DatetimeIndex:
+    """Refuse a time that the clock skips."""
     if (at := first_true(times.isna())) is not None:
         remedy = (
             "Check the timezone: times that ignore summer time need a fixed one, such as UTC or Etc/GMT-1"
         )
         raise origin.error(skipped(local[at], zone), remedy, at)
+    return times
 
 
 def to_utc(local: pd.DatetimeIndex, zone: tzinfo, origin: Origin) -> pd.DatetimeIndex:
     """Place clock times in real time, and refuse any that the clock skips."""
-    times = on_clock(local, zone)
-    refuse_skipped(times, local, zone, origin)
-    return times
+    return existing(on_clock(local, zone), local, zone, origin)
 
 
 def _second_pass(clock: Ints, twice: Flags) -> Flags:

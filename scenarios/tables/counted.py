@@ -118,7 +118,7 @@ def read_counted(
     in_minutes = finer is not None and count_of(finer) == MINUTES
     if finer is not None and parts is not None and not in_minutes and parts.max() > 12:
         column, numbers, parts = finer, parts, None  # they count through the day, so the hours add nothing
-    if count_of(column) == PERIODS:
+    if count_of(column) == PERIODS or (count_of(column) is None and numbers.max() > 25):
         what, first = "period", int(0 not in numbers)
         length = _period_minutes(numbers + 1 - first, days, column, origin)
     else:

@@ -6,12 +6,21 @@ import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pyarrow as pa
 
 from scenarios.names import fold, listed
 from scenarios.tables.cells import RawTable
 from scenarios.tables.frames import Origin
-from scenarios.tables.times import MONTHS, PACKED_TIME, UNIX_TIME, Remedies, has_clock
+from scenarios.tables.times import (
+    MONTHS,
+    PACKED_TIME,
+    UNIX_TIME,
+    Remedies,
+    has_clock,
+    read_each,
+    seconds_of_day,
+)
 from scenarios.tables.zones import ZONE_WORDS, header_words
 
 START, END = "start", "end"
@@ -59,6 +68,8 @@ class TimeColumns:
     clock: str | None = None  # clock times, or the numbers of hours or periods
     within_hour: str | None = None  # minutes, or the numbers of an hour's intervals
     zone: str | None = None
+    numbered: str | None = None  # beside whole times, the numbers of their hours or periods from 1
+    shown_mark: str | None = None  # which end those numbers show the times to be
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -102,13 +113,16 @@ def count_of(header: str) -> str | None:
     return next((count for count, form in _COUNTS.items() if re.fullmatch(form, words[0])), None)
 
 
+def _in_utc(header: str) -> bool:
+    return re.search("utc|gmt", header, re.IGNORECASE) is not None
+
+
 def _best(headers: Sequence[str], origin: Origin, remedies: Remedies) -> str:
     """UTC has no clock change to get wrong, and a start needs no step."""
 
     def merit(header: str) -> tuple[bool, int, bool]:
-        in_utc = re.search("utc|gmt", header, re.IGNORECASE) is not None
         by_mark = {START: 2, None: 1, END: 0}[mark_of(header)]
-        return in_utc, by_mark, not ZONE_WORDS.isdisjoint(header_words(header))
+        return _in_utc(header), by_mark, not ZONE_WORDS.isdisjoint(header_words(header))
 
     best = [header for header in headers if merit(header) == max(map(merit, headers))]
     if len(best) > 1:
@@ -150,6 +164,31 @@ def _of_delivery(dates: Sequence[str], cells: Cells) -> list[str]:
     return [header for header in dates if not is_spare(header)] or list(dates)
 
 
+def _with_numbering(found: TimeColumns, kinds: Mapping[str, str], cells: Cells) -> TimeColumns:
+    """A row of hour 1 that is timed 01:00 is timed by its end. Times in UTC go with their local twins."""
+    counts = [
+        header for header, kind in kinds.items() if kind != DATE and count_of(header) in (HOURS, PERIODS)
+    ]
+    twins = [header for header, kind in kinds.items() if kind == DATE and not is_issue_time(header)]
+    twins = [
+        header for header in twins if not mark_of(header) and _in_utc(found.date[0]) and not _in_utc(header)
+    ]
+    for header in () if mark_of(found.date[0]) else counts:
+        numbers = read_each(cells(header), lambda text: float(re.sub(r"(?i)^he?|:00$", "", text)))
+        sizes = (24,) if count_of(header) == HOURS else (24, 48, 96, 288)
+        a_day = min(sizes, key=lambda size: abs(size - numbers.max()))
+        if numbers.min() != 1 or not a_day <= numbers.max() <= a_day * 25 / 24:
+            continue
+        found = replace(found, numbered=header)
+        for timed in (*twins, found.date[0]):
+            elapsed = seconds_of_day(cells(timed)) * a_day / 86_400
+            ahead = ((numbers - elapsed) % a_day)[elapsed % 1 == 0]
+            for mark, count in ((END, 0), (START, 1)):
+                if np.sum(ahead == count) > 0.8 * len(ahead):  # all but a day on which the clock changes
+                    return replace(found, shown_mark=mark)
+    return found
+
+
 def find_time_columns(
     kinds: Mapping[str, str], cells: Cells, origin: Origin, remedies: Remedies, named: Sequence[str] = ()
 ) -> TimeColumns:
@@ -172,9 +211,11 @@ def find_time_columns(
             raise origin.error("no column seems to hold the time", _one_of(kinds, remedies))
         dates = _of_delivery(dates, cells)
         if timed := [header for header in dates if has_clock(cells(header))]:
-            found = TimeColumns((_best(timed, origin, remedies),))
+            found = _with_numbering(TimeColumns((_best(timed, origin, remedies),)), kinds, cells)
         else:
             found = _with_time_of_day((_best(dates, origin, remedies),), kinds, origin, remedies)
+    if re.search(r"(?i)(utc|gmt)(?!\W*(\d|bst))", found.date[0]):
+        return found  # a column of zones is then that of the local times beside it
     texts = (header for header, kind in kinds.items() if kind == TEXT)
     zones = (header for header in texts if "".join(header_words(header)) in ("timezone", "tz", "utcoffset"))
     return replace(found, zone=next(zones, None))

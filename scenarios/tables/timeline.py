@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scenarios.arrays import Flags, Ints
+from scenarios.names import quoted
 from scenarios.problems import InputError
 from scenarios.tables.clock import skipped
 from scenarios.tables.counted import WORKBOOK_24, Counted, read_counted, whole_numbers
@@ -44,8 +45,17 @@ class Timeline:
     zone: tzinfo
     zone_basis: str
     marking: str  # in words: which end of its interval a time is, and why
-    day_first: bool | None
     written: Stamps | Counted
+    in_doubt_by: str | None  # a column of hours from 1 that the assumed starts could not be checked against
+
+    @property
+    def stamps(self) -> Stamps:
+        return self.written if isinstance(self.written, Stamps) else self.written.days
+
+    @property
+    def is_stamped(self) -> bool:
+        """Whether each time is one instant, and so could be either end of its interval."""
+        return isinstance(self.written, Stamps) and not self.written.are_ranges
 
     @property
     def hour_phase_us(self) -> int:
@@ -105,10 +115,24 @@ def _is_counted(strings: pa.Array, mark: str | None) -> bool:
     return not np.isnan(numbers).any() and 0 not in numbers and (mark == END or numbers.max() >= 24)
 
 
+def _carried_down(dates: pa.Array, origin: Origin, notes: list[str]) -> pa.Array:
+    """Beside a column of times of day, a date may stand on its day's first row only."""
+    empty = pc.equal(dates, "")
+    if not empty.true_count:
+        return dates
+    if empty[0].as_py():
+        raise origin.error("the date is missing", "Give it on the first row of each day, at least", 0)
+    notes.append(f"{origin.source}: {empty.true_count:,} rows without a date take the one above them.")
+    return pc.fill_null_forward(pc.if_else(empty, None, dates))
+
+
 def _written(
     cells: Cells, columns: TimeColumns, mark: str | None, hints: Hints, origin: Origin, notes: list[str]
 ) -> Stamps | Counted:
-    parts = [_joined([cells(name) for name in columns.date], "-")]
+    dates = [cells(name) for name in columns.date]
+    if columns.clock is not None:
+        dates = [_carried_down(part, origin, notes) for part in dates]
+    parts = [_joined(dates, "-")]
     counted = columns.clock is not None and _is_counted(cells(columns.clock), mark)
     if columns.clock is not None:
         clocks = pa.repeat("00:00", len(parts[0])) if counted else _clock_cells(cells(columns.clock))
@@ -132,7 +156,10 @@ def _marking(stamps: Stamps, columns: TimeColumns, stated: str | None, hints: Hi
     if hints.mark is not None and (hints.overrule_mark or stated is None):
         return hints.mark, " as given"
     if stated is not None:
-        return stated, " as the header says" if any(map(mark_of, columns.names)) else " as its title says"
+        by_numbers = (
+            f" as {quoted(columns.numbered)} shows" if columns.shown_mark == END else " as its title says"
+        )
+        return stated, " as the header says" if any(map(mark_of, columns.names)) else by_numbers
     if columns.date[0] in ENDS_BY_CUSTOM and columns.clock is None:
         return END, " as AEMO uses this header"
     first = stamps.local.min()
@@ -203,7 +230,7 @@ def read_timeline(
     cells: Cells, columns: TimeColumns, hints: Hints, filled: Filled, origin: Origin, notes: list[str]
 ) -> Timeline:
     stated = mark_of(columns.clock or "") or mark_of(columns.date[0])
-    if stated is None and any(map(_ABOUT_THE_END.search, hints.titles)):
+    if stated is None and (columns.shown_mark == END or any(map(_ABOUT_THE_END.search, hints.titles))):
         stated = END
     mark = hints.mark if hints.overrule_mark else stated or hints.mark
     written = _written(cells, columns, mark, hints, origin, notes)
@@ -218,4 +245,5 @@ def read_timeline(
     clocks, basis = _clocks(stamps, columns, hints, origin)
     placings = {zone: _placed(written, are_ends, zone, filled) for zone in clocks}
     zone = _best_clock(placings, filled)
-    return Timeline(placings[zone], are_ends, zone, basis, marking, stamps.day_first, written)
+    in_doubt_by = columns.numbered if marking.endswith("(assumed)") and not columns.shown_mark else None
+    return Timeline(placings[zone], are_ends, zone, basis, marking, written, in_doubt_by)

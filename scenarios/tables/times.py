@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from scenarios.arrays import Flags, Floats
 from scenarios.names import quoted
-from scenarios.tables.clock import check_years, on_clock, refuse_skipped
+from scenarios.tables.clock import check_years, existing, on_clock
 from scenarios.tables.frames import Origin, first_true
 from scenarios.tables.steps import utc_index
 from scenarios.tables.zones import UnclearZoneError, clocks_named, offset_hours
@@ -193,12 +193,14 @@ def _spelt_out(strings: pa.Array) -> pa.Array:
     return strings
 
 
+def seconds_of_day(strings: pa.Array) -> Floats:
+    """On each cell's own clock."""
+    return read_each(_parts(_spelt_out(strings))[1], _clock_seconds)
+
+
 def has_clock(strings: pa.Array) -> bool:
     """Whether any time is past midnight. A workbook adds a midnight to every bare date."""
-    parts = (
-        _parts(_spelt_out(some).unique()) for some in (strings[:50], strings)
-    )  # the first few mostly tell
-    return any((read_each(clocks, _clock_seconds) > 0).any() for _, clocks, *_ in parts)
+    return any((seconds_of_day(some.unique()) > 0).any() for some in (strings[:50], strings))
 
 
 def are_times(strings: pa.Array) -> Flags:
@@ -267,9 +269,7 @@ def parse(
     hints = Hints(day_first=day_first)
     stamps = read_stamps(strings, zone, hints, origin, notes)
     clock = next(iter(stated_clocks(stamps.zone_text, zone, hints, origin)), zone)
-    times = stamps.placed(clock)
-    refuse_skipped(times, stamps.local, clock, origin)
-    return times
+    return existing(stamps.placed(clock), stamps.local, clock, origin)
 
 
 def stated_clocks(text: str, zone: tzinfo, hints: Hints, origin: Origin) -> list[tzinfo]:

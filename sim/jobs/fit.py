@@ -163,7 +163,10 @@ def fit(
     )
     zones = {EITHER: settings.timezone} | options.by_side("timezone", timezone)
     checked = {side: make_settings({"timezone": zone}).timezone for side, zone in zones.items()}
+    farms_mw = dict(zip(market.renewables.name, market.renewables.capacity_mw, strict=True)) if market else {}
+    namesakes = list(farms_mw) if with_series or not asked else []
     selection = Selection(
+        series=[*map(str, asked.values()), *namesakes],
         forecast=several(forecast),
         measured=several(measured),
         column=several(column),
@@ -181,10 +184,9 @@ def fit(
         gate_closure=options.time_of_day("--gate-closure", gate_closure),
     )
     measured_paths = list(map(user_path, several(measured_files) + several(measured_file)))
-    farms_mw = dict(zip(market.renewables.name, market.renewables.capacity_mw, strict=True)) if market else {}
     history = read_history(list(map(user_path, several(files))), measured_paths, selection, farms_mw)
     if market is not None and into is not None:
-        sources = series_by_farm(market, history.records, asked)
+        sources = series_by_farm(market, history.records, asked, with_series)
         history = as_first_given(history, user_path(into), sources)
     result = _fitted(history, distribution, settings.epsilon)
     if market is not None and into is not None:

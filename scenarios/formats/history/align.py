@@ -16,11 +16,11 @@ from scenarios.arrays import Floats
 from scenarios.formats.history.batch import Batch
 from scenarios.formats.history.columns import Pair, find_pairs
 from scenarios.formats.history.files import read_batches
-from scenarios.formats.history.guard import doubts
+from scenarios.formats.history.guard import doubts, mismatch
 from scenarios.formats.history.readings import Account, Reading, read_signals
 from scenarios.formats.history.selection import Selection
 from scenarios.formats.history.units import with_unit_settled
-from scenarios.formats.history.words import CAPACITY, FORECAST, MEASURED, choices, says
+from scenarios.formats.history.words import CAPACITY, FORECAST, MEASURED, WARNING, choices, says
 from scenarios.limits import check_limit
 from scenarios.names import fold, quoted, suggestion
 from scenarios.problems import InputError
@@ -59,7 +59,8 @@ def read_history(
     selection, timezone = with_unit_settled(selection, signals, notes), _timezone(pairs, selection)
     lone_name = " ".join(value for values in selection.where.values() for value in values) or UNNAMED
     records: dict[str, Record] = {}
-    forecasts, measurements = {}, {}
+    forecasts, measurements, timelines = {}, {}, {}
+    unpaired: dict[str, str] = {}
     farms_mw = {fold(name): capacity_mw for name, capacity_mw in farm_capacities_mw.items()}
     for pair in pairs:
         read = {
@@ -71,12 +72,19 @@ def read_history(
             name = (f"{label} {pair.name}".strip() if len(pairs) > 1 else label or pair.name) or lone_name
             points, step = _side_by_side(name, read[FORECAST][label], read[MEASURED][label], notes)
             column = read.get(CAPACITY, {}).get(label)
-            capacity_mw = _capacity(name, points, selection, column, farms_mw.get(fold(name)), notes)
+            known_mw = _known_capacity(name, points, selection, column, farms_mw.get(fold(name)), notes)
+            capacity_mw = _capacity(name, points, known_mw, notes)
             forecast_mw, measured_mw = points[FORECAST].to_numpy(), points[MEASURED].to_numpy()
             if name in records:
                 raise InputError(f"two series are called {quoted(name)}", "Choose fewer columns or groups")
             records[name] = Record(points.index, step, forecast_mw, measured_mw, capacity_mw)
             forecasts[name], measurements[name] = read[FORECAST][label], read[MEASURED][label]
+            timelines[name] = {role: pair.signals[role][0].batch.timeline(role) for role in _SIDES}
+            # A farm that is becalmed or curtailed may fall far short of its forecast.
+            is_within = known_mw is not None and points.to_numpy().max() <= _METERING_SLACK * known_mw.max()
+            if not is_within and (sizes := mismatch(records[name])):
+                both = " and ".join(quoted(pair.signals[role][0].header) for role in _SIDES)
+                unpaired[name] = f"{both} are too different in size to be a pair: {sizes}"
     if not records:
         headers = dict.fromkeys(signal.header for signal in signals)
         cause = f"no time has both a forecast and a measurement in {choices(headers)}"
@@ -84,8 +92,8 @@ def read_history(
     for name in selection.capacity if isinstance(selection.capacity, Mapping) else ():
         if name not in records:
             raise InputError(f"there is no series called {quoted(name)}", suggestion(name, records))
-    records = _with_varying_errors(records, notes)
-    warnings = [doubt for name, record in records.items() for doubt in doubts(name, record)]
+    records = _with_varying_errors(_paired(records, unpaired, notes), notes)
+    warnings = [doubt for name, record in records.items() for doubt in doubts(name, record, timelines[name])]
     said = [*account.opening, *(note for batch in batches for note in _file_notes(batch)), *notes, *warnings]
     return History(records, forecasts, measurements, timezone, list(dict.fromkeys(said)))
 
@@ -111,9 +119,11 @@ def _timezone(pairs: Sequence[Pair], selection: Selection) -> str | None:
     known = [timeline for _, timeline in timelines if timeline.zone_basis != ASSUMED]
     local = [one.zone for one in known if one.zone_basis == STATED and not same_clock(one.zone, UTC)]
     for batch, timeline in timelines:
+        if timeline.zone_basis != ASSUMED:
+            continue
         headers = batch.time_columns.names
-        seems_local = says("local|settlement", " ".join(headers))
-        if timeline.zone_basis == ASSUMED and (local or (known and seems_local)):
+        seems_local = known and says("local|settlement", " ".join(headers))
+        if local or seems_local or any(other.has_local_offsets(role) for role, other in sides):
             cause = f"nothing says which clock {choices(headers)} is on, while another file names its own"
             raise batch.error(cause, "Pass --timezone for this one, such as Europe/Berlin or UTC")
     named = [*selection.timezone.values(), *(getattr(zone, "key", None) for zone in local)]
@@ -134,6 +144,20 @@ def _shared_labels(
         names = [label or pair.name for label in unmatched]
         notes.append(f"Left out for lack of a forecast or a measurement: {choices(names)}.")
     return labels
+
+
+def _paired(
+    records: Mapping[str, Record], unpaired: Mapping[str, str], notes: list[str]
+) -> dict[str, Record]:
+    remedy = (
+        "Name a forecast of the same farms with --forecast, or give a file of them and this one as "
+        "--measured-file. If only the units differ, pass --unit forecast=UNIT or --unit measured=UNIT. "
+        "If they are a pair after all, pass a --capacity that holds both"
+    )
+    if len(unpaired) == len(records):
+        raise InputError(next(iter(unpaired.values())), remedy)
+    notes.extend(f"{WARNING}{name} was left out. {cause}. {remedy}." for name, cause in unpaired.items())
+    return {name: record for name, record in records.items() if name not in unpaired}
 
 
 def _with_varying_errors(records: Mapping[str, Record], notes: list[str]) -> dict[str, Record]:
@@ -189,25 +213,32 @@ def _side_by_side(
     return points, step
 
 
-def _capacity(
+def _known_capacity(
     name: str,
     points: pd.DataFrame,
     selection: Selection,
     column: Reading | None,
     farm_mw: float | None,
     notes: list[str],
-) -> Floats:
-    """As given, else from its column, else the market's, else the highest value in the history."""
+) -> Floats | None:
+    """As given, else from its column, else the market's."""
     given = selection.capacity.get(name) if isinstance(selection.capacity, Mapping) else selection.capacity
     if given is not None and not isinstance(given, str):
-        capacity_mw = np.full(len(points), float(given))
-    elif column is not None:
-        capacity_mw = column.mw.reindex(points.index, method="ffill").bfill().fillna(0).to_numpy()
-    else:
-        known = farm_mw is not None and farm_mw < math.inf
-        capacity_mw = np.full(len(points), farm_mw if known else points.to_numpy().max())
-        source = "the market's" if known else "its highest value; see --capacity"
-        notes.append(f"{name}: capacity taken as {capacity_mw[0]:,.1f} MW ({source}).")
+        return np.full(len(points), float(given))
+    if column is not None:
+        return column.mw.reindex(points.index, method="ffill").bfill().fillna(0).to_numpy()
+    if farm_mw is None or not farm_mw < math.inf:
+        return None
+    notes.append(f"{name}: capacity taken as {farm_mw:,.1f} MW (the market's).")
+    return np.full(len(points), farm_mw)
+
+
+def _capacity(name: str, points: pd.DataFrame, capacity_mw: Floats | None, notes: list[str]) -> Floats:
+    if capacity_mw is None:
+        capacity_mw = np.full(len(points), points.to_numpy().max())
+        notes.append(
+            f"{name}: capacity taken as {capacity_mw[0]:,.1f} MW (its highest value; see --capacity)."
+        )
     if points.to_numpy().any() and not 0 < capacity_mw.max() < math.inf:
         raise InputError(f"the capacity of {quoted(name)} is {capacity_mw.max():g}", "Pass --capacity in MW")
     if above := int((points.max(axis=1) > _METERING_SLACK * capacity_mw).sum()):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,10 +14,10 @@ import pyarrow as pa
 from scenarios.arrays import Flags, Floats, Ints
 from scenarios.formats.history.markers import missing_words
 from scenarios.formats.history.selection import Selection
-from scenarios.formats.history.words import matching
+from scenarios.formats.history.words import choices, matching
 from scenarios.problems import InputError
 from scenarios.tables.cells import RawTable
-from scenarios.tables.counted import whole_numbers
+from scenarios.tables.counted import Counted, whole_numbers
 from scenarios.tables.frames import Origin
 from scenarios.tables.time_columns import (
     NUMBER,
@@ -26,8 +27,8 @@ from scenarios.tables.time_columns import (
     find_time_columns,
     looks_like,
 )
-from scenarios.tables.timeline import Timeline, read_timeline
-from scenarios.tables.times import Hints
+from scenarios.tables.timeline import BY_OFFSETS, Timeline, read_timeline
+from scenarios.tables.times import Hints, has_clock
 
 FILE = "file"  # a column that every table has, holding the name of its file or sheet
 _CELLS_SAMPLED = 200
@@ -110,7 +111,14 @@ class Batch:
         asked = [matching(name, self.kinds) for name in self.selection.time]
         named = [found[0] for found in asked if len(found) == 1]
         kinds = {name: kind for name, kind in self.kinds.items() if name != self.issue_column_asked}
-        return find_time_columns(kinds, self._cells, self.origin, self.selection.hints("").remedies, named)
+        found = find_time_columns(kinds, self._cells, self.origin, self.selection.hints("").remedies, named)
+        dates = self.text(found.date[0])
+        if found.clock is None and (dates == "").mean() > 0.5 and not has_clock(self._cells(found.date[0])):
+            remedy = (
+                f"Pass --time {choices(found.date)}, and a second --time for the hour or period of the day"
+            )
+            raise self.error("most rows have no date", remedy)
+        return found
 
     @cached_property
     def issue_column_asked(self) -> str | None:
@@ -123,11 +131,31 @@ class Batch:
             self.time_columns, replace(self.selection.hints(role), titles=self.tables[0].asides)
         )
 
+    def has_local_offsets(self, role: str) -> bool:
+        """Whether any time has an offset other than that of UTC."""
+        if (timeline := self.timeline(role)).zone_basis != BY_OFFSETS:
+            return False
+        in_cells = self.text(self.time_columns.date[0]).str.contains(r":\d\d.*[+-](?:0[1-9]|1\d)")
+        return bool(timeline.stamps.offset_seconds.any() or in_cells.any())
+
+    def time_in_words(self, role: str, position: int) -> str:
+        """A row's time, as its file has it and not in UTC."""
+        written = self.timeline(role).written
+        if isinstance(written, Counted):
+            return f"{written.days.local[position]:%Y-%m-%d} {written.what} {written.numbers[position]:g}"
+        in_iso = re.match(
+            r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)\S*$", self.text(self.time_columns.date[0])[position]
+        )
+        is_whole = in_iso and self.time_columns.clock is None
+        return (
+            " ".join(in_iso.groups()) if in_iso and is_whole else f"{written.local[position]:%Y-%m-%d %H:%M}"
+        )
+
     def moments(self, column: str, role: str) -> pd.DatetimeIndex:
         """Another column of times, read like the table's own where it says nothing else."""
         hints, own = self.selection.hints(role), self.timeline(role)
         hints = replace(
-            hints, timezone=hints.timezone or getattr(own.zone, "key", None), day_first=own.day_first
+            hints, timezone=hints.timezone or getattr(own.zone, "key", None), day_first=own.stamps.day_first
         )
         return self._timeline(TimeColumns((column,)), replace(hints, mark=None, overrule_mark=False)).times
 

@@ -17,6 +17,7 @@ from scenarios.formats.history.words import (
     choices,
     is_plain_day_ahead,
     matching,
+    quantities,
     role_of,
     says,
     stem,
@@ -53,9 +54,15 @@ def find_pairs(batches: Sequence[Batch], selection: Selection, notes: list[str])
             columns = dict.fromkeys(column for batch in batches for column in batch.kinds)
             raise InputError(f"no file has a column {quoted(name)}", f"Use one of: {choices(columns)}")
     signals = [signal for batch in batches for signal in _signals(batch, selection)]
+    _asked("column", selection.column, dict.fromkeys(signal.header for signal in signals))
     forecasts, measurements = (_candidates(role, signals, selection, notes) for role in (FORECAST, MEASURED))
     by_file = any(batch.role for batch in batches)
-    couples = _couples(forecasts, measurements, selection, by_file, notes)
+    holding = [{one.batch for one in signals if one.header in side} for side in (forecasts, measurements)]
+    # Whatever they are called, two files that do not match column for column are read like those of a role.
+    are_apart = holding[0].isdisjoint(holding[1]) and set(map(subject, forecasts)) != set(
+        map(subject, measurements)
+    )
+    couples = _couples(forecasts, measurements, selection, by_file or are_apart, notes)
     names = [stem(measured) for _, measured in couples]
     if first_repeat(names) is not None:
         names = [forecast for forecast, _ in couples]
@@ -64,6 +71,11 @@ def find_pairs(batches: Sequence[Batch], selection: Selection, notes: list[str])
         if forecast == measured and not by_file:
             remedy = "Give the files of measurements with --measured-file, or name another column"
             raise InputError(f"{quoted(forecast)} would be both forecast and measurement", remedy)
+        of_forecast, of_measured = quantities(forecast), quantities(measured)
+        are_named = selection.forecast and selection.measured
+        if of_forecast and of_measured and of_forecast.isdisjoint(of_measured) and not are_named:
+            cause = f"{quoted(forecast)} does not seem to be a forecast of {quoted(measured)}"
+            raise InputError(cause, "Name both columns, with --forecast and --measured")
         found = {
             role: [one for one in signals if one.header == header and one.batch.role in (role, None)]
             for role, header in ((FORECAST, forecast), (MEASURED, measured))
@@ -125,52 +137,71 @@ def _asked(option: str, wanted: Sequence[str], headers: Collection[str]) -> list
     return [header for name in wanted for header in matching(name, headers)]
 
 
+def _picked(headers: list[str], selection: Selection) -> list[str]:
+    found = [header for name in selection.column for header in matching(name, headers)]
+    return list(dict.fromkeys(found)) if selection.column else headers
+
+
+def _named(role: str, name: str, headers: list[str], selection: Selection) -> list[str]:
+    """Part of a name means first the columns that --column picks and that are not of the other side."""
+    picked = _picked(headers, selection)
+    own = [header for header in picked if role_of(header) in (role, None) or fold(header) == fold(name)]
+    return matching(name, own) or matching(name, picked) or _asked(role, [name], headers)
+
+
 def _candidates(role: str, signals: Sequence[Signal], selection: Selection, notes: list[str]) -> list[str]:
-    headers = list(dict.fromkeys(signal.header for signal in signals if signal.batch.role in (role, None)))
-    if selection.column:
-        headers = list(dict.fromkeys(_asked("column", selection.column, headers)))
+    every = list(dict.fromkeys(signal.header for signal in signals if signal.batch.role in (role, None)))
     if selection.wanted(role):
-        return _asked(role, selection.wanted(role), headers)
-    found = with_role(role, headers)
-    if not found and any(signal.batch.role for signal in signals):
-        found = [header for header in headers if role_of(header) is None]
+        return [header for name in selection.wanted(role) for header in _named(role, name, every, selection)]
+    headers, by_file = _picked(every, selection), any(signal.batch.role for signal in signals)
+    unmarked = [header for header in headers if by_file and role_of(header) is None]
+    found = with_role(role, headers) or unmarked or _picked(with_role(role, every), selection)
     if role == FORECAST and len(day_ahead := list(filter(is_plain_day_ahead, found))) == 1:
         if others := [header for header in found if header not in day_ahead]:
             notes.append(f"Forecasts left out: {choices(others, 6)}. Choose another with --forecast.")
         return day_ahead
     if not found:
-        remedy = "Give any separate file of measurements with --measured-file"
-        if len(headers) > 1:
-            remedy = f"Pass --{role} with one of: {choices(headers)}. {remedy}"
-        raise InputError(f"no column's name marks it as {role}", remedy)
+        remedies = (
+            [f"Pass --{role} with one of: {choices(with_role(role, every) or every)}"]
+            if len(every) > (not by_file)
+            else []
+        )
+        remedies += [] if by_file else ["Give any separate file of measurements with --measured-file"]
+        among = " among those that --column picks" if selection.column else ""
+        cause = f"no column's name marks it as {role}{among}"
+        raise InputError(cause, ". ".join(remedies) or f"Give a file with a column of {role} numbers")
     return found
 
 
 def _couples(
-    forecasts: list[str], measurements: list[str], selection: Selection, by_file: bool, notes: list[str]
+    forecasts: list[str], measurements: list[str], selection: Selection, are_apart: bool, notes: list[str]
 ) -> list[tuple[str, str]]:
-    """Headers in twos: the only ones, those asked for in order, or those that are of the same thing."""
+    """Headers in twos: the only ones, those asked for in order, or those that are of the same thing.
+
+    Files of one role each often list every fuel, so where the sides `are_apart` some columns may be spare.
+    """
     counts = {len(forecasts), len(measurements)}
     if counts == {1} or counts | {len(selection.forecast)} == {len(selection.measured)}:
         return list(zip(forecasts, measurements, strict=True))
     couples = [(f, m) for f in forecasts for m in measurements if fold(stem(f)) == fold(stem(m))]
     couples = couples or [(f, m) for f in forecasts for m in measurements if subject(f) == subject(m)]
-    if by_file and not (selection.column or selection.forecast or selection.measured):
-        couples = [couple for couple in couples if says("wind", couple[0])] or couples
+    of_wind = [couple for couple in couples if says("wind", couple[0])]
+    if are_apart and of_wind and not (selection.column or selection.forecast or selection.measured):
+        # In a long table, a series has its group's name before its column's.
+        wanted = [f" {fold(name)}" for name in selection.series]
+        for_farms = [(f, m) for f, m in couples if any(one.endswith(f" {fold(stem(m))}") for one in wanted)]
+        couples = [couple for couple in couples if couple in of_wind + for_farms]
     used = {header for couple in couples for header in couple}
     spare = [header for header in dict.fromkeys(forecasts + measurements) if header not in used]
     one_to_one = all(first_repeat(side) is None for side in zip(*couples, strict=True))
-    if couples and one_to_one and (by_file or not spare):
+    if couples and one_to_one and (are_apart or not spare):
         if spare:
-            notes.append(f"Columns left out: {_listed_stems(spare)}. Choose others with --column.")
+            stems = dict.fromkeys(stem(header) or header for header in spare)
+            notes.append(f"Columns left out: {choices(stems, 6)}. Choose others with --column.")
         return couples
     sides = {FORECAST: forecasts, MEASURED: measurements}
     remedies = [f"--{role} with one of: {choices(found)}" for role, found in sides.items() if len(found) > 1]
     raise InputError("it is not clear which columns to compare", f"Pass {'; and '.join(remedies)}")
-
-
-def _listed_stems(headers: Sequence[str]) -> str:
-    return choices(dict.fromkeys(stem(header) or header for header in headers), 6)
 
 
 def _capacity(signals: Sequence[Signal], name: str, pair_count: int, selection: Selection) -> list[Signal]:

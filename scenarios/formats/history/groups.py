@@ -11,8 +11,10 @@ from scenarios.formats.history.batch import FILE
 from scenarios.formats.history.columns import Signal
 from scenarios.formats.history.words import choices
 from scenarios.names import listed
-from scenarios.tables.time_columns import DATE, NUMBER, TEXT
+from scenarios.tables.time_columns import CLOCK, DATE, NUMBER, TEXT, mark_of
 from scenarios.tables.timeline import ASSUMED
+
+_RARE = 0.25  # a share of repeated rows that points to a slip, and not to several series
 
 
 def _varying(signal: Signal, columns: Sequence[str]) -> dict[str, pd.Series]:
@@ -53,17 +55,27 @@ def remedy_for_repeats(role: str, signal: Signal, twins: Ints, repeated_share: f
             if cells[twins].nunique() > 1
         }
 
-    labels = differing([*batch.columns_of(TEXT), FILE])
-    clock_is_unknown = repeated_share < 0.25 and batch.timeline(role).zone_basis == ASSUMED
-    if clock_is_unknown and all("dst" in name.lower() or "repeat" in name.lower() for name in labels):
-        return "If the clock goes back here, pass --timezone, such as Europe/Berlin; else keep one row"
+    labels, is_rare = differing([*batch.columns_of(TEXT), FILE]), repeated_share < _RARE
+    slip = "correct the time, or keep one row"
+    flags_summer = all("dst" in name.lower() or "repeat" in name.lower() for name in labels)
+    if is_rare and flags_summer and batch.timeline(role).zone_basis == ASSUMED:
+        return f"If the clock goes back here, pass --timezone, such as Europe/Berlin; else {slip}"
+    # A column of values takes more of them than one time has rows.
+    others = differing([*batch.columns_of(NUMBER), *batch.columns_of(CLOCK)])
+    keys = [name for name, cells in others.items() if cells.is_unique and name != signal.column]
+    keys = [
+        name for name in keys if not is_rare and batch.text(name)[signal.rows].nunique() <= 2 * len(twins)
+    ]
+    timeline, columns = batch.timeline(role), batch.time_columns
+    if keys and columns.clock is None and timeline.stamps.local.is_normalized:
+        return f"Pass --time {choices(columns.date)}, and a second --time with one of: {choices(keys)}"
     if labels:
         found = ", ".join(f"{name} ({listed(cells.unique(), 4)})" for name, cells in labels.items())
         return f"Keep some rows with --where COLUMN=VALUE, or split them with --group COLUMN. They differ in: {found}"
-    if dates := differing(batch.columns_of(DATE)):
-        return f"If they are issues of one value, pass --issued with one of: {choices(dates)}"
-    others = differing(
-        [name for name, kind in batch.kinds.items() if kind == NUMBER and name != signal.column]
+    if dates := differing([name for name in batch.columns_of(DATE) if not mark_of(name)]):
+        return f"If they are issues of one value, pass --issued with one of: {choices(dates)}; else {slip}"
+    return (
+        f"If they are several series, pass --group with one of: {choices(keys)}"
+        if keys
+        else slip.capitalize()
     )
-    named = f" with --group, if it is one of: {choices(others)}" if others else " with --group"
-    return f"Keep one row for each time, or name the column that tells them apart{named}"

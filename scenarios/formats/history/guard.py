@@ -1,8 +1,9 @@
-"""Signs in the numbers themselves that a file was misread. They are told, and never acted on."""
+"""Signs in the numbers themselves that a file was misread. No value is ever shifted or scaled for them."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,9 @@ import pandas as pd
 
 from scenarios.arrays import Flags, Floats, Ints
 from scenarios.formats.history.words import FORECAST, MEASURED, WARNING
+from scenarios.names import quoted
 from scenarios.tables.steps import HOUR, minutes
+from scenarios.tables.timeline import BY_OFFSETS, Timeline
 from scenarios.wind.fit import Record
 
 _MOST_MW = 1e6  # about all the world's wind farms
@@ -21,6 +24,8 @@ _FACTORS = sorted(
     {*_PER_HOUR, *_PREFIXES, 10, 100, *(1000 * n for n in _PER_HOUR), *(1000 / n for n in _PER_HOUR)}
 )
 _FACTOR_SLACK = 1.2  # a forecast's own bias
+# Ratios of the two sides' sizes: doubtful; no pair unless they move together; no pair even then.
+_UNEQUAL, _FAR_APART, _TOO_FAR_APART = 1.5, 2.0, 3.0
 # What is left of the error's size. A lesser gain must also hold throughout the period.
 _SHARP, _STEADY, _STEADY_IN_A_SEASON = 0.6, 0.94, 0.85
 _FOLLOWING = 0.4  # the correlation of hourly changes from which a forecast says much about timing
@@ -28,11 +33,42 @@ _BLOCKS, _STANDARD_ERRORS = 20, 3.5
 _FEWEST_PAIRS = 12
 
 
-def doubts(name: str, record: Record) -> list[str]:
+def doubts(name: str, record: Record, timelines: Mapping[str, Timeline]) -> list[str]:
+    """`timelines` are by role."""
     factor = _factor(record)
     scaled = replace(record, measured_mw=record.measured_mw / (factor or 1))
-    found = [_size(record), _wild_values(scaled), factor and _scale(record, scaled, factor), _shift(scaled)]
+    scale = _scale(record, scaled, factor) if factor else None
+    if not factor and (sizes := _sizes_apart(record, _UNEQUAL)):
+        scale = f"{sizes}. Check that they are of the same farms, and in the same --unit."
+    found = [_size(record), _wild_values(scaled), scale, _shift(scaled, timelines)]
+    found += [
+        f"{quoted(one.in_doubt_by)} counts from 1 on another clock, so the {role} times may be ends. They were "
+        f"read as starts: pass --times-mark {role}=end, or {role}=start if that is right."
+        for role, one in timelines.items()
+        if one.in_doubt_by and timelines[FORECAST] is not timelines[MEASURED]
+    ]
     return [f"{WARNING}{name}: {doubt}" for doubt in found if doubt]
+
+
+def mismatch(record: Record) -> str | None:
+    """Why the two sides cannot be of the same thing. A usual factor between two that move together is a unit."""
+    factor, forecast_mw = _factor(record), record.forecast_mw
+    measured_mw = record.measured_mw * (_usual_mw(forecast_mw) / (_usual_mw(record.measured_mw) or 1))
+    if np.std(measured_mw - forecast_mw) >= min(forecast_mw.std(), measured_mw.std()):
+        return _sizes_apart(record, _FAR_APART)
+    return None if factor else _sizes_apart(record, _TOO_FAR_APART)
+
+
+def _usual_mw(mw: Floats) -> float:
+    """The mean size, which a few wild values do not move."""
+    return float(np.minimum(np.abs(mw), np.quantile(np.abs(mw), 0.95)).mean())
+
+
+def _sizes_apart(record: Record, ratio: float) -> str | None:
+    sizes = _usual_mw(record.forecast_mw), _usual_mw(record.measured_mw)
+    if max(sizes) <= ratio * min(sizes):
+        return None
+    return f"the forecasts are around {sizes[0]:,.1f} MW and the measurements around {sizes[1]:,.1f} MW"
 
 
 def _size(record: Record) -> str | None:
@@ -155,21 +191,34 @@ def _holds_throughout(before: Floats, after: Floats) -> bool:
     return bool(np.mean(gains) > _STANDARD_ERRORS * np.std(gains, ddof=1) / math.sqrt(_BLOCKS))
 
 
-def _shift(record: Record) -> str | None:
-    zones = f"another clock (--timezone {FORECAST}=ZONE, or {MEASURED}=ZONE)"
+def _shift(record: Record, timelines: Mapping[str, Timeline]) -> str | None:
     if shift := _best_shift(record, _STEADY):
-        late = MEASURED if shift.lag > pd.Timedelta(0) else FORECAST
-        ends = f"times that mark the ends of intervals (--times-mark {late}=end)"
-        lag = abs(shift.lag)
-        causes = [ends] * (lag <= max(record.step, HOUR / 2)) + [zones] * (lag >= HOUR / 2)
-        return _moving(shift, "", ", or ".join(causes or [ends]))
+        return _moving(shift, "", _cause(shift.lag, record.step, timelines))
     summer = record.times.month.isin(range(4, 11))
     for season, rows in ((" from April to October", summer), (" from November to March", ~summer)):
         if 5 * _BLOCKS <= rows.sum() < len(rows):
             shift = _best_shift(record.take(np.flatnonzero(rows)), _STEADY_IN_A_SEASON)
             if shift is not None and abs(shift.lag) == HOUR:
-                return _moving(shift, season, f"summer time on one side only, and so {zones}")
+                return _moving(shift, season, _cause(shift.lag, pd.Timedelta(0), timelines))
     return None
+
+
+def _cause(lag: pd.Timedelta, step: pd.Timedelta, timelines: Mapping[str, Timeline]) -> str:
+    """With only those options that would move the times."""
+    late, early = (MEASURED, FORECAST) if lag > pd.Timedelta(0) else (FORECAST, MEASURED)
+    causes = []
+    if timelines[late] is not timelines[early]:
+        marks = [f"{late}=end"] * (timelines[late].is_stamped and not timelines[late].are_ends)
+        marks += [f"{early}=start"] * timelines[early].are_ends
+        if marks and (abs(lag) <= step or abs(lag) < HOUR):
+            causes.append(
+                f"times that mark the other end of their intervals (--times-mark {', or '.join(marks)})"
+            )
+        zones = [f"{role}=ZONE" for role, one in timelines.items() if one.zone_basis != BY_OFFSETS]
+        if zones and abs(lag) >= HOUR / 2:
+            causes.append(f"another clock (--timezone {', or '.join(zones)})")
+    in_the_file = "a forecast that trails the output, as persistence does, or " * (late == FORECAST)
+    return ", or ".join(causes) or f"{in_the_file}values that stand in the wrong rows"
 
 
 def _moving(shift: _Shift, season: str, cause: str) -> str:

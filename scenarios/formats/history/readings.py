@@ -145,12 +145,13 @@ def _once_each(role: str, rows: pd.DataFrame, signals: Sequence[Signal], notes: 
     repeated = kept["start"].duplicated().to_numpy()
     if repeated.any():
         row = kept.iloc[repeated.argmax()]
-        twins = kept["position"][
-            (kept["start"] == row["start"]) & (kept["signal"] == row["signal"])
-        ].to_numpy()
-        signal = signals[row["signal"]]
-        remedy = remedy_for_repeats(clock_role(role, signal), signal, twins, repeated.mean())
-        raise _error(row, signals, f"the time {row['time']:%Y-%m-%d %H:%M} has several rows", remedy)
+        twins = kept[kept["start"] == row["start"]]
+        signal, first = signals[row["signal"]], _error(twins.iloc[0], signals, "", "")
+        side, second = clock_role(role, signal), _error(row, signals, "", "")
+        other = f"row {first.row}" + ("" if first.file == second.file else f" of {first.file}")
+        cause = f"the time {signal.batch.time_in_words(side, row['position'])} has several rows: this one and {other}"
+        positions = twins["position"][twins["signal"] == row["signal"]].to_numpy()
+        raise _error(row, signals, cause, remedy_for_repeats(side, signal, positions, repeated.mean()))
     if copied.any():
         notes.append(
             f"{_whose(rows, signals)}: counted once, {copied.sum():,} rows that repeat another exactly."

@@ -36,6 +36,7 @@ class Selection:
     day_first: bool | None = None
     sheet: Sequence[str] = ()
     missing: Sequence[str] = ()
+    series: Sequence[str] = ()  # that farms are to take, and so are read even if they are not of wind
     issued: str | None = None
     gate_closure: timedelta = timedelta(hours=12)  # after the midnight that starts the day before delivery
 

@@ -14,6 +14,7 @@ from scenarios.names import quoted
 from scenarios.tables.cells import RawTable
 from scenarios.tables.time_columns import DATE, NUMBER, column_kinds, is_issue_time, looks_like
 from scenarios.tables.times import are_times
+from scenarios.tables.totals import mentions_total
 
 _MOST_LINES = 30  # of remarks, above or below the rows
 
@@ -50,8 +51,10 @@ def trimmed(table: RawTable) -> RawTable:
 
 def _remarks(table: RawTable, time_cells: Sequence[str], rows: range) -> list[int]:
     """The first of these rows, as long as they have no time. A mistyped time beside values is no remark."""
-    found = []
+    found, is_sparse = [], time_cells.count("") > len(time_cells) / 3  # as with a date once a day
     for row, is_time in zip(rows, are_times(pa.array([time_cells[row] for row in rows])), strict=True):
+        if is_sparse and not time_cells[row] and not mentions_total(" ".join(table.row(row))):
+            is_time = sum(cell[:1].isdigit() for cell in table.row(row)) > 1
         if is_time or (time_cells[row][:1].isdigit() and sum(map(bool, table.row(row))) > 1):
             break
         found.append(row)

@@ -19,6 +19,12 @@ _WORDS = {
 }
 _DAY_AHEAD = r"day.?ahead|(?<![a-z])[jd]-1(?!\d)"  # a forecast, unless another column says so outright
 _UNIT = rf"(?<![a-z]){POWER}(?:{PER_HOUR})?(?![a-z])"
+_QUANTITIES = {
+    "wind": r"wind|[eé]oli",
+    "sun": r"sol[ai]i?r|photovolt|\bpv\b",
+    "load": r"(?<![a-z])load(?!.?factor)|demand|consum|consomm|verbrauch",
+    "price": r"price|preis|prix",
+}
 _FILLERS = {"generation", "gen", "output", "production", "power"}
 
 
@@ -32,6 +38,10 @@ def role_of(name: str) -> str | None:
     if not roles and says(_DAY_AHEAD, name):
         return FORECAST
     return roles[0] if len(roles) == 1 else None
+
+
+def quantities(name: str) -> set[str]:
+    return {quantity for quantity, pattern in _QUANTITIES.items() if says(pattern, name)}
 
 
 def with_role(role: str, names: Collection[str]) -> list[str]:

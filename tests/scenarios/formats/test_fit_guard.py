@@ -27,7 +27,10 @@ def warnings_of(path):
 )
 def test_a_planted_shift_is_named_and_not_undone(tmp_path, hours, words):
     moved = MEASURED.shift(freq=hours * HOUR)
-    result = fit(history(tmp_path, FORECAST, moved))
+    sides = {"forecast": FORECAST, "actual": moved}
+    result = fit(
+        [written(tmp_path / f"{name}.csv", {"time": clock(mw.index), "MW": mw}) for name, mw in sides.items()]
+    )
     (warning,) = result.warnings
     assert words in warning and "--timezone" in warning
     assert result.errors["std_mw"].iloc[0] == pytest.approx((moved - FORECAST).std())
