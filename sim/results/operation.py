@@ -42,7 +42,7 @@ def hours_table(market: Market, days: list[int], totals: SchemeTotals) -> pd.Dat
 
 
 def further_tables(market: Market, days: list[int], totals: SchemeTotals) -> dict[str, pd.DataFrame]:
-    """The long tables that only some markets and schemes have."""
+    """The tables that only some markets and schemes have."""
     tables = {PRICE_SAMPLE: pd.DataFrame(totals.price_sample)} if totals.price_sample else {}
     for name, columns in totals.outlooks[0].tables.items():
         by_day = [outlook.tables[name] for outlook in totals.outlooks]
@@ -50,7 +50,8 @@ def further_tables(market: Market, days: list[int], totals: SchemeTotals) -> dic
         tables[name] = pd.DataFrame(
             {"day": day} | {key: np.concatenate([t[key] for t in by_day]) for key in columns}
         )
-    return {name: dated(table, market) for name, table in tables.items()}
+    branches = {"branches": _branches(market)} if len(market.lines) or len(market.links) else {}
+    return {name: dated(table, market) for name, table in tables.items()} | branches
 
 
 def prices_table(market: Market, hours: pd.DataFrame, totals: SchemeTotals) -> pd.DataFrame:
@@ -107,7 +108,19 @@ def buses_table(market: Market, prices: pd.DataFrame, totals: SchemeTotals) -> p
         "settled_price_mean": settled.mean(axis=0),
         "settled_price_std": np.sqrt(np.where(spread > 1e-12 * square, spread, 0.0)),
     }
+    if (places := market.bus_coordinates) is not None:
+        columns |= dict(zip("xy", places.T, strict=True))
     return pd.DataFrame(columns, pd.Index(market.buses, name="name"))
+
+
+def _branches(market: Market) -> pd.DataFrame:
+    """The ends of every line, and then of every link."""
+    rows = [
+        (name, kind, market.buses[start], market.buses[end])
+        for kind, table in (("line", market.lines), ("link", market.links))
+        for name, start, end in zip(table.name, table.from_bus, table.to_bus, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["name", "kind", "from_bus", "to_bus"], dtype=str)
 
 
 def lines_table(market: Market, totals: SchemeTotals) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from scenarios.names import fold_key
 from settlement.accounts import Accounts
 from sim.results import operation
 from sim.results.comparison import Comparison, paired_columns
@@ -49,6 +50,8 @@ def _run(study: Study, accounts: Accounts, all_totals: Totals, scheme: str, note
     design, has_verdict = scheme_called(scheme), not options.why_no_verdict(scheme)
     profits = Profits(accounts, totals, design.more_postings_an_hour(market), design.unjudged_kinds)
     participants, owners, groups = profits.tables(has_verdict)
+    if fuels := next((texts for header, texts in market.labels.items() if fold_key(header) == "fuel"), None):
+        participants["fuel"] = [fuels.get(name, "") for name in participants.index]
     hours = operation.hours_table(market, all_totals.days, totals)
     prices = operation.prices_table(market, hours, totals)
     days = operation.days_table([market.day_label(day) for day in all_totals.days], hours, profits, totals)
