@@ -8,10 +8,34 @@ from scenarios.market.schema import ADMINISTRATOR
 
 HALF_CENT = 0.005  # a loss or a difference below this is the ledger's rounding
 TRACE_MWH = 1e-6  # and energy below this is the solver's
+KINDS = {
+    "administrator": "administrator",
+    "generator": "generators",
+    "renewable": "farms",
+    "storage": "stores",
+    "link": "links",
+    "load": "loads",
+}
 
 
 def number(value: float, decimals: int = 2) -> str:
     return f"{value:z,.{decimals}f}"
+
+
+def about(value: float) -> str:
+    """Three significant figures, and no less than a cent."""
+    value = float(f"{value:.3g}")
+    for size, word in ((1e9, "billion"), (1e6, "million")):
+        if abs(value) >= size:
+            return f"{value / size:,.10g} {word}"
+    return f"{round(value, 2):z,.10g}"
+
+
+def roughly(share: float) -> str:
+    """A percentage that is 0% or 100% only if the share is."""
+    if 0 < share < 0.1:
+        return f"{100 * share:.2g}%" if share >= 1e-4 else "under 0.01%"
+    return "over 99%" if 0.995 <= share < 1 - 1e-9 else f"{share:z.0%}"
 
 
 def energy(mwh: float) -> str:

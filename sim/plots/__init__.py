@@ -1,4 +1,4 @@
-"""The report's pictures as functions. Each takes a result and returns a Matplotlib figure.
+"""Pictures of a result. Each function takes one and returns a Matplotlib figure.
 
 `panel=` draws into a subfigure of your own instead. With nothing to show, the figure holds a sentence
 that says why.
@@ -6,6 +6,8 @@ that says why.
 
 from sim.plots.equipment import link_flow, store_level
 from sim.plots.error_price import price_against_error
+from sim.plots.grid import grid_map
+from sim.plots.hourly import week
 from sim.plots.money import balance, money_flow, profit_differences
 from sim.plots.prices import prices_by_bus, prices_over_time, real_time_prices
 from sim.plots.profits import daily_profit, paired_profits, profit_distribution, risk
@@ -17,6 +19,7 @@ __all__ = [
     "balance",
     "convergence",
     "daily_profit",
+    "grid_map",
     "link_flow",
     "money_flow",
     "overview",
@@ -30,4 +33,5 @@ __all__ = [
     "risk",
     "store_level",
     "violations",
+    "week",
 ]

@@ -22,7 +22,7 @@ BLUE, ORANGE, RED, INK, GREY, PALE = "#2563a8", "#d97a12", "#c22f2f", "#1c2530",
 SCHEME_COLORS = (BLUE, ORANGE, "#8a4fa8", "#1a8f6e", "#c2457e", "#7a5c2e", "#2aa5c7", "#7f8c1c")
 PER_DAY, PER_MWH = "currency per day", "currency per MWh"
 MOST_ROWS = 10
-_SIZE_INCHES = (4.2, 3.5)
+PANEL_INCHES = 4.2
 _EDGE_INCHES, _LINE_INCHES = 0.06, 0.2
 _SCREEN_DPI = 110
 _MOST_STEPS = 6
@@ -37,8 +37,8 @@ class NotebookFigure(Figure):
         return image.getvalue(), {"width": round(self.get_figwidth() * _SCREEN_DPI)}
 
 
-def new_figure(panel_count: int = 1) -> Figure:
-    figure = NotebookFigure((panel_count * _SIZE_INCHES[0], _SIZE_INCHES[1]), facecolor="white")
+def new_figure(width_inches: float = PANEL_INCHES, height_inches: float = 3.5) -> Figure:
+    figure = NotebookFigure((width_inches, height_inches), facecolor="white")
     figure.set_layout_engine("none")  # whatever the user's defaults
     return figure
 
@@ -97,14 +97,20 @@ class Canvas:
         self._right_inches = max(self._right_inches, inches(shown.iloc[-1]) / 2 + _EDGE_INCHES)
         self.axes.tick_params(axis="x", length=3, pad=1, color=GREY)
 
-    def finish(self, note: str, x_label: str, y_label: str = "") -> Figure:
+    def finish(self, note: str, x_label: str, y_label: str = "", left_inches: float = 0.0) -> Figure:
         axes = self.axes
         self._write(note, _EDGE_INCHES + 1.1 * _LINE_INCHES, color=GREY, size=TEXT_POINTS - 0.5)
-        left = _widest_tick(axes.yaxis) + 2.5 * _EDGE_INCHES + (1.1 * _LINE_INCHES if y_label else 0)
+        left = left_inches or _widest_tick(axes.yaxis) + 2.5 * _EDGE_INCHES + 1.1 * _LINE_INCHES * bool(
+            y_label
+        )
         if self._second is not None:
             self._right_inches = _widest_tick(self._second.yaxis) + 2.5 * _EDGE_INCHES + 1.2 * _LINE_INCHES
         legend = self._legend()
-        bottom, top, right = legend + 2.4 * _LINE_INCHES, 2.9 * _LINE_INCHES, self._right_inches
+        bottom, top, right = (
+            legend + (2.4 if x_label else 1.5) * _LINE_INCHES,
+            2.9 * _LINE_INCHES,
+            self._right_inches,
+        )
         width, height = self._width - left - right, self._height - top - bottom
         axes.set_position(
             (left / self._width, bottom / self._height, width / self._width, height / self._height)
@@ -132,13 +138,15 @@ class Canvas:
         handles, labels = self.axes.get_legend_handles_labels()
         if not labels:
             return 0.0
-        fits_one_row = sum(inches(label) + 0.4 for label in labels) < self._width
-        columns = len(labels) if fits_one_row else 2
+        widths = [inches(label) + 0.4 for label in labels]
+        columns = len(labels) if sum(widths) < self._width else max(int(self._width / max(widths)), 2)
         spacing = {"borderpad": 0.1, "borderaxespad": 0.3, "handlelength": 1.4, "handletextpad": 0.5}
         style = {"frameon": False, "fontsize": TEXT_POINTS - 0.5, "labelcolor": INK, "labelspacing": 0.3}
-        self._panel.legend(
+        legend = self._panel.legend(
             handles, labels, loc="lower center", ncols=columns, columnspacing=1.2, **spacing, **style
         )
+        for text in legend.get_texts():
+            text.set_parse_math(False)
         return -(-len(labels) // columns) * _LINE_INCHES
 
 

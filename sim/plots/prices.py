@@ -39,7 +39,7 @@ def _prices(result: Run | Comparison) -> list[_Price]:
     return [_Price(label, "day_ahead_price", "day-ahead", color), *real_time]
 
 
-def _layered(count: int) -> list[dict[str, Any]]:
+def layered(count: int) -> list[dict[str, Any]]:
     """Prices are often equal, so the earlier lines are drawn wide and pale, to show on both sides of the later."""
     return [
         {"linewidth": 1.2 + 3 * depth / count, "alpha": 0.55} if depth else {"linewidth": 1.2}
@@ -60,7 +60,7 @@ def prices_over_time(result: Run | Comparison, *, panel: SubFigure | None = None
     by_hour = len(first.days) <= _MOST_DAYS_BY_HOUR
     steps = {scheme.label: _price_steps(scheme.run, by_hour) for scheme in schemes}
     lines = _prices(result)
-    for line, style in zip(lines, _layered(len(lines)), strict=True):
+    for line, style in zip(lines, layered(len(lines)), strict=True):
         table = steps[line.scheme]
         axes.plot(table["at"], table[line.column], color=line.color, label=line.label, **style)
     if isinstance(result, Run):
@@ -104,7 +104,7 @@ def prices_by_bus(result: Run | Comparison, *, panel: SubFigure | None = None) -
         widen_if_flat(axes.xaxis)
         return canvas.finish(f"Means over {counted(len(schemes[0].run.hours), 'hour')}", _PRICE)
     rank = np.arange(len(ranked)) + 1
-    for (line, price), style in zip(lines, _layered(len(lines)), strict=True):
+    for (line, price), style in zip(lines, layered(len(lines)), strict=True):
         axes.step(rank, price[ranked.index], where="mid", color=line.color, label=line.label, **style)
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     widen_if_flat(axes.yaxis)
@@ -138,7 +138,7 @@ def real_time_prices(comparison: Run | Comparison, *, panel: SubFigure | None = 
             )
         return canvas.finish(note, _PRICE)
     alpha = 0.8 / max(sum(not scheme.run.design.fixes_prices for scheme in schemes), 1)
-    fixed = iter(_layered(sum(scheme.run.design.fixes_prices for scheme in schemes)))
+    fixed = iter(layered(sum(scheme.run.design.fixes_prices for scheme in schemes)))
     for (run, label, color), share in zip(schemes, shares, strict=True):
         table = run.price_distribution
         if not run.design.fixes_prices:

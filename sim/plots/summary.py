@@ -3,29 +3,21 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure, SubFigure
 
-from sim.plots.canvas import INK, PER_DAY, Canvas, new_figure
+from sim.plots.canvas import INK, PANEL_INCHES, PER_DAY, Canvas, new_figure
 from sim.plots.money import balance
 from sim.plots.subjects import expect, schemes_of, side_by_side
-from sim.results.comparison import Comparison
+from sim.results.comparison import Comparison, runs_of, spreads_by_kind
 from sim.results.display import NOBODY_AT_RISK
 from sim.schemes.interface import Scheme
-from sim.words import HALF_CENT, capitalised, number
-
-_BEARERS = {
-    "renewable": "Wind farms",
-    "generator": "Generators",
-    "load": "Loads",
-    "administrator": "Administrator",
-}
+from sim.words import HALF_CENT, KINDS, capitalised, number
 
 
 def overview(comparison: Comparison, *, panel: SubFigure | None = None) -> Figure:
     """Three panels: what each scheme costs, the administrator's running balance, and who carries the risk."""
     expect(Comparison, comparison)
-    whole, plots = panel or new_figure(3), (excess_cost, balance, risk_by_kind)
+    whole, plots = panel or new_figure(3 * PANEL_INCHES), (excess_cost, balance, risk_by_kind)
     for plot, part in zip(plots, np.asarray(whole.subfigures(1, len(plots))), strict=True):
         plot(comparison, panel=part)
     return whole.figure
@@ -55,17 +47,10 @@ def _spelled_out(design: Scheme) -> str:
 
 def risk_by_kind(comparison: Comparison, *, panel: SubFigure | None = None) -> Figure:
     canvas = Canvas(panel, "Who carries the wind's risk")
-    spreads = pd.DataFrame(
-        {
-            name: run.participants.groupby("kind")["empirical_std"].sum()
-            for name, run in comparison.runs.items()
-        }
-    ).filter(list(_BEARERS), axis=0)
+    spreads = spreads_by_kind(runs_of(comparison))
     if spreads.max(axis=None) <= HALF_CENT:
         return canvas.blank(NOBODY_AT_RISK)
-    at = canvas.rows([_BEARERS[kind] for kind in spreads.index])
-    for (run, label, color), offset, thickness in side_by_side(comparison):
-        canvas.axes.barh(at + offset, spreads[run.scheme], thickness, color=color, label=label)
-    return canvas.finish(
-        "How far a day's profit strays from the plan", f"Sum of standard deviations ({PER_DAY})"
-    )
+    at = canvas.rows([capitalised(KINDS[kind]) for kind in spreads.index])
+    for (_, label, color), offset, thickness in side_by_side(comparison):
+        canvas.axes.barh(at + offset, spreads[label], thickness, color=color, label=label)
+    return canvas.finish("How far a day's profit strays from the plan", f"Sum of their spreads ({PER_DAY})")

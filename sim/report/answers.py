@@ -1,128 +1,220 @@
-"""The questions that open the report, each with a short answer and the findings behind it."""
+"""The questions that open the report and the workbook. Each is answered from the result's tables, in round figures."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import Literal, get_args
 
-from scipy.special import stdtrit
+import pandas as pd
 
 from scenarios.market.schema import ADMINISTRATOR
-from sim.results.comparison import Comparison
+from sim.report import cost
+from sim.results.comparison import Comparison, runs_of, spreads_by_kind
 from sim.results.comparison_findings import under_each
-from sim.results.findings import verdict_in_brief
-from sim.results.run import Run, telling_spread
-from sim.words import HALF_CENT, called
+from sim.results.display import NOBODY_AT_RISK
+from sim.results.run import Run, fuels, has_few_outcomes, telling_spread, tells_by_formulas
+from sim.words import HALF_CENT, KINDS, about, called, capitalised, counted, joined, paragraph, roughly
 
 Tone = Literal["good", "plain", "caution", "bad"]
-_FORMULAS, _SOLVENCY = "Do the formulas hold?", "Does the administrator stay solvent?"
+_MOST_LINES, _MOST_MEMBERS = 5, 3
+_MUCH_SHED = 1e-3  # of demand
 _RISK = "Who carries the risk?"
+_PARTIES = KINDS | {ADMINISTRATOR: called(ADMINISTRATOR)}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Answer:
     question: str
     short: str
-    tone: Tone
-    findings: list[str]
+    text: str
+    caption: str = ""  # of the figures
+    figures: pd.DataFrame = field(default_factory=pd.DataFrame)  # a column for each scheme
+    tone: Tone = "plain"
 
 
-def answers(result: Run | Comparison) -> list[Answer]:
-    found = result.findings
-    solvency = [text for topic, text in found.items() if topic == "solvency" or topic.endswith("every_draw")]
-    if isinstance(result, Run):
-        return [
-            Answer(_FORMULAS, *_verdict(result), [found["formulas"]]),
-            Answer(_SOLVENCY, *_solvency(result), solvency),
-            Answer(_RISK, _most_exposed(result), "plain", [found["risk"]]),
-        ]
-    runs = list(result.runs.values())
-    # The rest of each finding stands with the scheme's own.
-    reasons = under_each((run, verdict_in_brief(run)) for run in runs)
-    costs = [found[topic] for topic in ("cost", "foresight", "load_payments") if topic in found]
-    exposed: list[tuple[str, Tone]] = [(_most_exposed(run), "plain") for run in runs]
-    return [
-        Answer("Which market costs less?", _cheaper(result), "plain", costs),
-        Answer(_SOLVENCY, *_under_each(runs, list(map(_solvency, runs))), solvency),
-        Answer(_RISK, _under_each(runs, exposed)[0], "plain", [found["risk"]]),
-        Answer(_FORMULAS, *_under_each(runs, list(map(_verdict, runs))), reasons),
+def answers(result: Run | Comparison) -> dict[str, Answer]:
+    """By topic. A market of one bus has no grid to ask about."""
+    runs = runs_of(result)
+    question = "What does it cost?" if len(runs) == 1 else "Which design costs least?"
+    tone: Tone = "caution" if cost.flattered(cost.cheapest(result)[0]) else "plain"
+    found = {
+        "cost": Answer(question, *cost.in_words(result), cost.caption(result), cost.figures(result), tone),
+        "gains": _earnings(runs[0]) if len(runs) == 1 else _gains(runs),
+        "solvency": _solvency(runs),
+        "risk": _run_risk(runs[0]) if len(runs) == 1 else _risk(runs),
+    }
+    return found | ({"congestion": _congestion(runs)} if len(runs[0].buses) > 1 else {})
+
+
+def cautions(result: Run | Comparison) -> list[str]:
+    """The findings that a reader must have before any answer."""
+    runs = runs_of(result)
+    applies = {
+        "formulas": any(run.valid is False for run in runs),
+        "skipped": True,
+        "load_shed": any(
+            run.days["curtailment_mwh"].sum() > _MUCH_SHED * run.hours["demand_mw"].sum() for run in runs
+        ),
+    }
+    return [text for topic, text in result.findings.items() if applies.get(topic)]
+
+
+def _by_scheme(runs: list[Run], columns: Iterable[pd.Series]) -> pd.DataFrame:
+    return pd.concat(columns, axis=1, keys=[run.design.title for run in runs], sort=False)
+
+
+def _row_name(kind: str) -> str:
+    return capitalised(KINDS[kind])
+
+
+def _for_each(runs: list[Run], shorts: list[str]) -> str:
+    if len(set(shorts)) > 1:
+        return "\n".join(under_each(zip(runs, shorts, strict=True)))
+    return capitalised(shorts[0]) + {1: "", 2: ", under both"}.get(len(runs), ", under all")
+
+
+def _from_to(amounts: pd.Series) -> str:
+    """Of a day's amounts by scheme."""
+    low, high = about(amounts.min()), about(amounts.max())
+    if low == high:
+        return f"{low} a day"
+    return f"from {low} a day under {amounts.idxmin()} to {high} under {amounts.idxmax()}"
+
+
+def _earnings(run: Run) -> Answer:
+    table = run.participants
+    profit = table.groupby("kind", sort=False)["empirical_mean"].sum()
+    paid, profit = -profit.pop("load"), profit[profit.abs() > HALF_CENT].sort_values(ascending=False)
+    text = f"Of what loads pay, {about(-run.charges['production_cost'].sum())} covers production."
+    if len(profit):
+        text += (
+            f" The rest is profit: {joined([f'{about(x)} for {_PARTIES[k]}' for k, x in profit.items()])}."
+        )
+    figures = _by_scheme([run], [profit]).rename(index=_row_name)
+    return Answer("Who pays, and who earns?", f"Loads pay {about(paid)} a day", text, "Profit a day", figures)
+
+
+def _gains(runs: list[Run]) -> Answer:
+    (first, *others), table = runs, runs[0].participants
+    before = table["empirical_mean"]
+    gains = _by_scheme(others, (run.participants["empirical_mean"] - before for run in others))
+    question = f"Who wins and who loses, against {first.design.title}?"
+    if gains.abs().max(axis=None) <= HALF_CENT:
+        return Answer(question, "Nobody", "Everyone's mean profit is the same under each design.")
+    by_kind, rows = gains.groupby(table["kind"], sort=False).sum(), []
+    # A fuel says more than a name, and a unit's offers may be several participants.
+    members = fuels(runs[0], table.index.to_series())
+    for kind in by_kind.abs().max(axis=1).sort_values(ascending=False, kind="stable").index:
+        rows.append(by_kind.loc[[kind]].rename(index=_row_name))
+        parts = gains[table["kind"] == kind].groupby(members).sum()
+        if kind in ("generator", "renewable") and len(parts) > 1:
+            size = parts.abs().max(axis=1).nlargest(_MOST_MEMBERS)
+            rows.append(parts.loc[size.index[size > HALF_CENT]].rename(index="of which {}".format))
+    shorts = [_sides(gain) for _, gain in by_kind.items()]
+    paid = _by_scheme(runs, (run.system["mean"] for run in runs)).loc["load_payments"]
+    text = f"Loads pay {_from_to(paid)}. Apart from any change in cost, what one side gains another loses."
+    caption = f"Gain a day against {first.design.title}. Loads gain when their bill falls"
+    return Answer(question, _for_each(others, shorts), text, caption, pd.concat(rows))
+
+
+def _sides(gain: pd.Series) -> str:
+    """Of gains by kind."""
+    ends = [(gain.idxmax(), "gain", gain.max()), (gain.idxmin(), "lose", -gain.min())]
+    moved = [
+        f"{_PARTIES[kind]} {verb}{'s' * (kind == ADMINISTRATOR)} most"
+        for kind, verb, by in ends
+        if by > HALF_CENT
     ]
+    return ", ".join(moved) or "no side gains"
 
 
-def _verdict(run: Run) -> tuple[str, Tone]:
-    if not run.design.has_formulas:
-        return "No formulas", "plain"
-    if run.valid is None:
-        return "No verdict", "plain"
-    return ("Yes", "good") if run.valid else ("No", "bad")
+def _solvency(runs: list[Run]) -> Answer:
+    shorts, tones = zip(*map(_is_solvent, runs), strict=True)
+    keys = ["empirical_mean", "worst_5pct_mean", "loss_probability"]
+    rows = _by_scheme(runs, (run.participants.loc[ADMINISTRATOR, keys] for run in runs)).astype(float)
+    losing = [
+        f"{roughly(share)} of days" + f" under {title}" * (len(runs) > 1)
+        for title, share in rows.loc["loss_probability"].items()
+        if share
+    ]
+    text = f"It runs the market and keeps what is left over: {_from_to(rows.loc['empirical_mean'])}. "
+    text += f"It loses money on {joined(losing)}." if losing else "It lost money on no day."
+    tone = max(tones, key=get_args(Tone).index)
+    figures = rows.iloc[:2].set_axis(["Mean", "Worst 5% of days"])
+    question = "Does the administrator stay solvent?"
+    return Answer(question, _for_each(runs, list(shorts)), text, "Its profit a day", figures, tone)
 
 
-def _solvency(run: Run) -> tuple[str, Tone]:
+def _is_solvent(run: Run) -> tuple[str, Tone]:
     """The guarantee is about expectations, so a ledger that plainly loses money is said to."""
     row = run.participants.loc[ADMINISTRATOR]
     if not run.design.has_formulas:
         if row["empirical_mean"] < -HALF_CENT:
-            return "No, it lost money", "bad"
-        return ("Yes, on average" if row["loss_probability"] else "Yes"), "good"
-    if not run.revenue_adequate:
-        return ("No", "bad") if row["analytic_mean"] < -HALF_CENT else ("Not on every day", "caution")
-    if run.options["replay"] and row["empirical_mean"] < -HALF_CENT:
-        return "Expected to, but it lost money", "caution"
-    if row["mean_high"] < -HALF_CENT:
-        return "Expected to, but it loses money", "caution"
-    return ("Yes, on average" if row["loss_probability"] else "Yes"), "good"
+            return "no, it lost money", "bad"
+    elif not run.revenue_adequate:
+        return ("no", "bad") if row["analytic_mean"] < -HALF_CENT else ("not on every day", "caution")
+    elif row["empirical_mean" if run.options["replay"] else "mean_high"] < -HALF_CENT:
+        return "expected to, but it lost money", "caution"
+    return ("yes, on average" if row["loss_probability"] else "yes"), "good"
 
 
-def _most_exposed(run: Run) -> str:
+def _run_risk(run: Run) -> Answer:
     spread = telling_spread(run)
-    if spread.max() <= HALF_CENT:
-        return "Nobody"
-    name = spread.idxmax()
-    return f"Chiefly {called(name)}"
+    if (widest := spread[spread > HALF_CENT].nlargest(_MOST_MEMBERS)).empty:
+        return Answer(_RISK, "Nobody", NOBODY_AT_RISK)
+    amounts = joined([f"{about(std)} for {called(name)}" for name, std in widest.items()])
+    text = (
+        f"The wind {'is predicted to move' if tells_by_formulas(run) else 'typically moves'} a day's profit by "
+        f"{amounts}. Of {len(spread):,} participants, {(spread <= HALF_CENT).sum():,} carry no such risk."
+    )
+    return Answer(_RISK, f"Chiefly {called(widest.index[0])}", text)
 
 
-def _cheaper(comparison: Comparison) -> str:
-    return f"To run: {_lowest(comparison, 'cost')}\nFor loads: {_lowest(comparison, 'load_payments')}"
-
-
-def _lowest(comparison: Comparison, measure: str) -> str:
-    """The scheme with the lowest mean, and any that chance could put below it."""
-    best, *others = sorted(comparison.runs.values(), key=lambda run: run.system.loc[measure, "mean"])
-    gaps = [run.system.loc[measure, "mean"] - best.system.loc[measure, "mean"] for run in others]
-    if max(gaps) <= HALF_CENT:
-        return "no difference"
-    if best.options["draws"] * len(best.days) == 1:
-        return "one day cannot tell"
-    close = [
-        run
-        for run, gap in zip(others, gaps, strict=True)
-        if gap <= max(_reach(comparison, measure, best, run), HALF_CENT)
+def _risk(runs: list[Run]) -> Answer:
+    spreads = spreads_by_kind(runs)
+    if spreads.max(axis=None) <= HALF_CENT:
+        return Answer(_RISK, "Nobody", NOBODY_AT_RISK)
+    shorts = [
+        f"chiefly {_PARTIES[spread.idxmax()]}" if spread.max() > HALF_CENT else "nobody"
+        for _, spread in spreads.items()
     ]
-    if len(close) == len(others):
-        return "too close to call"
-    *titles, last = (run.design.title for run in (best, *close))
-    return f"{', '.join(titles)} or {last}" if titles else last
-
-
-def _reach(comparison: Comparison, measure: str, one: Run, other: Run) -> float:
-    """Half of the 95% interval of their difference. Where neither is the first scheme, draws give only a bound."""
-    if one.options["draws"] == 1:
-        gaps = one.days[measure] - other.days[measure]
-        return stdtrit(len(gaps) - 1, 0.975) * gaps.sem()
-    rows = (
-        comparison.against_first(comparison.system, run.scheme).loc[measure]
-        for run in (one, other)
-        if run is not comparison.first
+    text = paragraph(
+        f"Risk is how far the wind typically moves a day's profit. Added up over everyone: {_from_to(spreads.sum())}.",
+        f"With only {counted(len(runs[0].days), 'day')} to go on, this is rough." * has_few_outcomes(runs[0]),
     )
-    return sum(row["difference_high"] - row["difference"] for row in rows)
+    figures = spreads.rename(index=_row_name)
+    return Answer(_RISK, _for_each(runs, shorts), text, "Spreads of daily profit, added up", figures)
 
 
-def _under_each(runs: list[Run], verdicts: list[tuple[str, Tone]]) -> tuple[str, Tone]:
-    """The worst answer sets the tone."""
-    shorts, tone = (
-        [short for short, _ in verdicts],
-        max((tone for _, tone in verdicts), key=get_args(Tone).index),
+def _congestion(runs: list[Run]) -> Answer:
+    question = "Where is the grid congested?"
+    rent = _by_scheme(runs, (run.lines["rent"] for run in runs)).fillna(0.0)
+    if rent.empty:
+        return Answer(question, "On no line", "No line reached its limit in any hour's schedule.")
+    full = _by_scheme(runs, (run.lines["binding_hours"] / len(run.hours) for run in runs)).fillna(0.0)
+    shown = rent.loc[rent.sum(axis=1).nlargest(_MOST_LINES).index]
+    line, total = shown.index[0], rent.sum(axis=None)
+    where = ""
+    if (branches := runs[0].further.get("branches")) is not None:
+        ends = branches[branches["name"] == line].iloc[0]
+        where = f", between buses {ends['from_bus']} and {ends['to_bus']},"
+    share = (
+        f" and makes {roughly(rent.loc[line].sum() / total)} of the congestion rent"
+        if total > 0.5 and len(rent) > 1
+        else ""
     )
-    if len(set(shorts)) == 1:
-        return f"{shorts[0]}, under {'both' if len(runs) == 2 else 'all'}", tone
-    return "\n".join(under_each(zip(runs, shorts, strict=True))), tone
+    text = (
+        f"Line {line}{where} is full in {_span(full.loc[line])} of hours{share}. "
+        f"The administrator earns the rent, by buying behind full lines and selling beyond them: "
+        f"{_from_to(rent.sum())}."
+    )
+    shown.index = [f"{name}, full in {_span(full.loc[name])} of hours" for name in shown.index]
+    if len(rent) > len(shown):
+        shown.loc[counted(len(rent) - len(shown), "other line")] = rent.sum() - shown.sum()
+    short = f"{'Only' if len(rent) == 1 else 'Chiefly'} on line {line}"
+    return Answer(question, short, text, "Congestion rent a day", shown)
+
+
+def _span(shares: pd.Series) -> str:
+    return " to ".join(dict.fromkeys(map(roughly, (shares.min(), shares.max()))))

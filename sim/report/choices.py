@@ -29,12 +29,18 @@ _CHOICES = {
 }
 
 
+def period(run: Run) -> str:
+    return counted(len(run.days), "day") + (
+        f" from {run.days['label'].iloc[0]}" if "time" in run.hours else ""
+    )
+
+
 def described(result: Run | Comparison) -> str:
     """The main choices, in one line."""
     runs = runs_of(result)
-    options, settings, labels = runs[0].options, runs[0].settings, runs[0].days["label"]
+    options, settings = runs[0].options, runs[0].settings
     parts = [
-        counted(len(labels), "day") + (f" from {labels.iloc[0]}" if "time" in runs[0].hours else ""),
+        period(runs[0]),
         "measured wind"
         if options["replay"]
         else f"{counted(options['draws'], 'draw')} (seed {options['seed']})",

@@ -9,8 +9,8 @@ SHARE, COUNT, FROM_ONE = "share", "count", "from 1"
 # The first pattern that a key matches gives its unit. Any other figure is money.
 _UNITS = {
     r"^(day|hour|draw)$": FROM_ONE,
-    r"^(hours|binding_hours|draws|crossed|intervals|farms_with_cut_sigma)$": COUNT,
-    r"(probability|share|rate|fill|_pays_more|_pays_less)$": SHARE,
+    r"^(hours|binding_hours|starts|draws|crossed|intervals|farms_with_cut_sigma)$": COUNT,
+    r"(probability|share|rate|fill|_gap|_pays_more|_pays_less)$": SHARE,
     r"_mw$": "MW",
     r"_mwh$": "MWh",
     r"(price|adder)(_mean|_std)?$": "money per MWh",
@@ -34,6 +34,7 @@ _WORDS = {
     "load_payments": "loads pay",
     "wind_profit": "farms earn",
     "wind_mwh": "wind available",
+    "undelivered_mwh": "undelivered energy",
     "overload_mwh": "line overload",
     "administrator_mean": "administrator profit",
     "administrator_loss_probability": "its losing days",

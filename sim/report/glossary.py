@@ -21,22 +21,31 @@ _TERMS = {
         "price. Its fill is the share of it that the error is expected to use."
     ),
     "Bus": "A point of the grid, with a price of its own.",
+    "Commitment": (
+        "Which units are on in each hour. It is decided a day ahead, once for all the schemes. Its gap is how far its "
+        "cost may lie above the best possible."
+    ),
     "Controls": "Rules, fixed a day ahead, that say how far each responder moves for each MW of a farm's error.",
     "Cost": (
-        "What it takes to serve the load: production, reserves that move, and the value of load shed. Payments "
-        "between participants are not in it."
+        "What it takes to serve the load: production with its starts and stops, reserves that move, and the value "
+        "of load shed. Payments between participants are not in it."
     ),
     "Curtailment": "Here it always means load shed, never wind. Wind that is not used is spill.",
+    "Dispatch": "What each participant puts into the grid in each hour.",
     "Draw": "One simulated course of the wind through a day.",
     "Epsilon": "The chance with which a chance-constrained market lets each limit be crossed.",
     "Error": "A farm's output less its forecast. Below zero it is a shortfall, and above zero a surplus.",
     "Farm": "A wind farm, or any other renewable that has a forecast.",
     "Floor and ceiling": (
-        "The lower and upper limit on a unit's output, on the reserve it moves up or down, on spill or on load shed."
+        "The limits on a generator's output, on the reserve it moves up or down, on spill or on load shed."
     ),
     "Foresight": (
         "The cheapest dispatch of each hour's mean measured wind, had it been known a day ahead. It is the yardstick "
         "for a replay's costs."
+    ),
+    "Held reserve": (
+        "Room that generators keep free to meet a reserve requirement. It is paid the requirement's price whether or "
+        "not it moves, and loads pay for it in the reserve bill."
     ),
     "Interval": (
         "How far chance alone could move a figure. That of a difference between schemes is the usual 95%. Those "
@@ -44,14 +53,21 @@ _TERMS = {
     ),
     "Link": "A connection whose flow is chosen, such as a DC cable. It buys at one bus and sells at the other.",
     "Load shed": "Demand that is not served. Its cost is the load's curtailment_cost.",
+    "Look-ahead": "The hours past a day's end that its commitment takes into account.",
     "Losing days": "The share of days, over all draws, that end with a loss.",
-    "Make-whole": "What would lift an expected loss to zero. It is reported, and never paid.",
+    "Make-whole": (
+        "What lifts a day's expected loss to zero. Loads pay it to each unit that was free to stop. For anyone else "
+        "it is reported, and never paid."
+    ),
     "Margin": (
         "The error that a market holds room for. The error passes it, on each side, with a chance of epsilon."
     ),
     "Nominal": "What a responder does in real time if the wind meets its forecast exactly.",
+    "Overload": "Energy that lines carried above their limits. It is in no cost, so it flatters a scheme.",
     "Predicted": "What the formulas give before any wind blows. Columns and JSON keys call it analytic.",
     "Profit": "Receipts less payments and production costs. A load's profit is minus its bill.",
+    "Quick start": "A unit that can answer the wind from rest.",
+    "Redispatch": "The cheapest change to the day-ahead schedule that meets the wind as it came.",
     "Rent": "Congestion rent: what is earned by carrying power over full lines from cheap buses to dear ones.",
     "Replay": "A run that meets measured wind in place of draws.",
     "Responder": "A generator or a load that moves in real time to answer a farm's error.",
@@ -68,8 +84,10 @@ _TERMS = {
         "without the differences between days; in a replay it is taken about what was expected a day ahead. Columns "
         "and JSON keys call it std."
     ),
-    "Store": "A battery or another storage unit. It is scheduled a day ahead, and its level is the energy it holds.",
+    "Store": "A battery or other storage. It is scheduled a day ahead, and its level is the energy it holds.",
     "Uncovered": "The part of an error that the controls could not answer within the limits.",
+    "Undelivered": "Energy that a store or a link bought from wind that did not come, and nothing could replace.",
+    "Unit": "One or more generators' offers that start and stop together, with start costs and minimum times.",
     "Verdict": (
         "Whether every settled mean and spread agrees with its prediction. Valid checks the arithmetic, not whether "
         "the market or its wind is realistic."
@@ -78,7 +96,7 @@ _TERMS = {
 }
 _INTRODUCTION = """# Glossary
 
-The terminal, the report and this manual use these words, and each report ends with them. Two are easy to misread:
+The terminal, the report, the workbook and this manual use these words. Two are easy to misread:
 **curtailment** means load shed, and a **spread** is a standard deviation.
 
 | Term | Meaning |

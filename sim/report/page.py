@@ -13,21 +13,21 @@ from matplotlib.figure import Figure
 
 from scenarios.paths import user_path
 from scenarios.problems import InputError
-from sim.report.answers import answers
-from sim.report.choices import choices, described
-from sim.report.glossary import terms
-from sim.report.page_tables import MOST_OPEN_ROWS
-from sim.report.result_tables import overview_table
-from sim.report.sections import at_a_glance, sections
+from sim import plots
+from sim.plots.canvas import PANEL_INCHES
+from sim.plots.summary import risk_by_kind
+from sim.report.answers import Answer, answers, cautions
+from sim.report.choices import period
+from sim.report.sections import sections
+from sim.report.tables import Table, cell
 from sim.results.comparison import Comparison, runs_of
 from sim.results.run import Run
 from sim.study.files import written
-from sim.words import capitalised, joined, number
+from sim.words import capitalised
 
 # Text stays text, so the browser's fonts draw any script. The salt makes the same result give the same bytes.
 _SVG_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "gridsettle"}
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-_WARNINGS = ("skipped", "load_shed")  # topics that stand above the answers
 
 
 def write_report(result: Run | Comparison, path: str | Path) -> None:
@@ -43,9 +43,14 @@ def write_report(result: Run | Comparison, path: str | Path) -> None:
 
 
 def _page(result: Run | Comparison) -> str:
-    runs, opening, body = runs_of(result), answers(result), sections(result)
-    placed = {*_WARNINGS, *(topic for section in body for topic in section.topics)}
-    answered = {finding for answer in opening for finding in answer.findings}
+    runs, found = runs_of(result), answers(result)
+    pictures = {"solvency": plots.balance(result), "map": plots.grid_map(result)}
+    if len(runs[0].hours) > 1:
+        pictures["week"] = plots.week(result, PANEL_INCHES)
+    if isinstance(result, Run):
+        pictures |= {"gains": plots.money_flow(result), "risk": plots.risk(result)}
+    else:
+        pictures["risk"] = risk_by_kind(result)
     templates = Environment(
         loader=PackageLoader("sim.report"),
         autoescape=True,
@@ -53,24 +58,28 @@ def _page(result: Run | Comparison) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {"image": _image, "number": number, "capitalised": capitalised}
+    templates.filters |= {"image": _image, "table": _table, "capitalised": capitalised}
     return templates.get_template("page.html").render(
         result=result,
         runs=runs,
-        titles=joined([run.design.title for run in runs]),
-        overview=overview_table(result) if isinstance(result, Comparison) else None,
-        glance=at_a_glance(result) if isinstance(result, Comparison) else [],
-        warnings=[result.findings[topic] for topic in _WARNINGS if topic in result.findings],
-        settings=choices(result),
-        summary=described(result),
-        terms=terms(run.design for run in runs),
-        most_open_rows=MOST_OPEN_ROWS,
-        answers=opening,
-        cautions=[
-            text for topic, text in result.findings.items() if topic not in placed and text not in answered
-        ],
-        sections=body,
+        period=period(runs[0]),
+        warnings=cautions(result),
+        answers=found,
+        pictures={topic: figure for topic, figure in pictures.items() if figure.axes},
+        wide_week=plots.week(result) if len(runs[0].days) > 1 else None,
+        sections=sections(result),
     )
+
+
+def _table(answer: Answer, is_signed: bool) -> Table:
+    """Money has one precision down the table. Energies and percentages have their own."""
+    rows, largest = [], answer.figures.abs().max(axis=None)
+    for name, row in answer.figures.iterrows():
+        size = row.abs().max() if name.startswith("%") or name.endswith("MWh") else largest
+        decimals = 0 if size >= 100 else 2
+        cells = ["+" * bool(is_signed and round(x, decimals) > 0) + cell(x, decimals=decimals) for x in row]
+        rows.append([name, *cells])
+    return Table(answer.caption, ["", *answer.figures.columns], rows, [], 1, [])
 
 
 def _image(figure: Figure) -> str:

@@ -9,16 +9,8 @@ from sim.report.columns import heading, headings
 from sim.report.tables import Table, tabled
 from sim.results.comparison import Comparison, paired_columns, runs_of
 from sim.results.run import Run, riskiest
-from sim.words import HALF_CENT
+from sim.words import HALF_CENT, KINDS
 
-KINDS = {
-    "administrator": "administrator",
-    "generator": "generators",
-    "renewable": "farms",
-    "storage": "stores",
-    "link": "links",
-    "load": "loads",
-}
 _FORESIGHT = "foresight"
 # Columns of the overview that are shown only if some scheme has any, and the one that each stands after.
 _IF_ANY = {
@@ -66,7 +58,7 @@ def profit_tables(
     if isinstance(result, Run):
         extras = headings("valid", *([] if result.cost_recovery else ["make_whole"]))
         return [tabled(f"Profit per day: {which}", shown, _MEANS | _SPREADS, _RISKS | extras | kind)]
-    means = [_each(result, "mean", "mean"), _differences(result, shown), _better(result) | kind]
+    means = [_each(result, "mean", "mean"), differences(result, shown), _better(result) | kind]
     risks = [
         _each(result, key, words) for key, words in ({"std": "spread"} | ({} if is_brief else _RISKS)).items()
     ]
@@ -100,20 +92,21 @@ def system_table(result: Run | Comparison) -> Table:
     table, title = result.system[is_shown].rename(index=heading), "The system, per day"
     if isinstance(result, Run):
         return tabled(title, table)
-    return tabled(title, table, _each(result, "mean", "mean"), _differences(result, table))
+    return tabled(title, table, _each(result, "mean", "mean"), differences(result, table))
 
 
 def _each(comparison: Comparison, key: str, words: str) -> dict[str, str]:
     return {f"{name}_{key}": f"{words}, {run.design.title}" for name, run in comparison.runs.items()}
 
 
-def _differences(comparison: Comparison, table: pd.DataFrame) -> dict[str, str]:
-    """The headings of the paired differences. Adds the half-width of each one's interval to the table."""
+def differences(comparison: Comparison, table: pd.DataFrame) -> dict[str, str]:
+    """Adds each scheme's figure less the first's, and half its interval, to the table. Gives their headings."""
     (first, *others), headings = comparison.runs.values(), {}
     for run in others:
         names = paired_columns(tuple(comparison.runs), run.scheme)
         table[f"{run.scheme}_reach"] = table[names["difference_high"]] - table[names["difference"]]
-        headings[names["difference"]] = f"{first.design.title} less {run.design.title}"
+        table[f"{run.scheme}_gain"] = -table[names["difference"]]
+        headings[f"{run.scheme}_gain"] = f"{run.design.title} less {first.design.title}"
         headings[f"{run.scheme}_reach"] = "95% +/-"
     return headings
 

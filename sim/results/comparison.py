@@ -52,7 +52,7 @@ class Comparison(Hourly):
     @property
     def overview(self) -> pd.DataFrame:
         """A row for each scheme."""
-        table = pd.DataFrame(map(_overview, self.runs.values()), pd.Index(list(self.runs), name="scheme"))
+        table = pd.DataFrame(map(overview_row, self.runs.values()), pd.Index(list(self.runs), name="scheme"))
         if (foresight := self.foresight_cost) is not None:
             table.insert(1, "over_foresight", table["cost"] - foresight)
             table.insert(2, "over_foresight_share", table["over_foresight"] / (abs(foresight) or np.nan))
@@ -97,6 +97,12 @@ def runs_of(result: Run | Comparison) -> list[Run]:
     return list(result.runs.values()) if isinstance(result, Comparison) else [result]
 
 
+def spreads_by_kind(runs: list[Run]) -> pd.DataFrame:
+    """The participants' settled spreads, added up with no netting, under each scheme's title."""
+    sums = {run.design.title: run.participants.groupby("kind")["empirical_std"].sum() for run in runs}
+    return pd.DataFrame(sums).filter(["renewable", "generator", "load", "administrator"], axis=0)
+
+
 def paired_columns(schemes: tuple[str, ...], other: str) -> dict[str, str]:
     """The columns that set `other` against the first scheme. The second scheme has the plainest names."""
     is_second = other == schemes[1]
@@ -115,7 +121,7 @@ def _by_scheme(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return stacked
 
 
-def _overview(run: Run) -> dict[str, float]:
+def overview_row(run: Run) -> dict[str, float]:
     mean, table, prices = run.system["mean"], run.participants, run.price_distribution
     gaps = prices["price"] - prices["price"] @ prices["share"]
     a_day = run.days.mean(numeric_only=True)

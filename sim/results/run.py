@@ -138,6 +138,11 @@ def riskiest(table: pd.DataFrame, spreads: list[str] | None = None, most: int = 
     return table.loc[spread.sort_values(ascending=False, kind="stable").index[:most]]
 
 
+def fuels(run: Run, otherwise: pd.Series) -> pd.Series:
+    fuel = run.participants.get("fuel", otherwise)
+    return fuel.where(fuel != "", otherwise)
+
+
 def has_few_outcomes(run: Run) -> bool:
     return run.options["draws"] * len(run.days) < _ENOUGH_OUTCOMES
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 import sim
 from scenarios import build_market
+from sim.schemes import MODULES
 from tests.helpers.market_examples import table
 
 SCRIPT, FORMULA = "<script>", "$x^$ & co"
@@ -76,6 +77,9 @@ _EXAMPLES = {
     "comparison": lambda: sim.compare("paper-3", draws=200, scenarios=50),
     "four": lambda: sim.compare(
         equipped(), schemes="conventional,cco,so,banded", draws=40, scenarios=3, by="fuel"
+    ),
+    "five with units": lambda: sim.compare(
+        "example-units", schemes=list(MODULES), days=2, replay=True, scenarios=2
     ),
     "conventional alone": lambda: example("four").conventional,
     "rts-gmlc": lambda: sim.run("rts-gmlc", draws=50),

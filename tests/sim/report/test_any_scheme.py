@@ -73,7 +73,7 @@ def test_four_schemes_fit_a_hundred_columns_and_use_the_glossarys_words(capsys):
     assert (
         row(text, "groups by fuel", "gas")[1] == f"{comparison.groups.loc['gas', 'conventional_mean']:,.2f}"
     )
-    gap = comparison.conventional.system["mean"]["cost"] - comparison.banded.system["mean"]["cost"]
+    gap = comparison.banded.system["mean"]["cost"] - comparison.conventional.system["mean"]["cost"]
     assert f"{gap:,.2f}" in text.partition("The system")[2].split()
 
 
@@ -86,11 +86,11 @@ def test_the_cheapest_scheme_is_named_only_if_the_days_agree():
             system = replay.system.copy()
             system.loc["cost", "mean"] = np.mean(costs)
             runs[name] = replace(replay, scheme=name, system=system, days=replay.days.assign(cost=costs))
-        return answers(replace(example("four"), runs=runs))[0].short.splitlines()[0]
+        return answers(replace(example("four"), runs=runs))["cost"].short
 
     wobble = np.tile([-50.0, 50.0], 4)
-    assert cheapest(200 + 0 * wobble, 101 + wobble, 100 + wobble) == "To run: conventional"
-    assert cheapest(200 + 0 * wobble, 101 - wobble, 100 + wobble) == "To run: conventional or SO"
+    assert cheapest(200 + 0 * wobble, 101 + wobble, 100 + wobble) == "Conventional"
+    assert cheapest(200 + 0 * wobble, 101 - wobble, 100 + wobble) == "Conventional or SO"
 
 
 def test_a_clearing_shows_the_adders_that_explain_what_loads_pay(capsys):

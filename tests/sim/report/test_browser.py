@@ -23,23 +23,26 @@ def browser():
         yield driver.chromium.launch(executable_path=found, args=QUIET)
 
 
-@pytest.mark.parametrize("name", ["four", "replay"])
-def test_the_page_draws_offline_without_errors_or_overflow(browser, tmp_path, name):
+@pytest.mark.parametrize("name", ["five with units", "replay"])
+def test_the_page_is_short_and_draws_offline_without_errors_or_overflow(browser, tmp_path, name):
     sim.write_report(example(name), path := tmp_path / "report.html")
     page, errors, requests = browser.new_page(offline=True), [], []
     page.on("console", lambda message: errors.append(message.text))
     page.on("pageerror", errors.append)
     page.on("request", lambda request: requests.append(request.url))
     page.goto(path.as_uri())
+    page.set_viewport_size({"width": 1280, "height": 800})
+    assert page.evaluate("document.documentElement.scrollHeight") <= 5000
     page.evaluate("document.querySelectorAll('details').forEach(table => table.open = true)")
 
     for width in (1280, 360):
         page.set_viewport_size({"width": width, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+        page.wait_for_function("() => [...document.images].every(image => image.complete)")
         drawn = page.evaluate("[...document.images].map(image => image.naturalWidth && image.width)")
-        assert len(drawn) >= 10
+        assert len(drawn) >= 3
         assert min(drawn) >= 300
-    assert page.evaluate("[...document.links].every(link => document.querySelector(link.hash))")
+    assert page.evaluate("[...document.querySelectorAll('.brief')].every(table => table.scrollWidth <= 360)")
     assert page.locator("script").count() == 0
     if name == "replay":
         assert {SCRIPT, FORMULA} <= set(page.locator("tbody th").all_inner_texts())

@@ -19,13 +19,15 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import sim
+from scenarios import build_market
 from sim import plots
 from sim.report.answers import answers
 from sim.report.page import _image
 from sim.results.comparison import runs_of
+from sim.words import about
 from tests.helpers.commands import gridsettle
 from tests.helpers.market_examples import table
-from tests.helpers.report_examples import EXAMPLES, FORMULA, MARKET_NAME, SCRIPT, example, one_bus
+from tests.helpers.report_examples import EXAMPLES, FORMULA, HOURS, MARKET_NAME, SCRIPT, example, one_bus
 
 pytestmark = pytest.mark.filterwarnings("ignore:Glyph .* missing from")
 
@@ -45,6 +47,7 @@ class Page(HTMLParser):
             self.figures = [call.args[0] for call in drawing.mock.call_args_list]
             self.feed(path.read_text(encoding="utf-8"))
         self.text = " ".join(self.texts)
+        self.unfolded = self.text.partition("Every finding, to the cent")[0]
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
@@ -54,9 +57,8 @@ class Page(HTMLParser):
             self.pictures[given["alt"]] = [each.text for each in svg.findall(".//{*}text")]
         if tag == "tr":
             self.rows.append([])
-        self._into = (
-            self.rows[-1] if tag in ("th", "td") else self.answers if "short" in given.values() else None
-        )
+        is_answer = given.get("class", "").startswith("short")
+        self._into = self.rows[-1] if tag in ("th", "td") else self.answers if is_answer else None
         if self._into is not None:
             self._into.append("")
 
@@ -103,14 +105,21 @@ def test_every_kind_of_run_gives_a_page_with_all_its_findings_and_no_missing_num
     assert f"gridsettle {result.made_by['version']}" in report.text
     assert result.made_by["command"] in " ".join(report.text.split())
     in_pictures = [text for texts in report.pictures.values() for text in texts]
-    assert "Where the loads' money goes" in in_pictures
+    assert "The administrator's running balance" in in_pictures
     assert not re.findall(r"\b(?:nan|inf|None|NA)\b", " ".join([report.text, *in_pictures]))
 
 
-@pytest.mark.parametrize("name", ["rts-gmlc", "four", "replay", "compared replay"])
-def test_no_text_in_a_picture_is_clipped_and_no_dates_overlap(name):
-    assert len(page(name).figures) >= 10
-    for figure in page(name).figures:
+def every_plot():
+    """The page draws only a few of them."""
+    replay, four, compared = example("replay"), example("four"), example("compared replay")
+    results = {"overview": compared, "paired_profits": compared, "profit_differences": compared}
+    results |= {"price_against_error": four, "real_time_prices": four, "convergence": example("paper")}
+    results |= {"store_level": four.cco, "link_flow": four.cco, "grid_map": example("rts-gmlc")}
+    return [getattr(plots, name)(results.get(name, replay)) for name in plots.__all__]
+
+
+def test_no_text_in_a_picture_is_clipped_and_no_dates_overlap():
+    for figure in [*every_plot(), *page("four").figures, plots.week(example("replay"), 4.2)]:
         box = figure.get_tightbbox(FigureCanvasAgg(figure).get_renderer())
         assert min(box.x0, box.y0, *(figure.get_size_inches() - box.max)) >= 0, figure.get_label()
         ticks = figure.axes[0].get_xticklabels()
@@ -118,55 +127,107 @@ def test_no_text_in_a_picture_is_clipped_and_no_dates_overlap(name):
         assert all(left.x1 < right.x0 for left, right in pairwise(dates)), figure.get_label()
 
 
-def test_a_run_shows_the_papers_figures_and_every_picture():
+def test_a_run_shows_the_papers_figures_and_leaves_out_what_it_lacks():
     report = page("paper")
-    assert report.answers == ["Yes", "Yes, on average", "Chiefly the administrator"]
-    assert "3,447.08" in report.text
+    assert report.answers[0] == "3,450 a day"  # the paper's 3,447.08
+    assert report.answers[2:] == ["Yes, on average", "Chiefly the administrator", "On no line"]
+    assert "Do the formulas hold? Yes" in report.texts
     assert report.row("administrator", "Agrees")["Spread, predicted"] == "303.03"
     assert report.row("G3", "Agrees")["Mean, predicted"] == "100.22"
     assert report.row("L2", "Agrees")["Losing days"] == ""
-    assert list(report.pictures) == [
-        "Mean: settled against predicted",
-        "Spread: settled against predicted",
-        "Convergence with more draws",
-        "Who carries the risk",
-        "Daily profit: administrator",
-        "Daily profit: G3",
-        "Where the loads' money goes",
-        "The administrator's running balance",
-        "Prices by bus",
-        "Limits crossed, against epsilon",
-    ]
+    assert not {"Hour by hour", "On the map", "Days skipped as infeasible"} & set(report.texts)
+    assert "congestion" not in answers(example("one draw"))
 
 
-def test_a_comparison_shows_both_prices_and_the_paired_profits():
-    report = page("comparison")
-    assert report.answers[0] == "To run: SO\nFor loads: CCO"
-    assert {"CCO: always 25.00", "SO: varies"} <= set(report.pictures["The real-time price"])
-    assert "Draw by draw: administrator" in report.pictures
-
-
-def test_four_schemes_open_with_one_table_and_one_picture_and_show_their_equipment():
+def test_a_comparison_answers_in_order_and_folds_the_rest():
     report, comparison = page("four"), example("four")
-    assert [row[0] for row in report.rows[:5]] == ["Scheme", "conventional", "CCO", "SO", "banded"]
-    assert report.row("banded", "Cost")["Cost"] == f"{comparison.banded.system.loc['cost', 'mean']:,.2f}"
-    assert list(report.pictures)[:3] == [panel.get_label() for panel in plots.overview(comparison).subfigs]
-    assert {"Price against error: W", f"Level and price: {SCRIPT}", f"Flow and prices: {FORMULA}"} <= set(
-        report.pictures
-    )
-    assert not report.tags & {"script"}
+    assert [text for text in report.texts if text.endswith("?")] == [
+        "Which design costs least?",
+        "Who wins and who loses, against conventional?",
+        "Does the administrator stay solvent?",
+        "Who carries the risk?",
+        "Where is the grid congested?",
+    ]
+    assert report.row("Cost", "Banded")["Banded"] == f"{comparison.banded.system.loc['cost', 'mean']:,.0f}"
+    assert not re.findall(r"\d,\d{3}\.\d", report.unfolded)
+    assert len(report.figures) == 3
     # The store buys 30 MWh at 20 and sells them at 50.
     assert report.row(SCRIPT, "Charged MWh")["Mean price received"] == "50.00"
     assert next(row for row in report.rows if row[-1] == "storage")[:2] == [SCRIPT, "900.00"]
-    assert (
-        next(row for row in report.rows if row[0] == "gas")[3]
-        == f"{comparison.groups.loc['gas', 'so_mean']:,.2f}"
+    assert report.row("gas", "Mean, SO")["Mean, SO"] == f"{comparison.groups.loc['gas', 'so_mean']:,.2f}"
+
+
+def test_a_gain_is_positive_and_the_sides_add_up_to_the_saving():
+    comparison = example("comparison")
+    gains, mean = answers(comparison)["gains"].figures["SO"], comparison.system
+    saving, relief = (
+        mean.loc[["cost", "load_payments"], "cco_mean"] - mean.loc[["cost", "load_payments"], "so_mean"]
     )
+    assert relief < 0 < saving and gains["Loads"] == pytest.approx(relief)
+    lost_load = [
+        run.system.loc["cost", "mean"] + run.charges["production_cost"].sum() for run in runs_of(comparison)
+    ]
+    assert gains[~gains.index.str.startswith("of which")].sum() == pytest.approx(
+        saving + lost_load[1] - lost_load[0]
+    )
+    report = page("comparison")
+    assert report.answers[:2] == ["SO", "Farms gain most, loads lose most"]
+    assert ["Farms", f"+{gains['Farms']:,.0f}"] in report.rows
+    assert float(report.row("W3", "SO less CCO")["SO less CCO"].replace(",", "")) > 0
+
+
+def test_what_flatters_a_cost_and_what_swells_a_bill_stand_beside_them():
+    comparison = example("comparison")
+    days = comparison.so.days.assign(undelivered_mwh=4.0, make_whole_paid=70.0, reserve_bill=30.0)
+    system = comparison.so.system.copy()
+    system.loc["overload_mwh", "mean"] = 12.3
+    runs = comparison.runs | {"so": replace(comparison.so, days=days, system=system)}
+    answer = answers(replace(comparison, runs=runs))["cost"]
+    assert (
+        "SO is flattered by 12.3 MWh a day of line overload and 4 MWh a day of undelivered energy"
+        in answer.text
+    )
+    assert answer.tone == "caution"
+    assert answer.figures["SO"].iloc[2:4].tolist() == [12.3, 4]
+    assert answer.figures.index[-3] == "Loads pay" and answer.figures["SO"].iloc[-2:].tolist() == [70, 30]
+
+
+def test_the_congested_line_its_map_and_the_week_are_those_of_a_market_solved_by_hand():
+    # 60 MW cross from a price of 10 to one of 30 in the second hour; the first needs only 40.
+    market = build_market(
+        buses=table("name x y", ("A", 0, 0), ("B", 3, 4)),
+        generators=table(
+            "name bus capacity_mw cost fuel", ("G", "A", 99, 10, "_coal"), ("H", "B", 99, 30, FORMULA)
+        ),
+        loads=table("name bus demand_mw", ("L", "B", 1)),
+        lines=table("name from_bus to_bus reactance limit_mw", ("AB", "A", "B", 0.1, 60)),
+        series={"loads.demand_mw": pd.DataFrame({"L": [40, 100]}, HOURS[:2])},
+    )
+    run = sim.run(market, draws=1)
+    answer = answers(run)["congestion"]
+    assert "AB, between buses A and B, is full in 50% of hours." in answer.text
+    assert answer.figures.to_numpy().tolist() == [[pytest.approx(1200)]]
+    axes = plots.grid_map(run).axes[0]
+    assert axes.collections[1].get_segments()[0].tolist() == [[0, 0], [3, 4]]
+    assert {text.get_text() for text in axes.texts} == {"AB", "A: 10.00", "B: 20.00"}
+    week = plots.week(run)
+    layers = [drawn(week, name).get_data() for name in (" _coal", f" {FORMULA}")]
+    assert [list(layer.values - layer.baseline) for layer in layers] == [[40, 60], [0, 40]]
+    assert list(week.axes[1].patches[0].get_data().values) == [10, 30]
+    assert week._repr_png_()[0].startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("value", "words"),
+    [(1_330_641, "1.33 million"), (999_600, "1 million"), (-23_346, "-23,300"), (-0.001, "0")],
+)
+def test_prose_has_round_figures(value, words):
+    assert about(value) == words
 
 
 def test_a_scheme_without_formulas_predicts_nothing():
     report = page("conventional alone")
-    assert report.answers[:2] == ["No formulas", "Yes"]
+    assert report.answers[2] == "Yes" and "Do the formulas hold" not in report.text
     shown = [cell for row in [*report.rows, *report.pictures.values()] for cell in row]
     assert [text for text in shown if "predicted" in text] == []
     assert "Balancing" not in report.text
@@ -175,41 +236,30 @@ def test_a_scheme_without_formulas_predicts_nothing():
 def test_a_compared_replay_shows_the_cost_with_foresight():
     report, comparison = page("compared replay"), example("compared replay")
     cost, foresight = comparison.so.system.loc["cost", "mean"], comparison.foresight_cost
-    assert report.row("foresight", "Cost")["Cost"] == f"{foresight:,.2f}"
-    assert report.row("SO", "Cost")["% over foresight"] == f"{100 * (cost / foresight - 1):.2f}"
-    assert f"{cost / foresight - 1:.1%}" in report.pictures["Cost over perfect foresight"]
+    assert report.row("% over perfect foresight", "SO")["SO"] == f"{100 * (cost / foresight - 1):.2f}"
+    assert report.answers[0] == "One day cannot tell"
 
 
-def test_a_replay_opens_with_realised_against_predicted_and_claims_no_agreement():
+def test_a_replay_claims_no_agreement_and_warns_of_its_skipped_day():
     report = page("replay")
-    assert next(iter(report.pictures)).startswith("Day by day")
-    assert report.answers[0] == "No verdict"
+    assert "Do the formulas hold? No verdict" in report.texts
     assert "agrees" not in report.text.lower().rpartition("terms explained")[0]
-    assert "Days skipped as infeasible 2024-03-03." in " ".join(report.text.split())
+    assert report.text.index("Skipped as infeasible") < report.text.index("What does it cost?")
 
 
-def test_a_compared_replay_of_one_day_shows_both_predictions_and_names_no_winner():
-    report = page("compared replay")
-    assert report.text.count("If the error model is right") == 2
-    assert report.answers[0].startswith("To run: one day cannot tell")
-
-
-def test_a_large_market_is_summed_up_and_listed_in_full():
+def test_a_large_market_is_mapped_and_listed_in_full():
     report, names = page("rts-gmlc"), example("rts-gmlc").participants.index
-    assert f"the 16 most exposed of {len(names)} participants" in report.text
+    assert "Prices and full lines" in report.pictures
     assert set(names) <= {row[0] for row in report.rows}
     assert len(set(names) & set(report.pictures["Who carries the risk"])) == 10
 
 
-@pytest.mark.parametrize("name", ["skipped day", "replay", "compared replay"])
-def test_names_stay_text(name):
-    report = page(name)
+def test_names_stay_text():
+    report = page("replay")
     assert not report.tags & {"script", "i"}
     assert {SCRIPT, FORMULA, "<img src=x>", MARKET_NAME} <= set(report.texts)
     assert {SCRIPT, FORMULA} <= set(report.pictures["Who carries the risk"])
-    assert {"bus <b>", "bus $a_$"} <= set(
-        report.pictures["Day-ahead prices by bus" if "compared" in name else "Prices by bus"]
-    )
+    assert "bus $a_$" in row_names(plots.prices_by_bus(example("replay")))
 
 
 def test_a_name_in_a_title_is_no_formula():
@@ -223,18 +273,19 @@ def test_a_failed_check_is_answered_no_and_drawn_first_and_an_unknown_finding_is
     run = replace(with_row(example("paper"), "G1", **wrong), valid=False)
     report = Page(replace(run, findings=run.findings | {"novel": "A topic that the page does not know."}))
     assert "A topic that the page does not know." in report.text
-    assert (report.answers[0], report.row("G1", "Agrees")["Agrees"]) == ("No", "no")
-    assert "disagrees" in report.pictures["Mean: settled against predicted"]
+    assert "Do the formulas hold? No" in report.texts and report.row("G1", "Agrees")["Agrees"] == "no"
+    assert report.text.index(run.findings["formulas"]) < report.text.index("What does it cost?")
+    assert drawn(plots.agreement(run), "disagrees")
     assert row_names(plots.agreement(run))[0] == "G1"
 
 
 def test_an_administrator_that_loses_money_is_not_called_solvent():
     lost = with_row(example("replay"), "administrator", empirical_mean=-1.0, mean_low=-2.0)
-    assert answers(lost)[1].short == "Expected to, but it lost money"
+    assert answers(lost)["solvency"].short == "Expected to, but it lost money"
     calm = example("no farms")
-    assert page("no farms").answers[1:] == ["Yes", "Nobody"]
+    assert page("no farms").answers[2:] == ["Yes", "Nobody"]
     short = replace(with_row(calm, "administrator", analytic_mean=-1.0), revenue_adequate=False)
-    assert answers(short)[1].short == "No"
+    assert answers(short)["solvency"].short == "No"
 
 
 def test_a_breached_limit_is_not_hidden_by_higher_rates_that_are_chance():

@@ -1,0 +1,141 @@
+"""A week hour by hour: who produced, at what price, and which units were on."""
+
+from __future__ import annotations
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure, SubFigure
+
+from sim.plots.canvas import GREY, INK, Canvas, new_figure, widen_if_flat
+from sim.plots.labels import fitted
+from sim.plots.prices import layered
+from sim.plots.subjects import Scheme, schemes_of
+from sim.results.comparison import Comparison
+from sim.results.run import Run, fuels
+from sim.words import KINDS
+
+_DAYS, _MOST_LAYERS, _MOST_UNITS = 7, 9, 16
+_LEFT_INCHES = 1.05  # the same for each panel, so that their hours line up
+_OTHER_COLORS = ("#7f8c1c", "#d98cb3", "#2a8f8f", "#b9a27a", "#5d5fc4", "#c9ced6")
+_COLORS = {
+    "nuclear": "#a56cc1",
+    "coal": "#4a4a4a",
+    "lignite": "#7a5c2e",
+    "gas": "#e08a4c",
+    "oil": "#a33b3b",
+    "hydro": "#2f6fb3",
+    "water": "#2f6fb3",
+    "wind": "#7cc4e0",
+    "solar": "#f2cf4a",
+    "farms": "#7cc4e0",
+    "generators": "#8d98a5",
+    "stores": "#3fa66b",
+}
+
+
+def week(result: Run | Comparison, width_inches: float = 11) -> Figure:
+    """The first scheme's dispatch by fuel or kind in the week of most demand, the prices, and the units' hours on."""
+    schemes = schemes_of(result)
+    run = schemes[0].run
+    demand_mwh = run.hours.groupby("day")["demand_mw"].sum().round(3)
+    count = min(_DAYS, len(demand_mwh))
+    first = int(np.convolve(demand_mwh, np.ones(count), "valid").argmax())
+    days = demand_mwh.index[first : first + count].tolist()
+    dispatch, commitment = run.hourly("dispatch", days=days), run.hourly("commitment", days=days)
+    hours = run.hours[run.hours["day"].isin(days)]
+    legend_inches = 0.6 if width_inches < 8 else 0
+    panels = [
+        (_dispatch, dispatch, 3.2 + legend_inches),
+        (_prices, hours, 2.5 + legend_inches / 2),
+        (
+            _units,
+            commitment,
+            0.95 + 0.19 * np.clip(commitment.get("unit", pd.Series()).nunique(), 4, _MOST_UNITS),
+        ),
+    ]
+    panels = [panel for panel in panels if len(panel[1])]
+    heights = [height for *_, height in panels]
+    figure = new_figure(width_inches, sum(heights))
+    figure.set_label("Dispatch, prices and the units' hours on, hour by hour")
+    places = figure.subfigures(len(panels), squeeze=False, height_ratios=heights)[:, 0]
+    for (draw, table, _), place in zip(panels, places, strict=True):
+        canvas, note, y_label = draw(place, schemes, table)
+        _mark_days(canvas, run, hours, width_inches)
+        canvas.finish(note, "", y_label, _LEFT_INCHES)
+    return figure
+
+
+def _mark_days(canvas: Canvas, run: Run, hours: pd.DataFrame, width_inches: float) -> None:
+    canvas.axes.set_xlim(0, len(hours))
+    starts = np.flatnonzero(hours["hour"] == 1)
+    if len(starts) == 1:
+        at = range(0, len(hours), -(-len(hours) // 4))
+        canvas.axes.set_xticks(at, [f"hour {hour + 1}" for hour in at], ha="left")
+    else:
+        labels = run.days.loc[hours["day"].iloc[starts], "label"]
+        step = 1 if width_inches > 1.3 * len(starts) else 3
+        texts = [
+            label if n % step == 0 and n + step / 2 < len(starts) else "" for n, label in enumerate(labels)
+        ]
+        canvas.axes.set_xticks(starts, texts, ha="left")
+
+
+def _dispatch(panel: SubFigure, schemes: list[Scheme], table: pd.DataFrame) -> tuple[Canvas, str, str]:
+    run, title, _ = schemes[0]
+    canvas, kinds = Canvas(panel, "Who produced"), run.participants["kind"]
+    source = fuels(run, kinds.map(KINDS))
+    source = source.mask(kinds == "storage", KINDS["storage"])[~kinds.isin(("load", "link"))]
+    mw = table.groupby(["day", "hour", table["name"].astype(str).map(source)])["settled_mw"].sum().unstack()
+    mw = mw.loc[:, mw.abs().max() > 1e-3]
+    if len(mw.columns) > _MOST_LAYERS:
+        small = mw.abs().sum().nsmallest(len(mw.columns) - _MOST_LAYERS + 1).index
+        mw = mw.drop(columns=small).assign(others=mw[small].sum(axis=1))
+    unsteadiness = (mw.std() / mw.abs().mean()).round(6).mask(mw.columns == KINDS["storage"])
+    mw = mw[unsteadiness.sort_values(kind="stable").index]  # from the bottom up, with the stores last
+    edges, spare = np.arange(len(mw) + 1), cycle(_OTHER_COLORS)
+    unused, up, down = dict(_COLORS), np.zeros(len(mw)), np.zeros(len(mw))
+    for name, values in mw.items():
+        color = next((unused.pop(key) for key in list(unused) if key in name.lower()), None) or next(spare)
+        for base, part, label in (
+            (up, values.clip(lower=0), fitted(name)),
+            (down, values.clip(upper=0), None),
+        ):
+            if label or part.any():
+                style: dict[str, Any] = {
+                    "fill": True,
+                    "color": color,
+                    "lw": 0,
+                    "label": label and f" {label}",
+                }  # "_" would hide it
+                canvas.axes.stairs(base + part, edges, baseline=base.copy(), **style)
+                base += part.to_numpy()
+    served_mw = -table[table["kind"] == "load"].groupby(["day", "hour"])["settled_mw"].sum()
+    canvas.axes.stairs(served_mw, edges, baseline=None, color=INK, linewidth=1, label="load served")
+    return canvas, f"As settled under {title}" + ", as a mean of the draws" * (run.options["draws"] > 1), "MW"
+
+
+def _prices(panel: SubFigure, schemes: list[Scheme], hours: pd.DataFrame) -> tuple[Canvas, str, str]:
+    canvas = Canvas(panel, "The day-ahead price")
+    for (run, label, color), style in zip(schemes, layered(len(schemes)), strict=True):
+        price = run.hours.loc[hours.index, "day_ahead_price"].round(2)
+        style |= {"color": color, "label": label if len(schemes) > 1 else None}
+        canvas.axes.stairs(price, np.arange(len(price) + 1), baseline=None, **style)
+    widen_if_flat(canvas.axes.yaxis)
+    return canvas, "Weighted by demand across the buses", "Money per MWh"
+
+
+def _units(panel: SubFigure, schemes: list[Scheme], table: pd.DataFrame) -> tuple[Canvas, str, str]:
+    canvas = Canvas(panel, "Units on and off")
+    on = table.pivot(index="unit", columns=["day", "hour"], values="on").astype(int)
+    switches = on.diff(axis=1).abs().sum(axis=1)
+    shown = on.loc[switches.nlargest(_MOST_UNITS).index]
+    shown = shown.loc[shown.sum(axis=1).sort_values(ascending=False, kind="stable").index]
+    at = canvas.rows([fitted(name, _LEFT_INCHES - 0.12) for name in shown.index])
+    change = np.diff(shown, prepend=0, append=0)
+    (row, start), (_, stop) = np.nonzero(change > 0), np.nonzero(change < 0)
+    canvas.axes.hlines(at[row], start, stop, color=GREY, linewidth=9)
+    which = f"; the {len(shown)} of {len(on):,} units that switch most" * (len(on) > len(shown))
+    return canvas, f"Bars are hours on{which}", ""
