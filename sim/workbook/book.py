@@ -1,4 +1,4 @@
-"""The workbook: findings and assumptions first, then its contents, the tables and the glossary."""
+"""The workbook: the answers and the tables behind them, then findings, contents, the other tables and the glossary."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 
 from openpyxl import Workbook
 
+from sim.report.answers import answers, cautions
 from sim.report.choices import choices, described
 from sim.report.columns import words_for
 from sim.report.glossary import terms
@@ -15,12 +16,12 @@ from sim.results.comparison import Comparison, runs_of
 from sim.results.run import Run
 from sim.study.progress import Reached
 from sim.words import capitalised, counted, joined
-from sim.workbook import sheet
-from sim.workbook.sheet import HEADING, TITLE, TableSheet, TextSheet
+from sim.workbook.sheet import HEADING, TITLE, AnswerSheet, TableSheet, TextSheet
 from sim.workbook.tables import SheetTable, sheet_tables
 
 _TOPICS = {"formulas": "Verdict", "cost": "Cost", "fitted": "Error model"}
 _GLOSSARY = "Glossary"
+_LEADING_TABLES = 4  # every result has more
 
 
 def write_book(
@@ -28,15 +29,17 @@ def write_book(
 ) -> list[str]:
     """`files` are the run folder's tables, by key. Returns a sentence on each table that no sheet can hold."""
     tables = sheet_tables(result)
-    left_out = {table.name: _too_long(table, files) for table in tables if len(table.frame) > sheet.MOST_ROWS}
+    left_out = {table.name: _too_long(table, files) for table in tables if table.frame.empty}
     kept = [table for table in tables if table.name not in left_out]
     book = Workbook(write_only=True)
     book.properties.creator = "gridsettle"
     done, cell_count = 0, sum(table.frame.size for table in kept)
     try:
-        _findings(book, result, list(left_out.values()))
-        _contents(book, tables, left_out, isinstance(result, Comparison))
-        for table in kept:
+        _answers(book, result)
+        for place, table in enumerate(kept):
+            if place == _LEADING_TABLES:
+                _findings(book, result, list(left_out.values()))
+                _contents(book, tables, left_out, isinstance(result, Comparison))
             for row_count in TableSheet(book, table).write():
                 done += row_count * len(table.columns)
                 reached(done / cell_count)
@@ -48,15 +51,33 @@ def write_book(
 
 def _too_long(table: SheetTable, files: Mapping[str, Path]) -> str:
     return (
-        f"The table {table.name} has {len(table.frame):,} rows, more than a sheet holds, so it is not in the "
+        f"The table {table.name} has {table.row_count:,} rows, more than a sheet holds, so it is not in the "
         f"workbook. It is whole in {joined([str(files[key]) for key in table.keys])}."
     )
+
+
+def _answers(book: Any, result: Run | Comparison) -> None:
+    page = AnswerSheet(book, "Answers", (42, *[13] * max(len(runs_of(result)), 4)))
+    page.line(result.market, style=TITLE)
+    page.paragraph(capitalised(described(result)))
+    for text in cautions(result):
+        page.paragraph(text, is_bold=True)
+    for topic, answer in answers(result).items():
+        page.line()
+        page.line(answer.question, style=HEADING)
+        page.paragraph(answer.short, is_bold=True)
+        page.paragraph(answer.text)
+        if len(answer.figures):
+            page.paragraph(answer.caption)
+            page.figures(answer.figures, ("Cost", "Loads pay") if topic == "cost" else ())
+    page.line()
+    page.wrapped("Every finding, and what was assumed", link="Findings")
+    page.wrapped("Every sheet", link="Contents")
 
 
 def _findings(book: Any, result: Run | Comparison, left_out: list[str]) -> None:
     page, runs = TextSheet(book, "Findings", (24, 125)), runs_of(result)
     page.line(result.market, style=TITLE)
-    page.wrapped("Study", capitalised(described(result)))
     for run in runs:
         page.wrapped(capitalised(run.design.title), run.design.summary)
     _section(page, "Findings", _by_topic(result))
@@ -100,7 +121,7 @@ def _contents(book: Any, tables: list[SheetTable], left_out: dict[str, str], kee
     for table in tables:
         link = None if table.name in left_out else table.name
         page.wrapped(
-            table.name, left_out.get(table.name, table.title), counted(len(table.frame), "row"), link=link
+            table.name, left_out.get(table.name, table.title), counted(table.row_count, "row"), link=link
         )
     page.wrapped(_GLOSSARY, "The words that this workbook uses", link=_GLOSSARY)
     if keeps_draws:

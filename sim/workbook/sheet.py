@@ -10,6 +10,8 @@ from typing import Any
 
 import pandas as pd
 from openpyxl.cell import WriteOnlyCell
+from openpyxl.chart import BarChart, Reference, Series
+from openpyxl.chart.label import DataLabelList
 from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.hyperlink import Hyperlink
@@ -18,10 +20,8 @@ from openpyxl.worksheet.properties import PageSetupProperties
 from scenarios.names import quoted
 from scenarios.problems import InputError
 from sim.report.columns import COUNT, FROM_ONE, SHARE
-from sim.workbook.tables import Column, SheetTable
+from sim.workbook.tables import HEADER_ROWS, Column, SheetTable
 
-HEADER_ROWS = 4  # the title, the words, the units and the keys
-MOST_ROWS = 1_048_576 - HEADER_ROWS
 _MOST_CHARACTERS = 32_767
 _MOST_LINES, _POINTS_A_LINE = 25, 15  # a row is at most 409 points high
 _WIDTH_OF_A_PAGE = 170  # in characters, at a size that can still be read
@@ -30,6 +30,7 @@ _FORMATS = {FROM_ONE: "0", COUNT: "#,##0", SHARE: "0.00%"}
 _TIME_FORMAT = "yyyy-mm-dd hh:mm"
 # Characters that XML cannot hold, and the start of text that looks like the workbook's code for one.
 _TO_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_BAR_COLORS = ("2563A8", "D97A12")
 _SHADE = PatternFill("solid", fgColor="E4ECF4")
 
 
@@ -83,6 +84,48 @@ class TextSheet(Sheet):
                 cells[0].font = _LINK_FONT
                 cells[0].hyperlink = Hyperlink("", location=f"'{link}'!A1")
             self._append(cells, max(map(len, parts)))
+
+
+class AnswerSheet(TextSheet):
+    def paragraph(self, text: str, is_bold: bool = False) -> None:
+        """Across all the columns."""
+        self._sheet.merged_cells.add(
+            f"A{self._row + 1}:{get_column_letter(len(self._widths))}{self._row + 1}"
+        )
+        width = sum(self._widths) * (0.9 if is_bold else 1)
+        lines = sum(len(_lines(line, width)) for line in text.split("\n"))
+        self._append([self._cell(text, _WRAPPED | {"font": _font(bold=is_bold)})], min(lines, _MOST_LINES))
+
+    def figures(self, frame: pd.DataFrame, charted: Sequence[str] = ()) -> None:
+        """The rows named in `charted` are also drawn as bars, to the right."""
+        top, right = self._row + 1, {"alignment": Alignment(horizontal="right")}
+        self._append([self._cell(text, right | {"font": _font(bold=True)}) for text in ("", *frame.columns)])
+        for name, row in frame.iterrows():
+            style = {"number_format": "#,##0" if row.abs().max() >= 100 else "#,##0.00"}
+            label = self._cell(name, {"alignment": Alignment(indent=2 * name.startswith("of which"))})
+            self._append([label, *(self._cell(value, style) for value in _values(row))])
+        if not charted:
+            return
+        chart, across = BarChart(), {"min_col": 2, "max_col": len(frame.columns) + 1}
+        for name, color in zip(charted, _BAR_COLORS, strict=True):
+            values = Reference(self._sheet, min_row=top + 1 + frame.index.get_loc(name), **across)
+            chart.series.append(bars := Series(values, title=name))
+            bars.graphicalProperties.solidFill = color
+        chart.set_categories(Reference(self._sheet, min_row=top, **across))
+        hidden = dict.fromkeys(("showSerName", "showCatName", "showLegendKey", "showPercent"), False)
+        chart.dataLabels = DataLabelList(showVal=True, **hidden)
+        chart.type, chart.title, chart.legend.position, chart.width, chart.height = (
+            "bar",
+            "Money a day",
+            "b",
+            14,
+            11,
+        )
+        chart.title.overlay, chart.x_axis.delete, chart.x_axis.scaling.orientation = False, False, "maxMin"
+        chart.y_axis.delete, chart.y_axis.majorGridlines = True, None
+        if frame.loc[list(charted)].min(axis=None) >= 0:
+            chart.y_axis.scaling.min = 0
+        self._sheet.add_chart(chart, f"{get_column_letter(len(self._widths) + 1)}4")
 
 
 class TableSheet(Sheet):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from sim.report.columns import A_DAY, IN_THE_HOUR, unit_of, words_for
+from sim.report.result_tables import differences
 from sim.results.comparison import Comparison, paired_columns, runs_of
 from sim.results.run import Run
 from sim.words import capitalised
@@ -29,21 +30,29 @@ _DAILY = {
     "days": "Each day, as a mean over its draws",
     "buses": "Each bus's prices, as means over the hours",
     "lines": "The lines that were ever full",
+    "branches": "The buses that each line and link joins",
     "violations": "How often each limit that moves with the wind was crossed",
     "daily": "Each participant's profit on each day",
 }
 _HOURLY = {
     "hours": "Each hour. Prices are weighted by demand",
-    "prices": "Each bus's prices in each hour, as cleared a day ahead",
+    "prices": "Each bus's prices in each hour",
     "storage": "Each store's schedule",
     "links": "Each link's schedule",
+    "dispatch": "What each participant injects. Loads and charging are negative, and a link has a row at each end",
+    "flows": "Each line's flow, from its from-bus to its to-bus",
+    "commitment": "Which units are on",
+    "reserves": "Each reserve requirement's price, and what is held",
 }
 _DISTRIBUTIONS = {
     "price_distribution": "The share of the time at each real-time price, weighted by demand",
     "quantiles": "The profit below which each share of the days lies",
     "convergence": "Each profit's mean and spread as the draws add up",
 }
-_NAMING = ("scheme", "day", "hour", "draw", "name", "bus", "measure")
+_NAMING = ("scheme", "day", "hour", "time", "draw", "name", "bus", "line", "unit", "measure")
+_MOST_NEEDED = ("Overview", "Gains", "Participants", "Lines", "Days", "Charges", "System")
+HEADER_ROWS = 4  # the title, the words, the units and the keys
+MOST_ROWS = 1_048_576 - HEADER_ROWS
 
 
 class Column(NamedTuple):
@@ -56,9 +65,10 @@ class Column(NamedTuple):
 class SheetTable:
     name: str
     title: str
-    frame: pd.DataFrame
+    frame: pd.DataFrame  # empty if no sheet could hold it
     columns: list[Column]
     keys: list[str]  # of its tables in the run folder, such as cco/prices
+    row_count: int
 
     @property
     def naming_count(self) -> int:
@@ -67,13 +77,17 @@ class SheetTable:
 
 
 def sheet_tables(result: Run | Comparison) -> list[SheetTable]:
+    """Those that a reader needs most come first."""
     by = runs_of(result)[0].options["by"]
     tables = [*_compared(result, by)] if isinstance(result, Comparison) else []
     tables += _of_runs(runs_of(result), by)
     if isinstance(result, Comparison):
         title = "Each participant's profit in the first draws of each day"
         tables.append(_laid_out("First draws", title, result.draws, A_DAY, ["draws"], _paired_words(result)))
-    return [table for table in tables if len(table.frame)]
+    rank = {name: place for place, name in enumerate(_MOST_NEEDED)}
+    return sorted(
+        (each for each in tables if each.row_count), key=lambda each: rank.get(each.name, len(rank))
+    )
 
 
 def _compared(comparison: Comparison, by: str | None) -> Iterator[SheetTable]:
@@ -83,25 +97,37 @@ def _compared(comparison: Comparison, by: str | None) -> Iterator[SheetTable]:
         if key == "overview":
             frame, name = frame.rename(index=titles), capitalised(key)
         yield _laid_out(name, title.format(by=by), _flat(frame), A_DAY, [key], _paired_words(comparison))
+    table, first = comparison.participants.copy(), comparison.first
+    words = {f"{first.scheme}_mean": f"profit, {first.design.title}"} | differences(comparison, table)
+    size = table.filter(regex="_gain$").abs().max(axis=1).sort_values(ascending=False, kind="stable")
+    title = f"Who wins and who loses against {first.design.title}, largest first. A gain is positive"
+    yield _laid_out(
+        "Gains", title, _flat(table.loc[size.index, ["kind", *words]]), A_DAY, ["participants"], words
+    )
 
 
 def _of_runs(runs: list[Run], by: str | None) -> Iterator[SheetTable]:
-    further = {key: f"{capitalised(words_for(key))}, hour by hour" for run in runs for key in run.further}
+    further = {
+        key: f"{capitalised(words_for(key))}, hour by hour"
+        for run in runs
+        for key in run.further
+        if key not in _DAILY
+    }
     for money, titles in (
         (A_DAY, _DAILY),
         (IN_THE_HOUR, _HOURLY | further | _HOURLY),
         (A_DAY, _DISTRIBUTIONS),
     ):
         for key, title in titles.items():
-            frames = {run: _flat(getattr(run, key)) for run in runs if len(getattr(run, key, ()))}
-            if not frames:
+            counts = {run: len(run.trail.get(key) or getattr(run, key, ())) for run in runs}
+            having, name = [run for run in runs if counts[run]], capitalised(key.replace("_", " "))
+            keys = [f"{run.scheme}/{key}" if len(runs) > 1 else key for run in having]
+            if not 0 < (row_count := sum(counts.values())) <= MOST_ROWS:  # so it is never read
+                yield SheetTable(name, title, pd.DataFrame(), [], keys, row_count)
                 continue
-            if len(runs) == 1:
-                frame, keys = frames[runs[0]], [key]
-            else:
-                stacked = pd.concat({run.design.title: one for run, one in frames.items()}, names=["scheme"])
-                frame, keys = stacked.reset_index("scheme"), [f"{run.scheme}/{key}" for run in frames]
-            yield _laid_out(capitalised(key.replace("_", " ")), title.format(by=by), frame, money, keys, {})
+            frames = {run.design.title: _flat(getattr(run, key)) for run in having}
+            frame = pd.concat(frames, names=["scheme"]).reset_index("scheme", drop=len(runs) == 1)
+            yield _laid_out(name, title.format(by=by), frame, money, keys, {})
 
 
 def _flat(frame: pd.DataFrame) -> pd.DataFrame:
@@ -122,7 +148,7 @@ def _laid_out(
         Column(key, words.get(key) or words_for(key), _unit(key, cells, money))
         for key, cells in frame.items()
     ]
-    return SheetTable(name, title, frame, columns, keys)
+    return SheetTable(name, title, frame, columns, keys, len(frame))
 
 
 def _is_empty(cells: pd.Series) -> bool:

@@ -10,7 +10,9 @@ from pytest import approx
 
 import sim
 from scenarios import build_market, load_market, market_tables
+from sim.report.answers import answers
 from tests.helpers.commands import gridsettle
+from tests.helpers.report_examples import equipped
 from tests.test_stored_formats import FORMAT_2, STORED
 
 pytestmark = pytest.mark.usefixtures("without_reports")
@@ -37,15 +39,43 @@ def header(sheet, key):
     return next([cell.value for cell in column[1:3]] for column in sheet.columns if column[3].value == key)
 
 
-def test_it_opens_with_the_findings_and_the_assumptions(workbook):
+def test_it_opens_on_the_reports_answers_with_a_chart_of_the_costs(workbook):
+    comparison, sheet = sim.open_run(FOUR_SCHEMES), workbook.active
+    assert workbook.sheetnames[:4] == ["Answers", "Overview", "Gains", "Participants"]
+    assert {text for a in answers(comparison).values() for text in (a.question, a.short, a.text)} <= set(
+        texts(sheet)
+    )
+    (chart,) = sheet._charts
+    for bars, key in zip(chart.series, ("cost", "load_payments"), strict=True):
+        (cells,) = sheet[bars.val.numRef.f.partition("!")[2]]
+        assert [cell.value for cell in cells] == approx(comparison.overview[key].tolist())
+    gains, means = table(workbook["Gains"]).set_index("name"), comparison.participants
+    assert gains["so_gain"].to_dict() == approx((means["so_mean"] - means["cco_mean"]).to_dict(), abs=1e-6)
+
+
+def test_the_hourly_tables_are_there_by_scheme_and_one_too_long_is_never_read(tmp_path, monkeypatch):
+    comparison = sim.compare(equipped(), schemes="cco,conventional", draws=2, out=tmp_path / "run")
+    monkeypatch.setattr("sim.workbook.tables.MOST_ROWS", len(comparison.dispatch))
+    sim.export(tmp_path / "run", tmp_path / "a.xlsx")
+    shown = table(load_workbook(tmp_path / "a.xlsx", read_only=True)["Dispatch"])
+    assert shown["settled_mw"].tolist() == approx(comparison.dispatch["settled_mw"].tolist())
+    assert list(shown["scheme"].unique()) == ["CCO", "conventional"]
+    monkeypatch.setattr("sim.workbook.tables.MOST_ROWS", len(comparison.dispatch) - 1)
+    monkeypatch.delattr("sim.study.spool.Spool.read")
+    notes = sim.export(tmp_path / "run", tmp_path / "a.xlsx")
+    assert str(tmp_path / "run" / "cco" / "dispatch.parquet") in " ".join(notes)
+
+
+def test_it_holds_the_findings_and_the_assumptions(workbook):
     comparison = sim.open_run(FOUR_SCHEMES)
     findings = [
         text for result in (comparison, *comparison.runs.values()) for text in result.findings.values()
     ]
     assert {*findings, *comparison.notes, comparison.made_by["command"], "Epsilon"} <= set(
-        texts(workbook.active)
+        texts(workbook["Findings"])
     )
-    assert [row[0].value for row in workbook["Contents"].rows if row[0].hyperlink] == workbook.sheetnames[2:]
+    linked = [row[0].value for row in workbook["Contents"].rows if row[0].hyperlink]
+    assert linked == [name for name in workbook.sheetnames[1:] if name not in ("Findings", "Contents")]
 
 
 def test_every_figure_of_every_run_is_there_unrounded(workbook):
@@ -78,7 +108,7 @@ def test_a_column_has_words_and_a_unit_over_its_key(workbook, sheet, key, words,
 
 def test_headers_are_frozen_and_numbers_fit_their_columns(workbook):
     assert workbook["Prices"].freeze_panes == "E5"
-    for sheet in workbook.worksheets[2:-1]:
+    for sheet in (each for each in workbook if each.freeze_panes):
         for column in sheet.iter_cols(min_row=5):
             if numbers := [cell for cell in column if cell.data_type == "n" and cell.value is not None]:
                 assert {cell.number_format for cell in numbers} < {"0", "#,##0", "#,##0.00", "0.00%"}
@@ -103,7 +133,7 @@ def test_users_text_stays_text(tmp_path):
 def test_a_table_too_long_for_a_sheet_is_named_and_not_cut(tmp_path, monkeypatch):
     folder = STORED / "comparison"
     rows = sum(len(run.quantiles) for run in sim.open_run(folder).runs.values())
-    monkeypatch.setattr("sim.workbook.sheet.MOST_ROWS", rows - 1)
+    monkeypatch.setattr("sim.workbook.tables.MOST_ROWS", rows - 1)
     (note,) = sim.export(folder, tmp_path / "a.xlsx")
     assert f"{rows:,} rows" in note and str(folder / "so" / "quantiles.parquet") in note
     book = load_workbook(tmp_path / "a.xlsx")
