@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from scenarios.market.labels import label_column
 from scenarios.market.model import Market
 from scenarios.market.schema import ADMINISTRATOR
 from scenarios.names import fold_key, listed, natural_order, quoted
@@ -25,7 +26,8 @@ def participant_tables(market: Market) -> dict[str, Any]:
 
 def grouping_column(market: Market, spelling: str) -> str:
     """The column that the user means, as the market spells it."""
-    columns = {fold_key(column): column for column in (*_ALWAYS, *market.bus_labels, *market.labels)}
+    built_in = (*_ALWAYS, "unit") if len(market.units) else _ALWAYS
+    columns = {fold_key(column): column for column in (*built_in, *market.bus_labels, *market.labels)}
     if (key := fold_key(str(spelling))) in columns:
         return columns[key]
     cause = (
@@ -40,14 +42,25 @@ def grouping_column(market: Market, spelling: str) -> str:
     )
 
 
+def _units_by_name(market: Market) -> dict[str, str]:
+    """Each participant's unit. One outside any unit stands alone, under a name that no unit has."""
+    rows = zip(market.generators.name, market.unit_of_generator.tolist(), strict=True)
+    taken = set(market.units.name)
+    alone = {
+        name: f"{name} ({kind})" if name in taken else name
+        for kind, table in participant_tables(market).items()
+        for name in table.name
+    }
+    return alone | {name: market.units.name[unit] for name, unit in rows if unit >= 0}
+
+
 def group_members(market: Market, column: str) -> dict[str, list[str]]:
     """Each group's participants. One without a value of its own takes its bus's, and else joins the last group."""
     key = fold_key(column)
     members = {ADMINISTRATOR: [ADMINISTRATOR]} if key == "kind" else {}
-    own, at_bus = (
-        next((texts for header, texts in labels.items() if fold_key(header) == key), {})
-        for labels in (market.labels, market.bus_labels)
-    )
+    own, at_bus = label_column(market.labels, key), label_column(market.bus_labels, key)
+    if key == "unit" and len(market.units):
+        own = _units_by_name(market)
     if key == "bus":
         at_bus = {bus: bus for bus in market.buses}
     rest = f"(no {column})"

@@ -22,7 +22,7 @@ from scenarios.market.model import Market
 from scenarios.market.notes import lasting
 from scenarios.market.schema import MARKET_FORMAT, Settings
 from scenarios.names import fold, listed, misspelling_of, quoted, suggestion
-from scenarios.problems import InputError
+from scenarios.problems import InputError, Mistakes
 from scenarios.tables.files import read_table, write_csv
 from scenarios.tables.text import read_text
 
@@ -90,7 +90,7 @@ def _refuse_misnamed(path: Path, folder: Path, found: Collection[str]) -> None:
         raise InputError(f"a market has no file called {quoted(path.name)}", remedy, str(path))
 
 
-def _read_settings(path: Path, notes: list[str]) -> Settings:
+def _read_settings(path: Path, notes: list[str], mistakes: Mistakes) -> Settings:
     text = read_text(path, notes).replace("\u00a0", " ")
     try:
         stored = tomllib.loads(text)
@@ -103,7 +103,7 @@ def _read_settings(path: Path, notes: list[str]) -> Settings:
             int(line[1]) if line else None,
         ) from None
     rows = {entry.partition("=")[0].strip(" \t\"'[]"): n for n, entry in enumerate(text.split("\n"), 1)}
-    return stored_settings(stored, path.absolute().parent.name, str(path), rows)
+    return stored_settings(stored, path.absolute().parent.name, str(path), rows, mistakes)
 
 
 def _reader(path: Path) -> TableReader:
@@ -120,22 +120,26 @@ def read_folder(folder: Path, verbatim: bool = False) -> Market:
     if SETTINGS_FILE not in files:
         remedy = f"Add one with the line: format = {MARKET_FORMAT}"
         raise InputError(f"the folder has no {SETTINGS_FILE}", remedy, str(folder))
-    notes: list[str] = []
-    settings = _read_settings(files.pop(SETTINGS_FILE), notes)
+    notes, mistakes = list[str](), Mistakes()
+    settings = _read_settings(files.pop(SETTINGS_FILE), notes, mistakes)
     for path in others:
-        _refuse_misnamed(path, folder, files)
+        with mistakes.gathering("files"):
+            _refuse_misnamed(path, folder, files)
+    if not mistakes.has_read("files"):
+        mistakes.refuse()  # without a misnamed table, the others would seem wrong too
     names = listed([path.relative_to(folder).as_posix() for path in others], 5)
     for key in REQUIRED_KEYS:
         if key not in files:
             remedy = (
                 f"Add it, or give that name to whichever of {names} holds the {key}" if others else "Add it"
             )
-            raise InputError(f"the folder has no {key}.csv", remedy, str(folder))
+            with mistakes.gathering(key):
+                raise InputError(f"the folder has no {key}.csv", remedy, str(folder))
     if others:
         notes.append(f"{folder}: left out {names}, which the market format does not name.")
     import_notes = _read_notes(files.pop(NOTES_KEY), notes) if NOTES_KEY in files else []
     readers = {key: _reader(path) for key, path in files.items()}
-    return read_market(Stored(readers, settings, import_notes, names, ".csv"), notes, verbatim)
+    return read_market(Stored(readers, settings, import_notes, names, ".csv", mistakes), notes, verbatim)
 
 
 def unchanged_files(old: Market, new: Market) -> set[str]:

@@ -23,34 +23,43 @@ from scenarios.market.schema import (
     Settings,
 )
 from scenarios.market.settings import make_settings, unused_later_settings
-from scenarios.names import fold_key, quoted
-from scenarios.problems import InputError
+from scenarios.names import fold_key, nearest, quoted
+from scenarios.problems import InputError, Mistakes
 
 TABLE_KEYS = (*TABLES, "buses", "preferred_dispatch", "correlation", "error_samples")
 REQUIRED_KEYS = ("generators", "loads")
+CLOCK = "clock"  # among what mistakes leave unread: the settings that the series' times depend on
 NOTES_KEY = "import_notes"
 NOTES_HEADING = (
     "Assumed on import. Each line is shown with the results, so delete any that is no longer true."
 )
 
 
-def _check_each_setting(given: Mapping[str, Any], source: str, rows: Mapping[str, int]) -> None:
-    """One at a time, so that a refusal can name its row."""
+def _sound_settings(
+    given: Mapping[str, Any], source: str, rows: Mapping[str, int], mistakes: Mistakes
+) -> dict[str, Any]:
+    """Checked one at a time, so that each mistake can name its row."""
+    sound = {}
     for key, value in given.items():
         try:
             make_settings({key: value})
+            sound[key] = value
         except InputError as error:
-            raise InputError(error.cause, error.remedy, source, rows.get(key)) from None
+            mistakes.found.append(InputError(error.cause, error.remedy, source, rows.get(key)))
+            if nearest(key, Settings.model_fields) in ("timezone", "start", None):
+                mistakes.unread.add(CLOCK)
+    return sound
 
 
 def stored_settings(
-    stored: Mapping[str, Any], default_name: str, source: str, rows: Mapping[str, int]
+    stored: Mapping[str, Any], default_name: str, source: str, rows: Mapping[str, int], mistakes: Mistakes
 ) -> Settings:
     """The settings among the stored keys, once their format is seen to be one that this version reads."""
     formats = [value for key, value in stored.items() if fold_key(key) == "format"]
     given = {key: value for key, value in stored.items() if fold_key(key) != "format"}
     if len(formats) != 1 or formats[0] is None:
-        _check_each_setting(given, source, rows)  # a misspelt `format` gets its suggestion there
+        _sound_settings(given, source, rows, mistakes)
+        mistakes.refuse()  # a misspelt `format` gets its suggestion there
         raise InputError(
             "the key format is missing, empty or repeated", f"Set format = {MARKET_FORMAT}", source
         )
@@ -60,7 +69,7 @@ def stored_settings(
         raise InputError(cause, "Upgrade gridsettle", source)
     if number not in map(str, range(1, NEWEST_MARKET_FORMAT + 1)):
         raise InputError(f"there is no format {quoted(formats[0])}", f"Set format = {MARKET_FORMAT}", source)
-    _check_each_setting(given, source, rows)
+    given = _sound_settings(given, source, rows, mistakes)
     if "name" not in map(fold_key, given) and default_name.isprintable():
         given["name"] = default_name
     return make_settings(given, source)

@@ -8,15 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from scenarios.formats.market_files import TABLE_KEYS
-from scenarios.market.build import build_market, with_notes
+from scenarios.formats.market_files import CLOCK, TABLE_KEYS
+from scenarios.market.assembly import Frames
+from scenarios.market.build import assembled, with_notes
 from scenarios.market.hourly import SERIES_KEYS, TIME
 from scenarios.market.model import Market
 from scenarios.market.notes import ReadingNote
 from scenarios.market.remarks import overridden_cell_notes
 from scenarios.market.schema import TABLES, Column, Settings, Table
 from scenarios.names import fold_key, tidy
-from scenarios.problems import InputError
+from scenarios.problems import InputError, InputErrors, Mistakes
 from scenarios.tables.cells import RawTable
 from scenarios.tables.clutter import check_cells, less_side_columns, tidy_listing
 from scenarios.tables.frames import match_columns
@@ -41,10 +42,11 @@ class Stored:
     import_notes: Sequence[str]
     unread: str  # its other files or sheets, for a message
     suffix: str  # of a table's name: .csv in a folder
+    mistakes: Mistakes  # those found in its settings
 
 
-def _listing_frame(table: RawTable, columns: Mapping[str, Column]) -> pd.DataFrame:
-    headers = data_headers(table)
+def _listing_frame(of_table: str, table: RawTable, mistakes: Mistakes) -> pd.DataFrame:
+    columns, headers = _COLUMNS[of_table], data_headers(table)
     table = table.part(columns=range(len(table.columns) - len(headers), len(table.columns)))
     table = less_side_columns(table, (), with_comments=False)
     known = [header for header in table.columns if fold_key(header) in columns]
@@ -61,9 +63,10 @@ def _listing_frame(table: RawTable, columns: Mapping[str, Column]) -> pd.DataFra
     check_cells(table, units)
     # Labels are text, so they have no say in what the decimal mark is.
     read = table.part(columns=[at for at, header in enumerate(table.columns) if header in keys])
-    cells = {
-        key: read.numbers(header) if header in units else read.text(header) for header, key in keys.items()
-    }
+    cells: dict[str, Any] = {}
+    for header, key in keys.items():
+        with mistakes.gathering(f"{of_table}.{key}" if of_table in TABLES else of_table):
+            cells[key] = read.numbers(header) if header in units else read.text(header)
     return sourced_frame(
         table, cells | {header: table.text(header) for header in table.columns if header not in keys}
     )
@@ -77,29 +80,35 @@ def _correlation_frame(table: RawTable) -> pd.DataFrame:
     return sourced_frame(table, {header: table.numbers(header) for header in headers}, table.text(labels))
 
 
-def _frames(stored: Stored, notes: list[str]) -> dict[str, Any]:
-    frames: dict[str, Any] = {}
+def _frame(key: str, read: TableReader, frames: Frames, stored: Stored) -> tuple[pd.DataFrame, RawTable]:
+    """`frames` are those read before it."""
 
     def names_in(key: str) -> list[str]:
-        return list(map(tidy, frames.get(key, {}).get("name", ())))
+        return [] if (frame := frames.get(key)) is None else list(map(tidy, frame.get("name", ())))
 
+    if key in _COLUMNS:
+        return _listing_frame(key, table := read(_COLUMNS[key]), stored.mistakes), table
+    if key in SERIES_KEYS:
+        from scenarios.formats.series import series_frame
+
+        return series_frame(
+            table := read((TIME,)), key, names_in(key.partition(".")[0]), stored.settings
+        ), table
+    if key == "correlation":
+        return _correlation_frame(table := read(())), table
+    table = read(names_in("renewables"))
+    return sourced_frame(table, {header: table.numbers(header) for header in data_headers(table)}), table
+
+
+def _frames(stored: Stored, notes: list[str]) -> Frames:
+    frames, mistakes = dict[str, pd.DataFrame](), stored.mistakes
     for key in (key for key in (*TABLE_KEYS, *SERIES_KEYS) if key in stored.readers):
-        read = stored.readers[key]
-        if key in _COLUMNS:
-            frames[key] = _listing_frame(table := read(_COLUMNS[key]), _COLUMNS[key])
-        elif key in SERIES_KEYS:
-            from scenarios.formats.series import series_frame
-
-            names = names_in(key.partition(".")[0])
-            frames[key] = series_frame(table := read((TIME,)), key, names, stored.settings)
-        elif key == "correlation":
-            frames[key] = _correlation_frame(table := read(()))
-        else:
-            table = read(names_in("renewables"))
-            frames[key] = sourced_frame(
-                table, {header: table.numbers(header) for header in data_headers(table)}
-            )
-        notes += table.notes
+        if key in SERIES_KEYS and not mistakes.has_read(key.partition(".")[0], CLOCK):
+            mistakes.unread.add(key)
+            continue
+        with mistakes.gathering(key):
+            frames[key], table = _frame(key, stored.readers[key], frames, stored)
+            notes += table.notes
     return frames
 
 
@@ -121,12 +130,11 @@ def read_market(stored: Stored, notes: Sequence[str], verbatim: bool = False) ->
     """`notes` are those made in finding the tables. For `verbatim`, see `build_market`."""
     found = list(notes)
     frames = _frames(stored, found)
-    series = {key: frames.pop(key) for key in SERIES_KEYS if key in frames}
     all_notes = [*stored.import_notes, *map(ReadingNote, found)]
     try:
-        market = build_market(
-            **frames, series=series, settings=stored.settings, notes=all_notes, verbatim=verbatim
-        )
+        market = assembled(frames, stored.settings, all_notes, stored.mistakes, verbatim)
+    except InputErrors as error:
+        raise InputErrors([_with_unread(error.errors[0], stored), *error.errors[1:]]) from None
     except InputError as error:
         raise _with_unread(error, stored) from None
     return with_notes(market, [*market.notes, *map(ReadingNote, overridden_cell_notes(market))])

@@ -24,7 +24,7 @@ from scenarios.market.model import Market
 from scenarios.market.notes import lasting
 from scenarios.market.schema import MARKET_FORMAT, Settings
 from scenarios.names import UNPRINTABLE, first_repeat, fold_key, listed, misspelling_of, quoted
-from scenarios.problems import InputError
+from scenarios.problems import InputError, Mistakes
 from scenarios.tables.cells import RawTable, cell_text, row_numbers
 from scenarios.tables.clutter import check_cells, less_side_columns
 from scenarios.tables.layout import row_texts
@@ -38,7 +38,9 @@ _SETTINGS_COLUMNS = ("key", "value")
 _MOST_COLUMNS = 16_384  # Excel's own limit
 
 
-def _read_settings(sheet: Sheet, default_name: str, source: str, notes: list[str]) -> Settings:
+def _read_settings(
+    sheet: Sheet, default_name: str, source: str, notes: list[str], mistakes: Mistakes
+) -> Settings:
     if fold_key(cell_text(sheet.rows[0][1][0])) in ("format", *Settings.model_fields):
         sheet = replace(sheet, rows=[(0, _SETTINGS_COLUMNS), *sheet.rows])  # the header was left out
     table = less_side_columns(sheet_table(sheet, source, _SETTINGS_COLUMNS), (), with_comments=True)
@@ -57,7 +59,7 @@ def _read_settings(sheet: Sheet, default_name: str, source: str, notes: list[str
             stored[key] = cell.times(key, None)[0].to_pydatetime()
     if "format" not in map(fold_key, keys):
         stored["format"] = MARKET_FORMAT  # as for a workbook without this sheet
-    return stored_settings(stored, default_name, source, numbers)
+    return stored_settings(stored, default_name, source, numbers, mistakes)
 
 
 def _sheets_by_key(names: Iterable[str], source: str, notes: list[str]) -> dict[str, str]:
@@ -99,18 +101,20 @@ def read_workbook(path: Path) -> Market:
     if not is_workbook(data, source):
         raise InputError("this is not an Excel workbook", "Save it again as .xlsx", source)
     sheets = read_sheets(data, source)
-    notes: list[str] = []
+    notes, mistakes = list[str](), Mistakes()
     names = _sheets_by_key(sheets, source, notes)
     unread = listed([quoted(name) for name in sheets if name not in names.values()], 5)
     if (name := names.pop(SETTINGS_SHEET, None)) is not None:
-        settings = _read_settings(sheets[name], path.stem, sheet_source(source, name), notes)
+        settings = _read_settings(sheets[name], path.stem, sheet_source(source, name), notes, mistakes)
     else:
-        settings = stored_settings({"format": MARKET_FORMAT}, path.stem, source, {})
+        settings = stored_settings({"format": MARKET_FORMAT}, path.stem, source, {}, mistakes)
         notes.append(f"{source} has no sheet called {SETTINGS_SHEET}, so every setting has its default.")
     lines = row_texts(sheets[names.pop(NOTES_KEY)].rows) if NOTES_KEY in names else ()
     import_notes = [line for line in lines if line != NOTES_HEADING]
     readers = {key: _reader(sheets[name], sheet_source(source, name)) for key, name in names.items()}
-    return read_market(Stored(readers, settings, import_notes, unread and f"the sheets {unread}", ""), notes)
+    return read_market(
+        Stored(readers, settings, import_notes, unread and f"the sheets {unread}", "", mistakes), notes
+    )
 
 
 def _cell(sheet: Any, value: Any) -> Any:

@@ -13,29 +13,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scenarios.market.checks import check_numbers
-from scenarios.market.commitment import holders, unit_positions, with_whole_hours
-from scenarios.market.equipment import check_beta_farms, check_equipment
+from scenarios.market.assembly import Assembly, Frames
+from scenarios.market.equipment import check_beta_farms
 from scenarios.market.hourly import (
     ACTUAL,
-    SERIES_KEYS,
     TIME,
     check_series_keys,
-    join_series,
-    timed_column,
 )
-from scenarios.market.labels import joined_labels, with_labels
-from scenarios.market.model import HourlyColumn, Market, Series, series_of
+from scenarios.market.labels import with_labels
+from scenarios.market.model import HourlyColumn, Market, Series
 from scenarios.market.notes import ReadingNote, Remark, without_remarks
-from scenarios.market.remarks import calendar_notes, dead_end_notes, table_notes
-from scenarios.market.rows import (
-    Draft,
-    check_participant_names,
-    draft_table,
-    finish_table,
-    known_buses,
-    listed_buses,
-)
+from scenarios.market.remarks import calendar_notes, table_notes
 from scenarios.market.schema import (
     LATER_TABLES,
     PARTICIPANT_TABLES,
@@ -48,13 +36,9 @@ from scenarios.market.schema import (
 from scenarios.market.settings import make_settings, unused_later_settings
 from scenarios.market.side_tables import (
     PREFERRED_COLUMNS,
-    correlation_matrix,
-    preferred_values,
     samples_by_farm,
 )
-from scenarios.market.spellings import alike_notes, with_one_spelling_of_owners
-from scenarios.market.total_rows import without_total_columns
-from scenarios.problems import InputError
+from scenarios.problems import InputError, Mistakes
 from scenarios.tables.frames import Origin
 from scenarios.tables.steps import HOUR
 from scenarios.tables.zones import time_zone
@@ -84,70 +68,27 @@ def build_market(
     NaN is an empty cell. `correlation` is indexed and headed by farm name. `series` is keyed like
     `loads.demand_mw`; each frame has a column per name and a DatetimeIndex, which is in the market's
     timezone (or else UTC) if it is naive. Other columns are kept as labels. With `verbatim`, no row is
-    taken for a total and no owner is respelt. Raises InputError for the first thing that is wrong.
+    taken for a total and no owner is respelt. Raises one InputError for all that is wrong.
     """
-    checked, series = make_settings(settings), series or {}
-    check_series_keys(series)
+    checked = make_settings(settings)
+    check_series_keys(series or {})
     frames = {"generators": generators, "loads": loads, "renewables": renewables, "lines": lines}
-    frames |= {"storage": storage, "links": links, "units": units, "reserves": reserves}
-    found: list[str] = []
-    drafts = {
-        key: draft_table(key, frame, series_of(key, series), found, verbatim) for key, frame in frames.items()
+    frames |= {"storage": storage, "links": links, "units": units, "reserves": reserves, "buses": buses}
+    frames |= {
+        "correlation": correlation,
+        "preferred_dispatch": preferred_dispatch,
+        "error_samples": error_samples,
     }
-    participants, (declared, bus_labels) = _participants(drafts), listed_buses(buses)
-    if not verbatim:
-        drafts |= zip(PARTICIPANT_TABLES, with_one_spelling_of_owners(participants, found), strict=True)
-    series = {
-        key: _without_totals(key, frame, drafts[key.partition(".")[0]], found)
-        for key, frame in series.items()
-    }
-    bus_names = known_buses(declared, [drafts["lines"], drafts["links"]], participants)
-    tables: dict[str, Any] = {key: finish_table(key, draft, bus_names) for key, draft in drafts.items()}
-    farms, assumed, zone = tables["renewables"], list(without_remarks(notes)), time_zone(checked.timezone)
-    timed = {
-        key: timed_column(key, series[key], tables[key.partition(".")[0]].name, zone, assumed)
-        for key in SERIES_KEYS
-        if key in series and np.shape(series[key])[1:] != (0,)
-    }
-    joined = join_series(timed, farms.name)
-    for key, table in tables.items():
-        check_numbers(key, table, drafts[key].origin, series_of(key, timed))
-        check_equipment(table, drafts[key].origin, series_of(key, timed))
-    tables["units"] = with_whole_hours(tables["units"])
-    market = Market(
-        checked,
-        bus_names,
-        **tables,
-        correlation=correlation_matrix(correlation, farms, found),
-        series=joined,
-        preferred_dispatch=preferred_values(preferred_dispatch, tables, found),
-        error_samples=samples_by_farm(error_samples, farms, drafts["renewables"].origin, found),
-        labels=joined_labels(draft.labels for draft in participants),
-        line_labels=joined_labels([drafts["lines"].labels]),
-        bus_labels=joined_labels([bus_labels]),
-        unit_of_generator=unit_positions(tables["generators"], drafts["generators"].labels, tables["units"]),
-        may_hold=holders(tables["generators"], bus_names, bus_labels, tables["reserves"]),
-        is_dated=joined is not None,
-    )
-    found += [*dead_end_notes(market, declared), *alike_notes("buses", bus_names, declared)]
-    return _noted(market, [*assumed, *map(ReadingNote, found), *map(Remark, table_notes(market))])
+    return assembled({**frames, **(series or {})}, checked, notes, Mistakes(), verbatim)
 
 
-def _without_totals(key: str, frame: pd.DataFrame, draft: Draft, notes: list[str]) -> pd.DataFrame:
-    texts = {name: cells for name, cells in draft.cells.items() if isinstance(cells, tuple)}
-    texts |= {header: tuple(cells.values()) for header, cells in draft.labels.items()}
-    return without_total_columns(frame, texts, draft.left_out, Origin.of(frame, f"series {key}"), notes)
-
-
-def _participants(drafts: Mapping[str, Draft]) -> list[Draft]:
-    generators, loads, renewables = drafts["generators"], drafts["loads"], drafts["renewables"]
-    if not loads.names:
-        raise loads.origin.error("the market has no loads, so it has nobody to charge", "Add a load")
-    if not generators.names and not renewables.names and not drafts["storage"].names:
-        raise generators.origin.error("the market has no generators and no farms", "Add one")
-    participants = [drafts[key] for key in PARTICIPANT_TABLES]
-    check_participant_names(participants)
-    return participants
+def assembled(
+    frames: Frames, settings: Settings, notes: Iterable[str], mistakes: Mistakes, verbatim: bool
+) -> Market:
+    """`build_market` for a reader, which may have found `mistakes` of its own."""
+    market = Assembly(frames, settings, mistakes, verbatim).market()
+    market = with_notes(market, [*without_remarks(notes), *market.notes])
+    return _noted(market, [*market.notes, *map(Remark, table_notes(market))])
 
 
 def _noted(market: Market, notes: Iterable[str]) -> Market:

@@ -13,7 +13,8 @@ from scenarios.arrays import Flags, Floats, Ints
 from scenarios.market.model import HourlyColumn
 from scenarios.market.schema import Column, Table, Units
 from scenarios.names import quoted
-from scenarios.tables.frames import Origin, first_true
+from scenarios.problems import InputError, Mistakes, refuse_each
+from scenarios.tables.frames import Origin, each_true
 
 LARGEST_NUMBER = 1e9
 NON_NEGATIVE = {
@@ -52,12 +53,12 @@ def badly_sized(values: Floats) -> Flags:
     return ~((values >= -LARGEST_NUMBER) & (values <= LARGEST_NUMBER))
 
 
-def _first_problem(values: Floats, checked: Flags | bool, unlimited: bool, signed: bool) -> int | None:
+def _problems(values: Floats, checked: Flags | bool, unlimited: bool, signed: bool) -> Ints:
     lowest = -LARGEST_NUMBER if signed else 0.0
     if not values.size or (values.min() >= lowest and values.max() <= LARGEST_NUMBER):
-        return None
+        return np.empty(0, np.int64)
     bad = (badly_sized(values) | (values < lowest)) & checked
-    return first_true(bad & (values != np.inf) if unlimited else bad)
+    return np.flatnonzero(bad & (values != np.inf) if unlimited else bad)
 
 
 def _problem(value: float, signed: bool) -> tuple[str, str]:
@@ -73,7 +74,7 @@ def check_series_cells(
     gaps: bool = False,
 ) -> None:
     checked = ~np.isnan(series.values) if gaps else True
-    if (at := _first_problem(series.values, checked, unlimited, signed)) is not None:
+    for at in _problems(series.values, checked, unlimited, signed)[:1].tolist():
         position, member = divmod(at, len(series.rows))
         state, remedy = _problem(series.values[position, member], signed)
         cause = f"{column} of {quoted(names[series.rows[member]])} at {series.when(position)} {state}"
@@ -90,9 +91,19 @@ def _check_column(
         check_series_cells(
             series, name, table.name, unlimited, signed, column.may_stay_empty and not column.follows
         )
-    if (at := _first_problem(values, ~(may_be_empty & np.isnan(values)), unlimited, signed)) is not None:
+
+    def error(at: int) -> InputError:
         state, remedy = _problem(values[at], signed)
-        raise origin.error(f"{name} of {quoted(table.name[at])} {state}", remedy, at)
+        return origin.error(f"{name} of {quoted(table.name[at])} {state}", remedy, at)
+
+    refuse_each(map(error, _problems(values, ~(may_be_empty & np.isnan(values)), unlimited, signed)))
+
+
+def require(table: Table, column: str, holds: Flags, remedy: str, origin: Origin) -> None:
+    refuse_each(
+        origin.error(f"{column} of {quoted(table.name[at])} is {getattr(table, column)[at]:g}", remedy, at)
+        for at in each_true(~holds)
+    )
 
 
 def over_time(table: Table, column: str, rows: Ints, series: Mapping[str, HourlyColumn]) -> Floats:
@@ -120,23 +131,32 @@ def rows_where(
 
 
 def check_order(table: Table, low: str, high: str, origin: Origin, series: Mapping[str, TimedColumn]) -> None:
-    rows = rows_where(table, (low, high), series, np.greater)[:1]
-    if not len(rows):
-        return
+    rows = rows_where(table, (low, high), series, np.greater).tolist()
+    refuse_each(_out_of_order(table, low, high, row, origin, series) for row in rows)
+
+
+def _out_of_order(
+    table: Table, low: str, high: str, row: int, origin: Origin, series: Mapping[str, TimedColumn]
+) -> InputError:
+    rows = np.array([row])
     lows, highs = np.broadcast_arrays(*(over_time(table, name, rows, series)[:, 0] for name in (low, high)))
-    hour, row = int(np.argmax(lows > highs)), int(rows[0])
+    hour = int(np.argmax(lows > highs))
     cause = f"{low} of {quoted(table.name[row])} is {lows[hour]}, above its {high} of {highs[hour]}"
     remedy = f"Lower {low} or raise {high}"
     for name in (low, high):
         if name in series and row in series[name].rows:
-            raise series[name].origin.error(f"{cause}, at {series[name].when(hour)}", remedy, hour)
-    raise origin.error(cause, remedy, row)
+            return series[name].origin.error(f"{cause}, at {series[name].when(hour)}", remedy, hour)
+    return origin.error(cause, remedy, row)
 
 
-def check_numbers(key: str, table: Table, origin: Origin, series: Mapping[str, TimedColumn]) -> None:
-    """Refuse the first number of a table, or of its series (by column), that breaks a rule."""
+def check_numbers(
+    key: str, table: Table, origin: Origin, series: Mapping[str, TimedColumn], mistakes: Mistakes
+) -> None:
+    """Gather the numbers of a table, or of its series (by column), that break a rule."""
     for name, column in table.columns().items():
-        if column.kind == "number":
-            _check_column(table, name, column, name not in NON_NEGATIVE[key], origin, series.get(name))
-    if key in AT_MOST:
-        check_order(table, *AT_MOST[key], origin, series)
+        if column.kind == "number" and mistakes.has_read(f"{key}.{name}"):
+            with mistakes.gathering(f"{key}.{name}"):
+                _check_column(table, name, column, name not in NON_NEGATIVE[key], origin, series.get(name))
+    if key in AT_MOST and mistakes.has_read(*(f"{key}.{name}" for name in AT_MOST[key])):
+        with mistakes.gathering():
+            check_order(table, *AT_MOST[key], origin, series)

@@ -1,73 +1,169 @@
-"""The rules that only stores, links and beta farms keep."""
+"""The rules that only one kind of row keeps: lines, farms, stores and links."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from scenarios.arrays import Flags, Floats
-from scenarios.market.checks import TimedColumn, check_order, rows_where
+from scenarios.market.checks import LARGEST_NUMBER, TimedColumn, check_order, over_time, require, rows_where
 from scenarios.market.model import HourlyColumn
-from scenarios.market.schema import Links, Renewables, Storage, Table
-from scenarios.names import quoted
-from scenarios.tables.frames import Origin, first_true
+from scenarios.market.schema import DISTRIBUTIONS, Lines, Links, Renewables, Storage, Table
+from scenarios.names import listed, quoted, suggestion
+from scenarios.problems import refuse_each
+from scenarios.tables.frames import Origin, each_true
+
+Check = Callable[[], None]
+Timed = Mapping[str, TimedColumn]  # a table's series, by column
 
 
-def _require(table: Table, column: str, holds: Flags, remedy: str, origin: Origin) -> None:
-    if (at := first_true(~holds)) is not None:
-        cause = f"{column} of {quoted(table.name[at])} is {getattr(table, column)[at]:g}"
-        raise origin.error(cause, remedy, at)
+def _check_ends(table: Lines | Links, buses: Sequence[str], origin: Origin) -> None:
+    kind = "line" if isinstance(table, Lines) else "link"
+    refuse_each(
+        origin.error(
+            f"the {kind} {quoted(table.name[at])} joins bus {quoted(buses[table.to_bus[at]])} to itself",
+            f"Correct one end, or remove the {kind}",
+            at,
+        )
+        for at in each_true(table.from_bus == table.to_bus)
+    )
 
 
-def _check_storage(stores: Storage, origin: Origin, series: Mapping[str, TimedColumn]) -> None:
+def _check_reactances(lines: Lines, origin: Origin) -> None:
+    refuse_each(
+        origin.error(
+            f"the line {quoted(lines.name[at])} has a reactance of {lines.reactance[at]:g}",
+            "Merge its two buses, or give it a small reactance such as 0.0001",
+            at,
+        )
+        for at in each_true(np.abs(lines.reactance) < 1 / LARGEST_NUMBER)
+    )
+
+
+def _check_distributions(farms: Renewables, origin: Origin) -> None:
+    refuse_each(
+        origin.error(
+            f"{quoted(name)} has the unknown distribution {quoted(shape)}",
+            suggestion(shape, DISTRIBUTIONS),
+            at,
+        )
+        for at, (name, shape) in enumerate(zip(farms.name, farms.distribution, strict=True))
+        if shape not in DISTRIBUTIONS
+    )
+
+
+def check_beta_farms(farms: Renewables, origin: Origin, series: Mapping[str, HourlyColumn]) -> None:
+    refuse_each(
+        origin.error(
+            f"{quoted(farms.name[at])} has beta errors, which end at its capacity, but no capacity_mw",
+            "Give it a finite capacity_mw in every hour, or another distribution",
+            at,
+        )
+        for at in rows_where(farms, ("capacity_mw",), series, np.isinf).tolist()
+        if farms.distribution[at] == "beta"
+    )
+
+
+def _pays_without_end(cost: Floats, discharge_mw: Floats, charge_mw: Floats) -> Flags:
+    return (cost < 0) & np.isinf(discharge_mw) & ~np.isfinite(charge_mw)
+
+
+def _check_bounded_stores(stores: Storage, origin: Origin, series: Timed) -> None:
+    refuse_each(
+        origin.error(
+            f"the store {quoted(stores.name[at])} has a negative cost, no loss and no limit on its power, "
+            "so it would earn without end by charging and discharging at once",
+            "Give it a finite discharge_mw, or a cost of zero or more",
+            at,
+        )
+        for at in rows_where(
+            stores, ("cost", "discharge_mw", "charge_mw"), series, _pays_without_end
+        ).tolist()
+        if stores.charge_efficiency[at] * stores.discharge_efficiency[at] == 1
+    )
+
+
+def _storage_checks(stores: Storage, origin: Origin, series: Timed) -> Iterator[Check]:
     for column in ("charge_efficiency", "discharge_efficiency"):
         share = getattr(stores, column)
         remedy = "Make it a share above 0 and at most 1, such as 0.9"
-        _require(stores, column, (share > 0) & (share <= 1), remedy, origin)
+        yield partial(require, stores, column, (share > 0) & (share <= 1), remedy, origin)
     loss = stores.standing_loss
     remedy = "Make it a share from 0 to below 1, such as 0.001"
-    _require(stores, "standing_loss", (loss >= 0) & (loss < 1), remedy, origin)
+    yield partial(require, stores, "standing_loss", (loss >= 0) & (loss < 1), remedy, origin)
     # A level is asked for in one hour of a day, so a store whose size varies is held to its largest.
     largest_mwh = stores.energy_mwh.copy()
     if (sizes := series.get("energy_mwh")) is not None:
         largest_mwh[sizes.rows] = sizes.values.max(axis=0)
     for column in ("start_mwh", "end_mwh"):
         levels = {column: series[column]} if column in series else {}
-        check_order(replace(stores, energy_mwh=largest_mwh), column, "energy_mwh", origin, levels)
+        yield partial(
+            check_order, replace(stores, energy_mwh=largest_mwh), column, "energy_mwh", origin, levels
+        )
+    yield partial(_check_bounded_stores, stores, origin, series)
 
 
 def _sends_both_ways(forward_mw: Floats, reverse_mw: Floats) -> Flags:
     return (forward_mw > 0) & (reverse_mw != 0)
 
 
-def _check_links(links: Links, origin: Origin, series: Mapping[str, TimedColumn]) -> None:
-    _require(links, "efficiency", links.efficiency > 0, "Make it a share above 0, such as 0.97", origin)
+def _check_link_efficiencies(links: Links, origin: Origin, series: Timed) -> None:
+    require(links, "efficiency", links.efficiency > 0, "Make it a share above 0, such as 0.97", origin)
     one_way = np.ones(len(links), dtype=bool)
     one_way[rows_where(links, ("limit_mw", "reverse_limit_mw"), series, _sends_both_ways)] = False
     remedy = (
         "Make it a share of at most 1, such as 0.97, or make the link one-way with a reverse_limit_mw of 0"
     )
-    _require(links, "efficiency", one_way | (links.efficiency <= 1), remedy, origin)
+    require(links, "efficiency", one_way | (links.efficiency <= 1), remedy, origin)
 
 
-def check_beta_farms(farms: Renewables, origin: Origin, series: Mapping[str, HourlyColumn]) -> None:
-    for row in rows_where(farms, ("capacity_mw",), series, np.isinf).tolist():
-        if farms.distribution[row] == "beta":
-            cause = (
-                f"{quoted(farms.name[row])} has beta errors, which end at its capacity, but no capacity_mw"
-            )
-            raise origin.error(
-                cause, "Give it a finite capacity_mw in every hour, or another distribution", row
-            )
+def _check_bounded_links(links: Links, origin: Origin, series: Timed) -> None:
+    """Refuse a loop of unlimited, lossless links that costs less than nothing, as Bellman and Ford find it."""
+    rows = rows_where(
+        links, ("limit_mw", "reverse_limit_mw"), series, lambda *mw: np.isinf(mw[0]) | np.isinf(mw[1])
+    )
+    rows = rows[links.efficiency[rows] == 1]
+    cost, forward_mw, reverse_mw = np.broadcast_arrays(
+        *(over_time(links, column, rows, series) for column in ("cost", "limit_mw", "reverse_limit_mw"))
+    )
+    if not (cost < 0).any():
+        return
+    limit_mw = np.hstack([forward_mw, np.where(np.isnan(reverse_mw), forward_mw, reverse_mw)])
+    arc_cost = np.unique(
+        np.where(np.isinf(limit_mw), np.tile(cost, 2), np.inf), axis=0
+    ).T  # arc x kind of hour
+    buses, tails = np.unique([*links.from_bus[rows], *links.to_bus[rows]], return_inverse=True)
+    heads, distance = np.roll(tails, len(rows)), np.zeros((len(buses), arc_cost.shape[1]))
+    for _ in buses:
+        reached = distance[tails] + arc_cost
+        if not (reached < distance[heads] - 1 / LARGEST_NUMBER).any():
+            return
+        np.minimum.at(distance, heads, reached)
+    paid = rows[(cost < 0).any(axis=0)]
+    raise origin.error(
+        f"with a negative cost on {listed([quoted(links.name[row]) for row in paid], 5)}, "
+        "a flow round unlimited links would earn without end",
+        "Give those links finite limits, or a cost of zero or more",
+        int(paid[0]),
+    )
 
 
-def check_equipment(table: Table, origin: Origin, series: Mapping[str, TimedColumn]) -> None:
-    """Refuse the first row that breaks a rule of its own kind. The series are the table's, by column."""
-    if isinstance(table, Storage):
-        _check_storage(table, origin, series)
+def equipment_checks(table: Table, buses: Sequence[str], origin: Origin, series: Timed) -> Iterator[Check]:
+    """The checks of a table's own kind, each of which raises what it finds."""
+    if isinstance(table, Lines):
+        yield partial(_check_ends, table, buses, origin)
+        yield partial(_check_reactances, table, origin)
+    elif isinstance(table, Renewables):
+        remedy = "Make it more than 4, or a sample's variance has no finite spread"
+        yield partial(_check_distributions, table, origin)
+        yield partial(require, table, "degrees_of_freedom", table.degrees_of_freedom > 4, remedy, origin)
+        yield partial(check_beta_farms, table, origin, series)
+    elif isinstance(table, Storage):
+        yield from _storage_checks(table, origin, series)
     elif isinstance(table, Links):
-        _check_links(table, origin, series)
-    elif isinstance(table, Renewables) and "beta" in table.distribution:
-        check_beta_farms(table, origin, series)
+        yield partial(_check_ends, table, buses, origin)
+        yield partial(_check_link_efficiencies, table, origin, series)
+        yield partial(_check_bounded_links, table, origin, series)

@@ -15,12 +15,15 @@ from scenarios.names import (
     misspelling_of,
     natural_order,
     quoted,
+    suggestion,
     tidy,
 )
+from scenarios.problems import Mistakes
 from scenarios.tables.frames import Origin, as_text
 from scenarios.tables.units import is_unit, refuse_mixed_currencies, refuse_other_scale
 
 Labels = Mapping[str, Mapping[str, str]]  # by column, then by the row's name; an empty cell is left out
+LABELLED_TABLES = ("generators", "loads", "renewables", "lines", "storage", "links", "buses")
 # What other tools call the optional columns, whose defaults would otherwise apply unnoticed.
 _OTHER_NAMES = {
     "limit_mw": ("rate", "rate_a", "ratea", "s_nom", "fmax"),
@@ -41,6 +44,16 @@ _TELLING_WORDS = {
 }
 # Words that make another quantity of a column's name: min_up_time is not min_mw.
 _OTHER_QUANTITY = {"time", "hours", "factor", "year", "id", "code", "centre", "center", "startup", "capital"}
+_TEXT_COLUMNS = ("name", "owner", "distribution", "direction", "zone")
+# What units.csv holds, as other tools and people head it.
+_OF_UNITS = re.compile(
+    r"(?:(?:hot|warm|cold)_)?(?:start|shut|stop)_?(?:up|down)?_(?:costs?|limit)|(?:startup|shutdown)$"
+    r"|min(?:imum)?_?(?:up|down|on|off|run)(?:_?(?:time|h|hours?|hrs?))?$|must_?run|quick_?start|committable"
+)
+
+
+def belongs_to_units(header: str) -> bool:
+    return bool(_OF_UNITS.match("_".join(_words(header))))
 
 
 def _words(header: str) -> list[str]:
@@ -62,10 +75,12 @@ def _column_meant(
     words = _words(header)
     stem, stems = "_".join(words), {"_".join(_words(name)): name for name in known}
     same_letters = (name for other, name in stems.items() if sorted(other) == sorted(stem))
-    if near := stems.get(stem) or next(same_letters, None) or misspelling_of(header, known):
+    if near := stems.get(stem) or next(same_letters, None):
         return near
-    if near := misspelling_of(stem, stems):
-        return stems[near]
+    near = misspelling_of(header, known) or stems.get(misspelling_of(stem, stems) or "")
+    # Numbers headed `power` are not a slip for the text column `owner`.
+    if near and not (near in _TEXT_COLUMNS and near[0] != stem[0] and _holds_numbers(cells)):
+        return near
     if len(stem) > 3 and (near := next((name for name in absent if name.startswith(stem)), None)):
         return near
     if _OTHER_QUANTITY.intersection(words) or not _holds_numbers(cells):
@@ -82,20 +97,17 @@ def _column_meant(
     return None
 
 
-def check_label(
-    header: str, cells: Sequence[str], known: Collection[str], given: Collection[str], origin: Origin
-) -> None:
-    """Refuse a column that seems meant as one of the known, of which the table has those `given`."""
-    if not _words(header) or UNPRINTABLE.search(header):
-        raise origin.error(f"a column cannot be called {quoted(header)}", "Give it a name, or remove it")
-    if meant := _column_meant(header, cells, known, [name for name in known if name not in given]):
-        mend = (
-            f"The table has {meant} already, so remove this one"
-            if meant in given
-            else (f"Write {quoted(meant)} if that is what you meant, with its numbers in that column's unit")
-        )
-        remedy = f"{mend}; to keep it as a label, give it a name less like that"
-        raise origin.error(f"there is no column called {quoted(header)}", remedy)
+def _refuse_misspelt(header: str, meant: str, is_given: bool, origin: Origin) -> None:
+    mend = (
+        f"The table has {meant} already, so remove this one"
+        if is_given
+        else f"Write {quoted(meant)} if that is what you meant, with its numbers in that column's unit"
+    )
+    remedy = f"{mend}; to keep it as a label, give it a name less like that"
+    raise origin.error(f"there is no column called {quoted(header)}", remedy)
+
+
+def _check_stated_units(header: str, cells: Sequence[str], origin: Origin) -> None:
     if not any(cells):
         refuse_other_scale(header, origin)  # a note in the header's row
     elif all(is_unit(cell) for cell in cells if cell):
@@ -105,22 +117,33 @@ def check_label(
 
 
 def split_labels(
-    frame: pd.DataFrame, known: Collection[str], origin: Origin
+    key: str, frame: pd.DataFrame, known: Collection[str], origin: Origin, mistakes: Mistakes
 ) -> tuple[pd.DataFrame, dict[str, list[str]]]:
-    """The frame's known columns, and the text of the user's own."""
+    """The frame's known columns, and the text of the user's own. One that seems misspelt is a mistake."""
     keys = [fold_key(str(header)) for header in frame.columns]
-    own = [position for position, key in enumerate(keys) if key not in known]
+    own = [position for position, name in enumerate(keys) if name not in known]
     if not own:
         return frame, {}
     if (at := first_repeat(keys)) is not None:
         raise origin.error(f"the column {keys[at]} appears twice", "Keep one of them")
-    labels = {}
+    labels, absent = {}, [name for name in known if name not in keys]
     for position in own:
         header = tidy(" ".join(str(frame.columns[position]).split()))
         texts = (UNPRINTABLE.sub(" ", as_text(cell)) for cell in frame.iloc[:, position].tolist())
-        labels[header] = [tidy(" ".join(text.split())) for text in texts]
-        check_label(header, labels[header], known, keys, origin)
-    return frame.iloc[:, [position for position, key in enumerate(keys) if key in known]], labels
+        cells = [tidy(" ".join(text.split())) for text in texts]
+        if not _words(header) or UNPRINTABLE.search(header):
+            raise origin.error(f"a column cannot be called {quoted(header)}", "Give it a name, or remove it")
+        is_misplaced = key == "generators" and belongs_to_units(header)  # a note says where it belongs
+        meant = None if is_misplaced else _column_meant(header, cells, known, absent)
+        with mistakes.gathering(*([f"{key}.{meant}"] if meant in absent else [])):
+            if key not in LABELLED_TABLES:
+                remedy = suggestion(meant or fold_key(header), absent)
+                raise origin.error(f"there is no column called {quoted(header)}", remedy)
+            if meant:
+                _refuse_misspelt(header, meant, meant in keys, origin)
+            _check_stated_units(header, cells, origin)
+            labels[header] = cells
+    return frame.iloc[:, [position for position, name in enumerate(keys) if name in known]], labels
 
 
 def by_name(names: Sequence[str], columns: Mapping[str, Sequence[str]]) -> Labels:

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from scenarios.arrays import Flags, Floats
-from scenarios.market.checks import rows_where
+from scenarios.market.checks import over_time, rows_where
+from scenarios.market.labels import belongs_to_units, label_column
 from scenarios.market.model import Market
 from scenarios.market.schema import PARTICIPANT_TABLES
 from scenarios.market.spellings import alike_notes
 from scenarios.names import SPREADSHEET_ERROR, fold_key, listed, locate, quoted
 
+_NO_RESERVE = "No unit offers reserve"
 _SWITCHES = ("status", "active", "in_service", "enabled", "available", "online", "include")
 _OFF = (
     "0",
@@ -118,6 +121,90 @@ def _label_notes(market: Market) -> list[str]:
     return notes if headers else []
 
 
+def _reserve_notes(market: Market) -> list[str]:
+    generators, series = market.generators, market.series_of("generators")
+    offering = {
+        way: rows_where(generators, (f"{way}_mw",), series, lambda mw: mw > 0) for way in ("up", "down")
+    }
+    notes = [
+        f"Nobody can hold the requirement {quoted(name)}: no generator{' in its zone' if zone else ''} has "
+        f"any {way}_mw. Fill in that column, or leave the requirement out."
+        for name, way, zone, may_hold in zip(
+            market.reserves.name,
+            market.reserves.direction,
+            market.reserves.zone,
+            market.may_hold,
+            strict=True,
+        )
+        if not may_hold[offering[way]].any()
+    ]
+    is_uncertain = len(
+        rows_where(market.renewables, ("sigma_mw",), market.series_of("renewables"), lambda mw: mw > 0)
+    )
+    can_answer = any(map(len, offering.values())) or market.units.quick_start.any()
+    # An import says this itself, with its own remedy.
+    if (
+        is_uncertain
+        and len(generators)
+        and not can_answer
+        and not any(note.startswith(f"{_NO_RESERVE};") for note in market.notes)
+    ):
+        notes.append(
+            f"{_NO_RESERVE}, so only shed load and spilled wind can answer a forecast error, even beside "
+            "idle units. Give the generators up_mw and down_mw."
+        )
+    return notes
+
+
+def _unit_notes(market: Market) -> list[str]:
+    notes, units, names = [], market.units, market.generators.name
+    if misplaced := [quoted(header) for header in market.labels if belongs_to_units(header)]:
+        notes.append(
+            f"No unit starts or stops by the {'column' if len(misplaced) == 1 else 'columns'} {listed(misplaced)}. "
+            "Start costs and minimum times belong in units.csv, as start_cost, min_up_h and min_down_h, with a "
+            "row for each generator that may stop."
+        )
+    if not len(units):
+        return notes
+    stated, outside = label_column(market.labels, "unit"), np.flatnonzero(market.unit_of_generator < 0)
+    if unlisted := dict.fromkeys(quoted(stated[names[row]]) for row in outside if names[row] in stated):
+        notes.append(f"The units table does not list {listed(unlisted, 5)}, so their rows are always on.")
+    rows = np.flatnonzero(market.unit_of_generator >= 0)
+    lowest_mw = over_time(market.generators, "min_mw", rows, market.series_of("generators")).min(axis=0)
+    lowest_mw = np.bincount(market.unit_of_generator[rows], lowest_mw)
+    for verb, limit_mw in (("start", units.start_limit_mw), ("stop", units.stop_limit_mw)):
+        if stuck := [units.name[at] for at in np.flatnonzero(limit_mw < lowest_mw * (1 - 1e-9))]:
+            notes.append(
+                f"{verb}_limit_mw is below the minimum output of {listed(stuck, 5)}, which can never {verb}."
+            )
+    return notes
+
+
+def _empty_island_notes(market: Market) -> list[str]:
+    """On buses from which no line leads to any participant."""
+    lines, links = market.lines, market.links
+    tables = (market.generators, market.renewables, market.loads, market.storage)
+    is_reached = np.zeros(len(market.buses), dtype=bool)
+    is_reached[np.concatenate([links.from_bus, links.to_bus, *(table.bus for table in tables)])] = True
+    ends = np.array([lines.from_bus, lines.to_bus])
+    neighbours = defaultdict(list)
+    for one, other in ends[:, ~is_reached[ends].all(axis=0)].T.tolist():
+        neighbours[one].append(other)
+        neighbours[other].append(one)
+    front = [bus for bus in neighbours if is_reached[bus]]
+    while front:
+        for bus in neighbours[front.pop()]:
+            if not is_reached[bus]:
+                is_reached[bus] = True
+                front.append(bus)
+    if not (names := [quoted(market.buses[bus]) for bus in np.flatnonzero(~is_reached)]):
+        return []
+    return [
+        f"Nothing is at {listed(names, 5)}, and no line joins {'it' if len(names) == 1 else 'them'} to a participant, "
+        "so a price there means nothing. Add what is missing, or remove such buses."
+    ]
+
+
 def _error_text_notes(market: Market) -> list[str]:
     tables = [getattr(market, key) for key in PARTICIPANT_TABLES]
     texts = {*market.buses, *(text for table in tables for text in (*table.name, *table.owner))}
@@ -127,7 +214,16 @@ def _error_text_notes(market: Market) -> list[str]:
 
 
 def table_notes(market: Market) -> list[str]:
-    return [*_offer_notes(market), *_limit_notes(market), *_label_notes(market), *_error_text_notes(market)]
+    makers = (
+        _offer_notes,
+        _reserve_notes,
+        _limit_notes,
+        _label_notes,
+        _unit_notes,
+        _empty_island_notes,
+        _error_text_notes,
+    )
+    return [note for notes_on in makers for note in notes_on(market)]
 
 
 def overridden_cell_notes(market: Market) -> list[str]:

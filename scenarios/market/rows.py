@@ -10,18 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scenarios.arrays import Ints
 from scenarios.limits import check_limit
-from scenarios.market.checks import LARGEST_NUMBER, badly_sized
+from scenarios.market.checks import badly_sized
 from scenarios.market.labels import Labels, by_name, split_labels
 from scenarios.market.schema import (
     ADMINISTRATOR,
-    DISTRIBUTIONS,
     TABLES,
     Column,
-    Lines,
-    Links,
-    Renewables,
     Table,
 )
 from scenarios.market.total_rows import Rows, rows_to_keep, series_means
@@ -34,11 +29,11 @@ from scenarios.names import (
     natural_order,
     nearest,
     quoted,
-    suggestion,
 )
+from scenarios.problems import InputError, Mistakes, refuse_each
 from scenarios.tables.frames import (
     Origin,
-    first_true,
+    each_true,
     flag_cells,
     frozen,
     named_columns,
@@ -75,8 +70,7 @@ def required_text(columns: Mapping[str, pd.Series], name: str, origin: Origin) -
 def _cells(columns: Mapping[str, pd.Series], name: str, column: Column, count: int, origin: Origin) -> Any:
     """One column in the frame's order, with defaults in its empty cells."""
     if column.kind == "number":
-        read = flag_cells if column.is_flag else number_cells
-        values = read(columns[name], origin) if name in columns else np.full(count, np.nan)
+        values = columns[name].to_numpy() if name in columns else np.full(count, np.nan)
         return values if column.default is None else np.where(np.isnan(values), column.default, values)
     if column.default is None:
         return required_text(columns, name, origin) if count else []
@@ -116,21 +110,38 @@ def _as_written(
 
 
 def draft_table(
-    key: str, frame: pd.DataFrame | None, series: Mapping[str, pd.DataFrame], notes: list[str], verbatim: bool
+    key: str,
+    frame: pd.DataFrame | None,
+    series: Mapping[str, pd.DataFrame],
+    notes: list[str],
+    verbatim: bool,
+    mistakes: Mistakes,
 ) -> Draft:
     """Sort a frame by name and fill its defaults. A column with a series need not be in the frame."""
     frame = pd.DataFrame() if frame is None else frame
     origin, declared = Origin.of(frame, key), TABLES[key].columns()
-    frame, labels = split_labels(frame, declared, origin)
+    frame, labels = split_labels(key, frame, declared, origin, mistakes)
     columns, count, left_out = named_columns(frame, declared, origin), len(frame), []
+    own = f". The table has {listed(list(map(quoted, labels)), 5)}, unknown to the format" if labels else ""
     for name, column in declared.items():
-        if count and column.default is None and name not in columns and name not in series:
-            own = (
-                f". The table has {listed(list(map(quoted, labels)), 5)}, unknown to the format"
-                if labels
-                else ""
-            )
-            raise origin.error(f"the column {name} is missing", f"Add it: {column.meaning}{own}")
+        with mistakes.gathering(f"{key}.{name}"):
+            if name in columns and column.kind == "number":
+                read = flag_cells if column.is_flag else number_cells
+                columns[name] = pd.Series(read(columns.pop(name), origin))  # it stays out if it is unreadable
+            elif (
+                count
+                and column.default is None
+                and name not in columns
+                and name not in series
+                and mistakes.has_read(f"{key}.{name}")
+            ):
+                raise origin.error(f"the column {name} is missing", f"Add it: {column.meaning}{own}")
+    if not mistakes.has_read(
+        *(f"{key}.{name}" for name, one in declared.items() if one.kind != "number" and one.default is None)
+    ):
+        mistakes.refuse()  # nothing more can be said of rows without names or buses
+    if key == "renewables":
+        check_limit("farms", count, origin.source)
     if not verbatim and (rows := _as_written(columns, labels, declared, series, origin)) is not None:
         is_kept = rows_to_keep(rows, origin, notes)
         kept, left_out = np.flatnonzero(is_kept), list(compress(rows.names, ~is_kept))
@@ -167,11 +178,13 @@ def check_participant_names(drafts: Sequence[Draft]) -> None:
         taken |= dict.fromkeys(draft.names, draft.origin.source)
 
 
-def listed_buses(frame: pd.DataFrame | None) -> tuple[list[str], Labels]:
+def listed_buses(frame: pd.DataFrame | None, mistakes: Mistakes) -> tuple[list[str], Labels]:
     if frame is None:
         return [], {}
     origin = Origin.of(frame, "buses")
-    frame, labels = split_labels(frame, ("name",), origin)
+    frame, labels = split_labels("buses", frame, ("name",), origin, mistakes)
+    if not mistakes.has_read("buses.name"):
+        mistakes.refuse()
     columns = named_columns(frame, ("name",), origin)
     names = required_text(columns, "name", origin) if len(frame) else []
     if (at := first_repeat(names)) is not None:
@@ -209,52 +222,24 @@ def known_buses(
     return tuple(names[position] for position in natural_order(names))
 
 
-def _bus_positions(draft: Draft, column: str, buses: Sequence[str]) -> Ints:
-    positions = locate(draft.cells[column], buses)
-    if (at := first_true(positions < 0)) is not None:
-        bus = draft.cells[column][at]
-        near = nearest(bus, buses)
-        mend = "Correct it" if near is None else f"Write {quoted(near)} if that is what you meant"
-        raise draft.origin.error(
-            f"{quoted(draft.names[at])} is at the unknown bus {quoted(bus)}, which no line reaches",
-            f"{mend}, or add or correct a line to it, or list it in the buses table (buses.csv) as an island",
-            at,
-        )
-    return frozen(positions)
+def _unknown_bus(draft: Draft, bus: str, buses: Sequence[str], at: int) -> InputError:
+    near = nearest(bus, buses)
+    mend = "Correct it" if near is None else f"Write {quoted(near)} if that is what you meant"
+    return draft.origin.error(
+        f"{quoted(draft.names[at])} is at the unknown bus {quoted(bus)}, which no line reaches",
+        f"{mend}, or add or correct a line to it, or list it in the buses table (buses.csv) as an island",
+        at,
+    )
 
 
-def finish_table(key: str, draft: Draft, buses: Sequence[str]) -> Table:
-    """The table, with positions in place of bus names."""
-    bus_columns = [name for name, column in TABLES[key].columns().items() if column.kind == "bus"]
-    positions: dict[str, Any] = {name: _bus_positions(draft, name, buses) for name in bus_columns}
-    table = TABLES[key](**draft.cells | positions)
-    if isinstance(table, Lines | Links):
-        _check_ends(table, key.removesuffix("s"), buses, draft.origin)
-    if isinstance(table, Lines):
-        _check_reactances(table, draft.origin)
-    if isinstance(table, Renewables):
-        _check_farms(table, draft.origin)
-    return table
-
-
-def _check_ends(table: Lines | Links, kind: str, buses: Sequence[str], origin: Origin) -> None:
-    if (at := first_true(table.from_bus == table.to_bus)) is not None:
-        cause = f"the {kind} {quoted(table.name[at])} joins bus {quoted(buses[table.to_bus[at]])} to itself"
-        raise origin.error(cause, f"Correct one end, or remove the {kind}", at)
-
-
-def _check_reactances(lines: Lines, origin: Origin) -> None:
-    if (at := first_true(np.abs(lines.reactance) < 1 / LARGEST_NUMBER)) is not None:
-        cause = f"the line {quoted(lines.name[at])} has a reactance of {lines.reactance[at]:g}"
-        raise origin.error(cause, "Merge its two buses, or give it a small reactance such as 0.0001", at)
-
-
-def _check_farms(farms: Renewables, origin: Origin) -> None:
-    check_limit("farms", len(farms), origin.source)
-    for row, distribution in enumerate(farms.distribution):
-        if distribution not in DISTRIBUTIONS:
-            cause = f"{quoted(farms.name[row])} has the unknown distribution {quoted(distribution)}"
-            raise origin.error(cause, suggestion(distribution, DISTRIBUTIONS), row)
-    if (at := first_true(farms.degrees_of_freedom <= 4)) is not None:
-        cause = f"degrees_of_freedom of {quoted(farms.name[at])} is {farms.degrees_of_freedom[at]:g}"
-        raise origin.error(cause, "Make it more than 4, or a sample's variance has no finite spread", at)
+def finish_table(key: str, draft: Draft, buses: Sequence[str], mistakes: Mistakes) -> Table:
+    """The table, with positions in place of bus names. An unknown bus is a mistake, and stands as -1."""
+    cells = dict(draft.cells)
+    for name in (name for name, column in TABLES[key].columns().items() if column.kind == "bus"):
+        cells[name] = frozen(locate(draft.cells[name], buses))
+        if mistakes.has_read("buses"):
+            with mistakes.gathering(f"{key}.{name}"):
+                refuse_each(
+                    _unknown_bus(draft, draft.cells[name][at], buses, at) for at in each_true(cells[name] < 0)
+                )
+    return TABLES[key](**cells)

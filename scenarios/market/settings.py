@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from datetime import UTC, date, datetime, tzinfo
 from itertools import pairwise
 from typing import Any, Literal, get_origin
 
 from pydantic import ValidationError
 
+from scenarios.limits import check_limit
 from scenarios.market.checks import LARGEST_NUMBER
 from scenarios.market.schema import LATER_SETTINGS, Settings
 from scenarios.names import UNPRINTABLE, fold_key, quoted, suggestion, tidy
@@ -50,6 +51,8 @@ def _band_edges(value: Any, source: str | None) -> tuple[float, ...]:
         if re.fullmatch(r"\d+,\d+", text):  # one edge with a decimal comma, or two edges
             raise _bad_value("band_edges", value, source)
         parts = text.replace(",", ".").split(";") if ";" in text else re.split(r"\s*,\s*|\s+", text)
+    if isinstance(parts, Sized):
+        check_limit("band edges", len(parts), source, "Use fewer: the default has three")
     try:
         edges = tuple(-1.0 if isinstance(part, bool) else float(part) for part in parts)
     except (TypeError, ValueError, OverflowError):

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,7 @@ from scenarios.market.schema import DISTRIBUTIONS, RAMP_COLUMNS
 from scenarios.names import fold_key, listed, quoted, suggestion
 from scenarios.problems import InputError
 
-OPTIONAL_KINDS = ("storage", "links", "ramps", "reserves")
+OPTIONAL_KINDS = ("storage", "links", "ramps", "commitment", "reserves")
 
 
 def with_distribution(market: Market, name: str | None) -> Market:
@@ -35,7 +37,7 @@ def with_short_days(market: Market, hours: int | None) -> Market:
     if not market.long_day_note or hours == market.settings.hours:
         return market
     notes = [note for note in market.notes if note != market.long_day_note]
-    if len(market.storage) or _ramped_units(market):
+    if len(market.storage) or _ramped_rows(market):
         notes.append(
             "The network's hours were cut into days that are cleared apart, so stores and ramps do not join them. "
             f"--hours {market.settings.hours} clears them as one day."
@@ -45,13 +47,13 @@ def with_short_days(market: Market, hours: int | None) -> Market:
     )
 
 
-def _ramped_units(market: Market) -> list[str]:
+def _ramped_rows(market: Market) -> list[str]:
     series = market.series_of("generators")
     rows = rows_where(market.generators, RAMP_COLUMNS, series, lambda up, down: np.minimum(up, down) < np.inf)
     return [market.generators.name[row] for row in rows]
 
 
-def _kinds(kinds: str | Iterable[str] | None) -> list[str]:
+def kinds_named(kinds: str | Iterable[str] | None) -> list[str]:
     entries = [kinds] if isinstance(kinds, str) else kinds or ()
     words = [word for entry in entries for word in map(fold_key, str(entry).split(",")) if word]
     for word in words:
@@ -62,22 +64,62 @@ def _kinds(kinds: str | Iterable[str] | None) -> list[str]:
     return [kind for kind in OPTIONAL_KINDS if kind in words]
 
 
+def _drop_series(tables: dict[str, Any], *prefixes: str) -> None:
+    tables["series"] = {key: one for key, one in tables["series"].items() if not key.startswith(prefixes)}
+
+
+def _drop_ramps(market: Market, tables: dict[str, Any]) -> list[str]:
+    units = market.units
+    for key in ("generators", "units"):
+        tables[key] = tables[key].drop(columns=list(RAMP_COLUMNS), errors="ignore")
+    _drop_series(tables, *(f"generators.{name}" for name in RAMP_COLUMNS))
+    return [
+        *_ramped_rows(market),
+        *compress(units.name, np.minimum(units.ramp_up_mw, units.ramp_down_mw) < np.inf),
+    ]
+
+
+def _relax_units(market: Market, tables: dict[str, Any]) -> None:
+    """Let a unit's rows do at no higher cost all that the unit could, and stand at zero for nothing."""
+    rows, units, in_unit = tables["generators"], tables["units"], market.unit_of_generator >= 0
+    for column, bound in (("min_mw", np.minimum), ("fixed_cost", np.minimum), ("capacity_mw", np.maximum)):
+        rows.loc[in_unit, column] = bound(rows[column], 0.0)
+        if (series := tables["series"].get(f"generators.{column}")) is not None:
+            names = series.columns.intersection(rows["name"][in_unit])
+            series[names] = bound(series[names], 0.0)
+    own = units.reindex(market.unit_of_generator).set_axis(rows.index)  # each row's unit, or NaN
+    # From rest, a quick unit could offer all its capacity.
+    is_quick, series = own["quick_start"] == 1, tables["series"]
+    peaks_mw = rows["name"].map(dict(series.get("generators.capacity_mw", pd.DataFrame()).max()))
+    rows["up_mw"] = rows["up_mw"].mask(is_quick, peaks_mw.fillna(rows["capacity_mw"]))
+    if (up_mw := series.get("generators.up_mw")) is not None:
+        series["generators.up_mw"] = up_mw.drop(columns=rows["name"][is_quick], errors="ignore")
+    # A ramp can stay on a unit of one row, widened to let it start and stop as it could.
+    is_whole = in_unit & ~own["name"].duplicated(keep=False)
+    is_whole.iloc[
+        rows_where(market.generators, ("min_mw",), market.series_of("generators"), lambda mw: mw < 0)
+    ] = False
+    for ramp, limit in zip(RAMP_COLUMNS, ("start_limit_mw", "stop_limit_mw"), strict=True):
+        rows[ramp] = np.where(is_whole, np.maximum(own.get(ramp, np.inf), own[limit]), rows.get(ramp, np.inf))
+
+
 def without(market: Market, kinds: str | Iterable[str] | None) -> Market:
-    """The market less any of "storage", "links" and "ramps", given as a list or with commas between."""
-    if not (chosen := _kinds(kinds)):
+    """The market less any of OPTIONAL_KINDS, given as a list or with commas between."""
+    if not (chosen := kinds_named(kinds)):
         return market
     tables = market_tables(market)
     for kind in chosen:
         if kind == "ramps":
-            names, prefixes = _ramped_units(market), tuple(f"generators.{name}" for name in RAMP_COLUMNS)
-            tables["generators"] = tables["generators"].drop(columns=list(RAMP_COLUMNS), errors="ignore")
+            names = _drop_ramps(market, tables)
         else:
-            names, prefixes = getattr(market, kind).name, (f"{kind}.",)
-            tables[kind] = None
-        tables["series"] = {key: one for key, one in tables["series"].items() if not key.startswith(prefixes)}
+            key = "units" if kind == "commitment" else kind
+            if (names := list(getattr(market, key).name)) and key == "units":
+                _relax_units(market, tables)
+            tables[key] = None
+            _drop_series(tables, f"{key}.")
         note = f"Left out on request: the {kind} ({listed(names, 5)})."
         tables["notes"] += (note if names else f"The market has no {kind} to leave out.",)
-    if market.series is not None and not tables["series"]:
+    if market.series is not None and not any(series.size for series in tables["series"].values()):
         # The days and their draws follow the series' dates, so a constant series keeps them.
         demand = {market.loads.name[0]: market.loads.demand_mw[0]}
         tables["series"]["loads.demand_mw"] = pd.DataFrame(demand, pd.DatetimeIndex(market.times))

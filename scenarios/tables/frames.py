@@ -69,6 +69,10 @@ def first_true(flags: Flags) -> int | None:
     return int(flags.argmax()) if flags.any() else None
 
 
+def each_true(flags: Flags) -> list[int]:
+    return np.flatnonzero(flags).tolist()
+
+
 def match_columns(headers: Sequence[object], known: Collection[str], origin: Origin) -> list[str]:
     """The format's own spelling of each header. An unknown or repeated one is refused."""
     keys = [fold_key(str(header)) for header in headers]

@@ -15,7 +15,7 @@ from scenarios.formats.load import load_market
 from scenarios.formats.scenario_table import ScenarioTable, read_scenario_table
 from scenarios.market.build import with_settings
 from scenarios.market.model import Market
-from scenarios.market.variants import with_distribution, with_short_days, without
+from scenarios.market.variants import kinds_named, with_distribution, with_short_days, without
 from scenarios.problems import InputError
 from sim.dayahead.carry import couples_hours
 
@@ -54,8 +54,13 @@ def market_with(source: MarketSource, overrides: Mapping[str, Any], days: int = 
     assumptions = Assumptions(
         **{key.name: left.pop(key.name) for key in fields(Assumptions) if key.name in left}
     )
+    kinds = kinds_named(left.pop("without", None))
     whole = load_market(source, assumptions)
-    market = without(whole, left.pop("without", None))
+    if assumptions.commitment and "commitment" in kinds:
+        # The reader that took --commitment knows a closer relaxation than the general one.
+        whole = load_market(source, replace(assumptions, commitment=False))
+        kinds = [kind for kind in kinds if kind not in ("commitment", "reserves")]
+    market = without(whole, kinds)
     if whole.long_day_note and (
         left.get("hours") is not None or days != 1 or not couples_hours(market.day(0))
     ):

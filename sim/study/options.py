@@ -128,7 +128,15 @@ def scenario_count(market: Market, schemes: tuple[str, ...], given: int | None) 
             raise InputError(cause, "Leave them out, or choose that scheme")
         return None
     if given is not None:
-        return checked_count("scenarios", given)
+        count, day = checked_count("scenarios", given), market.day(0)
+        if couples_hours(day):
+            remedy = (
+                "Give fewer --scenarios or --hours, or clear the hours apart with --without storage,ramps"
+            )
+            check_limit(
+                "scenarios times hours in a day with stores or ramps", count * day.hour_count, None, remedy
+            )
+        return count
     offers = len(market.generators) + len(market.renewables) + len(market.loads)
     # With stores or ramps, all the hours' scenarios are in one program.
     is_small = offers <= _SMALL_MARKET_OFFERS and not couples_hours(market.day(0))

@@ -90,7 +90,8 @@ def test_assumptions_are_refused_where_they_would_do_nothing(folder):
 def test_a_written_market_reads_back_exactly(tmp_path, name):
     write_market(FULL, tmp_path / name)
     again = load_market(tmp_path / name)
-    assert (fingerprint(again), again.settings, again.notes) == (fingerprint(FULL), FULL.settings, ())
+    assert (fingerprint(again), again.settings) == (fingerprint(FULL), FULL.settings)
+    assert [note.partition(",")[0] for note in again.notes] == ["Nothing is at 'island'"]
     assert not list(tmp_path.rglob(".*"))
 
 
@@ -131,7 +132,7 @@ def test_tables_saved_by_pandas_with_their_index(folder):
         ("market.toml", "0.01", "0.5", "market.toml, row 3: epsilon cannot be '0.5'. Make it a chance"),
         ("market.toml", "0.01", "0,01", "market.toml, row 3: this is not valid TOML"),
         ("market.toml", "hours", "hour", "toml, row 2: there is no setting called 'hour'. Write 'hours'"),
-        ("market.toml", "format = 1", "format = 3\nramps = true", "reads formats up to 2. Upgrade"),
+        ("market.toml", "format = 1", "format = 4\nramps = true", "reads formats up to 3. Upgrade"),
         ("market.toml", "format = 1", "", "Set format = 1"),
         (
             "generators.csv",

@@ -11,6 +11,7 @@ from scenarios import Assumptions, InputError, build_market, load_market, market
 from scenarios.market.build import fingerprint, first_days
 from scenarios.wind.errors import ErrorModel
 from sim import fit
+from sim.jobs.overrides import market_with
 from tests.helpers.histories import planted
 from tests.helpers.pypsa_examples import day_cost
 
@@ -210,3 +211,30 @@ def test_a_storage_unit_needs_its_volume_only_with_all_equipment(tmp_path):
     volumes = "GEN UID,Max Volume GWh,position\nbattery,0.2,head\nbattery,9,tail\n"
     (folder / "RTS_Data/SourceData/storage.csv").write_text(volumes)
     assert load_market(folder, everything).storage.energy_mwh == pytest.approx([200])
+
+
+def test_with_commitment_a_unit_has_a_fixed_minimum_and_its_increments(tmp_path):
+    folder = system(tmp_path)
+    market = load_market(folder, Assumptions(commitment=True))
+    offers = market_tables(market)["generators"].set_index("name").drop("dam")
+    expected = [[40, 40, 25, 0], [0, 40, 17, 40], [0, 20, 31, 20]]
+    np.testing.assert_allclose(offers[["min_mw", "capacity_mw", "cost", "down_mw"]], expected)
+    assert (market.units.name, market.unit_of_generator.tolist()) == (("coal",), [0, 0, 0, -1])
+    relaxed = market_with(folder, {"commitment": True, "without": "commitment"})
+    assert fingerprint(relaxed) == fingerprint(load_market(folder))
+
+
+def test_the_built_in_units_and_requirement_are_those_of_the_published_files():
+    market, data = load_market("rts-gmlc", Assumptions(commitment=True)), files(PACKAGE)
+    units = market_tables(market)["units"].set_index("name")
+    assert (len(units), units["quick_start"].sum()) == (73, 39)
+    assert units.loc["107_CC_1", ["start_cost", "min_up_h", "min_down_h"]].tolist() == pytest.approx(
+        [7215.1 * 3.88722, 8, 5]
+    )
+    paths = list((data / "timeseries_data_files" / "Reserves").glob("DAY_AHEAD*_Up*.csv"))
+    total_mwh = sum(
+        pd.read_csv(path).drop(columns=["Year", "Month", "Day", "Period"], errors="ignore").sum().sum()
+        for path in paths
+    )
+    assert market.series.columns["reserves.requirement_mw"].values.sum() == pytest.approx(total_mwh)
+    assert len(paths) == 5 and np.isfinite(market.bus_coordinates).all()

@@ -23,6 +23,8 @@ from tests.helpers.market_examples import HOURS, full_inputs, plain_inputs, tabl
 
 FARMS = ["W1", "W2", "W3"]
 
+(NO_RESERVE,) = build_market(**plain_inputs()).notes
+
 
 def build(**changes):
     return build_market(**plain_inputs() | changes)
@@ -48,7 +50,7 @@ def test_rows_are_sorted_and_defaults_filled():
     assert day.generators.up_cost[0].tolist() == [25, 20]
     assert day.renewables.schedule_limit_mw[0].tolist() == [30, 20, 10]
     assert day.lines.limit_mw[0, 0] == np.inf
-    assert market.notes == ()
+    assert market.notes == (NO_RESERVE,)
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
@@ -229,7 +231,7 @@ def test_days_follow_the_local_clock(first_day, lengths):
     market = build(series=series, settings={"timezone": "Europe/Berlin"})
     assert [market.day(n).hour_count for n in range(3)] == lengths
     assert market.day(1).loads.demand_mw.T.tolist() == [list(range(24, 24 + lengths[1])), [30] * lengths[1]]
-    assert market.notes == ()
+    assert market.notes == (NO_RESERVE,)
 
 
 def test_measured_output_is_cut_into_hours():
@@ -294,10 +296,11 @@ def test_notes_on_partial_days_follow_the_settings():
     market = build(series={"loads.demand_mw": hourly(L1=1)}, notes=["kept"])
     assert market.notes == (
         "kept",
+        NO_RESERVE,
         "The first day, 2024-10-25, is partial: the series hold 2 of its hours.",
         "The last day, 2024-10-28, is partial: the series hold 23 of its hours.",
     )
-    assert with_settings(market, timezone="Europe/Berlin").notes == ("kept",)
+    assert with_settings(market, timezone="Europe/Berlin").notes == ("kept", NO_RESERVE)
     assert build_market(**market_tables(market)).notes == market.notes
 
 
