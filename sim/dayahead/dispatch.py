@@ -1,22 +1,25 @@
-"""The deterministic dispatch: the day-ahead stage alone, with the wind taken as known."""
+"""The deterministic dispatch: the day-ahead stage alone, with the wind taken as known. And perfect foresight."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from pyomo.core import ConcreteModel, Objective
-from scipy import sparse
 
 from scenarios.arrays import Floats
 from scenarios.market.model import Day
 from sim.dayahead import equations
+from sim.dayahead.algebra import or_zero, summed_by
 from sim.dayahead.day import DayProgram
+from sim.dayahead.equations import NO_MARGINS
 from sim.dayahead.farm_rule import add_farm_rule
 from sim.dayahead.grid import Grid
 from sim.dayahead.layout import Layout
-from sim.dayahead.staged import StagedProgram
 from sim.lp.compiler import Program
+from sim.lp.declarations import day_ahead
 from sim.lp.highs import NoSolutionError
 
 
@@ -24,11 +27,14 @@ def dispatch_model(layout: Layout) -> ConcreteModel:
     m = ConcreteModel()
     equations.add_inputs(m, layout)
     equations.add_day_ahead_stage(m, layout, equipment_salt=4)
-    wind_cost = sum(m.given.wind_cost[f] * m.wind_mw[f] for f in m.wind_mw)
-    m.expected_cost = Objective(expr=equations.day_ahead_cost(m) + wind_cost)
+    m.expected_cost = Objective(expr=_scheduled_cost(m))
     equations.add_preferred_dispatch(m, layout.preferred)
     add_farm_rule(m, layout, lambda f: m.given.available_mw[f] - m.wind_mw[f], sells_its_delivery=True)
     return m
+
+
+def _scheduled_cost(m: ConcreteModel) -> Any:
+    return equations.day_ahead_cost(m) + sum(m.given.wind_cost[f] * m.wind_mw[f] for f in m.wind_mw)
 
 
 @lru_cache(maxsize=8)
@@ -47,35 +53,48 @@ class Dispatch(DayProgram):
         return _compiled(self.layout)
 
 
+def foresight_model(layout: Layout) -> ConcreteModel:
+    """The dispatch, with every real-time action open to it at once. So whatever a scheme does is feasible here."""
+    m = ConcreteModel()
+    equations.add_inputs(m, layout)
+    equations.add_day_ahead_stage(m, layout, equipment_salt=4)
+    m.up_mw, m.down_mw = day_ahead(layout.offering_up), day_ahead(layout.offering_down)
+    m.curtailment_mw = day_ahead(m.given.demand_mw)
+    equations.add_generator_limits(m, NO_MARGINS, NO_MARGINS)
+    equations.add_curtailment_limits(m, NO_MARGINS)
+
+    up, down = or_zero(m.up_mw), or_zero(m.down_mw)
+    reserves = summed_by(layout.generator_bus, lambda i: up(i) - down(i))
+    curtailed = summed_by(layout.load_bus, lambda j: m.curtailment_mw[j])
+    for n, balance in m.day_ahead_balance.items():
+        balance.set_value(balance.body + reserves[n] + curtailed[n] == 0)
+    m.expected_cost = Objective(expr=_scheduled_cost(m) + equations.action_cost(m))
+    return m
+
+
+@lru_cache(maxsize=8)
+def _compiled_foresight(layout: Layout) -> Program:
+    return Program(foresight_model(layout))
+
+
+class _Foresight(Dispatch):
+    def compiled(self) -> Program:
+        return _compiled_foresight(self.layout)
+
+
 def foresight_cost(grid: Grid, day: Day) -> float:
     """The day's least cost, had each hour's mean measured wind been known. NaN if no dispatch could serve it."""
     assert day.actual_mw is not None, "a replay is refused without measured output"
-    problem = Dispatch(grid, day, day.actual_mw.mean(axis=1).clip(0, day.renewables.capacity_mw))
+    wind_mw = day.actual_mw.mean(axis=1).clip(0, day.renewables.capacity_mw)
+    # A scheme may use up the room that it held for a requirement, so none binds here.
+    unreserved = replace(day.reserves, requirement_mw=np.zeros_like(day.reserves.requirement_mw))
+    problem = _Foresight(grid, replace(day, reserves=unreserved), wind_mw)
     staged, cost = problem.staged(), float(day.generators.fixed_cost.sum())
     for hours in problem.spans:
         problem.set_hours(staged, hours)
         try:
-            cost += _least_cost(staged)
+            cheapest = staged.solve_cheapest()
         except NoSolutionError:
-            cost += _least_cost_with_curtailment(problem, hours)
+            return np.nan
+        cost += float(staged.lp.cost @ cheapest.values[: cheapest.column_count])
     return cost
-
-
-def _least_cost(staged: StagedProgram) -> float:
-    cheapest = staged.solve_cheapest()
-    return float(staged.lp.cost @ cheapest.values[: cheapest.column_count])
-
-
-def _least_cost_with_curtailment(problem: Dispatch, hours: range) -> float:
-    """The wind that came may be too little for the demand, and then the schemes shed load too."""
-    staged, part = problem.staged(), slice(hours.start, hours.stop)
-    problem.set_hours(staged, hours)
-    rows = staged.rows("day_ahead_balance")[list(problem.layout.load_bus)].T.ravel()
-    cost, most_mw = (problem.inputs[name][part].ravel() for name in ("curtailment_cost", "curtailable_mw"))
-    staged.lp.add_columns(
-        len(rows), cost, most_mw, sparse.eye_array(staged.lp.row_count, format="csc")[:, rows]
-    )
-    try:
-        return _least_cost(staged)
-    except NoSolutionError:
-        return np.nan

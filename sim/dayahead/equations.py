@@ -140,15 +140,19 @@ def day_ahead_cost(m: ConcreteModel) -> Any:
     return sum(m.given.generator_cost[i] * m.generator_mw[i] for i in m.generator_mw) + equipment.cost(m)
 
 
-def add_expected_cost(m: ConcreteModel) -> None:
+def action_cost(m: ConcreteModel) -> Any:
     given = m.given
-    m.expected_cost = Objective(
-        expr=day_ahead_cost(m)
-        + sum(given.up_cost[i] * m.up_mw[i] for i in m.up_mw)
+    return (
+        sum(given.up_cost[i] * m.up_mw[i] for i in m.up_mw)
         - sum(given.down_saving[i] * m.down_mw[i] for i in m.down_mw)
-        + sum(given.wind_cost[f] * (given.available_mw[f] - m.spill_mw[f]) for f in m.spill_mw)
         + sum(given.curtailment_cost[j] * m.curtailment_mw[j] for j in m.curtailment_mw)
     )
+
+
+def add_expected_cost(m: ConcreteModel) -> None:
+    given = m.given
+    wind_cost = sum(given.wind_cost[f] * (given.available_mw[f] - m.spill_mw[f]) for f in m.spill_mw)
+    m.expected_cost = Objective(expr=day_ahead_cost(m) + wind_cost + action_cost(m))
 
 
 def add_preferred_dispatch(m: ConcreteModel, preferred: Iterable[tuple[str, int, float]]) -> None:

@@ -122,6 +122,11 @@ class PlainSo(PlainDay):
         )
 
 
+class PlainForesight(PlainDay):
+    def wind_cost(self, index, hour, output, scheduled):
+        return self.redispatch(hour, output, scheduled, self.day.actual_mw[index].mean(axis=0))[-1]
+
+
 class PlainCco(PlainDay):
     """With a factor for each responder and farm, and two margins, which are all that it takes from the product."""
 

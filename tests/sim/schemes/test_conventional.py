@@ -10,10 +10,12 @@ from scenarios import build_market, market_tables, with_settings
 from settlement.ledger import Charge
 from sim.dayahead.dispatch import foresight_cost
 from sim.dayahead.grid import Grid
+from sim.schemes import MODULES
 from sim.schemes.conventional.scheme import clear_conventional_day
+from tests.helpers.banded_markets import coupled_market
 from tests.helpers.commands import gridsettle
 from tests.helpers.market_examples import table
-from tests.helpers.plain_day import PlainDay
+from tests.helpers.plain_day import PlainDay, PlainForesight
 from tests.helpers.plain_programs import plain_so_cost
 from tests.helpers.random_markets import edited, random_market, small_market
 from tests.sim.schemes.test_guarantees import injections
@@ -122,6 +124,43 @@ def test_foresight_sheds_load_where_the_wind_that_came_is_too_little():
     market = measured(small_market([("G", 1, 60, 20)], [("L", 1, 100)], [("W", 1, 50, 0)]), [30])
     result = sim.compare(market, schemes=["conventional", "cco"], replay=True)
     assert result.foresight_cost == approx(60 * 20 + 10 * 1000)
+
+
+def test_foresight_deploys_reserve_on_top_of_a_ramp():
+    """Coal must give 10 MW and then 70. It is scheduled at 50 and 60, with all 40 MW down and then 10 MW up."""
+    coal = {"up_mw": 30, "up_cost": 13, "down_mw": 40, "down_saving": 9, "ramp_up_mw": 10}
+    units = [("Coal", 1, 200, 10), ("Gas", 1, 200, 100)]
+    market = small_market(units, [("L", 1, 100)], [("W", 1, 50, 5)], hours=2)
+    market = edited(market, "generators", **{key: [value, None] for key, value in coal.items()})
+    market = with_measured_wind(market, [[90], [30]])
+    assert foresight_cost(Grid.of(market), market.day(0)) == approx(110 * 10 - 40 * 9 + 10 * 13)
+
+
+def test_foresight_sheds_load_that_is_cheaper_to_shed_than_to_serve():
+    market = measured(small_market([("G", 1, 100, 50)], [("L", 1, 100)], [("W", 1, 50, 5)]), [30])
+    market = edited(market, "loads", curtailment_cost=20)
+    assert foresight_cost(Grid.of(market), market.day(0)) == approx(70 * 20)
+
+
+def with_measured_wind(market, wind_mw):
+    tables, times = market_tables(market), pd.date_range("2024-01-01", periods=len(wind_mw), freq="h")
+    actual = {"renewables.actual_mw": pd.DataFrame(wind_mw, times, market.renewables.name)}
+    return build_market(**tables | {"series": (tables["series"] or {}) | actual})
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_scheme_that_keeps_its_limits_costs_less_than_foresight(seed):
+    """With ramps, stores and links. Two loads are cheap to shed, and the wind falls near its forecast."""
+    market, random = coupled_market(seed), np.random.default_rng(seed)
+    market = edited(market, "loads", curtailment_cost=lambda t: t["curtailment_cost"].mask(t.index < 2, 25))
+    farms = market.day(0).renewables
+    market = with_measured_wind(
+        market, farms.forecast_mw + farms.sigma_mw * random.uniform(-1, 1, farms.sigma_mw.shape)
+    )
+    result = sim.compare(market, schemes=MODULES, scenarios=4, replay=True, workers=1)
+    assert result.foresight_cost == approx(PlainForesight(market).least_cost())
+    kept = result.overview.query("overload_mwh == 0 and undelivered_mwh == 0")
+    assert len(kept) >= 4 and kept["over_foresight"].min() > -1e-4
 
 
 def test_twelve_measured_days_of_rts_gmlc(rts):
