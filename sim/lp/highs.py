@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -228,9 +229,10 @@ class Highs:
 
 
 def with_entries(matrix: sparse.csc_array, rows: Ints, columns: Ints, values: Floats) -> sparse.csc_array:
-    new = sparse.csc_array((values, (rows, columns)), shape=matrix.shape)  # keeps zeros among the values
-    changed = sparse.csc_array((np.ones(new.nnz), new.indices, new.indptr), shape=new.shape)
-    return matrix - matrix.multiply(changed) + new
+    """The same matrix, changed in place. Few entries are ever new, which would be slow."""
+    with warnings.catch_warnings(action="ignore", category=sparse.SparseEfficiencyWarning):
+        matrix[rows, columns] = values
+    return matrix
 
 
 def _packed(entries: sparse.csr_array | sparse.csc_array) -> tuple[int, Ints, Ints, Floats]:

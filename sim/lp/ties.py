@@ -17,7 +17,6 @@ _ROUNDING = 1e-11
 # On a large grid, rounding can turn a move that gains nothing into an endless gain. A charge per MW ends that.
 _CHARGES_FOR_MOVING = (TOLERANCE, 10 * TOLERANCE)
 _COST_TRACES, _BOUND_TRACES = (1e-3, 1e-5), (1e-2, 3e-6)  # of the first rule and of the last
-_FEW_SHARES = 8  # beyond this, finding those that cannot move is quicker than a solve for each
 _MAGNIFIED = 10  # lifts the faintest costs above the solver's tolerance
 
 
@@ -115,18 +114,19 @@ def break_dispatch_ties(lp: LinearProgram, cheapest: Solution, goals: Iterable[P
 
 def _even_out(lp: LinearProgram, solution: Solution, shares: Ints, caps: Ints) -> Solution:
     """A share whose cap has a dual can fall no further. Hold it there, and lower the level for the rest."""
-    may_probe = True
+    is_first = True
     while True:
         values, is_stuck = solution.values[shares], np.abs(solution.duals[caps]) > TOLERANCE
-        open_count = np.count_nonzero(values[~is_stuck] > TOLERANCE)
-        if may_probe and open_count > _FEW_SHARES:
-            is_stuck |= _cannot_move(lp, shares, values)
-        held = is_stuck if open_count else ~is_stuck
-        lp.upper[shares[held]] = np.maximum(values[held], lp.lower[shares[held]])
-        if not open_count:
+        is_open = ~is_stuck & (values > TOLERANCE)
+        if is_first and is_open.any():  # most shares are tied with nothing, and would take a solve each
+            is_stuck[is_open] = _cannot_move(lp, shares[is_open], values[is_open])
+        is_last = not (is_open & ~is_stuck).any()
+        held = shares[is_stuck | is_last]
+        lp.upper[held] = np.maximum(solution.values[held], lp.lower[held])
+        if is_last:
             return solution
         lp.lower[caps[is_stuck]] = -np.inf
-        solution, shares, caps, may_probe = lp.solve(), shares[~is_stuck], caps[~is_stuck], False
+        solution, shares, caps, is_first = lp.solve(), shares[~is_stuck], caps[~is_stuck], False
 
 
 def _cannot_move(lp: LinearProgram, columns: Ints, values: Floats) -> Flags:
