@@ -21,13 +21,13 @@ if TYPE_CHECKING:
     from sim.jobs.simulate import run as run
     from sim.jobs.statement import Statement as Statement
     from sim.jobs.statement import statement as statement
-    from sim.jobs.sweep import Sweep as Sweep
     from sim.jobs.sweep import sweep as sweep
     from sim.report.page import write_report as write_report
     from sim.results.clearing import Clearing as Clearing
     from sim.results.comparison import Comparison as Comparison
     from sim.results.folder import open_run as open_run
     from sim.results.run import Run as Run
+    from sim.results.sweep import Sweep as Sweep
 
 # Imported on first use, so that the command line starts without the solver.
 _NAMES_BY_MODULE = {
@@ -39,12 +39,13 @@ _NAMES_BY_MODULE = {
     "sim.jobs.reproduce": ("Reproduction", "reproduce"),
     "sim.jobs.simulate": ("compare", "run"),
     "sim.jobs.statement": ("Statement", "statement"),
-    "sim.jobs.sweep": ("Sweep", "sweep"),
+    "sim.jobs.sweep": ("sweep",),
     "sim.report.page": ("write_report",),
     "sim.results.clearing": ("Clearing",),
     "sim.results.comparison": ("Comparison",),
     "sim.results.folder": ("open_run",),
     "sim.results.run": ("Run",),
+    "sim.results.sweep": ("Sweep",),
 }
 _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
 __all__ = sorted([*_MODULE_OF, "plots"])

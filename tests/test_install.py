@@ -8,6 +8,10 @@ from pathlib import Path
 
 import pytest
 
+import gridsettle
+import scenarios
+import sim
+
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("sim", "settlement", "scenarios")
 
@@ -37,14 +41,14 @@ def test_an_installed_copy_runs_in_an_empty_directory(made, tmp_path):
     source, installed, empty = (tmp_path / name for name in ("source", "installed", "empty"))
     for package in PACKAGES:
         shutil.copytree(ROOT / package, source / package)
-    for file in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+    for file in ("gridsettle.py", "pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / file, source)
     pip = (sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation")
     output_of(*pip, "--target", installed, made(source))
 
     empty.mkdir()
     there = {"cwd": empty, "env": os.environ | {"PYTHONPATH": str(installed)}}
-    for package in PACKAGES:
+    for package in ("gridsettle", *PACKAGES):
         assert str(installed) in output_of(sys.executable, "-c", f"print(__import__('{package}'))", **there)
     assert "Valid" in output_of(installed / "bin" / "gridsettle", "run", "paper-1", "--out", "run", **there)
     assert (empty / "run" / "report.html").exists()
@@ -57,3 +61,17 @@ def test_help_does_not_wait_for_heavy_imports(arguments):
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "Usage: gridsettle" in done.stdout and "typer" in imported
     assert not imported & {"numpy", "pandas", "scipy", "pyomo", "highspy", "simpy", "matplotlib"}
+
+
+def test_one_import_gives_every_public_name():
+    assert set(dir(gridsettle)) == {*sim.__all__, *scenarios.__all__}
+    for module in (sim, scenarios):
+        assert all(getattr(gridsettle, name) is getattr(module, name) for name in module.__all__)
+    with pytest.raises(AttributeError, match="'gridsettle' has no attribute 'jobs'"):
+        gridsettle.jobs  # noqa: B018
+
+
+def test_that_import_waits_for_no_heavy_library():
+    assert "numpy" not in output_of(
+        sys.executable, "-c", "import gridsettle, sys; print(*sys.modules)", cwd=ROOT
+    )

@@ -112,20 +112,36 @@ def _value(text: str) -> float:
 @_simulating
 def sweep(
     market: Any,
-    parameter: Annotated[str, Argument(metavar="PARAMETER", help="epsilon, sigma-scale or reserve-scale.")],
+    parameter: Annotated[
+        str,
+        Argument(
+            metavar="PARAMETER",
+            help="A numeric setting or option, such as epsilon. Or sigma-scale, reserve-scale or a TABLE.COLUMN such "
+            "as lines.limit_mw, on which each value is a factor.",
+        ),
+    ],
     values: Annotated[list[float], Argument(metavar="VALUE...", parser=_value, help="The values to try.")],
     scheme: SchemeName = DEFAULT,
+    schemes: Annotated[
+        str | None, Option(metavar="A,B,...", help="Compare these at each value, instead of one --scheme.")
+    ] = None,
     *,
     options: Any,
     scenarios: Any,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="DIR", help="Keep the tables, a plot and each value's run here. The same command resumes."
+        ),
+    ] = None,
     overrides: Any,
     as_json: Json = False,
 ) -> None:
-    """Vary epsilon, sigma or the reserves, and tabulate cost, prices, profits and risks."""
-    result = sim.sweep(
-        parameter=parameter, values=values, scheme=scheme, **market, **options, **scenarios, **overrides
-    )
-    _finish(result, as_json)
+    """Vary one input, and see how cost, prices, profits and the ranking of schemes follow."""
+    given = {"scheme": scheme, "schemes": schemes, "out": out, **market, **options, **scenarios, **overrides}
+    with _resumable(out, "the plot", "costs.png"):
+        result = sim.sweep(parameter=parameter, values=values, **given)
+        _finish(result, as_json)
     if not result.summary["valid"].all():
         raise Exit(1)
 
@@ -217,7 +233,7 @@ def _say_written(path: Path, as_json: bool, **more: Any) -> None:
 
 
 @contextmanager
-def _resumable(out: Path | None) -> Iterator[None]:
+def _resumable(out: Path | None, what: str = "the report", file: str = "report.html") -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
@@ -225,4 +241,4 @@ def _resumable(out: Path | None) -> Iterator[None]:
         print(f"Interrupted. {kept} is kept, and the same command resumes it.", file=sys.stderr)
         raise Exit(_INTERRUPTED) from None
     if out is not None:
-        print(f"The tables are in {out}, and the report is {out / 'report.html'}", file=sys.stderr)
+        print(f"The tables are in {out}, and {what} is {out / file}", file=sys.stderr)

@@ -12,6 +12,7 @@ from sim.plots.money import balance, money_flow, profit_differences
 from sim.plots.prices import prices_by_bus, prices_over_time, real_time_prices
 from sim.plots.profits import daily_profit, paired_profits, profit_distribution, risk
 from sim.plots.summary import overview
+from sim.plots.sweep import sweep_costs
 from sim.plots.validation import agreement, convergence, violations
 
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "real_time_prices",
     "risk",
     "store_level",
+    "sweep_costs",
     "violations",
     "week",
 ]

@@ -38,6 +38,7 @@ _WORDS = {
     "overload_mwh": "line overload",
     "administrator_mean": "administrator profit",
     "administrator_loss_probability": "its losing days",
+    "administrator_worst_5pct_mean": "its worst 5%",
     "administrator_worst": "administrator's worst profit",
     "over_foresight_percent": "% over foresight",
     "renewable_price_range_money": "farms' revenue: high less low price",

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from sim.report.columns import heading, words_for
-from sim.results.comparison import Comparison, overview_row, runs_of
+from sim.results.comparison import Comparison, overview_row, reach, runs_of
 from sim.results.run import Run
 from sim.words import HALF_CENT, about, capitalised, joined, paragraph, roughly
 
@@ -68,16 +67,16 @@ def in_words(result: Run | Comparison) -> tuple[str, str]:
     gaps = {run: _cost(run) - _cost(best) for run in others}
     if max(gaps.values()) <= HALF_CENT:
         return "No difference", paragraph(f"Each costs {amount}.", flattered(best))
-    reach = {run: _reach(result, best, run) for run in others}
-    close = [run for run in others if not gaps[run] > max(reach[run], HALF_CENT)]
+    margin = {run: reach(result, "cost", best, run) for run in others}
+    close = [run for run in others if not gaps[run] > max(margin[run], HALF_CENT)]
     short = capitalised(" or ".join(run.design.title for run in (best, *close)))
     second = others[0]
-    if np.isnan(reach[second]):
+    if np.isnan(margin[second]):
         short, sure = "One day cannot tell", "A single outcome does not show how much of that is chance."
     else:
         short = "Too close to call" if close == others else short
         chance = "Another sample of days" if best.options["draws"] == 1 else "Other draws of the wind"
-        sure = f"{chance} could move that by up to {about(reach[second])} (a 95% interval), so "
+        sure = f"{chance} could move that by up to {about(margin[second])} (a 95% interval), so "
         sure += (
             f"{joined([run.design.title for run in close])} may be as cheap."
             if close
@@ -92,16 +91,3 @@ def in_words(result: Run | Comparison) -> tuple[str, str]:
 
 def _cost(run: Run) -> float:
     return run.system.loc["cost", "mean"]
-
-
-def _reach(comparison: Comparison, one: Run, other: Run) -> float:
-    """Half of the 95% interval of their difference. Where neither is the first scheme, draws give only a bound."""
-    if one.options["draws"] == 1:
-        gaps = one.days["cost"] - other.days["cost"]
-        return stdtrit(len(gaps) - 1, 0.975) * gaps.sem()
-    rows = (
-        comparison.against_first(comparison.system, run.scheme).loc["cost"]
-        for run in (one, other)
-        if run is not comparison.first
-    )
-    return sum(row["difference_high"] - row["difference"] for row in rows)

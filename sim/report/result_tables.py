@@ -13,7 +13,7 @@ from sim.words import HALF_CENT, KINDS
 
 _FORESIGHT = "foresight"
 # Columns of the overview that are shown only if some scheme has any, and the one that each stands after.
-_IF_ANY = {
+IF_ANY = {
     "undelivered_mwh": "cost",
     "overload_mwh": "cost",
     "reserve_bill": "load_payments",
@@ -27,7 +27,7 @@ def overview_table(comparison: Comparison) -> Table:
     table = comparison.overview.rename(
         index={name: run.design.title for name, run in comparison.runs.items()}
     )
-    for key, beside in _IF_ANY.items():
+    for key, beside in IF_ANY.items():
         if (column := table.pop(key)).max() > HALF_CENT:
             table.insert(table.columns.get_loc(beside) + 1, key, column)
     if comparison.foresight_cost is not None:

@@ -6,19 +6,19 @@ from functools import singledispatch
 
 from sim.jobs.reproduce import Reproduction
 from sim.jobs.statement import Statement
-from sim.jobs.sweep import Sweep
 from sim.report import result_tables as tables
 from sim.report.choices import described
 from sim.report.clearing_summary import print_clearing
-from sim.report.columns import heading
+from sim.report.columns import heading, headings
 from sim.report.tables import tabled
 from sim.report.terminal import MOST_ROWS, print_findings, print_sentences, print_table, show
 from sim.results.clearing import Clearing
 from sim.results.comparison import Comparison, runs_of
 from sim.results.run import Run
+from sim.results.sweep import Sweep
 from sim.schemes import MODULES
 from sim.schemes.interface import scheme_called
-from sim.words import counted, number
+from sim.words import HALF_CENT, counted, number
 
 _MOST_PROFITS = 16
 _FEWER_PROFITS = 8  # of a large market in a comparison, which has several tables of them
@@ -71,14 +71,29 @@ def _print_profits(result: Run | Comparison, most: int) -> None:
 
 @print_result.register
 def _sweep(sweep: Sweep) -> None:
-    summary = sweep.summary.rename(index="{:g}".format)
-    for title, columns in (
-        (f"{sweep.market}: cost per day, and mean prices", summary.loc[:, :"curtailment_mwh"]),
-        ("Expected profit per day", summary.loc[:, "generator_profit":"administrator_profit"]),
-        ("Risk", summary.loc[:, "administrator_std":]),
-    ):
-        show(tabled(title, columns))
-    print_findings(sweep.infeasible)
+    summary = sweep.labelled.rename_axis(index={sweep.parameter: "value"})
+    whose = "Expected" if len(sweep.schemes) == 1 and scheme_called(sweep.scheme).has_formulas else "Settled"
+    rare = [key for key in (*tables.IF_ANY, "load_adder") if summary[key].abs().max() > HALF_CENT]
+    costs = headings(
+        "settled_cost", "expected_cost", "load_payments", *(key for key in rare if key != "load_adder")
+    )
+    prices = headings("day_ahead_price", "real_time_price", *(key for key in rare if key == "load_adder"))
+    show(
+        tabled(
+            f"{sweep.market}, by {sweep.parameter}: cost per day, and mean prices",
+            summary,
+            costs,
+            prices | headings("spill_share", "curtailment_mwh"),
+            rounded=True,
+        )
+    )
+    show(
+        tabled(
+            f"{whose} profit per day", summary.loc[:, "generator_profit":"administrator_profit"], rounded=True
+        )
+    )
+    show(tabled("Risk", summary.loc[:, "administrator_std":"valid"]))
+    print_findings(sweep.findings | sweep.infeasible)
 
 
 @print_result.register

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from scenarios.market.schema import ADMINISTRATOR
 from sim.results.display import html_summary, plain, plain_value
@@ -101,6 +102,19 @@ def spreads_by_kind(runs: list[Run]) -> pd.DataFrame:
     """The participants' settled spreads, added up with no netting, under each scheme's title."""
     sums = {run.design.title: run.participants.groupby("kind")["empirical_std"].sum() for run in runs}
     return pd.DataFrame(sums).filter(["renewable", "generator", "load", "administrator"], axis=0)
+
+
+def reach(comparison: Comparison, measure: str, one: Run, other: Run) -> float:
+    """Half of the 95% interval of their difference. Where neither is the first scheme, draws give only a bound."""
+    if one.options["draws"] == 1:
+        gaps = one.days[measure] - other.days[measure]
+        return stdtrit(len(gaps) - 1, 0.975) * gaps.sem()
+    rows = (
+        comparison.against_first(comparison.system, run.scheme).loc[measure]
+        for run in (one, other)
+        if run is not comparison.first
+    )
+    return sum(row["difference_high"] - row["difference"] for row in rows)
 
 
 def paired_columns(schemes: tuple[str, ...], other: str) -> dict[str, str]:

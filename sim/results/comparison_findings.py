@@ -157,8 +157,8 @@ def _shed(runs: list[Run], market: Market, shed_mwh: Mapping[str, Floats]) -> st
         return ""
     most = max(total_mwh, key=total_mwh.__getitem__)
     amounts = joined([f"{energy(mwh)} a day under {run.design.title}" for run, mwh in total_mwh.items()])
-    where = f"Under {most.design.title} it is from {shed_loads(market, shed_mwh[most.scheme])}."
-    return f"Load is shed: {amounts}. {where} {WHY_SHED}"
+    which = f"Under {most.design.title} it" if len(total_mwh) > 1 else "It"
+    return f"Load is shed: {amounts}. {which} is from {shed_loads(market, shed_mwh[most.scheme])}. {WHY_SHED}"
 
 
 def _widest_under_each(runs: list[Run]) -> str:

@@ -9,7 +9,7 @@ from scenarios.market.model import Market
 from settlement.accounts import ADMINISTRATOR_ACCOUNT
 from sim.realtime.gauges import QUANTITIES
 from sim.results.profits import Profits
-from sim.study.long_table import dated, long_table
+from sim.study.long_table import by_day, dated, long_table
 from sim.study.part import SYSTEM_MEASURES
 from sim.study.price_sample import PRICE_SAMPLE
 from sim.study.statistics import Sample
@@ -44,12 +44,8 @@ def hours_table(market: Market, days: list[int], totals: SchemeTotals) -> pd.Dat
 def further_tables(market: Market, days: list[int], totals: SchemeTotals) -> dict[str, pd.DataFrame]:
     """The tables that only some markets and schemes have."""
     tables = {PRICE_SAMPLE: pd.DataFrame(totals.price_sample)} if totals.price_sample else {}
-    for name, columns in totals.outlooks[0].tables.items():
-        by_day = [outlook.tables[name] for outlook in totals.outlooks]
-        day = np.repeat(days, [len(table["hour"]) for table in by_day]) + 1
-        tables[name] = pd.DataFrame(
-            {"day": day} | {key: np.concatenate([t[key] for t in by_day]) for key in columns}
-        )
+    for name in totals.outlooks[0].tables:
+        tables[name] = by_day(days, [outlook.tables[name] for outlook in totals.outlooks])
     branches = {"branches": _branches(market)} if len(market.lines) or len(market.links) else {}
     return {name: dated(table, market) for name, table in tables.items()} | branches
 
@@ -67,10 +63,10 @@ def prices_table(market: Market, hours: pd.DataFrame, totals: SchemeTotals) -> p
 def days_table(
     labels: list[str], hours: pd.DataFrame, profits: Profits, totals: SchemeTotals
 ) -> pd.DataFrame:
-    by_day = hours.groupby("day")
-    table = by_day[["expected_cost", "congestion_rent"]].sum()
+    each_day = hours.groupby("day")
+    table = each_day[["expected_cost", "congestion_rent"]].sum()
     table.insert(0, "label", labels)
-    table.insert(1, "hours", by_day.size())
+    table.insert(1, "hours", each_day.size())
     table["administrator_analytic_mean"] = expected = profits.mean[:, ADMINISTRATOR_ACCOUNT]
     table["administrator_analytic_std"] = np.sqrt(profits.variance[:, ADMINISTRATOR_ACCOUNT])
     table["administrator_empirical_mean"] = settled = (
@@ -81,7 +77,7 @@ def days_table(
     table["undelivered_mwh"] = np.array(totals.undelivered_mwh) / totals.profit[0].count
     for key, (hourly, how) in _OF_UNITS_AND_RESERVES.items():
         if hourly in hours:
-            table[key] = by_day[hourly].agg(how)
+            table[key] = each_day[hourly].agg(how)
     return table
 
 

@@ -48,6 +48,7 @@ def tabulate(study: Study, totals: Totals, notes: list[str], made_by: dict[str, 
 def _run(study: Study, accounts: Accounts, all_totals: Totals, scheme: str, notes: list[str]) -> Run:
     market, options, totals = study.market, study.options, all_totals.schemes[scheme]
     design, has_verdict = scheme_called(scheme), not options.why_no_verdict(scheme)
+    trail = totals.finished_spools(market, all_totals.days)
     profits = Profits(accounts, totals, design.more_postings_an_hour(market), design.unjudged_kinds)
     participants, owners, groups = profits.tables(has_verdict)
     if fuels := next((texts for header, texts in market.labels.items() if fold_key(header) == "fuel"), None):
@@ -86,7 +87,7 @@ def _run(study: Study, accounts: Accounts, all_totals: Totals, scheme: str, note
         hours=hours,
         prices=prices,
         further=operation.further_tables(market, all_totals.days, totals),
-        trail={name: spool.finish() for name, spool in totals.spools.items()},
+        trail=trail,
     )
     run = run if design.has_formulas else _without_formulas(run)
     return replace(run, findings=run_findings(run, market, options, totals.shed_by_load_mwh))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,14 @@ def long_table(axes: Mapping[str, Any], columns: Mapping[str, np.ndarray]) -> pd
         )
     return pd.DataFrame(
         cells | {key: np.broadcast_to(values, shape).ravel() for key, values in columns.items()}
+    )
+
+
+def by_day(days: Sequence[int], tables: Sequence[Mapping[str, np.ndarray]]) -> pd.DataFrame:
+    """Each day's table with a column `hour`, one under another. `days` count from 0."""
+    day = np.repeat(days, [len(table["hour"]) for table in tables]) + 1
+    return pd.DataFrame(
+        {"day": day} | {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
     )
 
 

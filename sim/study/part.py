@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -26,6 +26,10 @@ _GAUGED = ("uncovered_shortfall_mwh", "uncovered_surplus_mwh", "overload_mwh")
 SYSTEM_MEASURES = ("cost", "load_payments", "wind_mwh", "spill_mwh", "curtailment_mwh", *_GAUGED)
 
 
+def _nothing() -> Floats:
+    return np.zeros(0)
+
+
 @dataclass(frozen=True, eq=False)
 class SchemePart:
     outlook: Outlook
@@ -38,16 +42,17 @@ class SchemePart:
     exposed: Ints
     price_levels: Floats
     price_hours: Floats
-    administrator_worst: Floats  # by hour; empty unless the scheme asks
-    peaks: dict[str, Floats]  # by hour
-    price_sample: Columns
-    trail: Trail
+    # The parts of older folders, which a statement reads, lack some of these.
+    administrator_worst: Floats = field(default_factory=_nothing)  # by hour; empty unless the scheme asks
+    peaks: dict[str, Floats] = field(default_factory=dict)  # by hour
+    price_sample: Columns = field(default_factory=dict)
+    trail: Trail = field(default_factory=lambda: Trail(*np.zeros((6, 0, 0))))
     # The rest are summed over the draws.
-    price_by_hour: Floats  # hour x bus
-    price_squares: Floats
-    shed_by_hour_mwh: Floats
-    shed_by_load_mwh: Floats
-    undelivered_mwh: float  # to stores and links
+    price_by_hour: Floats = field(default_factory=_nothing)  # hour x bus
+    price_squares: Floats = field(default_factory=_nothing)
+    shed_by_hour_mwh: Floats = field(default_factory=_nothing)
+    shed_by_load_mwh: Floats = field(default_factory=_nothing)
+    undelivered_mwh: float = 0.0  # to stores and links
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,6 @@ import pyarrow.parquet as pq
 from sim.study.files import writing_to
 
 _MOST_BYTES_IN_MEMORY = 2**22
-_ROWS_A_GROUP, _DAYS_A_GROUP = 2**16, 64
 
 
 class Spool:
@@ -30,19 +29,21 @@ class Spool:
         weakref.finalize(self, self._closing.close)
         self._file = self._closing.enter_context(tempfile.SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY))  # noqa: SIM115
         self._writer: pq.ParquetWriter | None = None
-        self._waiting: list[pd.DataFrame] = []
         if stored is not None:
             with writing_to(Path(tempfile.gettempdir())):
                 shutil.copyfileobj(stored, self._file)
 
-    def add(self, day: pd.DataFrame) -> None:
-        if len(self._waiting) == _DAYS_A_GROUP or sum(map(len, self._waiting)) >= _ROWS_A_GROUP:
-            self._write()
-        self._waiting.append(day)
+    def add(self, days: pd.DataFrame) -> None:
+        table = pa.Table.from_pandas(days, preserve_index=False)
+        with writing_to(Path(tempfile.gettempdir())):
+            if self._writer is None:
+                self._writer = self._closing.enter_context(pq.ParquetWriter(self._file, table.schema))
+            self._writer.write_table(table)
 
     def finish(self) -> Spool:
+        assert self._writer is not None
         with writing_to(Path(tempfile.gettempdir())):
-            self._write().close()
+            self._writer.close()
         return self
 
     def read(self, days: Collection[int] | None = None) -> pd.DataFrame:
@@ -66,12 +67,3 @@ class Spool:
     def __reduce__(self) -> tuple[Any, ...]:
         self._file.seek(0)
         return Spool, (BytesIO(self._file.read()),)
-
-    def _write(self) -> pq.ParquetWriter:
-        table = pa.Table.from_pandas(pd.concat(self._waiting), preserve_index=False)
-        self._waiting.clear()
-        with writing_to(Path(tempfile.gettempdir())):
-            if self._writer is None:
-                self._writer = self._closing.enter_context(pq.ParquetWriter(self._file, table.schema))
-            self._writer.write_table(table)
-        return self._writer

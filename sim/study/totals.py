@@ -15,16 +15,17 @@ from scenarios.arrays import Floats
 from scenarios.market.model import Market
 from sim.schemes.interface import Columns
 from sim.schemes.outlook import Outlook
-from sim.study.long_table import dated
+from sim.study.long_table import by_day, dated
 from sim.study.options import Options
 from sim.study.part import Part, SchemePart
 from sim.study.price_sample import with_day
 from sim.study.spool import Spool
 from sim.study.statistics import Digest, Sample
-from sim.study.trail import TRAIL_COLUMNS, Trail
+from sim.study.trail import TRAIL_COLUMNS, Trail, trail_tables
 
 _DRAWS_KEPT = 1000  # in memory, over all days; a run folder keeps every one
 _DIGESTS_A_MERGE = 32  # each merge blurs the bins a little, so merge seldom
+_ROWS_A_SPOOLING, _DAYS_A_SPOOLING = 2**16, 256
 _ADDED_UP = ("checkpoint_sums", "line_sums", "crossed", "exposed", "price_squares", "shed_by_load_mwh")
 
 
@@ -45,7 +46,7 @@ class SchemeTotals:
     price_hours: Counter[float] = field(default_factory=Counter)
     price_sample: Columns = field(default_factory=dict)
     spools: defaultdict[str, Spool] = field(default_factory=lambda: defaultdict(Spool))
-    _trail: list[Trail] = field(default_factory=list)  # of the day under way
+    _trail: list[Trail] = field(default_factory=list)  # of the days not spooled yet
     _digest_levels: defaultdict[int, list[Digest]] = field(default_factory=lambda: defaultdict(list))
 
     def add(self, part: SchemePart, starts_day: bool) -> None:
@@ -64,21 +65,32 @@ class SchemeTotals:
         self.price_hours.update(dict(zip(part.price_levels.tolist(), part.price_hours.tolist(), strict=True)))
         self._add_digest(part.digest, level=0)
 
-    def spool_day(self, market: Market, day: int) -> None:
-        """Move a finished day's longest tables out of memory."""
-        tables, outlook = self._trail.pop().tables(market, self.profit[-1].count), self.outlooks[-1]
-        for name in TRAIL_COLUMNS.keys() & outlook.tables.keys():
-            table = pd.DataFrame(outlook.tables[name])
-            tables[name] = table.astype(
-                dict.fromkeys(table.columns.intersection(["name", "unit"]), "category")
-            )
-        self.outlooks[-1] = replace(
-            outlook, tables={k: v for k, v in outlook.tables.items() if k not in tables}
-        )
-        for name in TRAIL_COLUMNS:
-            if len(tables.get(name, ())):
-                tables[name].insert(0, "day", day + 1)
-                self.spools[name].add(dated(tables[name], market))
+    @property
+    def has_enough_to_spool(self) -> bool:
+        cells = sum(trail.sold_mw.size + trail.flow_mw.size for trail in self._trail)
+        return cells >= _ROWS_A_SPOOLING or len(self._trail) >= _DAYS_A_SPOOLING
+
+    def spool(self, market: Market, days: list[int]) -> None:
+        """Move the longest tables of the latest `days`, which are finished, out of memory."""
+        first, count = len(days) - len(self._trail), self.profit[-1].count
+        outlooks = self.outlooks[first:]
+        tables = trail_tables(market, days[first:], self._trail, count)
+        for name in ("commitment", "reserves"):
+            if name in outlooks[0].tables:
+                table = by_day(days[first:], [outlook.tables[name] for outlook in outlooks])
+                tables[name] = table.astype({table.columns[2]: "category"})
+        for name, table in tables.items():
+            if len(table):
+                self.spools[name].add(dated(table, market))
+        self.outlooks[first:] = [
+            replace(day, tables={name: kept for name, kept in day.tables.items() if name not in tables})
+            for day in outlooks
+        ]
+        self._trail.clear()
+
+    def finished_spools(self, market: Market, days: list[int]) -> dict[str, Spool]:
+        self.spool(market, days)
+        return {name: self.spools[name].finish() for name in TRAIL_COLUMNS if name in self.spools}
 
     @property
     def shed_by_load_mwh(self) -> Floats:
@@ -109,6 +121,9 @@ class Totals:
     def add(self, day: int, part: Part) -> None:
         starts_day = day not in self.days[-1:]
         if starts_day:
+            for totals in self.schemes.values():
+                if totals.has_enough_to_spool:
+                    totals.spool(self.market, self.days)
             self.days.append(day)
             self.foresight_costs.append(part.foresight_cost)
             if (draws := part.by_draw.get("draws")) is not None:
@@ -117,8 +132,6 @@ class Totals:
             totals = self.schemes[scheme]
             totals.add(scheme_part, starts_day)
             totals.price_sample = with_day(totals.price_sample, scheme_part.price_sample, day + 1)
-            if totals.profit[-1].count == self.options.draws:
-                totals.spool_day(self.market, day)
         for name, sample in part.differences.items():
             _add_block(self.differences[name], sample, starts_day)
 

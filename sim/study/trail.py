@@ -20,7 +20,7 @@ from sim.dayahead.network import Network, sum_by
 from sim.realtime.cover import equipment_intake
 from sim.realtime.gauges import UNBALANCED_MW
 from sim.realtime.loop import Controller, Metered
-from sim.study.long_table import long_table
+from sim.study.long_table import by_day
 
 _WHEN = ("day", "hour", "time")
 # The tables that can be too long for memory, and their columns.
@@ -50,32 +50,41 @@ class Trail:
             flow_change_mw=self.flow_change_mw + block.flow_change_mw,
         )
 
-    def tables(self, market: Market, draw_count: int) -> dict[str, pd.DataFrame]:
-        hours, tables = np.arange(len(self.sold_mw)) + 1, participant_tables(market)
-        rows = [
-            (name, kind) for kind, table in (*tables.items(), ("link", market.links)) for name in table.name
-        ]
-        names, kinds = map(pd.Categorical, zip(*rows, strict=True))
-        buses = pd.Categorical.from_codes(_buses(market), market.buses)
-        at = np.tile(np.arange(len(rows)), len(hours))
-        dispatch = {
-            "hour": hours.repeat(len(rows)),
-            "name": names[at],
-            "kind": kinds[at],
-            "bus": buses[at],
-            "day_ahead_mw": self.sold_mw.ravel() + 0.0,
-            "settled_mw": (self.sold_mw + self.change_mw / draw_count).ravel() + 0.0,
-            "day_ahead_price": self.price.ravel() + 0.0,
-        }
-        flows = {
-            "day_ahead_mw": self.flow_mw + 0.0,
-            "settled_mw": self.flow_mw + self.flow_change_mw / draw_count + 0.0,
-            "shadow_price": self.shadow_price + 0.0,
-        }
-        return {
-            "dispatch": pd.DataFrame(dispatch),
-            "flows": long_table({"hour": hours, "line": market.lines.name}, flows),
-        }
+
+def trail_tables(
+    market: Market, days: Sequence[int], trails: Sequence[Trail], draw_count: int
+) -> dict[str, pd.DataFrame]:
+    when = by_day(days, [{"hour": np.arange(len(trail.sold_mw)) + 1} for trail in trails])
+    whole = Trail(*map(np.vstack, zip(*(vars(trail).values() for trail in trails), strict=True)))
+
+    def table(labels: dict[str, Sequence[str]], **figures: Floats) -> pd.DataFrame:
+        hour, row = np.indices(figures["settled_mw"].shape).reshape(2, -1)
+        return pd.DataFrame(
+            {key: column.to_numpy(np.int32)[hour] for key, column in when.items()}
+            | {key: pd.Categorical(texts, list(dict.fromkeys(texts)))[row] for key, texts in labels.items()}
+            | {key: values.ravel() + 0.0 for key, values in figures.items()}
+        )
+
+    injecting = [*participant_tables(market).items(), ("link", market.links)]
+    who: dict[str, Sequence[str]] = {
+        "name": [name for _, rows in injecting for name in rows.name],
+        "kind": [kind for kind, rows in injecting for _ in rows.name],
+        "bus": [market.buses[bus] for bus in _buses(market)],
+    }
+    return {
+        "dispatch": table(
+            who,
+            day_ahead_mw=whole.sold_mw,
+            settled_mw=whole.sold_mw + whole.change_mw / draw_count,
+            day_ahead_price=whole.price,
+        ),
+        "flows": table(
+            {"line": market.lines.name},
+            day_ahead_mw=whole.flow_mw,
+            settled_mw=whole.flow_mw + whole.flow_change_mw / draw_count,
+            shadow_price=whole.shadow_price,
+        ),
+    }
 
 
 class TrailMeter:

@@ -29,6 +29,7 @@ def compared():
     market = with_settings(coupled_market(1), hours=2)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("sim.jobs.simulate.block_size", lambda market: 4)
+        patch.setattr("sim.study.totals._DAYS_A_SPOOLING", 1)
         return market, sim.compare(market, schemes=MODULES, scenarios=3, days=2, draws=6, step_minutes=30)
 
 
@@ -131,7 +132,6 @@ def test_an_older_folder_has_empty_tables():
 
 def test_a_long_table_leaves_memory_and_is_read_by_day(monkeypatch):
     monkeypatch.setattr(spool, "_MOST_BYTES_IN_MEMORY", 1000)
-    monkeypatch.setattr(spool, "_DAYS_A_GROUP", 2)
     values, kept = np.random.default_rng(0).random((60, 5000)), spool.Spool()
     for day, mw in enumerate(values):
         if day == 10:
