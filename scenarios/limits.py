@@ -13,6 +13,7 @@ LIMITS = {
     "band edges": 200,
     "draws a day": 1_000_000_000,
     "days": 100_000,
+    "hourly values made from heavy weightings": 10_000_000,
     "workers": 512,
 }
 

@@ -91,8 +91,7 @@ def _load_adder(
     owed += by_zone(farms.bus, renewable_adder * (farms.forecast_mw - nominal.spill_mw))
     served_mw = by_zone(loads.bus, loads.demand_mw - nominal.curtailment_mw)
     unserved = np.abs(served_mw) < _NO_POWER_MW
-    is_idle = unserved.all() and not len(hour.storage)  # an hour may do nothing but charge a store
-    if is_idle or (np.abs(owed[unserved]) > _NO_MONEY).any():
+    if (np.abs(owed[unserved]) > _NO_MONEY).any():
         raise InputError(
             f"no load is served in {hour.label}{'' if unserved.all() else ' on one island'}, "
             "so the load adder, a cost per MWh served, is undefined",

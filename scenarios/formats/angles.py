@@ -9,7 +9,7 @@ from itertools import compress
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.formats.offers import GridTables
+from scenarios.formats.offers import TOO_LOW, GridTables
 from scenarios.market.checks import LARGEST_NUMBER
 
 
@@ -36,5 +36,6 @@ class AngleLimits:
         grid.note(
             "A line's limit is the same each way, so these lines may pass the tighter of their two angle limits",
             list(compress(names, room_mw.min(axis=0) < limits_mw)),
+            TOO_LOW,
         )
         return limits_mw

@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 
 from scenarios.problems import InputError
 
 MOST_COST_BLOCKS = 100
+SOLVED = "solved"
 CAPACITIES = ("existing", "optimised")
 # The formats that take each option, where that is not both of those that lack reserves and errors.
 MATPOWER, PYPSA, RTS_FORMAT = "MATPOWER cases", "PyPSA networks", "RTS-GMLC and folders in its format"
-TAKEN_BY = {"--capacities": (PYPSA,), "--all-equipment": (RTS_FORMAT,), "--commitment": (RTS_FORMAT,)}
+TAKEN_BY = {
+    "--capacities": (PYPSA,),
+    "--co2-price": (PYPSA,),
+    "--all-equipment": (RTS_FORMAT,),
+    "--commitment": (RTS_FORMAT,),
+}
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,7 @@ class Assumptions:
     capacities: str | None = None  # of PyPSA's extendable components: "existing", or "optimised"
     all_equipment: bool = False  # RTS-GMLC's battery and DC link too
     commitment: bool = False  # RTS-GMLC's thermal units start and stop, and it holds reserve
+    co2_price: float | str | None = None  # per tonne, on PyPSA's offers; "solved" for the network's own
 
     def __post_init__(self) -> None:
         for name in ("sigma_share", "reserve_share", "reserve_premium"):
@@ -35,6 +43,11 @@ class Assumptions:
         self._check(
             "cost_blocks", Integral, 1, MOST_COST_BLOCKS, f"a whole number from 1 to {MOST_COST_BLOCKS}"
         )
+        if isinstance(self.co2_price, str) and self.co2_price != SOLVED:
+            with suppress(ValueError):  # the command line gives text
+                object.__setattr__(self, "co2_price", float(self.co2_price))
+        if self.co2_price != SOLVED:
+            self._check("co2_price", Real, 0, 1e6, f"a price per tonne, such as 80, or {SOLVED}")
         if self.capacities not in (None, *CAPACITIES, "optimized"):
             raise InputError(f"--capacities is {self.capacities!r}", f"Give {' or '.join(CAPACITIES)}")
         for name in ("all_equipment", "commitment"):

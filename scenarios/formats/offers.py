@@ -14,9 +14,11 @@ import pandas as pd
 from scenarios.arrays import Floats
 from scenarios.formats.assumptions import Assumptions
 from scenarios.formats.curves import Curve
+from scenarios.formats.routes import after_links, worst_store_yield
 from scenarios.market.build import build_market
 from scenarios.market.checks import LARGEST_NUMBER
 from scenarios.market.model import Market
+from scenarios.market.schema import ADMINISTRATOR
 from scenarios.names import listed
 from scenarios.tables.frames import Origin
 
@@ -25,6 +27,11 @@ DEFAULT_RESERVE_PREMIUM = 0.05
 LEAST_DEFAULT_CURTAILMENT_COST = 1000.0
 # Congestion can lift a bus price well above the dearest offer, and curtailing must stay dearer still.
 CURTAILMENT_OVER_DEAREST_OFFER = 10
+CURTAILMENT_OVER_DEAREST_DELIVERY = 2
+# Which way the market's cost can be off from the optimum of the file's own program.
+TOO_LOW, TOO_HIGH = "The cost may be too low.", "The cost may be too high."
+EITHER_WAY = "The cost may be too low or too high."
+OUT_OF_SERVICE_COST = 1e8  # per hour on: it keeps a unit off where its file does
 NO_RAMPS = (np.full(1, math.inf), np.full(1, math.inf))
 FARM_FUEL = re.compile(r"wind|solar|photovolt|(?<![a-z])(?:pv|wnd|sun)(?![a-z])", re.IGNORECASE)
 
@@ -40,6 +47,8 @@ class Unit:
     is_farm: bool
     installed_mw: float = math.inf  # of a farm, where the format knows it
     ramps_mw: tuple[Floats, Floats] = NO_RAMPS  # the most it may rise and fall from the hour before
+    carrier: str = ""
+    commitment: Mapping[str, Any] | None = None  # its row of the units table, if it starts and stops
 
 
 @dataclass
@@ -50,6 +59,14 @@ class GridTables:
     times: pd.DatetimeIndex | None = None
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     series: dict[str, pd.DataFrame] = field(default_factory=dict)
+    taken: set[str] = field(default_factory=lambda: {ADMINISTRATOR})  # names of participants
+
+    def new_name(self, wanted: str) -> str:
+        """A name for a participant that the file does not name, such as a unit's block."""
+        while wanted in self.taken:
+            wanted += "_"
+        self.taken.add(wanted)
+        return wanted
 
     def add(self, key: str, origin: Origin, columns: Mapping[str, Any]) -> None:
         """Add a table. Cells that vary become series, and the table keeps their first hour."""
@@ -66,41 +83,61 @@ class GridTables:
 
     def add_rows(self, key: str, source: str, rows: Sequence[tuple[int, Mapping[str, Any]]]) -> None:
         """Add a table from its rows, each with its place in the file."""
-        columns = {column: [cells[column] for _, cells in rows] for column in (rows[0][1] if rows else ())}
+        headers = dict.fromkeys(column for _, cells in rows for column in cells)
+        columns = {column: [cells.get(column, "") for _, cells in rows] for column in headers}
         self.add(key, Origin(source, np.array([row for row, _ in rows], dtype=np.int64)), columns)
 
-    def note(self, text: str, names: Collection[str]) -> None:
-        """Say something of some rows, if there are any."""
+    def note(self, text: str, names: Collection[str], effect: str = "") -> None:
+        """Say something of some rows, if there are any. `effect` says which way the cost is off."""
         if len(names):
-            self.notes.append(f"{text}: {listed(names, 5)}.")
+            self.notes.append(f"{effect} {text}: {listed(names, 5)}.".lstrip())
 
-    def peak_total(self, key: str, column: str) -> float:
-        """The sum over a table's rows of each one's largest size, where that is finite."""
-        if not len(table := self.tables[key]):
-            return 0.0
+    def peaks(self, key: str, column: str) -> Floats:
+        """By row of a table, its largest size in any hour."""
+        if not len(table := self.tables.get(key, pd.DataFrame())):
+            return np.zeros(0)
         peaks = table.set_index("name")[column].abs()
         if (series := self.series.get(f"{key}.{column}")) is not None:
-            peaks.update(series.abs().max())
-        return float(peaks[np.isfinite(peaks)].sum())
+            peaks.update(pd.concat([series.max(), -series.min()], axis=1).max(axis=1))
+        return peaks.to_numpy()
+
+    def sent_per_mw(self) -> float:
+        """The most MW that must be sent for one to arrive through the links."""
+        return after_links(self.tables, 1.0, np.zeros(len(self.tables["links"])))
 
     def add_units(self, units: Sequence[Unit], source: str, assumptions: Assumptions) -> None:
         """Add the units, which come from the file `source`, after all other tables."""
         self.note("Left out, as they can neither produce nor consume", [u.name for u in units if _is_idle(u)])
         units = [unit for unit in units if not _is_idle(unit)]
         _note_curves(self, [unit for unit in units if not unit.is_farm], assumptions)
-        offers = [(unit.row, offer) for unit in units for offer in _offers(unit)]
+        self.taken.update(unit.name for unit in units)
+        offers = [(unit.row, offer) for unit in units for offer in _offers(self, unit)]
         farms = [(unit.row, _farm(unit, assumptions)) for unit in units if unit.is_farm]
         _add_ramps(self, [offer for _, offer in offers], units)
         _add_reserves(self, [offer for _, offer in offers], assumptions)
         _note_farms(self, [unit for unit in units if unit.is_farm], assumptions)
         self.add_rows("generators", source, offers)
         self.add_rows("renewables", source, farms)
+        self.add_rows(
+            "units", source, [(u.row, {"name": u.name, **u.commitment}) for u in units if u.commitment]
+        )
+        if not len(self.tables["loads"]) and units:
+            name = self.new_name("no load")
+            self.add_rows(
+                "loads", source, [(units[0].row, {"name": name, "bus": units[0].bus, "demand_mw": 0.0})]
+            )
+            self.notes.append(f"The grid has no fixed load and a market needs one, so '{name}' takes 0 MW.")
         self.tables["loads"]["curtailment_cost"] = _curtailment_cost(self, units, assumptions)
 
     def market(self, **settings: Any) -> Market:
         return build_market(
             **self.tables, series=self.series, settings=settings, notes=self.notes, verbatim=True
         )
+
+
+def without_huge(sizes: Floats) -> Floats:
+    """A size beyond any that a market takes stands for no limit."""
+    return np.where(np.abs(sizes) > LARGEST_NUMBER, np.copysign(np.inf, sizes), sizes)
 
 
 def block_count(assumptions: Assumptions) -> int:
@@ -111,24 +148,30 @@ def _is_idle(unit: Unit) -> bool:
     return not (unit.curve.points_mw.any() or unit.curve.lowest_output_cost.any())
 
 
-def _offers(unit: Unit) -> list[dict[str, Any]]:
+def _offers(grid: GridTables, unit: Unit) -> list[dict[str, Any]]:
     """The unit's rows of the generators table. A farm has one only to carry a constant cost."""
     blocks = unit.curve.blocks()
     if unit.is_farm:
         constant = unit.curve.straightened()[1]
-        cells = dict.fromkeys(blocks, np.zeros(1)) | {"fixed_cost": constant}
-        named = {"name": f"{unit.name}.fixed", "bus": unit.bus, "owner": unit.name}
-        return [named | cells] if constant.any() else []
+        cells: dict[str, Any] = dict.fromkeys(blocks, np.zeros(1)) | {"fixed_cost": constant}
+        cells |= {"bus": unit.bus, "owner": unit.name, **_labels(unit)}
+        return [{"name": grid.new_name(f"{unit.name}.fixed")} | cells] if constant.any() else []
     count = len(unit.curve.slopes)
+    labels = _labels(unit) | ({"unit": unit.name} if unit.commitment and count > 1 else {})
     return [
         {
-            "name": f"{unit.name}.{block + 1}" if count > 1 else unit.name,
+            "name": grid.new_name(f"{unit.name}.{block + 1}") if count > 1 else unit.name,
             "bus": unit.bus,
             "owner": unit.name if count > 1 else "",
             **{column: values[block] for column, values in blocks.items()},
+            **labels,
         }
         for block in range(count)
     ]
+
+
+def _labels(unit: Unit) -> dict[str, Any]:
+    return {"carrier": unit.carrier} if unit.carrier else {}
 
 
 def _farm(unit: Unit, assumptions: Assumptions) -> dict[str, Any]:
@@ -142,6 +185,7 @@ def _farm(unit: Unit, assumptions: Assumptions) -> dict[str, Any]:
         "sigma_mw": forecast_mw * (assumptions.sigma_share or 0.0),
         "capacity_mw": max(unit.installed_mw, forecast_mw.max()),
         "cost": cost,
+        **_labels(unit),
     }
 
 
@@ -152,6 +196,7 @@ def _add_ramps(grid: GridTables, offers: Sequence[dict[str, Any]], units: Sequen
     grid.note(
         "Ramp limits were left out for farms, and for units cut into blocks (--cost-blocks 1 keeps theirs)",
         [unit.name for unit in ramped if unit.name not in held],
+        TOO_LOW,
     )
     for offer in offers if held else ():
         offer["ramp_up_mw"], offer["ramp_down_mw"] = held.get(offer["name"], NO_RAMPS)
@@ -176,13 +221,30 @@ def _add_reserves(grid: GridTables, offers: Sequence[dict[str, Any]], assumption
     )
 
 
+def _dearest_delivery(grid: GridTables, units: Sequence[Unit]) -> float:
+    """What one MWh can cost with a unit started for it, after a store and the worst chain of links."""
+    made = max((float(unit.curve.slopes.max()) + _cost_of_a_run(unit) for unit in units), default=0.0)
+    stored = max(made, 0.0) + grid.peaks("storage", "cost").max(initial=0.0)
+    return after_links(grid.tables, stored, grid.peaks("links", "cost")) / worst_store_yield(grid.tables)
+
+
+def _cost_of_a_run(unit: Unit) -> float:
+    if (rules := unit.commitment) is None:
+        return 0.0
+    hourly = unit.curve.lowest_output_cost
+    running = hourly[hourly < OUT_OF_SERVICE_COST / 2].max(initial=0.0)
+    return rules["start_cost"] + rules["stop_cost"] + max(rules["min_up_h"], 1) * running
+
+
 def _curtailment_cost(grid: GridTables, units: Sequence[Unit], assumptions: Assumptions) -> float:
     dearest = max((float(unit.curve.slopes.max()) for unit in units), default=0.0)
-    cost = assumptions.curtailment_cost
+    delivered, cost = _dearest_delivery(grid, units), assumptions.curtailment_cost
     if cost is None:
-        ample = math.ceil(min(CURTAILMENT_OVER_DEAREST_OFFER * dearest, LARGEST_NUMBER))
-        cost = max(LEAST_DEFAULT_CURTAILMENT_COST, ample)
-    warning = f" That is below the dearest offer, {dearest:,.2f}." if cost < dearest else ""
+        ample = max(CURTAILMENT_OVER_DEAREST_OFFER * dearest, CURTAILMENT_OVER_DEAREST_DELIVERY * delivered)
+        cost = max(LEAST_DEFAULT_CURTAILMENT_COST, math.ceil(min(ample, LARGEST_NUMBER)))
+    warning = f" {TOO_LOW} Serving load can cost {delivered:,.2f}." if cost < delivered else ""
+    if cost < dearest:
+        warning = f" That is below the dearest offer, {dearest:,.2f}."
     grid.notes.append(f"Shedding load costs {cost:,.10g} per MWh (--curtailment-cost).{warning}")
     return cost
 
@@ -193,6 +255,7 @@ def _note_curves(grid: GridTables, units: Sequence[Unit], assumptions: Assumptio
             f"Polynomial costs were cut into {block_count(assumptions)} blocks each (--cost-blocks), which "
             f"moves the total cost by at most about {sum(u.curve.chord_error for u in curved):,.2f} an hour",
             [unit.name for unit in curved],
+            TOO_HIGH,
         )
     if lowered := [unit for unit in units if unit.curve.hull_error]:
         grid.note(
@@ -216,8 +279,10 @@ def _note_farms(grid: GridTables, farms: Sequence[Unit], assumptions: Assumption
     grid.note(
         "A farm can always spill, so its minimum output was left out",
         [farm.name for farm in farms if farm.curve.points_mw[0].any()],
+        TOO_LOW,
     )
     grid.note(
         "A farm has one cost per MWh, so its cost curve became the line through its two ends",
         [farm.name for farm in farms if len(farm.curve.slopes) > 1 or farm.curve.hull_error],
+        TOO_HIGH,
     )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.formats.offers import GridTables
+from scenarios.formats.offers import TOO_LOW, GridTables, without_huge
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +43,17 @@ def add_transfers(grid: GridTables, source: str, transfers: Sequence[Transfer]) 
     grid.note(
         "A link can always stand idle, so a flow that it must carry was left out",
         [one.name for one in transfers if (one.min_mw > 0).any() or (one.max_mw < 0).any()],
+        TOO_LOW,
     )
     grid.note(
         "Run backwards, these turn their loss into a gain and their cost into an income, as the format "
         "defines them. That direction is a link of its own, NAME.reverse",
         [one.name for one in transfers if one.is_lopsided],
     )
-    grid.add_rows("links", source, [(one.row, link) for one in transfers for link in _links(one)])
+    grid.add_rows("links", source, [(one.row, link) for one in transfers for link in _links(grid, one)])
 
 
-def _links(one: Transfer) -> list[dict[str, Any]]:
+def _links(grid: GridTables, one: Transfer) -> list[dict[str, Any]]:
     forward = {
         "name": one.name,
         "from_bus": one.from_bus,
@@ -63,12 +64,14 @@ def _links(one: Transfer) -> list[dict[str, Any]]:
         "cost": one.cost,
         "owner": one.name if one.is_lopsided else "",
     }
+    if not one.is_lopsided:
+        return [forward]
     backward = forward | {
-        "name": f"{one.name}.reverse",
+        "name": grid.new_name(f"{one.name}.reverse"),
         "from_bus": one.to_bus,
         "to_bus": one.from_bus,
-        "limit_mw": one.backward_mw * one.efficiency,
+        "limit_mw": without_huge(one.backward_mw * one.efficiency),
         "efficiency": 1 / one.efficiency,
         "cost": 0.0 - one.cost / one.efficiency,
     }
-    return [forward, backward] if one.is_lopsided else [forward]
+    return [forward, backward]

@@ -73,6 +73,12 @@ def market_source(
             help="For PyPSA: extendable capacity as built, or as optimised (default).",
         ),
     ] = None,
+    co2_price: Annotated[
+        str | None,
+        Option(
+            metavar="X|solved", help="For PyPSA: add this price per tonne, or the network's own, to offers."
+        ),
+    ] = None,
     all_equipment: Annotated[
         bool, Option("--all-equipment", help="For RTS-GMLC: add the battery and the DC link.")
     ] = False,

@@ -186,10 +186,10 @@ def _output_limits(
     grid: GridTables, gen: Matrix, names: Sequence[str], kept: Flags, is_farm: Flags
 ) -> tuple[Floats, Floats, float]:
     """Pmin, Pmax and the most the grid can take. An unlimited unit gets a capacity that cannot bind."""
-    unlimited = kept & ~is_farm & (gen["Pmax"] == np.inf)
+    unlimited = kept & ~is_farm & (gen["Pmax"] > LARGEST_NUMBER)
     min_mw, max_mw = usable_column(gen, "Pmin", kept), usable_column(gen, "Pmax", kept & ~unlimited)
     reach_mw = grid.tables["loads"]["demand_mw"].abs().sum() + np.abs(min_mw[kept]).sum()
-    reach_mw /= min([1.0, *grid.tables["links"].get("efficiency", ())])
+    reach_mw *= grid.sent_per_mw()
     ample_mw = min(2 * reach_mw, LARGEST_NUMBER)
     grid.note(
         f"A Pmax of Inf became {ample_mw:,.10g} MW, more than the grid can take",

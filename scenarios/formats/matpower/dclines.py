@@ -18,7 +18,7 @@ from scenarios.formats.matpower.columns import (
     usable_column,
 )
 from scenarios.formats.matpower.mfile import Field
-from scenarios.formats.offers import GridTables
+from scenarios.formats.offers import EITHER_WAY, TOO_LOW, GridTables, without_huge
 from scenarios.formats.transfers import Transfer, add_transfers
 from scenarios.market.checks import LARGEST_NUMBER
 from scenarios.problems import InputError
@@ -44,6 +44,7 @@ def add_dc_lines(grid: GridTables, case: Mapping[str, Field], in_service: dict[s
     grid.note(
         f"Constant losses (loss0) of {constant_mw.sum():,.6g} MW in all were left out",
         list(compress(names, constant_mw != 0)),
+        TOO_LOW,
     )
     efficiency = 1 - usable_column(dcline, "loss1", kept)
     if (at := first_true(kept & (efficiency <= 0))) is not None:
@@ -54,8 +55,7 @@ def add_dc_lines(grid: GridTables, case: Mapping[str, Field], in_service: dict[s
         raise dcline.error(at, cause, "Give two numbers, the lower as Pmin")
     costs, transfers = _costs(grid, case.get("dclinecost"), names, kept), []
     for row in np.flatnonzero(kept).tolist():
-        limits = np.array([[dcline["Pmin"][row]], [dcline["Pmax"][row]]])
-        limits = np.where(np.abs(limits) > LARGEST_NUMBER, np.copysign(np.inf, limits), limits)
+        limits = without_huge(np.array([[dcline["Pmin"][row]], [dcline["Pmax"][row]]]))
         # MATPOWER holds a negative limit at the to bus.
         min_mw, max_mw = np.where(limits < 0, limits / efficiency[row], limits)
         place = (names[row], int(dcline.lines[row]), starts[row], ends[row])
@@ -83,6 +83,8 @@ def _costs(grid: GridTables, field: Field | None, names: Sequence[str], kept: Fl
         if not is_exact:
             simplified.append(names[row])
     grid.note(
-        f"A link has one cost per MWh, so the rest of its curve in {costs.name} was left out", simplified
+        f"A link has one cost per MWh, so the rest of its curve in {costs.name} was left out",
+        simplified,
+        EITHER_WAY,
     )
     return slopes

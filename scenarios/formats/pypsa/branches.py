@@ -11,10 +11,11 @@ import numpy as np
 
 from scenarios.arrays import Flags, Floats
 from scenarios.formats.angles import AngleLimits
-from scenarios.formats.offers import GridTables
+from scenarios.formats.offers import TOO_HIGH, GridTables
 from scenarios.formats.pypsa.components import Component
 from scenarios.formats.pypsa.parts import Network, scaled
 from scenarios.formats.pypsa.source import CsvFolder
+from scenarios.formats.routes import islands
 from scenarios.market.checks import badly_sized
 from scenarios.names import quoted
 from scenarios.tables.frames import Origin, first_true
@@ -27,10 +28,11 @@ SHIFTS_BIND_FROM, ANGLES_BIND_FROM = (1, 3), (1, 4)
 @dataclass(frozen=True, eq=False)
 class Branches:
     component: Component
-    reactance: Floats  # per unit of BASE_MVA
+    x: Floats  # per unit of BASE_MVA
+    r: Floats
     rating_mva: Floats
     shift_deg: Floats
-    is_ac: Flags | bool = True
+    heeds_angle: Flags | bool = True
 
 
 def add_branches(grid: GridTables, network: Network) -> None:
@@ -47,17 +49,27 @@ def add_branches(grid: GridTables, network: Network) -> None:
         shifted = transformers.where(both[1].shift_deg != 0)
         grid.note(f"phase_shift was left out, as {network.optimiser} leaves it out", shifted)
         both[1].shift_deg[:] = 0.0
-    for branches in both:
-        _check_reactance(branches)
+    is_ac = _in_ac_sub_network(buses, lines, transformers)
+    reactances = [_reactance(branches, is_ac[branches.component.look_up("bus0", buses)]) for branches in both]
     columns = {
-        "name": lines.names + transformers.names_apart_from(lines.names, "transformer"),
+        "name": network.names(lines) + network.names(transformers),
         "from_bus": lines.bus_names("bus0", buses) + transformers.bus_names("bus0", buses),
         "to_bus": lines.bus_names("bus1", buses) + transformers.bus_names("bus1", buses),
-        "reactance": np.concatenate([branches.reactance for branches in both]),
+        "reactance": np.concatenate(reactances),
         "limit_mw": [limit for branches in both for limit in _limits_mw(grid, network, branches)],
         "shift_deg": np.concatenate([branches.shift_deg for branches in both]),
     }
     grid.add("lines", Origin(str(network.source.path)), columns)
+
+
+def _in_ac_sub_network(buses: Component, *branches: Component) -> Flags:
+    """By bus. All that lines and transformers join has the carrier of its first bus."""
+    is_ac = np.array(buses.text("carrier", "AC")) == "AC"
+    if is_ac.all():
+        return is_ac
+    starts, ends = (np.concatenate([one.look_up(end, buses) for one in branches]) for end in ("bus0", "bus1"))
+    island = islands(len(buses), starts, ends)
+    return is_ac[np.unique(island, return_index=True)[1]][island]
 
 
 def _limits_mw(grid: GridTables, network: Network, branches: Branches) -> list[Floats]:
@@ -68,66 +80,74 @@ def _limits_mw(grid: GridTables, network: Network, branches: Branches) -> list[F
         component.where(ratings_mva == 0),
     )
     limits_mw = list(map(scaled, ratings_mva, component.hourly("s_max_pu", 1.0)))
-    most_deg = np.where(branches.is_ac, component.numbers("v_ang_max", math.inf), math.inf)
+    most_deg = np.where(branches.heeds_angle, component.numbers("v_ang_max", math.inf), math.inf)
     if network.version < ANGLES_BIND_FROM:
         limited = component.where(np.isfinite(most_deg))
         grid.note(f"v_ang_max was left out, as {network.optimiser} leaves it out", limited)
         return limits_mw
-    angles = AngleLimits(-most_deg, most_deg, branches.shift_deg, branches.reactance / BASE_MVA)
+    angles = AngleLimits(-most_deg, most_deg, branches.shift_deg, branches.x / BASE_MVA)
     widest_mw = angles.flow_limits_mw(grid, component.names, np.array([limit.max() for limit in limits_mw]))
     return list(map(np.minimum, limits_mw, widest_mw))
 
 
 def _lines(grid: GridTables, lines: Component, buses: Component) -> Branches:
-    """On a bus whose carrier is not AC, flows divide by resistance instead."""
     typed, values = _type_values(grid, lines, "line_types", ("x_per_length", "r_per_length"))
     length_km = lines.numbers("length", 0.0) / lines.numbers("num_parallel", 1.0)
     x_ohm, r_ohm = (
         np.where(typed, values[f"{z}_per_length"] * length_km, lines.numbers(z, 0.0)) for z in "xr"
     )
     start = lines.look_up("bus0", buses)
-    is_ac = np.array(buses.text("carrier", "AC"))[start] == "AC"
-    reactance = np.where(is_ac, x_ohm, r_ohm) * BASE_MVA / buses.numbers("v_nom", 1.0)[start] ** 2
-    return Branches(
-        lines, reactance, lines.numbers("s_nom", 0.0, unlimited=True), np.zeros(len(lines)), is_ac
-    )
+    x, r = (ohm * BASE_MVA / buses.numbers("v_nom", 1.0)[start] ** 2 for ohm in (x_ohm, r_ohm))
+    bus_carriers = buses.text("carrier", "AC")
+    carriers = [own or bus_carriers[bus] for own, bus in zip(lines.text("carrier"), start, strict=True)]
+    rating_mva = lines.numbers("s_nom", 0.0, unlimited=True)
+    return Branches(lines, x, r, rating_mva, np.zeros(len(lines)), np.array(carriers, dtype=str) == "AC")
 
 
 def _transformers(grid: GridTables, transformers: Component) -> Branches:
     attributes = ("s_nom", "vsc", "vscr", "phase_shift", "tap_neutral", "tap_step")
     typed, values = _type_values(grid, transformers, "transformer_types", attributes)
-    typed_x = (
-        np.sqrt(values["vsc"] ** 2 - values["vscr"] ** 2) / 100 / transformers.numbers("num_parallel", 1.0)
-    )
+    percent = {"x": np.sqrt(values["vsc"] ** 2 - values["vscr"] ** 2), "r": values["vscr"]}
+    parallel, own_tap = transformers.numbers("num_parallel", 1.0), transformers.numbers("tap_ratio", 1.0)
     typed_tap = (
         1 + (transformers.numbers("tap_position", 0.0) - values["tap_neutral"]) * values["tap_step"] / 100
     )
-    own_x = transformers.numbers("x", 0.0) * transformers.numbers("tap_ratio", 1.0)
     rating_mva = np.where(typed, values["s_nom"], transformers.numbers("s_nom", 0.0))
-    reactance = np.where(typed, typed_x * typed_tap, own_x) * BASE_MVA / rating_mva
+    x, r = (
+        np.where(typed, percent[z] / 100 / parallel * typed_tap, transformers.numbers(z, 0.0) * own_tap)
+        * BASE_MVA
+        / rating_mva
+        for z in "xr"
+    )
     shift_deg = np.where(typed, values["phase_shift"], _steady_shift_deg(grid, transformers))
-    return Branches(transformers, reactance, rating_mva, shift_deg)
+    return Branches(transformers, x, r, rating_mva, shift_deg)
 
 
 def _steady_shift_deg(grid: GridTables, transformers: Component) -> Floats:
-    shifts_deg = transformers.hourly("phase_shift", 0.0)
+    shifts_deg = transformers.by_snapshot("phase_shift", 0.0)
     if (at := first_true(np.array([np.ptp(shift) > 0 for shift in shifts_deg], dtype=bool))) is not None:
         cause = f"the phase_shift of {quoted(transformers.names[at])} varies, but a market's is fixed"
         raise transformers.origin.error(cause, "Give it one value in place of its series", at)
     is_free = transformers.numbers("phase_shift_min", 0.0) < transformers.numbers("phase_shift_max", 0.0)
-    grid.note("Phase shifts that PyPSA would optimise were fixed at phase_shift", transformers.where(is_free))
+    grid.note(
+        "Phase shifts that PyPSA would optimise were fixed at phase_shift",
+        transformers.where(is_free),
+        TOO_HIGH,
+    )
     return np.array([shift[0] for shift in shifts_deg])
 
 
-def _check_reactance(branches: Branches) -> None:
-    component = branches.component
-    if (at := first_true(badly_sized(branches.reactance) | (branches.reactance == 0))) is not None:
+def _reactance(branches: Branches, is_ac: Flags) -> Floats:
+    """Outside an AC sub-network, flows divide by resistance instead."""
+    component, reactance = branches.component, np.where(is_ac, branches.x, branches.r)
+    if (at := first_true(badly_sized(reactance) | (reactance == 0))) is not None:
+        counted = "x" if is_ac[at] else "r (the first bus of its sub-network is not AC)"
         raise component.origin.error(
-            f"the reactance of {quoted(component.names[at])} comes to {branches.reactance[at]:g}",
-            "Check x (r, if its buses' carrier is not AC), v_nom and a transformer's s_nom; "
-            "with a type, check length and num_parallel",
+            f"the reactance of {quoted(component.names[at])} comes to {reactance[at]:g}",
+            f"Check {counted}, v_nom and a transformer's s_nom; with a type, check length and num_parallel",
             at,
         )
+    return reactance
 
 
 def _type_values(

@@ -3,96 +3,180 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from scenarios.arrays import Floats
-from scenarios.formats.curves import polynomial_curve
-from scenarios.formats.offers import FARM_FUEL, GridTables, Unit
+from scenarios.arrays import Flags, Floats
+from scenarios.formats.curves import Curve, polynomial_curve
+from scenarios.formats.offers import FARM_FUEL, NO_RAMPS, OUT_OF_SERVICE_COST, TOO_LOW, GridTables, Unit
+from scenarios.formats.pypsa.carbon import CarbonPrice
+from scenarios.formats.pypsa.commitment import in_mw, ramp_shares, units_table
 from scenarios.formats.pypsa.components import Component
-from scenarios.formats.pypsa.parts import Network, power_limits, scaled
+from scenarios.formats.pypsa.parts import TRACE, Network, power_limits
+from scenarios.formats.routes import worst_store_yield
 from scenarios.market.checks import LARGEST_NUMBER
 from scenarios.names import quoted
-from scenarios.problems import InputError
 from scenarios.tables.frames import first_true
 
 Limits = list[tuple[Floats, Floats]]  # each unit's lowest and highest output, by hour
+SERIES_OF_A_BLOCK = 4
 
 
-def read_units(grid: GridTables, network: Network, blocks: int) -> list[Unit]:
+def read_units(grid: GridTables, network: Network, blocks: int, carbon: CarbonPrice) -> list[Unit]:
     """PyPSA's p times `sign` is the power in MW that a generator injects."""
     generators = network["generators"]
-    _check_costs_and_signs(generators)
     nominal, signs = network.capacity(generators, "p_nom"), generators.numbers("sign", 1.0)
-    limits_mw = _made_finite(grid, generators, _output_limits_mw(grid, network, nominal, signs))
-    rises, falls = (_ramps_mw(generators, way, nominal * np.abs(signs)) for way in ("up", "down"))
-    linear, quadratic = (
-        generators.hourly(cost, 0.0) for cost in ("marginal_cost", "marginal_cost_quadratic")
+    if (at := first_true(np.abs(signs) < 1 / LARGEST_NUMBER)) is not None:
+        raise generators.origin.error(f"sign of {quoted(generators.names[at])} is 0", "Write 1 or -1", at)
+    is_unit, is_relaxed = _committable(grid, generators)
+    limits, set_points = power_limits(generators, nominal, is_relaxed), network.set_points(generators)
+    is_out = _out_of_service(grid, generators, is_unit, limits, set_points)
+    limits_mw = _made_finite(
+        grid, generators, _output_limits_mw(grid, generators, limits, set_points, signs, is_out)
     )
-    buses = generators.bus_names("bus", network["buses"])
-    rows, carriers = generators.rows, generators.text("carrier")
+    stand_by = [
+        np.where(out, OUT_OF_SERVICE_COST, cost) if unit else np.zeros(1)
+        for unit, out, cost in zip(is_unit, is_out, generators.hourly("stand_by_cost", 0.0), strict=True)
+    ]
+    curves = _curves(generators, limits_mw, stand_by, carbon, blocks)
+    ramps_mw = _ramps_mw(grid, generators, nominal * signs, is_unit, is_relaxed)
+    lowest_mw = np.abs(signs) * [low.min() for low, _ in limits]
+    table = units_table(grid, network, is_unit, nominal * signs, lowest_mw)
+    places = zip(
+        network.names(generators), generators.bus_names("bus", network["buses"]), generators.rows, strict=True
+    )
     units = []
-    for row, (min_mw, max_mw) in enumerate(limits_mw):
-        name, sign = generators.names[row], signs[row]
-        if (quadratic[row] < 0).any():
-            cause = f"marginal_cost_quadratic of {quoted(name)} is negative, so its cost is not convex"
-            raise generators.origin.error(cause, "Make it zero or more", row)
-        coefficients = [np.zeros(1), linear[row] / sign, quadratic[row] / sign**2]
-        curve = polynomial_curve(coefficients, min_mw, max_mw, blocks)
-        is_farm = bool(FARM_FUEL.search(carriers[row]) and (min_mw >= 0).all() and nominal[row] < math.inf)
-        ramps_mw = (rises[row], falls[row]) if sign > 0 else (falls[row], rises[row])
-        units.append(Unit(name, buses[row], rows[row], curve, is_farm, sign * nominal[row], ramps_mw))
+    for row, (place, carrier) in enumerate(zip(places, generators.text("carrier"), strict=True)):
+        is_farm = bool(
+            FARM_FUEL.search(carrier) and (limits_mw[row][0] >= 0).all() and nominal[row] < math.inf
+        )
+        unit = Unit(*place, curves[row], is_farm, signs[row] * nominal[row], ramps_mw[row], carrier)
+        if is_unit[row]:
+            rules = {column: cells[row] for column, cells in table.items()}
+            rules["ramp_up_mw"], rules["ramp_down_mw"] = (ramp.max() for ramp in ramps_mw[row])
+            rules["must_run"] = (np.abs(set_points[row]) > TRACE) * 1.0
+            unit = replace(unit, is_farm=False, ramps_mw=NO_RAMPS, commitment=rules)
+        units.append(unit)
     return units
 
 
-def _check_costs_and_signs(generators: Component) -> None:
-    if "marginal_cost-pw" in generators.varying:
-        remedy = "Split each such generator into several with plain marginal costs"
-        place = generators.source.place("generators", "marginal_cost-pw")
-        raise InputError("piecewise marginal costs are not read", remedy, place)
-    if (at := first_true(np.abs(generators.numbers("sign", 1.0)) < 1 / LARGEST_NUMBER)) is not None:
-        raise generators.origin.error(f"sign of {quoted(generators.names[at])} is 0", "Write 1 or -1", at)
+def _committable(grid: GridTables, generators: Component) -> tuple[Flags, Flags]:
+    """Those that become units, and those that PyPSA switches module by module."""
+    committable = generators.flags("committable")
+    is_modular = committable & (generators.numbers("p_nom_mod", 0.0) > 0)
+    grid.note(
+        "Commitment and ramps were left out where p_nom_mod is set; write each module as a generator",
+        generators.where(is_modular),
+        TOO_LOW,
+    )
+    return committable & ~is_modular, is_modular
 
 
-def _output_limits_mw(grid: GridTables, network: Network, nominal: Floats, signs: Floats) -> Limits:
-    generators = network["generators"]
-    set_points = network.set_points(generators)
+def _out_of_service(
+    grid: GridTables, generators: Component, is_unit: Flags, limits: Limits, set_points: list[Floats]
+) -> list[Flags]:
+    """The hours in which a unit must be off, since no output that it may have lies within its limits."""
+    is_out = [
+        unit & ((low > high) | ((point == 0) & ((low > 0) | (high < 0))))
+        for unit, (low, high), point in zip(is_unit, limits, set_points, strict=True)
+    ]
+    grid.note(
+        f"A fixed cost of {OUT_OF_SERVICE_COST:,.0f} keeps these units off where p_max_pu or p_set is below p_min_pu",
+        generators.where(out.any() for out in is_out),
+    )
+    return is_out
+
+
+def _output_limits_mw(
+    grid: GridTables,
+    generators: Component,
+    limits: Limits,
+    set_points: list[Floats],
+    signs: Floats,
+    is_out: list[Flags],
+) -> Limits:
     is_set = [not np.isnan(point).all() for point in set_points]
     grid.note("Output was fixed at p_set, as PyPSA's optimisation fixes it", generators.where(is_set))
     limits_mw = []
-    for limits, point, sign in zip(power_limits(generators, nominal), set_points, signs, strict=True):
-        low, high = (sign * np.where(np.isnan(point), limit, point) for limit in limits)
+    for ends, point, sign, out in zip(limits, set_points, signs, is_out, strict=True):
+        ends_mw = [sign * np.where(np.isnan(point), end, point) for end in ends]
+        low, high = (np.where(out, 0.0, end) for end in ends_mw) if out.any() else ends_mw
         limits_mw.append((low, high) if sign > 0 else (high, low))
     return limits_mw
 
 
+def _curves(
+    generators: Component, limits_mw: Limits, stand_by: list[Floats], carbon: CarbonPrice, blocks: int
+) -> list[Curve]:
+    linear = map(np.add, generators.hourly("marginal_cost", 0.0), carbon.on_generators())
+    squares, signs = generators.hourly("marginal_cost_quadratic", 0.0), generators.numbers("sign", 1.0)
+    curves = []
+    for row, (slope, square, sign) in enumerate(zip(linear, squares, signs, strict=True)):
+        if (square < 0).any():
+            cause = f"marginal_cost_quadratic of {quoted(generators.names[row])} is negative, so its cost is not convex"
+            raise generators.origin.error(cause, "Make it zero or more", row)
+        coefficients = [stand_by[row], slope / sign, square / sign**2]
+        if square.any() and max(map(len, (*coefficients, *limits_mw[row]))) > 1:
+            generators.snapshots.count_series(SERIES_OF_A_BLOCK * blocks)
+        curves.append(polynomial_curve(coefficients, *limits_mw[row], blocks))
+    return curves
+
+
 def _made_finite(grid: GridTables, generators: Component, limits_mw: Limits) -> Limits:
-    """An unlimited unit gets twice what all else can give or take, with room for the losses of links."""
-    is_unlimited = [np.isinf(low).any() or np.isinf(high).any() for low, high in limits_mw]
-    if not any(is_unlimited):
+    """An unlimited unit gets twice what all else can give or take, with room for the losses on the way."""
+    gives, takes = (
+        np.array([np.isinf(ends[side]).any() for ends in limits_mw], dtype=bool) for side in (1, 0)
+    )
+    if not (gives | takes).any():
         return limits_mw
     sizes = [np.abs(np.append(*limits)) for limits in limits_mw]
-    reach_mw = sum(size[np.isfinite(size)].max(initial=0.0) for size in sizes)
-    for key, column in (("loads", "demand_mw"), ("storage", "charge_mw"), ("links", "limit_mw")):
-        reach_mw += grid.peak_total(key, column)
-    efficiency = min([1.0, *grid.tables["links"].get("efficiency", ())])
-    ample_mw = math.ceil(min(2 * reach_mw / efficiency**2, LARGEST_NUMBER))
+    others = [("loads", "demand_mw"), ("storage", "charge_mw"), ("links", "limit_mw")]
+    if takes.any():
+        others += [("storage", "discharge_mw"), ("storage", "inflow_mw"), ("storage", "start_mwh")]
+    if takes.any() and gives.any():
+        others += [("lines", "limit_mw"), ("links", "reverse_limit_mw")]
+    peaks = np.concatenate([grid.peaks(*column) for column in others])
+    reach_mw = (
+        sum(size[np.isfinite(size)].max(initial=0.0) for size in sizes) + peaks[np.isfinite(peaks)].sum()
+    )
+    if np.isinf(grid.peaks("storage", "charge_mw")).any():  # one hour may then serve all the others
+        reach_mw *= generators.snapshots.pass_hours / worst_store_yield(grid.tables)
+    efficiencies = np.append(grid.peaks("links", "efficiency"), 1.0)
+    room = max(grid.sent_per_mw(), 1 / efficiencies.min() ** 2) * (
+        efficiencies.max() ** 2 if takes.any() else 1
+    )
+    ample_mw = math.ceil(min(2 * reach_mw * room, LARGEST_NUMBER))
     grid.note(
         f"An infinite p_nom became {ample_mw:,} MW, more than the rest of the network can give or take",
-        generators.where(is_unlimited),
+        generators.where(gives | takes),
     )
     return [
         (np.clip(low, -ample_mw, ample_mw), np.clip(high, -ample_mw, ample_mw)) for low, high in limits_mw
     ]
 
 
-def _ramps_mw(generators: Component, way: str, nominal_mw: Floats) -> list[Floats]:
-    """PyPSA limits the change from one snapshot to the next, however long they are."""
-    ramps_mw = []
-    for capacity_mw, shares in zip(
-        nominal_mw, generators.by_snapshot(f"ramp_limit_{way}", math.inf), strict=True
-    ):
-        is_limited = np.isfinite(shares)
-        steps_mw = np.where(is_limited, scaled(capacity_mw, np.where(is_limited, shares, 0.0)), math.inf)
-        ramps_mw.append(generators.snapshots.steps_by_hour(steps_mw))
+def _ramps_mw(
+    grid: GridTables, generators: Component, size_mw: Floats, is_unit: Flags, is_relaxed: Flags
+) -> Limits:
+    """The most that each may rise and fall. PyPSA limits the change between snapshots, however long they are."""
+    ups, downs = (ramp_shares(generators, way)[0] for way in ("up", "down"))
+    snapshots, ramps_mw = generators.snapshots, []
+    steps_an_hour = max(1 / snapshots.shortest_h, 1.0)
+    for size, unit, relaxed, *shares in zip(size_mw, is_unit, is_relaxed, ups, downs, strict=True):
+        up, down = (in_mw(abs(size), share) for share in shares)
+        up, down = (step * steps_an_hour if unit else snapshots.steps_by_hour(step) for step in (up, down))
+        ramps_mw.append(NO_RAMPS if relaxed else (up, down) if size >= 0 else (down, up))
+    pairs = list(zip(ups, downs, strict=True))
+    varies = np.array([any((share != share[0]).any() for share in pair) for pair in pairs], dtype=bool)
+    grid.note(
+        "A unit's ramps are fixed, so the loosest of each series was taken",
+        generators.where(is_unit & varies),
+        TOO_LOW,
+    )
+    is_ramped = np.array([any(np.isfinite(share[0]) for share in pair) for pair in pairs], dtype=bool)
+    has_start = ~np.isnan(generators.numbers("p_init")) & is_ramped & ~is_unit
+    grid.note(
+        "p_init was left out for generators that are not committable", generators.where(has_start), TOO_LOW
+    )
     return ramps_mw

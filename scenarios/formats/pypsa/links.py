@@ -3,33 +3,31 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
 
 import numpy as np
 
 from scenarios.arrays import Flags, Ints
-from scenarios.formats.offers import GridTables
+from scenarios.formats.offers import TOO_HIGH, GridTables
 from scenarios.formats.pypsa.components import Component
 from scenarios.formats.pypsa.parts import Network, power_limits
+from scenarios.formats.routes import islands
 from scenarios.formats.transfers import Transfer, add_transfers
 from scenarios.names import quoted
 from scenarios.tables.frames import first_true
 
 
-def add_links(grid: GridTables, network: Network, taken: Collection[str]) -> None:
+def add_links(grid: GridTables, network: Network) -> None:
     links, buses = network["links"], network["buses"]
-    links.leave_out(links.look_up("bus0", buses) == links.look_up("bus1", buses), "from a bus to itself")
+    links.leave_out(
+        links.look_up("bus0", buses) == links.look_up("bus1", buses), "from a bus to itself", TOO_HIGH
+    )
     has_third_port = np.bincount(_ports(links, buses)[2], minlength=len(links)) > 1
     is_odd = has_third_port | (links.steady("efficiency", 1.0) <= 0)
     _refuse_needed_converters(network, is_odd)
-    links.leave_out(is_odd, "with a third port, or an efficiency of 0 or less")
-    limits = power_limits(links, network.capacity(links, "p_nom"))
-    grid.note(
-        "A link's flow is the market's to choose, so its p_set was left out",
-        links.where([not np.isnan(point).all() for point in network.set_points(links)]),
-    )
+    links.leave_out(is_odd, "with a third port, or an efficiency of 0 or less", TOO_HIGH)
+    limits = power_limits(links, network.capacity(links, "p_nom"), links.flags("committable"))
     columns = (
-        links.names_apart_from(taken, "link"),
+        network.names(links),
         links.rows,
         links.bus_names("bus0", buses),
         links.bus_names("bus1", buses),
@@ -55,14 +53,6 @@ def _ports(converter: Component, buses: Component) -> Ints:
     return np.array(pairs, dtype=np.int64).reshape(-1, 3).T
 
 
-def _islands(bus_count: int, pairs: Ints) -> Ints:
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    graph = coo_array((np.ones(pairs.shape[1]), (pairs[0], pairs[1])), shape=(bus_count, bus_count))
-    return connected_components(graph, directed=False)[1]
-
-
 def _refuse_needed_converters(network: Network, is_odd_link: Flags) -> None:
     """A converter beside the lines can be left out. One that alone joins participants cannot."""
     buses, links, processes = network["buses"], network["links"], network["processes"]
@@ -74,7 +64,9 @@ def _refuse_needed_converters(network: Network, is_odd_link: Flags) -> None:
     kept = np.hstack(
         [link_ports[:, ~is_odd], *(_ports(network[kind], buses) for kind in ("lines", "transformers"))]
     )
-    wired, linked = _islands(len(buses), kept), _islands(len(buses), np.hstack([kept, *converters.values()]))
+    wired, linked = (
+        islands(len(buses), *pairs[:2]) for pairs in (kept, np.hstack([kept, *converters.values()]))
+    )
     occupied = np.concatenate([network[kind].look_up("bus", buses) for kind in ("generators", "loads")])
     is_split: Flags = (
         np.bincount(np.unique([linked[occupied], wired[occupied]], axis=1)[0], minlength=len(buses)) > 1

@@ -39,7 +39,6 @@ def open_netcdf(path: Path) -> Iterator[NetcdfFile]:
     with _refusing_damage(path):
         dataset = netCDF4.Dataset("network", memory=content)
     with dataset:
-        dataset.set_auto_mask(False)
         if "buses_i" not in dataset.variables:
             raise InputError(
                 "this netCDF file has no buses, so it is no PyPSA network", EXPORT_AGAIN, str(path)
@@ -53,6 +52,8 @@ class NetcdfFile:
     dataset: netCDF4.Dataset
 
     def place(self, kind: str, attribute: str = "") -> str:
+        if attribute.endswith("-pw"):
+            return f"{self.path}, {kind}_pw_{attribute.removesuffix('-pw')}"
         return f"{self.path}, {kind}_t_{attribute}" if attribute else f"{self.path}, {kind}"
 
     def table(self, kind: str) -> RawTable | None:
@@ -77,7 +78,7 @@ class NetcdfFile:
         with _refusing_damage(self.path):
             variable, names = self.dataset[name], list(map(cell_text, _cells(self.dataset[f"{name}_i"])))
             values = np.moveaxis(
-                np.asarray(variable[:], np.float64), variable.dimensions.index("snapshots"), -1
+                np.asarray(_values(variable), np.float64), variable.dimensions.index("snapshots"), -1
             )
             return SeriesTable(names, values.reshape(len(names), len(snapshots)), origin)
 
@@ -96,9 +97,17 @@ class NetcdfFile:
         }
 
 
+def _values(variable: netCDF4.Variable) -> Any:
+    """A number that the file marks as missing, by whatever fill value, is NaN."""
+    values = variable[:]
+    if np.ma.is_masked(values) and values.dtype.kind in "fiu":
+        return values.astype(np.float64).filled(np.nan)
+    return np.ma.getdata(values)
+
+
 def _cells(variable: netCDF4.Variable) -> list[Any]:
     """Numbers, text or times, with None for a missing one."""
-    values = variable[:]
+    values = _values(variable)
     if values.dtype.kind == "S":
         values = np.char.decode(values) if values.ndim == 1 else netCDF4.chartostring(values, "utf-8")
     unit, since, origin = str(getattr(variable, "units", "")).partition(" since ")

@@ -8,22 +8,23 @@ from pathlib import Path
 import numpy as np
 
 from scenarios.formats.assumptions import Assumptions
-from scenarios.formats.offers import GridTables, block_count
+from scenarios.formats.offers import EITHER_WAY, GridTables, block_count
 from scenarios.formats.pypsa.branches import BASE_MVA, add_branches
+from scenarios.formats.pypsa.carbon import carbon_price
+from scenarios.formats.pypsa.components import Component
 from scenarios.formats.pypsa.generators import read_units
-from scenarios.formats.pypsa.left_out import note_left_out
+from scenarios.formats.pypsa.left_out import account_for_the_rest
 from scenarios.formats.pypsa.links import add_links
 from scenarios.formats.pypsa.parts import Network
 from scenarios.formats.pypsa.snapshots import Snapshots
 from scenarios.formats.pypsa.source import CsvFolder, Source
 from scenarios.formats.pypsa.storage import add_storage
 from scenarios.market.model import Market
-from scenarios.market.schema import ADMINISTRATOR
 from scenarios.tables.files import read_table
 
 CALENDAR_DAY_HOURS, LONGEST_DAY_HOURS = 24, 168
 _LONG_DAY_NOTE = (
-    "Stores or ramps couple the network's hours, so they are all cleared as one day. "
+    "Stores, ramps or units couple the network's hours, so they are all cleared as one day. "
     "--hours, or more than one of --days, cuts them into shorter days, which are cleared apart."
 )
 
@@ -53,44 +54,51 @@ def read_pypsa(path: str | Path, assumptions: Assumptions | None = None) -> Mark
 def _read(source: Source, file_name: str, assumptions: Assumptions) -> Market:
     notes: list[str] = []
     network = Network(source, assumptions.capacities, notes)
-    grid = GridTables(notes, network.snapshots.times)
-    buses, generators = network["buses"], network["generators"]
-    if not len(buses):
-        raise buses.origin.error("the network has no buses", "Add them, and export it again")
-    grid.add("buses", buses.origin, {"name": buses.names})
+    grid = GridTables(notes, network.snapshots.times, taken=network.taken)
+    carbon = carbon_price(grid, network, assumptions.co2_price)
+    _add_buses(grid, network["buses"])
     add_branches(grid, network)
-    taken = [*generators.names, ADMINISTRATOR]
-    taken += _add_loads(grid, network, taken)
-    taken += add_storage(grid, network, taken)
-    add_links(grid, network, taken)
-    units = read_units(grid, network, block_count(assumptions))
-    note_left_out(grid, network)
-    grid.add_units(units, generators.origin.source, assumptions)
-    name = network.attribute("name")
+    _add_loads(grid, network)
+    add_storage(grid, network, carbon)
+    add_links(grid, network)
+    units = read_units(grid, network, block_count(assumptions), carbon)
+    account_for_the_rest(grid, network)
+    grid.add_units(units, network["generators"].origin.source, assumptions)
+    name, (hours, is_whole) = network.attribute("name"), _day_length(grid, network.snapshots)
+    has_units, has_stores = (len(grid.tables[key]) for key in ("units", "storage"))
     market = grid.market(
         name=file_name if name in ("", "Unnamed Network") else name,
-        hours=_day_length(grid, network.snapshots),
+        hours=hours,
         base_mva=BASE_MVA,
+        # With a look-ahead, stores would carry over, and a cyclic one would begin half full.
+        look_ahead_h=0 if is_whole and has_units and has_stores else None,
     )
     return replace(market, long_day_note=_LONG_DAY_NOTE) if _LONG_DAY_NOTE in market.notes else market
 
 
-def _add_loads(grid: GridTables, network: Network, taken: list[str]) -> list[str]:
+def _add_buses(grid: GridTables, buses: Component) -> None:
+    if not len(buses):
+        raise buses.origin.error("the network has no buses", "Add them, and export it again")
+    places = {axis: buses.numbers(axis, 0.0) for axis in "xy"}
+    grid.add("buses", buses.origin, {"name": buses.names} | (places if np.any([*places.values()]) else {}))
+
+
+def _add_loads(grid: GridTables, network: Network) -> None:
     loads = network["loads"]
-    names, signs = loads.names_apart_from(taken, "load"), loads.numbers("sign", -1.0)
+    signs = loads.numbers("sign", -1.0)
     columns = {
-        "name": names,
+        "name": network.names(loads),
         "bus": loads.bus_names("bus", network["buses"]),
         "demand_mw": [-sign * power for sign, power in zip(signs, loads.hourly("p_set", 0.0), strict=True)],
     }
     grid.add("loads", loads.origin, columns)
-    return names
 
 
-def _day_length(grid: GridTables, snapshots: Snapshots) -> int:
-    """Days are cleared apart, so hours that stores or ramps couple are kept in one day if they fit."""
+def _day_length(grid: GridTables, snapshots: Snapshots) -> tuple[int, bool]:
+    """Days are cleared apart, so coupled hours are kept in one day if they fit. Also says whether they did."""
     times, coupled_hours = snapshots.times, snapshots.pass_hours
-    is_coupled = len(grid.tables["storage"]) or "ramp_up_mw" in grid.tables["generators"]
+    has_units = len(grid.tables["units"]) > 0
+    is_coupled = has_units or len(grid.tables["storage"]) > 0 or "ramp_up_mw" in grid.tables["generators"]
     is_whole = is_coupled and coupled_hours <= LONGEST_DAY_HOURS
     hours = coupled_hours if is_whole else min(len(times), CALENDAR_DAY_HOURS)
     days = -(-len(times) // hours)
@@ -102,11 +110,15 @@ def _day_length(grid: GridTables, snapshots: Snapshots) -> int:
     if is_whole and hours > CALENDAR_DAY_HOURS:
         grid.notes.append(_LONG_DAY_NOTE)
     if is_coupled and not is_whole:
+        joined = (
+            "Units and stores carry over, and see only --look-ahead hours past each day."
+            if has_units
+            else "No ramp or store joins two days: a cyclic store ends each day where it began, and any other "
+            "starts from what is left of its initial level, which is shared evenly among the hours."
+        )
         grid.notes.append(
-            f"The network's {coupled_hours:,} hours were cut into days of {hours} hours (--hours, up to "
-            f"{LONGEST_DAY_HOURS}), which are cleared apart, so the cost may differ from PyPSA's. No ramp or "
-            "store joins two days: a cyclic store ends each day where it began, and any other starts from "
-            "what is left of its initial level, which is shared evenly among the hours."
+            f"{EITHER_WAY} The network's {coupled_hours:,} hours were cut into days of {hours} hours (--hours, "
+            f"up to {LONGEST_DAY_HOURS}), which are cleared apart. {joined}"
         )
     if days > 1:
         cut = (
@@ -115,4 +127,4 @@ def _day_length(grid: GridTables, snapshots: Snapshots) -> int:
             else ""
         )
         grid.notes.append(f"The network's {len(times):,} hours make {days:,} days (--days){cut}.")
-    return hours
+    return hours, is_whole

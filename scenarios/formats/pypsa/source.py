@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
 import numpy as np
+import pandas as pd
 
-from scenarios.arrays import Floats
-from scenarios.names import quoted
+from scenarios.arrays import Floats, Ints
+from scenarios.names import locate, quoted
+from scenarios.problems import InputError
 from scenarios.tables.cells import RawTable
 from scenarios.tables.files import read_table
-from scenarios.tables.frames import Origin
+from scenarios.tables.frames import Origin, first_true
 
 NOT_A_NUMBER = ("nan",)
 _HEADERS = {"snapshots": ("snapshot", "objective", "name", "weightings")}
@@ -66,10 +69,27 @@ class CsvFolder:
         if len(table) != len(snapshots):
             cause = f"there are {len(table)} rows for the {len(snapshots)} snapshots of snapshots.csv"
             raise table.origin.error(cause, "Give one row for each snapshot")
-        for at, label in enumerate(table.text(table.columns[0])):
-            if label not in (str(at), snapshots[at]):
-                cause = f"the row is labelled {quoted(label)}, but its snapshot is {quoted(snapshots[at])}"
-                raise table.origin.error(cause, f"Label it so, or {at}, in the first column", at)
-        names = table.columns[1:]
-        values = np.array([table.numbers(name, NOT_A_NUMBER) for name in names])
-        return SeriesTable(names, values, table.origin, table.notes)
+        names, order = table.columns[1:], _rows_of(snapshots, table)
+        values = np.array([table.numbers(name, NOT_A_NUMBER)[order] for name in names])
+        return SeriesTable(names, values, table.origin.reordered(order), table.notes)
+
+
+def _rows_of(snapshots: Sequence[str], series: RawTable) -> Ints:
+    """Each snapshot's row, found by its count, its label, or the time that its label spells."""
+    labels, counts = series.text(series.columns[0]), list(map(str, range(len(snapshots))))
+    if all(label in pair for label, *pair in zip(labels, counts, snapshots, strict=True)):
+        return np.arange(len(labels))
+    rows = max(locate(snapshots, labels), locate(counts, labels), key=lambda found: (found >= 0).sum())
+    if (rows < 0).any():
+        wanted = RawTable(series.source, ("snapshot",), series.rows, [list(snapshots)])
+        with suppress(InputError):
+            times = wanted.times("snapshot", None), series.times(series.columns[0], None)
+            rows = locate(*(list(map(str, one.asi8)) for one in times))
+    if (at := first_true((rows < 0) | pd.Index(rows).duplicated())) is not None:
+        cause = f"no row is labelled {quoted(snapshots[at])}; this one is {quoted(labels[at])}"
+        raise series.origin.error(cause, "Label the rows as the snapshots, or count them from 0", at)
+    series.notes.append(
+        f"The rows of {Path(series.source).name} are spelt or ordered otherwise than the snapshots, and were "
+        "matched to them."
+    )
+    return rows

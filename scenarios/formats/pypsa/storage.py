@@ -2,34 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.formats.offers import GridTables
+from scenarios.formats.offers import EITHER_WAY, TOO_HIGH, TOO_LOW, GridTables
+from scenarios.formats.pypsa.carbon import CarbonPrice
 from scenarios.formats.pypsa.components import Component
 from scenarios.formats.pypsa.parts import TRACE, Network, scaled
+from scenarios.market.checks import LARGEST_NUMBER
 
 Columns = dict[str, Any]
 
 
-def add_storage(grid: GridTables, network: Network, taken: Collection[str]) -> list[str]:
-    """Add both kinds under names that are not `taken`, and return those names."""
+def add_storage(grid: GridTables, network: Network, carbon: CarbonPrice) -> None:
     units, stores = network["storage_units"], network["stores"]
     for component in (units, stores):
-        component.leave_out(component.numbers("sign", 1.0) != 1, "whose sign is not 1")
+        component.leave_out(component.numbers("sign", 1.0) != 1, "whose sign is not 1", TOO_HIGH)
         loss = component.steady("standing_loss", 0.0)
-        component.leave_out((loss < 0) | (loss >= 1), "whose standing_loss is negative, or 1 or more")
+        component.leave_out(
+            (loss < 0) | (loss >= 1), "whose standing_loss is negative, or 1 or more", TOO_HIGH
+        )
     stored, released = (units.steady(f"efficiency_{way}", 1.0) for way in ("store", "dispatch"))
     is_odd = (stored < 0) | (stored > 1) | (released <= 0) | (released > 1)
-    units.leave_out(is_odd, "whose efficiencies are not between 0 and 1")
-    rows = _rows(grid, network, units, _storage_units(grid, network), [*taken], "storage")
-    names = [cells["name"] for _, cells in rows]
-    rows += _rows(grid, network, stores, _stores(grid, network), [*taken, *names], "store")
+    units.leave_out(is_odd, "whose efficiencies are not between 0 and 1", TOO_HIGH)
+    rows = _rows(grid, network, units, _storage_units(grid, network))
+    rows += _rows(grid, network, stores, _stores(grid, network, carbon))
     grid.add_rows("storage", (units if len(units) else stores).origin.source, rows)
-    return [cells["name"] for _, cells in rows]
 
 
 def _capacities(network: Network, component: Component, attribute: str) -> Floats:
@@ -47,10 +47,12 @@ def _storage_units(grid: GridTables, network: Network) -> Columns:
     grid.note(
         "Storage units with an efficiency_store of 0 were not let charge",
         units.where([share == 0 and (low < 0).any() for share, low in zip(stored, low_pu, strict=True)]),
+        TOO_HIGH,
     )
     grid.note(
         "A store can always stand idle, so a p_min_pu above 0 or a p_max_pu below 0 was left out",
         units.where([(low > 0).any() or (high < 0).any() for low, high in zip(low_pu, high_pu, strict=True)]),
+        TOO_LOW,
     )
     return {
         "energy_mwh": list(map(scaled, nominal, units.numbers("max_hours", 1.0, unlimited=True)[:, None])),
@@ -69,22 +71,27 @@ def _storage_units(grid: GridTables, network: Network) -> Columns:
     }
 
 
-def _stores(grid: GridTables, network: Network) -> Columns:
+def _stores(grid: GridTables, network: Network, carbon: CarbonPrice) -> Columns:
     """A store has no limit on its power, so it may fill or empty within an hour."""
     stores = network["stores"]
     energy_mwh = list(map(scaled, _capacities(network, stores, "e_nom"), stores.hourly("e_max_pu", 1.0)))
     power_mw = [energy.max(keepdims=True) for energy in energy_mwh]
     start_mwh, costs = _initial_mwh(stores, "e_initial", "e_cyclic"), stores.hourly("marginal_cost", 0.0)
+    costs = list(map(np.add, costs, carbon.on_stores()))
     # PyPSA credits the cost back on charging, so it nets to little for a store that must first be filled.
-    is_stocked, is_priced = start_mwh > 0, stores.differs("marginal_cost", 0.0)
-    grid.note(
-        "The marginal_cost of these stores is paid on discharge, without PyPSA's credit for charging",
-        stores.where(is_priced & is_stocked),
-    )
-    grid.note(
-        "The marginal_cost of these stores, which PyPSA credits back on charging, was left out",
-        stores.where(is_priced & ~is_stocked),
-    )
+    is_stocked = start_mwh > 0
+    effects = np.array([_effect_of_no_credit(cost) for cost in costs], dtype=str)
+    for effect in (TOO_HIGH, TOO_LOW, EITHER_WAY):
+        grid.note(
+            "The marginal_cost of these stores is paid on discharge, without PyPSA's credit for charging",
+            stores.where((effects == effect) & is_stocked),
+            effect,
+        )
+        grid.note(
+            "The marginal_cost of these stores, which PyPSA credits back on charging, was left out",
+            stores.where((effects == effect) & ~is_stocked),
+            effect,
+        )
     return {
         "energy_mwh": energy_mwh,
         "discharge_mw": power_mw,
@@ -97,22 +104,39 @@ def _stores(grid: GridTables, network: Network) -> Columns:
     }
 
 
+def _effect_of_no_credit(cost: Floats) -> str:
+    if np.ptp(cost):
+        return EITHER_WAY
+    return TOO_HIGH if cost[0] > 0 else TOO_LOW if cost[0] < 0 else ""
+
+
 def _initial_mwh(component: Component, level: str, is_cyclic: str) -> Floats:
-    return np.where(component.flags(is_cyclic), np.nan, component.numbers(level, 0.0))
+    return np.where(
+        component.flags(is_cyclic),
+        np.nan,
+        np.minimum(component.numbers(level, 0.0, unlimited=True), LARGEST_NUMBER),
+    )
 
 
 def _rows(
-    grid: GridTables, network: Network, component: Component, columns: Columns, taken: list[str], word: str
+    grid: GridTables, network: Network, component: Component, columns: Columns
 ) -> list[tuple[int, Columns]]:
     loss, initial_mwh = component.steady("standing_loss", 0.0), columns["start_mwh"]
     held_mwh = np.clip(initial_mwh, 0.0, [energy.max() for energy in columns["energy_mwh"]])
     grid.note(
         "An initial level was brought between 0 and the store's capacity",
         component.where(np.abs(held_mwh - initial_mwh) > TRACE),
+        EITHER_WAY,
+    )
+    varies = np.array([len(energy) > 1 for energy in columns["energy_mwh"]], dtype=bool)
+    grid.note(
+        "Standing losses and changes of size apply hour by hour here, and by snapshot in PyPSA",
+        component.where(((loss > 0) | varies) & (not network.snapshots.is_hourly)),
+        EITHER_WAY,
     )
     levels = [_planned_levels_mwh(network, *store) for store in zip(held_mwh, loss, strict=True)]
     columns = columns | {
-        "name": component.names_apart_from(taken, word),
+        "name": network.names(component),
         "bus": component.bus_names("bus", network["buses"]),
         "standing_loss": loss,
         "start_mwh": [start for start, _ in levels],
@@ -134,4 +158,4 @@ def _planned_levels_mwh(network: Network, initial_mwh: float, loss: float) -> tu
     snapshots = network.snapshots
     hours = np.arange(snapshots.pass_hours + 1)
     levels_mwh = initial_mwh * (1 - hours / hours[-1]) * (1 - loss) ** hours
-    return np.tile(levels_mwh[:-1], snapshots.passes), np.tile(levels_mwh[1:], snapshots.passes)
+    return snapshots.repeated(levels_mwh[:-1]), snapshots.repeated(levels_mwh[1:])

@@ -29,7 +29,7 @@ def read_storage(folder: Path, units: RawTable, notes: list[str]) -> pd.DataFram
     if (at := first_true(is_store & ~((round_trip > 1) & (round_trip <= 100)))) is not None:
         cause = f"the Storage Roundtrip Efficiency of {quoted(names[at])} is {round_trip[at]:g}"
         raise units.origin.error(cause, "Write it in percent, such as 85", at)
-    discharge_mw = filled_numbers(units, "PMax MW")
+    discharge_mw = optional_numbers(units, "PMax MW", np.nan)
     charge_mw = optional_numbers(units, "Pump Load MW", np.nan)
     efficiency = np.sqrt(np.where(is_store, round_trip, 100.0) / 100)
     stores = frame_of(

@@ -89,7 +89,7 @@ def _read(folder: Path, settings: Mapping[str, Any], all_equipment: bool, commit
         read_table(find_path(folder, name) or folder / name) for name in ("gen.csv", "bus.csv", "branch.csv")
     )
     pointers = Pointers(find_path(folder, POINTER_FILE) or folder / POINTER_FILE)
-    table = _unit_frame(units)
+    table = _unit_frame(units, pointers)
     notes = [
         *_left_out(folder, table, buses, all_equipment),
         *(_ASSUMED_WITH_COMMITMENT if commitment else _ASSUMED),
@@ -131,13 +131,23 @@ def _read(folder: Path, settings: Mapping[str, Any], all_equipment: bool, commit
     )
 
 
-def _unit_frame(units: RawTable) -> pd.DataFrame:
+def _unit_frame(units: RawTable, pointers: Pointers) -> pd.DataFrame:
+    """An empty PMax MW takes the peak of the unit's series. A unit that is left out needs none."""
+    names, kinds = units.text("GEN UID"), [kind.upper() for kind in units.text("Unit Type")]
+    capacity_mw = units.numbers("PMax MW", NO_VALUE).copy()
+    for at in np.flatnonzero(~np.isfinite(capacity_mw) & ~np.isin(kinds, list(LEFT_OUT_TYPES))).tolist():
+        runs = ("DAY_AHEAD", "REAL_TIME") if kinds[at] == "WIND" else ("DAY_AHEAD",)
+        found = [pointers.series(run, "Generator", "PMax MW", names[at]) for run in runs]
+        if found[0] is None:
+            raise units.origin.error("the column 'PMax MW' has no number here", "Write one", at)
+        capacity_mw[at] = max(profile.mw.max() for profile in found if profile)
+        units.notes.append(f"{names[at]} has no PMax MW, so the peak of its series was taken.")
     return frame_of(
         units,
-        name=units.text("GEN UID"),
+        name=names,
         bus=units.text("Bus ID"),
-        type=[kind.upper() for kind in units.text("Unit Type")],
-        capacity_mw=filled_numbers(units, "PMax MW"),
+        type=kinds,
+        capacity_mw=capacity_mw,
         position=np.arange(len(units)),
     )
 

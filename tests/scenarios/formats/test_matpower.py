@@ -67,6 +67,8 @@ def test_a_parallel_branch_carries_its_share(read, second, base, transfer_mw):
         pytest.param({"branch": [branch(rate=0)]}, 1000, id="rateA of 0"),
         pytest.param({"branch": [branch(rate="Inf")]}, 1000, id="rateA of Inf"),
         pytest.param({"branch": [branch()], "gen": [gen(1, "Inf"), gen(2)]}, 1000, id="Pmax of Inf"),
+        pytest.param({"branch": [branch()], "gen": [gen(1, 1e12), gen(2)]}, 1000, id="a vast Pmax"),
+        pytest.param({"bus": [bus(1), bus(2)], "gen": [gen(1), gen(2, 0, -20)]}, -400, id="only a bid"),
         pytest.param({"branch": []}, 3000, id="no branches"),
         pytest.param({"bus": [bus(1), bus(2, load=100, shunt=5)]}, TWO_BUS_COST + 150, id="shunt"),
         pytest.param({"bus": [bus(1, load=-12), bus(2, load=100)]}, TWO_BUS_COST - 120, id="negative load"),

@@ -135,15 +135,33 @@ def small(tmp_path):
         (snapshots("2024-01-01 00:00,3", "2024-01-01 03:00,2") | TWO_LOADS, 300 + 400, "repeated for each"),
         (snapshots("2024-01-01 00:00,9", "2024-01-01 01:00,9") | TWO_LOADS, 9 * 300, "9 times over"),
         (snapshots("t1,1", "t2,1") | TWO_LOADS, 300, "have no dates"),
+        (snapshots("wet-3/1,1", "dry-3/2,1") | TWO_LOADS, 300, "have no dates"),
+        ({"loads-p_set": ",gone,d\n0,99,10"}, 100, "name none of the loads: gone."),
+        ({"loads": "name,bus\ncity,b", "loads-p_set": ",citty\n0,9"}, 0, "If citty is city, rename it"),
+        (
+            snapshots("2024-01-01 00:00:00,1", "2024-01-01 01:00:00,2")
+            | {"loads-p_set": ",d\n2024-01-01T01:00,10\n2024-01-01T00:00,30"},
+            300 + 2 * 100,
+            "matched to them",
+        ),
+        (
+            {"loads": "name"}
+            | {"generators": "name,bus,p_nom,marginal_cost,sign\ng,a,9,10,1\nbid,b,5,-30,-1"},
+            -100,
+            "no fixed load",
+        ),
         (generator("marginal_cost_quadratic", "0.1"), 500 + (160 + 360) / 2, "cut into 5 blocks"),
-        (generator("committable,p_min_pu", "True,0.9"), 500, "Commitment"),
         (generator("e_sum_max", "5"), 500, "e_sum_max was left out"),
         (generator("capital_cost", "5"), 500, "Not read of the generators: capital_cost."),
         (generator("p_maxpu", "0.1"), 500, "p_maxpu (if it is p_max_pu, rename it)"),
         ({"loads-pset": ",d\n0,10"}, 500, "loads-pset.csv (if it is p_set, rename it)"),
         ({"loads-q_set": ",d\n0,10"}, 500, "Not read of the loads: loads-q_set.csv."),
         ({"storage_units": "name,bus\nlake,a"}, 500, "storage units of no capacity: lake"),
-        ({"global_constraints": "name,constant\nco2,0"}, 500, "Left out the global constraints: co2"),
+        (
+            {"global_constraints": "name,constant\nco2,0"},
+            500,
+            "too low. Left out the global constraints: co2",
+        ),
         ({"processes": "name,bus0,bus1\nkiln,a,b"}, 500, "Left out the processes: kiln"),
         (
             {"lines": "name,bus0,bus1,x,s_nom,s_nom_extendable,s_nom_opt\nab,a,b,0.1,1,True,60"},
@@ -156,6 +174,10 @@ def test_what_a_market_cannot_hold_is_noted(small, files, cost, note):
     market = small(files)
     assert note in " ".join(market.notes)
     assert day_cost(market) == pytest.approx(cost)
+
+
+def test_a_generators_carrier_is_a_label(solved):
+    assert load_market(solved[1] / "before").labels == {"carrier": {"farm": "onwind"}}
 
 
 def test_flows_between_dc_buses_divide_by_resistance(small):
@@ -185,7 +207,17 @@ def test_flows_between_dc_buses_divide_by_resistance(small):
         (generator("p_nom_extendable,p_nom_min", "True,5") | SOLVED, "generators", "no optimised"),
         ({"snapshots": ",period,timestep,objective\n0,2030,now,1"}, "snapshots", "investment periods"),
         (TWO_LOADS, "loads-p_set", "2 rows for the 1 snapshots"),
-        ({"loads-p_set": ",e\n0,10"}, "loads-p_set", "'e'"),
+        ({"loads-p_set": ",d\nlater,10"}, "loads-p_set", "no row is labelled 'now'"),
+        (
+            {"links-efficiency-pw": "name,c", "links": "name,bus0,bus1\nc,a,b"},
+            "links-efficiency-pw",
+            "piecewise",
+        ),
+        (
+            {"stores-marginal_cost-pw": "name,s", "stores": "name,bus,e_nom\ns,a,5"},
+            "stores-marginal_cost-pw",
+            "piecewise",
+        ),
         ({"loads-p_set": ",d\n0,nan"}, "loads-p_set", "p_set of 'd' is empty"),
     ],
 )

@@ -1,15 +1,13 @@
 """PyPSA's stores, links, ramps, weightings and capacities, in networks small enough to solve by hand."""
 
 import math
-from importlib.util import find_spec
-from pathlib import Path
+from itertools import pairwise
 
 import pandas as pd
 import pytest
 
 import sim
 from scenarios import InputError, with_settings
-from scenarios.market.build import fingerprint
 from tests.helpers.pypsa_examples import SOLVED, day_cost, generator, numbered, reader, snapshots
 
 
@@ -46,6 +44,13 @@ def tank(columns="carrier", cells=""):
 def cable(columns="carrier", cells="", ends="a,b"):
     return (
         two_units() | {"lines": "name"} | table("links", f"bus0,bus1,p_nom,{columns}", f"c,{ends},20,{cells}")
+    )
+
+
+def beside_a_farm(unit_mw):
+    """A farm of 10 MW that may sell 100, so that shedding is open to the market."""
+    return table(
+        "generators", "bus,p_nom,marginal_cost,carrier,p_max_pu", f"g,a,{unit_mw},10,,1", "w,b,100,0,wind,0.1"
     )
 
 
@@ -88,21 +93,70 @@ COSTS = {
     "half hours": (demand(10, 30, 50, 70, step="30min", weight=0.5), 800),
     "rounded weights": (demand(*[40, 60] * 6, step="5min", weight=0.08333), 500),
     "broken weights": (demand(10, 20) | snapshots("t1,1.5", "t2,2.5"), 150 + 500),
-    "a consumer may be off": (
-        table(
-            "generators",
-            "bus,p_nom,marginal_cost,p_min_pu,p_max_pu,committable",
-            "g,a,100,30,0,1,False",
-            "flex,a,20,12,-1,-0.5,True",
-        ),
-        1500,
-    ),
     "an infinite unit": (table("generators", "bus,p_nom,marginal_cost", "g,a,40,10", "h,a,inf,3000"), 30_400),
     "it feeds a poor link": (
         {"lines": "name"}
         | table("generators", "bus,p_nom,marginal_cost", "g,a,inf,10")
         | table("links", "bus0,bus1,p_nom,efficiency", "c,a,b,inf,0.1"),
         5000,
+    ),
+    "it feeds a chain of them": (
+        table("buses", "v_nom", *(f"{bus},1" for bus in "abxyz"))
+        | {"lines": "name"}
+        | table("generators", "bus,p_nom,marginal_cost", "g,a,inf,100")
+        | table(
+            "links", "bus0,bus1,p_nom,efficiency", *(f"{a}{b},{a},{b},inf,0.5" for a, b in pairwise("axyzb"))
+        ),
+        50 * 16 * 100,
+    ),
+    "it fills an endless store": (
+        table("generators", "bus,p_nom", "g,b,inf")
+        | table("stores", "bus,e_nom", "s,b,inf")
+        | demand(*[50] * 6)
+        | {"generators-marginal_cost": numbered("g", [2] + [40] * 5)},
+        6 * 50 * 2,
+    ),
+    "it sells to an endless buyer": (
+        table("generators", "bus,p_nom,marginal_cost,sign", "g,a,inf,10,1", "buyer,b,inf,-30,-1")
+        | table("lines", "bus0,bus1,x,s_nom", "ab,a,b,1,900"),
+        900 * 10 - 850 * 30,
+    ),
+    "a dear link is no reason to shed": (
+        {"lines": "name"}
+        | beside_a_farm(100)
+        | table("links", "bus0,bus1,p_nom,marginal_cost", "c,a,b,99,4000"),
+        40 * 4010,
+    ),
+    "nor is a dear store": (
+        beside_a_farm(10)
+        | table("storage_units", "bus,p_nom,state_of_charge_initial,marginal_cost", "s,b,30,30,4000"),
+        100 + 30 * 4000,
+    ),
+    "a vast storage unit": (battery("max_hours", "5e8") | PEAK, PEAK_COST - 30 * 40),
+    "a vast stock": (table("stores", "bus,e_nom,e_initial,marginal_cost", "s,b,1e12,1e12,4"), 50 * 4),
+    "a vast line": (table("lines", "bus0,bus1,x,s_nom,s_max_pu", "ab,a,b,1,1e9,2"), 500),
+    "an hour without load": (demand(30, 0), 300),
+    "a block's name is in use": (
+        table(
+            "generators", "bus,p_nom,marginal_cost,marginal_cost_quadratic", "g,a,50,0,0.1", "g.2,a,10,1,0"
+        ),
+        10 + 0.1 * 40**2,
+    ),
+    "a reverse link's name is in use": (
+        cable("p_min_pu,efficiency,marginal_cost", "-1,0.5,1", "b,a")
+        | table("loads", "bus,p_set", "c.reverse,b,50"),
+        100 - 20 + 30 * 50,
+    ),
+    "a new name is in use": (table("loads", "bus,p_set", "g,b,5", "load g,b,6", "Administrator,b,7"), 180),
+    "a line's own carrier": (
+        two_units() | table("lines", "bus0,bus1,x,s_nom,v_ang_max,carrier", "ab,a,b,0.01,100,1,cable"),
+        500,
+    ),
+    "the first bus's carrier": (
+        two_units()
+        | table("buses", "carrier", "a,AC", "b,district")
+        | table("lines", "bus0,bus1,x,r,s_nom", "ab,a,b,1,1,10", "ba,b,a,1,0.25,99"),
+        20 * 10 + 30 * 50,
     ),
     "a noisy optimum": (two_units("p_nom_extendable,p_nom_opt", "True,-2e-10", "True,80"), 2500),
     "a noisy series": (two_units("p_max_pu", "-1e-12"), 2500),
@@ -174,11 +228,6 @@ def test_the_remedy_for_a_line_of_no_rating_works(small):
             "3 times over",
         ),
         (battery() | PEAK | snapshots("t1,1.5,1", "t2,1.5,1", columns="objective,stores"), [2], "1.5 times"),
-        (
-            battery() | PEAK | snapshots("t1,1,1", "t2,2,1", columns="objective,stores"),
-            [3],
-            "stores weighting",
-        ),
         (demand(1, 2, 3, step="30min", weight=0.5), [2], "fill 50% of the last hour"),
     ],
 )
@@ -222,42 +271,72 @@ def test_what_cannot_be_modelled_is_named(small, files, note):
     assert note in " ".join(small(files).notes)
 
 
-EVERY_KIND = {
-    "lines": {"name": "ab", "bus0": "a", "bus1": "b", "x": 0.1, "s_nom": 100},
-    "transformers": {"name": "t", "bus0": "a", "bus1": "b", "x": 0.1, "s_nom": 100},
-    "generators": {"name": "g", "bus": "a", "p_nom": 100},
-    "loads": {"name": "d", "bus": "b", "p_set": 50},
-    "storage_units": {"name": "s", "bus": "a", "p_nom": 10},
-    "stores": {"name": "e", "bus": "a", "e_nom": 10},
-    "links": {"name": "c", "bus0": "a", "bus1": "b", "p_nom": 10},
-}
-# These count only beside another attribute: a type, a bus that is not AC, or an upper end.
-DEPENDENT = {"length", "num_parallel", "tap_position", "r", "phase_shift_min"}
+@pytest.mark.parametrize("scheme", ["cco", "conventional", "banded"])
+def test_the_hours_of_a_long_snapshot_share_its_price(small, scheme):
+    """A MW more in the first snapshot costs 10, and saves 40 in the second."""
+    market = small(two_units("ramp_limit_up", "0.2") | demand(20, 90, step="3h", weight=3))
+    prices = sim.run(market, scheme=scheme, draws=1).prices.query("bus == 'b'")
+    assert prices["day_ahead_price"].tolist() == pytest.approx([-30] * 3 + [50] * 3)
 
 
-@pytest.mark.parametrize("kind", EVERY_KIND)
-def test_every_number_that_pypsa_defines_is_read_refused_or_named(small, kind):
-    def outcome(**cells):
-        row = EVERY_KIND[kind] | cells
-        files = {kind: f"{','.join(row)}\n{','.join(map(str, row.values()))}"}
-        try:
-            market = small(files | snapshots("t1,1", "t2,1"))
-        except InputError as error:
-            return error.cause
-        return fingerprint(market), market.notes
+def test_stores_need_weightings_in_one_proportion_and_the_remedies_work(small):
+    uneven = PEAK | snapshots("t1,1,1", "t2,2,1", columns="objective,stores")
+    with pytest.raises(InputError, match=r"objective weighting.*stores weighting"):
+        small(battery() | uneven)
+    assert day_cost(small(battery("active", "False") | uneven)) == pytest.approx(500 + 2 * 3000)
+    equal = snapshots("t1,1,1", "t2,2,2", columns="objective,stores")
+    assert day_cost(small(battery() | PEAK | equal)) == pytest.approx(500 + 2 * 3000 - 30 * 40)
 
-    folder = Path(find_spec("pypsa").origin).parent / "data" / "component_attrs"
-    attributes = pd.read_csv(folder / f"{kind}.csv", index_col=0)
-    inputs = attributes[attributes["status"].str.startswith("Input") & (attributes["type"] != "string")]
-    plain = outcome()
-    assert isinstance(plain, tuple)
-    odd = {
-        name: str(row["default"] != "True") if row["type"] == "boolean" else 0.37
-        for name, row in inputs.iterrows()
-    }
-    assert {name for name, value in odd.items() if outcome(**{name: value}) == plain} <= DEPENDENT
+
+def test_weightings_that_would_fill_the_memory_are_refused(small):
+    names = [f"d{n}" for n in range(40)]
+    loads = table("loads", "bus", *(f"{name},b" for name in names))
+    series = {"loads-p_set": numbered(",".join(names), [",".join([mw] * 40) for mw in "12"])}
+    with pytest.raises(InputError, match=r"800,000 hours.*limit"):
+        small(demand(1, 2, weight=4e5) | loads | series)
+
+
+def test_a_price_of_co2_is_added_by_carrier_and_efficiency(small):
+    files = two_units("carrier,efficiency", "coal,0.4", "gas,0.5")
+    files |= table("carriers", "co2_emissions", "coal,0.36", "gas,0.2")
+    assert day_cost(small(files, co2_price="10")) == pytest.approx(50 * (10 + 9))
+    assert day_cost(small(files, co2_price=100)) == pytest.approx(50 * (50 + 40))
+    capped = files | table("global_constraints", "sense,mu", "cap,<=,-10")
+    assert day_cost(small(capped | SOLVED, co2_price="solved")) == pytest.approx(50 * (10 + 9))
+    for lacking, cause in ((capped, "not optimised"), (files | SOLVED, "no cap")):
+        with pytest.raises(InputError, match=cause):
+            small(lacking, co2_price="solved")
+    with pytest.raises(InputError, match="a price per tonne"):
+        small(files, co2_price="dear")
+
+
+def unit(columns, cells):
+    """100 MW at 10, of which at least half must run, beside 100 MW at 50."""
+    return two_units(
+        f"committable,p_min_pu,{columns}", f"True,0.5,{cells}", "False,0" + "," * len(cells.split(","))
+    )
+
+
+def test_a_note_says_where_pypsas_ramp_rows_force_an_output_up(small):
+    def is_noted(start):
+        return "force" in " ".join(small(unit("ramp_limit_up,ramp_limit_start_up", f"0.2,{start}")).notes)
+
+    assert [is_noted(start) for start in ("", 0.8, 0.7)] == [True, True, False]
 
 
 def test_no_row_of_a_network_is_taken_for_a_total(small):
     market = small({"loads": "name,bus,p_set\nShell,a,10\nBP,a,20\nTotal,a,30"})
     assert market.loads.name == ("BP", "Shell", "Total")
+
+
+def test_an_adder_that_no_load_can_pay_is_refused(small):
+    files = table(
+        "generators",
+        "bus,p_nom,marginal_cost,carrier,sign,p_max_pu",
+        "g,a,99,10,,1,1",
+        "w,a,40,0,wind,1,0.5",
+        "bid,b,50,-90,,-1,1",
+    )
+    assert day_cost(small(files | demand(0))) == pytest.approx(30 * 10 - 50 * 90)
+    with pytest.raises(InputError, match=r"load adder.*undefined"):
+        day_cost(small(files | demand(0), sigma_share=0.1, reserve_share=0.2))

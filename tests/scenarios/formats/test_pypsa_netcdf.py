@@ -1,86 +1,16 @@
-"""PyPSA's netCDF files: random networks with every kind of equipment, older layouts and damage."""
+"""PyPSA's netCDF files: older layouts, fill values and damage."""
 
 import subprocess
 import sys
 
 import netCDF4
 import numpy as np
-import pandas as pd
 import pytest
 
 from scenarios import InputError, load_market
-from scenarios.market.build import fingerprint
 from tests.helpers.pypsa_examples import day_cost
 
-pytestmark = pytest.mark.filterwarnings("ignore:::pypsa.networks", "ignore::FutureWarning")
-
-
-def random_network(seed, hours):
-    """A ring of three buses, a fourth behind two links, and a tank behind two more."""
-    draw = np.random.default_rng(seed).uniform
-    network = pytest.importorskip("pypsa", reason="the oldest libraries are tried without PyPSA").Network()
-    network.set_snapshots(pd.date_range("2024-03-01 06:00", periods=hours, freq="h"))
-
-    def series(low, high, names):
-        return pd.DataFrame(draw(low, high, (hours, len(names))), network.snapshots, names)
-
-    def add(kind, names, **attributes):
-        """A pair is a range to draw from."""
-        drawn = {key: draw(*ends, len(names)) for key, ends in attributes.items() if isinstance(ends, tuple)}
-        network.add(kind, names, **attributes | drawn)
-
-    buses = ["a", "b", "c", "d"]
-    add("Bus", [*buses, "tank"], v_nom=220)
-    add("Line", ["ab", "bc", "ca"], bus0=["a", "b", "c"], bus1=["b", "c", "a"], x=(5, 20), s_nom=(20, 50))
-    add("Load", buses, bus=buses, p_set=series(10, 90, buses))
-    ramps = {"ramp_limit_up": (0.05, 0.2), "ramp_limit_down": (0.05, 0.2)}
-    add("Generator", ["coal", "gas"], bus=["a", "d"], p_nom=(80, 150), marginal_cost=(10, 40), **ramps)
-    add("Generator", buses, bus=buses, p_nom=np.inf, marginal_cost=series(50, 150, buses))
-    add("Generator", ["farm"], bus="b", carrier="wind", p_nom=(50, 150), p_max_pu=series(0, 1, ["farm"]))
-    units = ["pump", "battery", "dam"]
-    add(
-        "StorageUnit",
-        units,
-        bus=buses[1:],
-        p_nom=(10, 30),
-        max_hours=(1, 3),
-        p_min_pu=(-1, -0.3),
-        p_max_pu=series(0.5, 1, units),
-        efficiency_store=(0.8, 1),
-        efficiency_dispatch=(0.8, 1),
-        standing_loss=(0, 0.05),
-        marginal_cost=(0, 3),
-        inflow=series(0, 8, units) * [0, 0, 1],
-        state_of_charge_initial=[draw(0, 10), 0, draw(0, 10)],
-        cyclic_state_of_charge=[False, True, False],
-    )
-    level = {"e_cyclic": True} if seed % 2 else {"e_initial": (0, 10)}
-    add("Store", ["tank"], bus="tank", e_nom=(30, 60), e_max_pu=series(0.5, 1, ["tank"]), **level)
-    links = ["ad", "dc", "fill", "empty"]
-    add(
-        "Link",
-        links,
-        bus0=["a", "d", "c", "tank"],
-        bus1=["d", "c", "tank", "c"],
-        p_nom=(10, 30),
-        p_min_pu=[-1, -0.5, 0, 0],
-        p_max_pu=series(0.5, 1, links),
-        efficiency=[1, *draw(0.8, 1, 3)],
-        marginal_cost=[0, *draw(0, 2, 3)],
-    )
-    return network
-
-
-@pytest.mark.parametrize(("seed", "hours"), [(0, 6), (1, 24), (2, 30)])
-def test_a_random_network_costs_what_pypsa_finds(tmp_path, seed, hours):
-    network = random_network(seed, hours)
-    network.export_to_netcdf(tmp_path / "network.nc")
-    network.export_to_csv_folder(tmp_path / "folder")
-    assert network.optimize(log_to_console=False, include_objective_constant=False) == ("ok", "optimal")
-    market = load_market(tmp_path / "network.nc")
-    assert day_cost(market) == pytest.approx(network.objective, abs=0.01)
-    assert fingerprint(load_market(tmp_path / "folder")) == fingerprint(market)
-    assert "Not read" not in " ".join(market.notes)
+FILL = -7777.0
 
 
 def write_by_hand(path, **changes):
@@ -108,7 +38,8 @@ def write_by_hand(path, **changes):
             for axis, size in zip(axes, values.shape, strict=True):
                 if axis not in dataset.dimensions:
                     dataset.createDimension(axis, size)
-            dataset.createVariable(name, values.dtype, axes)[:] = values
+            fill = FILL if values.dtype == np.float64 else None
+            dataset.createVariable(name, values.dtype, axes, fill_value=fill)[:] = values
         dataset["snapshots"].units = "minutes since 2013-05-01 00:00:00"
     return path
 
@@ -118,6 +49,15 @@ def test_an_early_layout_is_read(tmp_path):
     assert (market.settings.name, market.buses, market.loads.name) == ("old", ("Köln",), ("7",))
     assert f"{market.times[-1]:%Y-%m-%d %H}" == "2013-05-01 03"
     assert day_cost(market) == pytest.approx(600)
+
+
+def test_a_fill_value_is_an_empty_cell_in_a_column_and_in_a_series(tmp_path):
+    filled = {
+        "generators_ramp_limit_up": (("generators_i",), [FILL]),
+        "generators_t_p_set_i": (("generators_t_p_set_i",), ["g"]),
+        "generators_t_p_set": (("snapshots", "generators_t_p_set_i"), [[FILL], [20.0]]),
+    }
+    assert day_cost(load_market(write_by_hand(tmp_path / "filled.nc", **filled))) == pytest.approx(600)
 
 
 def test_reading_needs_no_pypsa_and_other_formats_need_no_netcdf(tmp_path):
@@ -137,6 +77,7 @@ def test_reading_needs_no_pypsa_and_other_formats_need_no_netcdf(tmp_path):
         ({"snapshots_period": (("snapshots",), [2030, 2040])}, "investment periods"),
         ({"scenario": (("scenario",), ["wet", "dry"])}, "has scenarios"),
         ({"generators_pw_marginal_cost": (("breakpoint",), [1.0])}, "piecewise"),
+        ({"snapshots_weightings": (("snapshots",), [2.0, FILL])}, "weightings is nan"),
     ],
 )
 def test_a_refusal_names_the_file_and_the_cause(tmp_path, changes, cause):

@@ -139,6 +139,14 @@ def test_a_thermal_unit_offers_the_hull_of_its_cost_with_its_reserve_shared_by_s
     assert list(offers["owner"]) == ["coal", "coal", "dam"]
 
 
+def test_an_empty_rating_is_the_peak_of_the_units_series(tmp_path):
+    market = load_market(system(tmp_path, "gen.csv", ",50,50,", ",,50,"))
+    assert set(market.day(0).generators.capacity_mw[:, -1]) == {12.5}
+    assert "dam has no PMax MW, so the peak of its series was taken." in market.notes
+    with pytest.raises(InputError, match="'PMax MW' has no number"):
+        load_market(system(tmp_path, "gen.csv", "STEAM,100", "STEAM,"))
+
+
 def test_any_level_of_the_folder_and_its_conversion_are_one_market(tmp_path):
     root = system(tmp_path / "repository")
     write_market(load_market(root), tmp_path / "converted")

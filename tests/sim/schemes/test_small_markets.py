@@ -119,9 +119,8 @@ def test_a_day_on_which_the_clock_changes_is_settled_by_real_hours(first, hours)
     assert run.days["load_payments"].tolist() == approx([24 * 400, hours * 400])
 
 
-def test_no_load_served_is_explained():
-    with pytest.raises(sim.InputError, match=r"load adder.*undefined"):
-        sim.clear(small_market([("G", 1, 200, 10)], [("L", 1, 0)]))
+def test_an_hour_without_load_clears_if_no_adder_is_owed():
+    assert sim.clear(small_market([("G", 1, 200, 10)], [("L", 1, 0)])).expected_cost == 0
 
 
 def test_a_minimum_output_gives_a_make_whole_amount_apart_from_the_postings():
