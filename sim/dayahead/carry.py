@@ -31,6 +31,23 @@ def couples_hours(day: Day) -> bool:
     return bool(len(day.storage) or has_ramp(day.generators).any())
 
 
+def repeated_hours(day: Day) -> Ints:
+    """Hours with the demand of the one before, and a ramp of zero from it, as within a long snapshot.
+
+    The optimum may fix only the sum of their prices.
+    """
+    units, demand_mw = day.generators, day.loads.demand_mw
+    is_held = ((units.ramp_up_mw == 0) | (units.ramp_down_mw == 0)).any(axis=1)
+    return 1 + np.flatnonzero(is_held[1:] & (demand_mw[1:] == demand_mw[:-1]).all(axis=1))
+
+
+def add_price_steps(lp: LinearProgram, balances: Ints, hours: Ints) -> Ints:
+    """Columns fixed at zero, whose duals are each bus's change of price into these hours."""
+    pick = sparse.eye_array(lp.row_count, format="csc")
+    entries = pick[:, balances[:, hours].ravel()] - pick[:, balances[:, hours - 1].ravel()]
+    return lp.add_columns(entries.shape[1], 0.0, 0.0, entries)
+
+
 def starts(day: Day, pools: DayPools) -> Starts:
     # Raised by the first hour's standing loss, which a given start does not bear.
     start_mwh = day.storage.start_mwh[0] / (1 - day.storage.standing_loss)

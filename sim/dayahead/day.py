@@ -11,7 +11,7 @@ from typing import TypeVar
 from scenarios.arrays import Floats
 from scenarios.market.model import Day, Hour
 from settlement.outcome import Recourse, Schedule
-from sim.dayahead.carry import couples_hours, spans, starts
+from sim.dayahead.carry import couples_hours, repeated_hours, spans, starts
 from sim.dayahead.cases import CERTAIN
 from sim.dayahead.diagnose import explain
 from sim.dayahead.grid import Grid
@@ -76,7 +76,16 @@ class DayProgram(ABC):
         """The program laid over one span. It serves each span in turn, starting warm."""
         given = starts(self.day, self.pools) if couples_hours(self.day) else None
         chances = probabilities or CERTAIN * len(self.spans[0])
-        return StagedProgram(self.program, self.grid.network, chances, self.grid.choices, line_room, given)
+        repeated = None if self.grid.farms_by_name else repeated_hours(self.day)
+        return StagedProgram(
+            self.program,
+            self.grid.network,
+            chances,
+            self.grid.choices,
+            line_room,
+            given,
+            repeated_hours=repeated,
+        )
 
     def set_hours(self, staged: StagedProgram, hours: range) -> None:
         """Give a span's numbers to a program with one case an hour."""

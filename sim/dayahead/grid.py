@@ -18,7 +18,9 @@ class Grid:
     errors: ErrorModel
     accounts: Accounts
     choices: SolverChoices
-    farms_by_name: bool = False  # how runs of formats 1 and 2 broke ties among farms
+    farms_by_name: bool = (
+        False  # how runs of formats 1 and 2 broke ties: among farms, and among repeated hours
+    )
 
     @classmethod
     def of(cls, market: Market, by: str | None = None, farms_by_name: bool = False) -> Grid:

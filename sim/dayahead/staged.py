@@ -10,7 +10,7 @@ from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
 from sim.dayahead import tie_rules
-from sim.dayahead.carry import Starts, link_hours
+from sim.dayahead.carry import Starts, add_price_steps, link_hours
 from sim.dayahead.cases import Cases
 from sim.dayahead.line_room import LineRoom
 from sim.dayahead.lines import REACHED_MW, LineLimits, Stages
@@ -59,6 +59,7 @@ class StagedProgram(Cases):
         line_room: LineRoom | None = None,
         starts: Starts | None = None,
         overload_cost: float | None = None,
+        repeated_hours: Ints | None = None,
     ) -> None:
         super().__init__(program, probabilities)
         self.network, self.choices, self.line_room, self.starts = network, choices, line_room, starts
@@ -67,6 +68,10 @@ class StagedProgram(Cases):
         self._row_count = self.lp.row_count
         self._price_gaps = self._add_price_gaps() if self.has_real_time else np.zeros(0, np.int64)
         self.link_rows = {} if starts is None else link_hours(self.lp, self, starts)
+        self._even_prices: list[list[DualGoal]] = []
+        if repeated_hours is not None and len(repeated_hours):
+            steps = add_price_steps(self.lp, self.rows_by_hour("day_ahead_balance"), repeated_hours)
+            self._even_prices = [[DualGoal.least_magnitude(steps)]]
         self._dispatch_rules = tie_rules.DispatchRules(self)
         self.lines = LineLimits(self.lp, network, self._stages(), line_room, room_columns, overload_cost)
         self._may_perturb = network.bus_count < _MANY_BUSES and not isinstance(self.lp.engine, WorkingSet)
@@ -177,6 +182,7 @@ class StagedProgram(Cases):
         ]
         stages = [
             [DualGoal.least_magnitude(self._day_ahead_prices_at())],
+            *self._even_prices,
             [DualGoal.least_magnitude(self._price_gaps)],
         ]
         return [*stages, *later, [*by_name, *last]]
