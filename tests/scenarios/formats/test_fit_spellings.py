@@ -32,24 +32,20 @@ def pick(random, options):
 
 def time_columns(random, starts, step, zone, named):
     date, local = pick(random, DATES), starts.tz_convert(zone)
-    form, days = f"{date} {pick(random, ['%H:%M', '%H:%M:%S', '%I:%M %p'])}", local.strftime(date)
-    ranges = [
-        f"{one} - {other}"
-        for one, other in zip(clock(starts, zone, form), clock(starts + step, zone, form), strict=True)
-    ]
+    form = f"{date} {pick(random, ['%H:%M', '%H:%M:%S', '%I:%M %p'])}"
     layouts = [
-        {f"time{named}": clock(starts, zone, form)},
-        {f"Interval End{named}": clock(starts + step, zone, form)},
-        {f"Period ending{named}": (local.tz_localize(None) + step).strftime(form)},
-        {f"MTU{named}": ranges},
-        {"Date": days, f"From{named}": local.strftime("%H:%M")},
-        {"time": [time.isoformat() for time in local]},
-        {"interval_end": [time.isoformat() for time in local + step]},
-        {"Date": days, f"Period{named}": (local - local.normalize()) // step + 1},
+        lambda: {f"time{named}": clock(starts, zone, form)},
+        lambda: {f"Interval End{named}": clock(starts + step, zone, form)},
+        lambda: {f"Period ending{named}": (local.tz_localize(None) + step).strftime(form)},
+        lambda: {f"MTU{named}": clock(starts, zone, form) + " - " + clock(starts + step, zone, form)},
+        lambda: {"Date": local.strftime(date), f"From{named}": local.strftime("%H:%M")},
+        lambda: {"time": [time.isoformat() for time in local]},
+        lambda: {"interval_end": [time.isoformat() for time in local + step]},
+        lambda: {"Date": local.strftime(date), f"Period{named}": (local - local.normalize()) // step + 1},
     ]
     if step == HOUR:
-        layouts.append({"Date": days, f"Hour Ending{named}": local.hour + 1})
-    return pick(random, layouts)
+        layouts.append(lambda: {"Date": local.strftime(date), f"Hour Ending{named}": local.hour + 1})
+    return pick(random, layouts)()
 
 
 def spelt(random, path, mw, parts, zone_given):
