@@ -7,9 +7,8 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-import scenarios
-import sim
-from sim import plots
+import gridsettle
+from gridsettle import plots
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 # A sentence that each computes, and that its text relies on.
@@ -18,8 +17,8 @@ SAYS = {
     "2-rts-gmlc.ipynb": "Valid: the formulas hold",
     "3-four-schemes.ipynb": "As promised, the administrator lost money in no hour",
 }
-PUBLIC = {"sim": sim.__all__, "plots": plots.__all__, "scenarios": scenarios.__all__}
-IMPORTS = {"import pandas as pd", "import scenarios", "import sim", "from sim import plots"}
+PUBLIC = {"gridsettle": gridsettle.__all__, "plots": plots.__all__}
+IMPORTS = {"import pandas as pd", "import gridsettle", "from gridsettle import plots"}
 
 each_notebook = pytest.mark.parametrize(
     "name", sorted({*SAYS, *(path.name for path in FOLDER.glob("*.ipynb"))})

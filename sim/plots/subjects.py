@@ -45,7 +45,7 @@ def side_by_side(result: Run | Comparison) -> Iterator[tuple[Scheme, float, floa
 def expect(kind: type[Kind], result: object) -> Kind:
     if isinstance(result, kind):
         return result
-    remedy = f"Pass the result of sim.{'run' if kind is Run else 'compare'} or sim.open_run"
+    remedy = f"Pass the result of {'run' if kind is Run else 'compare'} or open_run"
     raise InputError(
         f"this plot cannot show a {type(result).__name__}",
         "Pass " + " or ".join(f"its .{name}" for name in result.runs)

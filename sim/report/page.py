@@ -33,7 +33,7 @@ _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 def write_report(result: Run | Comparison, path: str | Path) -> None:
     """Write a run or a comparison as one HTML page that works offline."""
     if not isinstance(result, Run | Comparison):
-        remedy = "Pass the result of sim.run, sim.compare or sim.open_run"
+        remedy = "Pass the result of run, compare or open_run"
         raise InputError(f"a report cannot show a {type(result).__name__}", remedy)
     with matplotlib.style.context(["default", _SVG_STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
