@@ -24,11 +24,11 @@ from scenarios.market.rows import (
     finish_table,
     known_buses,
     listed_buses,
+    series_but_totals,
 )
 from scenarios.market.schema import PARTICIPANT_TABLES, TABLES, Settings
 from scenarios.market.side_tables import correlation_matrix, preferred_values, samples_by_farm
 from scenarios.market.spellings import alike_notes, with_one_spelling_of_owners
-from scenarios.market.total_rows import without_total_columns
 from scenarios.problems import Mistakes
 from scenarios.tables.frames import Origin
 from scenarios.tables.zones import time_zone
@@ -152,10 +152,7 @@ class Assembly:
                 continue
             draft = drafts[table]
             with self._mistakes.gathering(key):
-                texts = {name: cells for name, cells in draft.cells.items() if isinstance(cells, tuple)}
-                texts |= {header: tuple(cells.values()) for header, cells in draft.labels.items()}
-                origin = Origin.of(frame, f"series {key}")
-                parts = without_total_columns(frame, texts, draft.left_out, origin, self._found)
+                parts = series_but_totals(frame, draft, Origin.of(frame, f"series {key}"), self._found)
                 if np.shape(parts)[1:] != (0,):
                     timed[key] = timed_column(key, parts, draft.names, zone, self._assumed)
         return timed

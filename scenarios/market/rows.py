@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scenarios.arrays import Flags, Floats
 from scenarios.limits import check_limit
 from scenarios.market.checks import badly_sized
 from scenarios.market.labels import Labels, by_name, split_labels
@@ -19,7 +20,6 @@ from scenarios.market.schema import (
     Column,
     Table,
 )
-from scenarios.market.total_rows import Rows, rows_to_keep, series_means
 from scenarios.names import (
     first_repeat,
     fold,
@@ -33,6 +33,7 @@ from scenarios.names import (
 from scenarios.problems import InputError, Mistakes, refuse_each
 from scenarios.tables.frames import (
     Origin,
+    as_text,
     each_true,
     flag_cells,
     frozen,
@@ -40,6 +41,7 @@ from scenarios.tables.frames import (
     number_cells,
     text_cells,
 )
+from scenarios.tables.totals import is_total_of, rows_to_keep
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,14 +80,26 @@ def _cells(columns: Mapping[str, pd.Series], name: str, column: Column, count: i
     return [text or column.default for text in texts]
 
 
-def _as_written(
+def _series_means(names: Sequence[str], frame: object) -> Floats:
+    """For each name, the mean of its series, or NaN. Means add up as the hours do."""
+    means = np.full(len(names), np.nan)
+    if isinstance(frame, pd.DataFrame) and len(frame):
+        numbers = frame.select_dtypes("number")
+        rows, values = locate(list(map(as_text, numbers.columns)), names), numbers.to_numpy(float)
+        means[rows[rows >= 0]] = values.sum(axis=0, where=np.isfinite(values))[rows >= 0] / len(values)
+    return means
+
+
+def _rows_but_totals(
+    key: str,
     columns: Mapping[str, pd.Series],
     labels: Mapping[str, list[str]],
-    declared: Mapping[str, Column],
     series: Mapping[str, pd.DataFrame],
     origin: Origin,
-) -> Rows | None:
-    """What shows a table's totals, if it has the columns for that."""
+    notes: list[str],
+) -> Flags | None:
+    """None if the table has no names and buses, which show its totals."""
+    declared = TABLES[key].columns()
     texts = {
         name: text_cells(cells, name, origin)
         for name, cells in columns.items()
@@ -95,18 +109,29 @@ def _as_written(
     if not names or not buses:
         return None
     summable = [name for name, one in declared.items() if one.unit in ("MW", "MWh")]
-    empty = np.full(len(names), np.nan)
-    cells = np.column_stack(
-        [number_cells(columns[name], origin) if name in columns else empty for name in summable]
+    cells = np.column_stack([columns.get(name, np.full(len(names), np.nan)) for name in summable])
+    means = np.column_stack([_series_means(names, series.get(name)) for name in summable])
+    # Where a row has both a cell and a series, its total may be of either.
+    both = np.where(np.isnan([cells, means]), [means, cells], [cells, means])
+    readings = list(np.where(badly_sized(both), 0, both))
+    return rows_to_keep(names, [buses, *texts.values(), *labels.values()], readings, origin, notes)
+
+
+def series_but_totals(frame: pd.DataFrame, draft: Draft, origin: Origin, notes: list[str]) -> pd.DataFrame:
+    headers = list(map(as_text, frame.columns))
+    if (known := locate(headers, draft.names) >= 0).all() or not known.any():
+        return frame
+    columns = [cells for name, cells in draft.cells.items() if name != "name" and isinstance(cells, tuple)]
+    groups, means = (
+        set().union(*columns, *(texts.values() for texts in draft.labels.values())),
+        _series_means(headers, frame),
     )
-    means = np.column_stack([series_means(names, series.get(name)) for name in summable])
-    both = (np.where(np.isnan(cells), means, cells), np.where(np.isnan(means), cells, means))
-    return Rows(
-        names,
-        buses,
-        [*texts.values(), *labels.values()],
-        *(np.where(badly_sized(one), 0, one) for one in both),
-    )
+    is_total = ~known & (locate(headers, draft.left_out) >= 0)
+    for at in each_true(~known):
+        is_total[at] |= is_total_of(headers[at], groups, means[at], means[known])
+    if names := list(map(quoted, compress(headers, is_total))):
+        notes.append(f"{origin.source}: left out the column {listed(names, 5)} as a total of others.")
+    return frame.iloc[:, ~is_total]
 
 
 def draft_table(
@@ -142,9 +167,11 @@ def draft_table(
         mistakes.refuse()  # nothing more can be said of rows without names or buses
     if key == "renewables":
         check_limit("farms", count, origin.source)
-    if not verbatim and (rows := _as_written(columns, labels, declared, series, origin)) is not None:
-        is_kept = rows_to_keep(rows, origin, notes)
-        kept, left_out = np.flatnonzero(is_kept), list(compress(rows.names, ~is_kept))
+    if (
+        not verbatim
+        and (is_kept := _rows_but_totals(key, columns, labels, series, origin, notes)) is not None
+    ):
+        kept, left_out = np.flatnonzero(is_kept), text_cells(columns["name"].iloc[~is_kept], "name", origin)
         columns = {name: cells.iloc[kept] for name, cells in columns.items()}
         labels = {header: list(compress(texts, is_kept)) for header, texts in labels.items()}
         origin, count = origin.reordered(kept), len(kept)

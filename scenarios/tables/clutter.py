@@ -7,12 +7,10 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 
-import numpy as np
-
 from scenarios.names import fold, listed, quoted
 from scenarios.problems import InputError
 from scenarios.tables.cells import ErrorCell, RawTable, ShownAs
-from scenarios.tables.totals import Likeness, is_statistic, is_sum, likeness, mentions_total
+from scenarios.tables.totals import is_summary, mentions_total, sums_the_rest
 from scenarios.tables.units import is_spelling_of, is_unit, refuse_mixed_currencies, refuse_other_scale
 
 Units = Mapping[str, str]  # by header, of the columns of numbers
@@ -149,18 +147,16 @@ def tidy_listing(
         words = [text for header, text in cells.items() if header not in units]
         if len(cells) <= 1 and not any(map(_NUMBER.fullmatch, cells.values())):
             return "a heading or note"
-        is_summary = words and (is_statistic(words[0]) or likeness(words[0], keys[1]) >= Likeness.WHOLLY)
-        return "a total or summary" if is_summary else None
+        return "a total or summary" if words and is_summary(words[0], keys[1]) else None
 
     return _less_clutter(table, units, suspects, kind_of)
 
 
 def _holds_the_sums(table: RawTable, position: int, units: Units) -> bool:
     try:
-        columns = [table.numbers(header) for header in units]
+        return any(sums_the_rest(table.numbers(header))[position] for header in units)
     except InputError:
         return False
-    return any(is_sum(values[position], np.nansum(values) - values[position]) for values in columns)
 
 
 def tidy_series(table: RawTable, units: Units) -> RawTable:
@@ -178,7 +174,7 @@ def tidy_series(table: RawTable, units: Units) -> RawTable:
 
     def kind_of(at: int) -> str | None:
         stamp = stamps[at]
-        if any(mentions_total(text) or is_statistic(text) for text in stamp):
+        if any(mentions_total(text) or is_summary(text) for text in stamp):
             return "a total or summary"
         if not any(
             text for header, text in zip(table.columns, table.row(at), strict=True) if header in units
