@@ -4,7 +4,6 @@ import pickle
 import re
 import subprocess
 import sys
-from dataclasses import fields
 from datetime import UTC, date, datetime
 from pathlib import Path
 
@@ -362,13 +361,16 @@ def test_the_manual_covers_the_schema():
     sections = dict(re.findall(r"^#+ ([^\n]+)\n(.*?)(?=^#+ |\Z)", page, re.MULTILINE | re.DOTALL))
 
     def rows(section):
-        return dict(re.findall(r"^\| `(\w+)` \|(.*)", sections[section], re.MULTILINE))
+        found = re.findall(r"^\| (`[\w`, ]+`) \|(.*)", sections[section], re.MULTILINE)
+        return {name: rest for names, rest in found for name in re.findall(r"\w+", names)}
 
     assert list(rows("market.toml")) == ["format", *Settings.model_fields]
     for key, declared in TABLES.items():
         documented = rows(f"{key}.csv")
-        assert list(documented) == [entry.name for entry in fields(declared)]
-        for name, column in declared.columns().items():
+        shared = ("name", "owner", "bus", "from_bus", "to_bus")  # stated once, for all tables
+        own = {name: column for name, column in declared.columns().items() if name not in shared}
+        assert documented.keys() == own.keys()
+        for name, column in own.items():
             unit, default, by_hour = (cell.strip() for cell in documented[name].split("|")[:3])
             assert (unit, default == "required", by_hour == "yes") == (
                 column.unit,
@@ -377,4 +379,4 @@ def test_the_manual_covers_the_schema():
             )
     words = [*DISTRIBUTIONS, *(name for names in PREFERRED_QUANTITIES.values() for name in names)]
     assert [word for word in words if f"`{word}`" not in page] == []
-    assert [what for what, most in LIMITS.items() if f"| {what} | {most:,} |" not in page] == []
+    assert [what for what, most in LIMITS.items() if f" {most:,} {what}" not in page] == []
