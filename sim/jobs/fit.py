@@ -138,7 +138,7 @@ def fit(
 ) -> Fit:
     """Fit forecast errors to history in CSV, Excel or JSON files, or in folders or zip archives of them.
 
-    The keywords are the command's options, which docs/wind.md describes. One that the command repeats takes
+    The keywords are the command's options, which the manual describes. One that the command repeats takes
     a list, and one of the form NAME=VALUE also takes a mapping. `measured_files` and `farms` are other names
     for `measured_file` and `farm`. `epsilon` and `timezone` default to those of the market `into`.
     """
