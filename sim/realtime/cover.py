@@ -41,14 +41,18 @@ class Cover:
             reading.up_mw - reading.down_mw, reading.wind_mw - reading.spill_mw, reading.curtailment_mw
         )
 
-    def close(self, reading: Reading, gap_mw: Floats, down_mw: Floats, up_mw: Floats) -> Floats:
+    def close(
+        self, reading: Reading, gap_mw: Floats, down_mw: Floats, up_mw: Floats
+    ) -> tuple[Floats, Floats]:
         """Change the reading to close a gap (bus x draw, positive where power is missing).
 
-        At most `down_mw` and `up_mw` of reserve are taken back. Returns what all this injects at each bus.
+        At most `down_mw` and `up_mw` of reserve are taken back. Returns what all this injects at each bus, and the
+        MW by which farms, loads and units rose and fell (2 x draw).
         """
         added_mw, draws = np.zeros_like(gap_mw), np.flatnonzero((np.abs(gap_mw) > _NO_GAP_MW).any(axis=0))
+        rose_and_fell_mw = np.zeros((2, gap_mw.shape[1]))
         if not len(draws):
-            return added_mw
+            return added_mw, rose_and_fell_mw
         spill_mw, shed_mw = reading.spill_mw[:, draws], reading.curtailment_mw[:, draws]
         served_mw = self._hour.loads.demand_mw[:, None].clip(0) - shed_mw
         by_farms, gap_mw = self._farms.pull(gap_mw[:, draws], spill_mw, reading.wind_mw[:, draws] - spill_mw)
@@ -59,12 +63,11 @@ class Cover:
         reading.up_mw[:, draws] += by_units.clip(max=0)
         reading.down_mw[:, draws] -= by_units.clip(min=0)
         moved_mw = np.vstack([by_farms, by_loads, by_units])
-        self._gauges.add_power("uncovered_shortfall_mwh", moved_mw.clip(min=0).sum(axis=0), draws)
-        self._gauges.add_power("uncovered_surplus_mwh", -moved_mw.clip(max=0).sum(axis=0), draws)
+        rose_and_fell_mw[:, draws] = moved_mw.clip(min=0).sum(axis=0), -moved_mw.clip(max=0).sum(axis=0)
         added_mw[:, draws] = self._at_buses(by_units, by_farms, by_loads)
         if np.abs(gap_mw).max() > UNBALANCED_MW:
             added_mw[:, draws] += self._short_equipment(draws, gap_mw)
-        return added_mw
+        return added_mw, rose_and_fell_mw
 
     def _short_equipment(self, draws: Ints, gap_mw: Floats) -> Floats:
         """Returns what stores and links go without, by bus."""

@@ -152,7 +152,9 @@ class BandControl:
         reading.spill_mw[self._unbacked] = planned.spill_mw[self._unbacked].clip(0)
         gap_mw = self._network.at_buses(self.inputs.renewables.bus, reading.spill_mw - planned.spill_mw)
         cover = Cover(self.inputs, self.schedule, planned.generators, self._network, self._gauges)
-        return reading, cover.close(reading, gap_mw, planned.down_mw, planned.up_mw) - gap_mw
+        added_mw, _ = cover.close(reading, gap_mw, planned.down_mw, planned.up_mw)
+        self._gauges.add_power("uncovered_shortfall_mwh", gap_mw.sum(axis=0))
+        return reading, added_mw - gap_mw
 
 
 def _mean_prices(plan: BandPlan, fills: Floats, prices: Prices) -> Prices:

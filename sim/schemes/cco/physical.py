@@ -35,10 +35,13 @@ class PhysicalAgc(LinearAgc):
         reading = self._within_limits(asked)
         injection_mw, net_mw = cover.injection_mw(reading), reading.up_mw - reading.down_mw
         # Only the net is taken back, since a unit's output may be at its limit with both reserves in use.
-        injection_mw += cover.close(
+        added_mw, (shortfall_mw, surplus_mw) = cover.close(
             reading, cover.injection_mw(asked) - injection_mw, (-net_mw).clip(0), net_mw.clip(0)
         )
-        flow_mw = self._planned_flow_mw + self._network.flow_change_mw(injection_mw - self._planned_mw)
+        self._gauges.add_power("uncovered_shortfall_mwh", shortfall_mw)
+        self._gauges.add_power("uncovered_surplus_mwh", surplus_mw)
+        change_mw = injection_mw + added_mw - self._planned_mw
+        flow_mw = self._planned_flow_mw + self._network.flow_change_mw(change_mw)
         self._gauges.add_overload(flow_mw, self.inputs.lines.limit_mw[:, None])
         return Response(reading, self.prices)
 

@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 import sim
+from scenarios import build_market
 from scenarios.market.variants import with_distribution
 from sim.dayahead.grid import Grid
 from sim.schemes.banded.scheme import BandedDay
@@ -16,6 +17,7 @@ from sim.schemes.hedged.control import HedgedResponse
 from sim.schemes.hedged.scheme import HedgedDay
 from sim.schemes.interface import SchemeOptions
 from tests.helpers.banded_markets import awkward_market, coupled_market, met_by, one_bus_market, winds_to_try
+from tests.helpers.market_examples import table
 from tests.helpers.plain_day import PlainDay
 from tests.sim.schemes.test_banded import measured
 from tests.sim.schemes.test_banded_claims import SLACK_MONEY, check_limits
@@ -124,9 +126,9 @@ def test_an_hour_of_short_steps_is_the_mean_of_its_winds():
 @pytest.mark.parametrize(("market", "step_minutes"), [(awkward_market(0), 20), (coupled_market(1), 60)])
 def test_a_run_is_valid_and_its_verdict_leaves_out_those_whom_the_saving_reaches(market, step_minutes):
     run = sim.run(market, scheme="hedged", draws=300, step_minutes=step_minutes, workers=1)
-    table = run.participants
+    rows = run.participants
     assert run.valid and "leaves out the administrator and the loads" in run.findings["formulas"]
-    assert table["valid"].isna().tolist() == table["kind"].isin(["administrator", "load"]).tolist()
+    assert rows["valid"].isna().tolist() == rows["kind"].isin(["administrator", "load"]).tolist()
     assert run.hours["profit_moved"].max() < 1e-5 and "made its banded profit" in run.findings["profits_kept"]
     assert "lost money in no hour" in run.findings["every_draw"]
 
@@ -148,6 +150,22 @@ def test_a_redispatch_that_is_not_paid_is_caught_on_the_ledger(monkeypatch):
     monkeypatch.setattr(HedgedResponse, "_post_redispatch", lambda *_: None)
     run = sim.run(measured(one_bus_market(), Farm=[60]), scheme="hedged", replay=True)
     assert "profit by 80.00 in hour 1 of 2024-01-01" in run.findings["profits_kept"]
+
+
+def test_a_loss_from_a_farm_with_no_bands_is_explained():
+    """The bands would leave the link 3 MW short. The redispatch buys that at 80, and the farm pays 50."""
+    market = build_market(
+        table("name bus capacity_mw cost up_mw", ("Gas", "main", 200, 50, 0), ("Diesel", "isle", 10, 80, 10)),
+        table("name bus demand_mw", ("Town", "main", 90)),
+        table("name bus forecast_mw sigma_mw", ("Sun", "isle", 30, 0)),
+        links=table("name from_bus to_bus limit_mw", ("Cable", "isle", "main", 100)),
+        settings={"hours": 1},
+    )
+    findings = sim.run(measured(market, Sun=[27]), scheme="hedged", replay=True).findings
+    assert "cost the administrator 240.00 a day more" in findings["saving"] and "undelivered" not in findings
+    assert (
+        "90.00. The promise does not cover this run, because a farm with no bands" in findings["every_draw"]
+    )
 
 
 def test_twelve_measured_days_of_rts_gmlc_with_and_without_the_saving(rts):
