@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from scenarios.arrays import Ints
+from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Market
 from scenarios.market.schema import ADMINISTRATOR
 from settlement.groups import group_members, participant_tables
@@ -28,6 +28,12 @@ class Accounts:
             np.arange, ends[:-1], ends[1:]
         )
 
+        unit_of = market.unit_of_generator
+        in_units = np.flatnonzero(unit_of >= 0)
+        self.first_row_of_unit = in_units[np.unique(unit_of[in_units], return_index=True)[1]]  # among generators
+        self._purse_of_generator = np.arange(len(self.generators))
+        self._purse_of_generator[in_units] = self.first_row_of_unit[unit_of[in_units]]
+
         self.owner_of = ("", *(owner for table in tables.values() for owner in table.owner))
         self.owners = tuple(dict.fromkeys(filter(None, self.owner_of)))
         members = {} if by is None else group_members(market, by)
@@ -47,6 +53,12 @@ class Accounts:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def netted_by_unit(self, by_generator: Floats) -> Floats:
+        """Money by generator (the last axis), with that of a unit's rows gathered at its first."""
+        netted = np.zeros_like(by_generator)
+        np.add.at(netted.T, self._purse_of_generator, by_generator.T)
+        return netted
 
     def affected_by(self, participants: Ints) -> tuple[Ints, sparse.csr_array]:
         """The rows of these participants, their owners and their groups, and the matrix that sums into them."""

@@ -14,6 +14,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from scenarios.arrays import Flags, Floats, Ints
+from scenarios.market.held import Held
 from scenarios.market.schema import (
     TABLES,
     Generators,
@@ -98,6 +99,7 @@ class Day:
     links: Links = _NO_LINKS
     units: Units = _NO_UNITS
     reserves: Reserves = _NO_RESERVES
+    held: Held | None = None  # once it is committed
 
     @property
     def hour_count(self) -> int:

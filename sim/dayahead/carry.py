@@ -28,7 +28,11 @@ def spans(day: Day) -> list[range]:
 
 
 def couples_hours(day: Day) -> bool:
-    return bool(len(day.storage) or has_ramp(day.generators).any())
+    if day.held is None:
+        by_units = len(day.units) > 0
+    else:
+        by_units = bool(np.isfinite([day.held.limits.ramp_up_mw, day.held.limits.ramp_down_mw]).any())
+    return bool(by_units or len(day.storage) or has_ramp(day.generators).any())
 
 
 def repeated_hours(day: Day) -> Ints:

@@ -39,6 +39,7 @@ class DayAhead:
     flow_mw: Floats  # line x (day-ahead, then each real-time stage)
     line_price: Floats
     line_rent: Floats
+    reserve_price: Floats  # by requirement
 
 
 _Hour = TypeVar("_Hour", bound=DayAhead)
@@ -59,7 +60,7 @@ class DayProgram(ABC):
         preferred = grid.market.preferred_dispatch
         alone = {*unpooled, *(name for name, _ in preferred)}
         self.pools = pool_day(day, wind_sizes_mw, alone, grid.farms_by_name)
-        self.layout = lay_out(grid.network, day, self.pools, preferred, not grid.farms_by_name)
+        self.layout = lay_out(grid, day, self.pools)
         self.inputs = pooled_inputs(day, self.pools)
 
     @abstractmethod
@@ -109,9 +110,9 @@ class DayProgram(ABC):
     def clear_with(
         self, clear: Callable[[range], Sequence[_Hour]], may_repeat: bool = True
     ) -> Iterator[_Hour]:
-        """Every hour, from a function that clears a span. Without series, stores or ramps, one stands for all."""
+        """Every hour, from a function that clears a span. Without series, units, stores or ramps, one stands for all."""
         day, is_coupled = self.day, len(self.spans[0]) > 1
-        repeats = may_repeat and day.times is None and not is_coupled
+        repeats = may_repeat and day.times is None and day.held is None and not is_coupled
         for hours in self.spans[:1] if repeats else self.spans:
             what = f"{day.label}, as one program" if is_coupled else f"hour {hours.stop} of {day.label}"
             with ACTIVITY.of(what, self.advice or _COUPLED_ADVICE * is_coupled):
@@ -129,6 +130,7 @@ class DayProgram(ABC):
             solved.flow_mw,
             solved.line_price,
             solved.line_rent,
+            solved.reserve_price,
         )
 
     def recourse(self, index: int, values: Floats) -> Recourse:

@@ -13,7 +13,8 @@ from scenarios.market.model import Hour
 from scenarios.problems import InfeasibleError
 from sim.dayahead.lines import REACHED_MW
 from sim.dayahead.pooling import DayPools
-from sim.dayahead.staged import SolverChoices, StagedProgram
+from sim.dayahead.grid import SolverChoices
+from sim.dayahead.staged import StagedProgram
 from sim.lp.highs import Solution
 from sim.lp.solver import LinearProgram
 

@@ -79,17 +79,18 @@ def _compiled_foresight(layout: Layout) -> Program:
 
 class _Foresight(Dispatch):
     def compiled(self) -> Program:
-        return _compiled_foresight(self.layout)
+        # A scheme may use up the room that it held for a requirement, so none binds here.
+        return _compiled_foresight(replace(self.layout, requirements=()))
 
 
 def foresight_cost(grid: Grid, day: Day) -> float:
     """The day's least cost, had each hour's mean measured wind been known. NaN if no dispatch could serve it."""
     assert day.actual_mw is not None, "a replay is refused without measured output"
     wind_mw = day.actual_mw.mean(axis=1).clip(0, day.renewables.capacity_mw)
-    # A scheme may use up the room that it held for a requirement, so none binds here.
-    unreserved = replace(day.reserves, requirement_mw=np.zeros_like(day.reserves.requirement_mw))
-    problem = _Foresight(grid, replace(day, reserves=unreserved), wind_mw)
+    problem = _Foresight(grid, day, wind_mw)
     staged, cost = problem.staged(), float(day.generators.fixed_cost.sum())
+    if day.held is not None:
+        cost += float((day.held.start_cost + day.held.stop_cost).sum())
     for hours in problem.spans:
         problem.set_hours(staged, hours)
         try:

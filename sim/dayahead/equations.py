@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from pyomo.core import Block, ConcreteModel, Constraint, Objective, Var
 
-from sim.dayahead import equipment
+from sim.dayahead import equipment, reserves
 from sim.dayahead.algebra import Term, for_each, or_zero, summed_by
 from sim.dayahead.layout import Layout
 from sim.dayahead.tie_rules import Rank
@@ -23,7 +23,7 @@ def add_inputs(m: ConcreteModel, layout: Layout) -> None:
         range(len(b)) for b in (layout.generator_bus, layout.farm_bus, layout.load_bus)
     )
     m.given = given = Block()
-    given.capacity_mw, given.min_mw, given.generator_cost = (Var(generators) for _ in range(3))
+    given.capacity_mw, given.sellable_mw, given.min_mw, given.generator_cost = (Var(generators) for _ in range(4))
     given.up_reserve_mw, given.up_cost = (Var(layout.offering_up) for _ in range(2))
     given.down_reserve_mw, given.down_saving = (Var(layout.offering_down) for _ in range(2))
     given.available_mw, given.schedule_limit_mw, given.wind_cost = (Var(farms) for _ in range(3))
@@ -50,13 +50,15 @@ def add_day_ahead_stage(m: ConcreteModel, layout: Layout, equipment_salt: int) -
     m.day_ahead_island = _exports_cancel(m.day_ahead_export_mw, layout)
     m.schedule_floor = for_each(m.generator_mw, lambda i: m.generator_mw[i] - given.min_mw[i] >= 0)
     m.schedule_ceiling = for_each(
-        m.generator_mw, lambda i: given.capacity_mw[i] - m.generator_mw[i] >= 0
+        m.generator_mw, lambda i: given.sellable_mw[i] - m.generator_mw[i] >= 0
     )  # rho
     m.wind_schedule_ceiling = for_each(
         m.wind_mw, lambda f: given.schedule_limit_mw[f] - m.wind_mw[f] >= 0
     )  # mu
     equipment.add_ramps(m, layout)
     equipment.add_least_use(m)
+    reserves.add_requirements(m, layout)
+    reserves.add_unit_limits(m, layout)
 
 
 def add_real_time_stage(m: ConcreteModel, layout: Layout) -> None:
@@ -68,13 +70,13 @@ def add_real_time_stage(m: ConcreteModel, layout: Layout) -> None:
     m.real_time_export_mw = real_time(buses, is_free=True)  # sum of B (delta_n - delta_l)
 
     up, down = or_zero(m.up_mw), or_zero(m.down_mw)
-    reserves = summed_by(layout.generator_bus, lambda i: up(i) - down(i))
+    deployed = summed_by(layout.generator_bus, lambda i: up(i) - down(i))
     surplus = summed_by(layout.farm_bus, lambda f: given.available_mw[f] - m.wind_mw[f] - m.spill_mw[f])
     curtailed = summed_by(layout.load_bus, lambda j: m.curtailment_mw[j])
     m.real_time_balance = for_each(  # nu
         buses,
         lambda n: (
-            reserves[n] + curtailed[n] + surplus[n] + m.day_ahead_export_mw[n] - m.real_time_export_mw[n] == 0
+            deployed[n] + curtailed[n] + surplus[n] + m.day_ahead_export_mw[n] - m.real_time_export_mw[n] == 0
         ),
     )
     priced(m.real_time_balance)
@@ -137,7 +139,8 @@ def add_curtailment_limits(m: ConcreteModel, margins: Margins) -> None:
 
 def day_ahead_cost(m: ConcreteModel) -> Any:
     """Of all that is scheduled but the wind, which bears its cost on what it delivers."""
-    return sum(m.given.generator_cost[i] * m.generator_mw[i] for i in m.generator_mw) + equipment.cost(m)
+    energy = sum(m.given.generator_cost[i] * m.generator_mw[i] for i in m.generator_mw)
+    return energy + equipment.cost(m) + reserves.shortage_cost(m)
 
 
 def action_cost(m: ConcreteModel) -> Any:

@@ -8,7 +8,14 @@ from scenarios.market.model import Market
 from scenarios.wind.errors import ErrorModel
 from settlement.accounts import Accounts
 from sim.dayahead.network import Network
-from sim.dayahead.staged import SolverChoices
+
+
+@dataclass(frozen=True)
+class SolverChoices:
+    """Choices that must not change the answer."""
+
+    method: str = "simplex"
+    warm_start: bool = True
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Day
 from scenarios.market.schema import Storage
 from settlement.prices import NO_WIND_MW
-from sim.dayahead.network import Network
+from sim.dayahead.grid import Grid
 from sim.dayahead.pooling import DayPools, Pools, has_ramp
 
 _LEAST_SHARE = 1e-4  # a smaller entry would leave the program badly conditioned
@@ -44,6 +44,11 @@ class Link(NamedTuple):
     efficiency: float
 
 
+class Requirement(NamedTuple):
+    is_up: bool
+    holders: tuple[int, ...]
+
+
 @dataclass(frozen=True)
 class Layout:
     """All that shapes a program's matrix. Days with equal layouts share one compiled program."""
@@ -59,18 +64,16 @@ class Layout:
     links: tuple[Link, ...]
     ramped: tuple[int, ...]
     has_farm_rule: bool
+    requirements: tuple[Requirement, ...]
+    units: tuple[tuple[int, ...], ...]  # the generators of each unit that has limits
 
     def without_day_ahead_rules(self) -> Layout:
-        return replace(self, preferred=(), has_farm_rule=False)
+        return replace(self, preferred=(), has_farm_rule=False, requirements=(), units=())
 
 
-def lay_out(
-    network: Network,
-    day: Day,
-    pools: DayPools,
-    preferred: Mapping[tuple[str, str], float],
-    has_farm_rule: bool,
-) -> Layout:
+def lay_out(grid: Grid, day: Day, pools: DayPools) -> Layout:
+    preferred = grid.market.preferred_dispatch
+
     def numbers(values: Ints) -> tuple[int, ...]:
         return tuple(values.tolist())
 
@@ -85,18 +88,26 @@ def lay_out(
         if (name, quantity) in preferred
     ]
     generators = pools.generators.first
+    offers = {way: getattr(day.generators, f"{way}_mw")[:, generators].any(axis=0) for way in ("up", "down")}
+    requirements = [
+        Requirement(way == "up", numbers(np.flatnonzero(offers[way] & grid.market.may_hold[row, generators])))
+        for row, way in enumerate(day.reserves.direction)
+    ]
+    unit_of = np.full(1, -1) if day.held is None else day.held.limits.unit_of_generator[generators]
     return Layout(
-        numbers(network.island_of_bus),
+        numbers(grid.network.island_of_bus),
         numbers(day.generators.bus[generators]),
         numbers(day.renewables.bus[pools.renewables.first]),
         numbers(day.loads.bus[pools.loads.first]),
-        numbers(np.flatnonzero(day.generators.up_mw[:, generators].any(axis=0))),
-        numbers(np.flatnonzero(day.generators.down_mw[:, generators].any(axis=0))),
+        numbers(np.flatnonzero(offers["up"])),
+        numbers(np.flatnonzero(offers["down"])),
         tuple(wishes),
         tuple(Store(*row) for row in rows("storage", Store._fields)),
         tuple(Link(*row) for row in rows("links", Link._fields)),
         numbers(np.flatnonzero(has_ramp(day.generators)[generators])),
-        has_farm_rule,
+        not grid.farms_by_name,
+        tuple(requirements),
+        tuple(numbers(np.flatnonzero(unit_of == unit)) for unit in range(unit_of.max(initial=-1) + 1)),
     )
 
 
@@ -107,6 +118,7 @@ def pooled_inputs(day: Day, pools: DayPools) -> dict[str, Floats]:
     total_mw = forecast_mw.sum(axis=1, keepdims=True)
     return {
         "capacity_mw": pools.generators.total(generators.capacity_mw),
+        "sellable_mw": pools.generators.total(sellable_mw(day)),
         "min_mw": pools.generators.total(generators.min_mw),
         "up_reserve_mw": pools.generators.total(generators.up_mw),
         "down_reserve_mw": pools.generators.total(generators.down_mw),
@@ -128,7 +140,26 @@ def pooled_inputs(day: Day, pools: DayPools) -> dict[str, Floats]:
         "backward_limit_mw": pools.links.total(day.links.reverse_limit_mw),
         "link_cost": day.links.cost[:, pools.links.first],
         **_storage_inputs(day.storage, pools.storage),
+        **_reserve_inputs(day),
     }
+
+
+def sellable_mw(day: Day) -> Floats:
+    """An idle quick-start unit has its capacity only in real time."""
+    capacity_mw = day.generators.capacity_mw
+    return capacity_mw if day.held is None else np.where(day.held.is_idle, 0.0, capacity_mw)
+
+
+def _reserve_inputs(day: Day) -> dict[str, Floats]:
+    need_mw, cost = day.reserves.requirement_mw.reshape(day.hour_count, -1), day.reserves.shortage_cost
+    inputs = {
+        "requirement_mw": need_mw,
+        "shortage_limit_mw": np.broadcast_to(np.where(np.isfinite(cost), np.inf, 0.0), need_mw.shape),
+        "shortage_cost": np.broadcast_to(np.where(np.isfinite(cost), cost, 0.0), need_mw.shape),
+    }
+    for limit in ("ceiling_mw", "floor_mw", "ramp_up_mw", "ramp_down_mw"):
+        inputs[f"unit_{limit}"] = need_mw[:, :0] if day.held is None else getattr(day.held.limits, limit)
+    return inputs
 
 
 def _storage_inputs(stores: Storage, pools: Pools) -> dict[str, Floats]:

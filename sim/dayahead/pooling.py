@@ -94,6 +94,10 @@ def pool_day(day: Day, wind_sizes_mw: list[Floats], alone: Collection[str], farm
     ramped = has_ramp(generators)
     ramps_mw = [np.where(ramped, mw, np.inf) for mw in (generators.ramp_up_mw, generators.ramp_down_mw)]
 
+    held = day.held
+    idle_mw = [] if held is None else [np.where(held.is_idle, generators.capacity_mw, 0.0)]
+    is_limited = held is not None and held.limits.unit_of_generator >= 0
+
     def is_alone(table: Table) -> Flags:
         return np.array([name in alone for name in table.name], bool)
 
@@ -101,8 +105,8 @@ def pool_day(day: Day, wind_sizes_mw: list[Floats], alone: Collection[str], farm
         Pools(
             generators.bus,
             [generators.cost, generators.up_cost, generators.down_saving],
-            [generators.capacity_mw, generators.min_mw, generators.up_mw, generators.down_mw, *ramps_mw],
-            is_alone(generators),
+            [generators.capacity_mw, generators.min_mw, generators.up_mw, generators.down_mw, *ramps_mw, *idle_mw],
+            is_alone(generators) | is_limited,
             ramped,
         ),
         Pools(

@@ -12,6 +12,7 @@ from scenarios.arrays import Floats, Ints
 from sim.dayahead import tie_rules
 from sim.dayahead.carry import Starts, add_price_steps, link_hours
 from sim.dayahead.cases import Cases
+from sim.dayahead.grid import SolverChoices
 from sim.dayahead.line_room import LineRoom
 from sim.dayahead.lines import REACHED_MW, LineLimits, Stages
 from sim.dayahead.network import Network
@@ -26,14 +27,6 @@ from sim.lp.ties import DualGoal, PrimalGoal
 _MANY_BUSES = 5000  # from here on, perturbing toward the tie rules costs more pivots than it saves
 
 
-@dataclass(frozen=True)
-class SolverChoices:
-    """Choices that must not change the answer."""
-
-    method: str = "simplex"
-    warm_start: bool = True
-
-
 @dataclass(frozen=True, eq=False)
 class SolvedHour:
     """One hour of an optimum, in the compiled program's own numbering."""
@@ -45,6 +38,7 @@ class SolvedHour:
     flow_mw: Floats  # line x (day-ahead, then each scenario)
     line_price: Floats
     line_rent: Floats
+    reserve_price: Floats  # by requirement
 
 
 class StagedProgram(Cases):
@@ -183,6 +177,7 @@ class StagedProgram(Cases):
         stages = [
             [DualGoal.least_magnitude(self._day_ahead_prices_at())],
             *self._even_prices,
+            [tie_rules.reserve_prices(self.duals_at("requirement")[:, self._first_cases].ravel())],
             [DualGoal.least_magnitude(self._price_gaps)],
         ]
         return [*stages, *later, [*by_name, *last]]
@@ -214,6 +209,7 @@ class StagedProgram(Cases):
                     flow_mw[:, self.lines.flow_stages(hour)],
                     price / self.cost_scale,
                     rent / self.cost_scale,
+                    duals[self.program.rows["requirement"].at, first] / self.cost_scale,
                 )
             )
         return hours

@@ -69,6 +69,10 @@ def day_ahead_prices_by_name(at: Ints) -> DualGoal:
     return DualGoal.lowest(at, rising_by_name(len(at), salt=1))
 
 
+def reserve_prices(at: Ints) -> DualGoal:
+    return DualGoal.lowest(at, 1 + 0.01 * rising_by_name(len(at), salt=11))
+
+
 def real_time_prices_by_name(at: Ints) -> DualGoal:
     return DualGoal.lowest(at, rising_by_name(len(at), salt=2))
 

@@ -17,6 +17,7 @@ from scenarios.paths import user_path
 from scenarios.problems import InputError
 from settlement.accounts import ADMINISTRATOR_ACCOUNT, Accounts
 from settlement.ledger import MICROS, Charge, Entry, Ledger
+from sim.commitment.stage import needs_commitment
 from sim.results.display import html_summary, records
 from sim.results.run import scalars_of
 from sim.schemes.interface import scheme_called
@@ -79,7 +80,10 @@ def statement(
         raise InputError(f"the run has no scheme {quoted(scheme)}", remedy, str(folder))
     block, within = divmod(_position("draw", draw, study.options.draws), study.block_size)
     key = Key(_day_index(study, day), block)
-    task = study.task(key)
+    plans = [PartStore(folder).load_plan(key.day)] if needs_commitment(study.market) else []
+    if None in plans:
+        raise _not_settled(key, folder)
+    task = study.task(key, plans)
     name, holders = _holders(task.grid.accounts, name, owner)
     # The whole block is replayed, since a batch's size can move the last digit of a sum.
     with one_thread():

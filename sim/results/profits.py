@@ -15,6 +15,7 @@ from sim.study.verdict import judge
 from sim.words import HALF_CENT
 
 _POSTINGS_AN_HOUR = 7  # a generator's: energy, up and down, the cost of each, and its fixed cost
+_SIDE_POSTINGS_AN_HOUR = 4  # held reserve each way, a start or a stop, and make-whole
 
 
 def by_account(accounts: Accounts, columns: dict[str, np.ndarray]) -> tuple[pd.DataFrame, ...]:
@@ -33,7 +34,9 @@ def by_account(accounts: Accounts, columns: dict[str, np.ndarray]) -> tuple[pd.D
 def make_whole(accounts: Accounts, mean: Floats) -> Floats:
     """What would lift each participant that sells to zero, and each owner's together, given expected profits."""
     produces = np.isin(accounts.kinds, ("generator", "renewable", "storage", "link"))
-    loss = -(accounts.with_owners @ (mean[..., : len(accounts)] * produces).T).T
+    produced = mean[..., : len(accounts)] * produces
+    loss = -(accounts.with_owners @ produced.T).T
+    loss[..., accounts.generators] = -accounts.netted_by_unit(produced[..., accounts.generators])
     needed = np.where(loss > HALF_CENT, loss, 0.0)
     # A group's members share no purse, so one's gain makes up for no other's loss.
     first_group = accounts.first_group_row
@@ -52,7 +55,8 @@ class Profits:
         unjudged_kinds: tuple[str, ...] = (),
     ) -> None:
         self._is_judged = accounts.with_owners @ np.isin(accounts.kinds, unjudged_kinds).astype(int) == 0
-        self._postings_an_hour = _POSTINGS_AN_HOUR + more_postings
+        has_side_payments = "reserve_bill" in totals.outlooks[0].hours
+        self._postings_an_hour = _POSTINGS_AN_HOUR + _SIDE_POSTINGS_AN_HOUR * has_side_payments + more_postings
         self._accounts, self._totals, self._digest = accounts, totals, totals.digest
         self.mean = np.array([outlook.mean for outlook in totals.outlooks])
         self.variance = np.array([outlook.variance for outlook in totals.outlooks])

@@ -11,6 +11,7 @@ from scenarios.market.model import Hour
 from settlement.accounts import Accounts
 from sim.dayahead.day import DayAhead
 from sim.schemes.interface import ClearedDay, Columns, Expectation
+from sim.schemes.prospect import Prospect
 
 BINDING_PRICE = 1e-6
 
@@ -30,9 +31,9 @@ class Outlook:
     tables: dict[str, Columns] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, cleared: ClearedDay, accounts: Accounts) -> Outlook:
+    def of(cls, prospect: Prospect, accounts: Accounts) -> Outlook:
+        cleared, expected = prospect.cleared, prospect.expected
         hours, spread = cleared.hours, cleared.spread()
-        expected = [cleared.expectation(index) for index in range(len(hours))]
         figures = list(map(hour_figures, hours, expected))
         line_price = np.array([hour.line_price for hour in hours])
         return cls(
@@ -46,7 +47,7 @@ class Outlook:
             line_price.sum(axis=0),
             np.sum([hour.line_rent for hour in hours], axis=0),
             spread.kurtosis,
-            equipment_tables(cleared) | cleared.tables(),
+            equipment_tables(cleared) | cleared.tables() | prospect.tables,
         )
 
 

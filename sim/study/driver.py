@@ -10,6 +10,7 @@ from scenarios.problems import InfeasibleError
 from sim.study.executors import Executor
 from sim.study.part import Part
 from sim.study.plan import Key, Study
+from sim.study.planner import Planner
 from sim.study.progress import Reached
 from sim.study.store import PartStore
 from sim.study.totals import Totals
@@ -19,7 +20,7 @@ def carry_out(
     study: Study, executor: Executor, store: PartStore | None, skip_infeasible: bool, reached: Reached
 ) -> Totals:
     totals, task_count = Totals(study.market, study.options), study.options.days * study.block_count
-    done = 0.0
+    planner, done = Planner(study, store), 0.0
 
     def advance(tasks: float) -> None:
         nonlocal done
@@ -27,10 +28,14 @@ def carry_out(
         reached(done / task_count)
 
     def begin(key: Key) -> Callable[[], Part]:
+        try:
+            plans = planner.plans(key.day)  # for a finished day too, so that a damaged plan is made again
+        except InfeasibleError as error:
+            return partial(_raise, error)
         stored = store.load(key) if store is not None and store.has(key) else None
         if stored is not None:
             return lambda: stored
-        task = study.task(key)
+        task = study.task(key, plans)
         wait = executor.start(task, partial(advance, 1 / task.hours_of_work))
         return wait if store is None else partial(_saved, store, key, wait)
 
@@ -49,6 +54,10 @@ def carry_out(
     if not totals.days:
         raise InfeasibleError(f"Every day is infeasible. {totals.skipped[0]}")
     return totals
+
+
+def _raise(error: InfeasibleError) -> Part:
+    raise error
 
 
 def _saved(store: PartStore, key: Key, wait: Callable[[], Part]) -> Part:

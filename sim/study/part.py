@@ -82,7 +82,9 @@ def run_task(task: Task, on_hour: HourDone = lambda: None) -> Part:
             for kind, table in (("profit", dense), ("system", systems))
             for other in others
         }
-        foresight = foresight_cost(task.grid, task.day) if task.options.replay else np.nan
+        foresight = np.nan
+        if task.options.replay and task.foreseen_day is not None:
+            foresight = foresight_cost(task.grid, task.foreseen_day)
         return Part(schemes, differences, _draw_tables(task, dense), foresight)
 
 
@@ -135,7 +137,7 @@ def _summarise(task: Task, scheme: str, day: SettledDay, profits: Draws, system:
         day.recorder.administrator_worst,
         {name: np.array(by_hour) for name, by_hour in day.gauges.peaks.items()},
         day.price_sample,
-        day.recorder.meter.trail(task.grid.network, task.cleared(scheme)[0].hours),
+        day.recorder.meter.trail(task.grid.network, task.cleared(scheme)[0].cleared.hours),
         day.recorder.price_by_hour,
         day.recorder.price_squares,
         day.recorder.shed_mwh.sum(axis=1),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -10,6 +10,8 @@ from uuid import uuid4
 
 from scenarios.formats.scenario_table import ScenarioTable
 from scenarios.market.model import Market
+from sim.commitment.hold import hold
+from sim.commitment.plan import DayPlan
 from sim.study.options import Options
 from sim.study.task import Task
 
@@ -52,18 +54,21 @@ class Study:
     def draws(self, key: Key) -> range:
         return range(self.options.draws)[key.block * self.block_size :][: self.block_size]
 
-    def task(self, key: Key) -> Task:
+    def task(self, key: Key, plans: Sequence[DayPlan | None] = ()) -> Task:
+        """`plans` are the day's commitment and then foresight's, where the run has them."""
         day = self.market.day(key.day)
+        days = [plan and hold(day, plan, self.market.unit_of_generator) for plan in plans] or [day]
         scenarios = None if self.scenario_table is None else self.scenario_table.for_day(day)
         return Task(
             self.study_id,
             self._market_without_series,
             key.day + 1,
-            day,
+            days[0] or day,
             self.draws(key),
             self.options,
             scenarios,
             self.farms_by_name,
+            days[-1],
         )
 
     @cached_property

@@ -20,13 +20,14 @@ from scenarios.formats.scenario_table import read_scenario_table
 from scenarios.market.build import first_days
 from scenarios.problems import InputError
 from scenarios.tables.files import write_csv
+from sim.commitment.plan import DayPlan
 from sim.study.files import UNFINISHED_PREFIX, flatten, make_folder, sync, unflatten, writing_to, written
 from sim.study.lock import LOCK_FILES, sole_writer
 from sim.study.manifest import MANIFEST_FILE, Manifest, check_same_study, read_manifest
 from sim.study.part import DRAW_TABLES, Part
 from sim.study.plan import Key, Study
 
-_MARKET_FOLDER, _SCENARIO_FILE, _PARTS_FOLDER = "market", "scenarios.csv", "parts"
+_MARKET_FOLDER, _SCENARIO_FILE, _PARTS_FOLDER, _PLANS_FOLDER = "market", "scenarios.csv", "parts", "plans"
 _DAMAGE = (
     OSError,
     ValueError,
@@ -73,6 +74,22 @@ class PartStore:
                 frame.to_parquet(draft, write_page_checksum=True)
         with written(self._path(_PARTS_FOLDER, key)) as draft:
             np.savez_compressed(draft, allow_pickle=False, key=key, **flatten(replace(part, by_draw={})))
+
+    def load_plan(self, day: int, foresight: bool = False) -> DayPlan | None:
+        """None for a plan that is missing or damaged."""
+        path = self._plan_path(day, foresight)
+        try:
+            return unflatten(DayPlan, _checked_arrays(path, (day, foresight))) if path.exists() else None
+        except _DAMAGE:
+            self.damaged.append(path.relative_to(self.folder).as_posix())
+            return None
+
+    def save_plan(self, day: int, foresight: bool, plan: DayPlan) -> None:
+        with written(self._plan_path(day, foresight)) as draft:
+            np.savez_compressed(draft, allow_pickle=False, key=(day, foresight), **flatten(plan))
+
+    def _plan_path(self, day: int, foresight: bool) -> Path:
+        return self.folder / _PLANS_FOLDER / f"day-{day + 1:06}{'-foresight' * foresight}.npz"
 
     def _path(self, kind: str, key: Key) -> Path:
         suffix = "npz" if kind == _PARTS_FOLDER else "parquet"

@@ -13,8 +13,9 @@ from settlement.ledger import Ledger
 from sim.dayahead.grid import Grid
 from sim.realtime.gauges import Gauges
 from sim.realtime.loop import Metered, RealTimeDay
-from sim.schemes.interface import ClearedDay, Columns, HourDone, announced, scheme_called
+from sim.schemes.interface import Columns, HourDone, announced, scheme_called
 from sim.schemes.outlook import Outlook
+from sim.schemes.prospect import Prospect, clear_day
 from sim.study.options import Options
 from sim.study.price_sample import PriceSampler
 from sim.study.recorder import Recorder
@@ -37,6 +38,7 @@ class Task:
     options: Options
     given_scenarios: Scenarios | None = None
     farms_by_name: bool = False
+    foreseen_day: Day | None = None  # as foresight would have committed it; None if it could not
 
     @property
     def grid(self) -> Grid:
@@ -49,17 +51,16 @@ class Task:
         """How often `on_hour` is called at most: each scheme's hours are cleared, and then run."""
         return 2 * self.day.hour_count * len(self.options.schemes)
 
-    def cleared(self, scheme: str, on_hour: HourDone = lambda: None) -> tuple[ClearedDay, Outlook]:
+    def cleared(self, scheme: str, on_hour: HourDone = lambda: None) -> tuple[Prospect, Outlook]:
         design = scheme_called(scheme)
 
-        def clear() -> tuple[ClearedDay, Outlook]:
-            cleared = design.clear(
-                self.grid, self.day, self.options.for_scheme(self.given_scenarios), on_hour
-            )
-            return cleared, Outlook.of(cleared, self.grid.accounts)
+        def clear() -> tuple[Prospect, Outlook]:
+            options = self.options.for_scheme(self.given_scenarios)
+            prospect = clear_day(design, self.grid, self.day, options, on_hour)
+            return prospect, Outlook.of(prospect, self.grid.accounts)
 
-        # Without series every day is the same day, but for its scenarios.
-        differs = self.day.times is not None or design.needs_scenarios
+        # Without series every day is the same day, but for its scenarios and its commitment.
+        differs = self.day.times is not None or self.day.held is not None or design.needs_scenarios
         return _remembered(f"day of {scheme}", (self.study_id, differs and self.day.seed_key), clear)
 
     def wind(self) -> Iterator[Floats]:
@@ -87,9 +88,11 @@ def settle(
     """Run the task's draws under one scheme. The ledger keeps the postings of `journal_draw`."""
     grid, options, count = task.grid, task.options, len(task.draws)
     gauges = Gauges(task.market, count, options.step_minutes)
-    cleared, outlook = task.cleared(scheme, on_hour)
-    controllers = (cleared.controller(hour, gauges) for hour in range(task.day.hour_count))
+    prospect, outlook = task.cleared(scheme, on_hour)
+    controllers = (prospect.cleared.controller(hour, gauges) for hour in range(task.day.hour_count))
     ledger = Ledger(grid.accounts, count, journal_draw)
+    if prospect.payments is not None:
+        prospect.payments.post(ledger)
     recorder = Recorder(task.market, task.day.hour_count, ledger, scheme_called(scheme).promises_every_draw)
     sampler = PriceSampler(task.day)
     is_sampled = task.draws[0] == 0

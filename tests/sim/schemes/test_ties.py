@@ -15,7 +15,7 @@ from scenarios.wind.draws import drawn_scenarios
 from settlement import moments
 from sim.dayahead.grid import Grid
 from sim.dayahead.network import Network
-from sim.dayahead.staged import SolverChoices
+from sim.dayahead.grid import SolverChoices
 from sim.lp import ties
 from sim.lp.highs import NoSolutionError, RoundingError, Solution
 from sim.lp.solver import LinearProgram

@@ -1,0 +1,32 @@
+"""What a commitment adds to a day's inputs, beyond the changes that it makes to the generators' own columns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from scenarios.arrays import Flags, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class UnitLimits:
+    """For the units whose limits could bind a schedule. Each limit is hour x unit, and infinite where there is none."""
+
+    units: Ints
+    unit_of_generator: Ints  # a position in `units`, or -1
+    ceiling_mw: Floats  # from its start and stop limits, and from the ramp into the first hour
+    floor_mw: Floats
+    ramp_up_mw: Floats  # from the hour before, within the day
+    ramp_down_mw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Held:
+    on: Flags  # hour x unit
+    is_idle: Flags  # hour x generator: it sells nothing a day ahead and holds no reserve
+    limits: UnitLimits
+    start_cost: Floats  # hour x unit
+    stop_cost: Floats
+    starts: Ints  # by hour
+    gap: float
+    relaxed_price: Floats  # hour x bus; empty unless the pricing is relaxed
+    relaxed_reserve_price: Floats  # hour x requirement; likewise

@@ -1,0 +1,82 @@
+"""A day with its commitment held: what every scheme is given in place of the market's own day."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from scenarios.arrays import Flags, Floats, Ints
+from scenarios.market.held import Held, UnitLimits
+from scenarios.market.model import Day
+from scenarios.market.schema import Generators, Storage
+from sim.commitment.plan import DayPlan
+
+_WHILE_ON = ("capacity_mw", "min_mw", "fixed_cost", "up_mw", "down_mw")
+
+
+def hold(day: Day, plan: DayPlan, unit_of_generator: Ints) -> Day:
+    on, is_known = plan.on, ~np.isnan(plan.before.hours)
+    rows = (unit_of_generator[:, None] == np.arange(len(day.units))) * 1.0  # generator x unit
+    was_on = np.vstack([np.where(is_known, plan.before.hours > 0, on[0]), on[:-1]])  # a free hour has no start
+    is_idle = ~on @ rows.T > 0
+    held = Held(
+        on,
+        is_idle,
+        _limits(day, plan, rows, was_on),
+        plan.switching_cost * on,
+        plan.switching_cost * ~on,
+        (on & ~was_on).sum(axis=1),
+        plan.gap,
+        plan.relaxed_price,
+        plan.relaxed_reserve_price,
+    )
+    return replace(day, generators=_offers(day, is_idle, rows), storage=_stores(day.storage, plan), held=held)
+
+
+def _offers(day: Day, is_idle: Flags, rows: Floats) -> Generators:
+    """An idle unit offers nothing, unless it can start quickly. Then all its capacity is up reserve."""
+    generators, units = day.generators, day.units
+    columns = {name: np.where(is_idle, 0.0, getattr(generators, name)) for name in _WHILE_ON}
+    full_mw = np.where(rows.any(axis=1), generators.capacity_mw.clip(0), 0.0)
+    hour_cost = (generators.cost * full_mw + generators.fixed_cost) @ rows + units.start_cost / units.min_up_h
+    price = np.divide(hour_cost, full_mw @ rows, out=np.zeros_like(hour_cost), where=full_mw @ rows > 0)
+    stands_by = is_idle & (rows @ units.quick_start > 0)
+    for name in ("capacity_mw", "up_mw"):
+        columns[name] = np.where(stands_by, full_mw, columns[name])
+    return replace(generators, up_cost=np.where(stands_by, price @ rows.T, generators.up_cost), **columns)
+
+
+def _limits(day: Day, plan: DayPlan, rows: Floats, was_on: Flags) -> UnitLimits:
+    units, on, before_mw = day.units, plan.on, plan.before.output_mw
+    is_in_unit, stays_on = rows.any(axis=1), np.vstack([on[1:], on[-1:]])  # nothing binds the last hour
+    least_mw, most_mw = (
+        np.where(is_in_unit, mw, 0.0) @ rows for mw in (day.generators.min_mw, day.generators.capacity_mw)
+    )
+    ceiling_mw = np.minimum(
+        np.where(on & ~was_on, units.start_limit_mw, np.inf), np.where(on & ~stays_on, units.stop_limit_mw, np.inf)
+    )
+    floor_mw = np.full(on.shape, -np.inf)
+    up_mw, down_mw = (np.where(on & was_on, mw, np.inf) for mw in (units.ramp_up_mw, units.ramp_down_mw))
+    ceiling_mw[0] = np.fmin(ceiling_mw[0], before_mw + up_mw[0])
+    floor_mw[0] = np.fmax(floor_mw[0], before_mw - down_mw[0])
+    up_mw[0] = down_mw[0] = np.inf
+    # A ramp that no output could reach would tie the hours together for nothing.
+    up_mw[1:][up_mw[1:] >= most_mw[1:] - least_mw[:-1]] = np.inf
+    down_mw[1:][down_mw[1:] >= most_mw[:-1] - least_mw[1:]] = np.inf
+    may_bind = (ceiling_mw < most_mw) | (floor_mw > least_mw) | (np.minimum(up_mw, down_mw) < np.inf)
+    limited = np.flatnonzero(may_bind.any(axis=0))
+    position = (rows[:, limited] @ np.arange(1, len(limited) + 1)).astype(np.int64) - 1
+    return UnitLimits(limited, position, *(mw[:, limited] for mw in (ceiling_mw, floor_mw, up_mw, down_mw)))
+
+
+def _stores(stores: Storage, plan: DayPlan) -> Storage:
+    """The day begins and ends at the planned levels, so that midnight neither makes nor loses energy."""
+    if not plan.before.level_mwh.size:
+        return stores
+    start_mwh, end_mwh = (
+        np.broadcast_to(mwh, stores.energy_mwh.shape)
+        for mwh in (plan.before.level_mwh * (1 - stores.standing_loss), plan.after.level_mwh)
+    )
+    energy_mwh = np.vstack([stores.energy_mwh[:-1], plan.after.level_mwh])
+    return replace(stores, start_mwh=start_mwh, end_mwh=end_mwh, energy_mwh=energy_mwh)

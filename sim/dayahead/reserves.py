@@ -1,0 +1,84 @@
+"""Reserve requirements, and the limits of running units. Both bind the day-ahead schedule alone.
+
+The room that is held may also answer the wind, so neither appears in a design's real-time stage.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from pyomo.core import ConcreteModel, Var
+
+from scenarios.arrays import Flags, Floats
+from scenarios.market.model import Day
+from sim.dayahead.algebra import for_each, or_zero
+from sim.dayahead.layout import Layout, sellable_mw
+from sim.lp.declarations import day_ahead, hour_before, priced
+
+
+def add_requirements(m: ConcreteModel, layout: Layout) -> None:
+    given, needs, rows = m.given, layout.requirements, range(len(layout.requirements))
+    given.requirement_mw, given.shortage_limit_mw, given.shortage_cost = (Var(rows) for _ in range(3))
+    m.held_up_mw = up = day_ahead(sorted({i for need in needs if need.is_up for i in need.holders}))
+    m.held_down_mw = down = day_ahead(sorted({i for need in needs if not need.is_up for i in need.holders}))
+    m.shortage_mw = day_ahead(rows)
+
+    m.held_up_offer = for_each(up, lambda i: given.up_reserve_mw[i] - up[i] >= 0)
+    m.held_up_room = for_each(up, lambda i: given.sellable_mw[i] - m.generator_mw[i] - up[i] >= 0)
+    m.held_down_offer = for_each(down, lambda i: given.down_reserve_mw[i] - down[i] >= 0)
+    m.held_down_room = for_each(down, lambda i: m.generator_mw[i] - down[i] - given.min_mw[i] >= 0)
+
+    def held(r: int) -> Any:
+        return sum((up if needs[r].is_up else down)[i] for i in needs[r].holders)
+
+    m.requirement = priced(for_each(rows, lambda r: held(r) + m.shortage_mw[r] - given.requirement_mw[r] >= 0))
+    m.shortage_ceiling = for_each(rows, lambda r: given.shortage_limit_mw[r] - m.shortage_mw[r] >= 0)
+
+
+def shortage_cost(m: ConcreteModel) -> Any:
+    """It steers the schedule and caps the price, but is no part of any cost that is reported."""
+    return sum(m.given.shortage_cost[r] * m.shortage_mw[r] for r in m.shortage_mw)
+
+
+def add_unit_limits(m: ConcreteModel, layout: Layout) -> None:
+    given, units, held_up = m.given, range(len(layout.units)), or_zero(m.held_up_mw)
+    given.unit_ceiling_mw, given.unit_floor_mw = Var(units), Var(units)
+    given.unit_ramp_up_mw, given.unit_ramp_down_mw = Var(units), Var(units)
+    m.unit_mw = output = day_ahead(units, "units", is_free=True)
+    m.unit_before_mw = before = hour_before(output, units)
+
+    def highest(u: int) -> Any:
+        return output[u] + sum(held_up(i) for i in layout.units[u])
+
+    m.unit_output = for_each(units, lambda u: sum(m.generator_mw[i] for i in layout.units[u]) - output[u] == 0)
+    m.unit_ceiling = for_each(units, lambda u: given.unit_ceiling_mw[u] - highest(u) >= 0)
+    m.unit_floor = for_each(units, lambda u: output[u] - given.unit_floor_mw[u] >= 0)
+    m.unit_ramp_up = for_each(units, lambda u: given.unit_ramp_up_mw[u] - (highest(u) - before[u]) >= 0)
+    m.unit_ramp_down = for_each(units, lambda u: given.unit_ramp_down_mw[u] + (output[u] - before[u]) >= 0)
+
+
+def held_reserve_mw(day: Day, may_hold: Flags, scheduled_mw: Floats) -> Floats:
+    """Who holds what beside a schedule (hour x generator), as direction x hour x generator, with up first.
+
+    A requirement with a price takes all the room there is. Any other is shared in proportion to the room.
+    """
+    generators, needs = day.generators, day.reserves
+    up_mw = np.minimum(generators.up_mw, sellable_mw(day) - scheduled_mw).clip(0)
+    down_mw = np.minimum(generators.down_mw, scheduled_mw - generators.min_mw).clip(0)
+    if day.held is not None:
+        limits = day.held.limits
+        rows = (limits.unit_of_generator[:, None] == np.arange(len(limits.units))) * 1.0
+        output_mw = scheduled_mw @ rows
+        highest_mw = np.minimum(limits.ceiling_mw, np.roll(output_mw, 1, axis=0) + limits.ramp_up_mw)
+        up_mw *= 1 - (1 - _share((highest_mw - output_mw).clip(0), up_mw @ rows)) @ rows.T
+    held_mw = []
+    for direction, room_mw in (("up", up_mw), ("down", down_mw)):
+        serves = may_hold & np.array([its == direction for its in needs.direction], bool)[:, None]
+        share = _share(needs.requirement_mw, room_mw @ serves.T)
+        held_mw.append(room_mw * (share[:, :, None] * serves).max(axis=1, initial=0.0))
+    return np.array(held_mw)
+
+
+def _share(need_mw: Floats, room_mw: Floats) -> Floats:
+    return np.divide(need_mw, room_mw, out=np.ones_like(room_mw), where=need_mw < room_mw)

@@ -1,0 +1,102 @@
+"""A design's cleared day, with the money that is the same under every design: held reserve, starts and make-whole."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from scenarios.market.model import Day
+from scenarios.problems import InfeasibleError
+from settlement.side_payments import SidePayments
+from sim.dayahead.grid import Grid
+from sim.dayahead.reserves import held_reserve_mw
+from sim.schemes.interface import ClearedDay, Columns, Expectation, HourDone, Scheme, SchemeOptions
+
+_NO_MONEY, _NO_POWER_MW = 1e-6, 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Prospect:
+    cleared: ClearedDay
+    expected: list[Expectation]  # by hour, with the side payments
+    payments: SidePayments | None  # None without units and requirements
+    tables: dict[str, Columns]
+
+
+def clear_day(design: Scheme, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone) -> Prospect:
+    try:
+        cleared = design.clear(grid, day, options, on_hour)
+    except InfeasibleError as error:
+        if day.held is None:
+            raise
+        raise InfeasibleError(
+            f"The {design.title} market cannot clear the day as it was committed. {error} Or commit more units, with "
+            "--commit-for three-winds or a requirement in reserves.csv."
+        ) from None
+    expected = [cleared.expectation(index) for index in range(day.hour_count)]
+    if not len(day.units) and not len(day.reserves):
+        return Prospect(cleared, expected, None, {})
+
+    payments, reserves = _before_make_whole(grid, day, cleared)
+    profit = np.sum([hour.profit for hour in expected], axis=0) + payments.expected(grid.accounts).sum(axis=0)
+    payments = replace(payments, make_whole=_make_whole(grid, day, profit[grid.accounts.generators]))
+    figures, tables = _figures(day, payments, reserves), {}
+    if day.held is not None and len(day.units):
+        tables["commitment"] = _by_hour("unit", day.units.name, on=day.held.on)
+    if len(day.reserves):
+        tables["reserves"] = _by_hour("name", day.reserves.name, **reserves)
+    gains, costs = payments.expected(grid.accounts), (payments.start_cost + payments.stop_cost).sum(axis=1)
+    expected = [
+        replace(
+            hour,
+            profit=hour.profit + gains[n],
+            cost=hour.cost + float(costs[n]),
+            figures=hour.figures | {name: float(by_hour[n]) for name, by_hour in figures.items()},
+        )
+        for n, hour in enumerate(expected)
+    ]
+    return Prospect(cleared, expected, payments, tables)
+
+
+def _before_make_whole(grid: Grid, day: Day, cleared: ClearedDay) -> tuple[SidePayments, Columns]:
+    """With each requirement's figures, as hour x requirement."""
+    may_hold = grid.market.may_hold.reshape(len(day.reserves), len(day.generators))
+    held_mw = held_reserve_mw(day, may_hold, np.array([hour.schedule.generator_mw for hour in cleared.hours]))
+    is_up = np.array([direction == "up" for direction in day.reserves.direction], bool)[:, None]
+    serves = np.array([may_hold & is_up, may_hold & ~is_up])  # direction x requirement x generator
+    price = np.array([hour.reserve_price for hour in cleared.hours]).clip(0)
+    total_mw = np.einsum("dhg,drg->hr", held_mw, serves)
+    shortage_mw = day.reserves.requirement_mw - total_mw
+    switching = np.zeros((2, *held_mw.shape[1:]))
+    if day.held is not None:
+        switching[:, :, grid.accounts.first_row_of_unit] = day.held.start_cost, day.held.stop_cost
+    nothing = np.zeros(len(day.generators))
+    payments = SidePayments(held_mw, price @ serves, switching[0], switching[1], nothing, day.loads.demand_mw)
+    return payments, {"price": price, "held_mw": total_mw, "shortage_mw": shortage_mw * (shortage_mw > _NO_POWER_MW)}
+
+
+def _make_whole(grid: Grid, day: Day, profit: Floats) -> Floats:
+    """Each unit that is free to stop gets what it expects to lose over the day."""
+    first_rows, owed = grid.accounts.first_row_of_unit, np.zeros_like(profit)
+    loss = -grid.accounts.netted_by_unit(profit)[first_rows]
+    owed[first_rows] = loss * (loss > _NO_MONEY) * ~day.units.must_run.reshape(day.hour_count, -1).any(axis=0)
+    return owed
+
+
+def _figures(day: Day, payments: SidePayments, reserves: Columns) -> Columns:
+    none = np.zeros(day.hour_count)
+    return {
+        "starts": none if day.held is None else day.held.starts,
+        "commitment_gap": none + (0.0 if day.held is None else day.held.gap),
+        "make_whole_paid": np.append(none[1:], payments.make_whole.sum()),
+        "reserve_bill": (payments.held_mw * payments.held_price).sum(axis=(0, 2)),
+        "reserve_shortage_mw": reserves["shortage_mw"].sum(axis=1),
+    }
+
+
+def _by_hour(key: str, names: tuple[str, ...], **columns: np.ndarray) -> Columns:
+    hour_count = len(next(iter(columns.values())))
+    labels = {"hour": np.repeat(np.arange(hour_count) + 1, len(names)), key: np.tile(names, hour_count)}
+    return labels | {name: values.ravel() for name, values in columns.items()}
