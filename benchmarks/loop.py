@@ -36,7 +36,7 @@ def _loop(tasks: list[Task]) -> Floats:
 def _plain(tasks: list[Task]) -> Floats:
     """Every row's action and profit for every draw, in the same blocks: no books, and no limits counted."""
     random, profits = np.random.default_rng(0), []
-    errors, cleared = tasks[0].grid.errors, tasks[0].cleared("cco")[0].hours
+    errors, cleared = tasks[0].grid.errors, tasks[0].cleared("cco")[0].cleared.hours
     mixing, persistence = np.linalg.cholesky(errors.correlation), errors.autocorrelation
     for task in tasks:
         shape = (len(mixing), len(task.draws))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,9 @@ _WHILE_ON = ("capacity_mw", "min_mw", "fixed_cost", "up_mw", "down_mw")
 def hold(day: Day, plan: DayPlan, unit_of_generator: Ints) -> Day:
     on, is_known = plan.on, ~np.isnan(plan.before.hours)
     rows = (unit_of_generator[:, None] == np.arange(len(day.units))) * 1.0  # generator x unit
-    was_on = np.vstack([np.where(is_known, plan.before.hours > 0, on[0]), on[:-1]])  # a free hour has no start
+    was_on = np.vstack(
+        [np.where(is_known, plan.before.hours > 0, on[0]), on[:-1]]
+    )  # a free hour has no start
     is_idle = ~on @ rows.T > 0
     held = Held(
         on,
@@ -37,7 +40,7 @@ def hold(day: Day, plan: DayPlan, unit_of_generator: Ints) -> Day:
 def _offers(day: Day, is_idle: Flags, rows: Floats) -> Generators:
     """An idle unit offers nothing, unless it can start quickly. Then all its capacity is up reserve."""
     generators, units = day.generators, day.units
-    columns = {name: np.where(is_idle, 0.0, getattr(generators, name)) for name in _WHILE_ON}
+    columns: dict[str, Any] = {name: np.where(is_idle, 0.0, getattr(generators, name)) for name in _WHILE_ON}
     full_mw = np.where(rows.any(axis=1), generators.capacity_mw.clip(0), 0.0)
     hour_cost = (generators.cost * full_mw + generators.fixed_cost) @ rows + units.start_cost / units.min_up_h
     price = np.divide(hour_cost, full_mw @ rows, out=np.zeros_like(hour_cost), where=full_mw @ rows > 0)
@@ -54,7 +57,8 @@ def _limits(day: Day, plan: DayPlan, rows: Floats, was_on: Flags) -> UnitLimits:
         np.where(is_in_unit, mw, 0.0) @ rows for mw in (day.generators.min_mw, day.generators.capacity_mw)
     )
     ceiling_mw = np.minimum(
-        np.where(on & ~was_on, units.start_limit_mw, np.inf), np.where(on & ~stays_on, units.stop_limit_mw, np.inf)
+        np.where(on & ~was_on, units.start_limit_mw, np.inf),
+        np.where(on & ~stays_on, units.stop_limit_mw, np.inf),
     )
     floor_mw = np.full(on.shape, -np.inf)
     up_mw, down_mw = (np.where(on & was_on, mw, np.inf) for mw in (units.ramp_up_mw, units.ramp_down_mw))

@@ -110,7 +110,7 @@ class DayProgram(ABC):
     def clear_with(
         self, clear: Callable[[range], Sequence[_Hour]], may_repeat: bool = True
     ) -> Iterator[_Hour]:
-        """Every hour, from a function that clears a span. Without series, units, stores or ramps, one stands for all."""
+        """Every hour, from a function that clears a span. Where they are alike and apart, one stands for all."""
         day, is_coupled = self.day, len(self.spans[0]) > 1
         repeats = may_repeat and day.times is None and day.held is None and not is_coupled
         for hours in self.spans[:1] if repeats else self.spans:

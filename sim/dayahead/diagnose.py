@@ -11,9 +11,9 @@ from scipy import sparse
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour
 from scenarios.problems import InfeasibleError
+from sim.dayahead.grid import SolverChoices
 from sim.dayahead.lines import REACHED_MW
 from sim.dayahead.pooling import DayPools
-from sim.dayahead.grid import SolverChoices
 from sim.dayahead.staged import StagedProgram
 from sim.lp.highs import Solution
 from sim.lp.solver import LinearProgram
@@ -40,13 +40,19 @@ def explain(
     free = replace(staged.numbers, cost=np.zeros_like(staged.numbers.cost))
     relaxed.set_hours(free, staged.limit_mw, staged.first_hour)
     balances = [_loosen(relaxed.lp, _balances(relaxed, n), _IMBALANCE_COST) for n in range(len(hours))]
-    carried = {name: _loosen(relaxed.lp, rows, _CARRY_COST) for name, rows in relaxed.link_rows.items()}
+    carried = {
+        name: _loosen(relaxed.lp, rows, _CARRY_COST)
+        for name, rows in relaxed.link_rows.items()
+        if staged.program.decisions[name].table in _CARRIED
+    }
+    unheld = _loosen(relaxed.lp, relaxed.rows_by_hour("requirement"), _CARRY_COST)
     least = relaxed.solve_cheapest()
 
     excess_mw, what, findings = relaxed.lines.excess_mw(least), day_label, []
     for n, hour in enumerate(hours):
         its_excess_mw = excess_mw[:, :, relaxed.lines.hour_of_stage == n].max(axis=(0, 2))
         findings = _imbalances(staged, hour, bus_names, balances[n](least)) + _overloads(hour, its_excess_mw)
+        findings += _requirements(hour, unheld(least)[:, n])
         if findings or len(hours) == 1:
             what = hour.label
             break
@@ -113,6 +119,15 @@ def _ramps(hours: Sequence[Hour], rows: Ints, added_mw: Floats) -> list[str]:
 
 
 _CARRIED = {"storage": _stores, "generators": _ramps}
+
+
+def _requirements(hour: Hour, short_mw: Floats) -> list[str]:
+    return [
+        f"The requirement {name} is short of {mw:.6g} MW: lower its requirement_mw, give it a finite shortage_cost, "
+        f"or raise the generators' {direction}_mw."
+        for name, direction, mw in zip(hour.reserves.name, hour.reserves.direction, short_mw, strict=True)
+        if mw > REACHED_MW
+    ]
 
 
 def _overloads(hour: Hour, excess_mw: Floats) -> list[str]:

@@ -23,7 +23,9 @@ def add_inputs(m: ConcreteModel, layout: Layout) -> None:
         range(len(b)) for b in (layout.generator_bus, layout.farm_bus, layout.load_bus)
     )
     m.given = given = Block()
-    given.capacity_mw, given.sellable_mw, given.min_mw, given.generator_cost = (Var(generators) for _ in range(4))
+    given.capacity_mw, given.sellable_mw, given.min_mw, given.generator_cost = (
+        Var(generators) for _ in range(4)
+    )
     given.up_reserve_mw, given.up_cost = (Var(layout.offering_up) for _ in range(2))
     given.down_reserve_mw, given.down_saving = (Var(layout.offering_down) for _ in range(2))
     given.available_mw, given.schedule_limit_mw, given.wind_cost = (Var(farms) for _ in range(3))

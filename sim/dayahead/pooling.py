@@ -105,7 +105,14 @@ def pool_day(day: Day, wind_sizes_mw: list[Floats], alone: Collection[str], farm
         Pools(
             generators.bus,
             [generators.cost, generators.up_cost, generators.down_saving],
-            [generators.capacity_mw, generators.min_mw, generators.up_mw, generators.down_mw, *ramps_mw, *idle_mw],
+            [
+                generators.capacity_mw,
+                generators.min_mw,
+                generators.up_mw,
+                generators.down_mw,
+                *ramps_mw,
+                *idle_mw,
+            ],
             is_alone(generators) | is_limited,
             ramped,
         ),

@@ -32,7 +32,9 @@ def add_requirements(m: ConcreteModel, layout: Layout) -> None:
     def held(r: int) -> Any:
         return sum((up if needs[r].is_up else down)[i] for i in needs[r].holders)
 
-    m.requirement = priced(for_each(rows, lambda r: held(r) + m.shortage_mw[r] - given.requirement_mw[r] >= 0))
+    m.requirement = priced(
+        for_each(rows, lambda r: held(r) + m.shortage_mw[r] - given.requirement_mw[r] >= 0)
+    )
     m.shortage_ceiling = for_each(rows, lambda r: given.shortage_limit_mw[r] - m.shortage_mw[r] >= 0)
 
 
@@ -51,7 +53,9 @@ def add_unit_limits(m: ConcreteModel, layout: Layout) -> None:
     def highest(u: int) -> Any:
         return output[u] + sum(held_up(i) for i in layout.units[u])
 
-    m.unit_output = for_each(units, lambda u: sum(m.generator_mw[i] for i in layout.units[u]) - output[u] == 0)
+    m.unit_output = for_each(
+        units, lambda u: sum(m.generator_mw[i] for i in layout.units[u]) - output[u] == 0
+    )
     m.unit_ceiling = for_each(units, lambda u: given.unit_ceiling_mw[u] - highest(u) >= 0)
     m.unit_floor = for_each(units, lambda u: output[u] - given.unit_floor_mw[u] >= 0)
     m.unit_ramp_up = for_each(units, lambda u: given.unit_ramp_up_mw[u] - (highest(u) - before[u]) >= 0)

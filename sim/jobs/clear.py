@@ -10,18 +10,31 @@ import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Floats
-from scenarios.market.model import Market
+from scenarios.market.model import Day, Market
 from scenarios.market.schema import ADMINISTRATOR
 from scenarios.problems import InputError
+from sim.commitment.hold import hold
+from sim.commitment.stage import commit_day, first_state, needs_commitment
 from sim.dayahead.carry import couples_hours
 from sim.dayahead.grid import Grid
 from sim.jobs.overrides import MarketSource, Overrides, ScenarioSource, market_with, scenarios_for
 from sim.results.cautions import burning_stores, cost_recovery, deficit_cause, shed_load
 from sim.results.clearing import Clearing, bus_table, line_table, participant_tables
+from sim.results.commitment_findings import commitment_findings
 from sim.results.profits import make_whole
 from sim.schemes import DEFAULT
-from sim.schemes.interface import ClearedDay, Evidence, Expectation, SchemeOptions, scheme_called, scheme_name
+from sim.schemes.interface import (
+    ClearedDay,
+    Details,
+    Evidence,
+    Expectation,
+    SchemeOptions,
+    pricing_notes,
+    scheme_called,
+    scheme_name,
+)
 from sim.schemes.outlook import equipment_tables, hour_figures
+from sim.schemes.prospect import Prospect, clear_day
 from sim.study.options import checked_seed, scenario_count
 from sim.study.part import one_thread
 from sim.study.progress import show_progress
@@ -58,13 +71,16 @@ def clear(
     index, done = hour - 1, iter(np.arange(1, day.hour_count + 1) / day.hour_count)
     with one_thread():
         with show_progress("Clearing", progress) as reached:
-            cleared = design.clear(grid, day, options, lambda: reached(next(done)))
-        details = [cleared.details(index)]
+            if needs_commitment(market):
+                day = hold(day, commit_day(grid, 0, first_state(market)), market.unit_of_generator)
+            prospect = clear_day(design, grid, day, options, lambda: reached(next(done)))
+        cleared, expected = prospect.cleared, prospect.expected
+        by_day = couples_hours(day) or len(day.units) > 0
+        details = [cleared.details(index), _held(market, day, prospect, index)]
         if ranges:
             with show_progress("Finding ranges", progress) as reached:
                 details.append(cleared.ranges(index, reached))
-        expected = [cleared.expectation(n) for n in range(day.hour_count)]
-        profits = _profits(grid, cleared, expected, index, by_day=couples_hours(day))
+        profits = _profits(grid, cleared, expected, index, by_day)
     if not design.has_formulas:
         profits["profit_std"] = np.full_like(profits["profit_std"], np.nan)
     shown = cleared.hours[index]
@@ -72,16 +88,16 @@ def clear(
         map(hour_figures, cleared.hours, expected), pd.RangeIndex(1, day.hour_count + 1, name="hour")
     )
     participants, owners = participant_tables(grid, shown, profits, details)
-    further = {name: pd.DataFrame(columns) for name, columns in equipment_tables(cleared).items()}
+    tables = equipment_tables(cleared) | prospect.tables
+    further = {name: pd.DataFrame(columns) for name, columns in tables.items()}
     shed_mw = participants.loc[participants["kind"] == "load", "curtailment_mw"].fillna(0.0).to_numpy()
     findings = {
         "solvency": _solvency(market, participants.loc[ADMINISTRATOR]),
-        "cost_recovery": cost_recovery(
-            market, participants, owners, when=" over the day" * couples_hours(day)
-        ),
+        "cost_recovery": cost_recovery(market, participants, owners, when=" over the day" * by_day),
         "load_shed": shed_load(market, shed_mw, " expected in this hour"),
         **design.findings(Evidence(market, options, hours.loc[[hour]])),
         "storage": burning_stores(further.get("storage")),
+        **commitment_findings(_as_a_day(hours), market),
     }
     return Clearing(
         market.settings.name,
@@ -90,7 +106,7 @@ def clear(
         expected[index].cost,
         expected[index].congestion_rent,
         said(findings),
-        [*market.notes, *(table.notes if table else ())],
+        [*market.notes, *pricing_notes(market, [scheme]), *(table.notes if table else ())],
         participants,
         owners,
         bus_table(grid, shown, expected[index], details),
@@ -99,6 +115,25 @@ def clear(
         scheme,
         further | details[0].tables,
     )
+
+
+def _held(market: Market, day: Day, prospect: Prospect, index: int) -> Details:
+    """Which generators are on, the reserve that each holds and its price, and the day's make-whole."""
+    payments, columns = prospect.payments, {}
+    if payments is not None and day.held is not None and len(day.units):
+        columns["on"] = np.where(market.unit_of_generator < 0, np.nan, ~day.held.is_idle[index])
+        columns["make_whole_paid"] = payments.make_whole
+    for n, direction in enumerate(("up", "down")):
+        if payments is not None and direction in day.reserves.direction:
+            columns[f"held_{direction}_mw"] = payments.held_mw[n, index]
+            columns[f"held_{direction}_price"] = payments.held_price[n, index]
+    return Details({key: {"generator": values} for key, values in columns.items()})
+
+
+def _as_a_day(hours: pd.DataFrame) -> pd.DataFrame:
+    """The hours' figures as the one row of a run's `days`."""
+    figures = hours.agg({key: "max" if key == "commitment_gap" else "sum" for key in hours})
+    return figures.rename({"reserve_shortage_mw": "reserve_shortage_mwh"}).to_frame().T
 
 
 def _profits(

@@ -20,6 +20,7 @@ from sim.jobs.clear import clear
 from sim.results.display import html_summary, records
 from sim.results.run import scalars_of
 from sim.schemes.outlook import Outlook, demand_weights
+from sim.schemes.prospect import Prospect
 from sim.schemes.so.scheme import SoDay
 from sim.study.progress import show_progress
 
@@ -135,7 +136,7 @@ def _so_table(markets: dict[str, Market], seeds: int, reached: Callable[[float],
 def _so_figures(market: Market, seed: int) -> dict[tuple[str, str], float]:
     grid, day = Grid.of(market), market.day(0)
     scenarios = drawn_scenarios(grid.errors, day, seed, _PAPER_SCENARIOS)
-    outlook = Outlook.of(SoDay(grid, day, scenarios), grid.accounts)
+    outlook = Outlook.of(Prospect.of(SoDay(grid, day, scenarios)), grid.accounts)
     weights = demand_weights(day.hour(0), len(market.buses))
     figures = {
         ("real_time_price_mean", ""): weights @ outlook.real_time_price_mean[0],

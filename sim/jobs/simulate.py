@@ -17,7 +17,7 @@ from sim.results.made_by import made_by
 from sim.results.run import Run
 from sim.results.tabulate import tabulate
 from sim.schemes import DEFAULT, DEFAULT_PAIR
-from sim.schemes.interface import scheme_name
+from sim.schemes.interface import pricing_notes, scheme_name
 from sim.study.driver import carry_out
 from sim.study.executors import open_executor
 from sim.study.options import make_options, scheme_names
@@ -53,7 +53,9 @@ def run(market: MarketSource, *, scheme: str = DEFAULT, **options: Unpack[RunOpt
     replay: meet the market's measured output instead of drawn errors, by default under physical limits.
     scenarios, scenario_file: how many to draw for a scheme that clears on scenarios, or a table of them.
     epsilon, balancing, renewable_price, start, hours: override the market's settings.
-    distribution, without: give every farm this error; leave out "storage", "links" or "ramps".
+    distribution: give every farm this error.
+    without: leave out "storage", "links", "ramps", "commitment" or "reserves".
+    look_ahead, gap, commit_for, pricing, line_room: override those settings too.
     sigma_share and the other fields of `scenarios.Assumptions`: what an import assumes.
     by: also sum the profits by this column: one of your own such as "fuel", or "kind", "owner" or "bus".
     skip_infeasible: list infeasible days and go on, instead of raising InfeasibleError.
@@ -111,7 +113,7 @@ def _simulate(source: MarketSource, given: RunOptions, schemes: tuple[str, ...])
     ):
         with show_progress("Settling", given.get("progress", False)) as reached:
             totals = carry_out(study, executor, store, given.get("skip_infeasible", False), reached)
-        notes = [*market.notes, *(table.notes if table else ())]
+        notes = [*market.notes, *pricing_notes(market, schemes), *(table.notes if table else ())]
         result = tabulate(study, totals, notes, made_by(source, schemes, given))
         if store is not None:
             _store(result, store)

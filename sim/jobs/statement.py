@@ -125,13 +125,15 @@ def _holders(accounts: Accounts, name: str, owner: bool) -> tuple[str, set[int]]
     return accounts.owners[at], {n for n, its in enumerate(accounts.owner_of) if its == accounts.owners[at]}
 
 
+def _not_settled(key: Key, folder: Path) -> InputError:
+    cause = f"day {key.day + 1} is not settled here: it was skipped, is unfinished, or its part is damaged"
+    return InputError(cause, "Repeat the command that wrote the folder", str(folder))
+
+
 def _check_replay(store: PartStore, key: Key, scheme: str, ledger: Ledger) -> None:
     part = store.load(key)
     if part is None:
-        cause = (
-            f"day {key.day + 1} is not settled here: it was skipped, is unfinished, or its part is damaged"
-        )
-        raise InputError(cause, "Repeat the command that wrote the folder", str(store.folder))
+        raise _not_settled(key, store.folder)
     stored, replayed = (
         part.schemes[scheme].line_sums / ledger.draw_count,
         ledger.sums_by_charge() / ledger.draw_count,

@@ -51,7 +51,8 @@ def print_clearing(clearing: Clearing) -> None:
         print_sentences(["", "No line is at its limit."])
     if len(equipment := everyone[everyone["kind"].isin(("storage", "link"))]):
         show(tabled("Stores and links in this hour", equipment, _EQUIPMENT).cut(MOST_ROWS))
-    _print_further(clearing.further)
+    _print_commitment(clearing)
+    _print_further({name: table for name, table in clearing.further.items() if name != "commitment"})
     if "day_ahead_price_low" in clearing.buses:
         _print_ranges(clearing)
     print_findings(clearing.findings)
@@ -73,6 +74,19 @@ def _print_buses(buses: pd.DataFrame) -> None:
                 "Loads pay the day-ahead price plus the load adder.",
             ]
         )
+
+
+def _print_commitment(clearing: Clearing) -> None:
+    if "commitment" in clearing.further:
+        marks = clearing.commitment.assign(mark=clearing.commitment["on"].map({True: "#", False: "."}))
+        hours_on = marks.groupby("unit", sort=False)["mark"].sum().rename("hours").to_frame()
+        running = hours_on[hours_on["hours"].str.contains("#")]
+        title = f"Hours on (#) and off (.) of the units that run: {len(running):,} of {len(hours_on):,}"
+        show(tabled(title, running).cut(_MOST_FURTHER_ROWS))
+    held = clearing.participants.filter(regex="^held_")
+    if len(holders := held[(held.filter(like="_mw") > HALF_CENT).any(axis=1)]):
+        largest_first = holders.sort_values(holders.columns[0], ascending=False, kind="stable")
+        show(tabled("Reserve held in this hour", largest_first).cut(MOST_ROWS))
 
 
 def _print_further(further: dict[str, pd.DataFrame]) -> None:

@@ -43,6 +43,8 @@ def _causes(market: Market, names: set[str]) -> str:
         "a minimum output": (generators.min_mw[:, rows] > 0).any(),
         "a capacity below zero": (generators.capacity_mw[:, rows] < 0).any(),
         "a fixed cost": (generators.fixed_cost[:, rows] > 0).any(),
+        "a unit that must run": (market.unit_of_generator[rows] >= 0).any(),
+        "relaxed prices": market.settings.pricing == "relaxed" and len(market.units) > 0,
         "a level that a store must start or end at": bool(names & set(market.storage.name)),
     }
     return " or ".join(cause for cause, holds in found.items() if holds) or "a cause that is not known"

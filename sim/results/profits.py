@@ -56,7 +56,9 @@ class Profits:
     ) -> None:
         self._is_judged = accounts.with_owners @ np.isin(accounts.kinds, unjudged_kinds).astype(int) == 0
         has_side_payments = "reserve_bill" in totals.outlooks[0].hours
-        self._postings_an_hour = _POSTINGS_AN_HOUR + _SIDE_POSTINGS_AN_HOUR * has_side_payments + more_postings
+        self._postings_an_hour = (
+            _POSTINGS_AN_HOUR + _SIDE_POSTINGS_AN_HOUR * has_side_payments + more_postings
+        )
         self._accounts, self._totals, self._digest = accounts, totals, totals.digest
         self.mean = np.array([outlook.mean for outlook in totals.outlooks])
         self.variance = np.array([outlook.variance for outlook in totals.outlooks])

@@ -22,6 +22,7 @@ from sim.dayahead.grid import Grid
 from sim.realtime.gauges import Gauges
 from sim.realtime.loop import Controller
 from sim.schemes import MODULES
+from sim.words import joined
 
 HourDone = Callable[[], None]
 Columns = dict[str, np.ndarray]  # a long table
@@ -121,6 +122,7 @@ class Scheme(ABC):
     needs_scenarios: ClassVar[bool] = False
     clips_wind: ClassVar[bool] = False  # it can meet no wind below zero or above capacity
     holds_limits: ClassVar[bool] = False  # linear and physical limits are the same to it
+    may_relax_prices: ClassVar[bool] = False  # no guarantee of its own rests on its own duals
     # The topics of its findings that a comparison repeats, each with its topic there. {name} is the scheme's.
     compared: ClassVar[dict[str, str]] = {}
 
@@ -145,6 +147,15 @@ def announced(hours: Iterable[_Kept], on_hour: HourDone) -> Iterator[_Kept]:
     for hour in hours:
         yield hour
         on_hour()
+
+
+def pricing_notes(market: Market, schemes: Iterable[str]) -> list[str]:
+    kept = [design.title for design in map(scheme_called, schemes) if not design.may_relax_prices]
+    if market.settings.pricing != "relaxed" or not kept:
+        return []
+    return [
+        f"Prices stay fixed under {joined(kept)}, whose guarantees need the duals of the held commitment."
+    ]
 
 
 def scheme_name(spelling: str) -> str:

@@ -24,6 +24,11 @@ class Prospect:
     payments: SidePayments | None  # None without units and requirements
     tables: dict[str, Columns]
 
+    @classmethod
+    def of(cls, cleared: ClearedDay) -> Prospect:
+        """With no side payments."""
+        return cls(cleared, [cleared.expectation(index) for index in range(len(cleared.hours))], None, {})
+
 
 def clear_day(design: Scheme, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone) -> Prospect:
     try:
@@ -35,10 +40,12 @@ def clear_day(design: Scheme, grid: Grid, day: Day, options: SchemeOptions, on_h
             f"The {design.title} market cannot clear the day as it was committed. {error} Or commit more units, with "
             "--commit-for three-winds or a requirement in reserves.csv."
         ) from None
-    expected = [cleared.expectation(index) for index in range(day.hour_count)]
-    if not len(day.units) and not len(day.reserves):
-        return Prospect(cleared, expected, None, {})
+    prospect = Prospect.of(cleared)
+    return _with_side_payments(grid, day, prospect) if len(day.units) or len(day.reserves) else prospect
 
+
+def _with_side_payments(grid: Grid, day: Day, prospect: Prospect) -> Prospect:
+    cleared, expected = prospect.cleared, prospect.expected
     payments, reserves = _before_make_whole(grid, day, cleared)
     profit = np.sum([hour.profit for hour in expected], axis=0) + payments.expected(grid.accounts).sum(axis=0)
     payments = replace(payments, make_whole=_make_whole(grid, day, profit[grid.accounts.generators]))
@@ -74,7 +81,11 @@ def _before_make_whole(grid: Grid, day: Day, cleared: ClearedDay) -> tuple[SideP
         switching[:, :, grid.accounts.first_row_of_unit] = day.held.start_cost, day.held.stop_cost
     nothing = np.zeros(len(day.generators))
     payments = SidePayments(held_mw, price @ serves, switching[0], switching[1], nothing, day.loads.demand_mw)
-    return payments, {"price": price, "held_mw": total_mw, "shortage_mw": shortage_mw * (shortage_mw > _NO_POWER_MW)}
+    return payments, {
+        "price": price,
+        "held_mw": total_mw,
+        "shortage_mw": shortage_mw * (shortage_mw > _NO_POWER_MW),
+    }
 
 
 def _make_whole(grid: Grid, day: Day, profit: Floats) -> Floats:

@@ -57,7 +57,9 @@ class Study:
     def task(self, key: Key, plans: Sequence[DayPlan | None] = ()) -> Task:
         """`plans` are the day's commitment and then foresight's, where the run has them."""
         day = self.market.day(key.day)
-        days = [plan and hold(day, plan, self.market.unit_of_generator) for plan in plans] or [day]
+        days = [
+            None if plan is None else hold(day, plan, self.market.unit_of_generator) for plan in plans
+        ] or [day]
         scenarios = None if self.scenario_table is None else self.scenario_table.for_day(day)
         return Task(
             self.study_id,

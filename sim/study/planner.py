@@ -19,7 +19,9 @@ class Planner:
         self._chains: list[_Chain] = []
         if needs_commitment(market):
             grid, has_foresight = Grid.of(market), options.replay and options.is_comparison
-            self._chains = [_Chain(grid, store, foresight) for foresight in (False, True)[: 1 + has_foresight]]
+            self._chains = [
+                _Chain(grid, store, foresight) for foresight in (False, True)[: 1 + has_foresight]
+            ]
 
     def plans(self, day: int) -> list[DayPlan | None]:
         """The forecast's and then foresight's, as far as the run has them. Only the first must be feasible."""

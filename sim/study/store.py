@@ -53,11 +53,7 @@ class PartStore:
         """None for a part that is damaged. Both kinds of file carry checksums."""
         path = self._path(_PARTS_FOLDER, key)
         try:
-            with path.open("rb") as file:
-                arrays = dict(np.load(file))
-            if tuple(arrays["key"]) != key:
-                raise KeyError(key)
-            part: Part = unflatten(Part, arrays)
+            part: Part = unflatten(Part, _checked_arrays(path, key))
             for name in DRAW_TABLES if part.differences else ():
                 path = self._path(name, key)
                 part.by_draw[name] = pd.read_parquet(path, page_checksum_verification=True)
@@ -94,6 +90,14 @@ class PartStore:
     def _path(self, kind: str, key: Key) -> Path:
         suffix = "npz" if kind == _PARTS_FOLDER else "parquet"
         return self.folder / kind / f"day-{key.day + 1:06}-block-{key.block + 1:04}.{suffix}"
+
+
+def _checked_arrays(path: Path, key: tuple[int, int]) -> dict[str, np.ndarray]:
+    with path.open("rb") as file:
+        arrays = dict(np.load(file))
+    if tuple(arrays["key"]) != key:
+        raise KeyError(key)
+    return arrays
 
 
 @contextmanager

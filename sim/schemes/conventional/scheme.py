@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
+from scenarios.arrays import Floats
 from scenarios.market.model import Day
 from settlement import moments
 from settlement.outcome import Recourse
@@ -21,7 +24,7 @@ from sim.schemes.redispatching import Redispatching
 
 
 def clear_conventional_day(grid: Grid, day: Day) -> Iterator[HeldHour]:
-    """No reserve is held back. A farm sells at most its forecast and its schedule limit."""
+    """Only required reserve is held back. A farm sells at most its forecast and its schedule limit."""
     farms = day.renewables
     problem = Dispatch(grid, day, np.minimum(farms.forecast_mw, farms.schedule_limit_mw))
     staged, real_time = problem.staged(), ScenarioProgram(grid, day)
@@ -37,15 +40,28 @@ def clear_conventional_day(grid: Grid, day: Day) -> Iterator[HeldHour]:
     return problem.clear_with(clear)
 
 
+def _repriced(cleared: HeldHour, price: Floats, reserve_price: Floats) -> HeldHour:
+    lines = cleared.inputs.lines
+    rent = (price[lines.to_bus] - price[lines.from_bus]) * cleared.flow_mw[:, 0]
+    return replace(cleared, day_ahead_price=price, reserve_price=reserve_price, line_rent=rent)
+
+
 class ConventionalDay(ClearedDay):
     hours: list[HeldHour]
 
     def __init__(self, grid: Grid, day: Day, on_hour: HourDone) -> None:
         self._account_count = grid.accounts.with_owners.shape[0]
-        self.hours = list(announced(clear_conventional_day(grid, day), on_hour))
+        self.hours = self._at_own_prices = list(announced(clear_conventional_day(grid, day), on_hour))
+        if day.held is not None and day.held.relaxed_price.size:
+            self.hours = list(
+                map(_repriced, self.hours, day.held.relaxed_price, day.held.relaxed_reserve_price)
+            )
 
     def controller(self, index: int, gauges: Gauges) -> Redispatch:
-        return Redispatch(self.hours[index], gauges)
+        """Relaxed prices settle the day ahead, and change nothing in real time."""
+        redispatch, settled = Redispatch(self._at_own_prices[index], gauges), self.hours[index]
+        redispatch.prices = settled.prices(settled.day_ahead_price[:, None])
+        return redispatch
 
     def expectation(self, index: int) -> Expectation:
         """The day-ahead stage's own money, as if every schedule were met."""
@@ -70,10 +86,11 @@ class ConventionalDay(ClearedDay):
 class Conventional(Redispatching):
     title = "conventional"
     summary = (
-        "The two-settlement market of today. It schedules the forecast as if it were certain, holds no reserve back, "
-        "and sets the real-time price once the wind is known."
+        "The two-settlement market of today. It schedules the forecast as if it were certain, holds only the "
+        "reserve that is required, and sets the real-time price once the wind is known."
     )
-    has_formulas = False
+    own_settings: ClassVar = {"pricing": "Day-ahead prices with the commitment fixed, or with it relaxed"}
+    has_formulas, may_relax_prices = False, True
 
     def clear(self, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone) -> ConventionalDay:
         return ConventionalDay(grid, day, on_hour)

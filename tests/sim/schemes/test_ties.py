@@ -13,15 +13,15 @@ import sim
 from scenarios import build_market, load_market, market_tables, with_settings
 from scenarios.wind.draws import drawn_scenarios
 from settlement import moments
-from sim.dayahead.grid import Grid
+from sim.dayahead.grid import Grid, SolverChoices
 from sim.dayahead.network import Network
-from sim.dayahead.grid import SolverChoices
 from sim.lp import ties
 from sim.lp.highs import NoSolutionError, RoundingError, Solution
 from sim.lp.solver import LinearProgram
 from sim.schemes.cco.scheme import CcoDay
 from sim.schemes.interface import SchemeOptions
 from sim.schemes.outlook import Outlook
+from sim.schemes.prospect import Prospect
 from sim.schemes.so.scheme import SoDay
 from tests.helpers.random_markets import random_market
 
@@ -68,7 +68,7 @@ def so_figures(grid, count):
     day = grid.market.day(0)
     scenarios = drawn_scenarios(grid.errors, day, 0, count)
     cleared = SoDay(grid, day, scenarios)
-    outlook = Outlook.of(cleared, grid.accounts)
+    outlook = Outlook.of(Prospect.of(cleared), grid.accounts)
     by_hour = ([*vars(h.schedule).values(), h.day_ahead_price, h.case_price] for h in cleared.hours)
     return joined([outlook.mean, np.sqrt(outlook.variance)], *by_hour)
 
