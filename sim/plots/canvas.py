@@ -46,7 +46,7 @@ def new_figure(width_inches: float = PANEL_INCHES, height_inches: float = 3.5) -
 class Canvas:
     """Margins are worked out here: Matplotlib's layout solver is slow, and its last digits vary by run."""
 
-    def __init__(self, panel: SubFigure | None, title: str) -> None:
+    def __init__(self, panel: Figure | SubFigure | None, title: str) -> None:
         self._panel = panel or new_figure()
         self._width, self._height = (pixels / self._panel.dpi for pixels in self._panel.bbox.size)
         self._right_inches = 0.28  # half of a number at the end of the axis

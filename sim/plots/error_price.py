@@ -22,7 +22,7 @@ def price_against_error(result: Run | Comparison, *, panel: SubFigure | None = N
     """For one farm and hour: steps where bands are priced, a line where one price is fixed, and otherwise dots."""
     schemes = schemes_of(result)
     if any(PRICE_SAMPLE not in scheme.run.further for scheme in schemes):
-        reason = "No sample of prices was kept. There is none if no farm errs, nor for the default schemes."
+        reason = "No sample of prices was kept. There is none if no farm errs, nor in some older run folders."
         return Canvas(panel, "Price against error").blank(reason)
     day, hour, farm = _farthest_error(schemes[0].run.further[PRICE_SAMPLE])
     canvas = Canvas(panel, f"Price against error: {fitted(farm, TITLE_NAME_INCHES - 0.4)}")

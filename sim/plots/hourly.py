@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -83,6 +82,11 @@ def _mark_days(canvas: Canvas, run: Run, hours: pd.DataFrame, width_inches: floa
         canvas.axes.set_xticks(starts, texts, ha="left")
 
 
+def _steps(hourly: pd.Series | pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Each hour's value at both its ends. `stairs` draws the same, several times slower."""
+    return np.arange(len(hourly) + 1).repeat(2)[1:-1], hourly.to_numpy().repeat(2, axis=0).T
+
+
 def _dispatch(panel: SubFigure, schemes: list[Scheme], table: pd.DataFrame) -> tuple[Canvas, str, str]:
     run, title, _ = schemes[0]
     canvas, kinds = Canvas(panel, "Who produced"), run.participants["kind"]
@@ -95,25 +99,17 @@ def _dispatch(panel: SubFigure, schemes: list[Scheme], table: pd.DataFrame) -> t
         mw = mw.drop(columns=small).assign(others=mw[small].sum(axis=1))
     unsteadiness = (mw.std() / mw.abs().mean()).round(6).mask(mw.columns == KINDS["storage"])
     mw = mw[unsteadiness.sort_values(kind="stable").index]  # from the bottom up, with the stores last
-    edges, spare = np.arange(len(mw) + 1), cycle(_OTHER_COLORS)
-    unused, up, down = dict(_COLORS), np.zeros(len(mw)), np.zeros(len(mw))
-    for name, values in mw.items():
-        color = next((unused.pop(key) for key in list(unused) if key in name.lower()), None) or next(spare)
-        for base, part, label in (
-            (up, values.clip(lower=0), fitted(name)),
-            (down, values.clip(upper=0), None),
-        ):
-            if label or part.any():
-                style: dict[str, Any] = {
-                    "fill": True,
-                    "color": color,
-                    "lw": 0,
-                    "label": label and f" {label}",
-                }  # "_" would hide it
-                canvas.axes.stairs(base + part, edges, baseline=base.copy(), **style)
-                base += part.to_numpy()
+    unused, spare = dict(_COLORS), cycle(_OTHER_COLORS)
+    colors = [
+        next((unused.pop(key) for key in list(unused) if key in name.lower()), "") or next(spare)
+        for name in mw
+    ]
+    labels = [f" {fitted(name)}" for name in mw]  # a legend hides a label that starts with "_"
+    for part, names in ((mw.clip(lower=0), labels), (mw.clip(upper=0), [])):
+        if part.any(axis=None):
+            canvas.axes.stackplot(*_steps(part), colors=colors, labels=names, lw=0)
     served_mw = -table[table["kind"] == "load"].groupby(["day", "hour"])["settled_mw"].sum()
-    canvas.axes.stairs(served_mw, edges, baseline=None, color=INK, linewidth=1, label="load served")
+    canvas.axes.plot(*_steps(served_mw), color=INK, linewidth=1, label="load served")
     return canvas, f"As settled under {title}" + ", as a mean of the draws" * (run.options["draws"] > 1), "MW"
 
 
@@ -122,7 +118,7 @@ def _prices(panel: SubFigure, schemes: list[Scheme], hours: pd.DataFrame) -> tup
     for (run, label, color), style in zip(schemes, layered(len(schemes)), strict=True):
         price = run.hours.loc[hours.index, "day_ahead_price"].round(2)
         style |= {"color": color, "label": label if len(schemes) > 1 else None}
-        canvas.axes.stairs(price, np.arange(len(price) + 1), baseline=None, **style)
+        canvas.axes.plot(*_steps(price), **style)
     widen_if_flat(canvas.axes.yaxis)
     return canvas, "Weighted by demand across the buses", "Money per MWh"
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
@@ -31,6 +31,12 @@ class Answer:
     caption: str = ""  # of the figures
     figures: pd.DataFrame = field(default_factory=pd.DataFrame)  # a column for each scheme
     tone: Tone = "plain"
+
+    def rows(self) -> Iterator[tuple[str, pd.Series, int]]:
+        """Each with its decimals. Money has one precision down the table; energies and percentages have their own."""
+        for name, row in self.figures.iterrows():
+            alike = row if name.startswith("%") or name.endswith("MWh") else self.figures
+            yield name, row, 0 if alike.abs().max(axis=None) >= 100 else 2
 
 
 def answers(result: Run | Comparison) -> dict[str, Answer]:

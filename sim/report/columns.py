@@ -11,6 +11,7 @@ _UNITS = {
     r"^(day|hour|draw)$": FROM_ONE,
     r"^(hours|binding_hours|starts|draws|crossed|intervals|farms_with_cut_sigma)$": COUNT,
     r"(probability|share|rate|fill|_gap|_pays_more|_pays_less)$": SHARE,
+    r"^(x|y)$": "",
     r"_mw$": "MW",
     r"_mwh$": "MWh",
     r"(price|adder)(_mean|_std)?$": "money per MWh",

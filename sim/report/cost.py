@@ -48,7 +48,9 @@ def cheapest(result: Run | Comparison) -> list[Run]:
 def flattered(run: Run) -> str:
     means = pd.Series(overview_row(run))[_FLATTERING]
     if np.isnan(means["overload_mwh"]) and run.violations["crossed"].any():
-        return f"Under {run.design.title} limits are crossed at no cost; --limits physical enforces them."
+        return (
+            f"The cost under {run.design.title} is flattered by crossed limits, which linear controls allow."
+        )
     amounts = [
         f"{about(mwh)} MWh a day of {words_for(key)}" for key, mwh in means[means >= HALF_CENT].items()
     ]
@@ -60,9 +62,10 @@ def in_words(result: Run | Comparison) -> tuple[str, str]:
     best, *others = cheapest(result)
     amount = f"{about(_cost(best))} a day"
     if not isinstance(result, Comparison):
-        planned = "expected" if best.design.has_formulas else "of the day-ahead schedule"
+        planned = "predicted a day ahead" if best.design.has_formulas else "of the day-ahead schedule"
         return amount, paragraph(
-            f"That is as settled. The cost {planned} was {about(best.expected_cost)}.", flattered(best)
+            f"That is what was settled once the wind was known. The cost {planned} was {about(best.expected_cost)}.",
+            flattered(best),
         )
     gaps = {run: _cost(run) - _cost(best) for run in others}
     if max(gaps.values()) <= HALF_CENT:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import warnings
 from base64 import b64encode
+from functools import cache
 from io import BytesIO
 from pathlib import Path
 
 import matplotlib.style
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from matplotlib.figure import Figure
 
 from scenarios.paths import user_path
@@ -51,15 +52,7 @@ def _page(result: Run | Comparison) -> str:
         pictures |= {"gains": plots.money_flow(result), "risk": plots.risk(result)}
     else:
         pictures["risk"] = risk_by_kind(result)
-    templates = Environment(
-        loader=PackageLoader("sim.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.filters |= {"image": _image, "table": _table, "capitalised": capitalised}
-    return templates.get_template("page.html").render(
+    return _template().render(
         result=result,
         runs=runs,
         period=period(runs[0]),
@@ -71,14 +64,20 @@ def _page(result: Run | Comparison) -> str:
     )
 
 
+@cache
+def _template() -> Template:
+    templates = Environment(
+        loader=PackageLoader("sim.report"), undefined=StrictUndefined, autoescape=True, trim_blocks=True
+    )
+    templates.filters |= {"image": _image, "table": _table, "capitalised": capitalised}
+    return templates.get_template("page.html")
+
+
 def _table(answer: Answer, is_signed: bool) -> Table:
-    """Money has one precision down the table. Energies and percentages have their own."""
-    rows, largest = [], answer.figures.abs().max(axis=None)
-    for name, row in answer.figures.iterrows():
-        size = row.abs().max() if name.startswith("%") or name.endswith("MWh") else largest
-        decimals = 0 if size >= 100 else 2
-        cells = ["+" * bool(is_signed and round(x, decimals) > 0) + cell(x, decimals=decimals) for x in row]
-        rows.append([name, *cells])
+    rows = [
+        [name, *("+" * (is_signed and round(x, places) > 0) + cell(x, decimals=places) for x in row.tolist())]
+        for name, row, places in answer.rows()
+    ]
     return Table(answer.caption, ["", *answer.figures.columns], rows, [], 1, [])
 
 

@@ -69,7 +69,7 @@ def _answers(book: Any, result: Run | Comparison) -> None:
         page.paragraph(answer.text)
         if len(answer.figures):
             page.paragraph(answer.caption)
-            page.figures(answer.figures, ("Cost", "Loads pay") if topic == "cost" else ())
+            page.figures(answer, ("Cost", "Loads pay") if topic == "cost" else ())
     page.line()
     page.wrapped("Every finding, and what was assumed", link="Findings")
     page.wrapped("Every sheet", link="Contents")

@@ -19,6 +19,7 @@ from openpyxl.worksheet.properties import PageSetupProperties
 
 from scenarios.names import quoted
 from scenarios.problems import InputError
+from sim.report.answers import Answer
 from sim.report.columns import COUNT, FROM_ONE, SHARE
 from sim.workbook.tables import HEADER_ROWS, Column, SheetTable
 
@@ -96,35 +97,32 @@ class AnswerSheet(TextSheet):
         lines = sum(len(_lines(line, width)) for line in text.split("\n"))
         self._append([self._cell(text, _WRAPPED | {"font": _font(bold=is_bold)})], min(lines, _MOST_LINES))
 
-    def figures(self, frame: pd.DataFrame, charted: Sequence[str] = ()) -> None:
+    def figures(self, answer: Answer, charted: Sequence[str] = ()) -> None:
         """The rows named in `charted` are also drawn as bars, to the right."""
-        top, right = self._row + 1, {"alignment": Alignment(horizontal="right")}
+        frame, top, right = answer.figures, self._row + 1, {"alignment": Alignment(horizontal="right")}
         self._append([self._cell(text, right | {"font": _font(bold=True)}) for text in ("", *frame.columns)])
-        for name, row in frame.iterrows():
-            style = {"number_format": "#,##0" if row.abs().max() >= 100 else "#,##0.00"}
-            label = self._cell(name, {"alignment": Alignment(indent=2 * name.startswith("of which"))})
+        for name, row, decimals in answer.rows():
+            style = {"number_format": "#,##0.00" if decimals else "#,##0"}
+            label = self._cell(name, {"alignment": Alignment("left", indent=2 * name.startswith("of which"))})
             self._append([label, *(self._cell(value, style) for value in _values(row))])
-        if not charted:
-            return
-        chart, across = BarChart(), {"min_col": 2, "max_col": len(frame.columns) + 1}
-        for name, color in zip(charted, _BAR_COLORS, strict=True):
+        if charted:
+            self._chart(frame, top, charted)
+
+    def _chart(self, frame: pd.DataFrame, top: int, names: Sequence[str]) -> None:
+        """`top` is the row of the frame's header."""
+        chart, across = BarChart(barDir="bar"), {"min_col": 2, "max_col": len(frame.columns) + 1}
+        for name, color in zip(names, _BAR_COLORS, strict=True):
             values = Reference(self._sheet, min_row=top + 1 + frame.index.get_loc(name), **across)
             chart.series.append(bars := Series(values, title=name))
             bars.graphicalProperties.solidFill = color
         chart.set_categories(Reference(self._sheet, min_row=top, **across))
         hidden = dict.fromkeys(("showSerName", "showCatName", "showLegendKey", "showPercent"), False)
         chart.dataLabels = DataLabelList(showVal=True, **hidden)
-        chart.type, chart.title, chart.legend.position, chart.width, chart.height = (
-            "bar",
-            "Money a day",
-            "b",
-            14,
-            11,
-        )
+        chart.title, chart.legend.position, chart.height = "Money a day", "b", 11
         chart.title.overlay, chart.x_axis.delete, chart.x_axis.scaling.orientation = False, False, "maxMin"
         chart.y_axis.delete, chart.y_axis.majorGridlines = True, None
-        if frame.loc[list(charted)].min(axis=None) >= 0:
-            chart.y_axis.scaling.min = 0
+        reach = 1.25 * frame.loc[list(names)].to_numpy()  # from zero, with room for the labels
+        chart.y_axis.scaling.min, chart.y_axis.scaling.max = reach.min(initial=0), reach.max(initial=1)
         self._sheet.add_chart(chart, f"{get_column_letter(len(self._widths) + 1)}4")
 
 

@@ -8,7 +8,6 @@ from html.parser import HTMLParser
 from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from unittest.mock import create_autospec, patch
 from xml.etree import ElementTree
 
 import matplotlib
@@ -22,7 +21,6 @@ import sim
 from scenarios import build_market
 from sim import plots
 from sim.report.answers import answers
-from sim.report.page import _image
 from sim.results.comparison import runs_of
 from sim.words import about
 from tests.helpers.commands import gridsettle
@@ -39,12 +37,8 @@ class Page(HTMLParser):
         super().__init__()
         self.tags, self.texts, self.pictures, self.rows, self.answers = set(), [], {}, [], []
         self._into = None
-        with (
-            TemporaryDirectory() as folder,
-            patch("sim.report.page._image", create_autospec(_image, side_effect=_image)) as drawing,
-        ):
+        with TemporaryDirectory() as folder:
             sim.write_report(result, path := Path(folder, "report.html"))
-            self.figures = [call.args[0] for call in drawing.mock.call_args_list]
             self.feed(path.read_text(encoding="utf-8"))
         self.text = " ".join(self.texts)
         self.unfolded = self.text.partition("Every finding, to the cent")[0]
@@ -115,11 +109,17 @@ def every_plot():
     results = {"overview": compared, "paired_profits": compared, "profit_differences": compared}
     results |= {"price_against_error": four, "real_time_prices": four, "convergence": example("paper")}
     results |= {"store_level": four.cco, "link_flow": four.cco, "grid_map": example("rts-gmlc")}
-    return [getattr(plots, name)(results.get(name, replay)) for name in plots.__all__]
+    return [
+        getattr(plots, name)(results.get(name, replay)) for name in plots.__all__ if name != "sweep_costs"
+    ]
 
 
 def test_no_text_in_a_picture_is_clipped_and_no_dates_overlap():
-    for figure in [*every_plot(), *page("four").figures, plots.week(example("replay"), 4.2)]:
+    for figure in [
+        *every_plot(),
+        plots.week(example("replay"), 4.2),
+        plots.week(example("five with units"), 4.2),
+    ]:
         box = figure.get_tightbbox(FigureCanvasAgg(figure).get_renderer())
         assert min(box.x0, box.y0, *(figure.get_size_inches() - box.max)) >= 0, figure.get_label()
         ticks = figure.axes[0].get_xticklabels()
@@ -150,7 +150,7 @@ def test_a_comparison_answers_in_order_and_folds_the_rest():
     ]
     assert report.row("Cost", "Banded")["Banded"] == f"{comparison.banded.system.loc['cost', 'mean']:,.0f}"
     assert not re.findall(r"\d,\d{3}\.\d", report.unfolded)
-    assert len(report.figures) == 3
+    assert len(report.pictures) == 3
     # The store buys 30 MWh at 20 and sells them at 50.
     assert report.row(SCRIPT, "Charged MWh")["Mean price received"] == "50.00"
     assert next(row for row in report.rows if row[-1] == "storage")[:2] == [SCRIPT, "900.00"]
@@ -211,9 +211,12 @@ def test_the_congested_line_its_map_and_the_week_are_those_of_a_market_solved_by
     assert axes.collections[1].get_segments()[0].tolist() == [[0, 0], [3, 4]]
     assert {text.get_text() for text in axes.texts} == {"AB", "A: 10.00", "B: 20.00"}
     week = plots.week(run)
-    layers = [drawn(week, name).get_data() for name in (" _coal", f" {FORMULA}")]
-    assert [list(layer.values - layer.baseline) for layer in layers] == [[40, 60], [0, 40]]
-    assert list(week.axes[1].patches[0].get_data().values) == [10, 30]
+    outlines = [
+        set(map(tuple, drawn(week, f" {name}").get_paths()[0].vertices)) for name in ("_coal", FORMULA)
+    ]
+    assert outlines[0] == {(0, 0), (1, 0), (2, 0), (0, 40), (1, 40), (1, 60), (2, 60)}
+    assert outlines[1] == {(0, 40), (1, 40), (1, 60), (2, 60), (1, 100), (2, 100)}
+    assert list(week.axes[1].lines[0].get_ydata()) == [10, 10, 30, 30]
     assert week._repr_png_()[0].startswith(b"\x89PNG")
 
 

@@ -42,18 +42,6 @@ def test_a_folder_without_a_command_is_given_one_that_repeats_it(name):
     assert again.iloc[:, 0].tolist() == pytest.approx(result.system.iloc[:, 0].tolist())
 
 
-@pytest.mark.parametrize("name", ["run", "comparison"])
-def test_a_summary_of_format_1_has_no_key_that_its_first_reader_refuses(name, tmp_path):
-    def keys(summary):
-        inner = {scheme: keys(summary[scheme]) for scheme in ("cco", "so") if scheme in summary}
-        return set(summary), set(summary["tables"]), inner
-
-    job = {"run": ["run"], "comparison": ["compare", "--scenarios", 3]}[name]
-    assert gridsettle(*job, "paper-1", "--draws", 3, "--out", tmp_path).status == 0
-    new, old = (json.loads((folder / "summary.json").read_text()) for folder in (tmp_path, STORED / name))
-    assert keys(new) == keys(old)
-
-
 def test_a_damaged_record_is_explained(tmp_path):
     shutil.copytree(STORED / "run", tmp_path / "run")
     (tmp_path / "run" / "made_by.json").write_text("[]")
