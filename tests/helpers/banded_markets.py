@@ -76,6 +76,26 @@ def coupled_market(seed, hours=3):
     return build_market(**tables | {"series": series, "storage": storage, "links": links, "buses": None})
 
 
+def market_with_units(seed):
+    """The coupled market with a requirement each way. Most generators are units, and every other one starts quickly."""
+    tables, random = market_tables(coupled_market(seed)), np.random.default_rng(seed)
+    generators = tables["generators"]
+    is_unit = (generators["name"] != "Diesel") & (generators.index % 4 != 0)
+    count = is_unit.sum()
+    generators.loc[is_unit, "min_mw"] = random.uniform(2, 12, count)
+    generators.loc[is_unit, "fixed_cost"] = random.uniform(0, 60, count)
+    generators.loc[is_unit, ["ramp_up_mw", "ramp_down_mw"]] = np.inf
+    units = generators.loc[is_unit, ["name"]].assign(
+        start_cost=random.uniform(0, 300, count),
+        min_up_h=random.integers(1, 3, count),
+        ramp_up_mw=random.choice([15, np.inf], count),
+        quick_start=np.arange(count) % 2 == 0,
+        initial_h=-5,
+    )
+    reserves = table("name direction requirement_mw", ("Up", "up", 25), ("Down", "down", 10))
+    return build_market(**tables | {"units": units, "reserves": reserves})
+
+
 def winds_to_try(cleared):
     """For each hour, every corner of the wind's range and winds inside it. A farm with no error keeps to that."""
     for hour, width_mw in zip(cleared.hours, cleared.bands.width_mw, strict=True):

@@ -150,8 +150,10 @@ def with_measured_wind(market, wind_mw):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_no_scheme_that_keeps_its_limits_costs_less_than_foresight(seed):
-    """With ramps, stores and links. Two loads are cheap to shed, and the wind falls near its forecast."""
-    market, random = coupled_market(seed), np.random.default_rng(seed)
+    """With ramps, stores and links. Two loads are cheap to shed. An odd seed adds a requirement."""
+    reserves = table("name requirement_mw", ("Up", 60)) if seed % 2 else None
+    market = build_market(**market_tables(coupled_market(seed)) | {"reserves": reserves})
+    random = np.random.default_rng(seed)
     market = edited(market, "loads", curtailment_cost=lambda t: t["curtailment_cost"].mask(t.index < 2, 25))
     farms = market.day(0).renewables
     market = with_measured_wind(

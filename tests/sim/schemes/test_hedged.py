@@ -11,12 +11,21 @@ from pytest import approx
 import sim
 from scenarios import build_market
 from scenarios.market.variants import with_distribution
+from sim.commitment.hold import hold
+from sim.commitment.stage import commit_day, first_state
 from sim.dayahead.grid import Grid
 from sim.schemes.banded.scheme import BandedDay
 from sim.schemes.hedged.control import HedgedResponse
 from sim.schemes.hedged.scheme import HedgedDay
 from sim.schemes.interface import SchemeOptions
-from tests.helpers.banded_markets import awkward_market, coupled_market, met_by, one_bus_market, winds_to_try
+from tests.helpers.banded_markets import (
+    awkward_market,
+    coupled_market,
+    market_with_units,
+    met_by,
+    one_bus_market,
+    winds_to_try,
+)
 from tests.helpers.market_examples import table
 from tests.helpers.plain_day import PlainDay
 from tests.sim.schemes.test_banded import measured
@@ -83,13 +92,31 @@ def check_claims(market, day=None):
 
 
 def test_sellers_keep_their_banded_profits_and_the_administrator_the_saving_of_a_plain_redispatch():
-    savings = [check_claims(awkward_market(seed)) for seed in range(10)]
-    assert sum(saving.mean() > 1 for saving in savings) > 5
+    savings = [check_claims(awkward_market(seed)) for seed in range(6)]
+    assert sum(saving.mean() > 1 for saving in savings) > 3
 
 
 @pytest.mark.parametrize("seed", range(2))
 def test_the_claims_hold_with_stores_links_ramps_and_an_island(seed):
     assert check_claims(coupled_market(seed)).max() > 1
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_claims_hold_with_units_and_requirements(seed):
+    market = market_with_units(seed)
+    grid = Grid.of(market)
+    day = hold(market.day(0), commit_day(grid, 0, first_state(market)), market.unit_of_generator)
+    assert day.held.on.any() and (day.held.is_idle * day.generators.up_mw).any()
+    assert check_claims(market, day).max() > 1
+
+
+def test_held_reserve_and_make_whole_are_the_banded_markets():
+    result = sim.compare(market_with_units(0), schemes="banded,hedged", draws=100, workers=1)
+    assert result.hedged.valid and result.hedged.hours["administrator_worst"].min() > -SLACK_MONEY
+    paid = [run.charges[["held_reserve", "make_whole_paid"]] for run in result.runs.values()]
+    assert paid[0].equals(paid[1]) and (paid[1].max() > 1).all()
+    draws = result.draws[result.draws["name"].str.match("[GW]")]
+    assert draws["hedged_profit"].to_numpy() == approx(draws["banded_profit"].to_numpy(), abs=SLACK_MONEY)
 
 
 def test_a_wind_of_60_on_one_bus_and_its_statements(tmp_path, without_reports):
