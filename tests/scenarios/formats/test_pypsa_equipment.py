@@ -93,6 +93,15 @@ COSTS = {
     "half hours": (demand(10, 30, 50, 70, step="30min", weight=0.5), 800),
     "rounded weights": (demand(*[40, 60] * 6, step="5min", weight=0.08333), 500),
     "broken weights": (demand(10, 20) | snapshots("t1,1.5", "t2,2.5"), 150 + 500),
+    "a consumer may be off": (
+        table(
+            "generators",
+            "bus,p_nom,marginal_cost,p_min_pu,p_max_pu,committable",
+            "g,a,100,30,0,1,False",
+            "flex,a,20,12,-1,-0.5,True",
+        ),
+        1500,
+    ),
     "an infinite unit": (table("generators", "bus,p_nom,marginal_cost", "g,a,40,10", "h,a,inf,3000"), 30_400),
     "it feeds a poor link": (
         {"lines": "name"}
@@ -315,6 +324,45 @@ def unit(columns, cells):
     return two_units(
         f"committable,p_min_pu,{columns}", f"True,0.5,{cells}", "False,0" + "," * len(cells.split(","))
     )
+
+
+UNIT_COSTS = {
+    "a start beyond its ramp": (
+        unit("ramp_limit_up,ramp_limit_start_up,up_time_before", "0.1,0.7,0") | demand(10, 80),
+        500 + 700 + 500,
+    ),
+    "a stop beyond its ramp": (unit("ramp_limit_down", "0.1") | demand(90, 0), 900),
+    "it starts on": (unit("start_up_cost", "900"), 500),
+    "it owes time off": (unit("down_time_before,min_down_time", "1,2") | demand(60, 61), 3000 + 610),
+    "a start is no reason to shed": (
+        table(
+            "generators",
+            "bus,p_nom,committable,start_up_cost,up_time_before,carrier,p_max_pu",
+            "g,a,99,True,70000,0,,1",
+            "w,b,100,False,0,0,wind,0.1",
+        ),
+        70_000,
+    ),
+    "its blocks stand by once": (unit("marginal_cost_quadratic,stand_by_cost", "0.1,7") | demand(60), 967),
+    "times count snapshots": (
+        unit("down_time_before,min_down_time", "1,2") | demand(60, 61, step="2h", weight=2),
+        2 * (3000 + 610),
+    ),
+    "a set point stops and starts it": (
+        unit("start_up_cost", "5000")
+        | demand(60, 61, 62)
+        | {"generators-p_set": numbered("g", ["nan", 0, 55])},
+        600 + 61 * 50 + 5000 + 550 + 7 * 50,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", UNIT_COSTS)
+def test_a_committable_generator_is_a_unit_and_leaving_that_out_costs_no_more(small, name):
+    files, cost = UNIT_COSTS[name]
+    market = with_settings(small(files), gap=0)
+    assert day_cost(market) == pytest.approx(cost)
+    assert sim.clear(market, without="commitment").hours["expected_cost"].sum() <= cost + 1e-6
 
 
 def test_a_note_says_where_pypsas_ramp_rows_force_an_output_up(small):

@@ -213,3 +213,22 @@ def test_the_solved_price_of_co2_gives_the_prices_under_the_cap_whatever_has_no_
     assert price > 1
     assert run.hours["expected_cost"].sum() == pytest.approx(network.objective + price * cap_t, abs=0.01)
     assert prices_of(run) == pytest.approx(network.buses_t.marginal_price[TOWNS].to_numpy(), abs=1e-4)
+
+
+@pytest.mark.parametrize(("seed", "count"), [(4, 8), (5, 26)])
+def test_committable_generators_give_pypsas_optimum_and_come_with_prices(tmp_path, seed, count):
+    network, path = random_network(seed, count, units=True), tmp_path / "network.nc"
+    network.export_to_netcdf(path)
+    optimise(network)
+    run = sim.run(path, gap=0, draws=1)
+    assert not [note for note in run.notes if "Not read" in note or "The cost may" in note]
+    assert run.hours["expected_cost"].sum() == pytest.approx(network.objective, abs=0.01)
+    assert sim.run(path, without="commitment", draws=1).hours["expected_cost"].sum() < network.objective
+
+    # PyPSA gives no prices with integers, so its own program is solved again with them held.
+    model = network.model
+    for name in ("status", "start_up", "shut_down"):
+        model.variables[f"Generator-{name}"].fix()
+        model.variables[f"Generator-{name}"].relax()
+    network.optimize.solve_model(log_to_console=False)
+    assert prices_of(run) == pytest.approx(network.buses_t.marginal_price[TOWNS].to_numpy(), abs=1e-4)
