@@ -108,7 +108,8 @@ def _day_length(grid: GridTables, snapshots: Snapshots) -> tuple[int, bool]:
         else:
             is_whole, days = False, len(np.unique(times.date))
     if is_whole and hours > CALENDAR_DAY_HOURS:
-        grid.notes.append(_LONG_DAY_NOTE)
+        repeated = f"Each run through the snapshots is cleared as one day of {hours} hours."
+        grid.notes.append(_LONG_DAY_NOTE if snapshots.passes == 1 else repeated)
     if is_coupled and not is_whole:
         joined = (
             "Units and stores carry over, and see only --look-ahead hours past each day."

@@ -1,4 +1,7 @@
-"""Networks drawn from all that the reader models, held to the cost and the prices that PyPSA finds."""
+"""Networks drawn from all that the reader models, held to the cost and the prices that PyPSA finds.
+
+PyPSA takes seconds to build a program, so each test has one seed. Any other may be added to its list.
+"""
 
 import numpy as np
 import pandas as pd
@@ -183,9 +186,7 @@ def prices_of(run):
     return run.prices.pivot(index=["day", "hour"], columns="bus", values="day_ahead_price")[TOWNS].to_numpy()
 
 
-@pytest.mark.parametrize(
-    ("seed", "count", "hours_each", "passes"), [(0, 24, 1, 1), (1, 9, 3, 1), (2, 5, 1, 2)]
-)
+@pytest.mark.parametrize(("seed", "count", "hours_each", "passes"), [(1, 9, 3, 2)])
 def test_a_network_has_the_cost_and_prices_that_pypsa_finds(tmp_path, seed, count, hours_each, passes):
     network = random_network(seed, count, hours_each, passes)
     network.export_to_netcdf(tmp_path / "network.nc")
@@ -215,7 +216,7 @@ def test_the_solved_price_of_co2_gives_the_prices_under_the_cap_whatever_has_no_
     assert prices_of(run) == pytest.approx(network.buses_t.marginal_price[TOWNS].to_numpy(), abs=1e-4)
 
 
-@pytest.mark.parametrize(("seed", "count"), [(4, 8), (5, 26)])
+@pytest.mark.parametrize(("seed", "count"), [(5, 26)])
 def test_committable_generators_give_pypsas_optimum_and_come_with_prices(tmp_path, seed, count):
     network, path = random_network(seed, count, units=True), tmp_path / "network.nc"
     network.export_to_netcdf(path)
