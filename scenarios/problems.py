@@ -40,7 +40,9 @@ class InputErrors(InputError):
         self.errors = errors
 
     def __str__(self) -> str:
-        lines = [f"- {error}" for error in self.errors[:MOST_SHOWN]]
+        files = [error.file for error in self.errors[:MOST_SHOWN]]
+        shown = sorted(self.errors[:MOST_SHOWN], key=lambda error: (files.index(error.file), error.row or 0))
+        lines = [f"- {error}" for error in shown]
         more = [f"- and {len(self.errors) - MOST_SHOWN} more"] if len(self.errors) > MOST_SHOWN else []
         return "\n".join(["there are several mistakes.", *lines, *more])
 

@@ -130,11 +130,12 @@ def scenario_count(market: Market, schemes: tuple[str, ...], given: int | None) 
     if given is not None:
         count, day = checked_count("scenarios", given), market.day(0)
         if couples_hours(day):
-            remedy = (
-                "Give fewer --scenarios or --hours, or clear the hours apart with --without storage,ramps"
-            )
+            remedy = "Give fewer --scenarios or --hours, or run --without storage,ramps,commitment"
             check_limit(
-                "scenarios times hours in a day with stores or ramps", count * day.hour_count, None, remedy
+                "scenarios times hours in a day with stores, ramps or units",
+                count * day.hour_count,
+                None,
+                remedy,
             )
         return count
     offers = len(market.generators) + len(market.renewables) + len(market.loads)
