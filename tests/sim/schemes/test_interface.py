@@ -2,6 +2,7 @@
 
 import json
 import re
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +12,7 @@ from pytest import approx
 import sim
 from scenarios import load_market
 from sim.schemes import MODULES
+from sim.study.plan import Study
 from tests.helpers.commands import gridsettle
 from tests.helpers.plain_day import PlainDay
 
@@ -71,7 +73,10 @@ def test_clear_and_sweep_take_any_scheme(scheme):
     )
 
 
-def test_a_default_comparison_gives_the_keys_and_figures_that_were_stored():
+def test_a_default_comparison_gives_the_keys_and_figures_that_were_stored(monkeypatch):
+    monkeypatch.setattr(
+        "sim.jobs.simulate.Study", partial(Study, farms_by_name=True)
+    )  # that format's tie rule
     folder = SOURCE / "tests" / "stored" / "format-1" / "comparison"
     options = json.loads((folder / "manifest.json").read_text())["options"]
     stored, again = sim.open_run(folder), sim.compare(folder / "market", **options)
