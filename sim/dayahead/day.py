@@ -16,7 +16,7 @@ from sim.dayahead.cases import CERTAIN
 from sim.dayahead.diagnose import explain
 from sim.dayahead.grid import Grid
 from sim.dayahead.layout import lay_out, pooled_inputs
-from sim.dayahead.line_room import LineRoom
+from sim.dayahead.pairs import Pairs
 from sim.dayahead.pooling import pool_day
 from sim.dayahead.staged import SolvedHour, StagedProgram
 from sim.dayahead.warm_start import warm_start
@@ -72,7 +72,7 @@ class DayProgram(ABC):
         return self.compiled()
 
     def staged(
-        self, line_room: LineRoom | None = None, probabilities: Sequence[Floats] | None = None
+        self, pairs: Pairs | None = None, probabilities: Sequence[Floats] | None = None
     ) -> StagedProgram:
         """The program laid over one span. It serves each span in turn, starting warm."""
         given = starts(self.day, self.pools) if couples_hours(self.day) else None
@@ -83,7 +83,7 @@ class DayProgram(ABC):
             self.grid.network,
             chances,
             self.grid.choices,
-            line_room,
+            pairs,
             given,
             repeated_hours=repeated,
         )

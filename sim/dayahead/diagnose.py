@@ -33,7 +33,7 @@ def explain(
         staged.network,
         staged.probabilities,
         SolverChoices(),
-        staged.line_room,
+        staged.pairs,
         staged.starts,
         1.0,
     )

@@ -1,88 +1,271 @@
-"""How far a design's real-time controls can move each line's flow, whatever the wind does within its range.
+"""The room that a line keeps, in each direction, for the flow that a design's real-time controls may add.
 
-A column sends power from its bus to a farm's, and belongs to a group, such as a farm or one of its bands:
+    H[k, g] = direction * (PTDF[line, bus of k] - PTDF[line, bus of g])       for each MW of x[k, g] (pairs.py)
+    D[g]    = sum over k of H x
+    rise(D) = shortfall[g] max(D, 0)                fall(D) = surplus[g] max(-D, 0)
 
-    D[l, g] = sum over the group's columns x of (PTDF[l, bus of x] - PTDF[l, bus of g]) x
+    net:    room = sum over farms of max(sum of rise(D) over its groups, sum of fall(D) over its groups)
+    gross:  room = sum over g and k of (rise(H) + fall(H)) x
 
-A design says how the groups' D add up to the room that a line must keep.
+Gross room lets no answer cancel another, so it is never less. It takes one row, and net room one for each group.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
-from sim.dayahead.network import Network
-from sim.lp.highs import DEVEX, Highs
-from sim.lp.large.reduction import Pivots
-from sim.lp.large.transfers import TransferMatrix, Transfers
-from sim.lp.large.working_set import WorkingSet
-from sim.lp.sifting import Sifting
-from sim.lp.solver import Engine, LinearProgram, RowTerms
+from sim.dayahead.network import Network, drop_noise
+from sim.lp.highs import TOLERANCE
+from sim.lp.solver import LinearProgram, RowTerms
 
-FEW_COLUMNS = 500  # below this, sifting costs more than it saves
-MANY_COLUMNS = 40_000  # from here on, most of a program is better kept from HiGHS
+DIRECTIONS = np.array([1.0, -1.0])
 
 
 @dataclass(frozen=True, eq=False)
-class LineRoom(ABC):
-    columns: Ints  # of the compiled program
-    bus: Ints  # by column
-    group: Ints  # by column
-    group_bus: Ints  # by group
+class LineRoom:
+    """A design's part in those equations."""
 
-    # Whether the room must also fit in the limit by itself, as in max(flow, 0) + room <= limit.
-    ignores_counterflow: ClassVar[bool] = False
-    changes_by_hour: ClassVar[bool] = False  # if so, `room` is asked again each hour, and must add nothing
+    is_gross: bool
+    shortfall: (
+        Floats  # hour x group: the MW that a responder adds at the group's worst shortfall, for each MW of x
+    )
+    surplus: Floats  # and takes at its worst surplus
+    ignores_counterflow: bool  # the room must fit in the limit by itself too: max(flow, 0) + room <= limit
+    groups_a_farm: int = 1
+
+
+class Trades(NamedTuple):
+    """An hour's pairs in the program."""
+
+    columns: Ints
+    bus: Ints  # the responder's
+    group: Ints
+
+
+class Room(ABC):
+    """Each room is a column, with rows that define it. Hours count from the program's first."""
+
+    def __init__(
+        self,
+        lp: LinearProgram,
+        network: Network,
+        rule: LineRoom,
+        group_bus: Ints,
+        trades: Callable[[int], Trades],
+    ) -> None:
+        self._lp, self._network, self.rule, self._group_bus, self._trades = (
+            lp,
+            network,
+            rule,
+            group_bus,
+            trades,
+        )
+        self._first_hour = 0
+        # By hour: all that was added for each line and side, as columns and rows.
+        self.added: dict[int, dict[tuple[int, int], tuple[Ints, Ints]]] = {}
+        # By hour: the rows that pairs have entries in, and the shift factors (row x bus) behind them.
+        self._rows: dict[int, Ints] = {}
+        self._factors: dict[int, Floats] = {}
+
+    def set_hours(self, first_hour: int) -> bool:
+        """Say if the pairs' entries have changed."""
+        before, self._first_hour = self._first_hour, first_hour
+        is_same = all(
+            np.array_equal(w[before], w[first_hour]) for w in (self.rule.shortfall, self.rule.surplus)
+        )
+        return not is_same and bool(self.added) and self._reweigh()
+
+    def column(self, hour: int, line: int, side: int, factors: Floats) -> Ints:
+        """The room on a line with these shift factors, added if it is new."""
+        added = self.added.setdefault(hour, {})
+        if (line, side) not in added:
+            added[line, side] = self._add(hour, line, side, factors)
+        return added[line, side][0][:1]
+
+    def mw(self, values: Floats, hour: int) -> Floats:
+        """The room that these columns' values need, as side x line."""
+        columns, bus, group = self._trades(hour)
+        used = np.flatnonzero(columns < len(values))
+        used = used[values[columns[used]] != 0]
+        return self._mw(values[columns[used]], bus[used], group[used], hour)
+
+    def entries(self, hour: Ints, bus: Ints, group: Ints) -> sparse.csc_array:
+        """Of these pairs in the rows so far."""
+        rows, pairs, values = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)], [np.zeros(0)]
+        for its_hour, factors in self._factors.items():
+            its = np.flatnonzero(hour == its_hour)
+            at, entries = self._entries(its_hour, self._per_mw(factors, bus[its], group[its]), group[its])
+            row, pair = entries.nonzero()
+            rows.append(np.broadcast_to(at, entries.shape)[row, pair])
+            pairs.append(its[pair])
+            values.append(entries[row, pair])
+        places = np.concatenate(rows), np.concatenate(pairs)
+        return sparse.csc_array((np.concatenate(values), places), (self._lp.row_count, len(hour)))
+
+    def cost(self, row_duals: Floats, hour: int) -> Floats:
+        """What the room for a MW of x costs at these duals, as the responder's bus x group."""
+        if hour not in self._rows:
+            return np.zeros((self._network.bus_count, len(self._group_bus)))
+        mu = -row_duals[self._rows[hour]]
+        mu[np.abs(mu) <= TOLERANCE] = 0.0  # its sign may be wrong, and a rare band's price would magnify that
+        binds = mu.any(axis=1)
+        return self._cost(mu[binds], self._factors[hour][binds], hour)
+
+    def _weights(self, hour: int) -> tuple[Floats, Floats]:
+        return self.rule.shortfall[self._first_hour + hour], self.rule.surplus[self._first_hour + hour]
+
+    def _per_mw(self, factors: Floats, bus: Ints, group: Ints) -> Floats:
+        """H."""
+        return drop_noise(factors[..., bus] - factors[..., self._group_bus[group]])
+
+    def _keep(self, hour: int, rows: Ints, factors: Floats) -> None:
+        self._rows[hour] = np.vstack([*self._rows.get(hour, ()), rows])
+        self._factors[hour] = np.vstack([*self._factors.get(hour, ()), factors])
+
+    def _define(self, terms: Sequence[RowTerms]) -> tuple[Ints, Ints]:
+        """A column that equals this sum, and its row."""
+        room = self._lp.add_columns(1, 0.0, np.inf, lower=-np.inf)
+        return room, self._lp.add_rows_of_terms([[*terms, (room, -1.0)]], 0.0, 0.0)
 
     @abstractmethod
-    def room_mw(self, change_mw: Floats, hour: int) -> Floats:
-        """The room that a line must keep in one direction, from D in that direction (line x group)."""
+    def _add(self, hour: int, line: int, side: int, factors: Floats) -> tuple[Ints, Ints]:
+        """The room's column first."""
 
     @abstractmethod
-    def room(self, lp: LinearProgram, rises: Ints, falls: Ints, hour: int) -> RowTerms:
-        """The same as a sum of columns, from those that hold each D's positive and negative part."""
+    def _mw(self, mw: Floats, bus: Ints, group: Ints, hour: int) -> Floats: ...
 
-    def engine(self, method: str, columns: Ints, exports: list[Pivots]) -> Engine:
-        """What solves a program with these columns (member x hour), few of which are ever used."""
-        if len(columns) >= MANY_COLUMNS and columns.shape[1] == 1:
-            return WorkingSet(
-                method, TransferMatrix(self._transfers(columns[:, 0]), len(exports[0].rows)), exports
-            )
-        if columns.size < FEW_COLUMNS:
-            return Highs(method, **DEVEX)
-        return Sifting(method, columns[self.bus != self.group_bus[self.group]].ravel())
+    @abstractmethod
+    def _entries(self, hour: int, per_mw: Floats, group: Ints) -> tuple[Ints, Floats]: ...
 
-    def change_mw(self, network: Network, sent_mw: Floats) -> Floats:
-        """D as line x group, from the columns' values."""
-        groups, used = np.arange(len(self.group_bus)), np.flatnonzero(sent_mw)
-        moved_mw = np.zeros((network.bus_count, len(groups)))
-        np.add.at(moved_mw, (self.bus[used], self.group[used]), sent_mw[used])
-        moved_mw[self.group_bus, groups] -= moved_mw.sum(axis=0)
-        return network.flow_change_mw(moved_mw)
+    @abstractmethod
+    def _cost(self, mu: Floats, factors: Floats, hour: int) -> Floats: ...
 
-    def add_parts(self, lp: LinearProgram, columns: Ints, factors: Floats) -> tuple[Ints, Ints]:
-        """For one line: columns for each D's parts (group x rise, fall), and the rows D - rise + fall = 0."""
-        count = len(self.group_bus)
-        parts = lp.add_columns(2 * count, 0.0, np.inf).reshape(count, 2)
-        if isinstance(lp.engine, WorkingSet):
-            entries = (np.tile([-1.0, 1.0], count), parts.ravel(), 2 * np.arange(count + 1))
-            added = lp.add_rows(sparse.csr_array(entries, (count, lp.column_count)), *np.zeros((2, count)))
-            lp.engine.matrix.imply(factors, added, parts)
-            return parts, added
-        per_mw = self._transfers(columns).entries(factors)
-        order = np.argsort(self.group, kind="stable")
-        members = np.split(order, np.searchsorted(self.group[order], np.arange(1, count)))
-        rows: list[list[RowTerms]] = [
-            [(columns[its], per_mw[its]), (pair, np.array([-1.0, 1.0]))]
-            for its, pair in zip(members, parts, strict=True)
+    @abstractmethod
+    def _reweigh(self) -> bool: ...
+
+
+class GrossRoom(Room):
+    def _add(self, hour: int, line: int, side: int, factors: Floats) -> tuple[Ints, Ints]:
+        (columns, bus, group), factors = self._trades(hour), DIRECTIONS[side] * factors
+        room, row = self._define([(columns, self._room(self._per_mw(factors, bus, group), group, hour))])
+        self._keep(hour, row, factors)
+        return room, row
+
+    def _room(self, change: Floats, group: Ints | slice, hour: int) -> Floats:
+        shortfall, surplus = self._weights(hour)
+        return np.maximum(shortfall[group] * change, -surplus[group] * change)
+
+    def _mw(self, mw: Floats, bus: Ints, group: Ints, hour: int) -> Floats:
+        buses, at = np.unique([bus, self._group_bus[group]], return_inverse=True)
+        ptdf = self._network.flow_change_mw(1.0 * np.equal.outer(range(self._network.bus_count), buses)).T
+        change = np.subtract(*ptdf[at.reshape(2, -1)])  # H, as pair x line
+        return _either_way(
+            change.clip(min=0).T, change.clip(max=0).T, *(w[group] * mw for w in self._weights(hour))
+        )
+
+    def _entries(self, hour: int, per_mw: Floats, group: Ints) -> tuple[Ints, Floats]:
+        return self._rows[hour], self._room(per_mw, group, hour)
+
+    def _cost(self, mu: Floats, factors: Floats, hour: int) -> Floats:
+        from scipy.spatial.distance import cdist  # slow to import
+
+        buses, at = np.unique(self._group_bus, return_inverse=True)
+        priced, (shortfall, surplus) = (factors * mu).T, self._weights(hour)
+        size = cdist(priced, priced[buses], "cityblock")[:, at]  # the sum of mu |H|
+        signed = np.subtract.outer(total := priced.sum(axis=1), total[self._group_bus])
+        return size * ((shortfall + surplus) / 2) + signed * ((shortfall - surplus) / 2)
+
+    def _reweigh(self) -> bool:
+        return True
+
+
+class NetRoom(Room):
+    """A line's two sides share the rows D[g] - above[g] + below[g] = 0, which stand in `added` under side -1."""
+
+    def group_rows(self) -> list[tuple[int, int, Ints]]:
+        """Each hour and line that has those rows, with them."""
+        return [
+            (hour, int(line), rows)
+            for hour, added in self.added.items()
+            for (line, side), (_, rows) in added.items()
+            if side < 0
         ]
-        return parts, lp.add_rows_of_terms(rows, 0.0, 0.0)
 
-    def _transfers(self, columns: Ints) -> Transfers:
-        return Transfers(columns, self.bus, self.group, self.group_bus)
+    def _add(self, hour: int, line: int, side: int, factors: Floats) -> tuple[Ints, Ints]:
+        if (line, -1) not in self.added[hour]:
+            self.added[hour][line, -1] = self._add_parts(hour, factors)
+        sides, size = self._rise_and_fall(hour, line, side), self.rule.groups_a_farm
+        if size == 1:  # one of the two is zero, so the larger is their sum
+            return self._define(sides)
+        largest = self._lp.add_columns(len(self._group_bus) // size, 0.0, np.inf)
+        rows: list[list[RowTerms]] = [
+            [
+                (largest[farm : farm + 1], 1.0),
+                (columns.reshape(-1, size)[farm], -weights.reshape(-1, size)[farm]),
+            ]
+            for farm in range(len(largest))
+            for columns, weights in sides
+        ]
+        at_least = self._lp.add_rows_of_terms(rows, 0.0, np.inf)
+        room, row = self._define([(largest, 1.0)])
+        return np.append(room, largest), np.append(row, at_least)
+
+    def _add_parts(self, hour: int, factors: Floats) -> tuple[Ints, Ints]:
+        (columns, bus, group), count = self._trades(hour), len(self._group_bus)
+        parts = self._lp.add_columns(2 * count, 0.0, np.inf)
+        values = np.concatenate([self._per_mw(factors, bus, group), np.repeat([-1.0, 1.0], count)])
+        places = np.append(group, np.tile(np.arange(count), 2)), np.append(columns, parts)
+        entries = sparse.csr_array((values, places), (count, self._lp.column_count))
+        entries.eliminate_zeros()
+        rows = self._lp.add_rows(entries, *np.zeros((2, count)))
+        self._keep(hour, rows, factors)
+        return parts, rows
+
+    def _rise_and_fall(self, hour: int, line: int, side: int) -> list[tuple[Ints, Floats]]:
+        parts = self.added[hour][line, -1][0].reshape(2, -1)
+        return list(zip(parts[[side, 1 - side]], self._weights(hour), strict=True))
+
+    def _mw(self, mw: Floats, bus: Ints, group: Ints, hour: int) -> Floats:
+        moved_mw = np.zeros((self._network.bus_count, len(self._group_bus)))
+        np.add.at(moved_mw, (bus, group), mw)
+        np.subtract.at(moved_mw, (self._group_bus[group], group), mw)
+        change_mw, (shortfall, surplus) = self._network.flow_change_mw(moved_mw), self._weights(hour)  # D
+        if (size := self.rule.groups_a_farm) == 1:
+            return _either_way(change_mw.clip(min=0), change_mw.clip(max=0), shortfall, surplus)
+        parts = np.array([change_mw, -change_mw]).clip(min=0)
+        rise, fall = (
+            its.reshape(2, len(change_mw), len(shortfall) // size, size).sum(axis=3)
+            for its in (parts * shortfall, parts[::-1] * surplus)
+        )
+        return np.maximum(rise, fall).sum(axis=2)
+
+    def _entries(self, hour: int, per_mw: Floats, group: Ints) -> tuple[Ints, Floats]:
+        return self._rows[hour][:, group], per_mw
+
+    def _cost(self, mu: Floats, factors: Floats, hour: int) -> Floats:
+        at_bus = factors.T @ mu
+        return at_bus - at_bus[self._group_bus, np.arange(len(self._group_bus))]
+
+    def _reweigh(self) -> bool:
+        """Only a farm that is one group has weights that change."""
+        changed = [
+            (np.full(len(columns), rows[0]), columns, weights)
+            for hour, added in self.added.items()
+            for (line, side), (_, rows) in added.items()
+            if side >= 0
+            for columns, weights in self._rise_and_fall(hour, line, side)
+        ]
+        self._lp.engine.change_entries(*map(np.concatenate, zip(*changed, strict=True)))
+        return False
+
+
+def _either_way(positive: Floats, negative: Floats, shortfall: Floats, surplus: Floats) -> Floats:
+    """The sum of rise and fall for each side, from the two parts of the changes in flow (line x change)."""
+    return np.array([positive @ shortfall - negative @ surplus, positive @ surplus - negative @ shortfall])

@@ -13,11 +13,11 @@ from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Market
 from scenarios.names import listed
 from scenarios.problems import InputError
-from sim.lp.large.transfers import drop_noise
 from sim.lp.weights import irregular
 
 _FEW_BUSES = 150  # up to here, a product with the whole PTDF is quicker than a sparse solve
 _MOST_FLOW_PER_MW = 1e6
+_ROUNDING_NOISE = 1e-11
 
 
 class Network:
@@ -93,6 +93,10 @@ def _factorised(incidence: sparse.csr_array, mw_per_radian: Floats, names: tuple
         "positive and negative reactances cancel, so the lines' flows are undetermined",
         f"Check the negative values in the lines' reactance column: {listed(np.array(names)[suspects].tolist(), 5)}",
     )
+
+
+def drop_noise(factors: Floats) -> Floats:
+    return np.where(np.abs(factors) < _ROUNDING_NOISE, 0.0, factors)
 
 
 def sum_by(groups: Ints, values: Floats, group_count: int) -> Floats:

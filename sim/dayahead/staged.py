@@ -13,15 +13,13 @@ from sim.dayahead import tie_rules
 from sim.dayahead.carry import Starts, add_price_steps, link_hours
 from sim.dayahead.cases import Cases
 from sim.dayahead.grid import SolverChoices
-from sim.dayahead.line_room import LineRoom
 from sim.dayahead.lines import REACHED_MW, LineLimits, Stages
 from sim.dayahead.network import Network
+from sim.dayahead.pairs import Answers, Pairs
 from sim.lp import ties
 from sim.lp.compiler import Numbers, Program
-from sim.lp.highs import NoSolutionError, RoundingError, Solution
-from sim.lp.large.reduction import Pivots
-from sim.lp.large.working_set import WorkingSet
-from sim.lp.solver import Engine, LinearProgram
+from sim.lp.highs import DEVEX, NoSolutionError, RoundingError, Solution
+from sim.lp.solver import LinearProgram
 from sim.lp.ties import DualGoal, PrimalGoal
 
 _MANY_BUSES = 5000  # from here on, perturbing toward the tie rules costs more pivots than it saves
@@ -33,7 +31,6 @@ class SolvedHour:
 
     values: Floats  # column x scenario
     duals: Floats  # row x scenario, per MW in that scenario
-    reduced_costs: Floats  # by column, in the first scenario
     day_ahead_price: Floats  # by bus
     flow_mw: Floats  # line x (day-ahead, then each scenario)
     line_price: Floats
@@ -50,15 +47,14 @@ class StagedProgram(Cases):
         network: Network,
         probabilities: Sequence[Floats],
         choices: SolverChoices,
-        line_room: LineRoom | None = None,
+        pairs: Pairs | None = None,
         starts: Starts | None = None,
         overload_cost: float | None = None,
         repeated_hours: Ints | None = None,
     ) -> None:
         super().__init__(program, probabilities)
-        self.network, self.choices, self.line_room, self.starts = network, choices, line_room, starts
-        room_columns = self._column_at[np.zeros(0, np.int64) if line_room is None else line_room.columns]
-        self.lp = LinearProgram(self._repeated_matrix(), self._engine(room_columns))
+        self.network, self.choices, self.pairs, self.starts = network, choices, pairs, starts
+        self.lp = LinearProgram(self._repeated_matrix(), choices.method, **(DEVEX if pairs else {}))
         self._row_count = self.lp.row_count
         self._price_gaps = self._add_price_gaps() if self.has_real_time else np.zeros(0, np.int64)
         self.link_rows = {} if starts is None else link_hours(self.lp, self, starts)
@@ -67,13 +63,16 @@ class StagedProgram(Cases):
             steps = add_price_steps(self.lp, self.rows_by_hour("day_ahead_balance"), repeated_hours)
             self._even_prices = [[DualGoal.least_magnitude(steps)]]
         self._dispatch_rules = tie_rules.DispatchRules(self)
-        self.lines = LineLimits(self.lp, network, self._stages(), line_room, room_columns, overload_cost)
-        self._may_perturb = network.bus_count < _MANY_BUSES and not isinstance(self.lp.engine, WorkingSet)
+        self.answers = None if pairs is None else Answers(self.lp, self, network, pairs)
+        self.lp.waiting = self.answers
+        room = self.answers.room if self.answers else None
+        self.lines = LineLimits(self.lp, network, self._stages(), room, overload_cost)
+        self._may_perturb = network.bus_count < _MANY_BUSES
         self._latest_goals: tuple[int, Sequence[list[DualGoal]], Sequence[DualGoal]] = (0, (), ())
 
     def duals_at(self, constraint: str) -> Ints:
         """Where a constraint's duals stand in a solution, until more lines are watched."""
-        return self.lp.column_count + self.rows(constraint)
+        return self.lp.row_positions(self.rows(constraint))
 
     def positions(self, hour: int) -> Ints:
         """Where an hour's columns and then its rows stand, but for those of lines."""
@@ -98,7 +97,9 @@ class StagedProgram(Cases):
             places = self.program.varying_rows, self.program.varying_columns
             self.lp.engine.change_entries(*self._repeated(*places, numbers.entries.T))
         self.tie_breakers = self._dispatch_rules.goals(numbers.given)
-        self.lines.set_hours(limit_mw, first_hour)
+        self.lines.set_hours(limit_mw)
+        if self.answers is not None:
+            self.answers.set_hours(first_hour)
         if not self.choices.warm_start:
             self.lp.engine.forget_basis()
 
@@ -107,6 +108,7 @@ class StagedProgram(Cases):
         lp, count = self.lp, len(self._cost)
         lp.restore()
         lp.cost[:count] = self._cost
+        lp.set_cost(lp.cost)
         for bounds, given in zip((lp.lower, lp.upper), self._bounds, strict=True):
             bounds[:count], bounds[lp.column_count :][: self._row_count] = given[:count], given[count:]
         self.lines.apply()
@@ -118,29 +120,31 @@ class StagedProgram(Cases):
 
     def expect_goals(self, later: Sequence[list[DualGoal]], last: Sequence[DualGoal]) -> None:
         """Say what `solve_prices` is likely to be given. By default it is what it was given last."""
-        self._latest_goals = self.lp.column_count, later, last
+        self._latest_goals = self.lp.row_count, later, last
 
     def solve_cheapest(self, perturbed: bool = False) -> Solution:
         """Any optimum. Limits it merely touches are added too, since they may carry a dual."""
-        has_grown = False
+        if perturbed and self._may_perturb:
+            self._solve_perturbed()
         while True:
-            near = self._solve_perturbed() if perturbed and self._may_perturb else None
-            # Once a line was missing others are likely to be, and an exact solve would be wasted.
-            if near is not None and has_grown and self.lines.watch(near, -REACHED_MW):
-                continue
             self.reset()
             solution = self.lp.solve()
-            if not (has_grown := self.lines.watch(solution, -REACHED_MW)):
+            if not self.lines.watch(solution, -REACHED_MW):
                 return solution
 
-    def _solve_perturbed(self) -> Solution | None:
-        self.perturb()
+    def _solve_perturbed(self) -> None:
+        """Lines and pairs join together, since each changes which of the others are needed."""
         try:
-            with self.lp.engine.perturbed():
-                return self.lp.solve()
+            while True:
+                self.perturb()
+                with self.lp.engine.perturbed():
+                    near = self.lp.solve(may_stop_short=True)
+                if self.lines.watch(near, -REACHED_MW):
+                    continue
+                if not (self.answers and self.answers.add_promising(near)):
+                    return
         except (NoSolutionError, RoundingError):
             self._may_perturb = False
-            return None
 
     def solve_dispatch(
         self, objectives: Sequence[PrimalGoal] | None = None, perturbed: bool = False
@@ -163,7 +167,7 @@ class StagedProgram(Cases):
     def _likely_price_rules(self) -> list[list[DualGoal]]:
         old_count, later, last = self._latest_goals
         *later, last = (
-            [goal.after_more_columns(old_count, self.lp.column_count) for goal in goals]
+            [goal.after_more_rows(self.lp.row_count - old_count) for goal in goals]
             for goals in (*later, last)
         )
         return self._price_rules(later, last)
@@ -172,7 +176,7 @@ class StagedProgram(Cases):
         by_name = [
             self.day_ahead_prices_by_name(),
             *([self._real_time_prices_by_name()] if self.has_real_time else []),
-            tie_rules.line_prices_by_name(self.lines, self.limit_mw.shape[1], self.lp.column_count),
+            tie_rules.line_prices_by_name(self.lines, self.limit_mw.shape[1]),
         ]
         stages = [
             [DualGoal.least_magnitude(self._day_ahead_prices_at())],
@@ -204,7 +208,6 @@ class StagedProgram(Cases):
                 SolvedHour(
                     values[:, cases],
                     duals[:, cases] / self._weights[cases],
-                    priced.duals[self._column_at[:, first]] / self._weights[first],
                     day_ahead[:, first],
                     flow_mw[:, self.lines.flow_stages(hour)],
                     price / self.cost_scale,
@@ -215,7 +218,7 @@ class StagedProgram(Cases):
         return hours
 
     def _day_ahead_prices_at(self) -> Ints:
-        return self.lp.column_count + self.rows_by_hour("day_ahead_balance").ravel()
+        return self.lp.row_positions(self.rows_by_hour("day_ahead_balance").ravel())
 
     def _real_time_prices_by_name(self) -> DualGoal:
         return tie_rules.real_time_prices_by_name(self.duals_at("real_time_balance").ravel())
@@ -227,15 +230,6 @@ class StagedProgram(Cases):
             hour = np.append(hour, self.hour_of_case)
         order = np.argsort(hour, kind="stable")
         return Stages(exports[:, order], hour[order], order >= len(self._first_cases))
-
-    def _engine(self, room_columns: Ints) -> Engine | str:
-        if self.line_room is None:
-            return self.choices.method
-        stages = ("day_ahead", "real_time")[: 1 + self.has_real_time]
-        exports = [
-            Pivots(self.rows(f"{s}_balance").ravel(), self.columns(f"{s}_export_mw").ravel()) for s in stages
-        ]
-        return self.line_room.engine(self.choices.method, room_columns, exports)
 
     def _add_price_gaps(self) -> Ints:
         """Columns fixed at zero, whose duals are the day-ahead price less each scenario's real-time price."""

@@ -14,7 +14,7 @@ from sim.dayahead.cases import Cases
 from sim.dayahead.lines import LineLimits
 from sim.lp.compiler import Program
 from sim.lp.ties import DualGoal, PrimalGoal
-from sim.lp.weights import irregular, rising_by_name
+from sim.lp.weights import rising_by_name
 
 
 class Rank(IntEnum):
@@ -59,9 +59,10 @@ def _by_name(program: Program) -> Floats:
     weights = np.zeros(program.matrix.shape[1])
     for name, decision in program.decisions.items():
         if decision.salt is not None:
-            # Rising weights would nearly tie when two farms swap responders.
-            weigh, at = irregular if decision.by_pair else rising_by_name, program.columns[name].at
-            weights[at] = weigh(len(at), decision.salt)
+            at = program.columns[name].at
+            weights[at] = rising_by_name(len(at), decision.salt)
+    if "answers_by_name" in program.columns:
+        weights[program.columns["answers_by_name"].at] = 1.0
     return weights
 
 
@@ -77,9 +78,7 @@ def real_time_prices_by_name(at: Ints) -> DualGoal:
     return DualGoal.lowest(at, rising_by_name(len(at), salt=2))
 
 
-def line_prices_by_name(lines: LineLimits, line_count: int, column_count: int) -> DualGoal:
+def line_prices_by_name(lines: LineLimits, line_count: int) -> DualGoal:
     weights = rising_by_name(line_count, salt=3)[lines.line]
     weights = weights * (1 + 0.1 * lines.side + 0.3 * lines.is_real_time[lines.stage])
-    return DualGoal.least_magnitude(
-        column_count + lines.rows, weights * (1 + 0.01 * lines.hour_of_stage[lines.stage])
-    )
+    return DualGoal.least_magnitude(lines.duals_at, weights * (1 + 0.01 * lines.hour_of_stage[lines.stage]))

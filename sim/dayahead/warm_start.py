@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scenarios.arrays import Flags, Floats
+from scenarios.arrays import Flags, Floats, Ints
 from sim.dayahead.lines import REACHED_MW
 from sim.dayahead.staged import StagedProgram
 from sim.lp.highs import NoSolutionError, RoundingError, Solution
@@ -21,20 +21,23 @@ def warm_start(day: StagedProgram) -> None:
     numbers = [[values[at[at < len(values)]] for values in perturbed] for at in map(day.positions, day.hours)]
     with day.lp.growing():
         bases = list(_bases_apart(day, numbers))
+    pairs = np.hstack([np.zeros((3, 0), np.int64), *(its_pairs for *_, its_pairs in bases)])
+    basic_pairs = day.answers.columns_of(*pairs) if day.answers else pairs[0]
     count = len(day.lp.lower)
     is_basic, at_upper = np.arange(count) >= day.lp.column_count, np.zeros(count, bool)
-    for hour, its_basic, its_upper in bases:
+    is_basic[basic_pairs] = True
+    for hour, its_basic, its_upper, _ in bases:
         at = np.append(day.positions(hour), day.lines.positions(hour, like=day.lines, its_hour=hour))
         is_basic[at], at_upper[at] = its_basic, its_upper
     day.lp.engine.start_from(is_basic, at_upper)
 
 
-def _bases_apart(day: StagedProgram, numbers: list[list[Floats]]) -> Iterator[tuple[int, Flags, Flags]]:
-    """Each hour with its basis. The day comes to watch the lines that bind in it."""
+def _bases_apart(day: StagedProgram, numbers: list[list[Floats]]) -> Iterator[tuple[int, Flags, Flags, Ints]]:
+    """Each hour with its basis, and the pairs in that. The day comes to watch the lines that bind in it."""
     apart = None
     for hour, chances in enumerate(day.probabilities):
         if apart is None or not np.array_equal(chances, apart.probabilities[0]):
-            apart = StagedProgram(day.program, day.network, [chances], day.choices, day.line_room)
+            apart = StagedProgram(day.program, day.network, [chances], day.choices, day.pairs)
         apart.set_hours(
             day.numbers.cases(day.cases(hour)), day.limit_mw[hour : hour + 1], day.first_hour + hour
         )
@@ -46,7 +49,12 @@ def _bases_apart(day: StagedProgram, numbers: list[list[Floats]]) -> Iterator[tu
         is_basic[apart.lp.engine.basic()] = True
         day.lines.watch_like(apart.lines, ~is_basic[apart.lp.column_count + apart.lines.rows], hour)
         at = np.append(apart.positions(0), apart.lines.positions(0, like=day.lines, its_hour=hour))
-        yield hour, is_basic[at], solution.duals[at] < 0
+        pairs = np.zeros((3, 0), np.int64)
+        if (answers := apart.answers) is not None:
+            pairs = np.array([answers.hour + hour, answers.responder, answers.group])[
+                :, is_basic[answers.columns]
+            ]
+        yield hour, is_basic[at], solution.duals[at] < 0, pairs
 
 
 def _solve(hour: StagedProgram, cost: Floats, lower: Floats, upper: Floats) -> Solution:
@@ -56,6 +64,7 @@ def _solve(hour: StagedProgram, cost: Floats, lower: Floats, upper: Floats) -> S
         at = hour.positions(0)
         lp.cost[at[: len(cost)]], lp.lower[at], lp.upper[at] = cost, lower, upper
         lp.upper[idle] = 0.0
+        lp.set_cost(lp.cost)
         with lp.engine.perturbed():
             solution = lp.solve()
         if not hour.lines.watch(solution, -REACHED_MW):

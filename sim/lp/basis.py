@@ -28,6 +28,13 @@ class Solution:
     def row_duals(self) -> Floats:
         return self.duals[self.column_count :]
 
+    def widened(self, column_count: int) -> Solution:
+        """The same point in a program that has since gained columns."""
+        if column_count == self.column_count:
+            return self
+        at = np.full(column_count - self.column_count, self.column_count)
+        return Solution(np.insert(self.values, at, 0.0), np.insert(self.duals, at, 0.0), column_count)
+
 
 class _Duals(NamedTuple):
     values: Floats

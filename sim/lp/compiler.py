@@ -106,6 +106,9 @@ class Program:
         rows: list[_Terms] = []
         bounds, equalities, products, averaged = [], [], [], []
         self.rows: dict[str, Members] = {}
+        sums = {
+            at for name, its in self.decisions.items() if its.sums for at in self.columns[name].at.tolist()
+        }
         for constraint in model.component_objects(Constraint):
             priced, is_averaged = getattr(constraint, "priced", ()), hasattr(constraint, "is_averaged")
             row_of = {}
@@ -117,7 +120,7 @@ class Program:
                 if any(column >= self._column_count for column, _, _ in varying):
                     raise ModelError(f"{member.name} multiplies two inputs; make their product an input")
                 is_bound = upper is None and sum(index < self._column_count for index in terms[0]) == 1
-                if is_bound and not (varying or is_averaged or key in priced):
+                if is_bound and not (varying or is_averaged or key in priced) and sums.isdisjoint(terms[0]):
                     bounds.append(terms)
                     continue
                 if key in priced:
@@ -167,36 +170,6 @@ class Program:
         terms = np.array(products, float)
         column, given, factor = terms[terms[:, 0] < self._column_count].T
         return self._from_inputs(column, given, factor, self._column_count)
-
-    def split_sums(self, name: str, keys: Ints, sums: Mapping[str, Ints], decision: Decision) -> None:
-        """Put a variable that is not negative in the place of its sums, as it may be too large to state in Pyomo.
-
-        `sums` names variables that stand side by side and have no bounds. It gives each new member's key in each.
-        """
-        old = np.concatenate([self.columns[summed].at for summed in sums])
-        first, count = int(old.min()) if len(old) else 0, self.matrix.shape[1]
-        kept, added = np.delete(np.arange(count), old), first + np.arange(len(keys))
-        moved = np.arange(count) + (np.arange(count) >= first) * (len(keys) - len(old))
-        parts = [
-            self.columns[summed].at[self.columns[summed].keys.searchsorted(key)]
-            for summed, key in sums.items()
-        ]
-        places = np.concatenate([kept, *parts]), np.concatenate([moved[kept], *[added] * len(sums)])
-        split = sparse.csr_array((np.ones(len(places[0])), places), shape=(count, len(kept) + len(keys)))
-
-        self.matrix, self._cost_from_inputs = self.matrix @ split, (split.T @ self._cost_from_inputs).tocsr()
-        self.tie_rules = {rule: (split.T @ weights).tocsr() for rule, weights in self.tie_rules.items()}
-        self.decisions = {key: its for key, its in self.decisions.items() if key not in sums} | {
-            name: decision
-        }
-        self._domain = np.insert(self._domain[:, kept], [first] * len(keys), [[0.0], [np.nan]], axis=1)
-        self._bound_column, self.varying_columns = moved[self._bound_column], moved[self.varying_columns]
-        unsplit, self.columns = self.columns, {}
-        for variable, members in unsplit.items():
-            if variable in sums:
-                self.columns[name] = Members(keys, added)
-            else:
-                self.columns[variable] = Members(members.keys, moved[members.at])
 
     def _from_inputs(self, at: np.ndarray, given: Floats, factor: Floats, count: int) -> sparse.csr_array:
         places = (at.astype(np.int64), given.astype(np.int64) - self._column_count)

@@ -4,9 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyomo.core import Constraint, Expression, NonNegativeReals, Reals, Var
+
+
+class PairSum(NamedTuple):
+    kind: str  # of the responders that its keys count
+    weight: str  # the input, by group, that each pair is multiplied by
 
 
 @dataclass(frozen=True)
@@ -14,7 +19,7 @@ class Decision:
     is_day_ahead: bool  # otherwise it has a value for each scenario
     table: str = ""  # whose pooled rows its keys count
     salt: int | None = None  # seeds its weights in the last tie rule; stored runs need it to stay the same
-    by_pair: bool = False  # its keys count pairs, which that rule weighs in no order
+    sums: PairSum | None = None
     follows: str = ""  # the variable whose value of the hour before it takes
     is_cyclic: bool = False  # and the first hour follows the last
 
@@ -41,8 +46,13 @@ def hour_before(variable: Var, keys: Iterable[int], is_cyclic: bool = False) -> 
     return _declared(keys, True, link)
 
 
-def _declared(keys: Iterable[int], is_free: bool, decision: Decision) -> Var:
-    variable = Var(list(keys), within=Reals if is_free else NonNegativeReals)
+def sum_of_pairs(keys: Iterable[int], kind: str = "", weight: str = "") -> Var:
+    """A sum of columns that the model leaves out (dayahead/pairs.py). They stand in for it, so it stays at zero."""
+    return _declared(keys, True, Decision(True, sums=PairSum(kind, weight)), bounds=(0, 0))
+
+
+def _declared(keys: Iterable[int], is_free: bool, decision: Decision, **more: Any) -> Var:
+    variable = Var(list(keys), within=Reals if is_free else NonNegativeReals, **more)
     variable.declared = decision
     return variable
 

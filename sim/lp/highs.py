@@ -25,7 +25,6 @@ _BASIS_STATUSES = np.array(
 )
 _CALL_IN_ENTRIES = 20  # changing one entry takes as long as handing over this many with a whole matrix
 _PRIMAL_IF_FEASIBLE = 0  # after a change of costs alone, the dual simplex can take a hundred times the pivots
-_PRIMAL = 4
 # Exact edge weights would be worked out afresh for every new column and dense row.
 DEVEX = {"simplex_dual_edge_weight_strategy": 1}
 _REFUSED = highspy.HighsStatus.kError
@@ -53,28 +52,34 @@ class Highs:
         self._set_matrix(sparse.csc_array((0, 0)))  # a copy, since asking HiGHS for its own is slow
 
     def add_columns(self, entries: sparse.csc_array) -> None:
-        self._set_matrix(sparse.hstack([self._matrix, entries], format="csc"))
+        self._set_matrix(sparse.hstack([self.matrix, entries], format="csc"))
         zeros = np.zeros(entries.shape[1])
         _check(self._highs.addCols(len(zeros), zeros, zeros, zeros, *_packed(entries)))
         self._bounds = np.insert(self._bounds, [len(self._cost)] * len(zeros), 0.0, axis=1)
         self._cost = np.append(self._cost, zeros)
 
     def add_rows(self, entries: sparse.csr_array) -> None:
-        self._set_matrix(sparse.vstack([self._matrix, entries.tocsc()], format="csc"))
+        self._set_matrix(sparse.vstack([self.matrix, entries.tocsc()], format="csc"))
         zeros = np.zeros(entries.shape[0])
         _check(self._highs.addRows(len(zeros), zeros, zeros, *_packed(entries)))
         self._bounds = np.hstack([self._bounds, [zeros, zeros]])
 
     def change_entries(self, rows: Ints, columns: Ints, values: Floats) -> None:
-        self._set_matrix(with_entries(self._matrix, rows, columns, values))
-        if len(values) * _CALL_IN_ENTRIES < self._matrix.nnz:
+        self._set_matrix(_with_entries(self.matrix, rows, columns, values))
+        if len(values) * _CALL_IN_ENTRIES < self.matrix.nnz:
             for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
                 _check(self._highs.changeCoeff(*entry))
         else:
             self._pass_matrix()
 
+    def change_columns(self, columns: Ints, entries: sparse.csc_array) -> None:
+        order = np.arange(len(self._cost))
+        order[columns] = len(order) + np.arange(len(columns))
+        self._set_matrix(sparse.hstack([self.matrix, entries], format="csc")[:, order])
+        self._pass_matrix()
+
     def _pass_matrix(self) -> None:
-        matrix, basis = self._matrix, self._highs.getBasis()
+        matrix, basis = self.matrix, self._highs.getBasis()
         (row_count, count), (entry_count, *entries) = matrix.shape, _packed(matrix)
         bounds = (*self._bounds[:, :count], *self._bounds[:, count:])
         by_column, least = highspy.MatrixFormat.kColwise, highspy.ObjSense.kMinimize
@@ -123,40 +128,14 @@ class Highs:
         with self._set(_PERTURBATION, 0.0):
             yield
 
-    def start_from(self, is_basic: Flags, at_upper: Flags, is_known: bool = False) -> None:
+    def start_from(self, is_basic: Flags, at_upper: Flags) -> None:
         """Take a guess at a basis. HiGHS mends one that has too many members, or too few."""
         self._latest = self._basis = None
         statuses, count = _BASIS_STATUSES[np.where(is_basic, 1, 2 * at_upper)].tolist(), len(self._cost)
         guess = highspy.HighsBasis()
         guess.col_status, guess.row_status = statuses[:count], statuses[count:]
-        guess.alien = not is_known  # mending takes a factorisation
+        guess.alien = True
         _check(self._highs.setBasis(guess))
-
-    def solve_from(
-        self, start: tuple[Flags, Flags, bool], cost: Floats, lower: Floats, upper: Floats
-    ) -> Solution:
-        """Solve from a `start_from` that is nearly optimal, but may be neither primal nor dual feasible.
-
-        HiGHS's first phase would leave it far behind. So the dual simplex meets the bounds, at costs that are shifted
-        to suit the basis, and the primal simplex goes on from there at the true ones.
-        """
-        self._send(cost, lower, upper)
-        self.start_from(*start)
-        with self._set("simplex_iteration_limit", 0):
-            self._highs.run()
-        found = self._highs.getSolution()
-        if found.dual_valid and self._highs.getInfo().num_primal_infeasibilities > 0:
-            duals, values = (
-                np.append(found.col_dual, found.row_dual),
-                np.append(found.col_value, found.row_value),
-            )
-            is_wrong = ((duals < 0) & (values < upper - TOLERANCE)) | (
-                (duals > 0) & (values > lower + TOLERANCE)
-            )
-            shift = -duals * is_wrong * np.where(np.isinf(lower) & np.isinf(upper), 1, 2)
-            self.solve(cost + shift[: len(cost)] + self.weighted_rows(shift[len(cost) :]), lower, upper)
-        with self._set("simplex_strategy", _PRIMAL):
-            return self.solve(cost, lower, upper)
 
     @contextmanager
     def _set(self, option: str, value: float) -> Iterator[None]:
@@ -185,13 +164,16 @@ class Highs:
         _check(status)
         return solved
 
-    def conflict(self) -> Floats | None:
-        """After an infeasible solve, the weights of the rows whose sum cannot be met (a Farkas ray)."""
+    def conflict(self) -> Solution | None:
+        """After an infeasible solve, duals at no cost that prove it (a Farkas ray)."""
         _, exists, ray = self._highs.getDualRay()
-        return ray if exists else None
+        if not exists or not ray.any():
+            return None
+        duals = np.append(-self.weighted_rows(ray), ray) / np.abs(ray).max()
+        return Solution(np.zeros(len(duals)), duals, len(self._cost))
 
     def _set_matrix(self, matrix: sparse.csc_array) -> None:
-        self._matrix, self._transposed, self._latest, self._basis = matrix, matrix.T, None, None
+        self.matrix, self._transposed, self._latest, self._basis = matrix, matrix.T, None, None
 
     def _known_basis(self) -> Basis:
         if self._basis is None:
@@ -199,7 +181,7 @@ class Highs:
             (lower, upper), latest = self._bounds, self._latest
             at_upper = np.where(lower < upper, latest.values >= upper, latest.duals < 0)
             self._basis = Basis(
-                self._matrix,
+                self.matrix,
                 self._transposed,
                 self.basic(),
                 at_upper,
@@ -228,7 +210,7 @@ class Highs:
         self._cost[:], self._bounds[0], self._bounds[1] = cost, lower, upper
 
 
-def with_entries(matrix: sparse.csc_array, rows: Ints, columns: Ints, values: Floats) -> sparse.csc_array:
+def _with_entries(matrix: sparse.csc_array, rows: Ints, columns: Ints, values: Floats) -> sparse.csc_array:
     """The same matrix, changed in place. Few entries are ever new, which would be slow."""
     with warnings.catch_warnings(action="ignore", category=sparse.SparseEfficiencyWarning):
         matrix[rows, columns] = values

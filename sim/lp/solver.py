@@ -4,29 +4,46 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
-from sim.lp.highs import Highs, Solution
-from sim.lp.large.working_set import WorkingSet
-from sim.lp.sifting import Sifting
+from sim.lp.highs import Highs, NoSolutionError, Solution
 
-Engine = Highs | Sifting | WorkingSet
 RowTerms = tuple[Ints, Floats | float]  # columns, and their coefficients in a row
 
 
-class LinearProgram:
-    """Minimise cost . x within bounds on x and on matrix @ x. Bounds list the columns, then the rows."""
+class WaitingColumns(Protocol):
+    """Columns from zero upwards, too many to hold, that join a program only once they would help."""
 
-    def __init__(self, matrix: sparse.csr_array, engine: Engine | str) -> None:
-        self.engine = Highs(engine) if isinstance(engine, str) else engine  # a string names HiGHS's method
+    def set_costs(self, cost: Floats) -> None:
+        """Fill in the costs of those that have joined, which follow from the other columns'."""
+
+    def add_promising(self, solution: Solution | None) -> bool:
+        """Add some that would lower the cost at these duals, or without duals any. Say if there were some."""
+
+    def keep_to_optimal(self, solution: Solution) -> bool:
+        """Until `restore`, rule out those that would raise the cost at these duals. Say if any are left."""
+
+    def restore(self) -> None: ...
+
+
+class LinearProgram:
+    """Minimise cost . x within bounds on x and on matrix @ x.
+
+    Bounds list the columns, then the rows. A solve may add columns, so a row's lasting position counts from the end.
+    """
+
+    def __init__(self, matrix: sparse.csr_array, method: str, **options: int) -> None:
+        self.engine = Highs(method, **options)
+        self.waiting: WaitingColumns | None = None
         self.column_count = self.row_count = 0
         self.cost, self.lower, self.upper = np.zeros(0), np.zeros(0), np.zeros(0)
         self._as_added = (self.cost, self.lower, self.upper)
         self._is_batching = False
-        self._new_columns: list[Floats] = []  # cost and upper bound, as 2 x column
+        self._new_columns: list[Floats] = []  # cost and bounds, as 3 x column
         self._new_rows: list[tuple[sparse.csr_array, Floats, Floats]] = []
         self.add_columns(matrix.shape[1], 0.0, 0.0)
         self.add_rows(matrix, np.zeros(matrix.shape[0]), np.zeros(matrix.shape[0]))
@@ -40,11 +57,16 @@ class LinearProgram:
         self._flush()
 
     def add_columns(
-        self, count: int, cost: Floats | float, upper: Floats | float, entries: sparse.csc_array | None = None
+        self,
+        count: int,
+        cost: Floats | float,
+        upper: Floats | float,
+        entries: sparse.csc_array | None = None,
+        lower: float = 0.0,
     ) -> Ints:
-        """Append columns between zero and `upper`, and return where they stand."""
+        """Append columns, and return where they stand."""
         assert entries is None or not self._is_batching
-        self._new_columns.append(np.array([np.full(count, cost), np.full(count, upper)]))
+        self._new_columns.append(np.array([np.full(count, number) for number in (cost, lower, upper)]))
         self.column_count += count
         self._flush(entries)
         return np.arange(self.column_count - count, self.column_count)
@@ -71,9 +93,30 @@ class LinearProgram:
     def restore(self) -> None:
         """Return every cost and bound to what it was added with."""
         self.cost, self.lower, self.upper = (values.copy() for values in self._as_added)
+        if self.waiting is not None:
+            self.waiting.restore()
 
-    def solve(self) -> Solution:
-        return self.engine.solve(self.cost, self.lower, self.upper)
+    def row_positions(self, rows: Ints) -> Ints:
+        """Where these rows stand among the bounds and in a solution, until more rows are added."""
+        return rows - self.row_count
+
+    def set_cost(self, cost: Floats) -> None:
+        """Later columns cost nothing, unless they were waiting."""
+        self.cost = np.append(cost, np.zeros(self.column_count - len(cost)))
+        if self.waiting is not None:
+            self.waiting.set_costs(self.cost)
+
+    def solve(self, may_stop_short: bool = False) -> Solution:
+        """An optimum of the whole program, waiting columns and all."""
+        while True:
+            try:
+                solution = self.engine.solve(self.cost, self.lower, self.upper)
+            except NoSolutionError:
+                if self.waiting is None or not self.waiting.add_promising(self.engine.conflict()):
+                    raise
+            else:
+                if may_stop_short or self.waiting is None or not self.waiting.add_promising(solution):
+                    return solution
 
     def shift_duals(self, change: Floats) -> None:
         """Alter the costs so that any duals plus this change are duals of the new program."""
@@ -82,7 +125,6 @@ class LinearProgram:
 
     def change_per_row_shift(self, shift: Floats) -> Floats:
         """How the columns move (column x case) under this basis when the rows' bounds shift (row x case)."""
-        assert isinstance(self.engine, Highs)
         basic, change = self.engine.basic(), np.zeros((len(self.lower), shift.shape[1]))
         for case in range(shift.shape[1]):
             change[basic, case] = self.engine.basis_solve(shift[:, case])
@@ -92,10 +134,10 @@ class LinearProgram:
         if self._is_batching:
             return
         if self._new_columns:
-            (cost, upper), self._new_columns = np.hstack(self._new_columns), []
+            (cost, lower, upper), self._new_columns = np.hstack(self._new_columns), []
             shape = (len(self.lower) - len(self.cost), len(cost))
             self.engine.add_columns(sparse.csc_array(shape) if entries is None else entries)
-            self._grow(len(self.cost), cost, np.zeros(len(cost)), upper)
+            self._grow(len(self.cost), cost, lower, upper)
         if self._new_rows:
             (blocks, lowers, uppers), self._new_rows = zip(*self._new_rows, strict=True), []
             for block in blocks:

@@ -49,11 +49,8 @@ class DualGoal:
     def lowest(cls, at: Ints, weights: Floats | float = 1.0) -> DualGoal:
         return cls(at, weights, weights)
 
-    def after_more_columns(self, old_count: int, count: int) -> DualGoal:
-        """The same goal once the program has grown, which moves the rows' positions."""
-        if count == old_count:
-            return self
-        return replace(self, at=np.where(self.at < old_count, self.at, self.at + count - old_count))
+    def after_more_rows(self, count: int) -> DualGoal:
+        return replace(self, at=self.at - count * (self.at < 0)) if count else self
 
 
 def perturb_toward(
@@ -66,7 +63,7 @@ def perturb_toward(
     """
     for objective, trace in zip(objectives, _fading(*_COST_TRACES, len(objectives)), strict=True):
         lp.cost[: len(objective.weights)] += trace * objective.weights
-    lp.cost *= _MAGNIFIED
+    lp.set_cost(lp.cost * _MAGNIFIED)
     is_equality, lower, upper = lp.lower == lp.upper, lp.lower.copy(), lp.upper.copy()
     for goals, trace in zip(rules, _fading(*_BOUND_TRACES, len(rules)), strict=True):
         _shift_bounds(lp, goals, trace)
@@ -96,7 +93,7 @@ def keep_to_optimal_points(lp: LinearProgram, solution: Solution) -> bool:
         lp.lower, lp.upper = lp.lower + beyond, lp.upper + beyond
     loose = lp.lower < lp.upper
     loose[lp.engine.basic()] = False
-    return bool(loose.any())
+    return (lp.waiting is not None and lp.waiting.keep_to_optimal(solution)) or bool(loose.any())
 
 
 def break_dispatch_ties(lp: LinearProgram, cheapest: Solution, goals: Iterable[PrimalGoal]) -> Solution:
@@ -105,10 +102,10 @@ def break_dispatch_ties(lp: LinearProgram, cheapest: Solution, goals: Iterable[P
     for goal in goals:
         if not keep_to_optimal_points(lp, solution):
             break
-        lp.cost = np.append(goal.weights, np.zeros(lp.column_count - len(goal.weights)))
+        lp.set_cost(goal.weights)
         solution = lp.solve()
         if goal.shares is not None and goal.caps is not None:
-            solution = _even_out(lp, solution, goal.shares, lp.column_count + goal.caps)
+            solution = _even_out(lp, solution, goal.shares, lp.row_positions(goal.caps))
     return solution
 
 
@@ -138,7 +135,7 @@ def _cannot_move(lp: LinearProgram, columns: Ints, values: Floats) -> Flags:
             lp.cost = np.bincount(columns, sign * weights * is_fixed, lp.column_count).astype(float)
             has_moved |= np.abs(lp.solve().values[columns] - values) > 10 * TOLERANCE
         if not (has_moved & is_fixed).any():
-            lp.cost = cost
+            lp.set_cost(cost)
             return is_fixed
         is_fixed &= ~has_moved
 
@@ -148,6 +145,7 @@ def keep_to_optimal_duals(lp: LinearProgram, solution: Solution) -> None:
 
     What remains is the program of small moves from it, whose feasible duals are exactly the optimal ones.
     """
+    solution = solution.widened(lp.column_count)
     may_fall, may_rise = solution.values > lp.lower + TOLERANCE, solution.values < lp.upper - TOLERANCE
     lp.lower, lp.upper = np.where(may_fall, -np.inf, 0.0), np.where(may_rise, np.inf, 0.0)
     # A dual of the wrong sign, though within the solver's tolerance, would let some move gain without end.

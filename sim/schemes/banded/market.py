@@ -15,11 +15,13 @@ from settlement import moments
 from settlement.bands import BandPlan, band_prices
 from sim.dayahead.day import DayAhead
 from sim.dayahead.grid import Grid
+from sim.dayahead.line_room import NetRoom
+from sim.dayahead.pooling import Pools
 from sim.dayahead.staged import SolvedHour
-from sim.lp.highs import TOLERANCE, Solution
+from sim.lp.highs import Solution
 from sim.lp.ties import DualGoal
 from sim.lp.weights import irregular
-from sim.schemes.banded.program import CURTAILMENT, DOWN, LEAST_FILL, UP, Answer, BandedProgram
+from sim.schemes.banded.program import LEAST_FILL, BandedProgram
 
 _NO_ANSWER_MW = 1e-9
 
@@ -39,8 +41,9 @@ class _BandedMarket:
     def __init__(self, grid: Grid, day: Day, bands: Bands) -> None:
         self._network, self._bands = grid.network, bands
         self.problem = BandedProgram(grid, day, bands)
-        self._line_room = self.problem.line_room()
-        self._staged = staged = self.problem.staged(self._line_room)
+        self._staged = staged = self.problem.staged(self.problem.pairs())
+        assert staged.answers is not None
+        self._answers = staged.answers
         # Columns fixed at zero, whose duals are fill * (a band's price at its farm - lambda), but for the sign.
         rows = staged.rows("band_balance")
         entries = sparse.eye_array(staged.lp.row_count, format="csc")[:, rows.ravel()]
@@ -57,7 +60,7 @@ class _BandedMarket:
         cheapest, chosen = problem.dispatch(staged)
         priced = self._solve_prices(cheapest, fill)
         return [
-            self._read(index, solved, priced)
+            self._read(index, solved, chosen, priced)
             for index, solved in zip(hours, staged.solved_hours(chosen, priced), strict=True)
         ]
 
@@ -68,28 +71,27 @@ class _BandedMarket:
         per_dual = np.divide(LEAST_FILL**0.5, fill, out=np.zeros_like(fill), where=is_used)
         gaps = self._price_gaps[is_used]
         by_name = [DualGoal.least_magnitude(gaps, 1 + irregular(len(gaps), salt=9))]
-        for hour, used in enumerate(is_used.T):
-            for line, rows in staged.lines.room_rows(hour).items():
-                weights = (1 + irregular(len(rows), salt=10 + int(line)))[used]
-                by_name.append(DualGoal.least_magnitude(staged.lp.column_count + rows[used], weights))
+        if isinstance(room := self._answers.room, NetRoom):  # under gross room the lines' prices decide these
+            for hour, line, rows in room.group_rows():
+                weights, used = 1 + irregular(len(rows), salt=10 + line), is_used[:, hour]
+                by_name.append(DualGoal.least_magnitude(staged.lp.row_positions(rows[used]), weights[used]))
         nearest = DualGoal.least_magnitude(gaps, per_dual[is_used])
         return staged.solve_prices(cheapest, [[staged.day_ahead_prices_by_name()], [nearest]], by_name)
 
-    def _read(self, index: int, solved: SolvedHour, priced: Solution) -> BandedHour:
+    def _read(self, index: int, solved: SolvedHour, chosen: Solution, priced: Solution) -> BandedHour:
         problem, bands = self.problem, self._bands
         day_ahead, farms = problem.day_ahead(index, solved), problem.pools.renewables
         hour, price = day_ahead.inputs, day_ahead.day_ahead_price
         farm, slot = np.nonzero(bands.width_mw[index])
         band = np.searchsorted(problem.farm_of_band, farms.pool[farm]) + slot
 
-        def answer_mw(answer: Answer) -> Floats:
+        def answer_mw(kind: str, pools: Pools) -> Floats:
             """As row x band. A pool's farms share each of its bands."""
-            pools, count = getattr(problem.pools, answer.table), len(problem.side)
-            pooled_mw = problem.program.columns[answer.variable].of(solved.values[:, 0], len(pools) * count)
-            pooled_mw = pooled_mw.reshape(len(pools), count)[:, band]
+            pooled_mw = self._answers.mw(chosen, index - self._staged.first_hour, kind)[:, band]
             return pools.split(index, pooled_mw * (pooled_mw > _NO_ANSWER_MW)) * farms.share[index, farm]
 
-        generator_mw, curtailment_mw = answer_mw(UP) + answer_mw(DOWN), answer_mw(CURTAILMENT)
+        generator_mw = answer_mw("up", problem.pools.generators) + answer_mw("down", problem.pools.generators)
+        curtailment_mw = answer_mw("curtailment", problem.pools.loads)
         generators, loads = (np.flatnonzero(mw.any(axis=1)) for mw in (generator_mw, curtailment_mw))
         side, fill, island = bands.side[slot], problem.fill[index, band], self._network.island_of_bus
         rho = solved.duals[problem.program.rows["band_balance"].at[band], 0]
@@ -122,10 +124,6 @@ class _BandedMarket:
 
     def _congestion(self, index: int, priced: Solution, band: Ints) -> Floats:
         """What a MW sent from each bus to a band's farm costs the lines (bus x band)."""
-        rows = self._staged.lines.room_rows(index - self._staged.first_hour)
-        if not rows:
+        if (room := self._answers.room) is None:
             return np.zeros((self._network.bus_count, len(band)))
-        mu = -priced.row_duals[np.array(list(rows.values()))[:, band]]  # line x band, net of both directions
-        mu[np.abs(mu) <= TOLERANCE] = 0.0  # its sign may be wrong, and a rare band's price would magnify that
-        at_bus = self._network.shift_factors(np.array(list(rows))).T @ mu
-        return at_bus - at_bus[self.problem.bus_of_band[band], np.arange(len(band))]
+        return room.cost(priced.row_duals, index - self._staged.first_hour)[:, band]

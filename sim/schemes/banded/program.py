@@ -6,14 +6,13 @@ that nobody answers is not sold a day ahead, and a surplus that nobody takes is 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from pyomo.core import ConcreteModel, Objective, Var
 
-from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Day
 from scenarios.wind.bands import SHORTFALL, SURPLUS, Bands
 from sim.dayahead import equations
@@ -23,31 +22,29 @@ from sim.dayahead.farm_rule import add_farm_rule
 from sim.dayahead.grid import Grid
 from sim.dayahead.layout import Layout
 from sim.dayahead.line_room import LineRoom
+from sim.dayahead.pairs import Pairs, Responders, add_answers, in_one_area
 from sim.dayahead.tie_rules import Rank
 from sim.lp.compiler import Program
-from sim.lp.declarations import day_ahead, priced, tie_rule
-from sim.lp.solver import LinearProgram, RowTerms
+from sim.lp.declarations import day_ahead, priced, sum_of_pairs, tie_rule
 
 # A band that fills less than this is planned and priced as if it filled this much. Its costs would otherwise sink
 # below the solver's tolerance, and its price would divide by zero.
 LEAST_FILL = 1e-6
 
 
-class Answer(NamedTuple):
-    """A way to answer a band. Its variable is keyed by responder * bands + band."""
+def _responders(layout: Layout, farm_of_band: Sequence[int], side: Sequence[float]) -> dict[str, Responders]:
+    """Any responder in a farm's island may answer the bands on its side."""
+    bus_of_band = [layout.farm_bus[farm] for farm in farm_of_band]
 
-    variable: str
-    table: str
-    side: float
-    offer: str  # the input that holds its cost, or its saving
-    salt: int
+    def of(rows: Iterable[int], bus: tuple[int, ...], its_side: float, salt: int) -> Responders:
+        is_near = in_one_area(layout.island_of_bus, bus, rows, bus_of_band)
+        return Responders.of(bus, is_near & np.equal(side, its_side), salt)
 
-
-ANSWERS = UP, DOWN, CURTAILMENT = (
-    Answer("up_answer_mw", "generators", SHORTFALL, "up_cost", 5),  # u
-    Answer("down_answer_mw", "generators", SURPLUS, "down_saving", 6),  # d
-    Answer("curtailment_answer_mw", "loads", SHORTFALL, "curtailment_cost", 7),  # s
-)
+    return {
+        "up": of(layout.offering_up, layout.generator_bus, SHORTFALL, salt=5),  # u
+        "down": of(layout.offering_down, layout.generator_bus, SURPLUS, salt=6),  # d
+        "curtailment": of(range(len(layout.load_bus)), layout.load_bus, SHORTFALL, salt=7),  # s
+    }
 
 
 def banded_model(layout: Layout, farm_of_band: tuple[int, ...], side: tuple[float, ...]) -> ConcreteModel:
@@ -61,30 +58,19 @@ def banded_model(layout: Layout, farm_of_band: tuple[int, ...], side: tuple[floa
     m.certain_wind_mw = day_ahead(
         farms, "renewables", salt=4
     )  # sold by a farm that has no bands in this hour
-    for_band: dict[int, Any] = dict.fromkeys(bands, 0)
+    for_band, kinds = add_answers(m, len(bands)), _responders(layout, farm_of_band, side)
     costs = [given.wind_cost[f] * m.wind_mw[f] for f in farms]
     costs += [side[j] * given.band_wind_cost[j] * m.answered_mw[j] for j in bands]
 
-    def answers(answer: Answer, responders: Any, bus_of: tuple[int, ...]) -> dict[int, Any]:
-        """Add a variable for each responder and each band in its island. Returns each responder's sum."""
-        island = layout.island_of_bus
-        pairs = [
-            (k, j)
-            for k in responders
-            for j in bands
-            if side[j] == answer.side and island[bus_of[k]] == island[layout.farm_bus[farm_of_band[j]]]
-        ]
-        keys = [k * len(bands) + j for k, j in pairs]
-        m.add_component(answer.variable, answer_mw := day_ahead(keys, salt=answer.salt, by_pair=True))
-        given.add_component(f"expected_{answer.offer}", offer_times_fill := Var(keys))
-        for key, (_, j) in zip(keys, pairs, strict=True):
-            for_band[j] += answer_mw[key]
-            costs.append(-answer.side * offer_times_fill[key] * answer_mw[key])
-        return dict(summed_by((k for k, _ in pairs), lambda n: answer_mw[keys[n]]))
+    def add_sums(kind: str, offer: Var, sign: float) -> Var:
+        """Returns each responder's sum over the bands. It bears its offer on what it expects to deliver."""
+        m.add_component(f"{kind}_answer_mw", full_mw := sum_of_pairs(kinds[kind].answering, kind))
+        m.add_component(f"expected_{kind}_mw", expected_mw := sum_of_pairs(full_mw, kind, "fill"))
+        costs.extend(sign * offer[k] * expected_mw[k] for k in expected_mw)
+        return full_mw
 
-    up = answers(UP, layout.offering_up, layout.generator_bus)
-    down = answers(DOWN, layout.offering_down, layout.generator_bus)
-    curtailed = answers(CURTAILMENT, range(len(layout.load_bus)), layout.load_bus)
+    up, down = add_sums("up", given.up_cost, 1), add_sums("down", given.down_saving, -1)
+    curtailed = add_sums("curtailment", given.curtailment_cost, 1)
 
     m.band_balance = priced(for_each(bands, lambda j: for_band[j] - m.answered_mw[j] == 0))  # rho
     m.band_ceiling = for_each(bands, lambda j: given.width_mw[j] - m.answered_mw[j] >= 0)
@@ -116,39 +102,6 @@ def _compiled(layout: Layout, farm_of_band: tuple[int, ...], side: tuple[float, 
     return Program(banded_model(layout, farm_of_band, side))
 
 
-@dataclass(frozen=True, eq=False)
-class BandRoom(LineRoom):
-    """room = sum over farms of t, where t >= the sum of max(D, 0) over the farm's bands on either side.
-
-    The groups are bands, farm by farm. A surplus band's columns send power the other way, so its D changes sign.
-    """
-
-    side: Floats  # by slot
-
-    ignores_counterflow = True
-
-    def room_mw(self, change_mw: Floats, hour: int) -> Floats:
-        added_mw = (-self.side * change_mw.reshape(len(change_mw), self._farm_count, len(self.side))).clip(0)
-        is_short = self.side == SHORTFALL
-        return np.maximum(added_mw @ is_short, added_mw @ ~is_short).sum(axis=1)
-
-    def room(self, lp: LinearProgram, rises: Ints, falls: Ints, hour: int) -> RowTerms:
-        is_short = self.side == SHORTFALL
-        added = np.where(is_short, rises.reshape(self._farm_count, -1), falls.reshape(self._farm_count, -1))
-        most = lp.add_columns(self._farm_count, 0.0, np.inf)  # t
-        rows: list[list[RowTerms]] = [
-            [(most[farm : farm + 1], 1.0), (added[farm, on_side], -1.0)]
-            for farm in range(self._farm_count)
-            for on_side in (is_short, ~is_short)
-        ]
-        lp.add_rows_of_terms(rows, 0.0, np.inf)
-        return most, 1.0
-
-    @property
-    def _farm_count(self) -> int:
-        return len(self.group_bus) // len(self.side)
-
-
 class BandedProgram(DayProgram):
     """Its bands are all the slots of each pooled farm that errs in any hour, so that most days share a layout."""
 
@@ -169,22 +122,13 @@ class BandedProgram(DayProgram):
         inputs["width_mw"], inputs["fill"] = width_mw, self.fill
         inputs["certain_mw"] = farms.total(bands.border_mw) * ~pooled_mw.any(axis=2)
         inputs["band_wind_cost"] = inputs["wind_cost"][:, self.farm_of_band] * self.fill
-        for answer in ANSWERS:
-            expected = inputs[answer.offer][:, :, None] * self.fill[:, None]
-            inputs[f"expected_{answer.offer}"] = expected.reshape(day.hour_count, -1)
 
     def compiled(self) -> Program:
         return _compiled(self.layout, tuple(self.farm_of_band.tolist()), tuple(self.side.tolist()))
 
-    def pairs(self, answer: Answer) -> tuple[Ints, Ints]:
-        """The responder and the band of each of a variable's members."""
-        return np.divmod(self.program.columns[answer.variable].keys, max(len(self.side), 1))
-
-    def line_room(self) -> BandRoom | None:
-        columns = np.concatenate([self.program.columns[answer.variable].at for answer in ANSWERS])
-        if not len(columns):
-            return None
-        bus_of = {"generators": self.layout.generator_bus, "loads": self.layout.load_bus}
-        bus = [np.array(bus_of[answer.table], np.int64)[self.pairs(answer)[0]] for answer in ANSWERS]
-        band = [self.pairs(answer)[1] for answer in ANSWERS]
-        return BandRoom(columns, np.concatenate(bus), np.concatenate(band), self.bus_of_band, self._slot_side)
+    def pairs(self) -> Pairs:
+        kinds = _responders(self.layout, self.farm_of_band.tolist(), self.side.tolist())
+        is_short = np.broadcast_to(self.side == SHORTFALL, self.fill.shape)
+        is_gross = self.grid.market.settings.line_room == "gross"
+        room = LineRoom(is_gross, 1.0 * is_short, 1.0 * ~is_short, True, len(self._slot_side))
+        return Pairs(kinds, self.bus_of_band, self.fill > 0, self.inputs, room if len(self.side) else None)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -14,22 +14,17 @@ from sim.dayahead.day import DayProgram
 from sim.dayahead.grid import Grid
 from sim.dayahead.layout import Layout
 from sim.dayahead.line_room import LineRoom
-from sim.dayahead.staged import SolvedHour, StagedProgram
+from sim.dayahead.pairs import Pairs, Responders
+from sim.dayahead.staged import SolvedHour
 from sim.lp.highs import Solution
-from sim.lp.solver import LinearProgram, RowTerms
 from sim.lp.ties import DualGoal
 
 NO_MARGIN_MW = 1e-9
 
 
-class AffineRoom(LineRoom):
-    """Each farm's margin may go either way: room = sum over farms of |D[l, m]|."""
-
-    def room_mw(self, change_mw: Floats, hour: int) -> Floats:
-        return np.abs(change_mw).sum(axis=1)
-
-    def room(self, lp: LinearProgram, rises: Ints, falls: Ints, hour: int) -> RowTerms:
-        return np.append(rises, falls), 1.0
+def area_of_bus(layout: Layout, balancing: str) -> Sequence[int]:
+    """A farm is answered from within its area."""
+    return layout.island_of_bus if balancing == "system" else range(len(layout.island_of_bus))
 
 
 class MarginProgram(DayProgram, ABC):
@@ -45,6 +40,11 @@ class MarginProgram(DayProgram, ABC):
         )
         self.shortfall_mw, self.surplus_mw = map(self.pools.renewables.total, margins_mw)
         self.inputs |= self.margin_inputs()
+        self.solver = self.staged(self.pairs())
+
+    def answer_mw(self, chosen: Solution, index: int, kind: str) -> Floats:
+        assert self.solver.answers is not None
+        return self.solver.answers.mw(chosen, index - self.solver.first_hour, kind)
 
     def sizes(self, margins_mw: tuple[Floats, Floats]) -> tuple[Floats, ...]:
         """The margins that must be in proportion for two farms to be pooled."""
@@ -54,43 +54,36 @@ class MarginProgram(DayProgram, ABC):
     def margin_inputs(self) -> dict[str, Floats]: ...
 
     @abstractmethod
-    def line_room(self) -> LineRoom:
-        """How the controls move line flows under system balancing."""
+    def pairs(self) -> Pairs: ...
 
-    def warm_up(self, staged: StagedProgram, hour: Hour) -> None:
-        """Find a better first basis than none."""
+    def pairs_of(
+        self, kinds: Mapping[str, Responders], shares: tuple[Floats, Floats], ignores_counterflow: bool
+    ) -> Pairs:
+        room = LineRoom(self.grid.market.settings.line_room == "gross", *shares, ignores_counterflow)
+        errs = self.shortfall_mw + self.surplus_mw > 0
+        crosses_lines = self.balancing == "system" and errs.any()
+        return Pairs(kinds, self.farm_bus, errs, self.inputs, room if crosses_lines else None)
 
     @abstractmethod
-    def adder_goals(
-        self, staged: StagedProgram, chosen: Solution | None
-    ) -> tuple[list[DualGoal], list[DualGoal]]:
+    def adder_goals(self, chosen: Solution | None) -> tuple[list[DualGoal], list[DualGoal]]:
         """Goals for the smallest reserve adders, and goals that leave no tie among those.
 
         With no chosen dispatch, they are a guess.
         """
 
     @abstractmethod
-    def margin_prices(self, index: int, solved: SolvedHour) -> tuple[Floats, Floats]:
+    def margin_prices(
+        self, index: int, solved: SolvedHour, chosen: Solution, priced: Solution
+    ) -> tuple[Floats, Floats]:
         """By bus: what its margins are worth for each MW of up reserve, and of down reserve, that they hold."""
 
     @abstractmethod
-    def controls(self, index: int, hour: Hour, values: Floats) -> Controls: ...
+    def controls(self, index: int, hour: Hour, solved: SolvedHour, chosen: Solution) -> Controls: ...
 
     def as_factors(self, carried_mw: Floats, margin_mw: Floats) -> Floats:
         """From MW of each pooled farm's margin (row x pool) to shares of each farm's error (row x farm)."""
         per_mw = np.divide(1, margin_mw, out=np.zeros_like(margin_mw), where=margin_mw > NO_MARGIN_MW)
         return (carried_mw * per_mw)[:, self.pools.renewables.pool]
-
-
-def answering_pairs(
-    layout: Layout, balancing: str, responders: Iterable[tuple[int, int]]
-) -> list[tuple[int, int]]:
-    """The (responder, farm) pairs in which the one may answer the other's error. A responder comes with its bus."""
-    area_of_bus = layout.island_of_bus if balancing == "system" else range(len(layout.island_of_bus))
-    farms_in: dict[int, list[int]] = {}
-    for farm, bus in enumerate(layout.farm_bus):
-        farms_in.setdefault(area_of_bus[bus], []).append(farm)
-    return [(responder, farm) for responder, bus in responders for farm in farms_in.get(area_of_bus[bus], ())]
 
 
 def controls_of(generators: Ints, up: Floats, down: Floats, loads: Ints, curtailment: Floats) -> Controls:

@@ -15,7 +15,6 @@ from sim.dayahead.day import DayAhead
 from sim.dayahead.grid import Grid
 from sim.dayahead.staged import SolvedHour
 from sim.lp.highs import Solution
-from sim.lp.large.working_set import WorkingSet
 from sim.lp.ties import DualGoal
 from sim.lp.weights import rising_by_name
 from sim.schemes.cco.one_margin import OneMargin
@@ -44,9 +43,8 @@ class CcoMarket:
         self._grid, self._margins_mw = grid, grid.errors.margins_mw(day.renewables)
         kind = OneMargin if grid.errors.is_symmetric else TwoMargins
         self.problem = problem = kind(grid, day, self._margins_mw, unpooled)
-        line_room = problem.line_room() if problem.balancing == "system" else None
-        self.staged = problem.staged(line_room if line_room is not None and len(line_room.columns) else None)
-        if self.staged.line_room is not None:
+        self.staged = problem.solver
+        if problem.balancing == "system":
             problem.advice = (
                 "System balancing is slow with many farms on a large grid. --balancing bus is quicker."
             )
@@ -57,13 +55,13 @@ class CcoMarket:
         problem.set_hours(staged, hours)
         if self._is_cold:
             staged.expect_goals(*self._price_goals(hours, None))
-        # In a large program the hour before is a worse start than a fresh estimate.
-        if len(hours) == 1 and (self._is_cold or isinstance(staged.lp.engine, WorkingSet)):
-            problem.warm_up(staged, problem.day.hour(hours.start))
         self._is_cold = False
         cheapest, chosen = problem.dispatch(staged)
         priced = staged.solve_prices(cheapest, *self._price_goals(hours, chosen))
-        return list(map(self._read, hours, staged.solved_hours(chosen, priced)))
+        return [
+            self._read(hours[n], solved, chosen, priced)
+            for n, solved in enumerate(staged.solved_hours(chosen, priced))
+        ]
 
     def renewable_price_goals(
         self, farms: Ints, hours: Ints | int, weights: Floats | float, balance: str
@@ -80,7 +78,7 @@ class CcoMarket:
         self, hours: range, chosen: Solution | None
     ) -> tuple[list[list[DualGoal]], list[DualGoal]]:
         """After the bus prices: the smallest reserve adders, then the highest renewable prices."""
-        smallest_adders, adders_by_name = self.problem.adder_goals(self.staged, chosen)
+        smallest_adders, adders_by_name = self.problem.adder_goals(chosen)
         hour, farm = np.nonzero(self.problem.inputs["available_mw"][hours.start : hours.stop] > NO_WIND_MW)
         highest, by_name = (
             self.renewable_price_goals(farm, hour, weights, "real_time_balance")
@@ -88,7 +86,7 @@ class CcoMarket:
         )
         return [smallest_adders, highest], [*adders_by_name, *by_name]
 
-    def _read(self, index: int, solved: SolvedHour) -> CcoHour:
+    def _read(self, index: int, solved: SolvedHour, chosen: Solution, priced: Solution) -> CcoHour:
         problem, rows, values = self.problem, self.problem.program.rows, solved.values[:, 0]
         day_ahead, nominal, by_row = (
             problem.day_ahead(index, solved),
@@ -99,14 +97,14 @@ class CcoMarket:
         duals = Duals(
             solved.day_ahead_price,
             by_row[rows["real_time_balance"].at],
-            *problem.margin_prices(index, solved),
+            *problem.margin_prices(index, solved, chosen, priced),
             spill[problem.pools.renewables.pool],
         )
         hour, renewable_end = day_ahead.inputs, self._grid.market.settings.renewable_price
         return CcoHour(
             **vars(day_ahead),
             nominal=nominal,
-            controls=problem.controls(index, hour, values),
+            controls=problem.controls(index, hour, solved, chosen),
             duals=duals,
             prices=cco_prices(hour, nominal, duals, self._grid.network.zone_of_bus, renewable_end),
             shortfall_margin_mw=self._margins_mw[0][index],

@@ -15,14 +15,14 @@ from sim.dayahead.algebra import for_each, or_zero, summed_by
 from sim.dayahead.equations import Margins
 from sim.dayahead.farm_rule import add_farm_rule
 from sim.dayahead.layout import Layout
-from sim.dayahead.staged import SolvedHour, StagedProgram
+from sim.dayahead.pairs import Pairs, Responders, add_answers, in_one_area
+from sim.dayahead.staged import SolvedHour
 from sim.lp.compiler import Program
-from sim.lp.declarations import Decision, day_ahead, priced
+from sim.lp.declarations import day_ahead, priced, sum_of_pairs
 from sim.lp.highs import Solution
 from sim.lp.ties import DualGoal
 from sim.lp.weights import rising_by_name
-from sim.schemes.cco.head_start import HeadStart
-from sim.schemes.cco.margins import AffineRoom, MarginProgram, cleaned, controls_of
+from sim.schemes.cco.margins import MarginProgram, area_of_bus, cleaned, controls_of
 
 
 def dcco_model(layout: Layout, balancing: str) -> ConcreteModel:
@@ -50,7 +50,7 @@ def dcco_model(layout: Layout, balancing: str) -> ConcreteModel:
 
 def _add_margins(m: ConcreteModel, layout: Layout, balancing: str) -> None:
     """Each farm's margin is spilled by the farm or answered at a bus, by that bus's generators and loads."""
-    answering = set(_pairs(layout, balancing)[0].tolist())
+    answering = set(_buses(layout, balancing).answering)
 
     def margins(rows: Var, bus_of: tuple[int, ...], salt: int) -> Var:
         return day_ahead((row for row in rows if bus_of[row] in answering), rows.declared.table, salt=salt)
@@ -60,9 +60,9 @@ def _add_margins(m: ConcreteModel, layout: Layout, balancing: str) -> None:
     m.down_margin_mw = margins(m.down_mw, layout.generator_bus, salt=9)  # alpha_d q
     m.curtailment_margin_mw = margins(m.curtailment_mw, layout.load_bus, salt=10)  # gamma q
     m.spill_margin_mw = day_ahead(m.spill_mw, "renewables", salt=11)  # b = beta q
-    # X[n, m] >= 0 is the part of farm m's margin that bus n answers. It takes the place of its sums once compiled.
-    m.answered_at_bus_mw = at_bus = day_ahead(sorted(answering), is_free=True)  # the sum of X[n, m] over m
-    m.answered_for_farm_mw = for_farm = day_ahead(m.spill_mw, is_free=True)  # the sum of X[n, m] over n
+    # X[n, m] is the part of farm m's margin that bus n answers.
+    m.answered_at_bus_mw = at_bus = sum_of_pairs(sorted(answering), "buses")  # the sum of X[n, m] over m
+    for_farm = add_answers(m, len(layout.farm_bus))  # the sum of X[n, m] over n
 
     up, down = or_zero(m.up_margin_mw), or_zero(m.down_margin_mw)
     by_generators = summed_by(layout.generator_bus, lambda i: up(i) + down(i))
@@ -75,24 +75,16 @@ def _add_margins(m: ConcreteModel, layout: Layout, balancing: str) -> None:
     )
 
 
-def _pairs(layout: Layout, balancing: str) -> tuple[Ints, Ints]:
-    """The bus and the farm of each X, in the order in which the tie rules weigh them."""
-    farm_bus, island = np.array(layout.farm_bus, np.int64), np.array(layout.island_of_bus)
-    if balancing == "bus":
-        return farm_bus, np.arange(len(farm_bus))
-    staffed = np.unique(np.array([*layout.generator_bus, *layout.load_bus], np.int64))
-    which, farm = np.nonzero(island[staffed, None] == island[farm_bus])
-    return staffed[which], farm
+def _buses(layout: Layout, balancing: str) -> Responders:
+    buses, is_local = range(len(layout.island_of_bus)), balancing == "bus"
+    staffed = buses if is_local else {*layout.generator_bus, *layout.load_bus}
+    may_answer = in_one_area(area_of_bus(layout, balancing), buses, staffed, layout.farm_bus)
+    return Responders.of(buses, may_answer, salt=12, group_first=is_local)
 
 
 @lru_cache(maxsize=8)
 def _compiled(layout: Layout, balancing: str) -> Program:
-    program, (bus, farm) = Program(dcco_model(layout, balancing)), _pairs(layout, balancing)
-    sums = {"answered_at_bus_mw": bus, "answered_for_farm_mw": farm}
-    program.split_sums(
-        "answered_mw", bus * len(layout.farm_bus) + farm, sums, Decision(True, salt=12, by_pair=True)
-    )
-    return program
+    return Program(dcco_model(layout, balancing))
 
 
 class OneMargin(MarginProgram):
@@ -102,42 +94,40 @@ class OneMargin(MarginProgram):
     def margin_inputs(self) -> dict[str, Floats]:
         return {"margin_mw": self.shortfall_mw}
 
-    def line_room(self) -> AffineRoom:
-        answered = self.program.columns["answered_mw"]
-        bus, farm = np.divmod(answered.keys, max(len(self.farm_bus), 1))
-        return AffineRoom(answered.at, bus, farm, self.farm_bus)
-
-    def warm_up(self, staged: StagedProgram, hour: Hour) -> None:
-        HeadStart(staged, hour).find(self.shortfall_mw[staged.first_hour])
+    def pairs(self) -> Pairs:
+        either_way = np.ones(self.shortfall_mw.shape)
+        return self.pairs_of({"buses": _buses(self.layout, self.balancing)}, (either_way, either_way), False)
 
     @cached_property
     def _pays_an_adder(self) -> Flags:
         return np.isin(self.program.rows["bus_margin"].keys, self.layout.generator_bus)
 
-    def adder_goals(
-        self, staged: StagedProgram, chosen: Solution | None
-    ) -> tuple[list[DualGoal], list[DualGoal]]:
-        adders = staged.duals_at("bus_margin")[self._pays_an_adder].ravel()
+    def adder_goals(self, chosen: Solution | None) -> tuple[list[DualGoal], list[DualGoal]]:
+        adders = self.solver.duals_at("bus_margin")[self._pays_an_adder].ravel()
         by_name = DualGoal.least_positive_part(adders, rising_by_name(len(adders), salt=4))
         return [DualGoal.least_positive_part(adders)], [by_name]
 
-    def margin_prices(self, index: int, solved: SolvedHour) -> tuple[Floats, Floats]:
+    def margin_prices(
+        self, index: int, solved: SolvedHour, chosen: Solution, priced: Solution
+    ) -> tuple[Floats, Floats]:
         kappa = self.program.rows["bus_margin"].of(solved.duals[:, 0], len(solved.day_ahead_price))
         # Where no generator is paid it, no rule has picked kappa. Take the least that stays optimal.
-        answered, room = self.program.columns["answered_mw"], np.full(len(kappa), np.inf)
-        np.minimum.at(room, answered.keys // max(len(self.farm_bus), 1), solved.reduced_costs[answered.at])
-        room[list(self.layout.generator_bus)] = 0.0
-        kappa -= np.where(np.isfinite(room), room, 0.0)
+        assert self.solver.answers is not None
+        slack = self.solver.answers.least_reduced_costs(priced, index - self.solver.first_hour)
+        slack[list(self.layout.generator_bus)] = 0.0
+        kappa = np.where(np.isfinite(slack), kappa - slack, 0.0)
         return kappa, kappa
 
-    def controls(self, index: int, hour: Hour, values: Floats) -> Controls:
+    def controls(self, index: int, hour: Hour, solved: SolvedHour, chosen: Solution) -> Controls:
         """A responder takes its share of its bus's margin, of each farm's error that the bus answers."""
-        answered, bus_count = self.program.columns["answered_mw"], len(self.layout.island_of_bus)
-        answered_mw = cleaned(answered.of(values, bus_count * len(self.farm_bus))).reshape(bus_count, -1)
+        answered_mw, bus_count = (
+            cleaned(self.answer_mw(chosen, index, "buses")),
+            len(self.layout.island_of_bus),
+        )
         bus_factors = self.as_factors(answered_mw, self.shortfall_mw[index])
 
         carried = ("up_margin_mw", "down_margin_mw", "curtailment_margin_mw")
-        up_mw, down_mw, load_mw = self.by_row(index, cleaned(values), carried)
+        up_mw, down_mw, load_mw = self.by_row(index, cleaned(solved.values[:, 0]), carried)
         generator_bus, load_bus = hour.generators.bus, hour.loads.bus
         bus_mw = np.bincount(generator_bus, up_mw + down_mw, bus_count) + np.bincount(
             load_bus, load_mw, bus_count

@@ -6,10 +6,8 @@ margin (q- + q+) / 2, which is the paper's q when the two are equal.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from pyomo.core import ConcreteModel, Var
@@ -18,26 +16,24 @@ from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour
 from settlement.outcome import Controls
 from sim.dayahead import equations
-from sim.dayahead.algebra import for_each, summed_by
+from sim.dayahead.algebra import for_each, or_zero
 from sim.dayahead.equations import Margins
 from sim.dayahead.farm_rule import add_farm_rule
 from sim.dayahead.layout import Layout
-from sim.dayahead.line_room import LineRoom
-from sim.dayahead.staged import SolvedHour, StagedProgram
+from sim.dayahead.pairs import Pairs, Responders, add_answers, in_one_area
+from sim.dayahead.staged import SolvedHour
 from sim.lp.compiler import Program
-from sim.lp.declarations import day_ahead, priced
+from sim.lp.declarations import day_ahead, priced, sum_of_pairs
 from sim.lp.highs import Solution
-from sim.lp.solver import LinearProgram, RowTerms
 from sim.lp.ties import DualGoal
 from sim.lp.weights import irregular
-from sim.schemes.cco.margins import MarginProgram, answering_pairs, cleaned, controls_of
+from sim.schemes.cco.margins import MarginProgram, area_of_bus, cleaned, controls_of
 
-_ANSWERS = ("up_answer_mw", "down_answer_mw", "curtailment_answer_mw")  # keyed by k * farms + m
 _TRACE_MW = 1e-6  # a margin below this counts as none, and a smaller answer earns no adder
 # The limits that a reserve's answer pushes towards in a shortfall, and those in a surplus.
 _PUSHED = {
-    "up_answer_mw": (("up_ceiling", "output_ceiling"), ("up_floor", "output_floor")),
-    "down_answer_mw": (("down_floor", "output_ceiling"), ("down_ceiling", "output_floor")),
+    "up": (("up_ceiling", "output_ceiling"), ("up_floor", "output_floor")),
+    "down": (("down_floor", "output_ceiling"), ("down_ceiling", "output_floor")),
 }
 
 
@@ -72,55 +68,41 @@ def _add_factors(m: ConcreteModel, layout: Layout, balancing: str) -> list[Margi
     given.mean_margin_mw, given.shortfall_mw, given.own_margin_mw = (Var(farms) for _ in range(3))
     given.shortfall_share, given.surplus_share = Var(farms), Var(farms)  # q- and q+ over the mean margin
     m.spill_margin_mw = day_ahead(farms, "renewables", salt=8)  # b
-    for_farm: dict[int, Any] = dict(m.spill_margin_mw.items())
+    for_farm = add_answers(m, len(farms))
 
-    def answers(name: str, total: str, rows: Var, bus_of: tuple[int, ...], salt: int) -> Margins:
-        pairs = answering_pairs(layout, balancing, ((row, bus_of[row]) for row in rows))
-        keys = [row * len(farms) + farm for row, farm in pairs]
-        m.add_component(name, day_ahead(keys, salt=salt, by_pair=True))
-        answer_mw, responders = list(m.component(name).values()), [row for row, _ in pairs]
-        for (_, farm), mw in zip(pairs, answer_mw, strict=True):
-            for_farm[farm] += mw
-        setattr(
-            m, total, summed_by(responders, lambda n: answer_mw[n])
-        )  # what a preferred dispatch refers to
-        shortfall = summed_by(responders, lambda n: given.shortfall_share[pairs[n][1]] * answer_mw[n])
-        surplus = summed_by(responders, lambda n: given.surplus_share[pairs[n][1]] * answer_mw[n])
-        return Margins(shortfall.__getitem__, surplus.__getitem__)
+    def add_sums(kind: str, responders: Responders) -> Margins:
+        sums = [
+            sum_of_pairs(responders.answering, kind, weight)
+            for weight in ("", "shortfall_share", "surplus_share")
+        ]
+        for name, total in zip(("margin", "shortfall", "surplus"), sums, strict=True):
+            m.add_component(f"{kind}_{name}_mw", total)  # a preferred dispatch refers to the first
+        return Margins(*map(or_zero, sums[1:]))
 
-    margins = [
-        answers("up_answer_mw", "up_margin_mw", m.up_mw, layout.generator_bus, 9),  # au
-        answers("down_answer_mw", "down_margin_mw", m.down_mw, layout.generator_bus, 10),  # ad
-        answers("curtailment_answer_mw", "curtailment_margin_mw", m.curtailment_mw, layout.load_bus, 11),  # g
-    ]
-    m.farm_margin = for_each(farms, lambda f: for_farm[f] - given.mean_margin_mw[f] == 0)
+    margins = [add_sums(*kind) for kind in _responders(layout, balancing).items()]
+    m.farm_margin = for_each(
+        farms, lambda f: for_farm[f] + m.spill_margin_mw[f] - given.mean_margin_mw[f] == 0
+    )
     m.own_margin = for_each(farms, lambda f: m.spill_margin_mw[f] - given.own_margin_mw[f] >= 0)
     return margins
+
+
+def _responders(layout: Layout, balancing: str) -> dict[str, Responders]:
+    def of(rows: Iterable[int], bus: tuple[int, ...], salt: int) -> Responders:
+        return Responders.of(
+            bus, in_one_area(area_of_bus(layout, balancing), bus, rows, layout.farm_bus), salt
+        )
+
+    return {
+        "up": of(layout.offering_up, layout.generator_bus, salt=9),  # au
+        "down": of(layout.offering_down, layout.generator_bus, salt=10),  # ad
+        "curtailment": of(range(len(layout.load_bus)), layout.load_bus, salt=11),  # g
+    }
 
 
 @lru_cache(maxsize=8)
 def _compiled(layout: Layout, balancing: str) -> Program:
     return Program(two_margin_model(layout, balancing))
-
-
-@dataclass(frozen=True, eq=False)
-class SkewedRoom(LineRoom):
-    """room = sum over farms of max(D q-, -D q+), where D is the flow for each MW of the farm's shortfall."""
-
-    shortfall_share: Floats  # hour x farm
-    surplus_share: Floats
-
-    ignores_counterflow = True
-    changes_by_hour = True
-
-    def room_mw(self, change_mw: Floats, hour: int) -> Floats:
-        return (
-            change_mw.clip(min=0) @ self.shortfall_share[hour]
-            - change_mw.clip(max=0) @ self.surplus_share[hour]
-        )
-
-    def room(self, lp: LinearProgram, rises: Ints, falls: Ints, hour: int) -> RowTerms:
-        return np.append(rises, falls), np.append(self.shortfall_share[hour], self.surplus_share[hour])
 
 
 class TwoMargins(MarginProgram):
@@ -145,70 +127,62 @@ class TwoMargins(MarginProgram):
             "surplus_share": surplus,
         }
 
-    def line_room(self) -> SkewedRoom:
-        columns, bus, farm = [], [], []
-        for name, bus_of in zip(
-            _ANSWERS, (*[self.layout.generator_bus] * 2, self.layout.load_bus), strict=True
-        ):
-            responder, its_farm = self._pairs(name)
-            columns.append(self.program.columns[name].at)
-            bus.append(np.array(bus_of, np.int64)[responder])
-            farm.append(its_farm)
-        shares = self.inputs["shortfall_share"], self.inputs["surplus_share"]
-        return SkewedRoom(
-            np.concatenate(columns), np.concatenate(bus), np.concatenate(farm), self.farm_bus, *shares
+    def pairs(self) -> Pairs:
+        self._kinds = _responders(self.layout, self.balancing)
+        return self.pairs_of(
+            self._kinds, (self.inputs["shortfall_share"], self.inputs["surplus_share"]), True
         )
 
-    def adder_goals(
-        self, staged: StagedProgram, chosen: Solution | None
-    ) -> tuple[list[DualGoal], list[DualGoal]]:
+    def adder_goals(self, chosen: Solution | None) -> tuple[list[DualGoal], list[DualGoal]]:
         """The least sum of kappa over the answers that reserves give."""
         if chosen is None:
             return [], []
-        smallest, by_name = [], []
-        for salt, name in enumerate(_PUSHED):
-            answer_mw = chosen.values[staged.columns(name)]
-            used, hour = np.nonzero(answer_mw > _TRACE_MW)
-            weights = 1 + irregular(answer_mw.size, salt).reshape(answer_mw.shape)[used, hour]
-            for limit, member, share in self._kappa_terms(name, used, staged.first_hour + hour):
-                at = staged.duals_at(limit)[member, hour]
+        smallest, by_name, solver = [], [], self.solver
+        for salt, kind in enumerate(_PUSHED):
+            units, farms = self._kinds[kind].weight.nonzero()
+            answer_mw = [
+                self.answer_mw(chosen, solver.first_hour + n, kind)[units, farms] for n in solver.hours
+            ]
+            used, hour = np.nonzero(np.transpose(answer_mw) > _TRACE_MW)
+            weights = (
+                1 + irregular(len(units) * len(solver.hours), salt).reshape(-1, len(solver.hours))[used, hour]
+            )
+            for limit, member, share in self._kappa_terms(
+                kind, units[used], farms[used], solver.first_hour + hour
+            ):
+                at = solver.duals_at(limit)[member, hour]
                 smallest.append(DualGoal.lowest(at, share))
                 by_name.append(DualGoal.lowest(at, weights * share))
         return smallest, by_name
 
-    def margin_prices(self, index: int, solved: SolvedHour) -> tuple[Floats, Floats]:
+    def margin_prices(
+        self, index: int, solved: SolvedHour, chosen: Solution, priced: Solution
+    ) -> tuple[Floats, Floats]:
         """The largest kappa / q+ over the farms that a bus's up reserve answers; kappa / q- for down reserve."""
         prices = np.zeros((2, len(solved.day_ahead_price)))
-        for price, name, held in zip(prices, _PUSHED, ("surplus_share", "shortfall_share"), strict=True):
-            used = np.flatnonzero(solved.values[self.program.columns[name].at, 0] > _TRACE_MW)
+        for price, kind, held in zip(prices, _PUSHED, ("surplus_share", "shortfall_share"), strict=True):
+            unit, farm = np.nonzero(self.answer_mw(chosen, index, kind) > _TRACE_MW)
             kappa = sum(
                 share * solved.duals[self.program.rows[limit].at[member], 0]
-                for limit, member, share in self._kappa_terms(name, used, index)
+                for limit, member, share in self._kappa_terms(kind, unit, farm, index)
             )
-            unit, farm = (keys[used] for keys in self._pairs(name))
-            buses = np.array(self.layout.generator_bus, np.int64)[unit]
-            np.maximum.at(price, buses, kappa / self.inputs[held][index, farm])
+            np.maximum.at(price, self._kinds[kind].bus[unit], kappa / self.inputs[held][index, farm])
         return prices[0], prices[1]
 
-    def controls(self, index: int, hour: Hour, values: Floats) -> Controls:
-        def factors(name: str, table: str) -> Floats:
-            pools, farm_count = getattr(self.pools, table), len(self.farm_bus)
-            answer_mw = self.program.columns[name].of(values, len(pools) * farm_count)
-            by_row = pools.split(index, cleaned(answer_mw).reshape(len(pools), farm_count))
+    def controls(self, index: int, hour: Hour, solved: SolvedHour, chosen: Solution) -> Controls:
+        def factors(kind: str, table: str) -> Floats:
+            by_row = getattr(self.pools, table).split(index, cleaned(self.answer_mw(chosen, index, kind)))
             return self.as_factors(by_row, self.inputs["mean_margin_mw"][index])
 
-        up, down, curtailment = map(factors, _ANSWERS, ("generators", "generators", "loads"))
+        up, down, curtailment = map(factors, self._kinds, ("generators", "generators", "loads"))
         generators, loads = np.flatnonzero((up + down).any(axis=1)), np.flatnonzero(curtailment.any(axis=1))
         return controls_of(generators, up[generators], down[generators], loads, curtailment[loads])
 
-    def _pairs(self, name: str) -> tuple[Ints, Ints]:
-        """The responder and the farm of each of a variable's members."""
-        return np.divmod(self.program.columns[name].keys, max(len(self.farm_bus), 1))
-
-    def _kappa_terms(self, name: str, used: Ints, hour: Ints | int) -> Iterator[tuple[str, Ints, Floats]]:
+    def _kappa_terms(
+        self, kind: str, unit: Ints, farm: Ints, hour: Ints | int
+    ) -> Iterator[tuple[str, Ints, Floats]]:
         """An answer that is given is worth what it costs: the duals of the limits it pushes, times its margins."""
-        unit, farm = (keys[used] for keys in self._pairs(name))
-        for limits, share in zip(_PUSHED[name], ("shortfall_share", "surplus_share"), strict=True):
+        for limits, share in zip(_PUSHED[kind], ("shortfall_share", "surplus_share"), strict=True):
             for limit in limits:
                 yield (
                     limit,

@@ -7,15 +7,12 @@ from pytest import approx
 from scipy import optimize, sparse
 
 from scenarios.problems import GridsettleError
-from sim.lp.sifting import Sifting
 from sim.lp.solver import LinearProgram
 
 
-def random_program(random, seldom_used=None):
+def random_program(random):
     matrix = random.uniform(0.5, 2, (6, 12)) * (random.random((6, 12)) < 0.6)
-    lp = LinearProgram(
-        sparse.csr_array(matrix), "simplex" if seldom_used is None else Sifting("simplex", seldom_used)
-    )
+    lp = LinearProgram(sparse.csr_array(matrix), "simplex")
     lp.cost, lp.upper = -random.uniform(1, 2, 12), random.uniform(1, 5, 18)
     return matrix, lp
 
@@ -58,10 +55,9 @@ def test_a_known_basis_is_used_just_where_it_is_optimal(monkeypatch):
 
 
 @pytest.mark.parametrize("count", [1, 30])
-@pytest.mark.parametrize("seldom_used", [None, np.arange(6, 12)])
-def test_changed_entries_are_solved_as_a_fresh_program_is(count, seldom_used):
+def test_changed_entries_are_solved_as_a_fresh_program_is(count):
     random = np.random.default_rng(2)
-    matrix, lp = random_program(random, seldom_used=seldom_used)
+    matrix, lp = random_program(random)
     rows, columns = (at[:count] for at in np.nonzero(matrix))
     for _ in range(8):
         matrix[rows, columns] = random.uniform(0, 2, count) * (random.random(count) < 0.8)

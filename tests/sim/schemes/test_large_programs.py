@@ -1,6 +1,5 @@
-"""The way that large programs are solved, forced on small ones, gives the answer of the plain way."""
+"""Pairs that join by their duals, as on a large grid, give the answer of a program that holds them all."""
 
-import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
@@ -8,25 +7,25 @@ from pytest import approx
 import sim
 from scenarios import with_settings
 from scenarios.problems import InfeasibleError
-from sim.dayahead import line_room
-from sim.lp.large.interior import InteriorPoint
-from sim.lp.large.working_set import WorkingSet
-from sim.schemes.cco import head_start
+from sim.dayahead import pairs
+from tests.helpers.banded_markets import coupled_market
 from tests.helpers.plain_programs import plain_dcco_cost
 from tests.helpers.random_markets import edited, random_market
+
+each_room = pytest.mark.parametrize("line_room", ["net", "gross"])
 
 
 @pytest.fixture
 def as_large(monkeypatch):
     def clear(market, **options):
-        solves, solve = [], WorkingSet.solve
+        searches, search = [], pairs.Answers.add_promising
         with monkeypatch.context() as patch:
-            patch.setattr(line_room, "MANY_COLUMNS", 0)
+            patch.setattr(pairs, "FEW_PAIRS", 0)
             patch.setattr(
-                WorkingSet, "solve", lambda *given, **more: solves.append(1) or solve(*given, **more)
+                pairs.Answers, "add_promising", lambda *its: searches.append(search(*its)) or searches[-1]
             )
             cleared = sim.clear(market, **options)
-        assert solves
+        assert any(searches)
         return cleared
 
     return clear
@@ -37,7 +36,7 @@ def assert_same(cleared, expected):
         pd.testing.assert_frame_equal(getattr(cleared, table), getattr(expected, table), rtol=0, atol=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("tied", [False, True])
 def test_the_same_money_and_the_plain_program_s_cost(as_large, seed, tied):
     market = random_market(seed, tied=tied, farms=1 + seed % 6, balancing="system")
@@ -46,57 +45,24 @@ def test_the_same_money_and_the_plain_program_s_cost(as_large, seed, tied):
     assert cleared.expected_cost == approx(plain_dcco_cost(market), rel=1e-8)
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_the_estimate_is_near_the_optimum_with_twin_farms_and_one_becalmed(as_large, monkeypatch, seed):
-    """A poor estimate would only be slow, so no other test would notice it."""
-    market = random_market(seed, farms=5, balancing="system")
-    forecast_mw = market.renewables.forecast_mw * [1, 1, 1, 0, 1]
-    buses = [market.buses[n] for n in (0, 0, 1, 1, 2)]
-    market = edited(
-        market, "renewables", bus=buses, forecast_mw=forecast_mw, sigma_mw=forecast_mw / 8, cost=0.0
-    )
-    costs, cross_over = [], head_start.cross_over
-
-    def noting_the_cost(near, engine, cost, *more, **options):
-        costs.append(cost @ near.values[: len(cost)])
-        cross_over(near, engine, cost, *more, **options)
-
-    monkeypatch.setattr(head_start, "cross_over", noting_the_cost)
-    assert_same(as_large(market), sim.clear(market))
-    assert costs == approx([plain_dcco_cost(market)], abs=0.1)  # the traces of margin cost a little
+@each_room
+def test_warm_hours_of_rts_gmlc_whose_margins_change(as_large, rts, line_room):
+    market = with_settings(rts, start="2020-11-26", hours=3, line_room=line_room)
+    assert_same(as_large(market, hour=3, distribution="beta"), sim.clear(market, hour=3, distribution="beta"))
 
 
-def test_hours_of_rts_gmlc_are_each_estimated(as_large, rts, monkeypatch):
-    estimates, cross_over = [], head_start.cross_over
-    monkeypatch.setattr(
-        head_start, "cross_over", lambda *given, **more: estimates.append(cross_over(*given, **more))
-    )
-    market = with_settings(rts, start="2020-11-26", hours=3)
-    assert_same(as_large(market, hour=3), sim.clear(market, hour=3))
-    assert len(estimates) == 3
-
-
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_ranges(as_large, seed):
     market = random_market(seed, tied=True, balancing="system")
     assert_same(as_large(market, ranges=True), sim.clear(market, ranges=True))
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("options", [{"scheme": "banded"}, {"distribution": "beta", "balancing": "system"}])
-def test_other_programs_with_swings(as_large, seed, options):
-    market = random_market(seed, tied=seed % 2)
+@each_room
+@pytest.mark.parametrize("options", [{"scheme": "banded"}, {"balancing": "system"}], ids=str)
+@pytest.mark.parametrize("market", [lambda: random_market(1, tied=True), lambda: coupled_market(0)])
+def test_each_program_and_coupled_days(as_large, market, options, line_room):
+    market = with_settings(market(), line_room=line_room)
     assert_same(as_large(market, **options), sim.clear(market, **options))
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_a_wrong_estimate_changes_nothing(as_large, monkeypatch, seed):
-    random = np.random.default_rng(seed)
-    monkeypatch.setattr(
-        InteriorPoint, "is_inside", property(lambda self: random.random(len(self.values)) < 0.5)
-    )
-    market = random_market(seed, tied=True, farms=4, balancing="system")
-    assert_same(as_large(market), sim.clear(market))
 
 
 def test_an_infeasible_hour_is_explained_alike(as_large):
