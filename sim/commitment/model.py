@@ -25,7 +25,7 @@ Terms = defaultdict[Any, list[Any]]  # to be summed, by hour or by bus and hour
 
 
 class CommitmentModel:
-    def __init__(self, window: Window) -> None:
+    def __init__(self, window: Window, for_prices: bool = False) -> None:
         self.window, self.day, self.hours = window, window.day, window.hours
         self.fleets = form_fleets(window)
         outside = np.flatnonzero(window.grid.market.unit_of_generator < 0)
@@ -46,7 +46,7 @@ class CommitmentModel:
         m.wind = Block(range(len(window.winds)))
         costs = [self._add_dispatch(m.wind[w], wind, shared_mw) for w, wind in enumerate(window.winds)]
         self._add_other_ramps(m.wind[0])
-        shortage_cost = self._add_requirements(self._add_reserves_and_limits(m.wind[0]))
+        shortage_cost = self._add_requirements(self._add_reserves_and_limits(m.wind[0]), for_prices)
 
         def total(cost: Terms, hours: range = self.hours) -> Any:
             return quicksum(term for t in hours for term in cost[t])
@@ -155,6 +155,8 @@ class CommitmentModel:
             quicksum(d.export_mw[n, t] for n in island) == 0 for island in islands for t in self.hours
         )
         d.line_limit = ConstraintList()
+        if is_schedule:
+            self._supplied = [[term for n in buses for term in injected[n, t]] for t in self.hours]
         return cost
 
     def _add_other_ramps(self, d: Block) -> None:
@@ -208,26 +210,35 @@ class CommitmentModel:
         for k, fleet in enumerate(self.fleets):
             if not fleet.has_limits:
                 continue
-            up_mw: list[Any] = [0] * len(self.hours)
+            reach_mw = above_mw = [self.above_mw(fleet, t) for t in self.hours]
             if "up" in held:
-                by_row = [held["up"].pop(offer.row) for offer in fleet.offers]
-                up_mw = held["up"][fleet.offers[0].row] = units.add_held_reserve(
-                    d.fleet[k], fleet, by_row, self.hours
-                )
-            above_mw = [self.above_mw(fleet, t) for t in self.hours]
-            units.add_limits(d.fleet[k], self.m.fleet[k], fleet, above_mw, up_mw, self.hours)
+                holdable = [held["up"].pop(offer.row) for offer in fleet.offers]
+                reach_mw = units.add_reach(d.fleet[k], fleet, above_mw, holdable, self.hours)
+                held["up"][fleet.offers[0].row] = [reach_mw[t] - above_mw[t] for t in self.hours]
+            units.add_limits(d.fleet[k], self.m.fleet[k], fleet, above_mw, reach_mw, self.hours)
         return held
 
-    def _add_requirements(self, held: dict[str, dict[int, list[Any]]]) -> Any:
+    def _add_requirements(self, held: dict[str, dict[int, list[Any]]], for_prices: bool) -> Any:
         """Returns the cost of shortage. A requirement that may not fall short is firm in the day's own hours alone."""
         m, reserves, may_hold = self.m, self.day.reserves, self.window.grid.market.may_hold.tolist()
         is_firm = np.isinf(reserves.shortage_cost)
         is_own = np.array(self.hours)[:, None] < self.window.own_hours
         m.shortage_mw = _up_to(np.where(is_firm & is_own, 0.0, np.inf))
+
+        def held_mw(r: int, t: int) -> Any:
+            return quicksum(mw[t] for row, mw in held[reserves.direction[r]].items() if may_hold[r][row])
+
+        def surplus_mw(r: int, t: int) -> Any:
+            """Supply less demand, which is zero. With it outputs cancel, and the row asks for enough running capacity.
+
+            HiGHS finds far better cuts in that form, but its duals are not the prices.
+            """
+            if for_prices or reserves.direction[r] == "down" or not all(may_hold[r]):
+                return 0
+            return quicksum(self._supplied[t]) - float(self.day.loads.demand_mw[t].sum())
+
         m.requirement = all_of(
-            quicksum(mw[t] for row, mw in held[reserves.direction[r]].items() if may_hold[r][row])
-            + m.shortage_mw[r, t]
-            >= reserves.requirement_mw[t, r]
+            held_mw(r, t) + m.shortage_mw[r, t] + surplus_mw(r, t) >= reserves.requirement_mw[t, r]
             for r, t in m.shortage_mw
         )
         cost = np.where(is_firm, self.window.slack_cost, reserves.shortage_cost).tolist()

@@ -18,7 +18,15 @@ from sim.lp.solver import LinearProgram
 
 _STATUS = highspy.HighsModelStatus
 _ENDINGS = (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kSolutionLimit, _STATUS.kObjectiveTarget)
-_OPTIONS = {"output_flag": False, "threads": 1}
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    # These take seconds on a commitment, and rarely find anything.
+    "mip_detect_symmetry": False,
+    "mip_find_analytic_centre": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 def all_of(relations: Iterable[Any]) -> Constraint:

@@ -18,10 +18,10 @@ from sim.commitment.window import Window
 from sim.lp.highs import NoSolutionError, Solution
 
 MOST_NODES = 10_000
-_FIRST_NODES = 200
+# In a neighbourhood only a solution is wanted, so few cuts are kept.
+_BRIEF_SEARCH = {"mip_max_nodes": 200, "mip_pool_soft_limit": 1, "mip_lp_age_limit": 2}
 _WHOLE = 1e-6  # nearer than this to an integer
 _NEGLIGIBLE_COST = 1e-6
-_NEAR_H = 2
 
 
 class Found(NamedTuple):
@@ -30,9 +30,9 @@ class Found(NamedTuple):
 
 
 class Search:
-    def __init__(self, window: Window) -> None:
+    def __init__(self, window: Window, for_prices: bool = False) -> None:
         with PauseGC():
-            self.model = CommitmentModel(window)
+            self.model = CommitmentModel(window, for_prices)
             self.program = program = MixedProgram(self.model.m)
         self.lines = LineLimits(self.model, program)
         self._whole = program.lower[program.integers], program.upper[program.integers]
@@ -52,13 +52,11 @@ class Search:
             return Found(relaxed, 0.0)
         for lower, upper, is_whole in self._neighbourhoods(relaxed[program.integers]):
             while True:
+                limits = {"mip_rel_gap": gap, "mip_max_nodes": MOST_NODES}
+                if not is_whole:
+                    limits = {"mip_rel_gap": gap / 2, **_BRIEF_SEARCH}
                 found = program.branch(
-                    lower,
-                    upper,
-                    best,
-                    mip_rel_gap=gap if is_whole else gap / 2,
-                    mip_max_nodes=MOST_NODES if is_whole else _FIRST_NODES,
-                    objective_target=bound + gap * abs(bound),
+                    lower, upper, best, objective_target=bound + gap * abs(bound), **limits
                 )
                 bound = max(bound, found.bound) if is_whole else bound
                 if found.values is None:
@@ -86,13 +84,19 @@ class Search:
             solution = self.program.relax(lower, upper)
         return solution
 
-    def _neighbourhoods(self, counts: Floats) -> Iterator[tuple[Floats, Floats, bool]]:
-        """Bounds on the integers: first with the relaxation kept wherever it is far from any fraction, then whole."""
-        is_fraction = (np.abs(counts - counts.round()) > _WHOLE).reshape(-1, len(self.model.hours))
-        hours = np.array(self.model.hours)
-        is_free = (is_fraction @ (np.abs(hours - hours[:, None]) <= _NEAR_H)).ravel()
-        lower, upper = (np.where(is_free, side, counts.round()) for side in self._whole)
-        yield lower, upper, False
+    def _neighbourhoods(self, relaxed: Floats) -> Iterator[tuple[Floats, Floats, bool]]:
+        """Ever wider bounds on the integers. A fleet is either free, or kept as the relaxation has it.
+
+        First those are free that have a fraction in some hour, then also those that start or stop, and then all.
+        """
+        by_fleet = relaxed.reshape(-1, len(self.model.hours))
+        has_fraction = (np.abs(by_fleet - by_fleet.round()) > _WHOLE).any(axis=1)
+        moves = has_fraction | (np.ptp(by_fleet, axis=1) > _WHOLE)
+        for is_free, wider in ((has_fraction, moves), (moves, True)):
+            if (is_free != wider).any():
+                is_free = np.repeat(is_free, len(self.model.hours))
+                lower, upper = (np.where(is_free, side, relaxed.round()) for side in self._whole)
+                yield lower, upper, False
         yield *self._whole, True
 
 

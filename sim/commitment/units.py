@@ -101,8 +101,8 @@ def _ceilings(
         yield whole - (size_mw - last_mw) * stop - max(last_mw - first_mw, 0) * start
 
 
-def add_limits(d: Block, u: Block, fleet: Fleet, above: list[Any], held: list[Any], hours: range) -> None:
-    """Ramps and start and stop limits, on a lone unit's output above its minimum and the up reserve that it holds."""
+def add_limits(d: Block, u: Block, fleet: Fleet, above: list[Any], reach: list[Any], hours: range) -> None:
+    """Ramps and start and stop limits, on a lone unit's output above its minimum. `reach` adds its up reserve."""
     rules, low, size = fleet.rules, fleet.min_mw, fleet.range_mw
     first = [min(rules.start_limit_mw - low[t], size[t]) for t in hours]
     last = [min(rules.stop_limit_mw - low[t], size[t]) for t in hours]
@@ -114,7 +114,7 @@ def add_limits(d: Block, u: Block, fleet: Fleet, above: list[Any], held: list[An
         return quicksum(mw * u.start[s] for s, mw in short_mw.items() if mw > 0)
 
     d.ceiling = all_of(
-        above[t] + held[t] + still_rising(t) <= ceiling
+        reach[t] + still_rising(t) <= ceiling
         for t in hours
         for ceiling in _ceilings(u, fleet, t, size[t], first[t], last[t])
     )
@@ -122,7 +122,7 @@ def add_limits(d: Block, u: Block, fleet: Fleet, above: list[Any], held: list[An
     rise = {t: rules.ramp_up_mw - low[t] + low[t - 1] for t in hours[1:]}
     fall = {t: rules.ramp_down_mw + low[t] - low[t - 1] for t in hours[1:]}
     d.ramp_up = all_of(
-        above[t] + held[t] - above[t - 1] <= rise[t] * (u.on[t] - u.start[t]) + first[t] * u.start[t]
+        reach[t] - above[t - 1] <= rise[t] * (u.on[t] - u.start[t]) + first[t] * u.start[t]
         for t in hours[1:]
         if rise[t] < size[t]
     )
@@ -133,22 +133,21 @@ def add_limits(d: Block, u: Block, fleet: Fleet, above: list[Any], held: list[An
     )
     # An unknown output before the first hour is NaN, which passes neither test.
     if (most_mw := fleet.output_before_mw + rules.ramp_up_mw - low[0]) < size[0]:
-        d.first_ramp_up = all_of([above[0] + held[0] <= most_mw * u.on[0]])
+        d.first_ramp_up = all_of([reach[0] <= most_mw * u.on[0]])
     if (least_mw := fleet.output_before_mw - rules.ramp_down_mw - low[0]) > 0:
         d.first_ramp_down = all_of([above[0] >= least_mw * u.on[0]])
 
 
-def add_held_reserve(d: Block, fleet: Fleet, by_row: list[list[Any]], hours: range) -> list[Any]:
-    """The up reserve of a unit with limits, which may be less than its rows could hold."""
-    d.held_mw = Var(hours, within=NonNegativeReals)
-    d.held_ceiling = all_of(
-        d.held_mw[t] <= quicksum(holdable[t] for holdable in by_row)
+def add_reach(d: Block, fleet: Fleet, above: list[Any], holdable: list[list[Any]], hours: range) -> list[Any]:
+    """Output above the minimum plus up reserve, for a unit whose limits may leave less than its rows could hold."""
+    d.reach_mw = Var(hours, within=NonNegativeReals)
+    d.reach_floor = all_of(d.reach_mw[t] >= above[t] for t in hours)
+    d.reach_ceiling = all_of(
+        d.reach_mw[t] <= above[t] + quicksum(by_hour[t] for by_hour in holdable)
         for t in hours
-        if any(
-            offer.reserve_mw["up"][t] < offer.range_mw[t] for offer in fleet.offers
-        )  # else `ceiling` says so
+        if any(offer.reserve_mw["up"][t] < offer.range_mw[t] for offer in fleet.offers)
     )
-    return list(d.held_mw.values())
+    return list(d.reach_mw.values())
 
 
 def add_quick_start(d: Block, u: Block, fleet: Fleet, hours: range) -> Iterator[tuple[int, Any, float]]:
