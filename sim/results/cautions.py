@@ -19,17 +19,27 @@ def sellers(market: Market) -> str:
     )
 
 
+def units_of_rows(market: Market) -> dict[str, str]:
+    """A unit's rows gain and lose as one, so a sentence names the unit."""
+    rows = zip(market.generators.name, market.unit_of_generator, strict=False)
+    return {name: market.units.name[unit] for name, unit in rows if unit >= 0}
+
+
 def cost_recovery(
     market: Market, participants: pd.DataFrame, owners: pd.DataFrame, per: str = "", when: str = ""
 ) -> str:
     short = participants[participants["make_whole"] > 0].sort_values("make_whole", ascending=False)
     if short.empty:
-        return f"No {sellers(market)} expects a loss."
+        return f"No {sellers(market)} expects a loss{', once make-whole is paid' * (len(market.units) > 0)}."
     netted = owners["make_whole"].sum() + short.loc[short["owner"] == "", "make_whole"].sum()
+    units = units_of_rows(market)
+    who = listed([units.get(name, name) for name in short.index], 4)
     total = short["make_whole"].sum()
-    within = f", or {number(netted)} once each owner's units are netted" if total - netted > HALF_CENT else ""
+    within = (
+        f", or {number(netted)} once each owner's profits are netted" if total - netted > HALF_CENT else ""
+    )
     return (
-        f"{listed(short.index, 4)} {'expects' if len(short) == 1 else 'expect'} a loss{when}, because of "
+        f"{who} {'expects' if len(short) == 1 else 'expect'} a loss{when}, because of "
         f"{_causes(market, set(short.index))}. Making them whole would take {number(total)}{per}{within}, "
         "which the market does not post."
     )
@@ -38,12 +48,16 @@ def cost_recovery(
 def _causes(market: Market, names: set[str]) -> str:
     hours = range(1 if market.series is None else market.series.hour_count)
     generators = market.by_hour(market.generators, hours)
-    rows = np.array([name in names for name in generators.name], bool)
+    short, in_unit = (
+        np.array([name in names for name in generators.name], bool),
+        market.unit_of_generator >= 0,
+    )
+    rows = short & ~in_unit
     found = {
         "a minimum output": (generators.min_mw[:, rows] > 0).any(),
         "a capacity below zero": (generators.capacity_mw[:, rows] < 0).any(),
         "a fixed cost": (generators.fixed_cost[:, rows] > 0).any(),
-        "a unit that must run": (market.unit_of_generator[rows] >= 0).any(),
+        "a unit that must run": (short & in_unit).any(),
         "relaxed prices": market.settings.pricing == "relaxed" and len(market.units) > 0,
         "a level that a store must start or end at": bool(names & set(market.storage.name)),
     }

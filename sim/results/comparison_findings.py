@@ -48,7 +48,9 @@ def comparison_findings(
         "solvency": f"The administrator makes {joined(list(map(_administrator, runs)))}.",
         "cost_recovery": _losses(runs, market),
         "risk": _widest_under_each(runs),
-        "prices": paragraph(*map(_prices, runs)),
+        "prices": paragraph(
+            *(_prices(run) for run in runs if not run.design.fixes_prices), _fixed_prices(runs)
+        ),
         "load_shed": _shed(runs, market, shed_mwh),
         "undelivered": _repeated(runs, "undelivered"),
         "formulas": _repeated([run for run in runs if run.valid is False], "formulas"),
@@ -145,7 +147,10 @@ def _designs_own(runs: list[Run]) -> dict[str, str]:
 
 
 def _losses(runs: list[Run], market: Market) -> str:
-    nobody, losses = f"No {sellers(market)} lost money on any day", {run: settled_losses(run) for run in runs}
+    nobody, losses = (
+        f"No {sellers(market)} lost money on any day",
+        {run: settled_losses(run, market) for run in runs},
+    )
     if not any(losses.values()):
         return f"{nobody} under {'either' if len(runs) == 2 else 'any of them'}."
     return paragraph(*under_each((run, text or f"{nobody}.") for run, text in losses.items()))
@@ -174,10 +179,13 @@ def _widest(run: Run) -> str:
     return f"{who} under {run.design.title}"
 
 
+def _fixed_prices(runs: list[Run]) -> str:
+    titles = joined([run.design.title for run in runs if run.design.fixes_prices])
+    return f"Under {titles}, real-time prices are fixed before the wind is known." if titles else ""
+
+
 def _prices(run: Run) -> str:
     whose, table = f"Under {run.design.title}", run.price_distribution
-    if run.design.fixes_prices:
-        return f"{whose}, real-time prices are fixed before the wind is known."
     reached = table["share"].cumsum()
     low, high = (number(table["price"].iloc[reached.searchsorted(share)]) for share in (0.005, 0.995))
     where = f"is {low}" if low == high else f"lies between {low} and {high}"

@@ -11,7 +11,15 @@ from scenarios.arrays import Floats
 from scenarios.market.model import Market
 from scenarios.market.schema import ADMINISTRATOR
 from scenarios.names import listed
-from sim.results.cautions import burning_stores, cost_recovery, deficit_cause, sellers, shed_load, undelivered
+from sim.results.cautions import (
+    burning_stores,
+    cost_recovery,
+    deficit_cause,
+    sellers,
+    shed_load,
+    undelivered,
+    units_of_rows,
+)
 from sim.results.commitment_findings import commitment_findings
 from sim.results.display import NOBODY_AT_RISK
 from sim.results.run import Run, has_few_outcomes, telling_spread, tells_by_formulas
@@ -143,21 +151,32 @@ def _balance(run: Run) -> str:
 
 
 def _cost_recovery(run: Run, market: Market) -> str:
-    settled = settled_losses(run)
+    settled = settled_losses(run, market)
     if not run.design.has_formulas:
         return settled or f"No {sellers(market)} lost money on any day."
-    daily, short = run.daily, run.participants.index[run.participants["make_whole"] > 0]
-    losing = daily.loc[daily["name"].isin(short) & (daily["analytic_mean"] < -HALF_CENT), "day"]
-    expected = cost_recovery(market, run.participants, run.owners, " a day", _on_days(losing.nunique(), run))
+    daily = _sellers_days(run, market)
+    losing = daily.loc[daily["analytic_mean"] < -HALF_CENT, "day"].nunique()
+    expected = cost_recovery(market, run.participants, run.owners, " a day", _on_days(losing, run))
     return paragraph(expected, "" if run.valid else settled)
 
 
-def settled_losses(run: Run) -> str:
+def _sellers_days(run: Run, market: Market) -> pd.DataFrame:
+    """`daily` without those who only pay, and with each unit's rows summed. That overstates a unit's spread."""
+    kinds, daily, units = run.participants["kind"], run.daily, units_of_rows(market)
+    daily = daily[daily["name"].isin(kinds.index[~kinds.isin((ADMINISTRATOR, "load"))])]
+    if not units:
+        return daily
+    daily = daily.assign(
+        is_unit=daily["name"].isin(units), name=daily["name"].map(lambda row: units.get(row, row))
+    )
+    return daily.groupby(["day", "name", "is_unit"], observed=True, as_index=False).sum()
+
+
+def settled_losses(run: Run, market: Market) -> str:
     """The same test under every scheme: a seller's settled profit on a day, as a mean over the draws."""
-    kinds, daily, draws = run.participants["kind"], run.daily, run.options["draws"]
+    daily, draws = _sellers_days(run, market), run.options["draws"]
     chance = _CHANCE_ERRORS * daily["empirical_std"] / np.sqrt(draws) if draws > 1 else 0.0
-    sells = daily["name"].isin(kinds.index[~kinds.isin((ADMINISTRATOR, "load"))])
-    if (lost := daily[sells & (daily["empirical_mean"] + chance < -HALF_CENT)]).empty:
+    if (lost := daily[daily["empirical_mean"] + chance < -HALF_CENT]).empty:
         return ""
     losses = lost.groupby("name", observed=True)["empirical_mean"].agg(["sum", "size"]).sort_values("sum")
     who = [

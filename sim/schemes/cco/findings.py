@@ -7,7 +7,7 @@ import pandas as pd
 from scenarios.market.model import Market
 from sim.schemes.interface import Evidence
 from sim.schemes.wind_findings import beta_remedy, sigma_cut
-from sim.words import HALF_CENT, number, paragraph, percent
+from sim.words import HALF_CENT, TRACE_MWH, number, paragraph, percent
 
 _HEAVY_SPILL = 0.4  # of the expected wind
 _FAR_TOO_OFTEN = 3  # times epsilon
@@ -78,6 +78,8 @@ def _margins(violations: pd.DataFrame, market: Market) -> str:
 
 
 def _uncovered(mean: pd.Series) -> str:
+    if mean.filter(regex="uncovered|overload").max() <= TRACE_MWH:
+        return "The controls covered every error, and no line was overloaded."
     return (
         f"Each day the controls left {number(mean['uncovered_shortfall_mwh'])} MWh of shortfall and "
         f"{number(mean['uncovered_surplus_mwh'])} MWh of surplus to spill and load shed, "

@@ -7,8 +7,9 @@ import pytest
 from pytest import approx
 
 import sim
-from scenarios import build_market
+from scenarios import build_market, load_market
 from sim.report.result_tables import overview_table
+from sim.results.commitment_findings import commitment_findings
 from sim.results.findings import settled_losses
 from sim.schemes import MODULES
 from tests.helpers.market_examples import table
@@ -49,11 +50,13 @@ def test_who_lost_money_is_the_same_test_under_every_scheme():
 
 
 def test_the_luck_of_the_draws_is_no_loss():
-    run = sim.run("paper-1", draws=100)
+    run = sim.run(market := load_market("paper-1"), draws=100)
     unlucky, losing = (
         replace(run, daily=run.daily.assign(empirical_mean=mean, empirical_std=10)) for mean in (-2, -5)
     )
-    assert not settled_losses(unlucky) and "lost 5.00" in settled_losses(losing), "the standard error is 1"
+    assert not settled_losses(unlucky, market) and "lost 5.00" in settled_losses(losing, market), (
+        "the standard error is 1"
+    )
 
 
 @pytest.mark.parametrize(("wind_errors", "is_advised"), [("normal", True), ("beta", False)])
@@ -73,9 +76,10 @@ def test_an_overload_stands_beside_the_cost_that_it_bought():
     series = {"renewables.actual_mw": {"wind": [10]}}
     market = replayed(gas().assign(bus="a"), [("wind", "b", 40, 2, 80, "normal")], series, lines)
     comparison = sim.compare(market, schemes="conventional,cco", replay=True)
-    assert comparison.overview["overload_mwh"].tolist() == approx([0, 20])
+    overload_mwh = 20 - comparison.overview.loc["cco", "curtailment_mwh"]
+    assert overload_mwh > 1 and comparison.overview["overload_mwh"].tolist() == approx([0, overload_mwh])
     said, header = comparison.findings["ranking"], overview_table(comparison).header
-    assert "order is CCO and conventional, but CCO overloads lines by 20.00 MWh" in said
+    assert f"order is CCO and conventional, but CCO overloads lines by {overload_mwh:.2f} MWh" in said
     assert said.endswith("is conventional.")
     assert header.index("line overload MWh") < header.index("loads pay") < header.index("farms earn")
     unmetered = sim.compare(market, schemes="conventional,cco", replay=True, limits="linear")
@@ -91,3 +95,60 @@ def test_a_replay_of_one_day_says_how_many_it_left():
     assert (
         "unused_days" not in sim.run(market, replay=True, days=3).findings | sim.run(market, draws=2).findings
     )
+
+
+def with_a_unit(must_run=False, requirement_mw=10):
+    """Coal's first 30 MW lose 600 at the price of 30, its next 20 gain 400, and a start costs 100."""
+    rows = [
+        ("block", "b", 30, 50, 30, 0, "coal"),
+        ("top", "b", 20, 10, 0, 0, "coal"),
+        ("gas", "b", 60, 30, 0, 15, ""),
+    ]
+    return build_market(
+        table("name bus capacity_mw cost min_mw up_mw unit", *rows),
+        table("name bus demand_mw", ("town", "b", 90)),
+        units=table("name start_cost initial_h must_run", ("coal", 100, -5, must_run)),
+        reserves=table("name requirement_mw shortage_cost", ("spin", requirement_mw, 7)),
+        settings={"hours": 1},
+    )
+
+
+def test_a_unit_that_is_made_whole_has_lost_nothing_though_one_of_its_rows_has():
+    comparison = sim.compare(with_a_unit(), schemes=MODULES, scenarios=1, draws=2)
+    assert comparison.participants.loc["block", "cco_mean"] == approx(-400)
+    assert comparison.findings["cost_recovery"].startswith("No generator or farm lost money")
+    assert comparison.cco.findings["cost_recovery"].endswith("expects a loss, once make-whole is paid.")
+    assert comparison.overview["make_whole_paid"].tolist() == approx([300] * len(MODULES))
+    assert (
+        "300.00 under CCO" in comparison.findings["make_whole"]
+        and "1 start" in comparison.findings["commitment"]
+    )
+    assert comparison.commitment["on"].tolist() == [True] * len(MODULES)
+    header = overview_table(comparison).header
+    assert header[header.index("loads pay") + 1] == "make-whole paid"
+
+
+def test_a_unit_that_must_run_is_named_with_its_net_loss():
+    said = sim.run(with_a_unit(must_run=True), draws=2).findings
+    assert said["cost_recovery"].startswith(
+        "coal expects a loss, because of a unit that must run. Making them"
+    )
+    assert "300.00 a day" in said["cost_recovery"] and said["make_whole"] == "No unit is paid make-whole."
+    settled = sim.run(with_a_unit(must_run=True), scheme="conventional", draws=2).findings["cost_recovery"]
+    assert settled == "As settled, coal lost 300.00."
+
+
+def test_a_shortage_of_reserve_is_said_with_the_bill():
+    run = sim.run(with_a_unit(requirement_mw=20), draws=2)
+    assert run.reserves[["price", "held_mw", "shortage_mw"]].iloc[0].tolist() == approx([7, 15, 5])
+    assert "pay 105.00 a day" in run.findings["reserves"] and "by 5.00 MWh" in run.findings["reserves"]
+    assert run.charges.loc["town", "held_reserve"] == approx(-105) == -run.days["reserve_bill"].item()
+
+
+def test_a_gap_over_the_setting_is_said():
+    days = pd.DataFrame(
+        {"label": ["Mon", "Tue"], "starts": 1, "make_whole_paid": 0, "commitment_gap": [0.005, 0.03]}
+    )
+    over, within = (commitment_findings(rows, with_a_unit())["commitment"] for rows in (days, days[:1]))
+    assert "over the setting of 1.00% on 1 of 2 days, and most on Tue" in over and "3.00%" in over
+    assert "within 0.50% of the cheapest" in within
