@@ -116,8 +116,8 @@ def sweep(
         str,
         Argument(
             metavar="PARAMETER",
-            help="A numeric setting or option, such as epsilon. Or sigma-scale, reserve-scale or a TABLE.COLUMN such "
-            "as lines.limit_mw, on which each value is a factor.",
+            help="A numeric setting or option, such as epsilon. Or sigma-scale, reserve-scale, start-cost-scale "
+            "or a TABLE.COLUMN such as lines.limit_mw, on which each value is a factor.",
         ),
     ],
     values: Annotated[list[float], Argument(metavar="VALUE...", parser=_value, help="The values to try.")],

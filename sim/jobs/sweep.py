@@ -32,8 +32,8 @@ def sweep(
 ) -> Sweep:
     """Run the market at each value of one parameter, on the same draws.
 
-    parameter: a numeric setting or option, such as "epsilon". Or "sigma_scale", "reserve_scale" or a table's column
-        such as "lines.limit_mw", on which each value is a factor.
+    parameter: a numeric setting or option, such as "epsilon". Or "sigma_scale", "reserve_scale",
+        "start_cost_scale" or a table's column such as "lines.limit_mw", on which each value is a factor.
     schemes: compare these at each value, instead of running one `scheme`.
     out: a folder for the tables, a plot and each value's run folder. The other options are those of `run`, but `by`.
     """

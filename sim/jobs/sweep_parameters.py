@@ -20,6 +20,7 @@ from sim.jobs.simulate import market_for
 _SCALED = {
     "sigma_scale": ["renewables.sigma_mw"],
     "reserve_scale": ["generators.up_mw", "generators.down_mw"],
+    "start_cost_scale": ["units.start_cost", "units.warm_start_cost", "units.hot_start_cost"],
 }
 _OPTION_OF_SETTING = {"look_ahead_h": "look_ahead"}
 _COLUMNS = [
@@ -51,8 +52,8 @@ def markets_at(
     if options.get(option) is not None:
         raise InputError(f"{parameter} is both swept and fixed", f"Leave out --{option.replace('_', '-')}")
     market = market_for(source, options)
-    if parameter in _COLUMNS:
-        _check_column(market, *parameter.split("."))
+    if parameter in (*_COLUMNS, "start_cost_scale"):
+        _check_column(market, *_SCALED.get(parameter, [parameter])[0].split("."))
 
     def at(value: float) -> Market:
         if parameter not in _NUMBERS:
@@ -67,7 +68,10 @@ def markets_at(
         try:
             markets[value] = at(value)
         except InputError as error:
-            raise InputError(f"at {parameter} {value:g}: {error}", "Or sweep other values") from None
+            together = "".join(f", or {name}" for name, columns in _SCALED.items() if parameter in columns)
+            raise InputError(
+                f"at {parameter} {value:g}: {error}", f"Or sweep other values{together}"
+            ) from None
     return markets
 
 

@@ -10,6 +10,7 @@ from scenarios import build_market, load_market, market_tables, with_settings
 from tests.helpers.commands import gridsettle
 from tests.helpers.market_examples import table
 from tests.helpers.random_markets import edited, small_market
+from tests.sim.results.test_findings import with_a_unit
 
 PAIR = ["conventional", "cco"]
 
@@ -127,3 +128,11 @@ def test_what_cannot_be_swept_is_refused(arguments, words):
 def test_a_column_that_follows_another_is_not_scaled_in_silence():
     with pytest.raises(sim.InputError, match="empty for cheap, dear, where it follows cost"):
         sim.sweep(two_buses(), "generators.up_cost", [2])
+
+
+def test_all_kinds_of_start_can_be_scaled_together():
+    market = edited(with_a_unit(), "units", hot_start_cost=80, warm_after_h=9)
+    with pytest.raises(sim.InputError, match="or start_cost_scale"):
+        sim.sweep(market, "units.start_cost", [0.5])
+    summary = sim.sweep(market, "start_cost_scale", [0.5, 1], draws=1).summary
+    assert summary["make_whole_paid"].tolist() == approx([240, 280])

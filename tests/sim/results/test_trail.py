@@ -73,6 +73,23 @@ def test_the_tables_multiply_out_to_the_ledger(compared, scheme):
     assert np.diff(by_kind.loc["load"]).item() == approx(system["curtailment_mwh"], abs=1e-6)
 
 
+def test_a_committed_day_balances_and_only_running_units_are_scheduled():
+    options = {"schemes": MODULES, "scenarios": 2, "draws": 3, "days": 2, "hours": 3, "look_ahead": 0}
+    market = load_market("example-units")
+    comparison = sim.compare(market, **options)
+    for run in comparison.runs.values():
+        assert_flows_follow(market, run)
+        bill = (run.reserves["price"] * run.reserves["held_mw"]).sum() / 2
+        assert run.charges["held_reserve"].clip(0).sum() == approx(bill, abs=1e-4)
+    rows = zip(market.generators.name, market.unit_of_generator, strict=True)
+    unit_of = {name: market.units.name[unit] for name, unit in rows if unit >= 0}
+    held = comparison.dispatch.assign(unit=comparison.dispatch["name"].map(unit_of)).merge(
+        comparison.commitment
+    )
+    most_mw = held.groupby("on")["day_ahead_mw"].max()
+    assert most_mw[False] == 0 < most_mw[True]
+
+
 def test_a_comparison_gives_each_table_by_scheme(compared):
     comparison = compared[1]
     for name in ("dispatch", "flows", "prices"):
