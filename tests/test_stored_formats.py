@@ -1,6 +1,7 @@
 """Folders of every released format keep opening. They are in tests/stored, and are never rewritten."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -83,3 +84,9 @@ def test_statements_replay_the_stored_draws_of_format_2(scheme):
     }.items():
         profit = sim.statement(folder, name, day=2, draw=3, scheme=scheme).profit
         assert profit == approx(sum(draws[2, 3, member] for member in members), abs=1e-4)
+
+
+def test_a_stray_file_named_like_a_later_table_does_not_close_an_older_folder(tmp_path):
+    folder = shutil.copytree(FORMAT_2 / "market", tmp_path / "market")
+    (folder / "reserve.csv").write_text("hour,mw\n1,50\n")
+    assert any("read only under the name reserves" in note for note in load_market(folder).notes)

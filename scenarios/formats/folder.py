@@ -8,11 +8,13 @@ from collections.abc import Collection
 from pathlib import Path
 
 from scenarios.formats.market_files import (
+    GUARDED_KEYS,
     NOTES_HEADING,
     NOTES_KEY,
     REQUIRED_KEYS,
     TABLE_KEYS,
     frames_to_store,
+    left_out_hint,
     settings_to_store,
     stored_settings,
 )
@@ -85,7 +87,7 @@ def _refuse_misnamed(path: Path, folder: Path, found: Collection[str]) -> None:
     elif path.is_dir():
         if misspelling_of(stem, [SERIES_FOLDER, "timeseries"]) and not set(found) & set(SERIES_KEYS):
             raise InputError("a market has no such folder", f"Call it {SERIES_FOLDER}, or move it", str(path))
-    elif near := misspelling_of(stem, [key for key in TABLE_KEYS if key not in found]):
+    elif near := misspelling_of(stem, [key for key in GUARDED_KEYS if key not in found]):
         remedy = f"Save it as {near}.csv if that is what you meant, or move it out of the folder"
         raise InputError(f"a market has no file called {quoted(path.name)}", remedy, str(path))
 
@@ -136,7 +138,8 @@ def read_folder(folder: Path, verbatim: bool = False) -> Market:
             with mistakes.gathering(key):
                 raise InputError(f"the folder has no {key}.csv", remedy, str(folder))
     if others:
-        notes.append(f"{folder}: left out {names}, which the market format does not name.")
+        hint = left_out_hint(path.name for path in others)
+        notes.append(f"{folder}: left out {names}, which the market format does not name.{hint}")
     import_notes = _read_notes(files.pop(NOTES_KEY), notes) if NOTES_KEY in files else []
     readers = {key: _reader(path) for key, path in files.items()}
     return read_market(Stored(readers, settings, import_notes, names, ".csv", mistakes), notes, verbatim)

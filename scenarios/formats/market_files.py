@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,16 +23,25 @@ from scenarios.market.schema import (
     Settings,
 )
 from scenarios.market.settings import make_settings, unused_later_settings
-from scenarios.names import fold_key, nearest, quoted
+from scenarios.names import fold_key, misspelling_of, nearest, quoted
 from scenarios.problems import InputError, Mistakes
 
 TABLE_KEYS = (*TABLES, "buses", "preferred_dispatch", "correlation", "error_samples")
+# Folders and workbooks of the earlier formats may hold a stray table with a name like these, and must still open.
+_YOUNG_KEYS = ("units", "reserves")
+GUARDED_KEYS = tuple(key for key in TABLE_KEYS if key not in _YOUNG_KEYS)
 REQUIRED_KEYS = ("generators", "loads")
 CLOCK = "clock"  # among what mistakes leave unread: the settings that the series' times depend on
 NOTES_KEY = "import_notes"
 NOTES_HEADING = (
     "Assumed on import. Each line is shown with the results, so delete any that is no longer true."
 )
+
+
+def left_out_hint(names: Iterable[str]) -> str:
+    """For a note on files or sheets that were left out."""
+    meant = {near for name in names if (near := misspelling_of(name.partition(".")[0], _YOUNG_KEYS))}
+    return "".join(f" A table of {key} is read only under the name {key}." for key in sorted(meant))
 
 
 def _sound_settings(

@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.formats.market_files import (
+    GUARDED_KEYS,
     NOTES_HEADING,
     NOTES_KEY,
     REQUIRED_KEYS,
     TABLE_KEYS,
     frames_to_store,
+    left_out_hint,
     settings_to_store,
     stored_settings,
 )
@@ -74,7 +76,9 @@ def _sheets_by_key(names: Iterable[str], source: str, notes: list[str]) -> dict[
             raise InputError(f"two sheets are called {key}", "Keep one of them", source)
     for name in others:
         meant = SETTINGS_SHEET if fold_key(name) == "settings" else name
-        if near := misspelling_of(meant, [key for key in SHEETS if key not in (*found, NOTES_KEY)]):
+        if near := misspelling_of(
+            meant, [key for key in (SETTINGS_SHEET, *GUARDED_KEYS, *SERIES_KEYS) if key not in found]
+        ):
             remedy = f"Call it {near} if that is what you meant, or give it a name less like that"
             raise InputError(f"a market has no sheet called {quoted(name)}", remedy, source)
     for key in REQUIRED_KEYS:
@@ -88,6 +92,7 @@ def _sheets_by_key(names: Iterable[str], source: str, notes: list[str]) -> dict[
     if others:
         notes.append(
             f"{source}: left out the sheets {listed(others, 5)}, which the market format does not name."
+            + left_out_hint(others)
         )
     return found
 

@@ -124,7 +124,12 @@ def _foresight(comparison: Comparison) -> str:
         f"under {run.design.title}"
         for run, row in zip(comparison.runs.values(), comparison.overview.itertuples(), strict=True)
     ]
-    return f"With perfect foresight it would cost {number(cost)} a day. The excess over that is {joined(excess)}."
+    return paragraph(
+        f"With perfect foresight it would cost {number(cost)} a day. The excess over that is {joined(excess)}.",
+        "Foresight has a commitment of its own, with its own gap and look-ahead, so a scheme can cost a little less."
+        if "starts" in comparison.first.days and (comparison.overview["over_foresight"] < 0).any()
+        else "",
+    )
 
 
 def _administrator(run: Run) -> str:
