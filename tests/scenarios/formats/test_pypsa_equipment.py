@@ -332,6 +332,10 @@ UNIT_COSTS = {
         500 + 700 + 500,
     ),
     "a stop beyond its ramp": (unit("ramp_limit_down", "0.1") | demand(90, 0), 900),
+    "all its hours are one day": (
+        unit("start_up_cost", "1") | demand(*range(60, 86)),
+        10 * sum(range(60, 86)),
+    ),
     "it starts on": (unit("start_up_cost", "900"), 500),
     "it owes time off": (unit("down_time_before,min_down_time", "1,2") | demand(60, 61), 3000 + 610),
     "a start is no reason to shed": (

@@ -216,7 +216,7 @@ def test_the_solved_price_of_co2_gives_the_prices_under_the_cap_whatever_has_no_
     assert prices_of(run) == pytest.approx(network.buses_t.marginal_price[TOWNS].to_numpy(), abs=1e-4)
 
 
-@pytest.mark.parametrize(("seed", "count"), [(5, 26)])
+@pytest.mark.parametrize(("seed", "count"), [(5, 8)])
 def test_committable_generators_give_pypsas_optimum_and_come_with_prices(tmp_path, seed, count):
     network, path = random_network(seed, count, units=True), tmp_path / "network.nc"
     network.export_to_netcdf(path)
