@@ -4,13 +4,14 @@ import os
 import platform
 import sys
 
-from benchmarks import designs, dispatch, large, loop, scaling, stochastic
+from benchmarks import commitment, designs, dispatch, large, loop, scaling, stochastic
 from sim.study.manifest import versions
 
 GROUPS = {
     "month": dispatch.month,
     "designs": designs.months,
     "hedged": designs.hedged_month,
+    "commitment": commitment.against_egret,
     "grids": large.large_grids,
     "farms": large.many_farms,
     "loop": loop.against_numpy,

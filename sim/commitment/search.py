@@ -21,7 +21,7 @@ MOST_NODES = 10_000
 # In a neighbourhood only a solution is wanted, so few cuts are kept.
 _BRIEF_SEARCH = {"mip_max_nodes": 200, "mip_pool_soft_limit": 1, "mip_lp_age_limit": 2}
 _WHOLE = 1e-6  # nearer than this to an integer
-_NEGLIGIBLE_COST = 1e-6
+_ROUNDING = 1e-9
 
 
 class Found(NamedTuple):
@@ -101,4 +101,6 @@ class Search:
 
 
 def _gap(cost: float, bound: float) -> float:
-    return 0.0 if cost - bound <= _NEGLIGIBLE_COST else (cost - bound) / max(abs(cost), abs(bound))
+    """HiGHS itself stops within a millionth of its bound, whatever the gap."""
+    size = max(abs(cost), abs(bound))
+    return 0.0 if cost - bound <= 1e-6 + _ROUNDING * size else (cost - bound) / size
