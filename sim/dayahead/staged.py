@@ -150,11 +150,19 @@ class StagedProgram(Cases):
         self, objectives: Sequence[PrimalGoal] | None = None, perturbed: bool = False
     ) -> tuple[Solution, Solution]:
         """Any optimum, and the one that the dispatch rules (or these objectives) choose."""
-        while True:
-            cheapest = self.solve_cheapest(perturbed)
-            chosen = ties.break_dispatch_ties(self.lp, cheapest, objectives or self.tie_breakers)
-            if np.array_equal(chosen.values, cheapest.values) or not self.lines.watch(chosen, REACHED_MW):
-                return cheapest, chosen
+        lp = self.lp
+        latest = cheapest = self.solve_cheapest(perturbed)
+
+        def solve_within_limits() -> Solution:
+            nonlocal latest
+            while True:
+                earlier, latest, count = latest, lp.solve(), lp.column_count
+                if np.array_equal(latest.values, earlier.values) or not self.lines.watch(latest, REACHED_MW):
+                    return latest
+                lp.upper[count + np.flatnonzero(lp.cost[count:])] = 0.0  # a new overload would raise the cost
+
+        goals = objectives or self.tie_breakers
+        return cheapest, ties.break_dispatch_ties(lp, cheapest, goals, solve_within_limits)
 
     def solve_prices(
         self, cheapest: Solution, later: Sequence[list[DualGoal]] = (), last: Sequence[DualGoal] = ()

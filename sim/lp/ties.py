@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -96,24 +96,24 @@ def keep_to_optimal_points(lp: LinearProgram, solution: Solution) -> bool:
     return (lp.waiting is not None and lp.waiting.keep_to_optimal(solution)) or bool(loose.any())
 
 
-def break_dispatch_ties(lp: LinearProgram, cheapest: Solution, goals: Iterable[PrimalGoal]) -> Solution:
-    """Meet each goal in turn over the optima of those before it."""
+def break_dispatch_ties(lp: LinearProgram, cheapest: Solution, goals: Iterable[PrimalGoal], solve: Callable[[], Solution]) -> Solution:
+    """Meet each goal in turn over the optima of those before it. `solve` may add rows that no earlier optimum needed."""
     solution = cheapest
     for goal in goals:
         if not keep_to_optimal_points(lp, solution):
             break
         lp.set_cost(goal.weights)
-        solution = lp.solve()
+        solution = solve()
         if goal.shares is not None and goal.caps is not None:
-            solution = _even_out(lp, solution, goal.shares, lp.row_positions(goal.caps))
+            solution = _even_out(lp, solution, goal.shares, goal.caps, solve)
     return solution
 
 
-def _even_out(lp: LinearProgram, solution: Solution, shares: Ints, caps: Ints) -> Solution:
+def _even_out(lp: LinearProgram, solution: Solution, shares: Ints, caps: Ints, solve: Callable[[], Solution]) -> Solution:
     """A share whose cap has a dual can fall no further. Hold it there, and lower the level for the rest."""
     is_first = True
     while True:
-        values, is_stuck = solution.values[shares], np.abs(solution.duals[caps]) > TOLERANCE
+        values, is_stuck = solution.values[shares], np.abs(solution.row_duals[caps]) > TOLERANCE
         is_open = ~is_stuck & (values > TOLERANCE)
         if is_first and is_open.any():  # most shares are tied with nothing, and would take a solve each
             is_stuck[is_open] = _cannot_move(lp, shares[is_open], values[is_open])
@@ -122,8 +122,8 @@ def _even_out(lp: LinearProgram, solution: Solution, shares: Ints, caps: Ints) -
         lp.upper[held] = np.maximum(solution.values[held], lp.lower[held])
         if is_last:
             return solution
-        lp.lower[caps[is_stuck]] = -np.inf
-        solution, shares, caps, is_first = lp.solve(), shares[~is_stuck], caps[~is_stuck], False
+        lp.lower[lp.row_positions(caps[is_stuck])] = -np.inf
+        solution, shares, caps, is_first = solve(), shares[~is_stuck], caps[~is_stuck], False
 
 
 def _cannot_move(lp: LinearProgram, columns: Ints, values: Floats) -> Flags:
@@ -146,12 +146,15 @@ def keep_to_optimal_duals(lp: LinearProgram, solution: Solution) -> None:
     What remains is the program of small moves from it, whose feasible duals are exactly the optimal ones.
     """
     solution = solution.widened(lp.column_count)
-    may_fall, may_rise = solution.values > lp.lower + TOLERANCE, solution.values < lp.upper - TOLERANCE
+    may_fall, may_rise = np.tile(lp.lower < lp.upper, (2, 1))  # it does not touch a row that came later
+    known, duals = slice(len(solution.values)), np.zeros(len(lp.lower))
+    may_fall[known] = solution.values > lp.lower[known] + TOLERANCE
+    may_rise[known], duals[known] = solution.values < lp.upper[known] - TOLERANCE, solution.duals
     lp.lower, lp.upper = np.where(may_fall, -np.inf, 0.0), np.where(may_rise, np.inf, 0.0)
     # A dual of the wrong sign, though within the solver's tolerance, would let some move gain without end.
-    is_wrong = (may_fall & (solution.duals > _ROUNDING)) | (may_rise & (solution.duals < -_ROUNDING))
+    is_wrong = (may_fall & (duals > _ROUNDING)) | (may_rise & (duals < -_ROUNDING))
     if is_wrong.any():
-        lp.shift_duals(-solution.duals * is_wrong)
+        lp.shift_duals(-duals * is_wrong)
 
 
 def solve_for_duals(lp: LinearProgram, goals: Iterable[DualGoal]) -> Solution:
