@@ -26,6 +26,10 @@ def drawn_wind(
     """Forecast plus error (farm x draw) for each interval. Only a beta's stays within zero and capacity."""
     by_hour, beta = errors.by_hour(day.renewables), errors.beta_farms
     forecast_mw, sigma_mw = day.renewables.forecast_mw, by_hour.sigma_mw
+    if not sigma_mw.any():
+        certain_mw = forecast_mw.repeat(60 // step_minutes, axis=0)
+        yield from (mw[:, None].repeat(len(draws), axis=1) for mw in certain_mw)
+        return
     for interval, error in enumerate(
         errors.draw(seed, stream, day.seed_key, draws, day.hour_count, step_minutes)
     ):

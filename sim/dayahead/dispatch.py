@@ -23,10 +23,10 @@ from sim.lp.declarations import day_ahead
 from sim.lp.highs import NoSolutionError
 
 
-def dispatch_model(layout: Layout) -> ConcreteModel:
+def dispatch_model(layout: Layout, equipment_salt: int = 4) -> ConcreteModel:
     m = ConcreteModel()
     equations.add_inputs(m, layout)
-    equations.add_day_ahead_stage(m, layout, equipment_salt=4)
+    equations.add_day_ahead_stage(m, layout, equipment_salt)
     m.expected_cost = Objective(expr=_scheduled_cost(m))
     equations.add_preferred_dispatch(m, layout.preferred)
     add_farm_rule(m, layout, lambda f: m.given.available_mw[f] - m.wind_mw[f], sells_its_delivery=True)

@@ -54,7 +54,8 @@ class StagedProgram(Cases):
     ) -> None:
         super().__init__(program, probabilities)
         self.network, self.choices, self.pairs, self.starts = network, choices, pairs, starts
-        self.lp = LinearProgram(self._repeated_matrix(), choices.method, **(DEVEX if pairs else {}))
+        options = DEVEX if pairs or len(self.hours) > 1 else {}
+        self.lp = LinearProgram(self._repeated_matrix(), choices.method, **options)
         self._row_count = self.lp.row_count
         self._price_gaps = self._add_price_gaps() if self.has_real_time else np.zeros(0, np.int64)
         self.link_rows = {} if starts is None else link_hours(self.lp, self, starts)

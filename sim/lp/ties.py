@@ -96,7 +96,9 @@ def keep_to_optimal_points(lp: LinearProgram, solution: Solution) -> bool:
     return (lp.waiting is not None and lp.waiting.keep_to_optimal(solution)) or bool(loose.any())
 
 
-def break_dispatch_ties(lp: LinearProgram, cheapest: Solution, goals: Iterable[PrimalGoal], solve: Callable[[], Solution]) -> Solution:
+def break_dispatch_ties(
+    lp: LinearProgram, cheapest: Solution, goals: Iterable[PrimalGoal], solve: Callable[[], Solution]
+) -> Solution:
     """Meet each goal in turn over the optima of those before it. `solve` may add rows that no earlier optimum needed."""
     solution = cheapest
     for goal in goals:
@@ -109,7 +111,9 @@ def break_dispatch_ties(lp: LinearProgram, cheapest: Solution, goals: Iterable[P
     return solution
 
 
-def _even_out(lp: LinearProgram, solution: Solution, shares: Ints, caps: Ints, solve: Callable[[], Solution]) -> Solution:
+def _even_out(
+    lp: LinearProgram, solution: Solution, shares: Ints, caps: Ints, solve: Callable[[], Solution]
+) -> Solution:
     """A share whose cap has a dual can fall no further. Hold it there, and lower the level for the rest."""
     is_first = True
     while True:

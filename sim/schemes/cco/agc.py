@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
@@ -20,7 +22,8 @@ class LinearAgc:
 
     def __init__(self, cleared: CcoHour, network: Network, gauges: Gauges) -> None:
         self.inputs, self.schedule, self.prices = cleared.inputs, cleared.schedule, cleared.prices
-        self._limits = ChanceLimits(cleared, network, gauges)
+        self._watched = cleared, network, gauges
+        self._has_margins = cleared.shortfall_margin_mw.any() or cleared.surplus_margin_mw.any()
         nominal, controls = cleared.nominal, cleared.controls
         self._generators, self._loads = self._movers(cleared)
         self._nominal, self._spill = nominal, controls.spill[:, None]
@@ -32,10 +35,15 @@ class LinearAgc:
         acting[self._generators], curtailed[self._loads] = False, False
         self.steady = Reading.of_steady(nominal, np.flatnonzero(acting), np.flatnonzero(curtailed))
 
+    @cached_property
+    def _limits(self) -> ChanceLimits:
+        return ChanceLimits(*self._watched)
+
     def respond(self, wind_mw: Floats) -> Response:
         nominal, generators, loads = self._nominal, self._generators, self._loads
         error_mw = wind_mw - self.inputs.renewables.forecast_mw[:, None]
-        self._limits.count(error_mw)
+        if self._has_margins or error_mw.any():
+            self._limits.count(error_mw)
         reading = Reading(
             generators=generators,
             up_mw=nominal.up_mw[generators, None] - self._up @ error_mw,

@@ -17,6 +17,7 @@ from sim.dayahead.staged import SolvedHour
 from sim.lp.highs import Solution
 from sim.lp.ties import DualGoal
 from sim.lp.weights import rising_by_name
+from sim.schemes.cco.certain import clear_if_certain
 from sim.schemes.cco.one_margin import OneMargin
 from sim.schemes.cco.two_margins import TwoMargins
 
@@ -30,8 +31,32 @@ class CcoHour(DayAhead):
     shortfall_margin_mw: Floats  # q-, by farm
     surplus_margin_mw: Floats  # q+
 
+    @classmethod
+    def of(
+        cls,
+        grid: Grid,
+        day_ahead: DayAhead,
+        nominal: Recourse,
+        controls: Controls,
+        duals: Duals,
+        *margins_mw: Floats,
+    ) -> CcoHour:
+        end = grid.market.settings.renewable_price
+        prices = cco_prices(day_ahead.inputs, nominal, duals, grid.network.zone_of_bus, end)
+        return cls(
+            **vars(day_ahead),
+            nominal=nominal,
+            controls=controls,
+            duals=duals,
+            prices=prices,
+            shortfall_margin_mw=margins_mw[0],
+            surplus_margin_mw=margins_mw[1],
+        )
+
 
 def clear_cco_day(grid: Grid, day: Day) -> Iterator[CcoHour]:
+    if certain := clear_if_certain(grid, day):
+        return (CcoHour.of(grid, *hour, *np.zeros((2, len(day.renewables)))) for hour in certain)
     market = CcoMarket(grid, day)
     return market.problem.clear_with(market.clear)
 
@@ -100,13 +125,7 @@ class CcoMarket:
             *problem.margin_prices(index, solved, chosen, priced),
             spill[problem.pools.renewables.pool],
         )
-        hour, renewable_end = day_ahead.inputs, self._grid.market.settings.renewable_price
-        return CcoHour(
-            **vars(day_ahead),
-            nominal=nominal,
-            controls=problem.controls(index, hour, solved, chosen),
-            duals=duals,
-            prices=cco_prices(hour, nominal, duals, self._grid.network.zone_of_bus, renewable_end),
-            shortfall_margin_mw=self._margins_mw[0][index],
-            surplus_margin_mw=self._margins_mw[1][index],
+        controls = problem.controls(index, day_ahead.inputs, solved, chosen)
+        return CcoHour.of(
+            self._grid, day_ahead, nominal, controls, duals, *(mw[index] for mw in self._margins_mw)
         )

@@ -71,6 +71,8 @@ class CcoDay(ClearedDay):
     def spread(self, index: int | None = None) -> Spread:
         cleared = self.hours if index is None else [self.hours[index]]
         accounts, farms = self._grid.accounts, (self._day if index is None else cleared[0].inputs).renewables
+        if not farms.sigma_mw.any():
+            return Spread(np.zeros(accounts.with_owners.shape[0]))
         exposures = [moments.exposure(accounts, h.inputs, h.prices, h.controls) for h in cleared]
         return profit_spread(
             accounts, exposures, self._grid.errors.error_features(farms, self._options.step_minutes)

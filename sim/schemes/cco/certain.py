@@ -1,0 +1,89 @@
+"""A coupled day with no error and no offer of reserve, which leaves real time nothing to do.
+
+Unless shedding load would pay, each farm then sells what it delivers, and both stages have the same flows and prices. So
+the day-ahead stage alone gives the answer of the whole program, with the same tie rules, at a quarter of the size.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from scenarios.market.model import Day
+from scenarios.problems import InfeasibleError
+from settlement.outcome import Controls, Duals, Recourse
+from settlement.prices import NO_WIND_MW
+from sim.dayahead import tie_rules
+from sim.dayahead.carry import couples_hours
+from sim.dayahead.day import DayAhead
+from sim.dayahead.dispatch import Dispatch, dispatch_model
+from sim.dayahead.grid import Grid
+from sim.dayahead.layout import Layout
+from sim.lp.compiler import Program
+from sim.lp.declarations import tie_rule
+from sim.lp.highs import TOLERANCE
+from sim.lp.ties import DualGoal
+from sim.lp.weights import rising_by_name
+
+
+@lru_cache(maxsize=8)
+def _compiled(layout: Layout, equipment_salt: int) -> Program:
+    m = dispatch_model(layout, equipment_salt)
+    m.least_action = tie_rule(tie_rules.Rank.LEAST_ACTION, -sum(m.wind_mw.values()))  # the least spill
+    return Program(m)
+
+
+class _CertainProgram(Dispatch):
+    def compiled(self) -> Program:
+        return _compiled(self.layout, equipment_salt=14 if self.grid.errors.is_symmetric else 13)
+
+    def clear(self, hours: range) -> list[DayAhead]:
+        staged = self.staged()
+        self.set_hours(staged, hours)
+        cheapest, chosen = self.dispatch(staged)
+        # A farm that delivers is paid its bus's price, and any other its own cost.
+        hour, farm = np.nonzero(self.inputs["available_mw"] > NO_WIND_MW)
+        delivers = chosen.values[staged.columns("wind_mw")[farm, hour]] > TOLERANCE
+        prices = staged.duals_at("day_ahead_balance")
+        at = prices[np.array(self.layout.farm_bus, np.int64)[farm], hour][delivers]
+        by_name = DualGoal.lowest(at, -rising_by_name(len(farm), salt=5)[delivers])
+        last = [tie_rules.real_time_prices_by_name(prices.ravel()), by_name]
+        priced = staged.solve_prices(cheapest, [[DualGoal.lowest(at, -1.0)]], last)
+        return list(map(self.day_ahead, hours, staged.solved_hours(chosen, priced)))
+
+
+def clear_if_certain(grid: Grid, day: Day) -> list[tuple[DayAhead, Recourse, Controls, Duals]]:
+    """Each hour, or none if the day needs the whole program."""
+    units, farms, loads = day.generators, day.renewables, day.loads
+    if (
+        not couples_hours(day)
+        or grid.farms_by_name
+        or grid.market.preferred_dispatch
+        or any(mw.any() for mw in (*grid.errors.margins_mw(farms), units.up_mw, units.down_mw))
+        or (farms.schedule_limit_mw < farms.forecast_mw).any()
+    ):
+        return []
+    problem = _CertainProgram(grid, day, farms.forecast_mw)
+    try:
+        hours = list(problem.clear_with(problem.clear))
+    except InfeasibleError:  # wind may yet be sold that will not come, and load be shed for it
+        return []
+    price = np.array([hour.day_ahead_price[loads.bus] for hour in hours])
+    return [] if (price > loads.curtailment_cost - TOLERANCE).any() else list(map(_with_real_time, hours))
+
+
+def _with_real_time(cleared: DayAhead) -> tuple[DayAhead, Recourse, Controls, Duals]:
+    hour, price, farms = cleared.inputs, cleared.day_ahead_price, cleared.inputs.renewables
+    idle_mw, nobody, no_share = (
+        np.zeros(len(hour.generators)),
+        np.zeros(0, np.int64),
+        np.zeros((0, len(farms))),
+    )
+    return (
+        replace(cleared, flow_mw=cleared.flow_mw.repeat(2, axis=1)),
+        Recourse(idle_mw, idle_mw, farms.forecast_mw - cleared.schedule.wind_mw, np.zeros(len(hour.loads))),
+        Controls(nobody, no_share, no_share, nobody, no_share, np.ones(len(farms))),
+        Duals(price, price, 0 * price, 0 * price, (price[farms.bus] - farms.cost).clip(max=0)),
+    )
