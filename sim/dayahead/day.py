@@ -51,7 +51,7 @@ class DayProgram(ABC):
     Farms pool only if their `wind_sizes_mw` are in proportion. The names in `unpooled` keep variables of their own.
     """
 
-    advice = ""  # what would make a long clearing shorter
+    _advice = ""  # what would make a long clearing shorter
 
     def __init__(
         self, grid: Grid, day: Day, wind_sizes_mw: list[Floats], unpooled: Collection[str] = ()
@@ -75,6 +75,10 @@ class DayProgram(ABC):
         self, pairs: Pairs | None = None, probabilities: Sequence[Floats] | None = None
     ) -> StagedProgram:
         """The program laid over one span. It serves each span in turn, starting warm."""
+        if pairs and pairs.line_room and not pairs.line_room.is_gross:
+            self._advice = (
+                "Net line room is slow with many farms on a large grid. --line-room gross is quicker."
+            )
         given = starts(self.day, self.pools) if couples_hours(self.day) else None
         chances = probabilities or CERTAIN * len(self.spans[0])
         repeated = None if self.grid.farms_by_name else repeated_hours(self.day)
@@ -115,7 +119,7 @@ class DayProgram(ABC):
         repeats = may_repeat and day.times is None and day.held is None and not is_coupled
         for hours in self.spans[:1] if repeats else self.spans:
             what = f"{day.label}, as one program" if is_coupled else f"hour {hours.stop} of {day.label}"
-            with ACTIVITY.of(what, self.advice or _COUPLED_ADVICE * is_coupled):
+            with ACTIVITY.of(what, self._advice or _COUPLED_ADVICE * is_coupled):
                 cleared = clear(hours)
             yield from cleared
         if repeats:

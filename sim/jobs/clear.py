@@ -29,6 +29,7 @@ from sim.schemes.interface import (
     Evidence,
     Expectation,
     SchemeOptions,
+    long_clearing_notes,
     pricing_notes,
     scheme_called,
     scheme_name,
@@ -70,7 +71,7 @@ def clear(
     )
     index, done = hour - 1, iter(np.arange(1, day.hour_count + 1) / day.hour_count)
     with one_thread():
-        with show_progress("Clearing", progress) as reached:
+        with show_progress("Clearing", progress, long_clearing_notes(market, [scheme])) as reached:
             if needs_commitment(market):
                 day = hold(day, commit_day(grid, 0, first_state(market)), market.unit_of_generator)
             prospect = clear_day(design, grid, day, options, lambda: reached(next(done)))

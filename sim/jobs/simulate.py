@@ -17,7 +17,7 @@ from sim.results.made_by import made_by
 from sim.results.run import Run
 from sim.results.tabulate import tabulate
 from sim.schemes import DEFAULT, DEFAULT_PAIR
-from sim.schemes.interface import pricing_notes, scheme_name
+from sim.schemes.interface import long_clearing_notes, pricing_notes, scheme_name
 from sim.study.driver import carry_out
 from sim.study.executors import open_executor
 from sim.study.options import make_options, scheme_names
@@ -111,7 +111,9 @@ def _simulate(source: MarketSource, given: RunOptions, schemes: tuple[str, ...])
         open_executor(given.get("workers", 1), given.get("scheduler")) as executor,
         nullcontext() if out is None else open_store(user_path(out), study) as store,
     ):
-        with show_progress("Settling", given.get("progress", False)) as reached:
+        with show_progress(
+            "Settling", given.get("progress", False), long_clearing_notes(market, schemes)
+        ) as reached:
             totals = carry_out(study, executor, store, given.get("skip_infeasible", False), reached)
         notes = [*market.notes, *pricing_notes(market, schemes), *(table.notes if table else ())]
         result = tabulate(study, totals, notes, made_by(source, schemes, given))

@@ -99,7 +99,7 @@ def keep_to_optimal_points(lp: LinearProgram, solution: Solution) -> bool:
 def break_dispatch_ties(
     lp: LinearProgram, cheapest: Solution, goals: Iterable[PrimalGoal], solve: Callable[[], Solution]
 ) -> Solution:
-    """Meet each goal in turn over the optima of those before it. `solve` may add rows that no earlier optimum needed."""
+    """Meet each goal in turn over the optima of those before it. `solve` may add rows that were slack so far."""
     solution = cheapest
     for goal in goals:
         if not keep_to_optimal_points(lp, solution):

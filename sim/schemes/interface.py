@@ -22,8 +22,9 @@ from sim.dayahead.grid import Grid
 from sim.realtime.gauges import Gauges
 from sim.realtime.loop import Controller
 from sim.schemes import MODULES
-from sim.words import joined
+from sim.words import counted, joined
 
+_MANY_PAIRS = 40_000  # of bus and farm
 HourDone = Callable[[], None]
 Columns = dict[str, np.ndarray]  # a long table
 _Kept = TypeVar("_Kept")
@@ -134,6 +135,10 @@ class Scheme(ABC):
     def why_no_verdict(self, options: SchemeOptions) -> str:
         """Why its formulas need not hold for drawn wind with these options. Empty where they must."""
 
+    def keeps_line_room(self, market: Market) -> bool:
+        """Whether its lines keep room for controls that answer the wind."""
+        return False
+
     def more_postings_an_hour(self, market: Market) -> int:
         """How many it may add to a participant's usual ones. Each is rounded, which the verdict allows for."""
         return 0
@@ -155,6 +160,19 @@ def pricing_notes(market: Market, schemes: Iterable[str]) -> list[str]:
         return []
     return [
         f"Prices stay fixed under {joined(kept)}, whose guarantees need the duals of the held commitment."
+    ]
+
+
+def long_clearing_notes(market: Market, schemes: Iterable[str]) -> list[str]:
+    slow = [design.title for design in map(scheme_called, schemes) if design.keeps_line_room(market)]
+    if not slow or market.settings.line_room != "net" or np.isinf(market.lines.limit_mw).all():
+        return []
+    farm_count = int(market.day(0).renewables.sigma_mw.any(axis=0).sum())
+    if farm_count * len(market.buses) < _MANY_PAIRS:
+        return []
+    return [
+        f"With {counted(farm_count, 'uncertain farm')} and {len(market.buses):,} buses, an hour under {joined(slow)} "
+        "may take many minutes. --line-room gross takes seconds, keeps every guarantee, and costs a little more."
     ]
 
 

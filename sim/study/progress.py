@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from rich.console import Console
@@ -20,7 +20,10 @@ _BAR_CELLS = 20
 
 
 @contextmanager
-def show_progress(label: str, shown: bool) -> Iterator[Reached]:
+def show_progress(label: str, shown: bool, notes: Iterable[str] = ()) -> Iterator[Reached]:
+    """`notes` cannot wait for the end."""
+    for note in notes if shown else ():
+        print(f"Note: {note}", file=sys.stderr)
     console, share = Console(stderr=True), 0.0
 
     def reached(done: float) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from scenarios.wind.bands import cut_bands
 from scenarios.wind.errors import ErrorModel
-from tests.helpers.plain_day import PlainDay
+from tests.helpers.plain_day import PlainDay, per_mw_sent
 
 
 class _PlainBanded(PlainDay):
@@ -19,6 +19,8 @@ class _PlainBanded(PlainDay):
         up, down, shed = (self.variables(np.zeros(len(table)), 0) for table in (units, units, loads))
         room = self.variables(np.zeros((len(farms), 2, len(lines))), np.inf)  # t
         for farm in np.flatnonzero(bands.width_mw[index].any(axis=1)):
+            each = per_mw_sent(self.market, np.append(units.bus, loads.bus), farms.bus[farm])
+            gross = np.zeros((2, len(lines)), object)
             for side in (-1, 1):
                 backed, pushed = 0, np.zeros((2, len(lines)), object)
                 for slot in np.flatnonzero((bands.side == side) & (bands.width_mw[index, farm] > 0)):
@@ -31,6 +33,7 @@ class _PlainBanded(PlainDay):
                     positive = self.variables(np.zeros(pushed.shape), np.inf)
                     self.at_most(np.array([change, -change]) - positive, 0)
                     backed, pushed, shed = backed + x[0], pushed + positive, shed + cut
+                    gross = gross + np.array([-side * each, side * each]).clip(0) @ np.append(reserve, cut)
                     up, down = (up + reserve, down) if side < 0 else (up, down + reserve)
                     offers = (units.up_cost if side < 0 else -units.down_saving) @ reserve
                     full_cost = offers + loads.curtailment_cost @ cut + side * farms.cost[farm] * x[0]
@@ -38,6 +41,8 @@ class _PlainBanded(PlainDay):
                 self.at_most(pushed - room[farm], 0)
                 if side < 0:
                     self.m.rules.add(wind[farm] == backed)
+            if self.market.settings.line_room == "gross":
+                self.at_most(gross - room[farm], 0)
 
         self.at_most([up, output + up], [units.up_mw, units.capacity_mw])
         self.at_most([down, down - output], [units.down_mw, -units.min_mw])

@@ -109,6 +109,15 @@ class PlainDay:
         self.limited_flows([*scheduled, (hour.renewables.bus, wind)], hour)
 
 
+def per_mw_sent(market, buses, to_bus):
+    """The flows (line x bus) for a MW sent from each of these buses, by a load flow of the test's own."""
+    one = np.eye(len(market.buses))
+    incidence = one[market.lines.from_bus] - one[market.lines.to_bus]
+    per_angle = incidence / market.lines.reactance[:, None]
+    ptdf = per_angle @ np.linalg.pinv(incidence.T @ per_angle)
+    return ptdf[:, buses] - ptdf[:, [to_bus]]
+
+
 class PlainSo(PlainDay):
     def __init__(self, market, scenarios):
         super().__init__(market)
@@ -149,6 +158,10 @@ class PlainCco(PlainDay):
                 [(units.bus, (au + ad)[:, m]), (loads.bus, g[:, m]), (farms.bus[[m]], b[[m]] - 1)]
             )
             both_ways = np.array([change, -change])
+            if self.market.settings.line_room == "gross":
+                each = per_mw_sent(self.market, np.append(units.bus, loads.bus), farms.bus[m])
+                each = np.maximum(np.array([each, -each]) * short[m], np.array([-each, each]) * long[m])
+                self.at_most(each @ np.append((au + ad)[:, m], g[:, m]) - room[m], 0)
             self.at_most([both_ways * short[m] - room[m], -both_ways * long[m] - room[m]], 0)
         for quantity, falls, rises, low, high in (
             (up, au @ long, au @ short, 0, units.up_mw),

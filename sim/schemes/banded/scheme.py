@@ -148,12 +148,18 @@ class Banded(Scheme):
         "Of the cheapest dispatches it takes the one with the least expected real-time action. Of the optimal prices "
         "it takes the smallest day-ahead prices, and the band prices nearest to them."
     )
-    own_settings: ClassVar = {"band_edges": "Where each farm's error is cut into bands, in sigmas"}
+    own_settings: ClassVar = {
+        "band_edges": "Where each farm's error is cut into bands, in sigmas",
+        "line_room": "Whether lines keep room for the net or the gross flow of the answers",
+    }
     fixes_prices = promises_every_draw = clips_wind = holds_limits = True
     compared: ClassVar = dict.fromkeys(("every_draw", "uncovered"), "{name}_every_draw")
 
     def clear(self, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone) -> BandedDay:
         return BandedDay(grid, day, options, on_hour)
+
+    def keeps_line_room(self, market: Market) -> bool:
+        return True
 
     def why_no_verdict(self, options: SchemeOptions) -> str:
         return ""

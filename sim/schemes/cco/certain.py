@@ -1,7 +1,7 @@
 """A coupled day with no error and no offer of reserve, which leaves real time nothing to do.
 
-Unless shedding load would pay, each farm then sells what it delivers, and both stages have the same flows and prices. So
-the day-ahead stage alone gives the answer of the whole program, with the same tie rules, at a quarter of the size.
+Unless shedding load would pay, each farm then sells what it delivers, and both stages have the same flows and
+prices. So the day-ahead stage alone gives the whole program's answer, by the same tie rules, at a quarter of the size.
 """
 
 from __future__ import annotations

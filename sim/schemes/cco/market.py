@@ -69,10 +69,6 @@ class CcoMarket:
         kind = OneMargin if grid.errors.is_symmetric else TwoMargins
         self.problem = problem = kind(grid, day, self._margins_mw, unpooled)
         self.staged = problem.solver
-        if problem.balancing == "system":
-            problem.advice = (
-                "System balancing is slow with many farms on a large grid. --balancing bus is quicker."
-            )
         self._is_cold = True
 
     def clear(self, hours: range) -> list[CcoHour]:

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.market.model import Day
+from scenarios.market.model import Day, Market
 from settlement import moments
 from settlement.prices import renewable_adders
 from settlement.variance import Spread, profit_spread
@@ -158,6 +158,7 @@ class Cco(Scheme):
         "balancing": "Who answers a farm's error: its own bus, or the whole system",
         "epsilon": "The chance with which each limit may be crossed",
         "renewable_price": "Which end is taken where that price is not unique",
+        "line_room": "Whether lines keep room for the net or the gross flow of the answers",
     }
     fixes_prices = True
     compared: ClassVar = {
@@ -166,6 +167,9 @@ class Cco(Scheme):
 
     def clear(self, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone) -> CcoDay:
         return CcoDay(grid, day, options, on_hour)
+
+    def keeps_line_room(self, market: Market) -> bool:
+        return market.settings.balancing == "system"
 
     def why_no_verdict(self, options: SchemeOptions) -> str:
         if options.limits == "physical":

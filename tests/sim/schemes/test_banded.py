@@ -11,9 +11,9 @@ import sim
 from scenarios import build_market, load_market, market_tables
 from scenarios.market.schema import DISTRIBUTIONS
 from scenarios.problems import InfeasibleError
+from sim.dayahead.line_room import Room
 from sim.schemes import MODULES
 from sim.schemes.banded import scheme
-from sim.schemes.banded.program import BandRoom
 from tests.helpers.banded_markets import awkward_market, cleared_day, coupled_market, met_by, one_bus_market
 from tests.helpers.market_examples import table
 from tests.helpers.random_markets import edited, random_market
@@ -147,7 +147,7 @@ def test_a_variance_that_ignores_the_covariance_between_bands_is_caught(monkeypa
 
 
 def test_lines_that_keep_no_room_for_the_bands_are_caught_by_the_meters(monkeypatch):
-    monkeypatch.setattr(BandRoom, "room", lambda self, lp, rises, falls, hour: (rises[:0], 1.0))
+    monkeypatch.setattr(Room, "_weights", lambda room, hour: np.zeros((2, room.rule.shortfall.shape[1])))
     run = sim.run(congested_case_3(), scheme="banded")
     assert "Lines were overloaded" in run.findings["uncovered"]
 

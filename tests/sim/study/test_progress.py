@@ -24,4 +24,4 @@ def test_a_long_hour_is_named_while_it_is_solved_and_the_quicker_way_is_told_onc
     sim.clear("paper-2", balancing="system", progress=True)
     shown = capsys.readouterr().err
     assert "hour 1 of day 1" in shown and "solver round 1" in shown and "solver round 2" in shown
-    assert shown.count("--balancing bus is quicker") == 1
+    assert shown.count("--line-room gross is quicker") == 1
