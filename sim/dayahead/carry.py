@@ -40,9 +40,9 @@ def repeated_hours(day: Day) -> Ints:
 
     The optimum may fix only the sum of their prices.
     """
-    units, demand_mw = day.generators, day.loads.demand_mw
-    is_held = ((units.ramp_up_mw == 0) | (units.ramp_down_mw == 0)).any(axis=1)
-    return 1 + np.flatnonzero(is_held[1:] & (demand_mw[1:] == demand_mw[:-1]).all(axis=1))
+    rows, demand_mw = day.generators, day.loads.demand_mw
+    is_tied = ((np.minimum(rows.ramp_up_mw, rows.ramp_down_mw) == 0) & has_ramp(rows)).any(axis=1)
+    return 1 + np.flatnonzero(is_tied[1:] & (demand_mw[1:] == demand_mw[:-1]).all(axis=1))
 
 
 def add_price_steps(lp: LinearProgram, balances: Ints, hours: Ints) -> Ints:

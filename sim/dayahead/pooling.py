@@ -75,7 +75,7 @@ class DayPools:
 
 
 def has_ramp(generators: Generators) -> Flags:
-    """Whether each unit (of hour x unit) has a ramp limit that its range of output could reach."""
+    """Whether each generator (of hour x row) has a ramp limit that its range of output could reach."""
     low_mw, high_mw = generators.min_mw, generators.capacity_mw
     up = generators.ramp_up_mw[1:] < high_mw[1:] - low_mw[:-1]
     down = generators.ramp_down_mw[1:] < high_mw[:-1] - low_mw[1:]

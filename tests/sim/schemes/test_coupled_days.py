@@ -152,6 +152,11 @@ def test_an_hour_may_have_no_load():
     assert sim.run(one_bus([0, 130], cost=0), draws=1).expected_cost == approx(1300)
 
 
+def test_a_ramp_of_zero_on_a_fixed_output_ties_no_hours():
+    market = edited(one_bus([130, 130]), "generators", min_mw=[100, 0], ramp_up_mw=[0, np.inf])
+    assert sim.clear(market).hours["day_ahead_price"].tolist() == approx([50, 50])
+
+
 def offshore_market():
     return build_market(
         table("name bus capacity_mw cost", ("gas", "shore", 100, 30)),
