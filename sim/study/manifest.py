@@ -101,7 +101,9 @@ def check_same_study(folder: Path, stored: Manifest, wanted: Manifest, study: St
     if not changes and stored.group_fingerprint != wanted.group_fingerprint:
         changes.append(f"the market's column {study.options.by} has changed")
     if changes:
-        raise InputError(f"this folder holds a different run: {'; '.join(changes)}", _ELSEWHERE, str(folder))
+        is_older = _made_with(stored) != _made_with(wanted)
+        remedy = "Choose another --out; the folder can still be read" if is_older else _ELSEWHERE
+        raise InputError(f"this folder holds a different run: {'; '.join(changes)}", remedy, str(folder))
 
 
 def _choices(manifest: Manifest) -> dict[str, Any]:
@@ -111,8 +113,11 @@ def _choices(manifest: Manifest) -> dict[str, Any]:
     options["--by"] = options.pop("by") or "left out"
     # A run stored before a setting existed had its default.
     settings = make_settings(None).model_dump(mode="json", exclude={"name"}) | manifest.settings
-    made_with = {f"the version of {_PROGRAM}": manifest.versions.get(_PROGRAM), "the format": manifest.format}
-    return settings | options | made_with
+    return settings | options | _made_with(manifest)
+
+
+def _made_with(manifest: Manifest) -> dict[str, Any]:
+    return {f"the version of {_PROGRAM}": manifest.versions.get(_PROGRAM), "the format": manifest.format}
 
 
 def _has_market(study: Study, stored: Manifest) -> bool:

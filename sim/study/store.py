@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from zipfile import BadZipFile
 
@@ -84,6 +85,10 @@ class PartStore:
         with written(self._plan_path(day, foresight)) as draft:
             np.savez_compressed(draft, allow_pickle=False, key=(day, foresight), **flatten(plan))
 
+    def drop_plans(self, days: range) -> None:
+        for day, foresight in product(days, (False, True)):
+            self._plan_path(day, foresight).unlink(missing_ok=True)
+
     def _plan_path(self, day: int, foresight: bool) -> Path:
         return self.folder / _PLANS_FOLDER / f"day-{day + 1:06}{'-foresight' * foresight}.npz"
 
@@ -140,6 +145,9 @@ def _adopt(store: PartStore, study: Study) -> None:
         if later := [day for day in range(days, stored.options.days) if store.has(Key(day, 0))]:
             cause = f"the folder holds {later[-1] + 1} days, more than the {days} asked for"
             raise InputError(cause, "Ask for at least as many, or choose another --out", str(folder))
+        store.drop_plans(
+            range(days, stored.options.days)
+        )  # the manifest will no longer vouch for their inputs
     with written(folder / MANIFEST_FILE) as draft:
         draft.write_text(wanted.model_dump_json(indent=2) + "\n", encoding="utf-8")
     _copy_market(folder, study)

@@ -72,3 +72,16 @@ def test_a_day_that_cannot_be_committed_can_be_skipped():
     with pytest.raises(sim.InfeasibleError, match="--skip-infeasible"):
         sim.run(market, days=3, draws=1)
     assert sim.run(market, days=3, draws=1, skip_infeasible=True).days.index.tolist() == [1, 3]
+
+
+def test_a_plan_past_the_days_asked_for_is_not_kept_for_other_inputs(tmp_path, solved):
+    tables = market_tables(committed_market(0, look_ahead_h=0))
+    options = {"schemes": "conventional,cco", "replay": True, "out": tmp_path}
+    solved.stop_at = (1, True)  # day 2 is then planned, and not settled
+    with pytest.raises(KeyboardInterrupt):
+        sim.compare(build_market(**tables), days=2, **options)
+    solved.stop_at = None
+    sim.compare(build_market(**tables), days=1, **options)
+    tables["series"]["loads.demand_mw"].iloc[4:] *= 0.5
+    sim.compare(build_market(**tables), days=2, **options)
+    assert solved.count((1, False)) == 2

@@ -139,6 +139,14 @@ def test_changed_options_are_named(tmp_path, change, words):
     assert contents(tmp_path) == before
 
 
+def test_a_run_of_an_older_format_is_not_said_to_go_on_by_repeating(tmp_path):
+    sim.run("paper-1", out=tmp_path, **OPTIONS)
+    manifest = tmp_path / "manifest.json"
+    manifest.write_text(manifest.read_text().replace('"format": 3', '"format": 2'))
+    with pytest.raises(sim.InputError, match=r"format was 2 and is now 3\. Choose another --out"):
+        sim.run("paper-1", out=tmp_path, **OPTIONS)
+
+
 def test_a_changed_market_is_noticed(tmp_path):
     market = load_market("paper-1")
     write_market(market, tmp_path / "market")
