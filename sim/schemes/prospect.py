@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.market.model import Day
+from scenarios.market.model import Day, Market
 from scenarios.problems import InfeasibleError
 from settlement.side_payments import SidePayments
 from sim.dayahead.grid import Grid
 from sim.dayahead.reserves import held_reserve_mw
 from sim.schemes.interface import ClearedDay, Columns, Expectation, HourDone, Scheme, SchemeOptions
+from sim.words import paragraph
 
 _NO_MONEY, _NO_POWER_MW = 1e-6, 1e-6
 
@@ -36,12 +38,18 @@ def clear_day(design: Scheme, grid: Grid, day: Day, options: SchemeOptions, on_h
     except InfeasibleError as error:
         if day.held is None:
             raise
-        raise InfeasibleError(
-            f"The {design.title} market cannot clear the day as it was committed. {error} Or commit more units, with "
-            "--commit-for three-winds or a requirement in reserves.csv."
-        ) from None
+        cause = f"The {design.title} market cannot clear the day as it was committed."
+        raise InfeasibleError(paragraph(cause, str(error), *_other_plans(grid.market))) from None
     prospect = Prospect.of(cleared)
     return _with_side_payments(grid, day, prospect) if len(day.units) or len(day.reserves) else prospect
+
+
+def _other_plans(market: Market) -> Iterator[str]:
+    if len(market.units):
+        winds = "--commit-for three-winds or " * (market.settings.commit_for == "forecast")
+        yield f"Or commit more units, with {winds}a requirement in reserves.csv."
+    if len(market.storage) and market.look_ahead_h:
+        yield "Stores end the day at their planned levels, whatever their end_mwh, unless --look-ahead is 0."
 
 
 def _with_side_payments(grid: Grid, day: Day, prospect: Prospect) -> Prospect:

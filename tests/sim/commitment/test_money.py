@@ -1,6 +1,7 @@
 """Every scheme on a committed day: its prices, its side payments and its guarantees."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -125,6 +126,21 @@ def test_a_scheme_that_cannot_back_the_committed_wind_says_what_to_do():
     tables["loads"]["demand_mw"] = 1.0
     with pytest.raises(sim.InfeasibleError, match=r"banded market cannot.*hour 1.*three-winds"):
         sim.clear(build_market(**tables), scheme="banded")
+
+
+def test_a_planned_level_that_a_scheme_cannot_reach_is_freed_by_the_remedy():
+    demand = pd.DataFrame({"Load": [1, 100]}, pd.date_range("2030-01-01", periods=2, freq="h"))
+    market = one_hour(
+        table("name capacity_mw cost", ("Gas", 10, 10)),
+        1,
+        renewables=table("name bus forecast_mw sigma_mw capacity_mw", ("Farm", 1, 50, 10, 100)),
+        storage=table("name bus energy_mwh discharge_mw start_mwh", ("Store", 1, 100, 100, 0)),
+        series={"loads.demand_mw": demand},
+    )
+    with pytest.raises(sim.InfeasibleError, match="--look-ahead is 0") as refusal:
+        sim.clear(market, scheme="banded", look_ahead=1)
+    assert "units" not in str(refusal.value)
+    assert sim.clear(market, scheme="banded", look_ahead=0).storage["level_mwh"].item() == approx(0)
 
 
 def test_clear_shows_who_is_on_and_who_holds_reserve(tmp_path):
