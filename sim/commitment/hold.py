@@ -13,7 +13,8 @@ from scenarios.market.model import Day
 from scenarios.market.schema import Generators, Storage
 from sim.commitment.plan import DayPlan
 
-_WHILE_ON = ("capacity_mw", "min_mw", "fixed_cost", "up_mw", "down_mw")
+# The prices too, so that rows which stay idle all day pool and leave the programs smaller.
+_WHILE_ON = ("capacity_mw", "min_mw", "fixed_cost", "up_mw", "down_mw", "cost", "up_cost", "down_saving")
 
 
 def hold(day: Day, plan: DayPlan, unit_of_generator: Ints) -> Day:
@@ -45,9 +46,9 @@ def _offers(day: Day, is_idle: Flags, rows: Floats) -> Generators:
     hour_cost = (generators.cost * full_mw + generators.fixed_cost) @ rows + units.start_cost / units.min_up_h
     price = np.divide(hour_cost, full_mw @ rows, out=np.zeros_like(hour_cost), where=full_mw @ rows > 0)
     stands_by = is_idle & (rows @ units.quick_start > 0)
-    for name in ("capacity_mw", "up_mw"):
-        columns[name] = np.where(stands_by, full_mw, columns[name])
-    return replace(generators, up_cost=np.where(stands_by, price @ rows.T, generators.up_cost), **columns)
+    for name, offer in {"capacity_mw": full_mw, "up_mw": full_mw, "up_cost": price @ rows.T}.items():
+        columns[name] = np.where(stands_by, offer, columns[name])
+    return replace(generators, **columns)
 
 
 def _limits(day: Day, plan: DayPlan, rows: Floats, was_on: Flags) -> UnitLimits:

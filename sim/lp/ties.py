@@ -87,13 +87,17 @@ def keep_to_optimal_points(lp: LinearProgram, solution: Solution) -> bool:
     at_lower = (solution.duals > TOLERANCE) & np.isfinite(lp.lower)
     at_upper = (solution.duals < -TOLERANCE) & np.isfinite(lp.upper)
     lp.lower, lp.upper = np.where(at_upper, lp.upper, lp.lower), np.where(at_lower, lp.lower, lp.upper)
-    # A value past its bound, though within the solver's tolerance, could leave no point at all.
-    beyond = solution.values - np.minimum(np.maximum(solution.values, lp.lower), lp.upper)
-    if np.abs(beyond).max() > _ROUNDING:
-        lp.lower, lp.upper = lp.lower + beyond, lp.upper + beyond
+    _admit(lp, solution)
     loose = lp.lower < lp.upper
     loose[lp.engine.basic()] = False
     return (lp.waiting is not None and lp.waiting.keep_to_optimal(solution)) or bool(loose.any())
+
+
+def _admit(lp: LinearProgram, solution: Solution) -> None:
+    """A value past its bound, though within the solver's tolerance, could leave no point at all."""
+    beyond = solution.values - np.minimum(np.maximum(solution.values, lp.lower), lp.upper)
+    if np.abs(beyond).max() > _ROUNDING:
+        lp.lower, lp.upper = lp.lower + beyond, lp.upper + beyond
 
 
 def break_dispatch_ties(
@@ -119,6 +123,8 @@ def _even_out(
     while True:
         values, is_stuck = solution.values[shares], np.abs(solution.row_duals[caps]) > TOLERANCE
         is_open = ~is_stuck & (values > TOLERANCE)
+        if is_open.any():
+            _admit(lp, solution)
         if is_first and is_open.any():  # most shares are tied with nothing, and would take a solve each
             is_stuck[is_open] = _cannot_move(lp, shares[is_open], values[is_open])
         is_last = not (is_open & ~is_stuck).any()

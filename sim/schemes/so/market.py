@@ -11,7 +11,7 @@ from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Day
 from scenarios.wind.draws import Scenarios
 from settlement.outcome import Recourse
-from settlement.prices import Prices
+from settlement.prices import NO_WIND_MW, Prices
 from sim.dayahead.grid import Grid
 from sim.dayahead.network import sum_by
 from sim.dayahead.staged import StagedProgram
@@ -41,7 +41,8 @@ class SoProgram(ScenarioProgram):
 def clear_so_day(grid: Grid, day: Day, scenarios: Scenarios) -> Iterator[SoHour]:
     problem, real_time = SoProgram(grid, day), ScenarioProgram(grid, day)
     mean_mw = np.array([wind_mw @ scenarios.probabilities for wind_mw in scenarios.wind_mw])
-    problem.inputs["mean_wind_mw"] = problem.pools.renewables.total(mean_mw)
+    problem.inputs["mean_wind_mw"] = mean_mw = problem.pools.renewables.total(mean_mw)
+    problem.inputs["is_calm"] = np.maximum(problem.inputs["is_calm"], mean_mw <= NO_WIND_MW)
     # Where each of the redispatch's columns stands in the whole program.
     columns = np.concatenate(
         [problem.program.columns[name].at[: len(its.at)] for name, its in real_time.program.columns.items()]

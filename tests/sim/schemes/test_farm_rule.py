@@ -85,3 +85,11 @@ def test_what_is_sold_beyond_delivery_is_shared_by_forecast():
     wind_mw = np.array([[0.0, 0], [50, 70], [20, 40], [10, 10]])
     sold_mw = farms_under("so", with_settings(build_market(**tables), balancing="system"), wind_mw)[2]
     assert sold_mw == approx(np.array([0, 60, 30, 10]) * 1.2)
+
+
+def test_a_farm_with_no_wind_in_any_scenario_sells_nothing_whatever_its_forecast():
+    tables = market_tables(three_farms(150))
+    tables["generators"] = table("name bus capacity_mw cost up_mw down_mw", ("Gas", "hub", 200, 40, 100, 100))
+    tables["renewables"]["schedule_limit_mw"] = [0, 30, 30, 0]
+    wind_mw = np.array([[0.0, 0], [50, 70], [0, 0], [0, 0]])
+    assert farms_under("so", build_market(**tables), wind_mw)[2] == approx([0, 30, 0, 0])

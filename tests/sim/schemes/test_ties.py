@@ -181,3 +181,15 @@ def test_duals_of_the_wrong_sign_are_moved_into_the_costs():
     # The row and the first column lie between their bounds, and the second column at its lower one.
     ties.keep_to_optimal_duals(lp, Solution(np.array([1.0, 0.0, 1.0]), np.array([1.0, 0.5, 2.0]), 2))
     assert lp.cost.tolist() == [0, 0.5]
+
+
+def test_a_share_just_past_its_bound_leaves_the_even_rule_a_point():
+    """Three shares add up to 5, and the first is at least 3. The answer before misses both by a trace."""
+    lp = LinearProgram(
+        sparse.csr_array([[1.0, 1, 1, 0], [-1, 0, 0, 1], [0, -1, 0, 1], [0, 0, -1, 1]]), "simplex"
+    )
+    lp.cost, lp.lower = np.array([0.0, 0, 0, 1]), np.array([3.0, 0, 0, 0, 5, 0, 0, 0])
+    lp.upper = np.array([9, 9, 9, np.inf, 5, np.inf, np.inf, np.inf])
+    values, duals = np.array([3 - 5e-7, 2, 0, 3, 5 - 5e-7, 5e-7, 1, 3]), np.array([1.0, 0, 0, 0, 0, 1, 0, 0])
+    evened = ties._even_out(lp, Solution(values, duals, 4), np.arange(3), np.arange(1, 4), lp.solve)
+    assert evened.values[:3] == approx([3, 1, 1], abs=1e-6)
