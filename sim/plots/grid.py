@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure, SubFigure
@@ -45,20 +44,23 @@ def grid_map(result: Run | Comparison, *, panel: SubFigure | None = None) -> Fig
     )
     for value in np.unique([low, round((low + price.max()) / 2, 2), price.max()]):
         axes.plot([], [], "o", color=shades((value - low) / (high - low)), label=f"price {number(value)}")
-    names = [(fitted(name), end.mean(axis=0), RED) for name, end in zip(full.index, full_ends, strict=True)]
-    names = names[:_MOST_NAMED_LINES]
-    if len(buses) <= _MOST_NAMED_BUSES:
-        names += [(f"{fitted(name, 0.8)}: {number(price[name])}", xy, GREY) for name, *xy in at.itertuples()]
-    for text, xy, color in names:
-        # A bus's name stands above it, and a line's beside it, on the side that has room.
-        side = 0 if color == GREY else 1 if xy[0] < at["x"].max() - 0.3 * np.ptp(at["x"]) else -1
-        style: dict[str, Any] = {"size": TEXT_POINTS - 1, "color": color, "parse_math": False, "va": "center"}
-        style |= {
-            "ha": ("center", "left", "right")[side],
-            "bbox": {"fc": "w", "alpha": 0.7, "lw": 0, "pad": 0},
-        }
-        axes.annotate(text, xy, (6 * side, 0 if side else 12), textcoords="offset points", **style)
+    for name, (x, y) in list(zip(full.index, full_ends.mean(axis=1), strict=True))[:_MOST_NAMED_LINES]:
+        _name(axes, fitted(name), (x, y), (6 if x < at["x"].quantile(0.7) else -6, 0), RED)
+    for name, x, y in at.itertuples() if len(buses) <= _MOST_NAMED_BUSES else ():
+        _name(
+            axes,
+            f"{fitted(name, 0.8)}: {number(price[name])}",
+            (x, y),
+            (0, -13 if y < at["y"].mean() else 12),
+            GREY,
+        )
     axes.margins(0.14 if len(buses) <= _MOST_NAMED_BUSES else 0.04)
     axes.set_aspect("equal", "datalim")
     axes.set_axis_off()
     return canvas.finish(f"Mean day-ahead prices under {title}", "", left_inches=0.1)
+
+
+def _name(axes: Axes, text: str, at: tuple[float, float], points: tuple[int, int], color: str) -> None:
+    label = axes.annotate(text, at, points, textcoords="offset points", size=TEXT_POINTS - 1, color=color)
+    label.set(ha=("center", "left", "right")[np.sign(points[0])], va="center", parse_math=False)
+    label.set_bbox({"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0})

@@ -14,7 +14,7 @@ from sim.plots.prices import layered
 from sim.plots.subjects import Scheme, schemes_of
 from sim.results.comparison import Comparison
 from sim.results.run import Run, fuels
-from sim.words import KINDS
+from sim.words import KINDS, joined
 
 _DAYS, _MOST_LAYERS, _MOST_UNITS = 7, 9, 16
 _LEFT_INCHES = 1.05  # the same for each panel, so that their hours line up
@@ -115,10 +115,14 @@ def _dispatch(panel: SubFigure, schemes: list[Scheme], table: pd.DataFrame) -> t
 
 def _prices(panel: SubFigure, schemes: list[Scheme], hours: pd.DataFrame) -> tuple[Canvas, str, str]:
     canvas = Canvas(panel, "The day-ahead price")
-    for (run, label, color), style in zip(schemes, layered(len(schemes)), strict=True):
-        price = run.hours.loc[hours.index, "day_ahead_price"].round(2)
-        style |= {"color": color, "label": label if len(schemes) > 1 else None}
-        canvas.axes.plot(*_steps(price), **style)
+    alike: dict[tuple[float, ...], list[Scheme]] = {}
+    for scheme in schemes:
+        alike.setdefault(tuple(scheme.run.hours.loc[hours.index, "day_ahead_price"].round(2)), []).append(
+            scheme
+        )
+    for (prices, those), style in zip(alike.items(), layered(len(alike)), strict=True):
+        label = joined([scheme.label for scheme in those]) if len(schemes) > 1 else None
+        canvas.axes.plot(*_steps(pd.Series(prices)), color=those[0].color, label=label, **style)
     widen_if_flat(canvas.axes.yaxis)
     return canvas, "Weighted by demand across the buses", "Money per MWh"
 
@@ -134,4 +138,4 @@ def _units(panel: SubFigure, schemes: list[Scheme], table: pd.DataFrame) -> tupl
     (row, start), (_, stop) = np.nonzero(change > 0), np.nonzero(change < 0)
     canvas.axes.hlines(at[row], start, stop, color=GREY, linewidth=9)
     which = f"; the {len(shown)} of {len(on):,} units that switch most" * (len(on) > len(shown))
-    return canvas, f"Bars are hours on{which}", ""
+    return canvas, f"Planned hours on{which}", ""

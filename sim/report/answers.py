@@ -85,7 +85,8 @@ def _from_to(amounts: pd.Series) -> str:
     low, high = about(amounts.min()), about(amounts.max())
     if low == high:
         return f"{low} a day"
-    return f"from {low} a day under {amounts.idxmin()} to {high} under {amounts.idxmax()}"
+    lowest, highest = (joined(list(amounts.index[amounts.map(about) == end])) for end in (low, high))
+    return f"from {low} a day under {lowest} to {high} under {highest}"
 
 
 def _earnings(run: Run) -> Answer:
@@ -219,7 +220,13 @@ def _congestion(runs: list[Run]) -> Answer:
     if len(rent) > len(shown):
         shown.loc[counted(len(rent) - len(shown), "other line")] = rent.sum() - shown.sum()
     short = f"{'Only' if len(rent) == 1 else 'Chiefly'} on line {line}"
-    return Answer(question, short, text, "Congestion rent a day", shown)
+    return Answer(
+        question,
+        short,
+        text,
+        "Congestion rent a day" + ". A range of hours is that of the designs" * (len(runs) > 1),
+        shown,
+    )
 
 
 def _span(shares: pd.Series) -> str:

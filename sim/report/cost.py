@@ -37,6 +37,7 @@ def caption(result: Run | Comparison) -> str:
     gap = days["commitment_gap"].max() if "commitment_gap" in days else 0.0
     return paragraph(
         "Means a day. Cost is that of production and load shed. Loads pay the others' profits too.",
+        "Make-whole covers the losses of units that were told to run." * ("make_whole_paid" in days),
         f"The units' commitment is proved within {roughly(gap)} of the best." * bool(gap > 0),
     )
 
@@ -72,12 +73,12 @@ def in_words(result: Run | Comparison) -> tuple[str, str]:
         return "No difference", paragraph(f"Each costs {amount}.", flattered(best))
     margin = {run: reach(result, "cost", best, run) for run in others}
     close = [run for run in others if not gaps[run] > max(margin[run], HALF_CENT)]
-    short = capitalised(" or ".join(run.design.title for run in (best, *close)))
+    short = capitalised(joined([run.design.title for run in (best, *close)]))
     second = others[0]
     if np.isnan(margin[second]):
         short, sure = "One day cannot tell", "A single outcome does not show how much of that is chance."
     else:
-        short = "Too close to call" if close == others else short
+        short = f"{short} are too close to call" if close else short
         chance = "Another sample of days" if best.options["draws"] == 1 else "Other draws of the wind"
         sure = f"{chance} could move that by up to {about(margin[second])} (a 95% interval), so "
         sure += (

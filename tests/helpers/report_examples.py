@@ -79,7 +79,7 @@ _EXAMPLES = {
         equipped(), schemes="conventional,cco,so,banded", draws=40, scenarios=3, by="fuel"
     ),
     "five with units": lambda: sim.compare(
-        "example-units", schemes=list(MODULES), days=2, replay=True, scenarios=2
+        "example-units", schemes=list(MODULES), draws=2, scenarios=2, look_ahead=0
     ),
     "conventional alone": lambda: example("four").conventional,
     "rts-gmlc": lambda: sim.run("rts-gmlc", draws=50),

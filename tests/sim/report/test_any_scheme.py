@@ -90,7 +90,9 @@ def test_the_cheapest_scheme_is_named_only_if_the_days_agree():
 
     wobble = np.tile([-50.0, 50.0], 4)
     assert cheapest(200 + 0 * wobble, 101 + wobble, 100 + wobble) == "Conventional"
-    assert cheapest(200 + 0 * wobble, 101 - wobble, 100 + wobble) == "Conventional or SO"
+    assert (
+        cheapest(200 + 0 * wobble, 101 - wobble, 100 + wobble) == "Conventional and SO are too close to call"
+    )
 
 
 def test_a_clearing_shows_the_adders_that_explain_what_loads_pay(capsys):

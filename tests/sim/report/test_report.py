@@ -220,6 +220,23 @@ def test_the_congested_line_its_map_and_the_week_are_those_of_a_market_solved_by
     assert week._repr_png_()[0].startswith(b"\x89PNG")
 
 
+def test_the_bars_are_the_hours_on_and_loads_pay_the_ledgers_make_whole_and_reserve():
+    comparison = example("five with units")
+    axes, plan = plots.week(comparison).axes[2], comparison.first.commitment
+    names = [label.get_text() for label in axes.get_yticklabels()]
+    bars = axes.collections[0].get_segments()
+    on = {
+        (names[int(row)], hour + 1)
+        for (start, row), (stop, _) in bars
+        for hour in range(int(start), int(stop))
+    }
+    assert on == set(plan.loc[plan["on"] > 0, ["unit", "hour"]].itertuples(index=False, name=None))
+    assert 0 < len(on) < len(plan)
+    paid = -comparison.first.charges[comparison.participants["kind"] == "load"].sum()
+    shown = answers(comparison)["cost"].figures.iloc[-3:, 0].tolist()
+    assert shown == pytest.approx([paid.sum(), paid["make_whole_paid"], paid["held_reserve"]])
+
+
 @pytest.mark.parametrize(
     ("value", "words"),
     [(1_330_641, "1.33 million"), (999_600, "1 million"), (-23_346, "-23,300"), (-0.001, "0")],
