@@ -17,12 +17,13 @@ from sim.results.run import Run
 from sim.words import number
 
 _MOST_NAMED_LINES, _MOST_NAMED_BUSES = 3, 10
+_LEAST_RANGE = 0.05  # of the price, so that a few cents do not look like a divided grid
 _SHADES = ("#f3d35b", "#5fb8a5", "#1f3f8f")  # cheap to dear
 
 
 def grid_map(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
-    """Each bus's mean day-ahead price and the lines that were full, under the first scheme."""
-    run, title, _ = schemes_of(result)[0]
+    """Each bus's mean day-ahead price and the lines that were full, under the scheme with the most rent."""
+    run, title, _ = max(schemes_of(result), key=lambda scheme: round(scheme.run.lines["rent"].sum(), 2))
     canvas = Canvas(panel or new_figure(height_inches=4.4), "Prices and full lines")
     if "x" not in run.buses or "branches" not in run.further:
         return canvas.blank("The run has no grid with coordinates.")
@@ -38,7 +39,7 @@ def grid_map(result: Run | Comparison, *, panel: SubFigure | None = None) -> Fig
         axes.plot([], [], color=RED, linewidth=2.5, label="full line, wider if more often")
     size = float(np.clip(40 / np.sqrt(len(buses)), 1.5, 11))
     shades = LinearSegmentedColormap.from_list("", _SHADES)
-    low, high = price.min(), max(price.max(), price.min() + 0.01)
+    low, high = price.min(), max(price.max(), price.min() + max(_LEAST_RANGE * abs(price.min()), 0.01))
     axes.scatter(
         at["x"], at["y"], size**2, shades((price - low) / (high - low)), edgecolor=INK, lw=0.3, zorder=3
     )

@@ -131,11 +131,14 @@ def _units(panel: SubFigure, schemes: list[Scheme], table: pd.DataFrame) -> tupl
     canvas = Canvas(panel, "Units on and off")
     on = table.pivot(index="unit", columns=["day", "hour"], values="on").astype(int)
     switches = on.diff(axis=1).abs().sum(axis=1)
-    shown = on.loc[switches.nlargest(_MOST_UNITS).index]
+    is_cut = len(on) > _MOST_UNITS
+    shown = on.loc[
+        (switches[switches > 0] if is_cut and switches.any() else switches).nlargest(_MOST_UNITS).index
+    ]
     shown = shown.loc[shown.sum(axis=1).sort_values(ascending=False, kind="stable").index]
     at = canvas.rows([fitted(name, _LEFT_INCHES - 0.12) for name in shown.index])
     change = np.diff(shown, prepend=0, append=0)
     (row, start), (_, stop) = np.nonzero(change > 0), np.nonzero(change < 0)
     canvas.axes.hlines(at[row], start, stop, color=GREY, linewidth=9)
-    which = f"; the {len(shown)} of {len(on):,} units that switch most" * (len(on) > len(shown))
-    return canvas, f"Planned hours on{which}", ""
+    which = f"{len(shown)} of {len(on):,} units, those that switch most; {on.all(axis=1).sum():,} never stop"
+    return canvas, which if is_cut else "Bars are the hours on, as planned a day ahead", ""

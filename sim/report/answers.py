@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
@@ -80,13 +80,13 @@ def _for_each(runs: list[Run], shorts: list[str]) -> str:
     return capitalised(shorts[0]) + {1: "", 2: ", under both"}.get(len(runs), ", under all")
 
 
-def _from_to(amounts: pd.Series) -> str:
-    """Of a day's amounts by scheme."""
-    low, high = about(amounts.min()), about(amounts.max())
+def _from_to(amounts: pd.Series, unit: str = "a day", written: Callable[[float], str] = about) -> str:
+    """Of amounts by scheme."""
+    low, high = written(amounts.min()), written(amounts.max())
     if low == high:
-        return f"{low} a day"
-    lowest, highest = (joined(list(amounts.index[amounts.map(about) == end])) for end in (low, high))
-    return f"from {low} a day under {lowest} to {high} under {highest}"
+        return f"{low} {unit}"
+    lowest, highest = (joined(list(amounts.index[amounts.map(written) == end])) for end in (low, high))
+    return f"from {low} {unit} under {lowest} to {high} under {highest}"
 
 
 def _earnings(run: Run) -> Answer:
@@ -186,8 +186,10 @@ def _risk(runs: list[Run]) -> Answer:
         f"chiefly {_PARTIES[spread.idxmax()]}" if spread.max() > HALF_CENT else "nobody"
         for _, spread in spreads.items()
     ]
+    most = spreads.max(axis=1).idxmax()
     text = paragraph(
-        f"Risk is how far the wind typically moves a day's profit. Added up over everyone: {_from_to(spreads.sum())}.",
+        "Risk is how far the wind typically moves a day's profit.",
+        f"For {_PARTIES[most]} that is {_from_to(spreads.loc[most])}.",
         f"With only {counted(len(runs[0].days), 'day')} to go on, this is rough." * has_few_outcomes(runs[0]),
     )
     figures = spreads.rename(index=_row_name)
@@ -206,17 +208,14 @@ def _congestion(runs: list[Run]) -> Answer:
     if (branches := runs[0].further.get("branches")) is not None:
         ends = branches[branches["name"] == line].iloc[0]
         where = f", between buses {ends['from_bus']} and {ends['to_bus']},"
-    share = (
-        f" and makes {roughly(rent.loc[line].sum() / total)} of the congestion rent"
-        if total > 0.5 and len(rent) > 1
-        else ""
+    is_one_of_many = len(rent) > 1 and total > HALF_CENT
+    text = paragraph(
+        f"Line {line}{where} is full {_from_to(full.loc[line], 'of the time', roughly)}.",
+        f"It makes {roughly(rent.loc[line].sum() / total)} of the congestion rent." if is_one_of_many else "",
+        f"The rent on all lines goes to the administrator: {_from_to(rent.sum())}.",
     )
-    text = (
-        f"Line {line}{where} is full in {_span(full.loc[line])} of hours{share}. "
-        f"The administrator earns the rent, by buying behind full lines and selling beyond them: "
-        f"{_from_to(rent.sum())}."
-    )
-    shown.index = [f"{name}, full in {_span(full.loc[name])} of hours" for name in shown.index]
+    up_to = "up to " * (len(runs) > 1)
+    shown.index = [f"{name}, full {up_to}{roughly(full.loc[name].max())} of the time" for name in shown.index]
     if len(rent) > len(shown):
         shown.loc[counted(len(rent) - len(shown), "other line")] = rent.sum() - shown.sum()
     short = f"{'Only' if len(rent) == 1 else 'Chiefly'} on line {line}"
@@ -224,10 +223,6 @@ def _congestion(runs: list[Run]) -> Answer:
         question,
         short,
         text,
-        "Congestion rent a day" + ". A range of hours is that of the designs" * (len(runs) > 1),
+        "Congestion rent a day: what is earned by carrying power from cheap buses to dear ones",
         shown,
     )
-
-
-def _span(shares: pd.Series) -> str:
-    return " to ".join(dict.fromkeys(map(roughly, (shares.min(), shares.max()))))

@@ -21,15 +21,17 @@ def figures(result: Run | Comparison) -> pd.DataFrame:
     rows = {"Cost": means.loc["cost"]}
     if isinstance(result, Comparison):
         rows["Above the cheapest"] = rows["Cost"] - rows["Cost"].min()
+        best = cheapest(result)[0]
+        margins = {run.design.title: reach(result, "cost", best, run) for run in runs if run is not best}
+        if not np.isnan(list(margins.values())).any():
+            rows["give or take (95% interval)"] = pd.Series(margins)
         if foresight := result.foresight_cost:
             rows["% over perfect foresight"] = 100 * (rows["Cost"] - foresight) / abs(foresight)
-    happened = means[means.abs().max(axis=1) >= HALF_CENT]
-    for key, row in happened.filter([*_FLATTERING, "curtailment_mwh"], axis=0).iterrows():
-        rows[capitalised(heading(key))] = row
+    trouble = means.loc[[*_FLATTERING, "curtailment_mwh"]]
+    rows |= {capitalised(heading(key)): row for key, row in trouble.iterrows() if row.max() >= HALF_CENT}
     rows["Loads pay"] = means.loc["load_payments"]
-    for key, row in happened.filter(_PARTS_OF_THE_BILL, axis=0).iterrows():
-        rows[f"of which {words_for(key)}"] = row
-    return pd.DataFrame(rows).T
+    rows |= {f"of which {words_for(key)}": means.loc[key] for key in runs[0].days.filter(_PARTS_OF_THE_BILL)}
+    return pd.DataFrame(rows, index=means.columns).T
 
 
 def caption(result: Run | Comparison) -> str:

@@ -55,15 +55,18 @@ def test_it_opens_on_the_reports_answers_with_a_chart_of_the_costs(workbook):
 
 def test_the_hourly_tables_are_there_by_scheme_and_one_too_long_is_never_read(tmp_path, monkeypatch):
     comparison = sim.compare(equipped(), schemes="cco,conventional", draws=2, out=tmp_path / "run")
-    monkeypatch.setattr("sim.workbook.tables.MOST_ROWS", len(comparison.dispatch))
+    monkeypatch.setattr("sim.workbook.tables.MOST_ROWS", row_count := len(comparison.dispatch))
     sim.export(tmp_path / "run", tmp_path / "a.xlsx")
     shown = table(load_workbook(tmp_path / "a.xlsx", read_only=True)["Dispatch"])
     assert shown["settled_mw"].tolist() == approx(comparison.dispatch["settled_mw"].tolist())
     assert list(shown["scheme"].unique()) == ["CCO", "conventional"]
-    monkeypatch.setattr("sim.workbook.tables.MOST_ROWS", len(comparison.dispatch) - 1)
+    monkeypatch.setattr("sim.workbook.tables.MOST_ROWS", 1)
     monkeypatch.delattr("sim.study.spool.Spool.read")
     notes = sim.export(tmp_path / "run", tmp_path / "a.xlsx")
-    assert str(tmp_path / "run" / "cco" / "dispatch.parquet") in " ".join(notes)
+    (note,) = (each for each in notes if str(tmp_path / "run" / "cco" / "dispatch.parquet") in each)
+    assert f"{row_count:,} rows" in note
+    book = load_workbook(tmp_path / "a.xlsx", read_only=True)
+    assert "Dispatch" not in book and note in texts(book["Findings"]) and note in texts(book["Contents"])
 
 
 def test_it_holds_the_findings_and_the_assumptions(workbook):
@@ -128,16 +131,6 @@ def test_users_text_stays_text(tmp_path):
     assert {"TRUE", "_x0041_", "@a", "-1"} < set(texts(book["Groups"]))
     assert all(note in "".join(texts(book["Findings"])) for note in notes)
     assert {cell.data_type for sheet in book for row in sheet.rows for cell in row} <= {"s", "n", "inlineStr"}
-
-
-def test_a_table_too_long_for_a_sheet_is_named_and_not_cut(tmp_path, monkeypatch):
-    folder = STORED / "comparison"
-    rows = sum(len(run.quantiles) for run in sim.open_run(folder).runs.values())
-    monkeypatch.setattr("sim.workbook.tables.MOST_ROWS", rows - 1)
-    (note,) = sim.export(folder, tmp_path / "a.xlsx")
-    assert f"{rows:,} rows" in note and str(folder / "so" / "quantiles.parquet") in note
-    book = load_workbook(tmp_path / "a.xlsx")
-    assert "Quantiles" not in book and note in texts(book["Findings"]) and note in texts(book["Contents"])
 
 
 def test_only_an_untouched_export_is_replaced(tmp_path):

@@ -42,7 +42,12 @@ def test_the_page_is_short_and_draws_offline_without_errors_or_overflow(browser,
         drawn = page.evaluate("[...document.images].map(image => image.naturalWidth && image.width)")
         assert len(drawn) >= 3
         assert min(drawn) >= 300
-    assert page.evaluate("[...document.querySelectorAll('.brief')].every(table => table.scrollWidth <= 360)")
+    assert page.evaluate(
+        "[...document.querySelectorAll('article .scroll')].every(t => t.scrollWidth <= t.clientWidth)"
+    )
+    ends = "row => [...row.cells].slice(1).map(cell => cell.getBoundingClientRect().right)"
+    header, first = (page.locator(".brief tr").nth(row).evaluate(ends) for row in (0, 1))
+    assert header == pytest.approx(first, abs=1)
     assert page.locator("script").count() == 0
     if name == "replay":
         assert {SCRIPT, FORMULA} <= set(page.locator("tbody th").all_inner_texts())
