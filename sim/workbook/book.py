@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from io import BytesIO
 from pathlib import Path
 from typing import Any, BinaryIO
+from zipfile import ZIP_DEFLATED, ZipFile
 
 from openpyxl import Workbook
 
@@ -21,7 +23,7 @@ from sim.workbook.tables import SheetTable, sheet_tables
 
 _TOPICS = {"formulas": "Verdict", "cost": "Cost", "fitted": "Error model"}
 _GLOSSARY = "Glossary"
-_LEADING_TABLES = 4  # every result has more
+_LEADING_TABLES = 4
 
 
 def write_book(
@@ -33,19 +35,24 @@ def write_book(
     kept = [table for table in tables if table.name not in left_out]
     book = Workbook(write_only=True)
     book.properties.creator = "gridsettle"
-    done, cell_count = 0, sum(table.frame.size for table in kept)
     try:
         _answers(book, result)
-        for place, table in enumerate(kept):
-            if place == _LEADING_TABLES:
-                _findings(book, result, list(left_out.values()))
-                _contents(book, tables, left_out, isinstance(result, Comparison))
-            for row_count in TableSheet(book, table).write():
-                done += row_count * len(table.columns)
-                reached(done / cell_count)
+        sheets = [TableSheet(book, table) for table in kept[:_LEADING_TABLES]]
+        _findings(book, result, list(left_out.values()))
+        _contents(book, tables, left_out, isinstance(result, Comparison))
+        sheets += [TableSheet(book, table) for table in kept[_LEADING_TABLES:]]
         _glossary(book, result)
     finally:
-        book.save(file)  # nothing else closes and removes the sheets' temporary files
+        book.save(without_rows := BytesIO())  # nothing else closes and removes the sheets' temporary files
+    by_part, done, cell_count = {sheet.part: sheet for sheet in sheets}, 0, sum(t.frame.size for t in kept)
+    with ZipFile(without_rows) as saved, ZipFile(file, "w", ZIP_DEFLATED) as whole:
+        for part in saved.namelist():
+            with whole.open(part, "w") as into:
+                if part not in by_part:
+                    into.write(saved.read(part))
+                    continue
+                for written in by_part[part].fill(saved.read(part), into):
+                    reached((done := done + written) / cell_count)
     return list(left_out.values())
 
 

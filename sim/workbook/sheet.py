@@ -6,7 +6,9 @@ import math
 import re
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import Any
+from itertools import count
+from typing import IO, Any
+from xml.sax.saxutils import escape
 
 import pandas as pd
 from openpyxl.cell import WriteOnlyCell
@@ -14,6 +16,7 @@ from openpyxl.chart import BarChart, Reference, Series
 from openpyxl.chart.label import DataLabelList
 from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
 from openpyxl.utils import get_column_letter
+from openpyxl.utils.datetime import WINDOWS_EPOCH
 from openpyxl.worksheet.hyperlink import Hyperlink
 from openpyxl.worksheet.properties import PageSetupProperties
 
@@ -58,9 +61,11 @@ class Sheet:
         cell = WriteOnlyCell(self._sheet)
         for name, setting in style.items():
             setattr(cell, name, setting)
+        cell.value = _escaped(value) or None if isinstance(value, str) else value
         if isinstance(value, str):
             cell.quotePrefix = True  # so that it stays text when it is edited
-        return _filled(cell, value)
+            cell.data_type = "s" if value else "n"  # whatever it looks like
+        return cell
 
     def _append(self, cells: Sequence[Any], lines: int = 1) -> None:
         self._row += 1
@@ -127,27 +132,48 @@ class AnswerSheet(TextSheet):
 
 
 class TableSheet(Sheet):
+    """openpyxl writes the header. The rows are added as text afterwards, which is many times faster."""
+
     def __init__(self, book: Any, table: SheetTable) -> None:
         self._table = table
         super().__init__(
             book, table.name, [_width(column, table.frame[column.key]) for column in table.columns]
         )
-
-    def write(self) -> Iterator[int]:
-        """Yields the number of rows in each batch, once it is written."""
-        table, sheet = self._table, self._sheet
+        sheet = self._sheet
         sheet.freeze_panes = f"{get_column_letter(table.naming_count + 1)}{HEADER_ROWS + 1}"
         last = f"{get_column_letter(len(table.columns))}{HEADER_ROWS + len(table.frame)}"
         sheet.auto_filter.ref, sheet.print_title_rows = f"A{HEADER_ROWS}:{last}", f"1:{HEADER_ROWS}"
         sheet.print_title_cols = f"A:{get_column_letter(max(table.naming_count, 1))}"
         self._write_header()
-        # A styled cell is slow to make, so each column has one, which every row fills anew.
-        cells = [self._model_cell(column) for column in table.columns]
-        for first in range(0, len(table.frame), _ROWS_A_BATCH):
-            batch = table.frame.iloc[first : first + _ROWS_A_BATCH]
-            for row in zip(*(_values(batch[key]) for key in batch), strict=True):
-                self._append(list(map(_filled, cells, row)))
-            yield len(batch)
+        self._styles = [self._model_cell(column).style_id for column in table.columns]
+
+    @property
+    def part(self) -> str:
+        """Its name in the archive, once the book is saved."""
+        return self._sheet.path.lstrip("/")
+
+    def fill(self, saved: bytes, into: IO[bytes]) -> Iterator[int]:
+        """Copy the saved sheet with the rows below its header. Yields the number of cells in each batch."""
+        head, end, tail = saved.partition(b"</sheetData>")
+        into.write(head)
+        for first in range(0, len(self._table.frame), _ROWS_A_BATCH):
+            batch = self._table.frame.iloc[first : first + _ROWS_A_BATCH]
+            rows = range(HEADER_ROWS + first + 1, HEADER_ROWS + first + 1 + len(batch))
+            columns = [
+                [
+                    "" if value is None else f'<c r="{letter}{row}" s="{style}"{_content(value)}</c>'
+                    for row, value in zip(rows, _values(batch[key]), strict=True)
+                ]
+                for letter, key, style in zip(
+                    map(get_column_letter, count(1)), batch, self._styles, strict=False
+                )
+            ]
+            lines = (
+                f'<row r="{row}">{"".join(cells)}</row>' for row, *cells in zip(rows, *columns, strict=True)
+            )
+            into.write("".join(lines).encode())
+            yield batch.size
+        into.write(end + tail)
 
     def _is_figure(self, column: Column) -> bool:
         return self._table.frame[column.key].dtype.kind in "iufM"
@@ -189,26 +215,26 @@ class TableSheet(Sheet):
             self._append(cells, max(map(len, map(_lines, texts, bold_widths))) if wraps else 1)
 
 
-def _filled(cell: Any, value: Any) -> Any:
-    if not isinstance(value, str):
-        cell.value = value
-        return cell
+def _content(value: str | float) -> str:
+    if isinstance(value, str):
+        return f' t="inlineStr"><is><t xml:space="preserve">{escape(_escaped(value))}</t></is>'
+    return f"><v>{value}</v>"
+
+
+def _escaped(value: str) -> str:
     text = _TO_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", value)
     if len(text) > _MOST_CHARACTERS:
         cause = f"{quoted(value)} is longer than the {_MOST_CHARACTERS:,} characters that a cell holds"
         raise InputError(cause, "Shorten it in the market and run again, or use the run folder's tables")
-    cell.value = text or None
-    if text:
-        cell.data_type = "s"  # whatever it looks like
-    return cell
+    return text
 
 
 def _values(cells: pd.Series) -> Iterator[Any]:
     """A sheet knows neither time zones nor infinity."""
     if cells.dtype.kind == "M":
-        cells = cells.dt.tz_localize(None)
+        cells = (cells.dt.tz_localize(None) - WINDOWS_EPOCH) / pd.Timedelta(days=1)
     for value, is_missing in zip(cells.tolist(), cells.isna().tolist(), strict=True):
-        if is_missing:
+        if is_missing or value == "":
             yield None
         elif isinstance(value, bool):
             yield "yes" if value else "no"

@@ -138,6 +138,8 @@ def _flat(frame: pd.DataFrame) -> pd.DataFrame:
 def _laid_out(
     name: str, title: str, frame: pd.DataFrame, money: str, keys: list[str], words: dict[str, str]
 ) -> SheetTable:
+    if len(frame) > MOST_ROWS:
+        return SheetTable(name, title, pd.DataFrame(), [], keys, len(frame))
     # An empty column, such as a verdict that does not apply, would only be a puzzle.
     frame = frame.loc[:, [key for key, cells in frame.items() if not _is_empty(cells)]]
     if "measure" in frame:  # each row has a unit of its own

@@ -55,18 +55,21 @@ def test_it_opens_on_the_reports_answers_with_a_chart_of_the_costs(workbook):
 
 def test_the_hourly_tables_are_there_by_scheme_and_one_too_long_is_never_read(tmp_path, monkeypatch):
     comparison = sim.compare(equipped(), schemes="cco,conventional", draws=2, out=tmp_path / "run")
+    monkeypatch.setattr("sim.workbook.sheet._ROWS_A_BATCH", 50)
     monkeypatch.setattr("sim.workbook.tables.MOST_ROWS", row_count := len(comparison.dispatch))
     sim.export(tmp_path / "run", tmp_path / "a.xlsx")
     shown = table(load_workbook(tmp_path / "a.xlsx", read_only=True)["Dispatch"])
     assert shown["settled_mw"].tolist() == approx(comparison.dispatch["settled_mw"].tolist())
+    assert shown["time"].tolist() == comparison.dispatch["time"].dt.tz_localize(None).tolist()
     assert list(shown["scheme"].unique()) == ["CCO", "conventional"]
-    monkeypatch.setattr("sim.workbook.tables.MOST_ROWS", 1)
+    monkeypatch.setattr("sim.workbook.tables.MOST_ROWS", len(comparison.draws) - 1)
     monkeypatch.delattr("sim.study.spool.Spool.read")
     notes = sim.export(tmp_path / "run", tmp_path / "a.xlsx")
     (note,) = (each for each in notes if str(tmp_path / "run" / "cco" / "dispatch.parquet") in each)
     assert f"{row_count:,} rows" in note
     book = load_workbook(tmp_path / "a.xlsx", read_only=True)
-    assert "Dispatch" not in book and note in texts(book["Findings"]) and note in texts(book["Contents"])
+    assert not {"Dispatch", "First draws"} & set(book.sheetnames)
+    assert note in texts(book["Findings"]) and note in texts(book["Contents"])
 
 
 def test_it_holds_the_findings_and_the_assumptions(workbook):
@@ -133,7 +136,10 @@ def test_users_text_stays_text(tmp_path):
     assert {cell.data_type for sheet in book for row in sheet.rows for cell in row} <= {"s", "n", "inlineStr"}
 
 
-def test_only_an_untouched_export_is_replaced(tmp_path):
+def test_only_an_untouched_export_is_replaced(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "sim.jobs.export.write_book", lambda result, files, file, reached: Workbook().save(file)
+    )
     ours, edited, theirs, text = (tmp_path / f"{name}.xlsx" for name in ("ours", "edited", "theirs", "text"))
     for _ in range(2):
         sim.export(STORED / "run", ours)
