@@ -46,14 +46,11 @@ def week(result: Run | Comparison, width_inches: float = 11) -> Figure:
     dispatch, commitment = run.hourly("dispatch", days=days), run.hourly("commitment", days=days)
     hours = run.hours[run.hours["day"].isin(days)]
     legend_inches = 0.6 if width_inches < 8 else 0
+    unit_rows = np.clip(commitment["unit"].nunique(), 4, _MOST_UNITS)
     panels = [
         (_dispatch, dispatch, 3.2 + legend_inches),
         (_prices, hours, 2.5 + legend_inches / 2),
-        (
-            _units,
-            commitment,
-            0.95 + 0.19 * np.clip(commitment.get("unit", pd.Series()).nunique(), 4, _MOST_UNITS),
-        ),
+        (_units, commitment, 0.95 + 0.19 * unit_rows),
     ]
     panels = [panel for panel in panels if len(panel[1])]
     heights = [height for *_, height in panels]
@@ -117,9 +114,8 @@ def _prices(panel: SubFigure, schemes: list[Scheme], hours: pd.DataFrame) -> tup
     canvas = Canvas(panel, "The day-ahead price")
     alike: dict[tuple[float, ...], list[Scheme]] = {}
     for scheme in schemes:
-        alike.setdefault(tuple(scheme.run.hours.loc[hours.index, "day_ahead_price"].round(2)), []).append(
-            scheme
-        )
+        price = scheme.run.hours.loc[hours.index, "day_ahead_price"].round(2)
+        alike.setdefault(tuple(price), []).append(scheme)
     for (prices, those), style in zip(alike.items(), layered(len(alike)), strict=True):
         label = joined([scheme.label for scheme in those]) if len(schemes) > 1 else None
         canvas.axes.plot(*_steps(pd.Series(prices)), color=those[0].color, label=label, **style)
@@ -132,9 +128,8 @@ def _units(panel: SubFigure, schemes: list[Scheme], table: pd.DataFrame) -> tupl
     on = table.pivot(index="unit", columns=["day", "hour"], values="on").astype(int)
     switches = on.diff(axis=1).abs().sum(axis=1)
     is_cut = len(on) > _MOST_UNITS
-    shown = on.loc[
-        (switches[switches > 0] if is_cut and switches.any() else switches).nlargest(_MOST_UNITS).index
-    ]
+    switches = switches[switches > 0] if is_cut and switches.any() else switches
+    shown = on.loc[switches.nlargest(_MOST_UNITS).index]
     shown = shown.loc[shown.sum(axis=1).sort_values(ascending=False, kind="stable").index]
     at = canvas.rows([fitted(name, _LEFT_INCHES - 0.12) for name in shown.index])
     change = np.diff(shown, prepend=0, append=0)

@@ -19,7 +19,7 @@ from sim.words import HALF_CENT, KINDS, about, called, capitalised, counted, joi
 Tone = Literal["good", "plain", "caution", "bad"]
 _MOST_LINES, _MOST_MEMBERS = 5, 3
 _MUCH_SHED = 1e-3  # of demand
-_RISK = "Who carries the risk?"
+_SOLVENCY, _RISK = "Does the administrator stay solvent?", "Who carries the risk?"
 _PARTIES = KINDS | {ADMINISTRATOR: called(ADMINISTRATOR)}
 
 
@@ -149,8 +149,7 @@ def _solvency(runs: list[Run]) -> Answer:
     text += f"It loses money on {joined(losing)}." if losing else "It lost money on no day."
     tone = max(tones, key=get_args(Tone).index)
     figures = rows.iloc[:2].set_axis(["Mean", "Worst 5% of days"])
-    question = "Does the administrator stay solvent?"
-    return Answer(question, _for_each(runs, list(shorts)), text, "Its profit a day", figures, tone)
+    return Answer(_SOLVENCY, _for_each(runs, list(shorts)), text, "Its profit a day", figures, tone)
 
 
 def _is_solvent(run: Run) -> tuple[str, Tone]:
@@ -219,10 +218,5 @@ def _congestion(runs: list[Run]) -> Answer:
     if len(rent) > len(shown):
         shown.loc[counted(len(rent) - len(shown), "other line")] = rent.sum() - shown.sum()
     short = f"{'Only' if len(rent) == 1 else 'Chiefly'} on line {line}"
-    return Answer(
-        question,
-        short,
-        text,
-        "Congestion rent a day: what is earned by carrying power from cheap buses to dear ones",
-        shown,
-    )
+    caption = "Congestion rent a day: what is earned by carrying power from cheap buses to dear ones"
+    return Answer(question, short, text, caption, shown)

@@ -51,7 +51,8 @@ def _run(study: Study, accounts: Accounts, all_totals: Totals, scheme: str, note
     trail = totals.finished_spools(market, all_totals.days)
     profits = Profits(accounts, totals, design.more_postings_an_hour(market), design.unjudged_kinds)
     participants, owners, groups = profits.tables(has_verdict)
-    if fuels := next((texts for header, texts in market.labels.items() if fold_key(header) == "fuel"), None):
+    labels = {fold_key(header): texts for header, texts in market.labels.items()}
+    if fuels := labels.get("fuel") or labels.get("carrier"):
         participants["fuel"] = [fuels.get(name, "") for name in participants.index]
     hours = operation.hours_table(market, all_totals.days, totals)
     prices = operation.prices_table(market, hours, totals)

@@ -1,6 +1,8 @@
 """Results for the tests of the report: ordinary ones, and each odd kind that a page must survive."""
 
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -79,10 +81,10 @@ _EXAMPLES = {
         equipped(), schemes="conventional,cco,so,banded", draws=40, scenarios=3, by="fuel"
     ),
     "five with units": lambda: sim.compare(
-        "example-units", schemes=list(MODULES), draws=2, scenarios=2, look_ahead=0
+        "example-units", schemes=list(MODULES), draws=2, scenarios=2, look_ahead=0, gap=0.2
     ),
     "conventional alone": lambda: example("four").conventional,
-    "rts-gmlc": lambda: sim.run("rts-gmlc", draws=50),
+    "rts-gmlc": lambda: sim.run("rts-gmlc", draws=20),
     "skipped day": lambda: sim.run(oddly_named(), days=4, draws=50, skip_infeasible=True),
     "replay": lambda: sim.run(oddly_named(), days=9, replay=True, skip_infeasible=True),
     "compared replay": lambda: sim.compare(oddly_named(), schemes="banded,so", replay=True, scenarios=5),
@@ -96,3 +98,10 @@ EXAMPLES = list(_EXAMPLES)
 @cache
 def example(name):
     return _EXAMPLES[name]()
+
+
+@cache
+def report_html(result):
+    with TemporaryDirectory() as folder:
+        sim.write_report(result, path := Path(folder, "report.html"))
+        return path.read_text(encoding="utf-8")

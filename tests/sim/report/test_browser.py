@@ -5,8 +5,7 @@ from pathlib import Path
 
 import pytest
 
-import sim
-from tests.helpers.report_examples import FORMULA, SCRIPT, example
+from tests.helpers.report_examples import FORMULA, SCRIPT, example, report_html
 
 playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
 
@@ -25,7 +24,7 @@ def browser():
 
 @pytest.mark.parametrize("name", ["five with units", "replay"])
 def test_the_page_is_short_and_draws_offline_without_errors_or_overflow(browser, tmp_path, name):
-    sim.write_report(example(name), path := tmp_path / "report.html")
+    (path := tmp_path / "report.html").write_text(report_html(example(name)), encoding="utf-8")
     page, errors, requests = browser.new_page(offline=True), [], []
     page.on("console", lambda message: errors.append(message.text))
     page.on("pageerror", errors.append)

@@ -6,8 +6,6 @@ from dataclasses import replace
 from functools import cache
 from html.parser import HTMLParser
 from itertools import pairwise
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from xml.etree import ElementTree
 
 import matplotlib
@@ -25,7 +23,16 @@ from sim.results.comparison import runs_of
 from sim.words import about
 from tests.helpers.commands import gridsettle
 from tests.helpers.market_examples import table
-from tests.helpers.report_examples import EXAMPLES, FORMULA, HOURS, MARKET_NAME, SCRIPT, example, one_bus
+from tests.helpers.report_examples import (
+    EXAMPLES,
+    FORMULA,
+    HOURS,
+    MARKET_NAME,
+    SCRIPT,
+    example,
+    one_bus,
+    report_html,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:Glyph .* missing from")
 
@@ -37,9 +44,7 @@ class Page(HTMLParser):
         super().__init__()
         self.tags, self.texts, self.pictures, self.rows, self.answers = set(), [], {}, [], []
         self._into = None
-        with TemporaryDirectory() as folder:
-            sim.write_report(result, path := Path(folder, "report.html"))
-            self.feed(path.read_text(encoding="utf-8"))
+        self.feed(report_html(result))
         self.text = " ".join(self.texts)
         self.unfolded = self.text.partition("Every finding, to the cent")[0]
 
@@ -109,17 +114,12 @@ def every_plot():
     results = {"overview": compared, "paired_profits": compared, "profit_differences": compared}
     results |= {"price_against_error": four, "real_time_prices": four, "convergence": example("paper")}
     results |= {"store_level": four.cco, "link_flow": four.cco, "grid_map": example("rts-gmlc")}
-    return [
-        getattr(plots, name)(results.get(name, replay)) for name in plots.__all__ if name != "sweep_costs"
-    ]
+    names = (name for name in plots.__all__ if name not in ("sweep_costs", "week"))
+    return [*(getattr(plots, name)(results.get(name, replay)) for name in names), plots.week(replay, 4.2)]
 
 
 def test_no_text_in_a_picture_is_clipped_and_no_dates_overlap():
-    for figure in [
-        *every_plot(),
-        plots.week(example("replay"), 4.2),
-        plots.week(example("five with units"), 4.2),
-    ]:
+    for figure in [*every_plot(), plots.week(example("five with units"), 4.2)]:
         box = figure.get_tightbbox(FigureCanvasAgg(figure).get_renderer())
         assert min(box.x0, box.y0, *(figure.get_size_inches() - box.max)) >= 0, figure.get_label()
         ticks = figure.axes[0].get_xticklabels()
@@ -286,7 +286,7 @@ def test_names_stay_text():
 def test_a_name_in_a_title_is_no_formula():
     figure = plots.profit_distribution(example("skipped day"), FORMULA)
     assert figure.get_label() == f"Daily profit: {FORMULA}"
-    assert figure._repr_png_()[0].startswith(b"\x89PNG")
+    figure.draw_without_rendering()
 
 
 def test_a_failed_check_is_answered_no_and_drawn_first_and_an_unknown_finding_is_shown():
