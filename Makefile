@@ -13,6 +13,7 @@ FLOORS_TESTS ?= tests/scenarios/tables tests/scenarios/formats/test_saved_styles
 
 demo: .venv/.has-rts
 	$(BIN)/gridsettle run paper-1 --draws 100000 --out runs/paper-1
+	$(BIN)/gridsettle compare example-units --schemes conventional,hedged --replay --days 7 --out runs/units
 	$(BIN)/gridsettle run rts-gmlc --distribution beta --days 7 --workers 2 --out runs/rts-gmlc
 
 test: .venv/.has-dev
