@@ -12,6 +12,7 @@ GROUPS = {
     "designs": designs.months,
     "hedged": designs.hedged_month,
     "commitment": commitment.against_egret,
+    "scigrid": dispatch.real_grid,
     "grids": large.large_grids,
     "farms": large.many_farms,
     "loop": loop.against_numpy,

@@ -2,10 +2,12 @@
 
 import compileall
 import logging
+import os
+import shlex
 import subprocess
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -17,9 +19,10 @@ import pandas as pd
 import scenarios
 import settlement
 import sim
-from benchmarks.measure import Ratio, check_same, peak_gb, side_by_side
+from benchmarks.measure import Ratio, check_same, median_ratio, peak_gb
 from scenarios import Market, load_market
 
+_SCIGRID = "GRIDSETTLE_SCIGRID"
 _DISPATCH = """
 import sys, pypsa
 network = pypsa.Network(sys.argv[1])
@@ -30,24 +33,47 @@ print(network.objective)
 
 
 def month() -> Iterator[Ratio]:
-    market, costs = load_market("rts-gmlc"), []
-    for package in (sim, settlement, scenarios):  # as installing would, and did for PyPSA
-        compileall.compile_dir(package.__path__[0], quiet=1)
+    market = load_market("rts-gmlc")
+    certain = sim.sweep(market, "sigma_scale", [0], days=30, draws=1, workers=2, balancing="bus")
     with TemporaryDirectory() as folder:
-        path = Path(folder, "month.nc")
-        pypsa_network(market, range(market.day_hours[0].start, market.day_hours[29].stop)).export_to_netcdf(
-            path
+        path, hours = Path(folder, "month.nc"), range(market.day_hours[0].start, market.day_hours[29].stop)
+        pypsa_network(market, hours).export_to_netcdf(path)
+        yield _against_pypsa(
+            "30 days of RTS-GMLC under system on one worker",
+            "run rts-gmlc --days 30 --draws 100 --balancing system",
+            partial(_dispatch, path, 30 * certain.summary.loc[0, "expected_cost"]),
+            at_most=0.6,
+            runs=5,
         )
 
-        def dispatch() -> None:
-            done = subprocess.run([sys.executable, "-c", _DISPATCH, path], capture_output=True, check=True)
-            costs.append(float(done.stdout.split()[-1]))
 
-        command = "run rts-gmlc --days 30 --draws 100 --balancing system"
-        pypsa, ours = side_by_side(dispatch, partial(peak_gb, command), repeats=5)
-    certain = sim.sweep(market, "sigma_scale", [0], days=30, draws=1, workers=2, balancing="bus")
-    check_same(30 * certain.summary.loc[0, "expected_cost"], costs[0], 1e-7)
-    yield Ratio("30 days of RTS-GMLC under system on one worker, against PyPSA", ours, pypsa, 0.6)
+def real_grid() -> Iterator[Ratio]:
+    if path := scigrid_path():
+        dispatch = partial(_dispatch, path, sim.clear(path).hours["expected_cost"].sum())
+        command = f"run {shlex.quote(str(path))}"
+        yield _against_pypsa("scigrid-de as published", command, dispatch, at_most=1, runs=3)
+        command += " --sigma-share 0.1 --reserve-share 0.2 --balancing bus"
+        yield _against_pypsa("scigrid-de with errors under bus", command, dispatch, at_most=3, runs=1)
+
+
+def scigrid_path() -> Path | None:
+    if path := os.environ.get(_SCIGRID):
+        return Path(path)
+    print(
+        f"       scigrid-de is skipped: set {_SCIGRID} to the path of PyPSA's example network scigrid-de.nc"
+    )
+    return None
+
+
+def _against_pypsa(what: str, command: str, dispatch: Callable[[], None], at_most: float, runs: int) -> Ratio:
+    for package in (sim, settlement, scenarios):  # as installing would, and did for PyPSA
+        compileall.compile_dir(package.__path__[0], quiet=1)
+    return median_ratio(f"{what}, against PyPSA", partial(peak_gb, command), dispatch, at_most, runs)
+
+
+def _dispatch(path: Path, our_cost: float) -> None:
+    done = subprocess.run([sys.executable, "-c", _DISPATCH, path], capture_output=True, check=True)
+    check_same(our_cost, float(done.stdout.split()[-1]), 1e-7)
 
 
 def pypsa_network(market: Market, hours: range) -> Any:

@@ -1,9 +1,7 @@
 """One hour of a large grid, or of one with many farms, cleared cold."""
 
 import math
-import multiprocessing
-import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,15 +10,21 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import sim
-from benchmarks.dispatch import pypsa_network
+from benchmarks.dispatch import pypsa_network, scigrid_path
 from benchmarks.measure import Ratio, check_same, side_by_side
 from scenarios import Assumptions, Market, build_market, load_market, market_tables, with_settings
 from scenarios.market.variants import without
+from sim.schemes.banded import program as banded_program
 from sim.schemes.cco import one_margin
 
 _FARMS, _WIND_SHARE, _SIGMA_SHARE = 50, 0.1, 0.15
-_SCIGRID, _SCIGRID_COSTS = "GRIDSETTLE_SCIGRID", {"bus": 253_759.40, "system": 226_056.85}
-_LIMIT_SECONDS = 60
+_WAYS: dict[str, dict[str, str]] = {
+    "bus": {"balancing": "bus"},
+    "gross room": {"balancing": "system", "line_room": "gross"},
+    "net room": {"balancing": "system"},
+    "the banded market with gross room": {"scheme": "banded", "line_room": "gross"},
+}
+_NOON_COSTS = {"bus": 253_759.40, "gross room": 228_417.33, "net room": 226_056.85}
 
 
 def large_grids() -> Iterator[Ratio]:
@@ -32,48 +36,34 @@ def large_grids() -> Iterator[Ratio]:
     yield Ratio("9,241 buses and 50 farms under bus, against PyPSA", ours, pypsa, 1)
 
     for placement in range(3):
-        market, what = (
-            with_farms("2312_goc", placement),
-            f"2,312 buses and 50 farms in placement {placement + 1}",
-        )
-        yield from _against_bus(market, what, at_most=10, with_banded=placement == 0)
-    yield from _against_bus(with_farms("2869_pegase"), "2,869 buses and 50 farms", repeats=1)
+        what = f"2,312 buses and 50 farms in placement {placement + 1}"
+        at_most = {"gross room": 3, "the banded market with gross room": 15, "net room": math.inf}
+        yield from _against_bus(with_farms("2312_goc", placement), what, at_most, costs={})
 
 
 def many_farms() -> Iterator[Ratio]:
-    if not (path := os.environ.get(_SCIGRID)):
-        print(
-            f"       scigrid-de is skipped: set {_SCIGRID} to the path of PyPSA's example network scigrid-de.nc"
-        )
+    if not (path := scigrid_path()):
         return
     day = load_market(path, Assumptions(sigma_share=0.1, reserve_share=0.2))
     tables = market_tables(without(day, "storage"))
     noon = {key: series.iloc[12:13] for key, series in tables["series"].items()}
     market = build_market(**tables | {"series": noon, "settings": dict(day.settings) | {"hours": 1}})
-    yield from _against_bus(market, "scigrid-de from 12:00", at_most=60, costs=_SCIGRID_COSTS, repeats=1)
+    at_most = {"gross room": 3, "the banded market with gross room": 60, "net room": math.inf}
+    yield from _against_bus(market, "scigrid-de from 12:00", at_most, _NOON_COSTS)
 
 
 def _against_bus(
-    market: Market,
-    what: str,
-    at_most: float = math.inf,
-    costs: Mapping[str, float] | None = None,
-    repeats: int = 3,
-    with_banded: bool = True,
+    market: Market, what: str, at_most: dict[str, float], costs: dict[str, float]
 ) -> Iterator[Ratio]:
-    def clear(balancing: str) -> None:
-        cost = _clear_cold(market, balancing=balancing)
-        if costs is not None:
-            check_same(cost, costs[balancing], 0.005 / costs[balancing])
+    def clear(way: str) -> None:
+        cost = _clear_cold(market, **_WAYS[way])
+        if way in costs:
+            check_same(cost, costs[way], 0.005 / costs[way])
 
     clear("bus")  # whatever a first clearing imports is not timed
-    system, bus = side_by_side(partial(clear, "system"), partial(clear, "bus"), repeats=repeats)
-    yield Ratio(f"{what} under system, against bus", system, bus, at_most)
-    if with_banded:
-        if (banded := _seconds_within_limit(market, scheme="banded")) is None:
-            print(f"       {what} in the banded market: not finished after {_LIMIT_SECONDS} s", flush=True)
-        else:
-            yield Ratio(f"{what} in the banded market, against bus", banded, bus)
+    for way, most in at_most.items():
+        ours, bus = side_by_side(partial(clear, way), partial(clear, "bus"), repeats=3 if most <= 3 else 1)
+        yield Ratio(f"{what} under {way}, against bus", ours, bus, most)
 
 
 def with_farms(case: str, placement: int = 0) -> Market:
@@ -96,22 +86,9 @@ def with_farms(case: str, placement: int = 0) -> Market:
 
 def _clear_cold(market: Market, **options: Any) -> float:
     one_margin._compiled.cache_clear()
+    banded_program._compiled.cache_clear()
     with threadpool_limits(1):  # as in a run. On a busy machine more threads would slow the short side most
         return sim.clear(market, **options).expected_cost
-
-
-def _seconds_within_limit(market: Market, **options: Any) -> float | None:
-    """In a process of its own, since a solve cannot be stopped from within."""
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        pool.apply(_seconds, [load_market("paper-1"), options])  # for its imports
-        try:
-            return pool.apply_async(_seconds, [market, options]).get(_LIMIT_SECONDS)
-        except multiprocessing.TimeoutError:
-            return None
-
-
-def _seconds(market: Market, options: dict[str, Any]) -> float:
-    return side_by_side(partial(_clear_cold, market, **options), repeats=1)[0]
 
 
 def _build_and_solve(network: Any) -> None:

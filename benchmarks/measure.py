@@ -1,10 +1,11 @@
 """Timing, and the line that each benchmark prints."""
 
 import math
+import shlex
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import median
 
@@ -16,6 +17,7 @@ class Ratio:
     reference: float
     at_most: float = math.inf  # with no target, it is only reported
     unit: str = "s"
+    each: Sequence[float] = ()  # the ratio of every run, if the range is worth giving
 
     @property
     def is_met(self) -> bool:
@@ -23,6 +25,8 @@ class Ratio:
 
     def __str__(self) -> str:
         figures = f"{self.ours:.3g} / {self.reference:.3g} {self.unit} = {self.ours / self.reference:.3g}"
+        if self.each:
+            figures += f" ({min(self.each):.3g} to {max(self.each):.3g} in {len(self.each)} runs)"
         if self.at_most == math.inf:
             return f"       {self.what}: {figures}"
         return f"{'met   ' if self.is_met else 'MISSED'} {self.what}: {figures}, at most {self.at_most:.3g}"
@@ -39,6 +43,17 @@ def side_by_side(*jobs: Callable[[], object], repeats: int = 3) -> list[float]:
     return list(map(median, seconds))
 
 
+def median_ratio(
+    what: str, ours: Callable[[], object], reference: Callable[[], object], at_most: float, runs: int
+) -> Ratio:
+    """The run with the median ratio, of an odd number."""
+    seconds = sorted(
+        (side_by_side(ours, reference, repeats=1) for _ in range(runs)), key=lambda its: its[0] / its[1]
+    )
+    our_seconds, their_seconds = seconds[runs // 2]
+    return Ratio(what, our_seconds, their_seconds, at_most, each=[its[0] / its[1] for its in seconds])
+
+
 def peak_gb(command: str) -> float:
     """Run a gridsettle command as a whole process, and give the peak memory of its largest process."""
     # Through a small go-between, since a child's peak starts at its parent's size.
@@ -46,7 +61,15 @@ def peak_gb(command: str) -> float:
         "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=s.DEVNULL)"
     )
     peak = "; print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
-    arguments = [sys.executable, "-c", go_between + peak, sys.executable, "-m", "sim.cli", *command.split()]
+    arguments = [
+        sys.executable,
+        "-c",
+        go_between + peak,
+        sys.executable,
+        "-m",
+        "sim.cli",
+        *shlex.split(command),
+    ]
     done = subprocess.run(arguments, capture_output=True, text=True, check=False)
     if done.returncode:
         raise RuntimeError(done.stderr)

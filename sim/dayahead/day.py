@@ -19,7 +19,7 @@ from sim.dayahead.layout import lay_out, pooled_inputs
 from sim.dayahead.pairs import Pairs
 from sim.dayahead.pooling import pool_day
 from sim.dayahead.staged import SolvedHour, StagedProgram
-from sim.dayahead.warm_start import warm_start
+from sim.dayahead.warm_start import start_from_gross, warm_start
 from sim.lp.activity import ACTIVITY
 from sim.lp.compiler import Numbers, Program
 from sim.lp.highs import NoSolutionError, Solution
@@ -106,6 +106,8 @@ class DayProgram(ABC):
         try:
             if len(staged.hours) > 1:
                 warm_start(staged)
+            elif staged.pairs is not None and staged.pairs.is_slow:
+                start_from_gross(staged)
             return staged.solve_dispatch(perturbed=True)
         except NoSolutionError:
             hours = [self.day.hour(staged.first_hour + n) for n in staged.hours]

@@ -118,6 +118,15 @@ class Room(ABC):
         binds = mu.any(axis=1)
         return self._cost(mu[binds], self._factors[hour][binds], hour)
 
+    def group_rows(self) -> list[tuple[int, int, Ints]]:
+        """Each hour and line that has a row for each group's D, with those rows. Gross room has none."""
+        return [
+            (hour, int(line), rows)
+            for hour, added in self.added.items()
+            for (line, side), (_, rows) in added.items()
+            if side < 0
+        ]
+
     def _weights(self, hour: int) -> tuple[Floats, Floats]:
         return self.rule.shortfall[self._first_hour + hour], self.rule.surplus[self._first_hour + hour]
 
@@ -188,15 +197,6 @@ class GrossRoom(Room):
 
 class NetRoom(Room):
     """A line's two sides share the rows D[g] - above[g] + below[g] = 0, which stand in `added` under side -1."""
-
-    def group_rows(self) -> list[tuple[int, int, Ints]]:
-        """Each hour and line that has those rows, with them."""
-        return [
-            (hour, int(line), rows)
-            for hour, added in self.added.items()
-            for (line, side), (_, rows) in added.items()
-            if side < 0
-        ]
 
     def _add(self, hour: int, line: int, side: int, factors: Floats) -> tuple[Ints, Ints]:
         if (line, -1) not in self.added[hour]:

@@ -99,9 +99,10 @@ class LineLimits:
 
     def watch_like(self, other: LineLimits, chosen: Flags, hour: int) -> None:
         """In this hour, watch some of the limits that a program of that hour alone watches."""
-        if chosen.any():
-            stages = np.flatnonzero(self.hour_of_stage == hour)
-            self._add(other.side[chosen], other.line[chosen], stages[other.stage[chosen]])
+        side, line = other.side[chosen], other.line[chosen]
+        stage = np.flatnonzero(self.hour_of_stage == hour)[other.stage[chosen]]
+        if (is_new := ~self._is_watched[side, line, stage]).any():
+            self._add(side[is_new], line[is_new], stage[is_new])
 
     def positions(self, hour: int, like: LineLimits, its_hour: int) -> Ints:
         """Where this hour's rows and columns stand, for the limits that `like` watches in an hour of its own."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from sim.lp.solver import LinearProgram
 from sim.lp.weights import irregular
 
 _JITTER = 1e-6  # of a gain, so that only one of many equal ones is best
+MANY_PAIRS = 40_000  # from here on, net room takes long
 FEW_PAIRS = 500  # up to here, all join at the start
 
 
@@ -71,6 +73,11 @@ class Pairs:
     errs: Flags  # hour x group
     inputs: Mapping[str, Floats]  # the weights of the model's sums are among them, as hour x group
     line_room: LineRoom | None  # None if no answer crosses a line
+
+    @cached_property
+    def is_slow(self) -> bool:
+        is_net = self.line_room is not None and not self.line_room.is_gross
+        return is_net and sum(np.count_nonzero(kind.weight) for kind in self.kinds.values()) >= MANY_PAIRS
 
 
 class Answers:

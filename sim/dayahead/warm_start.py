@@ -1,11 +1,14 @@
-"""A first basis for a coupled day, from its hours solved apart with the stores idle. It decides nothing.
+"""Head starts for long solves. They decide nothing.
 
+A coupled day takes its first basis from its hours, solved apart with the stores idle.
 An hour that starts from the one before takes a tenth of the pivots of a cold one, each on a program 24 times smaller.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -69,3 +72,18 @@ def _solve(hour: StagedProgram, cost: Floats, lower: Floats, upper: Floats) -> S
             solution = lp.solve()
         if not hour.lines.watch(solution, -REACHED_MW):
             return solution
+
+
+def start_from_gross(net: StagedProgram) -> None:
+    """Gross room is quick to solve, and finds most of the pairs and lines that an hour of net room will use."""
+    assert net.answers is not None and net.pairs is not None and net.pairs.line_room is not None
+    pairs = replace(net.pairs, line_room=replace(net.pairs.line_room, is_gross=True))
+    gross = StagedProgram(net.program, net.network, net.probabilities, net.choices, pairs)
+    gross.set_hours(net.numbers, net.limit_mw, net.first_hour)
+    with suppress(NoSolutionError, RoundingError):  # the hour may need its answers to cancel
+        solution, answers = gross.solve_cheapest(perturbed=True), gross.answers
+        assert answers is not None
+        used = solution.values[answers.columns] > 0
+        net.answers.columns_of(answers.hour[used], answers.responder[used], answers.group[used])
+        with net.lp.growing():
+            net.lines.watch_like(gross.lines, solution.duals[gross.lines.duals_at] != 0, 0)

@@ -25,10 +25,11 @@ _BASIS_STATUSES = np.array(
 )
 _CALL_IN_ENTRIES = 20  # changing one entry takes as long as handing over this many with a whole matrix
 _PRIMAL_IF_FEASIBLE = 0  # after a change of costs alone, the dual simplex can take a hundred times the pivots
+_PRIMAL = 4
 # Exact edge weights would be worked out afresh for every new column and dense row.
 DEVEX = {"simplex_dual_edge_weight_strategy": 1}
 _REFUSED = highspy.HighsStatus.kError
-_ADVICE = "Look for costs, sizes or reactances that differ by many orders of magnitude."
+ADVICE = "Look for costs, sizes or reactances that differ by many orders of magnitude."
 
 
 class NoSolutionError(GridsettleError):
@@ -49,11 +50,14 @@ class Highs:
         self._cost, self._bounds = np.zeros(0), np.zeros((2, 0))  # as HiGHS has them
         self._latest: Solution | None = None  # HiGHS's own, while its basis still fits the matrix
         self._basis: Basis | None = None
+        self._decided: tuple[highspy.HighsModelStatus, ...] = _DECIDED
         self._set_matrix(sparse.csc_array((0, 0)))  # a copy, since asking HiGHS for its own is slow
 
     def add_columns(self, entries: sparse.csc_array) -> None:
+        point = self._point
         self._set_matrix(sparse.hstack([self.matrix, entries], format="csc"))
         zeros = np.zeros(entries.shape[1])
+        self._point = point and point.widened(self.matrix.shape[1])
         _check(self._highs.addCols(len(zeros), zeros, zeros, zeros, *_packed(entries)))
         self._bounds = np.insert(self._bounds, [len(self._cost)] * len(zeros), 0.0, axis=1)
         self._cost = np.append(self._cost, zeros)
@@ -65,7 +69,9 @@ class Highs:
         self._bounds = np.hstack([self._bounds, [zeros, zeros]])
 
     def change_entries(self, rows: Ints, columns: Ints, values: Floats) -> None:
-        self._set_matrix(_with_entries(self.matrix, rows, columns, values))
+        with warnings.catch_warnings(action="ignore", category=sparse.SparseEfficiencyWarning):
+            self.matrix[rows, columns] = values  # few entries are ever new, which would be slow
+        self._set_matrix(self.matrix)
         if len(values) * _CALL_IN_ENTRIES < self.matrix.nnz:
             for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
                 _check(self._highs.changeCoeff(*entry))
@@ -99,27 +105,38 @@ class Highs:
         if self._latest is not None and len(lower) > len(cost):
             known = self._known_basis().optimum(cost, lower, upper)
             if known is not None:
+                self._point = known
                 return known
         self._latest = self._basis = None
+        strategy = _PRIMAL if self._stays_feasible(lower, upper) else _PRIMAL_IF_FEASIBLE
         self._send(cost, lower, upper)
-        self._highs.run()
+        with self._set("simplex_strategy", strategy):
+            self._highs.run()
         ACTIVITY.solves += 1
-        if self._highs.getModelStatus() not in _DECIDED:
+        if self._highs.getModelStatus() not in self._decided:
             self.forget_basis()  # a stale basis can stall the simplex where a cold start does not
             self._highs.run()
         status = self._highs.getModelStatus()
         if status != _STATUS.kOptimal:
             raise (NoSolutionError if status == _STATUS.kInfeasible else RoundingError)(
                 f"HiGHS ended with the status '{self._highs.modelStatusToString(status)}', so nothing was settled. "
-                + _ADVICE
+                + ADVICE
             )
         found = self._highs.getSolution()
-        self._latest = Solution(
+        self._latest = self._point = Solution(
             np.fromiter(found.col_value + found.row_value, float, len(lower)),
             np.fromiter(found.col_dual + found.row_dual, float, len(lower)),
             len(cost),
         )
         return self._latest
+
+    def _stays_feasible(self, lower: Floats, upper: Floats) -> bool:
+        """HiGHS would take a trace of rounding for infeasibility, and its dual simplex would start far away."""
+        if self._point is None:
+            return False
+        values, is_held = self._point.values, self._point.duals != 0
+        slack = np.minimum(values - lower, upper - values)
+        return bool(slack.min() > -10 * TOLERANCE and slack[is_held].max(initial=0.0) < 10 * TOLERANCE)
 
     @contextmanager
     def perturbed(self) -> Iterator[None]:
@@ -128,9 +145,18 @@ class Highs:
         with self._set(_PERTURBATION, 0.0):
             yield
 
+    @contextmanager
+    def may_be_unbounded(self) -> Iterator[None]:
+        """For a caller with a remedy. A cold start would take far longer than that, and lose the basis."""
+        self._decided = (*_DECIDED, _STATUS.kUnbounded)
+        try:
+            yield
+        finally:
+            self._decided = _DECIDED
+
     def start_from(self, is_basic: Flags, at_upper: Flags) -> None:
         """Take a guess at a basis. HiGHS mends one that has too many members, or too few."""
-        self._latest = self._basis = None
+        self._latest = self._basis = self._point = None
         statuses, count = _BASIS_STATUSES[np.where(is_basic, 1, 2 * at_upper)].tolist(), len(self._cost)
         guess = highspy.HighsBasis()
         guess.col_status, guess.row_status = statuses[:count], statuses[count:]
@@ -147,7 +173,7 @@ class Highs:
             _check(self._highs.setOptionValue(option, usual))
 
     def forget_basis(self) -> None:
-        self._latest = self._basis = None
+        self._latest = self._basis = self._point = None
         self._highs.clearSolver()
 
     def basic(self) -> Ints:
@@ -174,6 +200,7 @@ class Highs:
 
     def _set_matrix(self, matrix: sparse.csc_array) -> None:
         self.matrix, self._transposed, self._latest, self._basis = matrix, matrix.T, None, None
+        self._point: Solution | None = None  # the last optimum, unless rows or entries have changed
 
     def _known_basis(self) -> Basis:
         if self._basis is None:
@@ -210,13 +237,6 @@ class Highs:
         self._cost[:], self._bounds[0], self._bounds[1] = cost, lower, upper
 
 
-def _with_entries(matrix: sparse.csc_array, rows: Ints, columns: Ints, values: Floats) -> sparse.csc_array:
-    """The same matrix, changed in place. Few entries are ever new, which would be slow."""
-    with warnings.catch_warnings(action="ignore", category=sparse.SparseEfficiencyWarning):
-        matrix[rows, columns] = values
-    return matrix
-
-
 def _packed(entries: sparse.csr_array | sparse.csc_array) -> tuple[int, Ints, Ints, Floats]:
     return entries.nnz, entries.indptr, entries.indices, entries.data
 
@@ -224,4 +244,4 @@ def _packed(entries: sparse.csr_array | sparse.csc_array) -> tuple[int, Ints, In
 def _check(status: highspy.HighsStatus) -> None:
     """HiGHS answers a number that it cannot take by doing nothing, which would leave another program to solve."""
     if status == _REFUSED:
-        raise GridsettleError(f"HiGHS refused a number in the program, so nothing was settled. {_ADVICE}")
+        raise GridsettleError(f"HiGHS refused a number in the program, so nothing was settled. {ADVICE}")

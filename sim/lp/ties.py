@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scenarios.arrays import Flags, Floats, Ints
-from sim.lp.highs import TOLERANCE, RoundingError, Solution
+from sim.lp.highs import ADVICE, TOLERANCE, RoundingError, Solution
 from sim.lp.solver import LinearProgram
 from sim.lp.weights import irregular
 
 _ROUNDING = 1e-11
 # On a large grid, rounding can turn a move that gains nothing into an endless gain. A charge per MW ends that.
 _CHARGES_FOR_MOVING = (TOLERANCE, 10 * TOLERANCE)
+_REACH, _MOST_PRICE_ERROR = 1e6, 1e-5  # the longest move, and the most that a MW more of it may gain
 _COST_TRACES, _BOUND_TRACES = (1e-3, 1e-5), (1e-2, 3e-6)  # of the first rule and of the last
 _MAGNIFIED = 10  # lifts the faintest costs above the solver's tolerance
 
@@ -131,7 +132,7 @@ def _even_out(
         held = shares[is_stuck | is_last]
         lp.upper[held] = np.maximum(solution.values[held], lp.lower[held])
         if is_last:
-            return solution
+            return solution.widened(lp.column_count)
         lp.lower[lp.row_positions(caps[is_stuck])] = -np.inf
         solution, shares, caps, is_first = solve(), shares[~is_stuck], caps[~is_stuck], False
 
@@ -174,10 +175,26 @@ def solve_for_duals(lp: LinearProgram, goals: Iterable[DualGoal]) -> Solution:
     """
     _shift_bounds(lp, goals)
     for charge in _CHARGES_FOR_MOVING:
-        with suppress(RoundingError):
+        with suppress(RoundingError), lp.engine.may_be_unbounded():
             return lp.solve()
         lp.shift_duals(charge * (np.isfinite(lp.lower) * 1.0 - np.isfinite(lp.upper)))
-    return lp.solve()
+    with suppress(RoundingError), lp.engine.may_be_unbounded():
+        return lp.solve()
+    return _solve_within_reach(lp)
+
+
+def _solve_within_reach(lp: LinearProgram) -> Solution:
+    """What may move either way can bear no charge, so end the gain by limiting every move."""
+    count, is_limited = lp.column_count, np.isinf([lp.lower, lp.upper])
+    lp.lower[is_limited[0]], lp.upper[is_limited[1]] = -_REACH, _REACH
+    solution = lp.solve()
+    is_limited = np.insert(is_limited, np.full(lp.column_count - count, count), False, axis=1)
+    lp.lower[is_limited[0]], lp.upper[is_limited[1]] = -np.inf, np.inf
+    if (is_limited * [solution.duals, -solution.duals]).max() > _MOST_PRICE_ERROR:
+        raise RoundingError(
+            f"Rounding left no prices that meet the tie rules, so nothing was settled. {ADVICE}"
+        )
+    return solution
 
 
 def break_price_ties(lp: LinearProgram, cheapest: Solution, rules: Iterable[list[DualGoal]]) -> Solution:

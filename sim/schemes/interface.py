@@ -19,12 +19,12 @@ from scenarios.wind.draws import Scenarios
 from settlement.variance import Spread
 from sim.dayahead.day import DayAhead
 from sim.dayahead.grid import Grid
+from sim.dayahead.pairs import MANY_PAIRS
 from sim.realtime.gauges import Gauges
 from sim.realtime.loop import Controller
 from sim.schemes import MODULES
 from sim.words import counted, joined
 
-_MANY_PAIRS = 40_000  # of bus and farm
 HourDone = Callable[[], None]
 Columns = dict[str, np.ndarray]  # a long table
 _Kept = TypeVar("_Kept")
@@ -168,7 +168,7 @@ def long_clearing_notes(market: Market, schemes: Iterable[str]) -> list[str]:
     if not slow or market.settings.line_room != "net" or np.isinf(market.lines.limit_mw).all():
         return []
     farm_count = int(market.day(0).renewables.sigma_mw.any(axis=0).sum())
-    if farm_count * len(market.buses) < _MANY_PAIRS:
+    if farm_count * len(market.buses) < MANY_PAIRS:
         return []
     return [
         f"With {counted(farm_count, 'uncertain farm')} and {len(market.buses):,} buses, an hour under {joined(slow)} "

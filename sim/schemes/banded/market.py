@@ -15,7 +15,6 @@ from settlement import moments
 from settlement.bands import BandPlan, band_prices
 from sim.dayahead.day import DayAhead
 from sim.dayahead.grid import Grid
-from sim.dayahead.line_room import NetRoom
 from sim.dayahead.pooling import Pools
 from sim.dayahead.staged import SolvedHour
 from sim.lp.highs import Solution
@@ -71,10 +70,9 @@ class _BandedMarket:
         per_dual = np.divide(LEAST_FILL**0.5, fill, out=np.zeros_like(fill), where=is_used)
         gaps = self._price_gaps[is_used]
         by_name = [DualGoal.least_magnitude(gaps, 1 + irregular(len(gaps), salt=9))]
-        if isinstance(room := self._answers.room, NetRoom):  # under gross room the lines' prices decide these
-            for hour, line, rows in room.group_rows():
-                weights, used = 1 + irregular(len(rows), salt=10 + line), is_used[:, hour]
-                by_name.append(DualGoal.least_magnitude(staged.lp.row_positions(rows[used]), weights[used]))
+        for hour, line, rows in self._answers.room.group_rows() if self._answers.room else ():
+            weights, used = 1 + irregular(len(rows), salt=10 + line), is_used[:, hour]
+            by_name.append(DualGoal.least_magnitude(staged.lp.row_positions(rows[used]), weights[used]))
         nearest = DualGoal.least_magnitude(gaps, per_dual[is_used])
         return staged.solve_prices(cheapest, [[staged.day_ahead_prices_by_name()], [nearest]], by_name)
 

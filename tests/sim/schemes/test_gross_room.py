@@ -92,6 +92,6 @@ def test_a_banded_day_of_rts_gmlc(rts):
     ],
 )
 def test_a_long_clearing_is_announced_with_its_remedy(monkeypatch, capsys, options, is_told):
-    monkeypatch.setattr("sim.schemes.interface._MANY_PAIRS", 5)
+    monkeypatch.setattr("sim.schemes.interface.MANY_PAIRS", 5)
     sim.clear(random_market(0), progress=True, **options)
     assert ("--line-room gross takes seconds" in capsys.readouterr().err) == is_told

@@ -21,6 +21,7 @@ def as_large(monkeypatch):
         searches, search = [], pairs.Answers.add_promising
         with monkeypatch.context() as patch:
             patch.setattr(pairs, "FEW_PAIRS", 0)
+            patch.setattr(pairs, "MANY_PAIRS", 0)
             patch.setattr(
                 pairs.Answers, "add_promising", lambda *its: searches.append(search(*its)) or searches[-1]
             )

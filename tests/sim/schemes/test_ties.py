@@ -155,6 +155,15 @@ def test_a_gain_from_rounding_does_not_make_the_price_program_unbounded():
         ties.solve_for_duals(lp, [])
 
 
+def test_nor_does_a_gain_from_rounding_between_columns_that_may_move_either_way():
+    """As many answers to a farm do, on a large grid. They can bear no charge for moving."""
+    lp = LinearProgram(sparse.csr_array([[1.0, -1.0]]), "simplex")
+    lp.cost, lp.upper = np.array([20.0, -20.0000005]), np.array([np.inf, np.inf, 0.0])
+    lp.lower = -lp.upper
+    assert ties.solve_for_duals(lp, []).row_duals == approx([20], abs=1e-5)
+    assert np.isinf(lp.lower[:2]).all() and np.isinf(lp.upper[:2]).all()
+
+
 def test_the_price_program_is_tried_again_when_highs_gives_up(monkeypatch):
     lp = LinearProgram(sparse.csr_array([[1.0, -1.0]]), "simplex")
     lp.cost, lp.upper = np.array([20.0, -20.0]), np.array([np.inf, np.inf, 0.0])
