@@ -9,7 +9,7 @@ LIMITS = {
     "rows in a table": 1_000_000,
     "farms": 2_000,
     "scenarios": 100_000,
-    "scenarios times hours in a day with stores, ramps or units": 100_000,
+    "scenarios times hours in a day with stores, ramps or units": 50_000,
     "band edges": 200,
     "draws a day": 1_000_000_000,
     "days": 100_000,

@@ -13,6 +13,7 @@ from scenarios.formats.market_files import (
     NOTES_KEY,
     REQUIRED_KEYS,
     TABLE_KEYS,
+    YOUNG_KEYS,
     frames_to_store,
     left_out_hint,
     settings_to_store,
@@ -92,7 +93,7 @@ def _refuse_misnamed(path: Path, folder: Path, found: Collection[str]) -> None:
         raise InputError(f"a market has no file called {quoted(path.name)}", remedy, str(path))
 
 
-def _read_settings(path: Path, notes: list[str], mistakes: Mistakes) -> Settings:
+def _read_settings(path: Path, notes: list[str], mistakes: Mistakes) -> tuple[Settings, int]:
     text = read_text(path, notes).replace("\u00a0", " ")
     try:
         stored = tomllib.loads(text)
@@ -123,7 +124,7 @@ def read_folder(folder: Path, verbatim: bool = False) -> Market:
         remedy = f"Add one with the line: format = {MARKET_FORMAT}"
         raise InputError(f"the folder has no {SETTINGS_FILE}", remedy, str(folder))
     notes, mistakes = list[str](), Mistakes()
-    settings = _read_settings(files.pop(SETTINGS_FILE), notes, mistakes)
+    settings, number = _read_settings(files.pop(SETTINGS_FILE), notes, mistakes)
     for path in others:
         with mistakes.gathering("files"):
             _refuse_misnamed(path, folder, files)
@@ -142,13 +143,16 @@ def read_folder(folder: Path, verbatim: bool = False) -> Market:
         notes.append(f"{folder}: left out {names}, which the market format does not name.{hint}")
     import_notes = _read_notes(files.pop(NOTES_KEY), notes) if NOTES_KEY in files else []
     readers = {key: _reader(path) for key, path in files.items()}
-    return read_market(Stored(readers, settings, import_notes, names, ".csv", mistakes), notes, verbatim)
+    return read_market(
+        Stored(readers, settings, number, import_notes, names, ".csv", mistakes), notes, verbatim
+    )
 
 
 def unchanged_files(old: Market, new: Market) -> set[str]:
     """The keys of the files that two markets would write alike."""
     before, after = frames_to_store(old), frames_to_store(new)
     same = {key for key in before.keys() & after.keys() if before[key].equals(after[key])}
+    same |= set(YOUNG_KEYS).difference(before, after)  # a stray table of such a name stays
     if lasting(old.notes) == lasting(new.notes):
         same.add(NOTES_KEY)
     return same | ({SETTINGS_FILE} if settings_to_store(old) == settings_to_store(new) else set())

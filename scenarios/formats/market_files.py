@@ -28,8 +28,8 @@ from scenarios.problems import InputError, Mistakes
 
 TABLE_KEYS = (*TABLES, "buses", "preferred_dispatch", "correlation", "error_samples")
 # Folders and workbooks of the earlier formats may hold a stray table with a name like these, and must still open.
-_YOUNG_KEYS = ("units", "reserves")
-GUARDED_KEYS = tuple(key for key in TABLE_KEYS if key not in _YOUNG_KEYS)
+YOUNG_KEYS = ("units", "reserves")
+GUARDED_KEYS = tuple(key for key in TABLE_KEYS if key not in YOUNG_KEYS)
 REQUIRED_KEYS = ("generators", "loads")
 CLOCK = "clock"  # among what mistakes leave unread: the settings that the series' times depend on
 NOTES_KEY = "import_notes"
@@ -40,7 +40,7 @@ NOTES_HEADING = (
 
 def left_out_hint(names: Iterable[str]) -> str:
     """For a note on files or sheets that were left out."""
-    meant = {near for name in names if (near := misspelling_of(name.partition(".")[0], _YOUNG_KEYS))}
+    meant = {near for name in names if (near := misspelling_of(name.partition(".")[0], YOUNG_KEYS))}
     return "".join(f" A table of {key} is read only under the name {key}." for key in sorted(meant))
 
 
@@ -62,8 +62,8 @@ def _sound_settings(
 
 def stored_settings(
     stored: Mapping[str, Any], default_name: str, source: str, rows: Mapping[str, int], mistakes: Mistakes
-) -> Settings:
-    """The settings among the stored keys, once their format is seen to be one that this version reads."""
+) -> tuple[Settings, int]:
+    """The settings among the stored keys, and their format, if it is one that this version reads."""
     formats = [value for key, value in stored.items() if fold_key(key) == "format"]
     given = {key: value for key, value in stored.items() if fold_key(key) != "format"}
     if len(formats) != 1 or formats[0] is None:
@@ -81,7 +81,7 @@ def stored_settings(
     given = _sound_settings(given, source, rows, mistakes)
     if "name" not in map(fold_key, given) and default_name.isprintable():
         given["name"] = default_name
-    return make_settings(given, source)
+    return make_settings(given, source), int(number)
 
 
 def _format_needed(market: Market) -> int:

@@ -8,15 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from scenarios.formats.market_files import CLOCK, TABLE_KEYS
+from scenarios.formats.market_files import CLOCK, TABLE_KEYS, YOUNG_KEYS
 from scenarios.market.assembly import Frames
 from scenarios.market.build import assembled, with_notes
 from scenarios.market.hourly import SERIES_KEYS, TIME
+from scenarios.market.labels import belongs_to_units
 from scenarios.market.model import Market
 from scenarios.market.notes import ReadingNote
 from scenarios.market.remarks import overridden_cell_notes
-from scenarios.market.schema import TABLES, Column, Settings, Table
-from scenarios.names import fold_key, tidy
+from scenarios.market.schema import LATER_TABLES, TABLES, Column, Settings, Table
+from scenarios.names import fold_key, misspelling_of, tidy
 from scenarios.problems import InputError, InputErrors, Mistakes
 from scenarios.tables.cells import RawTable
 from scenarios.tables.clutter import check_cells, less_side_columns, tidy_listing
@@ -39,6 +40,7 @@ class Stored:
 
     readers: Mapping[str, TableReader]  # keyed by TABLE_KEYS and SERIES_KEYS
     settings: Settings
+    format: int
     import_notes: Sequence[str]
     unread: str  # its other files or sheets, for a message
     suffix: str  # of a table's name: .csv in a folder
@@ -100,6 +102,14 @@ def _frame(key: str, read: TableReader, frames: Frames, stored: Stored) -> tuple
     return sourced_frame(table, {header: table.numbers(header) for header in data_headers(table)}), table
 
 
+def _is_stray(key: str, table: RawTable) -> bool:
+    """Whether a table has columns that the one of its name cannot have, and none like the numbers of that."""
+    numbers = [name for name, column in _COLUMNS[key].items() if column.kind == "number"]
+    return any(fold_key(header) not in _COLUMNS[key] for header in data_headers(table)) and not any(
+        misspelling_of(header, numbers) or belongs_to_units(header) for header in table.columns
+    )
+
+
 def _frames(stored: Stored, notes: list[str]) -> Frames:
     frames, mistakes = dict[str, pd.DataFrame](), stored.mistakes
     for key in (key for key in (*TABLE_KEYS, *SERIES_KEYS) if key in stored.readers):
@@ -107,6 +117,13 @@ def _frames(stored: Stored, notes: list[str]) -> Frames:
             mistakes.unread.add(key)
             continue
         with mistakes.gathering(key):
+            is_too_young = key in YOUNG_KEYS and stored.format < LATER_TABLES[key]
+            if is_too_young and _is_stray(key, table := stored.readers[key](_COLUMNS[key])):
+                notes.append(
+                    f"{table.source}: left out, as its columns are not those of a market's {key}. "
+                    f"If it is meant as that table, set format = {LATER_TABLES[key]} to see what it lacks."
+                )
+                continue
             frames[key], table = _frame(key, stored.readers[key], frames, stored)
             notes += table.notes
     return frames

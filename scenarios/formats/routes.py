@@ -8,20 +8,12 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Floats
+from scenarios.market.islands import islands
 
 LONGEST_ROUTE = 12  # links
 DAY_HOURS = 24
 LEAST_KEPT = 0.1  # a store that leaks more within a day is emptied sooner
-
-
-def islands(bus_count: int, starts: Ints, ends: Ints) -> Ints:
-    """By bus, a number that it shares with all that these branches join it to."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    graph = coo_array((np.ones(len(starts)), (starts, ends)), shape=(bus_count, bus_count))
-    return connected_components(graph, directed=False)[1]
 
 
 def after_links(tables: Mapping[str, pd.DataFrame], sent: float, tolls: Iterable[float]) -> float:

@@ -14,7 +14,7 @@ from scenarios.names import fold, listed, locate, quoted, tidy
 from scenarios.tables.cells import RawTable
 from scenarios.tables.clutter import check_cells, less_side_columns, tidy_series
 from scenarios.tables.steps import HOUR_US, interval_starts, usual_gap_us
-from scenarios.tables.time_columns import DATE, TimeColumns, column_kinds, find_time_columns
+from scenarios.tables.time_columns import DATE, TimeColumns, column_kinds, find_time_columns, zone_columns
 from scenarios.tables.timeline import STATED, read_timeline
 from scenarios.tables.times import Hints
 from scenarios.tables.to_frames import data_headers, sourced_frame
@@ -50,7 +50,8 @@ def _timed_frame(table: RawTable, named: Collection[str], settings: Settings, of
     columns = _time_columns(unnamed, kinds, hints)
     headers = table.columns if "" in columns.names else data_headers(table)
     others = [header for header in headers if header not in columns.names]
-    if spare := [header for header in others if kinds.get(header) == DATE]:
+    zones = zone_columns(kinds)
+    if spare := [header for header in others if kinds.get(header) == DATE or header in zones]:
         table.notes.append(f"{table.source}: left out the other times, {listed(list(map(quoted, spare)))}.")
     if not (names := [header for header in others if header not in spare]):
         remedy = "Add a column for each name, or remove it"

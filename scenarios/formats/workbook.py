@@ -42,7 +42,7 @@ _MOST_COLUMNS = 16_384  # Excel's own limit
 
 def _read_settings(
     sheet: Sheet, default_name: str, source: str, notes: list[str], mistakes: Mistakes
-) -> Settings:
+) -> tuple[Settings, int]:
     if fold_key(cell_text(sheet.rows[0][1][0])) in ("format", *Settings.model_fields):
         sheet = replace(sheet, rows=[(0, _SETTINGS_COLUMNS), *sheet.rows])  # the header was left out
     table = less_side_columns(sheet_table(sheet, source, _SETTINGS_COLUMNS), (), with_comments=True)
@@ -110,15 +110,18 @@ def read_workbook(path: Path) -> Market:
     names = _sheets_by_key(sheets, source, notes)
     unread = listed([quoted(name) for name in sheets if name not in names.values()], 5)
     if (name := names.pop(SETTINGS_SHEET, None)) is not None:
-        settings = _read_settings(sheets[name], path.stem, sheet_source(source, name), notes, mistakes)
+        settings, number = _read_settings(
+            sheets[name], path.stem, sheet_source(source, name), notes, mistakes
+        )
     else:
-        settings = stored_settings({"format": MARKET_FORMAT}, path.stem, source, {}, mistakes)
+        settings, number = stored_settings({"format": MARKET_FORMAT}, path.stem, source, {}, mistakes)
         notes.append(f"{source} has no sheet called {SETTINGS_SHEET}, so every setting has its default.")
     lines = row_texts(sheets[names.pop(NOTES_KEY)].rows) if NOTES_KEY in names else ()
     import_notes = [line for line in lines if line != NOTES_HEADING]
     readers = {key: _reader(sheets[name], sheet_source(source, name)) for key, name in names.items()}
     return read_market(
-        Stored(readers, settings, import_notes, unread and f"the sheets {unread}", "", mistakes), notes
+        Stored(readers, settings, number, import_notes, unread and f"the sheets {unread}", "", mistakes),
+        notes,
     )
 
 

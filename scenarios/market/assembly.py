@@ -11,7 +11,7 @@ import pandas as pd
 
 from scenarios.market import commitment
 from scenarios.market.checks import TimedColumn, check_numbers
-from scenarios.market.equipment import Check, equipment_checks
+from scenarios.market.equipment import Check, check_bounded_links, equipment_checks
 from scenarios.market.hourly import SERIES_KEYS, join_series, timed_column
 from scenarios.market.labels import Labels, joined_labels
 from scenarios.market.model import Market, series_of
@@ -172,6 +172,13 @@ class Assembly:
                 self._gather(equipment_checks(table, buses, origin, series))
                 if key == "units":
                     self._gather(commitment.unit_checks(table, origin, series))
+        if self._mistakes.has_read(
+            "buses", "links.from_bus", "links.to_bus", "lines.from_bus", "lines.to_bus"
+        ):
+            with self._mistakes.gathering():
+                check_bounded_links(
+                    tables["links"], tables["lines"], len(buses), drafts["links"].origin, timed
+                )
         with self._mistakes.gathering():
             commitment.check_directions(tables["reserves"], drafts["reserves"].origin)
 

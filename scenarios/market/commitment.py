@@ -35,6 +35,8 @@ def unit_positions(generators: Generators, labels: Labels, units: Units) -> Ints
     stated = label_column(labels, "unit")
     by_label = locate([stated.get(name, "") for name in generators.name], units.name)
     by_name, namesakes = np.full(len(generators), -1), locate(units.name, generators.name)
+    # A unit that has rows takes no other whose name differs from its own in letter case.
+    namesakes[np.isin(np.arange(len(units)), by_label) & ~np.isin(units.name, generators.name)] = -1
     by_name[namesakes[namesakes >= 0]] = np.flatnonzero(namesakes >= 0)
     return frozen(np.where(by_label >= 0, by_label, by_name))
 

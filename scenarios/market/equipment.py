@@ -8,9 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from scenarios.arrays import Flags, Floats
+from scenarios.arrays import Flags, Floats, Ints
 from scenarios.market.checks import LARGEST_NUMBER, TimedColumn, check_order, over_time, require, rows_where
-from scenarios.market.model import HourlyColumn
+from scenarios.market.islands import islands
+from scenarios.market.model import HourlyColumn, series_of
 from scenarios.market.schema import DISTRIBUTIONS, Lines, Links, Renewables, Storage, Table
 from scenarios.names import listed, quoted, suggestion
 from scenarios.problems import refuse_each
@@ -120,8 +121,19 @@ def _check_link_efficiencies(links: Links, origin: Origin, series: Timed) -> Non
     require(links, "efficiency", one_way | (links.efficiency <= 1), remedy, origin)
 
 
-def _check_bounded_links(links: Links, origin: Origin, series: Timed) -> None:
-    """Refuse a loop of unlimited, lossless links that costs less than nothing, as Bellman and Ford find it."""
+def _freely_joined(bus_count: int, lines: Lines, series: Timed) -> Ints:
+    """By bus, a number that it shares with those that lines let it send any amount to."""
+    is_free = np.ones(len(lines), dtype=bool)
+    is_free[rows_where(lines, ("limit_mw",), series, np.isfinite)] = False
+    free = islands(bus_count, lines.from_bus[is_free], lines.to_bus[is_free])
+    # A limited line that closes a loop takes a share of the flow, and so may bound it.
+    closes_no_loop = np.sum(~is_free) == free.max() - islands(bus_count, lines.from_bus, lines.to_bus).max()
+    return free if closes_no_loop else np.arange(bus_count)
+
+
+def check_bounded_links(links: Links, lines: Lines, bus_count: int, origin: Origin, timed: Timed) -> None:
+    """Refuse an unlimited, lossless loop that costs less than nothing, as Bellman and Ford find it."""
+    series = series_of("links", timed)
     rows = rows_where(
         links, ("limit_mw", "reverse_limit_mw"), series, lambda *mw: np.isinf(mw[0]) | np.isinf(mw[1])
     )
@@ -135,7 +147,8 @@ def _check_bounded_links(links: Links, origin: Origin, series: Timed) -> None:
     arc_cost = np.unique(
         np.where(np.isinf(limit_mw), np.tile(cost, 2), np.inf), axis=0
     ).T  # arc x kind of hour
-    buses, tails = np.unique([*links.from_bus[rows], *links.to_bus[rows]], return_inverse=True)
+    group = _freely_joined(bus_count, lines, series_of("lines", timed))
+    buses, tails = np.unique(group[[*links.from_bus[rows], *links.to_bus[rows]]], return_inverse=True)
     heads, distance = np.roll(tails, len(rows)), np.zeros((len(buses), arc_cost.shape[1]))
     for _ in buses:
         reached = distance[tails] + arc_cost
@@ -145,7 +158,7 @@ def _check_bounded_links(links: Links, origin: Origin, series: Timed) -> None:
     paid = rows[(cost < 0).any(axis=0)]
     raise origin.error(
         f"with a negative cost on {listed([quoted(links.name[row]) for row in paid], 5)}, "
-        "a flow round unlimited links would earn without end",
+        "a flow round unlimited links and lines would earn without end",
         "Give those links finite limits, or a cost of zero or more",
         int(paid[0]),
     )
@@ -166,4 +179,3 @@ def equipment_checks(table: Table, buses: Sequence[str], origin: Origin, series:
     elif isinstance(table, Links):
         yield partial(_check_ends, table, buses, origin)
         yield partial(_check_link_efficiencies, table, origin, series)
-        yield partial(_check_bounded_links, table, origin, series)

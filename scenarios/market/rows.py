@@ -43,6 +43,8 @@ from scenarios.tables.frames import (
 )
 from scenarios.tables.totals import is_total_of, rows_to_keep
 
+_SUMMABLE = ("MW", "MWh")
+
 
 @dataclass(frozen=True, eq=False)
 class Draft:
@@ -108,7 +110,7 @@ def _rows_but_totals(
     names, buses = texts.pop("name", None), texts.pop("bus", None) or texts.pop("from_bus", None)
     if not names or not buses:
         return None
-    summable = [name for name, one in declared.items() if one.unit in ("MW", "MWh")]
+    summable = [name for name, one in declared.items() if one.unit in _SUMMABLE]
     cells = np.column_stack([columns.get(name, np.full(len(names), np.nan)) for name in summable])
     means = np.column_stack([_series_means(names, series.get(name)) for name in summable])
     # Where a row has both a cell and a series, its total may be of either.
@@ -134,6 +136,17 @@ def series_but_totals(frame: pd.DataFrame, draft: Draft, origin: Origin, notes: 
     return frame.iloc[:, ~is_total]
 
 
+def _read_numbers(
+    key: str, columns: dict[str, pd.Series], origin: Origin, mistakes: Mistakes, summable: bool
+) -> None:
+    """In place. A column that cannot be read is taken out."""
+    for name, column in TABLES[key].columns().items():
+        if name in columns and column.kind == "number" and (column.unit in _SUMMABLE) == summable:
+            with mistakes.gathering(f"{key}.{name}"):
+                read = flag_cells if column.is_flag else number_cells
+                columns[name] = pd.Series(read(columns.pop(name), origin))
+
+
 def draft_table(
     key: str,
     frame: pd.DataFrame | None,
@@ -150,10 +163,7 @@ def draft_table(
     own = f". The table has {listed(list(map(quoted, labels)), 5)}, unknown to the format" if labels else ""
     for name, column in declared.items():
         with mistakes.gathering(f"{key}.{name}"):
-            if name in columns and column.kind == "number":
-                read = flag_cells if column.is_flag else number_cells
-                columns[name] = pd.Series(read(columns.pop(name), origin))  # it stays out if it is unreadable
-            elif (
+            if (
                 count
                 and column.default is None
                 and name not in columns
@@ -165,8 +175,7 @@ def draft_table(
         *(f"{key}.{name}" for name, one in declared.items() if one.kind != "number" and one.default is None)
     ):
         mistakes.refuse()  # nothing more can be said of rows without names or buses
-    if key == "renewables":
-        check_limit("farms", count, origin.source)
+    _read_numbers(key, columns, origin, mistakes, summable=True)
     if (
         not verbatim
         and (is_kept := _rows_but_totals(key, columns, labels, series, origin, notes)) is not None
@@ -175,6 +184,9 @@ def draft_table(
         columns = {name: cells.iloc[kept] for name, cells in columns.items()}
         labels = {header: list(compress(texts, is_kept)) for header, texts in labels.items()}
         origin, count = origin.reordered(kept), len(kept)
+    _read_numbers(key, columns, origin, mistakes, summable=False)  # a total may have a dash for its cost
+    if key == "renewables":
+        check_limit("farms", count, origin.source)
     cells = {name: _cells(columns, name, column, count, origin) for name, column in declared.items()}
     if (at := first_repeat(cells["name"])) is not None:
         raise origin.error(f"the name {quoted(cells['name'][at])} is repeated", "Rename one of them", at)

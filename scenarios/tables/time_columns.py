@@ -189,6 +189,11 @@ def _with_numbering(found: TimeColumns, kinds: Mapping[str, str], cells: Cells) 
     return found
 
 
+def zone_columns(kinds: Mapping[str, str]) -> list[str]:
+    texts = (header for header, kind in kinds.items() if kind == TEXT)
+    return [header for header in texts if "".join(header_words(header)) in ("timezone", "tz", "utcoffset")]
+
+
 def find_time_columns(
     kinds: Mapping[str, str], cells: Cells, origin: Origin, remedies: Remedies, named: Sequence[str] = ()
 ) -> TimeColumns:
@@ -216,6 +221,4 @@ def find_time_columns(
             found = _with_time_of_day((_best(dates, origin, remedies),), kinds, origin, remedies)
     if re.search(r"(?i)(utc|gmt)(?!\W*(\d|bst))", found.date[0]):
         return found  # a column of zones is then that of the local times beside it
-    texts = (header for header, kind in kinds.items() if kind == TEXT)
-    zones = (header for header in texts if "".join(header_words(header)) in ("timezone", "tz", "utcoffset"))
-    return replace(found, zone=next(zones, None))
+    return replace(found, zone=next(iter(zone_columns(kinds)), None))

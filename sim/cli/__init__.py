@@ -58,6 +58,9 @@ def _exit_status(arguments: Sequence[str] | None) -> int:
     except GridsettleError as error:
         print(f"Error: {error}", file=sys.stderr)
         return error.exit_status
+    except MemoryError:
+        print("Error: the memory ran out. Give fewer --scenarios, --hours or --workers.", file=sys.stderr)
+        return GridsettleError.exit_status
     except SystemExit as stop:
         return int(stop.code or 0)
     return 0

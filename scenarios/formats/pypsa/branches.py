@@ -15,8 +15,8 @@ from scenarios.formats.offers import TOO_HIGH, GridTables
 from scenarios.formats.pypsa.components import Component
 from scenarios.formats.pypsa.parts import Network, scaled
 from scenarios.formats.pypsa.source import CsvFolder
-from scenarios.formats.routes import islands
 from scenarios.market.checks import badly_sized
+from scenarios.market.islands import islands
 from scenarios.names import quoted
 from scenarios.tables.frames import Origin, first_true
 

@@ -10,8 +10,8 @@ from scenarios.arrays import Flags, Ints
 from scenarios.formats.offers import TOO_HIGH, GridTables
 from scenarios.formats.pypsa.components import Component
 from scenarios.formats.pypsa.parts import Network, power_limits
-from scenarios.formats.routes import islands
 from scenarios.formats.transfers import Transfer, add_transfers
+from scenarios.market.islands import islands
 from scenarios.names import quoted
 from scenarios.tables.frames import first_true
 

@@ -79,8 +79,9 @@ def _read(source: Source, file_name: str, assumptions: Assumptions) -> Market:
 def _add_buses(grid: GridTables, buses: Component) -> None:
     if not len(buses):
         raise buses.origin.error("the network has no buses", "Add them, and export it again")
-    places = {axis: buses.numbers(axis, 0.0) for axis in "xy"}
-    grid.add("buses", buses.origin, {"name": buses.names} | (places if np.any([*places.values()]) else {}))
+    places = {axis: buses.text(axis, "0") for axis in "xy"}  # as text, since a bad one must not stop a run
+    is_placed = not {*places["x"], *places["y"]} <= {"0", "0.0"}
+    grid.add("buses", buses.origin, {"name": buses.names} | (places if is_placed else {}))
 
 
 def _add_loads(grid: GridTables, network: Network) -> None:

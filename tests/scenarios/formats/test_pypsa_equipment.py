@@ -392,3 +392,15 @@ def test_an_adder_that_no_load_can_pay_is_refused(small):
     assert day_cost(small(files | demand(0))) == pytest.approx(30 * 10 - 50 * 90)
     with pytest.raises(InputError, match=r"load adder.*undefined"):
         day_cost(small(files | demand(0), sigma_share=0.1, reserve_share=0.2))
+
+
+def test_a_generator_named_like_a_unit_of_blocks_stays_outside_it(small):
+    columns = "bus,p_nom,marginal_cost_quadratic,committable"
+    market = small(table("generators", columns, "Gas,a,100,0.1,True", "gas,a,100,0,False"))
+    assert market.unit_of_generator[market.generators.name.index("gas")] == -1
+
+
+def test_a_bus_with_no_usable_place_is_still_read(small):
+    places = small(table("buses", "x,y", "a,inf,inf", "b,8.5,")).bus_coordinates
+    assert math.isnan(places[0, 0])
+    assert places[1].tolist() == [8.5, 0]

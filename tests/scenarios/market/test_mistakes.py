@@ -7,6 +7,7 @@ import pytest
 
 import sim
 from scenarios import InputError, build_market, load_market, with_settings
+from scenarios.formats.load import replace_market
 from tests.helpers.market_examples import plain_inputs, table
 
 FILES = {
@@ -110,7 +111,7 @@ def test_what_would_earn_without_end_is_named():
         with pytest.raises(InputError, match="negative cost on 'X'"):
             build(links=links)
     for links in (ring.assign(cost=[-3, 2, 1]), ring.assign(limit_mw=["inf", 9, "inf"])):
-        assert len(build(links=links).links) == 3
+        assert len(build(links=links, lines=None).links) == 3
 
 
 def test_sizes_that_would_never_end_are_refused():
@@ -120,3 +121,43 @@ def test_sizes_that_would_never_end_are_refused():
     for job in (sim.clear, sim.run):
         with pytest.raises(InputError, match="16,800,000 scenarios times hours"):
             job(stored, scheme="so", scenarios=100_000, hours=168)
+
+
+def test_a_loop_through_lines_is_refused_only_where_no_limit_bounds_it():
+    link = table("name from_bus to_bus cost limit_mw reverse_limit_mw", ("X", 1, 2, -3, "inf", 0))
+    lines = table(
+        "name from_bus to_bus reactance limit_mw", ("A", 1, 2, 1, "inf"), ("B", 2, 3, 1, 9), ("C", 3, 1, 1, 9)
+    )
+    with pytest.raises(InputError, match="negative cost on 'X'"):
+        build(links=link, lines=lines[:2])
+    for bounding in (lines, lines[1:]):
+        assert len(build(links=link, lines=bounding).links) == 1
+
+
+def folder_with(path, files):
+    for name, text in (FILES | files).items():
+        (path / name).parent.mkdir(exist_ok=True)
+        (path / name).write_text(text)
+    return path
+
+
+def test_a_stray_table_of_units_or_reserves_stops_no_market_of_an_earlier_format(tmp_path):
+    strays = {"units.csv": "quantity,unit\ncost,EUR/MWh", "reserves.csv": "name,up_mw\nG1,5"}
+    market = load_market(folder_with(tmp_path, strays))
+    assert sum("left out, as its columns" in note for note in market.notes) == 2
+    replace_market(with_settings(market, epsilon=0.03), tmp_path)
+    assert (tmp_path / "units.csv").read_text() == strays["units.csv"]
+    for meant in ({"units.csv": "name,startup_cost\nG1,9"}, strays | {"market.toml": "format = 3"}):
+        with pytest.raises(InputError, match="there is no column called"):
+            load_market(folder_with(tmp_path, meant))
+
+
+def test_a_series_in_utc_may_have_a_column_of_zones(tmp_path):
+    series = "time_utc,timezone,Town\n2024-01-01 00:00,CET,70\n2024-01-01 01:00,CET,80"
+    market = load_market(folder_with(tmp_path, {"series/loads.demand_mw.csv": series}))
+    assert market.series.first_hour == pd.Timestamp("2024-01-01", tz="UTC")
+
+
+def test_a_total_needs_no_number_for_its_cost():
+    rows = table("name bus capacity_mw cost", ("A", 1, 10, 1), ("B", 1, 20, 2), ("Total", None, 30, "-"))
+    assert build(generators=rows).generators.name == ("A", "B")
