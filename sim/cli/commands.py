@@ -171,7 +171,7 @@ def convert(
 
 def statement(
     folder: RunFolder,
-    name: Annotated[str, Argument(metavar="NAME", help="A participant, an owner, or administrator.")],
+    name: Annotated[str, Argument(metavar="NAME", help="A participant, a unit, an owner, or administrator.")],
     day: Annotated[str, Option(metavar="N|DATE", help="The day, from 1.")] = "1",
     draw: Annotated[int, Option(help="The draw, from 1.")] = 1,
     scheme: Annotated[

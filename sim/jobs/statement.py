@@ -11,14 +11,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scenarios.market.model import Day
+from scenarios.arrays import Floats
+from scenarios.market.model import Day, Market
 from scenarios.names import fold_key, locate, quoted, suggestion
 from scenarios.paths import user_path
-from scenarios.problems import InputError
+from scenarios.problems import InfeasibleError, InputError
 from settlement.accounts import ADMINISTRATOR_ACCOUNT, Accounts
 from settlement.ledger import MICROS, Charge, Entry, Ledger
 from sim.commitment.stage import needs_commitment
+from sim.results.cautions import units_of_rows
+from sim.results.comparison import runs_of
 from sim.results.display import html_summary, records
+from sim.results.folder import SUMMARY_FILE, open_run
 from sim.results.run import scalars_of
 from sim.schemes.interface import scheme_called
 from sim.study.part import one_thread
@@ -67,10 +71,10 @@ def statement(
     scheme: str | None = None,
     owner: bool = False,
 ) -> Statement:
-    """The postings of a participant, or of all an owner's units. Days and draws count from 1; a date will do.
+    """The postings of a participant, a unit or an owner. Days and draws count from 1; a date will do.
 
     `scheme` is by default the run's own, or the first of a comparison.
-    `owner` is needed only where an owner shares its name with a participant.
+    `owner` is needed only where an owner shares its name with a participant or a unit.
     """
     folder = user_path(folder)
     study = stored_study(folder)
@@ -80,15 +84,16 @@ def statement(
         raise InputError(f"the run has no scheme {quoted(scheme)}", remedy, str(folder))
     block, within = divmod(_position("draw", draw, study.options.draws), study.block_size)
     key = Key(_day_index(study, day), block)
-    plans = [PartStore(folder).load_plan(key.day)] if needs_commitment(study.market) else []
-    if None in plans:
-        raise _not_settled(key, folder)
+    store = PartStore(folder)
+    part, plans = store.load(key), [store.load_plan(key.day)] if needs_commitment(study.market) else []
+    if part is None or None in plans:
+        raise _not_settled(study.market.day_label(key.day), folder)
     task = study.task(key, plans)
-    name, holders = _holders(task.grid.accounts, name, owner)
+    name, holders = _holders(study.market, task.grid.accounts, name, owner)
     # The whole block is replayed, since a batch's size can move the last digit of a sum.
     with one_thread():
         ledger = settle(task, scheme, journal_draw=within).ledger
-    _check_replay(PartStore(folder), key, scheme, ledger)
+    _check_replay(part.schemes[scheme].line_sums, ledger, folder)
 
     entries = _entries(ledger, holders)
     cost = -sum(entry.micros for entry in entries if entry.charge == Charge.PRODUCTION_COST)
@@ -115,36 +120,39 @@ def _day_index(study: Study, day: int | str | date) -> int:
     return labels.index(str(day))
 
 
-def _holders(accounts: Accounts, name: str, owner: bool) -> tuple[str, set[int]]:
-    if not owner and (account := int(locate([name], accounts.names)[0])) >= 0:
-        return accounts.names[account], {account}
+def _holders(market: Market, accounts: Accounts, name: str, owner: bool) -> tuple[str, set[int]]:
+    """A unit comes before a row of its own that shares its name, and after any other participant."""
+    units, known = units_of_rows(market), dict[str, set[int]]()
+    for account, row in enumerate(() if owner else accounts.names):
+        if row in units:
+            known.setdefault(units[row], set()).add(account)
+    known |= {row: {n} for n, row in enumerate(() if owner else accounts.names) if units.get(row) != row}
+    if (at := locate([name], list(known))[0]) >= 0:
+        return list(known.items())[at]
     if (at := locate([name], accounts.owners)[0]) < 0:
-        known = accounts.owners if owner else (*accounts.names, *accounts.owners)
-        remedy = suggestion(name, known).removesuffix(", or remove it") if known else "Leave out --owner"
+        names = (*known, *accounts.owners)
+        remedy = suggestion(name, names).removesuffix(", or remove it") if names else "Leave out --owner"
         raise InputError(f"the run has no {'owner' if owner else 'participant'} {quoted(name)}", remedy)
     return accounts.owners[at], {n for n, its in enumerate(accounts.owner_of) if its == accounts.owners[at]}
 
 
-def _not_settled(key: Key, folder: Path) -> InputError:
-    cause = f"day {key.day + 1} is not settled here: it was skipped, is unfinished, or its part is damaged"
+def _not_settled(day: str, folder: Path) -> InputError | InfeasibleError:
+    skipped = runs_of(open_run(folder))[0].skipped_days if (folder / SUMMARY_FILE).exists() else {}
+    if day in skipped:
+        return InfeasibleError(f"The run skipped {day} as infeasible, so it has no postings. {skipped[day]}")
+    cause = f"{day} is not settled here: the run is unfinished, or the day's files are damaged"
     return InputError(cause, "Repeat the command that wrote the folder", str(folder))
 
 
-def _check_replay(store: PartStore, key: Key, scheme: str, ledger: Ledger) -> None:
-    part = store.load(key)
-    if part is None:
-        raise _not_settled(key, store.folder)
-    stored, replayed = (
-        part.schemes[scheme].line_sums / ledger.draw_count,
-        ledger.sums_by_charge() / ledger.draw_count,
-    )
+def _check_replay(line_sums: Floats, ledger: Ledger, folder: Path) -> None:
+    stored, replayed = line_sums / ledger.draw_count, ledger.sums_by_charge() / ledger.draw_count
     replayed = replayed[: len(stored)]  # an older folder knows fewer kinds of charge
     if stored.shape != replayed.shape or not np.allclose(stored, replayed, rtol=1e-7, atol=1e-3):
         raise InputError(
             "replaying the draw does not give the money that was stored, so the folder's market has been edited "
             "or the packages differ from those in manifest.json",
             "Run the study again into a new folder",
-            str(store.folder),
+            str(folder),
         )
 
 

@@ -56,6 +56,12 @@ def test_a_statement_reads_the_stored_plan(tmp_path, solved, monkeypatch):
         charge for its in statements for charge in its.lines["charge"]
     }
     assert np.mean([its.profit for its in statements]) == approx(run.participants["empirical_mean"].iloc[0])
+    rows = [
+        row for row, unit in zip(market.generators.name, market.unit_of_generator, strict=True) if unit == 1
+    ]
+    units = [sim.statement(tmp_path, "b", day=day) for day in (1, 2)]
+    assert units[0].name == "B" and {name for its in units for name in its.lines["name"]} == set(rows)
+    assert np.mean([its.profit for its in units]) == approx(run.participants["empirical_mean"][rows].sum())
 
     (tmp_path / "plans" / "day-000002.npz").write_bytes(b"damaged")
     with pytest.raises(InputError, match="Repeat the command"):
@@ -65,13 +71,18 @@ def test_a_statement_reads_the_stored_plan(tmp_path, solved, monkeypatch):
     assert sim.statement(tmp_path, "administrator", day=2).profit == statements[1].profit
 
 
-def test_a_day_that_cannot_be_committed_can_be_skipped():
+def test_a_day_that_cannot_be_committed_can_be_skipped(tmp_path):
     tables = market_tables(committed_market(0, look_ahead_h=0))
     tables["series"]["loads.demand_mw"].iloc[5] = 1000.0
     market = build_market(**tables)
     with pytest.raises(sim.InfeasibleError, match="--skip-infeasible"):
         sim.run(market, days=3, draws=1)
-    assert sim.run(market, days=3, draws=1, skip_infeasible=True).days.index.tolist() == [1, 3]
+    run = sim.run(market, days=3, draws=1, skip_infeasible=True, out=tmp_path)
+    assert run.days.index.tolist() == [1, 3]
+    (day, reason), *_ = run.skipped_days.items()
+    with pytest.raises(sim.InfeasibleError) as refusal:
+        sim.statement(tmp_path, "administrator", day=2)
+    assert str(refusal.value) == f"The run skipped {day} as infeasible, so it has no postings. {reason}"
 
 
 def test_a_plan_past_the_days_asked_for_is_not_kept_for_other_inputs(tmp_path, solved):
