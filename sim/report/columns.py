@@ -15,7 +15,7 @@ _UNITS = {
     r"_mw$": "MW",
     r"_mwh$": "MWh",
     r"(price|adder)(_mean|_std)?$": "money per MWh",
-    r"balance$": "money so far",
+    r"_balance$": "money so far",
 }
 # Whole keys. In a terminal, a comma starts a new line.
 _WORDS = {

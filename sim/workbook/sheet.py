@@ -252,7 +252,7 @@ def _width(column: Column, cells: pd.Series) -> float:
     if cells.dtype.kind == "M":
         content = len(_TIME_FORMAT)
     elif cells.dtype.kind in "iuf":
-        content = len(f"{-cells.abs().fillna(0).max():,.2f}")
+        content = len(f"{-cells.abs().replace(math.inf, 0).fillna(0).max():,.2f}")
     else:
         content = min(max(len(str(text)) for text in cells.unique()) + 1, 45)
     header = (*map(len, column.words.split()), len(column.words) / 3 + 2, 0.8 * len(column.unit))

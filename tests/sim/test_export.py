@@ -1,7 +1,10 @@
 """The workbook, read back and held against the run folder."""
 
 import shutil
+from dataclasses import replace
+from io import BytesIO
 
+import numpy as np
 import pandas as pd
 import pytest
 from openpyxl import Workbook, load_workbook
@@ -11,8 +14,9 @@ from pytest import approx
 import sim
 from scenarios import build_market, load_market, market_tables
 from sim.report.answers import answers
+from sim.workbook.book import write_book
 from tests.helpers.commands import gridsettle
-from tests.helpers.report_examples import equipped
+from tests.helpers.report_examples import equipped, example
 from tests.test_stored_formats import FORMAT_2, STORED
 
 pytestmark = pytest.mark.usefixtures("without_reports")
@@ -100,6 +104,7 @@ def test_every_figure_of_every_run_is_there_unrounded(workbook):
         ("Participants", "empirical_std", "spread, settled", "money a day"),
         ("Groups compared", "banded_difference", "CCO less banded", "money a day"),
         ("Owners compared", "so_loss_probability", "losing days, SO", "share"),
+        ("Charges", "imbalance", "imbalance", "money a day"),
         ("Overview", "curtailment_mwh", "load shed", "MWh a day"),
         ("Hours", "congestion_rent", "congestion rent", "money in the hour"),
         ("Hours", "renewable_price_range_money", "farms' revenue: high less low price", "money in the hour"),
@@ -134,6 +139,17 @@ def test_users_text_stays_text(tmp_path):
     assert {"TRUE", "_x0041_", "@a", "-1"} < set(texts(book["Groups"]))
     assert all(note in "".join(texts(book["Findings"])) for note in notes)
     assert {cell.data_type for sheet in book for row in sheet.rows for cell in row} <= {"s", "n", "inlineStr"}
+
+
+def test_a_tables_rows_hold_markup_control_characters_gaps_and_infinities():
+    run = example("one draw")
+    names = ["</t></is>&amp;]]>", " bell\a\r\n\t", "\ufffe_x0041_\U0001f32c", "=1+1"]
+    odd = pd.DataFrame({"name": names, "flow_mw": [-123456789.5, np.nan, np.inf, -np.inf]})
+    write_book(replace(run, further={"odd": odd}), {}, file := BytesIO(), lambda share: None)
+    sheet = load_workbook(file)["Odd"]
+    written, figures = zip(*sheet.iter_rows(min_row=5, values_only=True), strict=True)
+    assert list(map(unescape, written)) == names and figures == (-123456789.5, None, "inf", "-inf")
+    assert sheet.column_dimensions["B"].width > len("-123,456,789.50")
 
 
 def test_only_an_untouched_export_is_replaced(tmp_path, monkeypatch):
