@@ -22,26 +22,27 @@ from sim.plots.subjects import (
 )
 from sim.results.comparison import Comparison
 from sim.results.display import NOBODY_AT_RISK
-from sim.results.run import Run
+from sim.results.run import Run, by_plant
 from sim.words import HALF_CENT, counted, number, percent
 
 
 def risk(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
     """The standard deviation of daily profit where it is widest: against the prediction, or under each scheme."""
-    canvas, names = Canvas(panel, "Who carries the risk"), at_risk(result)
+    tables = {scheme.run: by_plant(scheme.run) for scheme in schemes_of(result)}
+    canvas, names = Canvas(panel, "Who carries the risk"), at_risk(*tables.values())
     if names.empty:
         return canvas.blank(NOBODY_AT_RISK)
     shown = names[:MOST_ROWS]
     at = canvas.rows([fitted(name) for name in shown])
     for (run, label, color), offset, thickness in side_by_side(result):
-        spread = run.participants.loc[shown, "empirical_std"]
+        spread = tables[run].loc[shown, "empirical_std"]
         canvas.axes.barh(
             at + offset, spread, thickness, color=color, label="settled" if run is result else label
         )
     if isinstance(result, Run) and result.design.has_formulas:
-        formula = result.participants.loc[shown, "analytic_std"]
+        formula = tables[result].loc[shown, "analytic_std"]
         canvas.axes.plot(formula, at, "D", markersize=5, color=INK, mec="white", mew=0.7, label="predicted")
-    whole = f"{len(names):,} of {counted(len(result.participants), 'participant')} exposed to the wind"
+    whole = f"{len(names):,} of {counted(len(tables[run]), 'participant')} exposed to the wind"
     return canvas.finish(cut_note(len(names), "widest spreads", whole), f"Spread of profit ({PER_DAY})")
 
 

@@ -54,10 +54,9 @@ def expect(kind: type[Kind], result: object) -> Kind:
     )
 
 
-def at_risk(result: Run | Comparison) -> pd.Index:
-    """Those whose profit moves with the wind under any scheme, the widest spread first."""
-    tables = [scheme.run.participants[["analytic_std", "empirical_std"]] for scheme in schemes_of(result)]
-    spread = pd.concat(tables, axis=1).max(axis=1)
+def at_risk(*tables: pd.DataFrame) -> pd.Index:
+    """Those whose profit moves with the wind in any of these tables, the widest spread first."""
+    spread = pd.concat([table[["analytic_std", "empirical_std"]] for table in tables], axis=1).max(axis=1)
     return spread[spread > HALF_CENT].sort_values(ascending=False, kind="stable").index
 
 

@@ -53,4 +53,6 @@ def risk_by_kind(comparison: Comparison, *, panel: SubFigure | None = None) -> F
     at = canvas.rows([capitalised(KINDS[kind]) for kind in spreads.index])
     for (_, label, color), offset, thickness in side_by_side(comparison):
         canvas.axes.barh(at + offset, spreads[label], thickness, color=color, label=label)
-    return canvas.finish("How far a day's profit strays from the plan", f"Sum of their spreads ({PER_DAY})")
+    return canvas.finish(
+        "How far a day's profit strays from the plan", f"Standard deviations, summed ({PER_DAY})"
+    )

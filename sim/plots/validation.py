@@ -33,7 +33,9 @@ def agreement(
         return canvas.blank(no_formulas(run))
     accounts = pd.concat([run.participants, run.owners])
     failed = accounts[~accounts["valid"].fillna(True)]
-    table = pd.concat([failed, run.participants.loc[at_risk(run).difference(failed.index, sort=False)]])
+    table = pd.concat(
+        [failed, run.participants.loc[at_risk(run.participants).difference(failed.index, sort=False)]]
+    )
     table = table[~table["kind"].isin(run.design.unjudged_kinds)]
     if table.empty:
         return canvas.blank(NOBODY_AT_RISK)

@@ -10,10 +10,10 @@ import pandas as pd
 
 from scenarios.market.schema import ADMINISTRATOR
 from sim.report import cost
-from sim.results.comparison import Comparison, runs_of, spreads_by_kind
+from sim.results.comparison import Comparison, reach, runs_of, spreads_by_kind
 from sim.results.comparison_findings import under_each
 from sim.results.display import NOBODY_AT_RISK
-from sim.results.run import Run, fuels, has_few_outcomes, telling_spread, tells_by_formulas
+from sim.results.run import Run, fuels, has_few_outcomes, plants, telling_spread, tells_by_formulas
 from sim.words import HALF_CENT, KINDS, about, called, capitalised, counted, joined, paragraph, roughly
 
 Tone = Literal["good", "plain", "caution", "bad"]
@@ -43,10 +43,10 @@ def answers(result: Run | Comparison) -> dict[str, Answer]:
     """By topic. A market of one bus has no grid to ask about."""
     runs = runs_of(result)
     question = "What does it cost?" if len(runs) == 1 else "Which design costs least?"
-    tone: Tone = "caution" if cost.flattered(cost.cheapest(result)[0]) else "plain"
+    tone: Tone = "caution" if cost.caveat(cost.cheapest(result)[0]) else "plain"
     found = {
         "cost": Answer(question, *cost.in_words(result), cost.caption(result), cost.figures(result), tone),
-        "gains": _earnings(runs[0]) if len(runs) == 1 else _gains(runs),
+        "gains": _gains(result) if isinstance(result, Comparison) else _earnings(result),
         "solvency": _solvency(runs),
         "risk": _run_risk(runs[0]) if len(runs) == 1 else _risk(runs),
     }
@@ -77,7 +77,8 @@ def _row_name(kind: str) -> str:
 def _for_each(runs: list[Run], shorts: list[str]) -> str:
     if len(set(shorts)) > 1:
         return "\n".join(under_each(zip(runs, shorts, strict=True)))
-    return capitalised(shorts[0]) + {1: "", 2: ", under both"}.get(len(runs), ", under all")
+    whose = "every design" if len(runs) > 2 else joined([run.design.title for run in runs])
+    return capitalised(shorts[0]) + f", under {whose}" * (len(runs) > 1)
 
 
 def _from_to(amounts: pd.Series, unit: str = "a day", written: Callable[[float], str] = about) -> str:
@@ -102,7 +103,8 @@ def _earnings(run: Run) -> Answer:
     return Answer("Who pays, and who earns?", f"Loads pay {about(paid)} a day", text, "Profit a day", figures)
 
 
-def _gains(runs: list[Run]) -> Answer:
+def _gains(comparison: Comparison) -> Answer:
+    runs = runs_of(comparison)
     (first, *others), table = runs, runs[0].participants
     before = table["empirical_mean"]
     gains = _by_scheme(others, (run.participants["empirical_mean"] - before for run in others))
@@ -110,17 +112,30 @@ def _gains(runs: list[Run]) -> Answer:
     if gains.abs().max(axis=None) <= HALF_CENT:
         return Answer(question, "Nobody", "Everyone's mean profit is the same under each design.")
     by_kind, rows = gains.groupby(table["kind"], sort=False).sum(), []
-    # A fuel says more than a name, and a unit's offers may be several participants.
-    members = fuels(runs[0], table.index.to_series())
+    members = fuels(runs[0], plants(table))  # a fuel says more than a name
     for kind in by_kind.abs().max(axis=1).sort_values(ascending=False, kind="stable").index:
         rows.append(by_kind.loc[[kind]].rename(index=_row_name))
         parts = gains[table["kind"] == kind].groupby(members).sum()
         if kind in ("generator", "renewable") and len(parts) > 1:
             size = parts.abs().max(axis=1).nlargest(_MOST_MEMBERS)
-            rows.append(parts.loc[size.index[size > HALF_CENT]].rename(index="of which {}".format))
+            named = parts.loc[size.index[size > HALF_CENT]]
+            if (rest := parts.sum() - named.sum()).abs().max() > HALF_CENT:
+                named = pd.concat([named, rest.to_frame("the rest").T])
+            rows.append(named.rename(index="of which {}".format))
     shorts = [_sides(gain) for _, gain in by_kind.items()]
     paid = _by_scheme(runs, (run.system["mean"] for run in runs)).loc["load_payments"]
-    text = f"Loads pay {_from_to(paid)}. Apart from any change in cost, what one side gains another loses."
+    chance = [
+        run.design.title
+        for run in others
+        if HALF_CENT
+        < abs(paid[run.design.title] - paid.iloc[0])
+        <= reach(comparison, "load_payments", first, run)
+    ]
+    text = paragraph(
+        f"Loads pay {_from_to(paid)}.",
+        f"Under {joined(chance)}, the change in their bill may be chance." if chance else "",
+        "Apart from any change in cost, what one side gains another loses.",
+    )
     caption = f"Gain a day against {first.design.title}. Loads gain when their bill falls"
     return Answer(question, _for_each(others, shorts), text, caption, pd.concat(rows))
 
@@ -181,25 +196,42 @@ def _risk(runs: list[Run]) -> Answer:
     spreads = spreads_by_kind(runs)
     if spreads.max(axis=None) <= HALF_CENT:
         return Answer(_RISK, "Nobody", NOBODY_AT_RISK)
-    shorts = [
-        f"chiefly {_PARTIES[spread.idxmax()]}" if spread.max() > HALF_CENT else "nobody"
-        for _, spread in spreads.items()
-    ]
+    shorts = [_bearers(spread) for _, spread in spreads.items()]
     most = spreads.max(axis=1).idxmax()
+    # The spread of one draw is taken about the prediction, so whatever that leaves out is in it.
+    unplanned = [
+        run.design.title
+        for run in runs
+        if ADMINISTRATOR in run.design.unjudged_kinds and run.options["draws"] == 1
+    ]
     text = paragraph(
         "Risk is how far the wind typically moves a day's profit.",
-        f"For {_PARTIES[most]} that is {_from_to(spreads.loc[most])}.",
+        f"For {_PARTIES[most]}{', added up,' * (most != ADMINISTRATOR)} that is {_from_to(spreads.loc[most])}.",
+        f"Under {joined(unplanned)}, the administrator's figure also counts gains that the plan leaves out."
+        if unplanned
+        else "",
         f"With only {counted(len(runs[0].days), 'day')} to go on, this is rough." * has_few_outcomes(runs[0]),
     )
     figures = spreads.rename(index=_row_name)
     return Answer(_RISK, _for_each(runs, shorts), text, "Spreads of daily profit, added up", figures)
 
 
+def _bearers(spread: pd.Series) -> str:
+    """The fewest kinds that carry most of it."""
+    if spread.max() <= HALF_CENT:
+        return "nobody"
+    spread = spread.sort_values(ascending=False, kind="stable")
+    leading = spread.index[spread.cumsum() - spread <= spread.sum() / 2]
+    return f"chiefly {joined([_PARTIES[kind] for kind in leading])}"
+
+
 def _congestion(runs: list[Run]) -> Answer:
     question = "Where is the grid congested?"
     rent = _by_scheme(runs, (run.lines["rent"] for run in runs)).fillna(0.0)
+    links = _link_rent(runs)
     if rent.empty:
-        return Answer(question, "On no line", "No line reached its limit in any hour's schedule.")
+        text = paragraph("No line reached its limit in any hour's schedule.", links)
+        return Answer(question, "On a link, but on no line" if links else "On no line", text)
     full = _by_scheme(runs, (run.lines["binding_hours"] / len(run.hours) for run in runs)).fillna(0.0)
     shown = rent.loc[rent.sum(axis=1).nlargest(_MOST_LINES).index]
     line, total = shown.index[0], rent.sum(axis=None)
@@ -207,16 +239,40 @@ def _congestion(runs: list[Run]) -> Answer:
     if (branches := runs[0].further.get("branches")) is not None:
         ends = branches[branches["name"] == line].iloc[0]
         where = f", between buses {ends['from_bus']} and {ends['to_bus']},"
+    whole = "all the designs' congestion rent" if len(runs) > 1 else "the congestion rent"
     is_one_of_many = len(rent) > 1 and total > HALF_CENT
     text = paragraph(
         f"Line {line}{where} is full {_from_to(full.loc[line], 'of the time', roughly)}.",
-        f"It makes {roughly(rent.loc[line].sum() / total)} of the congestion rent." if is_one_of_many else "",
+        f"It makes {roughly(rent.loc[line].sum() / total)} of {whole}." if is_one_of_many else "",
         f"The rent on all lines goes to the administrator: {_from_to(rent.sum())}.",
+        links,
     )
     up_to = "up to " * (len(runs) > 1)
     shown.index = [f"{name}, full {up_to}{roughly(full.loc[name].max())} of the time" for name in shown.index]
     if len(rent) > len(shown):
         shown.loc[counted(len(rent) - len(shown), "other line")] = rent.sum() - shown.sum()
-    short = f"{'Only' if len(rent) == 1 else 'Chiefly'} on line {line}"
-    caption = "Congestion rent a day: what is earned by carrying power from cheap buses to dear ones"
-    return Answer(question, short, text, caption, shown)
+    caption = (
+        "Congestion rent a day: what is earned by carrying power from cheap buses to dear ones. "
+        "A line is full when its flow, with any room that a design keeps for the wind, reaches its limit"
+    )
+    return Answer(
+        question, _for_each(runs, [_worst_line(run.lines["rent"]) for run in runs]), text, caption, shown
+    )
+
+
+def _worst_line(rent: pd.Series) -> str:
+    if rent.empty:
+        return "on no line"
+    is_most = rent.max() > rent.sum() / 2
+    return f"{'chiefly on line' if is_most else f'on {len(rent)} lines, led by'} {rent.idxmax()}"
+
+
+def _link_rent(runs: list[Run]) -> str:
+    """A link earns only where it is too small to close the gap between its ends' prices."""
+    profit = _by_scheme(runs, (run.participants["empirical_mean"] for run in runs))
+    profit = profit[(runs[0].participants["kind"] == "link") & (profit.max(axis=1) > HALF_CENT)]
+    if profit.empty:
+        return ""
+    link = profit.sum(axis=1).idxmax()
+    others = f" In all, {len(profit)} links do so." if len(profit) > 1 else ""
+    return f"Link {link} fills, and keeps its own rent: {_from_to(profit.loc[link])}.{others}"

@@ -52,9 +52,8 @@ def profit_tables(
         if len(shown) == len(accounts)
         else f"the {most:,} most exposed of {len(accounts):,} {noun}"
     )
-    kind = (
-        {"kind": "kind"} if accounts is result.participants else {}
-    )  # last, so that a phone shows figures first
+    # Last, so that a phone shows figures first. Among many schemes it would stand in a block by itself.
+    kind = {"kind": "kind"} if noun.startswith("participants") and not is_brief else {}
     if isinstance(result, Run):
         extras = headings("valid", *([] if result.cost_recovery else ["make_whole"]))
         return [tabled(f"Profit per day: {which}", shown, _MEANS | _SPREADS, _RISKS | extras | kind)]

@@ -67,7 +67,8 @@ def _formulas(result: Run | Comparison) -> Section:
     judged = [run for run in runs if run.valid is not None]
     short = "No verdict" if not judged else "Yes" if all(run.valid for run in judged) else "No"
     short += ", where a test applies" * (short == "Yes" and judged != runs)
-    title, texts = f"Do the formulas hold? {short}", under_each((run, verdict_in_brief(run)) for run in runs)
+    title = f"Do settled profits match the formulas? {short}"
+    texts = under_each((run, verdict_in_brief(run)) for run in runs)
     if isinstance(result, Comparison) or not runs:
         return Section(title, [("", text) for text in texts])
     pictures = [plots.daily_profit(result) if result.options["replay"] else plots.agreement(result, "std")]

@@ -14,7 +14,7 @@ from sim.report.tables import tabled
 from sim.report.terminal import MOST_ROWS, print_findings, print_sentences, print_table, show
 from sim.results.clearing import Clearing
 from sim.results.comparison import Comparison, runs_of
-from sim.results.run import Run
+from sim.results.run import Run, by_plant
 from sim.results.sweep import Sweep
 from sim.schemes import MODULES
 from sim.schemes.interface import scheme_called
@@ -59,7 +59,9 @@ def _comparison(comparison: Comparison) -> None:
 
 def _print_profits(result: Run | Comparison, most: int) -> None:
     is_brief = len(runs_of(result)) > 2
-    for table in tables.profit_tables(result, result.participants, "participants", most, is_brief):
+    accounts = by_plant(result) if len(result.participants) > most else result.participants
+    noun = "participants" + ", with a plant's offers as one" * (len(accounts) < len(result.participants))
+    for table in tables.profit_tables(result, accounts, noun, most, is_brief):
         show(table)
     if len(result.participants) > most:
         show(tables.kinds_table(result))

@@ -73,7 +73,8 @@ def show(table: Table) -> None:
         for at in block:
             drawn.add_column(Text(header[at]), justify="left" if table.is_text[at] else "right", no_wrap=True)
         for row in zip(*(cells[at] for at in block), strict=True):
-            drawn.add_row(*map(Text, row))
+            if block is blocks[0] or any(row[table.name_count :]):
+                drawn.add_row(*map(Text, row))
         console.print(*[""] * (block is not blocks[0]), drawn, sep="\n")
 
 

@@ -41,10 +41,8 @@ def comparison_findings(
         "foresight": _foresight(comparison),
         "load_payments": f"Loads pay {_against(comparison, 'load_payments')}.",
         "make_whole": _of_which(comparison, "make_whole_paid", "Make-whole payments to units"),
-        "reserves": paragraph(
-            _of_which(comparison, "reserve_bill", "Payments for held reserve"),
-            *under_each((run, shortage(run.days)) for run in runs),
-        ),
+        "reserves": _of_which(comparison, "reserve_bill", "Payments for held reserve"),
+        "reserve_shortage": paragraph(*under_each((run, shortage(run.days)) for run in runs)),
         "solvency": f"The administrator makes {joined(list(map(_administrator, runs)))}.",
         "cost_recovery": _losses(runs, market),
         "risk": _widest_under_each(runs),
@@ -64,10 +62,18 @@ def comparison_findings(
 
 def under_each(texts: Iterable[tuple[Run, str]]) -> list[str]:
     """Each text once, after the schemes of which it is true."""
+    return [f"{capitalised(whose)}: {text}" for text, whose in _shared(texts).items() if text]
+
+
+def _each_under(texts: Iterable[tuple[Run, str]]) -> str:
+    return "; ".join(f"{text} under {whose}" for text, whose in _shared(texts).items())
+
+
+def _shared(texts: Iterable[tuple[Run, str]]) -> dict[str, str]:
     titles: dict[str, list[str]] = {}
     for run, text in texts:
         titles.setdefault(text, []).append(run.design.title)
-    return [f"{capitalised(joined(whose))}: {text}" for text, whose in titles.items() if text]
+    return {text: joined(whose) for text, whose in titles.items()}
 
 
 def _against(comparison: Comparison, measure: str) -> str:
@@ -108,8 +114,8 @@ def _ranking(comparison: Comparison) -> str:
 def _of_which(comparison: Comparison, column: str, what: str) -> str:
     if (amounts := comparison.overview[column]).max() <= HALF_CENT:
         return ""
-    each = [f"{number(amounts[name])} under {run.design.title}" for name, run in comparison.runs.items()]
-    return f"{what} are part of what loads pay. In a day they come to {joined(each)}."
+    each = _each_under((run, number(amounts[name])) for name, run in comparison.runs.items())
+    return f"{what} are part of what loads pay. In a day they come to {each}."
 
 
 def _foresight(comparison: Comparison) -> str:

@@ -138,6 +138,22 @@ def riskiest(table: pd.DataFrame, spreads: list[str] | None = None, most: int = 
     return table.loc[spread.sort_values(ascending=False, kind="stable").index[:most]]
 
 
+def plants(participants: pd.DataFrame) -> pd.Series:
+    """Each one's plant, or its own name. An importer writes the steps of one offer as OWNER.1, OWNER.2 and so on."""
+    names, owners = participants.index.to_series(), participants["owner"]
+    is_step = (names.str.replace(r"\.\d+$", "", regex=True) == owners) & ~owners.isin(names)
+    return owners.where(is_step.groupby(owners).transform("all"), names)
+
+
+def by_plant(result: Any) -> pd.DataFrame:
+    """A run's or a comparison's participants, with each plant's row of `owners` in place of its steps."""
+    table, names = result.participants, plants(result.participants)
+    if (is_whole := names == names.index).all():
+        return table
+    whole = result.owners.loc[names[~is_whole].unique()].assign(kind="generator")
+    return pd.concat([table[is_whole], whole]).loc[names.unique()].rename_axis("name")
+
+
 def fuels(run: Run, otherwise: pd.Series) -> pd.Series:
     fuel = run.participants.get("fuel", otherwise)
     return fuel.where(fuel != "", otherwise)
@@ -153,4 +169,4 @@ def tells_by_formulas(run: Run) -> bool:
 
 def telling_spread(run: Run) -> pd.Series:
     """The spreads by which to rank risk: the ledger's, unless it saw too few outcomes to tell."""
-    return run.participants["analytic_std" if tells_by_formulas(run) else "empirical_std"]
+    return by_plant(run)["analytic_std" if tells_by_formulas(run) else "empirical_std"]

@@ -141,8 +141,8 @@ def _mean_wind_mw(grid: Grid, day: Day) -> Floats:
 class Banded(Scheme):
     title = "banded"
     summary = (
-        "The banded market, which is not in the paper. It cuts each farm's error into bands, fixes a control and a "
-        "price for each a day ahead, crosses no limit, and leaves the administrator no loss on any draw."
+        "The banded market. It cuts each wind farm's forecast error into bands, and fixes a day ahead who answers "
+        "each and at what price. Whatever the wind does, no limit is crossed and the administrator has no loss."
     )
     tie_rule = (
         "Of the cheapest dispatches it takes the one with the least expected real-time action. Of the optimal prices "

@@ -35,9 +35,8 @@ class HedgedDay(BandedDay):
 class Hedged(Banded):
     title = "hedged"
     summary = (
-        "The hedged market, which is not in the paper. It settles as the banded market does, runs the grid by the "
-        "cheapest redispatch, and buys the difference at each participant's own offer. The administrator keeps the "
-        "saving."
+        "The hedged market. It settles as the banded market does, but meets the wind by the cheapest redispatch, and "
+        "trades the difference at each participant's own offer. The administrator keeps the saving."
     )
     unjudged_kinds = (ADMINISTRATOR, "load")
     compared: ClassVar = Banded.compared | dict.fromkeys(("saving", "profits_kept"), "{name}_saving")

@@ -19,7 +19,9 @@ import sim
 from scenarios import build_market
 from sim import plots
 from sim.report.answers import answers
+from sim.report.summaries import print_result
 from sim.results.comparison import runs_of
+from sim.results.run import by_plant
 from sim.words import about
 from tests.helpers.commands import gridsettle
 from tests.helpers.market_examples import table
@@ -131,7 +133,7 @@ def test_a_run_shows_the_papers_figures_and_leaves_out_what_it_lacks():
     report = page("paper")
     assert report.answers[0] == "3,450 a day"  # the paper's 3,447.08
     assert report.answers[2:] == ["Yes, on average", "Chiefly the administrator", "On no line"]
-    assert "Do the formulas hold? Yes" in report.texts
+    assert "Do settled profits match the formulas? Yes" in report.texts
     assert report.row("administrator", "Agrees")["Spread, predicted"] == "303.03"
     assert report.row("G3", "Agrees")["Mean, predicted"] == "100.22"
     assert report.row("L2", "Agrees")["Losing days"] == ""
@@ -170,6 +172,8 @@ def test_a_gain_is_positive_and_the_sides_add_up_to_the_saving():
     assert gains[~gains.index.str.startswith("of which")].sum() == pytest.approx(
         saving + lost_load[1] - lost_load[0]
     )
+    members = gains[gains.index.str.startswith("of which")]
+    assert members.sum() == pytest.approx(gains["Farms"] + gains["Generators"], abs=0.05)
     report = page("comparison")
     assert report.answers[:2] == ["SO", "Farms gain most, loads lose most"]
     assert ["Farms", f"+{gains['Farms']:,.0f}"] in report.rows
@@ -184,10 +188,8 @@ def test_what_flatters_a_cost_and_what_swells_a_bill_stand_beside_them():
     runs = {name: replace(run, days=days) for name, run in comparison.runs.items()}
     runs["so"] = replace(runs["so"], system=system)
     answer = answers(replace(comparison, runs=runs))["cost"]
-    assert (
-        "SO is flattered by 12.3 MWh a day of line overload and 4 MWh a day of undelivered energy"
-        in answer.text
-    )
+    assert "SO is flattered by 12.3 MWh a day of line overload." in answer.text
+    assert "4 MWh a day short, which costs as load shed" in answer.text
     assert answer.tone == "caution"
     assert answer.figures["SO"].iloc[3:5].tolist() == [12.3, 4]
     assert answer.figures.index[-3] == "Loads pay" and answer.figures["SO"].iloc[-2:].tolist() == [70, 30]
@@ -248,7 +250,7 @@ def test_prose_has_round_figures(value, words):
 
 def test_a_scheme_without_formulas_predicts_nothing():
     report = page("conventional alone")
-    assert report.answers[2] == "Yes" and "Do the formulas hold" not in report.text
+    assert report.answers[2] == "Yes" and "Do settled profits match the formulas" not in report.text
     shown = [cell for row in [*report.rows, *report.pictures.values()] for cell in row]
     assert [text for text in shown if "predicted" in text] == []
     assert "Balancing" not in report.text
@@ -263,7 +265,7 @@ def test_a_compared_replay_shows_the_cost_with_foresight():
 
 def test_a_replay_claims_no_agreement_and_warns_of_its_skipped_day():
     report = page("replay")
-    assert "Do the formulas hold? No verdict" in report.texts
+    assert "Do settled profits match the formulas? No verdict" in report.texts
     assert "agrees" not in report.text.lower().rpartition("terms explained")[0]
     assert report.text.index("Skipped as infeasible") < report.text.index("What does it cost?")
 
@@ -272,7 +274,38 @@ def test_a_large_market_is_mapped_and_listed_in_full():
     report, names = page("rts-gmlc"), example("rts-gmlc").participants.index
     assert "Prices and full lines" in report.pictures
     assert set(names) <= {row[0] for row in report.rows}
-    assert len(set(names) & set(report.pictures["Who carries the risk"])) == 10
+    drawn_names = {*names, *example("rts-gmlc").owners.index} & set(report.pictures["Who carries the risk"])
+    assert len(drawn_names) == 10 and not any("." in name for name in drawn_names)
+
+
+def test_the_terminal_gives_a_plants_own_figures_in_place_of_its_steps(capsys):
+    run = example("rts-gmlc")
+    table = by_plant(run)
+    assert table["empirical_mean"].sum() == pytest.approx(run.participants["empirical_mean"].sum())
+    assert table.loc["118_CC_1", "empirical_std"] == run.owners.loc["118_CC_1", "empirical_std"]
+    print_result(run)
+    shown = capsys.readouterr().out.partition("summed by kind")[0]
+    assert re.search(r"^\d+_(CC|STEAM|CT)_\d ", shown, re.M) and not re.search(r"_\d\.\d", shown)
+    assert by_plant(example("replay")) is example("replay").participants  # an owner of two plants
+
+
+def test_a_full_link_is_congestion():
+    answer = answers(example("four"))["congestion"]
+    assert answer.short == "On a link, but on no line" and f"Link {FORMULA} fills" in answer.text
+
+
+def test_chiefly_is_said_only_of_most():
+    comparison = example("comparison")
+
+    def changed(run, rents):
+        spread = run.participants["kind"].map({"administrator": 5.0, "renewable": 1.5, "generator": 0.75})
+        lines = pd.DataFrame({"rent": rents, "binding_hours": 1}, run.branches["name"][: len(rents)])
+        return replace(run, lines=lines, participants=run.participants.assign(empirical_std=spread.fillna(0)))
+
+    runs = {"cco": changed(comparison.cco, [3.0, 4.0, 2.0]), "so": changed(comparison.so, [9.0])}
+    found, (first, second, _) = answers(replace(comparison, runs=runs)), runs["cco"].lines.index
+    assert found["congestion"].short == f"CCO: on 3 lines, led by {second}\nSO: chiefly on line {first}"
+    assert found["risk"].short.startswith("Chiefly the administrator and ")
 
 
 def test_names_stay_text():
@@ -294,7 +327,10 @@ def test_a_failed_check_is_answered_no_and_drawn_first_and_an_unknown_finding_is
     run = replace(with_row(example("paper"), "G1", **wrong), valid=False)
     report = Page(replace(run, findings=run.findings | {"novel": "A topic that the page does not know."}))
     assert "A topic that the page does not know." in report.text
-    assert "Do the formulas hold? No" in report.texts and report.row("G1", "Agrees")["Agrees"] == "no"
+    assert (
+        "Do settled profits match the formulas? No" in report.texts
+        and report.row("G1", "Agrees")["Agrees"] == "no"
+    )
     assert report.text.index(run.findings["formulas"]) < report.text.index("What does it cost?")
     assert drawn(plots.agreement(run), "disagrees")
     assert row_names(plots.agreement(run))[0] == "G1"

@@ -143,6 +143,9 @@ def test_a_shortage_of_reserve_is_said_with_the_bill():
     assert run.reserves[["price", "held_mw", "shortage_mw"]].iloc[0].tolist() == approx([7, 15, 5])
     assert "pay 105.00 a day" in run.findings["reserves"] and "by 5.00 MWh" in run.findings["reserves"]
     assert run.charges.loc["town", "held_reserve"] == approx(-105) == -run.days["reserve_bill"].item()
+    said = sim.compare(with_a_unit(requirement_mw=20), schemes="conventional,banded", draws=2).findings
+    assert said["reserves"].endswith("they come to 105.00 under conventional and banded.")
+    assert said["reserve_shortage"].startswith("Conventional and banded: Reserve falls short")
 
 
 def test_a_gap_over_the_setting_is_said():
