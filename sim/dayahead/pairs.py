@@ -77,7 +77,9 @@ class Pairs:
     @cached_property
     def is_slow(self) -> bool:
         is_net = self.line_room is not None and not self.line_room.is_gross
-        return is_net and sum(np.count_nonzero(kind.weight) for kind in self.kinds.values()) >= MANY_PAIRS
+        return (
+            is_net and sum(int(np.count_nonzero(kind.weight)) for kind in self.kinds.values()) >= MANY_PAIRS
+        )
 
 
 class Answers:
@@ -188,6 +190,12 @@ class Answers:
             for hour, allowed in self._allowed.items()
             if (its := allowed & (self.reduced_costs(solution, hour) <= TOLERANCE)).any()
         }
+        # A rule may take many solves, and each would search all the pairs for these few.
+        if 0 < sum(map(np.count_nonzero, self._allowed.values())) <= len(self.columns):
+            tied = [np.insert(np.argwhere(its), 0, hour, axis=1) for hour, its in self._allowed.items()]
+            self.add(*np.vstack(tied).T)
+            self._allowed = {}
+            return True
         return bool(self._allowed)
 
     def restore(self) -> None:

@@ -49,6 +49,7 @@ class Highs:
             _check(self._highs.setOptionValue(option, value))
         self._cost, self._bounds = np.zeros(0), np.zeros((2, 0))  # as HiGHS has them
         self._latest: Solution | None = None  # HiGHS's own, while its basis still fits the matrix
+        self._point: Solution | None = None  # the last optimum, unless rows or entries have changed
         self._basis: Basis | None = None
         self._decided: tuple[highspy.HighsModelStatus, ...] = _DECIDED
         self._set_matrix(sparse.csc_array((0, 0)))  # a copy, since asking HiGHS for its own is slow
@@ -200,7 +201,7 @@ class Highs:
 
     def _set_matrix(self, matrix: sparse.csc_array) -> None:
         self.matrix, self._transposed, self._latest, self._basis = matrix, matrix.T, None, None
-        self._point: Solution | None = None  # the last optimum, unless rows or entries have changed
+        self._point = None
 
     def _known_basis(self) -> Basis:
         if self._basis is None:

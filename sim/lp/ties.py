@@ -66,6 +66,7 @@ def perturb_toward(
         lp.cost[: len(objective.weights)] += trace * objective.weights
     lp.set_cost(lp.cost * _MAGNIFIED)
     is_equality, lower, upper = lp.lower == lp.upper, lp.lower.copy(), lp.upper.copy()
+    rules = [goals for goals in rules if any(len(goal.at) for goal in goals)]
     for goals, trace in zip(rules, _fading(*_BOUND_TRACES, len(rules)), strict=True):
         _shift_bounds(lp, goals, trace)
     # A trace of wind has no room for a tighter bound, so inequalities are only ever loosened.
