@@ -9,7 +9,7 @@ from sim.dayahead.cases import CERTAIN
 from sim.dayahead.grid import Grid
 from sim.dayahead.staged import StagedProgram
 from sim.realtime.gauges import Gauges
-from sim.realtime.program import _compiled
+from sim.realtime.program import compiled_so
 from sim.realtime.redispatch import Redispatch
 from sim.schemes.so.market import clear_so_day
 from sim.schemes.so.scheme import SoDay
@@ -25,7 +25,7 @@ def clearing() -> Iterator[Ratio]:
     scenarios = drawn_scenarios(grid.errors, day, 0, 100)
 
     def ours() -> None:
-        _compiled.cache_clear()
+        compiled_so.cache_clear()
         costs["ours"] = SoDay(grid, day, scenarios).expectation(0).cost
 
     def plain() -> None:
