@@ -45,7 +45,6 @@ def _plan(search: Search, found: Found, is_priced: bool) -> DayPlan:
         after=State(hours[last], np.where(on[last], output_mw, 0.0), level_mwh),
         on=on[:own],
         switching_cost=switching_cost[:own],
-        starts=int((on & ~np.vstack([~(before.hours < 0), on[:-1]]))[:own].sum()),
         gap=found.gap,
         cost=program.evaluate(model.running_cost, found.values) + float(switching_cost[:own].sum()),
         relaxed_price=price,

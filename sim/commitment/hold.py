@@ -18,19 +18,16 @@ _WHILE_ON = ("capacity_mw", "min_mw", "fixed_cost", "up_mw", "down_mw", "cost", 
 
 
 def hold(day: Day, plan: DayPlan, unit_of_generator: Ints) -> Day:
-    on, is_known = plan.on, ~np.isnan(plan.before.hours)
+    on = plan.on
     rows = (unit_of_generator[:, None] == np.arange(len(day.units))) * 1.0  # generator x unit
-    was_on = np.vstack(
-        [np.where(is_known, plan.before.hours > 0, on[0]), on[:-1]]
-    )  # a free hour has no start
     is_idle = ~on @ rows.T > 0
     held = Held(
         on,
         is_idle,
-        _limits(day, plan, rows, was_on),
+        _limits(day, plan, rows),
         plan.switching_cost * on,
         plan.switching_cost * ~on,
-        (on & ~was_on).sum(axis=1),
+        plan.starts,
         plan.gap,
         plan.relaxed_price,
         plan.relaxed_reserve_price,
@@ -51,8 +48,8 @@ def _offers(day: Day, is_idle: Flags, rows: Floats) -> Generators:
     return replace(generators, **columns)
 
 
-def _limits(day: Day, plan: DayPlan, rows: Floats, was_on: Flags) -> UnitLimits:
-    units, on, before_mw = day.units, plan.on, plan.before.output_mw
+def _limits(day: Day, plan: DayPlan, rows: Floats) -> UnitLimits:
+    units, on, was_on, before_mw = day.units, plan.on, plan.was_on, plan.before.output_mw
     is_in_unit, stays_on = rows.any(axis=1), np.vstack([on[1:], on[-1:]])  # nothing binds the last hour
     least_mw, most_mw = (
         np.where(is_in_unit, mw, 0.0) @ rows for mw in (day.generators.min_mw, day.generators.capacity_mw)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from scenarios.arrays import Flags, Floats
+import numpy as np
+
+from scenarios.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +27,18 @@ class DayPlan:
     after: State
     on: Flags  # hour x unit
     switching_cost: Floats  # hour x unit: of the start or the stop that falls in that hour
-    starts: int
     gap: float  # proved for the day with its look-ahead, as a share of their cost
     cost: float  # with start, stop and fixed costs and any load shed, but no shortage of reserve
     relaxed_price: Floats  # hour x bus; empty unless the pricing is relaxed
     relaxed_reserve_price: Floats  # hour x requirement; likewise
+
+    @property
+    def was_on(self) -> Flags:
+        """In the hour before. A free first hour has no start and no stop."""
+        hours = self.before.hours
+        return np.vstack([np.where(np.isnan(hours), self.on[0], hours > 0), self.on[:-1]])
+
+    @property
+    def starts(self) -> Ints:
+        """By hour."""
+        return (self.on & ~self.was_on).sum(axis=1)

@@ -39,7 +39,7 @@ def days_that_match(seed):
             held_h = np.where(
                 np.isnan(held_h), sign * np.inf, np.where(held_h * sign > 0, held_h + sign, sign)
             )
-        assert (state.hours.tolist(), plan.starts) == (held_h.tolist(), starts)
+        assert (state.hours.tolist(), plan.starts.sum()) == (held_h.tolist(), starts)
     return 2
 
 

@@ -53,7 +53,7 @@ def test_the_example_of_hua_and_baldick():
     ]
     units = [{"name": name, "start_cost": 100, "initial_h": -99} for name in "AB"]
     [plan] = plans(market_of(generators, units, [35], pricing="relaxed"))
-    assert (plan.cost, plan.relaxed_price.item(), plan.starts) == pytest.approx((1850, 12, 1))
+    assert (plan.cost, plan.relaxed_price.item(), plan.starts.sum()) == pytest.approx((1850, 12, 1))
 
 
 def test_the_example_of_gribik_hogan_and_pope():
