@@ -30,9 +30,8 @@ class Accounts:
 
         unit_of = market.unit_of_generator
         in_units = np.flatnonzero(unit_of >= 0)
-        self.first_row_of_unit = in_units[
-            np.unique(unit_of[in_units], return_index=True)[1]
-        ]  # among generators
+        _, first = np.unique(unit_of[in_units], return_index=True)
+        self.first_row_of_unit = in_units[first]  # among generators
         self._purse_of_generator = np.arange(len(self.generators))
         self._purse_of_generator[in_units] = self.first_row_of_unit[unit_of[in_units]]
 

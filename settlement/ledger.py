@@ -121,29 +121,33 @@ class Ledger:
         self, period: Period, hour: Hour, schedule: Schedule, prices: Prices, meter: Reading
     ) -> None:
         farms = hour.renewables
-        units, buses = self.accounts.generators[meter.generators], hour.generators.bus[meter.generators]
-        self.post(period, Charge.UP, units, meter.up_mw, prices.up(buses))
-        self.post(period, Charge.DOWN, units, -meter.down_mw, prices.down(buses))
+        holders, buses = self.accounts.generators[meter.generators], hour.generators.bus[meter.generators]
+        self.post(period, Charge.UP, holders, meter.up_mw, prices.up(buses))
+        self.post(period, Charge.DOWN, holders, -meter.down_mw, prices.down(buses))
 
-        units = self.accounts.renewables[meter.farms]
+        holders = self.accounts.renewables[meter.farms]
         imbalance_mw = meter.wind_mw - meter.spill_mw - schedule.wind_mw[meter.farms, None]
         self.post(
-            period, Charge.IMBALANCE, units, imbalance_mw, prices.renewable_real_time(farms.bus)[meter.farms]
+            period,
+            Charge.IMBALANCE,
+            holders,
+            imbalance_mw,
+            prices.renewable_real_time(farms.bus)[meter.farms],
         )
 
-        units, buses = self.accounts.loads[meter.loads], hour.loads.bus[meter.loads]
-        self.post(period, Charge.CURTAILMENT, units, meter.curtailment_mw, prices.curtailment(buses))
+        holders, buses = self.accounts.loads[meter.loads], hour.loads.bus[meter.loads]
+        self.post(period, Charge.CURTAILMENT, holders, meter.curtailment_mw, prices.curtailment(buses))
         self.post_real_time_costs(period, hour, meter)
 
     def post_real_time_costs(self, period: Period, hour: Hour, meter: Reading) -> None:
         """What reserves and wind cost to produce, whichever design pays for them."""
         generators, farms, cost = hour.generators, hour.renewables, Charge.PRODUCTION_COST
-        units = self.accounts.generators[meter.generators]
-        self.post(period, cost, units, meter.up_mw, -generators.up_cost[meter.generators, None])
-        self.post(period, cost, units, -meter.down_mw, -generators.down_saving[meter.generators, None])
+        holders = self.accounts.generators[meter.generators]
+        self.post(period, cost, holders, meter.up_mw, -generators.up_cost[meter.generators, None])
+        self.post(period, cost, holders, -meter.down_mw, -generators.down_saving[meter.generators, None])
         if farms.cost.any():
-            units, delivered_mw = self.accounts.renewables[meter.farms], meter.wind_mw - meter.spill_mw
-            self.post(period, cost, units, delivered_mw, -farms.cost[meter.farms, None])
+            holders, delivered_mw = self.accounts.renewables[meter.farms], meter.wind_mw - meter.spill_mw
+            self.post(period, cost, holders, delivered_mw, -farms.cost[meter.farms, None])
 
     def profits(self) -> tuple[Ints, Ints, Ints]:
         """Every account's steady profit, the accounts that vary, and what each draw adds to those."""

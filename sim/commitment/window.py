@@ -22,7 +22,6 @@ _FORECAST_WEIGHT, _OTHER_WEIGHT = 0.4, 0.3
 
 
 class Wind(NamedTuple):
-    name: str
     weight: float
     available_mw: Floats  # hour x farm
 
@@ -94,15 +93,15 @@ def _winds(grid: Grid, day: Day, foresight: bool) -> tuple[Wind, ...]:
     farms = day.renewables
     if foresight:
         assert day.actual_mw is not None, "a replay is refused without measured output"
-        return (Wind("measured", 1.0, day.actual_mw.mean(axis=1).clip(0, farms.capacity_mw)),)
+        return (Wind(1.0, day.actual_mw.mean(axis=1).clip(0, farms.capacity_mw)),)
     offered_mw = np.minimum(farms.forecast_mw, farms.schedule_limit_mw)
     if grid.market.settings.commit_for == "forecast" or not len(farms):
-        return (Wind("forecast", 1.0, offered_mw),)
+        return (Wind(1.0, offered_mw),)
     low_mw, high_mw = low_and_high_mw(grid.errors, farms)
     return (
-        Wind("forecast", _FORECAST_WEIGHT, offered_mw),
-        Wind("low", _OTHER_WEIGHT, low_mw),
-        Wind("high", _OTHER_WEIGHT, high_mw),
+        Wind(_FORECAST_WEIGHT, offered_mw),
+        Wind(_OTHER_WEIGHT, low_mw),
+        Wind(_OTHER_WEIGHT, high_mw),
     )
 
 

@@ -25,9 +25,8 @@ class Grid:
     errors: ErrorModel
     accounts: Accounts
     choices: SolverChoices
-    farms_by_name: bool = (
-        False  # how runs of formats 1 and 2 broke ties: among farms, and among repeated hours
-    )
+    # How runs of formats 1 and 2 broke ties: among farms, and among repeated hours.
+    farms_by_name: bool = False
 
     @classmethod
     def of(cls, market: Market, by: str | None = None, farms_by_name: bool = False) -> Grid:

@@ -30,7 +30,7 @@ class Cover:
         """The readings that it is given list these generators, and every farm and load."""
         self._hour, self._gauges = hour, gauges
         intake_buses, self._intake_mw = equipment_intake(hour, schedule)
-        self._units, self._farms, self._loads, self._equipment = (
+        self._generators, self._farms, self._loads, self._equipment = (
             _Lever(network, buses)
             for buses in (hour.generators.bus[generators], hour.renewables.bus, hour.loads.bus, intake_buses)
         )
@@ -47,7 +47,7 @@ class Cover:
         """Change the reading to close a gap (bus x draw, positive where power is missing).
 
         At most `down_mw` and `up_mw` of reserve are taken back. Returns what all this injects at each bus, and the
-        MW by which farms, loads and units rose and fell (2 x draw).
+        MW by which farms, loads and generators rose and fell (2 x draw).
         """
         added_mw, draws = np.zeros_like(gap_mw), np.flatnonzero((np.abs(gap_mw) > _NO_GAP_MW).any(axis=0))
         rose_and_fell_mw = np.zeros((2, gap_mw.shape[1]))
@@ -57,14 +57,14 @@ class Cover:
         served_mw = self._hour.loads.demand_mw[:, None].clip(0) - shed_mw
         by_farms, gap_mw = self._farms.pull(gap_mw[:, draws], spill_mw, reading.wind_mw[:, draws] - spill_mw)
         by_loads, gap_mw = self._loads.pull(gap_mw, served_mw, shed_mw)
-        by_units, gap_mw = self._units.pull(gap_mw, down_mw[:, draws], up_mw[:, draws])
+        by_generators, gap_mw = self._generators.pull(gap_mw, down_mw[:, draws], up_mw[:, draws])
         reading.spill_mw[:, draws] -= by_farms
         reading.curtailment_mw[:, draws] += by_loads
-        reading.up_mw[:, draws] += by_units.clip(max=0)
-        reading.down_mw[:, draws] -= by_units.clip(min=0)
-        moved_mw = np.vstack([by_farms, by_loads, by_units])
+        reading.up_mw[:, draws] += by_generators.clip(max=0)
+        reading.down_mw[:, draws] -= by_generators.clip(min=0)
+        moved_mw = np.vstack([by_farms, by_loads, by_generators])
         rose_and_fell_mw[:, draws] = moved_mw.clip(min=0).sum(axis=0), -moved_mw.clip(max=0).sum(axis=0)
-        added_mw[:, draws] = self._at_buses(by_units, by_farms, by_loads)
+        added_mw[:, draws] = self._at_buses(by_generators, by_farms, by_loads)
         if np.abs(gap_mw).max() > UNBALANCED_MW:
             added_mw[:, draws] += self._short_equipment(draws, gap_mw)
         return added_mw, rose_and_fell_mw
@@ -81,8 +81,12 @@ class Cover:
         self._gauges.add_undelivered(self._hour, short_mw.sum(axis=0), draws)
         return self._equipment.at_bus @ short_mw
 
-    def _at_buses(self, units_mw: Floats, farms_mw: Floats, loads_mw: Floats) -> Floats:
-        return self._units.at_bus @ units_mw + self._farms.at_bus @ farms_mw + self._loads.at_bus @ loads_mw
+    def _at_buses(self, generators_mw: Floats, farms_mw: Floats, loads_mw: Floats) -> Floats:
+        return (
+            self._generators.at_bus @ generators_mw
+            + self._farms.at_bus @ farms_mw
+            + self._loads.at_bus @ loads_mw
+        )
 
 
 class _Lever:

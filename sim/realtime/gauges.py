@@ -34,9 +34,8 @@ class Gauges:
         self.exposed = np.zeros(sum(sizes), np.int64)  # intervals and draws in which it moved with the wind
         self.energy_mwh: dict[str, Floats] = defaultdict(lambda: np.zeros(draw_count))
         self.undelivered_cost = np.zeros(draw_count)
-        self.peaks: dict[str, list[float]] = defaultdict(
-            list
-        )  # columns of `hours`: each the most over the draws
+        # Columns of `hours`: each the most over the draws.
+        self.peaks: dict[str, list[float]] = defaultdict(list)
         self._market, self._step_minutes, self._step_hours = market, step_minutes, step_minutes / 60
 
     def sharing(self, energy: str) -> Gauges:

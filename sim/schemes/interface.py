@@ -111,14 +111,12 @@ class Scheme(ABC):
     in_full: ClassVar[str] = ""  # what the title stands for, if it is an abbreviation
     summary: ClassVar[str]  # a sentence or two for a reader who does not know it
     tie_rule: ClassVar[str] = ""  # how it chooses among equally cheap optima, in a sentence or two
-    own_settings: ClassVar[
-        dict[str, str]
-    ] = {}  # the market's settings that not every design heeds, explained
+    # The market's settings that not every design heeds, explained.
+    own_settings: ClassVar[dict[str, str]] = {}
     fixes_prices: ClassVar[bool] = False  # real-time prices are known a day ahead
     has_formulas: ClassVar[bool] = True  # if not, the expected profits are only the day-ahead stage's
-    unjudged_kinds: ClassVar[
-        tuple[str, ...]
-    ] = ()  # of participant: the formulas leave out part of their profit
+    # Kinds of participant whose profit the formulas cover only in part.
+    unjudged_kinds: ClassVar[tuple[str, ...]] = ()
     promises_every_draw: ClassVar[bool] = False  # if so, `hours` has the administrator's worst profit
     needs_scenarios: ClassVar[bool] = False
     clips_wind: ClassVar[bool] = False  # it can meet no wind below zero or above capacity

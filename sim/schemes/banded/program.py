@@ -55,9 +55,8 @@ def banded_model(layout: Layout, farm_of_band: tuple[int, ...], side: tuple[floa
     given.width_mw, given.fill, given.band_wind_cost = (Var(bands) for _ in range(3))
     given.certain_mw = Var(farms)
     m.answered_mw = day_ahead(bands, salt=3)  # x
-    m.certain_wind_mw = day_ahead(
-        farms, "renewables", salt=4
-    )  # sold by a farm that has no bands in this hour
+    # Sold by a farm that has no bands in this hour.
+    m.certain_wind_mw = day_ahead(farms, "renewables", salt=4)
     for_band, kinds = add_answers(m, len(bands)), _responders(layout, farm_of_band, side)
     costs = [given.wind_cost[f] * m.wind_mw[f] for f in farms]
     costs += [side[j] * given.band_wind_cost[j] * m.answered_mw[j] for j in bands]
