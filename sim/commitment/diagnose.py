@@ -152,15 +152,16 @@ def _islands_out_of_balance(window: Window, t: int, short_mw: Floats) -> Iterato
         stiff = listed(
             [generators.name[row] for row in np.argsort(-min_mw, kind="stable") if min_mw[row] > 0], 3
         )
+        demand_mw = window.day.loads.demand_mw[t] @ inside[window.day.loads.bus]
         if mw > REACHED_MW:
-            could_fit = (
-                generators.capacity_mw[t] @ inside[generators.bus]
-                >= window.day.loads.demand_mw[t] @ inside[window.day.loads.bus]
-            )
+            could_fit = generators.capacity_mw[t] @ inside[generators.bus] >= demand_mw
             remedy = (
                 f"lower the min_mw of {stiff}" if stiff and could_fit else "raise a generator's capacity_mw"
             )
             yield f"{place} is short of {mw:.6g} MW: {remedy}, or lower the demand."
         elif mw < -REACHED_MW:
-            remedy = f"lower the min_mw of {stiff}" if stiff else "reduce the negative loads"
+            exceeds_loads = mw < demand_mw - REACHED_MW  # more is left over than the loads inject
+            remedy = (
+                f"lower the min_mw of {stiff}" if stiff and exceeds_loads else "reduce the negative loads"
+            )
             yield f"{place} has {-mw:.6g} MW that it can neither use nor turn down: {remedy}, or add demand."

@@ -204,6 +204,7 @@ DRY = {
     [
         ({}, [90, 130], {}, r"hour 2 of .* The market is short of 30 MW: raise a generator's capacity_mw"),
         ({}, [90, 30], {}, r"hour 2 of .* lower the min_mw of Coal"),
+        ({}, [90, -5], {}, r"hour 2 of .* has 5 MW .* reduce the negative loads"),
         ({"must_run": True}, [90, 0], {}, "The must_run of unit Coal is in the way"),
         ({"min_down_h": 2}, [90, 0, 90], {}, "The min_down_h of unit Coal"),
         ({"min_up_h": 2}, [0, 90, 0], {}, "The min_up_h of unit Coal"),
