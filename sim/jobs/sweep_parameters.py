@@ -112,7 +112,8 @@ def _scaled(market: Market, columns: list[str], factor: float) -> Market:
 
     for column in columns:
         key, name = column.split(".")
-        tables[key][name] = scaled(tables[key][name])
+        if name in tables[key]:  # a ramp may have only its series
+            tables[key][name] = scaled(tables[key][name])
         if column in tables["series"]:
             tables["series"][column] = scaled(tables["series"][column])
-    return build_market(**tables)
+    return build_market(**tables, verbatim=True)

@@ -136,3 +136,23 @@ def test_all_kinds_of_start_can_be_scaled_together():
         sim.sweep(market, "units.start_cost", [0.5])
     summary = sim.sweep(market, "start_cost_scale", [0.5, 1], draws=1).summary
     assert summary["make_whole_paid"].tolist() == approx([240, 280])
+
+
+def test_a_ramp_that_has_only_a_series_is_scaled():
+    hours = pd.date_range("2024-01-01", periods=2, freq="h")
+    series = {"loads.demand_mw": {"town": [10, 50]}, "generators.ramp_up_mw": {"cheap": 10}}
+    market = build_market(
+        table("name bus capacity_mw cost", ("cheap", 1, 100, 10), ("dear", 1, 100, 50)),
+        table("name bus", ("town", 1)),
+        series={key: pd.DataFrame(columns, hours) for key, columns in series.items()},
+    )
+    summary = sim.sweep(market, "generators.ramp_up_mw", [1, 4], draws=1).summary
+    assert summary["settled_cost"].tolist() == approx([1800, 600])
+
+
+def test_a_factor_takes_no_row_of_a_market_for_a_total():
+    rows = table("name bus capacity_mw cost", ("G1", 1, 50, 20), ("G2", 1, 50, 20), ("Total", 1, 100, 5))
+    market = build_market(
+        rows, table("name bus demand_mw", ("town", 1, 10)), settings={"hours": 1}, verbatim=True
+    )
+    assert sim.sweep(market, "generators.cost", [1], draws=1).summary["settled_cost"].item() == approx(50)
