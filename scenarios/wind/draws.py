@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -45,8 +46,10 @@ def measured_wind(day: Day, step_minutes: int) -> Iterator[Floats]:
     """Measured output as the mean over each interval, as a single draw."""
     assert day.actual_mw is not None, "a replay is refused without measured output"
     hour_count, readings, farm_count = day.actual_mw.shape
-    by_minute = np.repeat(day.actual_mw, 60 // readings, axis=1)
-    by_interval = by_minute.reshape(hour_count * 60 // step_minutes, step_minutes, farm_count).mean(axis=1)
+    ticks = math.lcm(60, readings)  # in an hour, so that both a minute and a reading are whole ticks
+    by_tick = np.repeat(day.actual_mw, ticks // readings, axis=1)
+    shape = (hour_count * 60 // step_minutes, step_minutes * ticks // 60, farm_count)
+    by_interval = by_tick.reshape(shape).mean(axis=1)
     return iter(by_interval[:, :, None])
 
 

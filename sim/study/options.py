@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
@@ -152,4 +153,4 @@ def _measured_step_minutes(market: Market, draws: int | None) -> int:
         )
     if draws not in (None, 1):
         raise InputError(f"a replay meets one wind, not {draws} draws", "Leave out --draws or --replay")
-    return max(60 // market.series.actual_mw.shape[1], 1)
+    return 60 // math.gcd(60, market.series.actual_mw.shape[1])  # the shortest that holds whole readings

@@ -166,3 +166,16 @@ def test_a_result_can_be_pickled_and_outlives_its_folder(tmp_path, without_repor
     (tmp_path / "flows.parquet").unlink()
     for result in (pickle.loads(pickle.dumps(run)), opened, replace(run)):
         pd.testing.assert_frame_equal(result.flows, stored)
+
+
+@pytest.mark.parametrize(("readings", "step_minutes"), [(120, 1), (8, 15)])
+def test_a_replay_takes_readings_that_are_not_whole_minutes_apart(readings, step_minutes):
+    times = pd.date_range("2024-01-01", periods=readings, freq=pd.Timedelta(hours=1) / readings)
+    market = build_market(
+        table("name bus capacity_mw cost up_mw down_mw", ("G", 1, 100, 20, 30, 30)),
+        table("name bus demand_mw", ("L", 1, 80)),
+        table("name bus forecast_mw sigma_mw", ("W", 1, 20, 3)),
+        series={"renewables.actual_mw": pd.DataFrame({"W": np.linspace(10, 40, readings)}, times)},
+    )
+    run = sim.run(market, replay=True)
+    assert run.options["step_minutes"] == step_minutes and run.system.loc["wind_mwh", "mean"] == approx(25)
