@@ -142,6 +142,7 @@ def plants(participants: pd.DataFrame) -> pd.Series:
     """Each one's plant, or its own name. An importer writes the steps of one offer as OWNER.1, OWNER.2 and so on."""
     names, owners = participants.index.to_series(), participants["owner"]
     is_step = (names.str.replace(r"\.\d+$", "", regex=True) == owners) & ~owners.isin(names)
+    is_step &= participants["kind"] == "generator"
     return owners.where(is_step.groupby(owners).transform("all"), names)
 
 

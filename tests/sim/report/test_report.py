@@ -289,6 +289,13 @@ def test_the_terminal_gives_a_plants_own_figures_in_place_of_its_steps(capsys):
     assert by_plant(example("replay")) is example("replay").participants  # an owner of two plants
 
 
+def test_numbered_farms_of_one_owner_are_not_shown_as_a_generator():
+    farms = table("name bus forecast_mw sigma_mw owner", ("Sea.1", 1, 9, 0, "Sea"), ("Sea.2", 1, 9, 0, "Sea"))
+    rows = table("name bus capacity_mw cost", ("G", 1, 50, 20)), table("name bus demand_mw", ("L", 1, 30))
+    run = sim.run(build_market(*rows, farms, settings={"hours": 1}), draws=1)
+    assert by_plant(run) is run.participants
+
+
 def test_a_full_link_is_congestion():
     answer = answers(example("four"))["congestion"]
     assert answer.short == "On a link, but on no line" and f"Link {FORMULA} fills" in answer.text
