@@ -12,8 +12,8 @@ from scenarios.problems import InputError
 MOST_COST_BLOCKS = 100
 SOLVED = "solved"
 CAPACITIES = ("existing", "optimised")
-# The formats that take each option, where that is not both of those that lack reserves and errors.
 MATPOWER, PYPSA, RTS_FORMAT = "MATPOWER cases", "PyPSA networks", "RTS-GMLC and folders in its format"
+# The formats that take each of these options. Any other option is for MATPOWER and PyPSA.
 TAKEN_BY = {
     "--capacities": (PYPSA,),
     "--co2-price": (PYPSA,),

@@ -138,7 +138,8 @@ def scenario_options(
     scenarios: Annotated[
         int | None,
         Option(
-            help="Scenarios for SO to clear on.  [default: 1000, or 50 on a large grid or with stores or ramps]"
+            help="Scenarios for SO to clear on.  [default: 1000, or 50 on a large grid or with stores, "
+            "ramps or units]"
         ),
     ] = None,
     scenario_file: Annotated[Path | None, Option(metavar="FILE", help="Your own scenarios instead.")] = None,

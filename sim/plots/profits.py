@@ -111,11 +111,11 @@ def paired_profits(
     canvas = Canvas(panel, f"Draw by draw: {fitted(name, TITLE_NAME_INCHES)}")
     draws, row = comparison.draws[comparison.draws["name"] == name], comparison.participants.loc[name]
     size = float(np.clip(50 / np.sqrt(len(draws)), 2.5, 6))
-    for run, label, color in schemes_of(comparison):
+    schemes = schemes_of(comparison)
+    for run, label, color in schemes:
         profit = draws[f"{run.scheme}_profit"].round(2)  # or the axis would magnify the ledger's rounding
         canvas.axes.plot(draws["wind_mwh"], profit, "o", markersize=size, mew=0, alpha=0.5, color=color)
         canvas.axes.plot([], [], "o", color=color, label=label)
-    schemes = schemes_of(comparison)
     if len(schemes) == 2:
         one, other = (f"{label} in {percent(row[f'{run.scheme}_pays_more'])}" for run, label, _ in schemes)
         note = f"Better under {one} of draws, {other}"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import cycle
 from typing import NamedTuple, TypeVar
 
 import pandas as pd
@@ -27,11 +26,14 @@ class Scheme(NamedTuple):
     color: str
 
 
+def color_of(scheme: str) -> str:
+    """It follows from the design's place among all designs, so it is the same in every picture."""
+    return SCHEME_COLORS[list(MODULES).index(scheme) % len(SCHEME_COLORS)]
+
+
 def schemes_of(result: Run | Comparison) -> list[Scheme]:
-    """A design's colour follows from its place among all designs, so it is the same in every picture."""
-    colors = dict(zip(MODULES, cycle(SCHEME_COLORS)))
     runs = runs_of(result if isinstance(result, Comparison) else expect(Run, result))
-    return [Scheme(run, run.design.title, colors[run.scheme]) for run in runs]
+    return [Scheme(run, run.design.title, color_of(run.scheme)) for run in runs]
 
 
 def side_by_side(result: Run | Comparison) -> Iterator[tuple[Scheme, float, float]]:

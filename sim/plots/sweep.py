@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from itertools import cycle
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure, SubFigure
 
 from scenarios.names import listed
 from scenarios.problems import InputError
-from sim.plots.canvas import PER_DAY, SCHEME_COLORS, Canvas, new_figure, widen_if_flat
+from sim.plots.canvas import PER_DAY, Canvas, new_figure, widen_if_flat
+from sim.plots.subjects import color_of
 from sim.results.sweep import Sweep
-from sim.schemes import MODULES
 from sim.schemes.interface import scheme_called
 
 
@@ -30,11 +28,13 @@ def sweep_costs(sweep: Sweep, *, panel: SubFigure | None = None) -> Figure:
 
 
 def _lines(sweep: Sweep, cost: pd.DataFrame, panel: SubFigure | None, title: str) -> Figure:
-    canvas, colors = Canvas(panel, title), dict(zip(MODULES, cycle(SCHEME_COLORS)))
+    canvas = Canvas(panel, title)
     infeasible = sorted(map(float, sweep.infeasible))
     cost = cost.reindex(cost.index.union(infeasible)).sort_index()  # no line bridges an infeasible value
     for scheme, values in cost.items():
-        canvas.axes.plot(values, "o-", markersize=4, color=colors[scheme], label=scheme_called(scheme).title)
+        canvas.axes.plot(
+            values, "o-", markersize=4, color=color_of(scheme), label=scheme_called(scheme).title
+        )
     canvas.axes.xaxis.set_major_formatter("{x:g}")
     widen_if_flat(canvas.axes.yaxis)
     note = (

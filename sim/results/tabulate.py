@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from scenarios.names import fold_key
+from scenarios.market.labels import label_column
 from settlement.accounts import Accounts
 from sim.results import operation
 from sim.results.comparison import Comparison, paired_columns
@@ -51,8 +51,7 @@ def _run(study: Study, accounts: Accounts, all_totals: Totals, scheme: str, note
     trail = totals.finished_spools(market, all_totals.days)
     profits = Profits(accounts, totals, design.more_postings_an_hour(market), design.unjudged_kinds)
     participants, owners, groups = profits.tables(has_verdict)
-    labels = {fold_key(header): texts for header, texts in market.labels.items()}
-    if fuels := labels.get("fuel") or labels.get("carrier"):
+    if fuels := label_column(market.labels, "fuel") or label_column(market.labels, "carrier"):
         participants["fuel"] = [fuels.get(name, "") for name in participants.index]
     hours = operation.hours_table(market, all_totals.days, totals)
     prices = operation.prices_table(market, hours, totals)

@@ -145,9 +145,8 @@ def _adopt(store: PartStore, study: Study) -> None:
         if later := [day for day in range(days, stored.options.days) if store.has(Key(day, 0))]:
             cause = f"the folder holds {later[-1] + 1} days, more than the {days} asked for"
             raise InputError(cause, "Ask for at least as many, or choose another --out", str(folder))
-        store.drop_plans(
-            range(days, stored.options.days)
-        )  # the manifest will no longer vouch for their inputs
+        # The manifest will no longer vouch for their inputs.
+        store.drop_plans(range(days, stored.options.days))
     with written(folder / MANIFEST_FILE) as draft:
         draft.write_text(wanted.model_dump_json(indent=2) + "\n", encoding="utf-8")
     _copy_market(folder, study)

@@ -21,7 +21,7 @@ from sim.words import capitalised, counted, joined
 from sim.workbook.sheet import HEADING, TITLE, AnswerSheet, TableSheet, TextSheet
 from sim.workbook.tables import SheetTable, sheet_tables
 
-_TOPICS = {"formulas": "Verdict", "cost": "Cost", "fitted": "Error model"}
+_TOPICS = {"formulas": "Verdict", "fitted": "Error model"}
 _GLOSSARY = "Glossary"
 _LEADING_TABLES = 4
 

@@ -111,11 +111,11 @@ def _of_runs(runs: list[Run], by: str | None) -> Iterator[SheetTable]:
         key: f"{capitalised(words_for(key))}, hour by hour"
         for run in runs
         for key in run.further
-        if key not in _DAILY
+        if key not in _DAILY | _HOURLY
     }
     for money, titles in (
         (A_DAY, _DAILY),
-        (IN_THE_HOUR, _HOURLY | further | _HOURLY),
+        (IN_THE_HOUR, _HOURLY | further),
         (A_DAY, _DISTRIBUTIONS),
     ):
         for key, title in titles.items():
