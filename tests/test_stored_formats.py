@@ -12,10 +12,10 @@ from pytest import approx
 import sim
 from scenarios import build_market, load_market, market_tables
 from scenarios.market.build import fingerprint
-from tests.helpers.market_examples import format_2_inputs, full_inputs
+from tests.helpers.market_examples import format_2_inputs, format_3_inputs, full_inputs
 
 STORED = Path(__file__).parent / "stored" / "format-1"
-FORMAT_2 = STORED.with_name("format-2")
+FORMAT_2, FORMAT_3 = STORED.with_name("format-2"), STORED.with_name("format-3")
 SCHEMES = ("cco", "so", "conventional", "banded")
 
 
@@ -90,3 +90,27 @@ def test_a_stray_file_named_like_a_later_table_does_not_close_an_older_folder(tm
     folder = shutil.copytree(FORMAT_2 / "market", tmp_path / "market")
     (folder / "reserve.csv").write_text("hour,mw\n1,50\n")
     assert any("read only under the name reserves" in note for note in load_market(folder).notes)
+
+
+def test_a_market_folder_of_format_3_opens_whole():
+    stored, made = load_market(FORMAT_3 / "market"), build_market(**format_3_inputs())
+    assert stored.settings == made.settings and fingerprint(stored) == fingerprint(made)
+
+
+def test_a_run_of_format_3_opens_with_every_table_and_gives_a_report(tmp_path):
+    run = sim.open_run(FORMAT_3 / "run")
+    tables = json.loads((FORMAT_3 / "run" / "summary.json").read_text())["tables"]
+    assert {"commitment", "reserves"} <= tables.keys()
+    assert all(isinstance(getattr(run, table), pd.DataFrame) for table in tables)
+    assert (run.days[["starts", "make_whole_paid", "reserve_bill"]].sum() > 0).all()
+    sim.write_report(run, tmp_path / "report.html")
+    assert "The commitment of 2 units" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("day", [1, 2])
+def test_statements_replay_the_stored_plans_and_draws_of_format_3(day):
+    daily = sim.open_run(FORMAT_3 / "run").daily.set_index(["day", "name"])["empirical_mean"]
+    holders = {name: [name] for name in ("administrator", "Peaker", "Town", "Wind")}
+    for name, rows in (holders | {"Coal": ["Coal base", "Coal top"]}).items():
+        profits = [sim.statement(FORMAT_3 / "run", name, day=day, draw=draw).profit for draw in (1, 2)]
+        assert np.mean(profits) == approx(sum(daily[day, row] for row in rows), abs=1e-4)

@@ -115,3 +115,37 @@ def format_2_inputs():
         },
         "notes": ["These figures are made up."],
     }
+
+
+def format_3_inputs():
+    """What tests/stored/format-3/market holds: units, a requirement and their settings. It must not change."""
+    hours = HOURS[:7]
+    return {
+        "generators": table(
+            "name bus unit min_mw capacity_mw cost fixed_cost up_mw down_mw",
+            ("Coal base", 1, "Coal", 20, 60, 20, 50, 10, 20),
+            ("Coal top", 1, "Coal", 0, 30, 26, 0, 15, 15),
+            ("Peaker", 1, None, 10, 60, 70, 30, 40, 40),
+        ),
+        "loads": table("name bus demand_mw", ("Town", 1, None)),
+        "renewables": table("name bus forecast_mw sigma_mw capacity_mw", ("Wind", 1, 20, 3, 50)),
+        "buses": table("name zone", (1, "west")),
+        "units": table(
+            "name start_cost hot_start_cost warm_after_h stop_cost min_up_h ramp_up_mw quick_start "
+            "initial_h initial_mw",
+            ("Coal", 900, None, None, 0, 4, 35, False, 5, 40),
+            ("Peaker", 300, 200, 2, 15, 2, None, True, -3, None),
+        ),
+        "reserves": table("name direction shortage_cost zone", ("Spin", "up", 400, "west")),
+        "series": {
+            "loads.demand_mw": pd.DataFrame({"Town": [60, 85, 130, 105, 70, 125, 90]}, hours),
+            "reserves.requirement_mw": pd.DataFrame({"Spin": [8, 8, 12, 20, 8, 70, 8]}, hours),
+        },
+        "settings": {
+            "name": "committed",
+            "timezone": "Europe/Berlin",
+            "hours": 3,
+            "look_ahead_h": 1,
+            "gap": 0,
+        },
+    }
