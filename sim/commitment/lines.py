@@ -8,11 +8,9 @@ from pyomo.core import quicksum
 from scenarios.arrays import Flags, Floats
 from sim.commitment.model import CommitmentModel
 from sim.commitment.program import MixedProgram
-from sim.dayahead.lines import REACHED_MW
+from sim.dayahead.lines import REACHED_MW, worst_lines
 
 _NEARLY_FULL = 0.9
-# Relieving the worst overloads relieves most of the others, and every row is dense.
-_MOST_LINES_A_ROUND = 12
 
 
 class LineLimits:
@@ -30,15 +28,11 @@ class LineLimits:
     def watch(self, values: Floats, above_mw: float = REACHED_MW) -> bool:
         """Add the lines that this solution overloads, in each hour that it nearly fills them. Say if there were any."""
         flow_mw = np.abs(self.flow_mw(values))
-        excess_mw = np.where(self._is_watched, -np.inf, flow_mw - self._limit_mw).max(axis=(0, 2))
-        lines = np.flatnonzero(excess_mw > above_mw)
-        severity = excess_mw[lines] / (self._limit_mw[lines].min(axis=1) + 1)
-        is_worst = np.isin(
-            range(len(excess_mw)), lines[np.argsort(-severity, kind="stable")[:_MOST_LINES_A_ROUND]]
-        )
-        if len(lines):
+        excess_mw = np.where(self._is_watched, -np.inf, flow_mw - self._limit_mw)
+        is_worst = worst_lines(excess_mw, self._limit_mw, above_mw)
+        if is_worst.any():
             self._add(is_worst[:, None] & (flow_mw >= _NEARLY_FULL * self._limit_mw - REACHED_MW))
-        return bool(len(lines))
+        return bool(is_worst.any())
 
     def _add(self, is_wanted: Flags) -> None:
         is_new, added = is_wanted & ~self._is_watched, []

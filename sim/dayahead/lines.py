@@ -32,6 +32,14 @@ class Stages:
     is_real_time: Flags
 
 
+def worst_lines(excess_mw: Floats, limit_mw: Floats, above_mw: float) -> Flags:
+    """Those to watch next, from excesses as any x line x stage and limits as line x stage."""
+    most_mw = excess_mw.max(axis=(0, 2))
+    lines = np.flatnonzero(most_mw > above_mw)
+    severity = most_mw[lines] / (limit_mw[lines].min(axis=1) + 1)
+    return np.isin(range(len(most_mw)), lines[np.argsort(-severity, kind="stable")[:_MOST_LINES_A_ROUND]])
+
+
 class LineLimits:
     """The limits watched so far, each for one direction (side), line and stage."""
 
@@ -90,9 +98,7 @@ class LineLimits:
         side, line, stage = np.nonzero(excess > above_mw)
         if not len(line):
             return False
-        lines = np.unique(line)
-        severity = excess[:, lines].max(axis=(0, 2)) / (self._limit_mw[lines].min(axis=1) + 1)
-        kept = np.isin(line, lines[np.argsort(-severity, kind="stable")[:_MOST_LINES_A_ROUND]])
+        kept = worst_lines(excess, self._limit_mw, above_mw)[line]
         with self._lp.growing():
             self._add(side[kept], line[kept], stage[kept])
         return True

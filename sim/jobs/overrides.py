@@ -63,7 +63,7 @@ def market_with(source: MarketSource, overrides: Mapping[str, Any], days: int = 
         kinds = [kind for kind in kinds if kind not in ("commitment", "reserves")]
     market = without(whole, kinds)
     if whole.long_day_note and (
-        left.get("hours") is not None or days != 1 or not (len(market.units) or couples_hours(market.day(0)))
+        left.get("hours") is not None or days != 1 or not couples_hours(market.day(0))
     ):
         market = with_short_days(replace(market, long_day_note=whole.long_day_note), left.get("hours"))
     market = with_distribution(market, left.pop("distribution", None))

@@ -37,14 +37,16 @@ def sweep(
     schemes: compare these at each value, instead of running one `scheme`.
     out: a folder for the tables, a plot and each value's run folder. The other options are those of `run`, but `by`.
     """
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        raise InputError(f"the values to sweep are {values!r}", "Give a list of numbers")
+    try:
+        numbers = list(dict.fromkeys(map(float, [""] if isinstance(values, str) else values)))
+    except (TypeError, ValueError):
+        raise InputError(f"the values to sweep are {values!r}", "Give a list of numbers") from None
     if options.get("by") is not None:
         raise InputError("a sweep sums profits by kind alone", "Leave out `by`, or call run at each value")
     if not isinstance(kinds := options.get("without"), str | None):
         options["without"] = list(kinds)  # it is read for each value
     parameter, names = fold_key(parameter), _names(scheme, schemes)
-    markets = markets_at(market, parameter, list(dict.fromkeys(map(float, values))), options)
+    markets = markets_at(market, parameter, numbers, options)
     folder = None if (out := options.get("out")) is None else _own_folder(user_path(out), parameter)
     own: Any = {key: value for key, value in options.items() if key not in Overrides.__annotations__}
     points, infeasible = {}, {}

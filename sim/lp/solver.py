@@ -107,7 +107,7 @@ class LinearProgram:
             self.waiting.set_costs(self.cost)
 
     def solve(self, may_stop_short: bool = False) -> Solution:
-        """An optimum of the whole program, waiting columns and all."""
+        """An optimum of the whole program, or with `may_stop_short` of the columns that have joined."""
         while True:
             try:
                 solution = self.engine.solve(self.cost, self.lower, self.upper)

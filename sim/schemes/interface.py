@@ -99,7 +99,10 @@ class ClearedDay(ABC):
 
     def ranges(self, index: int, reached: Callable[[float], None]) -> Details:
         """The columns KEY_low and KEY_high: how far each figure can move among the hour's optima."""
-        raise InputError("this scheme gives no ranges", "Leave out --ranges or --scheme")
+        raise InputError(
+            "the chosen scheme gives no ranges",
+            "Leave out --ranges, or --scheme to get the default, which does",
+        )
 
     def tables(self) -> dict[str, Columns]:
         """Long tables of the design's own for a run to keep, each with a column `hour` that counts from 1."""

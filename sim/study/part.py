@@ -16,6 +16,7 @@ from settlement.ledger import MICROS, Charge, Ledger
 from sim.dayahead.dispatch import foresight_cost
 from sim.schemes.interface import Columns, HourDone
 from sim.schemes.outlook import Outlook
+from sim.study.garbage import collect_if_due
 from sim.study.long_table import long_table
 from sim.study.statistics import Digest, Draws, Sample, sums_to_checkpoints
 from sim.study.task import SettledDay, Task, settle
@@ -65,6 +66,7 @@ class Part:
 
 
 def run_task(task: Task, on_hour: HourDone = lambda: None) -> Part:
+    collect_if_due()
     with one_thread():
         accounts, schemes, profits, systems = task.grid.accounts, {}, {}, {}
         for scheme in task.options.schemes:
