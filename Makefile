@@ -17,6 +17,7 @@ demo: .venv/.has-rts
 	$(BIN)/gridsettle run rts-gmlc --distribution beta --days 7 --workers 2 --out runs/rts-gmlc
 
 test: .venv/.has-dev
+	$(BIN)/python -m compileall -q sim settlement scenarios  # for the many commands that tests start
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.has-dev

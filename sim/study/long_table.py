@@ -41,7 +41,7 @@ def dated(table: pd.DataFrame, market: Market) -> pd.DataFrame:
         days, of_row = np.unique(table["day"], return_inverse=True)
         starts = pd.DatetimeIndex(
             [market.times[market.day_hours[day - 1].start] for day in days], tz=market.times[0].tzinfo
-        )
+        ).as_unit("us")  # an empty one would be in seconds, which Parquet lacks
         since = (table["hour"].to_numpy() - 1).astype("timedelta64[h]")
         table.insert(table.columns.get_loc("hour") + 1, "time", starts[of_row] + since)
     return table

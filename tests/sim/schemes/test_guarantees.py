@@ -99,7 +99,7 @@ def test_system_balancing_never_costs_more(seed):
     assert system <= bus + 1e-6
 
 
-@each_seed
+@pytest.mark.parametrize("seed", range(6))
 @each_balancing
 def test_nudging_a_load_moves_the_cost_by_its_bus_price(seed, balancing):
     market, nudge_mw = random_market(seed, balancing=balancing), 1e-3

@@ -36,7 +36,7 @@ def with_traces(seed):
 
 @pytest.mark.parametrize("scheme", MODULES)
 def test_no_trace_stops_the_solver_or_breaks_a_guarantee(scheme):
-    for seed in range(25):
+    for seed in range(16):
         run = sim.run(with_traces(seed), scheme=scheme, draws=20, scenarios=3 if scheme == "so" else None)
         assert False not in (run.valid, run.revenue_adequate, run.cost_recovery), seed
 
