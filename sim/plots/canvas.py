@@ -22,7 +22,7 @@ BLUE, ORANGE, RED, INK, GREY, PALE = "#2563a8", "#d97a12", "#c22f2f", "#1c2530",
 SCHEME_COLORS = (BLUE, ORANGE, "#8a4fa8", "#1a8f6e", "#c2457e", "#7a5c2e", "#2aa5c7", "#7f8c1c")
 PER_DAY, PER_MWH = "currency per day", "currency per MWh"
 MOST_ROWS = 10
-PANEL_INCHES = 4.2
+PANEL_INCHES, PANEL_HEIGHT_INCHES = 4.2, 3.5
 _EDGE_INCHES, _LINE_INCHES = 0.06, 0.2
 _SCREEN_DPI = 110
 _MOST_STEPS = 6
@@ -37,7 +37,7 @@ class NotebookFigure(Figure):
         return image.getvalue(), {"width": round(self.get_figwidth() * _SCREEN_DPI)}
 
 
-def new_figure(width_inches: float = PANEL_INCHES, height_inches: float = 3.5) -> Figure:
+def new_figure(width_inches: float = PANEL_INCHES, height_inches: float = PANEL_HEIGHT_INCHES) -> Figure:
     figure = NotebookFigure((width_inches, height_inches), facecolor="white")
     figure.set_layout_engine("none")  # whatever the user's defaults
     return figure

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
-from sim.plots.canvas import INK, PANEL_INCHES, PER_DAY, Canvas, new_figure
+from sim.plots.canvas import GREY, INK, PANEL_HEIGHT_INCHES, PANEL_INCHES, PER_DAY, RED, Canvas, new_figure
 from sim.plots.money import balance
 from sim.plots.subjects import expect, schemes_of, side_by_side
 from sim.results.comparison import Comparison, runs_of, spreads_by_kind
@@ -13,14 +13,35 @@ from sim.results.display import NOBODY_AT_RISK
 from sim.schemes.interface import Scheme
 from sim.words import HALF_CENT, KINDS, capitalised, number
 
+_SIDE_PAYMENTS = {"make_whole_paid": "make-whole", "reserve_bill": "reserve"}
+
 
 def overview(comparison: Comparison, *, panel: SubFigure | None = None) -> Figure:
-    """Three panels: what each scheme costs, the administrator's running balance, and who carries the risk."""
-    expect(Comparison, comparison)
-    whole, plots = panel or new_figure(3 * PANEL_INCHES), (excess_cost, balance, risk_by_kind)
-    for plot, part in zip(plots, np.asarray(whole.subfigures(1, len(plots))), strict=True):
+    """What each scheme costs, the administrator's running balance, and who carries the risk.
+
+    Where loads pay for make-whole or held reserve, a fourth panel gives their bill.
+    """
+    has_bill = (expect(Comparison, comparison).overview[list(_SIDE_PAYMENTS)] > HALF_CENT).any(axis=None)
+    plots = (excess_cost, *[loads_bill] * int(has_bill), balance, risk_by_kind)
+    rows = 2 if has_bill and panel is None else 1
+    whole = panel or new_figure(len(plots) // rows * PANEL_INCHES, rows * PANEL_HEIGHT_INCHES)
+    for plot, part in zip(plots, np.asarray(whole.subfigures(rows, len(plots) // rows)).flat, strict=True):
         plot(comparison, panel=part)
     return whole.figure
+
+
+def loads_bill(comparison: Comparison, *, panel: SubFigure | None = None) -> Figure:
+    canvas, table = Canvas(panel, "What loads pay in all"), comparison.overview
+    at, left = canvas.rows([capitalised(scheme.label) for scheme in schemes_of(comparison)]), 0.0
+    parts = table[list(_SIDE_PAYMENTS)].rename(columns=_SIDE_PAYMENTS)
+    parts.insert(0, "energy", table["load_payments"] - parts.sum(axis=1))
+    for (label, amounts), color in zip(parts.round(2).items(), (GREY, RED, INK), strict=True):
+        canvas.axes.barh(at, amounts, 0.6, left=left, color=color, label=label)
+        left = left + amounts.clip(lower=0)
+    ends = canvas.axes.barh(at, left, 0.6, fill=False, linewidth=0)
+    canvas.label_bars(ends, (number(amount, 0) for amount in table["load_payments"]))
+    canvas.leave_room()
+    return canvas.finish("With make-whole and held reserve", f"Mean payment ({PER_DAY})")
 
 
 def excess_cost(comparison: Comparison, *, panel: SubFigure | None = None) -> Figure:

@@ -120,6 +120,18 @@ def every_plot():
     return [*(getattr(plots, name)(results.get(name, replay)) for name in names), plots.week(replay, 4.2)]
 
 
+def test_the_overview_stacks_the_loads_bill_where_there_are_side_payments():
+    compared = example("five with units")
+    _, bill, *others = plots.overview(compared).axes
+    energy, make_whole, reserve, _ = ([bar.get_width() for bar in bars] for bars in bill.containers)
+    assert make_whole == pytest.approx(compared.overview["make_whole_paid"].tolist(), abs=0.01)
+    paid = [
+        -run.participants.query("kind == 'load'")["empirical_mean"].sum() for run in compared.runs.values()
+    ]
+    assert np.sum([energy, make_whole, reserve], axis=0) == pytest.approx(paid, abs=0.02)
+    assert len(others) == 2 and len(plots.overview(example("comparison")).axes) == 3
+
+
 def test_no_text_in_a_picture_is_clipped_and_no_dates_overlap():
     for figure in [*every_plot(), plots.week(example("five with units"), 4.2)]:
         box = figure.get_tightbbox(FigureCanvasAgg(figure).get_renderer())
