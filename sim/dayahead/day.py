@@ -52,6 +52,7 @@ class DayProgram(ABC):
     """
 
     _advice = ""  # what would make a long clearing shorter
+    is_better_cold = False  # the rows and pairs of one hour would slow the next more than its basis helps
 
     def __init__(
         self, grid: Grid, day: Day, wind_sizes_mw: list[Floats], unpooled: Collection[str] = ()
@@ -79,6 +80,7 @@ class DayProgram(ABC):
             self._advice = (
                 "Net line room is slow with many farms on a large grid. --line-room gross is quicker."
             )
+            self.is_better_cold = pairs.is_slow and len(self.spans) > 1
         given = starts(self.day, self.pools) if couples_hours(self.day) else None
         chances = probabilities or CERTAIN * len(self.spans[0])
         repeated = None if self.grid.farms_by_name else repeated_hours(self.day)
