@@ -52,6 +52,11 @@ def test_warm_hours_of_rts_gmlc_whose_margins_change(as_large, rts, line_room):
     assert_same(as_large(market, hour=3, distribution="beta"), sim.clear(market, hour=3, distribution="beta"))
 
 
+def test_banded_hours_that_start_cold_pay_what_warm_ones_do(as_large, rts):
+    market, options = with_settings(rts, start="2020-11-26", hours=2), {"scheme": "banded", "hour": 2}
+    assert_same(as_large(market, **options), sim.clear(market, **options))
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_ranges(as_large, seed):
     market = random_market(seed, tied=True, balancing="system")
