@@ -19,7 +19,7 @@ By = Annotated[
     str | None,
     Option(
         metavar="COLUMN",
-        help="Also sum profits by a column of your own, such as fuel, or by kind, owner or bus.",
+        help="Also sum profits by a column of your own, such as fuel, or by kind, owner, unit or bus.",
     ),
 ]
 _IMPORTS = "For MATPOWER and PyPSA: "

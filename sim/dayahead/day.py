@@ -22,6 +22,7 @@ from sim.dayahead.staged import SolvedHour, StagedProgram
 from sim.dayahead.warm_start import start_from_gross, warm_start
 from sim.lp.activity import ACTIVITY
 from sim.lp.compiler import Numbers, Program
+from sim.lp.garbage import collect_if_due
 from sim.lp.highs import NoSolutionError, Solution
 
 _COUPLED_ADVICE = (
@@ -123,6 +124,7 @@ class DayProgram(ABC):
         repeats = may_repeat and day.times is None and day.held is None and not is_coupled
         for hours in self.spans[:1] if repeats else self.spans:
             what = f"{day.label}, as one program" if is_coupled else f"hour {hours.stop} of {day.label}"
+            collect_if_due()
             with ACTIVITY.of(what, self._advice or _COUPLED_ADVICE * is_coupled):
                 cleared = clear(hours)
             yield from cleared

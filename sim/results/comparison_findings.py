@@ -201,4 +201,4 @@ def _prices(run: Run) -> str:
     low, high = (number(table["price"].iloc[reached.searchsorted(share)]) for share in (0.005, 0.995))
     where = f"is {low}" if low == high else f"lies between {low} and {high}"
     source = f", from {counted(run.options['scenarios'], 'scenario')}," if run.design.needs_scenarios else ""
-    return f"{whose}, the demand-weighted price{source} {where} for 99% of the time."
+    return f"{whose}, the demand-weighted real-time price{source} {where} for 99% of the time."

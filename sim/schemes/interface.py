@@ -101,7 +101,7 @@ class ClearedDay(ABC):
         """The columns KEY_low and KEY_high: how far each figure can move among the hour's optima."""
         raise InputError(
             "the chosen scheme gives no ranges",
-            "Leave out --ranges, or --scheme to get the default, which does",
+            "Leave out --ranges, or choose the default scheme",
         )
 
     def tables(self) -> dict[str, Columns]:

@@ -140,7 +140,7 @@ def scenario_count(market: Market, schemes: tuple[str, ...], given: int | None) 
             )
         return count
     offers = len(market.generators) + len(market.renewables) + len(market.loads)
-    # With stores, ramps or units, all the hours' scenarios are in one program.
+    # With stores, ramps or units, all the hours' scenarios may be in one program.
     is_small = offers <= _SMALL_MARKET_OFFERS and not couples_hours(market.day(0))
     return _SCENARIOS_FOR_SMALL if is_small else _SCENARIOS_FOR_LARGE
 

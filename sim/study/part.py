@@ -14,9 +14,9 @@ from scenarios.arrays import Floats, Ints
 from settlement.accounts import Accounts
 from settlement.ledger import MICROS, Charge, Ledger
 from sim.dayahead.dispatch import foresight_cost
+from sim.lp.garbage import collect_if_due
 from sim.schemes.interface import Columns, HourDone
 from sim.schemes.outlook import Outlook
-from sim.study.garbage import collect_if_due
 from sim.study.long_table import long_table
 from sim.study.statistics import Digest, Draws, Sample, sums_to_checkpoints
 from sim.study.task import SettledDay, Task, settle

@@ -6,7 +6,7 @@ from scenarios.problems import InfeasibleError
 from sim.commitment.plan import DayPlan
 from sim.commitment.stage import commit_day, first_state, needs_commitment, state_after_skipped
 from sim.dayahead.grid import Grid
-from sim.study.garbage import collect_if_due
+from sim.lp.garbage import collect_if_due
 from sim.study.part import one_thread
 from sim.study.plan import Study
 from sim.study.store import PartStore

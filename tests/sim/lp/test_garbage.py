@@ -1,7 +1,7 @@
 import gc
 import weakref
 
-from sim.study import garbage
+from sim.lp import garbage
 
 
 class Cycle:

@@ -4,11 +4,11 @@ import gc
 import time
 
 _WORK_PER_COLLECTION = 30  # in time, so that collecting takes about 3%
-_due_seconds = 10.0  # of the process's CPU time. A short command never collects
+_due_seconds = time.monotonic() + 10  # a short command never collects
 
 
 def collect_if_due() -> None:
     global _due_seconds
-    if (start := time.process_time()) >= _due_seconds:
+    if (start := time.monotonic()) >= _due_seconds:
         gc.collect()
-        _due_seconds = start + _WORK_PER_COLLECTION * (time.process_time() - start)
+        _due_seconds = start + _WORK_PER_COLLECTION * (time.monotonic() - start)
