@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,11 +18,12 @@ from sim.dayahead.network import Network
 from sim.dayahead.pairs import Answers, Pairs
 from sim.lp import ties
 from sim.lp.compiler import Numbers, Program
-from sim.lp.highs import DEVEX, NoSolutionError, RoundingError, Solution
+from sim.lp.highs import DEVEX, UNSCALED, NoSolutionError, RoundingError, Solution
 from sim.lp.solver import LinearProgram
 from sim.lp.ties import DualGoal, PrimalGoal
 
 _MANY_BUSES = 5000  # from here on, perturbing toward the tie rules costs more pivots than it saves
+_MANY_ROWS = 200_000  # from here on, HiGHS's scaling costs more pivots than it saves
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,10 @@ class StagedProgram(Cases):
         super().__init__(program, probabilities)
         self.network, self.choices, self.pairs, self.starts = network, choices, pairs, starts
         options = DEVEX if pairs or len(self.hours) > 1 else {}
-        self.lp = LinearProgram(self._repeated_matrix(), choices.method, **options)
+        matrix = self._repeated_matrix()
+        if pairs is not None and (pairs.is_slow or matrix.shape[0] >= _MANY_ROWS):
+            options = options | UNSCALED
+        self.lp = LinearProgram(matrix, choices.method, **options)
         self._row_count = self.lp.row_count
         self._price_gaps = self._add_price_gaps() if self.has_real_time else np.zeros(0, np.int64)
         self.link_rows = {} if starts is None else link_hours(self.lp, self, starts)
@@ -69,6 +73,7 @@ class StagedProgram(Cases):
         room = self.answers.room if self.answers else None
         self.lines = LineLimits(self.lp, network, self._stages(), room, overload_cost)
         self._may_perturb = network.bus_count < _MANY_BUSES
+        self._return_to_cheapest: Callable[[], None] | None = None
         self._latest_goals: tuple[int, Sequence[list[DualGoal]], Sequence[DualGoal]] = (0, (), ())
 
     def duals_at(self, constraint: str) -> Ints:
@@ -153,6 +158,8 @@ class StagedProgram(Cases):
         """Any optimum, and the one that the dispatch rules (or these objectives) choose."""
         lp = self.lp
         latest = cheapest = self.solve_cheapest(perturbed)
+        if self.pairs is not None and self.pairs.is_slow:
+            self._return_to_cheapest = lp.way_back_to(cheapest)
 
         def solve_within_limits() -> Solution:
             nonlocal latest
@@ -171,6 +178,9 @@ class StagedProgram(Cases):
         """Duals with the least day-ahead prices and the real-time prices nearest them, then the later goals."""
         self.expect_goals(later, last)
         self.reset()
+        if self._return_to_cheapest is not None:
+            # The dispatch rules leave a basis whose duals do not fit the costs, and finding one that does can stall.
+            self._return_to_cheapest()
         return ties.break_price_ties(self.lp, cheapest, self._price_rules(later, last))
 
     def _likely_price_rules(self) -> list[list[DualGoal]]:

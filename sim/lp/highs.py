@@ -28,6 +28,8 @@ _PRIMAL_IF_FEASIBLE = 0  # after a change of costs alone, the dual simplex can t
 _PRIMAL = 4
 # Exact edge weights would be worked out afresh for every new column and dense row.
 DEVEX = {"simplex_dual_edge_weight_strategy": 1}
+# Scaling up a column of tiny shift factors turns its rounding into a gain, which the simplex can chase for minutes.
+UNSCALED = {"simplex_scale_strategy": 0}
 _REFUSED = highspy.HighsStatus.kError
 ADVICE = "Look for costs, sizes or reactances that differ by many orders of magnitude."
 
@@ -52,7 +54,6 @@ class Highs:
         self._point: Solution | None = None  # the last optimum, unless rows or entries have changed
         self._basis: Basis | None = None
         self._decided: tuple[highspy.HighsModelStatus, ...] = _DECIDED
-        self._most_pivots = highspy.kHighsIInf  # before a warm solve gives way to a cold one
         self._set_matrix(sparse.csc_array((0, 0)))  # a copy, since asking HiGHS for its own is slow
 
     def add_columns(self, entries: sparse.csc_array) -> None:
@@ -112,7 +113,7 @@ class Highs:
         self._latest = self._basis = None
         strategy = _PRIMAL if self._stays_feasible(lower, upper) else _PRIMAL_IF_FEASIBLE
         self._send(cost, lower, upper)
-        with self._set("simplex_strategy", strategy), self._set("simplex_iteration_limit", self._most_pivots):
+        with self._set("simplex_strategy", strategy):
             self._highs.run()
         ACTIVITY.solves += 1
         if self._highs.getModelStatus() not in self._decided:
@@ -148,17 +149,13 @@ class Highs:
             yield
 
     @contextmanager
-    def nearly_unbounded(self) -> Iterator[None]:
-        """For a program with many free columns, and a caller with a remedy if it seems unbounded.
-
-        That remedy is quicker than a cold start. But rounding can also stall the simplex, and then only that helps.
-        """
+    def may_be_unbounded(self) -> Iterator[None]:
+        """For a caller with a remedy. A cold start would take far longer than that, and lose the basis."""
         self._decided = (*_DECIDED, _STATUS.kUnbounded)
-        self._most_pivots = _stalled_pivots(self.matrix.shape[0])
         try:
             yield
         finally:
-            self._decided, self._most_pivots = _DECIDED, highspy.kHighsIInf
+            self._decided = _DECIDED
 
     def start_from(self, is_basic: Flags, at_upper: Flags) -> None:
         """Take a guess at a basis. HiGHS mends one that has too many members, or too few."""
@@ -241,10 +238,6 @@ class Highs:
         if len(rows):
             _check(self._highs.changeRowsBounds(len(rows), rows - len(cost), lower[rows], upper[rows]))
         self._cost[:], self._bounds[0], self._bounds[1] = cost, lower, upper
-
-
-def _stalled_pivots(row_count: int) -> int:
-    return max(5000, row_count // 4)
 
 
 def _packed(entries: sparse.csr_array | sparse.csc_array) -> tuple[int, Ints, Ints, Floats]:

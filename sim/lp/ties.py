@@ -176,10 +176,10 @@ def solve_for_duals(lp: LinearProgram, goals: Iterable[DualGoal]) -> Solution:
     """
     _shift_bounds(lp, goals)
     for charge in _CHARGES_FOR_MOVING:
-        with suppress(RoundingError), lp.engine.nearly_unbounded():
+        with suppress(RoundingError), lp.engine.may_be_unbounded():
             return lp.solve()
         lp.shift_duals(charge * (np.isfinite(lp.lower) * 1.0 - np.isfinite(lp.upper)))
-    with suppress(RoundingError), lp.engine.nearly_unbounded():
+    with suppress(RoundingError), lp.engine.may_be_unbounded():
         return lp.solve()
     return _solve_within_reach(lp)
 

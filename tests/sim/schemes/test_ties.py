@@ -16,7 +16,7 @@ from settlement import moments
 from sim.dayahead.grid import Grid, SolverChoices
 from sim.dayahead.network import Network
 from sim.lp import ties
-from sim.lp.highs import Highs, NoSolutionError, RoundingError, Solution
+from sim.lp.highs import NoSolutionError, RoundingError, Solution
 from sim.lp.solver import LinearProgram
 from sim.schemes.cco.scheme import CcoDay
 from sim.schemes.interface import SchemeOptions
@@ -162,17 +162,6 @@ def test_nor_does_a_gain_from_rounding_between_columns_that_may_move_either_way(
     lp.lower = -lp.upper
     assert ties.solve_for_duals(lp, []).row_duals == approx([20], abs=1e-5)
     assert np.isinf(lp.lower[:2]).all() and np.isinf(lp.upper[:2]).all()
-
-
-def test_a_price_program_that_stalls_starts_again_cold(monkeypatch):
-    market = random_market(3, tied=True, balancing="system")
-    expected, restarts, forget = sim.clear(market), [], Highs.forget_basis
-    monkeypatch.setattr(ties, "perturb_toward", lambda *_: None)  # so that the price rules need pivots
-    monkeypatch.setattr(Highs, "forget_basis", lambda engine: restarts.append(forget(engine)))
-    monkeypatch.setattr("sim.lp.highs._stalled_pivots", lambda _: 0)
-    cleared = sim.clear(market)
-    assert restarts
-    pd.testing.assert_frame_equal(cleared.participants, expected.participants, rtol=0, atol=1e-5)
 
 
 def test_the_price_program_is_tried_again_when_highs_gives_up(monkeypatch):
