@@ -23,7 +23,6 @@ from sim.lp.solver import LinearProgram
 from sim.lp.ties import DualGoal, PrimalGoal
 
 _MANY_BUSES = 5000  # from here on, perturbing toward the tie rules costs more pivots than it saves
-_MANY_ROWS = 200_000  # from here on, HiGHS's scaling costs more pivots than it saves
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +55,9 @@ class StagedProgram(Cases):
         super().__init__(program, probabilities)
         self.network, self.choices, self.pairs, self.starts = network, choices, pairs, starts
         options = DEVEX if pairs or len(self.hours) > 1 else {}
-        matrix = self._repeated_matrix()
-        if pairs is not None and (pairs.is_slow or matrix.shape[0] >= _MANY_ROWS):
+        if pairs is not None and pairs.is_slow:
             options = options | UNSCALED
-        self.lp = LinearProgram(matrix, choices.method, **options)
+        self.lp = LinearProgram(self._repeated_matrix(), choices.method, **options)
         self._row_count = self.lp.row_count
         self._price_gaps = self._add_price_gaps() if self.has_real_time else np.zeros(0, np.int64)
         self.link_rows = {} if starts is None else link_hours(self.lp, self, starts)
@@ -91,6 +89,7 @@ class StagedProgram(Cases):
     def set_hours(self, numbers: Numbers, limit_mw: Floats, first_hour: int = 0) -> None:
         """Take each case's costs and bounds, and the line limits of each hour from this one of the day."""
         self.numbers, self.limit_mw, self.first_hour = numbers, limit_mw, first_hour
+        self._return_to_cheapest = None
         count = len(self._column_at)
         self._cost = self.over_cases(numbers.cost)
         self._bounds = np.empty((2, len(self._cost) + self._row_count))
@@ -178,10 +177,12 @@ class StagedProgram(Cases):
         """Duals with the least day-ahead prices and the real-time prices nearest them, then the later goals."""
         self.expect_goals(later, last)
         self.reset()
-        if self._return_to_cheapest is not None:
-            # The dispatch rules leave a basis whose duals do not fit the costs, and finding one that does can stall.
-            self._return_to_cheapest()
-        return ties.break_price_ties(self.lp, cheapest, self._price_rules(later, last))
+        rules = self._price_rules(later, last)
+        if self._return_to_cheapest is None:
+            return ties.break_price_ties(self.lp, cheapest, rules)
+        self._return_to_cheapest()  # the dispatch rules leave a basis whose duals do not fit the costs
+        with self.lp.engine.primal():
+            return ties.break_price_ties(self.lp, cheapest, rules)
 
     def _likely_price_rules(self) -> list[list[DualGoal]]:
         old_count, later, last = self._latest_goals
