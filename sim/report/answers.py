@@ -234,7 +234,7 @@ def _congestion(runs: list[Run]) -> Answer:
         return Answer(question, "On a link, but on no line" if links else "On no line", text)
     full = _by_scheme(runs, (run.lines["binding_hours"] / len(run.hours) for run in runs)).fillna(0.0)
     shown = rent.loc[rent.sum(axis=1).nlargest(_MOST_LINES).index]
-    line, total = shown.index[0], rent.sum(axis=None)
+    line, total = shown.index[0], rent.to_numpy().sum()
     where = ""
     if (branches := runs[0].further.get("branches")) is not None:
         ends = branches[branches["name"] == line].iloc[0]
