@@ -11,6 +11,7 @@ from typing import TypeVar
 from scenarios.arrays import Floats
 from scenarios.market.model import Day, Hour
 from settlement.outcome import Recourse, Schedule
+from sim.dayahead import large
 from sim.dayahead.carry import couples_hours, repeated_hours, spans, starts
 from sim.dayahead.cases import CERTAIN
 from sim.dayahead.diagnose import explain
@@ -19,12 +20,14 @@ from sim.dayahead.layout import lay_out, pooled_inputs
 from sim.dayahead.pairs import Pairs
 from sim.dayahead.pooling import pool_day
 from sim.dayahead.staged import SolvedHour, StagedProgram
-from sim.dayahead.warm_start import start_from_gross, warm_start
+from sim.dayahead.warm_start import Plan, start_from_gross, warm_start
 from sim.lp.activity import ACTIVITY
 from sim.lp.compiler import Numbers, Program
 from sim.lp.garbage import collect_if_due
 from sim.lp.highs import NoSolutionError, Solution
 
+import os
+_ROWS_WORTH_A_PLAN = float(os.environ.get('PLAN',60_000))
 _COUPLED_ADVICE = (
     "Stores and ramps tie the hours together. --without storage,ramps or fewer --hours is quicker."
 )
@@ -85,7 +88,8 @@ class DayProgram(ABC):
         given = starts(self.day, self.pools) if couples_hours(self.day) else None
         chances = probabilities or CERTAIN * len(self.spans[0])
         repeated = None if self.grid.farms_by_name else repeated_hours(self.day)
-        return StagedProgram(
+        is_large = self.program.matrix.shape[0] * sum(map(len, chances)) >= large.MANY_ROWS
+        return (large.LargeProgram if is_large else StagedProgram)(
             self.program,
             self.grid.network,
             chances,
@@ -104,14 +108,18 @@ class DayProgram(ABC):
     def _numbers(self) -> Numbers:
         return self.program.numbers(self.inputs)
 
+    def rough_plan(self) -> Plan:
+        """A guess at what ties a coupled day's hours together, if the design has a quick one."""
+        return {}
+
     def dispatch(self, staged: StagedProgram) -> tuple[Solution, Solution]:
         """Any optimum and the chosen one, or an error that says why there is none."""
         try:
             if len(staged.hours) > 1:
-                warm_start(staged)
+                warm_start(staged, self.rough_plan() if staged.lp.row_count >= _ROWS_WORTH_A_PLAN else {})
             elif staged.pairs is not None and staged.pairs.is_slow:
                 start_from_gross(staged)
-            return staged.solve_dispatch(perturbed=True)
+            return staged.choose_dispatch()
         except NoSolutionError:
             hours = [self.day.hour(staged.first_hour + n) for n in staged.hours]
             raise explain(staged, hours, self.grid.market.buses, self.day.label, self.pools) from None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -18,9 +19,10 @@ from sim.dayahead.equations import NO_MARGINS
 from sim.dayahead.farm_rule import add_farm_rule
 from sim.dayahead.grid import Grid
 from sim.dayahead.layout import Layout
+from sim.dayahead.warm_start import Plan, warm_start
 from sim.lp.compiler import Program
 from sim.lp.declarations import day_ahead
-from sim.lp.highs import NoSolutionError
+from sim.lp.highs import NoSolutionError, RoundingError
 
 
 def dispatch_model(layout: Layout, equipment_salt: int = 4) -> ConcreteModel:
@@ -45,12 +47,37 @@ def _compiled(layout: Layout) -> Program:
 class Dispatch(DayProgram):
     """Each farm sells at most `wind_mw` (hour x farm)."""
 
-    def __init__(self, grid: Grid, day: Day, wind_mw: Floats) -> None:
-        super().__init__(grid, day, [day.renewables.forecast_mw])
+    def __init__(self, grid: Grid, day: Day, wind_mw: Floats, unpooled: Collection[str] = ()) -> None:
+        super().__init__(grid, day, [day.renewables.forecast_mw], unpooled)
         self.inputs["schedule_limit_mw"] = self.pools.renewables.total(wind_mw)
+        self._wind_mw = wind_mw
+
+    def rough_plan(self) -> Plan:
+        """The farms' tie rule has most of the rows, and is left out."""
+        return cheapest_plan(self.grid, self.day, self._wind_mw, ())
 
     def compiled(self) -> Program:
         return _compiled(self.layout)
+
+
+def cheapest_plan(grid: Grid, day: Day, wind_mw: Floats, unpooled: Collection[str]) -> Plan:
+    """What ties the hours together, in any cheapest dispatch of this wind. Empty if there is none."""
+    problem = Dispatch(grid, day, wind_mw, unpooled)
+    problem.layout = replace(problem.layout, has_farm_rule=False)
+    staged, plan = problem.staged(), {}
+    problem.set_hours(staged, problem.spans[0])
+    warm_start(staged, {})
+    try:
+        values = staged.solve_cheapest().values
+    except (NoSolutionError, RoundingError):
+        return {}
+    for name, decision in problem.program.decisions.items():
+        if decision.follows or decision.table == "storage":
+            keys = problem.program.columns[name].keys
+            for its in filter(None, (name, decision.follows)):
+                at = problem.program.columns[its].keys.searchsorted(keys)
+                plan[its] = at, values[staged.columns_by_hour(its)[at]]
+    return plan
 
 
 def foresight_model(layout: Layout) -> ConcreteModel:

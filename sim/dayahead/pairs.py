@@ -101,8 +101,8 @@ class Answers:
             self.room = kind(lp, network, pairs.line_room, pairs.group_bus, self._trades)
 
         first = self._weight > 0
-        self._has_all = np.count_nonzero(first) * len(self._hours) <= FEW_PAIRS or self.room is None
-        first &= pairs.errs.any(axis=0) & (self._has_all | (self._bus[:, None] == pairs.group_bus))
+        self.has_all = np.count_nonzero(first) * len(self._hours) <= FEW_PAIRS or self.room is None
+        first &= pairs.errs.any(axis=0) & (self.has_all | (self._bus[:, None] == pairs.group_bus))
         responder, group = np.tile(first.nonzero(), len(self._hours))
         self.add(np.repeat(self._hours, np.count_nonzero(first)), responder, group)
 
@@ -112,7 +112,7 @@ class Answers:
         has_changed = self.room is not None and self.room.set_hours(first_hour)
         if (self._sums_have_entries and not np.array_equal(shares, self._shares)) or has_changed:
             self._lp.engine.change_columns(self.columns, self._entries(slice(None)))
-        for hour in () if self._has_all else self._hours:
+        for hour in () if self.has_all else self._hours:
             self._waiting[hour] = (self._weight > 0) & self._pairs.errs[first_hour + hour]
             self._waiting[hour][self.responder[self.hour == hour], self.group[self.hour == hour]] = False
         self.restore()

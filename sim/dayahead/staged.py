@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,7 +71,6 @@ class StagedProgram(Cases):
         room = self.answers.room if self.answers else None
         self.lines = LineLimits(self.lp, network, self._stages(), room, overload_cost)
         self._may_perturb = network.bus_count < _MANY_BUSES
-        self._return_to_cheapest: Callable[[], None] | None = None
         self._latest_goals: tuple[int, Sequence[list[DualGoal]], Sequence[DualGoal]] = (0, (), ())
 
     def duals_at(self, constraint: str) -> Ints:
@@ -89,7 +88,6 @@ class StagedProgram(Cases):
     def set_hours(self, numbers: Numbers, limit_mw: Floats, first_hour: int = 0) -> None:
         """Take each case's costs and bounds, and the line limits of each hour from this one of the day."""
         self.numbers, self.limit_mw, self.first_hour = numbers, limit_mw, first_hour
-        self._return_to_cheapest = None
         count = len(self._column_at)
         self._cost = self.over_cases(numbers.cost)
         self._bounds = np.empty((2, len(self._cost) + self._row_count))
@@ -151,14 +149,16 @@ class StagedProgram(Cases):
         except (NoSolutionError, RoundingError):
             self._may_perturb = False
 
+    def choose_dispatch(self) -> tuple[Solution, Solution]:
+        """As `solve_dispatch`, for a caller that needs no basis afterwards."""
+        return self.solve_dispatch(perturbed=True)
+
     def solve_dispatch(
         self, objectives: Sequence[PrimalGoal] | None = None, perturbed: bool = False
     ) -> tuple[Solution, Solution]:
         """Any optimum, and the one that the dispatch rules (or these objectives) choose."""
         lp = self.lp
         latest = cheapest = self.solve_cheapest(perturbed)
-        if self.pairs is not None and self.pairs.is_slow:
-            self._return_to_cheapest = lp.way_back_to(cheapest)
 
         def solve_within_limits() -> Solution:
             nonlocal latest
@@ -177,12 +177,10 @@ class StagedProgram(Cases):
         """Duals with the least day-ahead prices and the real-time prices nearest them, then the later goals."""
         self.expect_goals(later, last)
         self.reset()
-        rules = self._price_rules(later, last)
-        if self._return_to_cheapest is None:
-            return ties.break_price_ties(self.lp, cheapest, rules)
-        self._return_to_cheapest()  # the dispatch rules leave a basis whose duals do not fit the costs
-        with self.lp.engine.primal():
-            return ties.break_price_ties(self.lp, cheapest, rules)
+        return self._break_price_ties(cheapest, self._price_rules(later, last))
+
+    def _break_price_ties(self, cheapest: Solution, rules: Sequence[list[DualGoal]]) -> Solution:
+        return ties.break_price_ties(self.lp, cheapest, rules)
 
     def _likely_price_rules(self) -> list[list[DualGoal]]:
         old_count, later, last = self._latest_goals

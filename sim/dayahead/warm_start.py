@@ -1,42 +1,63 @@
 """Head starts for long solves. They decide nothing.
 
-A coupled day takes its first basis from its hours, solved apart with the stores idle.
+A coupled day takes its first basis from its hours, solved apart to a rough plan or with the stores idle.
 An hour that starts from the one before takes a tenth of the pivots of a cold one, each on a program 24 times smaller.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Flags, Floats, Ints
+from scenarios.arrays import Floats, Ints
 from sim.dayahead.lines import REACHED_MW
 from sim.dayahead.staged import StagedProgram
 from sim.lp.highs import NoSolutionError, RoundingError, Solution
+from sim.lp.sifting import sift
 
 
-def warm_start(day: StagedProgram) -> None:
+Plan = Mapping[str, tuple[Ints, Floats]]  # by variable: some members, and their values as member x hour
+
+
+class _Apart(NamedTuple):
+    """An hour solved by itself. Its states are each position's value, and whether it is basic or at its upper bound."""
+
+    hour: int
+    states: Floats
+    pairs: Ints  # the basic ones' hours, responders and groups
+    pair_mw: Floats
+
+
+def warm_start(day: StagedProgram, plan: Plan) -> None:
     day.perturb()
-    perturbed = day.lp.cost, day.lp.lower, day.lp.upper
-    numbers = [[values[at[at < len(values)]] for values in perturbed] for at in map(day.positions, day.hours)]
-    with day.lp.growing():
-        bases = list(_bases_apart(day, numbers))
-    pairs = np.hstack([np.zeros((3, 0), np.int64), *(its_pairs for *_, its_pairs in bases)])
-    basic_pairs = day.answers.columns_of(*pairs) if day.answers else pairs[0]
-    count = len(day.lp.lower)
-    is_basic, at_upper = np.arange(count) >= day.lp.column_count, np.zeros(count, bool)
-    is_basic[basic_pairs] = True
-    for hour, its_basic, its_upper, _ in bases:
-        at = np.append(day.positions(hour), day.lines.positions(hour, like=day.lines, its_hour=hour))
-        is_basic[at], at_upper[at] = its_basic, its_upper
-    day.lp.engine.start_from(is_basic, at_upper)
+    lp, lower, upper = day.lp, day.lp.lower.copy(), day.lp.upper.copy()
+    upper[day.columns("charge_mw")] = upper[day.columns("discharge_mw")] = 0.0
+    for name, (members, values) in plan.items():
+        at = day.columns_by_hour(name)[members]
+        lower[at] = upper[at] = values
+    numbers = [[its[at[at < len(its)]] for its in (lp.cost, lower, upper)] for at in map(day.positions, day.hours)]
+    with lp.growing():
+        hours = list(_solve_apart(day, numbers))
+    pairs = [day.answers.columns_of(*its.pairs) if day.answers else its.pairs[0] for its in hours]
+    states = np.zeros((3, len(lp.lower)))
+    states[1, lp.column_count :] = True
+    for (hour, its_states, _, pair_mw), at in zip(hours, pairs, strict=True):
+        states[0, at], states[1, at] = pair_mw, True
+        states[:, np.append(day.positions(hour), day.lines.positions(hour, like=day.lines, its_hour=hour))] = its_states
+    is_basic, at_upper = states[1:] != 0
+    if plan and len(hours) == len(day.hours):
+        sift(lp, states[0, : lp.column_count], is_basic, partial(day.lines.watch, above_mw=-REACHED_MW))
+    else:
+        lp.engine.start_from(is_basic, at_upper)
 
 
-def _bases_apart(day: StagedProgram, numbers: list[list[Floats]]) -> Iterator[tuple[int, Flags, Flags, Ints]]:
-    """Each hour with its basis, and the pairs in that. The day comes to watch the lines that bind in it."""
+def _solve_apart(day: StagedProgram, numbers: list[list[Floats]]) -> Iterator[_Apart]:
+    """The day comes to watch the lines that bind in each hour."""
     apart = None
     for hour, chances in enumerate(day.probabilities):
         if apart is None or not np.array_equal(chances, apart.probabilities[0]):
@@ -52,21 +73,20 @@ def _bases_apart(day: StagedProgram, numbers: list[list[Floats]]) -> Iterator[tu
         is_basic[apart.lp.engine.basic()] = True
         day.lines.watch_like(apart.lines, ~is_basic[apart.lp.column_count + apart.lines.rows], hour)
         at = np.append(apart.positions(0), apart.lines.positions(0, like=day.lines, its_hour=hour))
-        pairs = np.zeros((3, 0), np.int64)
-        if (answers := apart.answers) is not None:
-            pairs = np.array([answers.hour + hour, answers.responder, answers.group])[
-                :, is_basic[answers.columns]
-            ]
-        yield hour, is_basic[at], solution.duals[at] < 0, pairs
+        pairs = np.zeros((4, 0), np.int64)
+        if (its := apart.answers) is not None:
+            pairs = np.array([its.hour + hour, its.responder, its.group, its.columns])[:, is_basic[its.columns]]
+        lower, upper = apart.lp.lower, apart.lp.upper
+        at_upper = np.where(lower < upper, solution.values >= upper, solution.duals < 0)
+        yield _Apart(hour, np.array([solution.values, is_basic, at_upper])[:, at], pairs[:3], solution.values[pairs[3]])
 
 
 def _solve(hour: StagedProgram, cost: Floats, lower: Floats, upper: Floats) -> Solution:
-    lp, idle = hour.lp, np.append(hour.columns("charge_mw"), hour.columns("discharge_mw"))
+    lp = hour.lp
     while True:
         hour.reset()
         at = hour.positions(0)
         lp.cost[at[: len(cost)]], lp.lower[at], lp.upper[at] = cost, lower, upper
-        lp.upper[idle] = 0.0
         lp.set_cost(lp.cost)
         with lp.engine.perturbed():
             solution = lp.solve()

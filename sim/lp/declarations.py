@@ -19,6 +19,7 @@ class Decision:
     is_day_ahead: bool  # otherwise it has a value for each scenario
     table: str = ""  # whose pooled rows its keys count
     salt: int | None = None  # seeds its weights in the last tie rule; stored runs need it to stay the same
+    is_for_ties: bool = False  # its rows leave every other decision free, so only the tie rules need them
     sums: PairSum | None = None
     follows: str = ""  # the variable whose value of the hour before it takes
     is_cyclic: bool = False  # and the first hour follows the last

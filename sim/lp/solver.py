@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Protocol
 
@@ -62,7 +62,7 @@ class LinearProgram:
         cost: Floats | float,
         upper: Floats | float,
         entries: sparse.csc_array | None = None,
-        lower: float = 0.0,
+        lower: Floats | float = 0.0,
     ) -> Ints:
         """Append columns, and return where they stand."""
         assert entries is None or not self._is_batching
@@ -117,21 +117,6 @@ class LinearProgram:
             else:
                 if may_stop_short or self.waiting is None or not self.waiting.add_promising(solution):
                     return solution
-
-    def way_back_to(self, latest: Solution) -> Callable[[], None]:
-        """A function that restores the latest solve's basis, whatever has joined the program by then."""
-        was_basic = np.zeros(len(latest.values), bool)
-        was_basic[self.engine.basic()] = True
-
-        def go_back() -> None:
-            new_columns = np.full(self.column_count - latest.column_count, latest.column_count)
-            is_basic, at_upper = np.insert([was_basic, latest.duals < 0], new_columns, False, axis=1)
-            new_rows = (0, len(self.lower) - len(is_basic))
-            self.engine.start_from(
-                np.pad(is_basic, new_rows, constant_values=True), np.pad(at_upper, new_rows)
-            )
-
-        return go_back
 
     def shift_duals(self, change: Floats) -> None:
         """Alter the costs so that any duals plus this change are duals of the new program."""

@@ -113,11 +113,11 @@ def break_dispatch_ties(
         lp.set_cost(goal.weights)
         solution = solve()
         if goal.shares is not None and goal.caps is not None:
-            solution = _even_out(lp, solution, goal.shares, goal.caps, solve)
+            solution = even_out(lp, solution, goal.shares, goal.caps, solve)
     return solution
 
 
-def _even_out(
+def even_out(
     lp: LinearProgram, solution: Solution, shares: Ints, caps: Ints, solve: Callable[[], Solution]
 ) -> Solution:
     """A share whose cap has a dual can fall no further. Hold it there, and lower the level for the rest."""
@@ -141,15 +141,25 @@ def _even_out(
 def _cannot_move(lp: LinearProgram, columns: Ints, values: Floats) -> Flags:
     """An irregular sum that can neither rise nor fall shows it for all its columns at once."""
     cost, is_fixed, weights = lp.cost, np.ones(len(columns), bool), 1 + irregular(len(columns), salt=0)
-    while True:
-        has_moved = np.zeros(len(columns), bool)
-        for sign in (1, -1):
-            lp.cost = np.bincount(columns, sign * weights * is_fixed, lp.column_count).astype(float)
-            has_moved |= np.abs(lp.solve().values[columns] - values) > 10 * TOLERANCE
-        if not (has_moved & is_fixed).any():
-            lp.set_cost(cost)
-            return is_fixed
+    ways_shown = 0
+    while ways_shown < 2:
+        lp.cost = np.bincount(columns, weights * is_fixed, lp.column_count).astype(float)
+        has_moved = is_fixed & (np.abs(lp.solve().values[columns] - values) > 10 * TOLERANCE)
         is_fixed &= ~has_moved
+        # Turning round takes many pivots, so each way is used up first.
+        ways_shown, weights = (0, weights) if has_moved.any() else (ways_shown + 1, -weights)
+    lp.set_cost(cost)
+    return is_fixed
+
+
+def untouched_bounds(lp: LinearProgram, solution: Solution) -> tuple[Flags, Flags, Floats]:
+    """Which columns and rows may fall from this solution, which may rise, and their duals."""
+    solution = solution.widened(lp.column_count)
+    may_fall, may_rise = np.tile(lp.lower < lp.upper, (2, 1))  # it does not touch a row that came later
+    known, duals = slice(len(solution.values)), np.zeros(len(lp.lower))
+    may_fall[known] = solution.values > lp.lower[known] + TOLERANCE
+    may_rise[known], duals[known] = solution.values < lp.upper[known] - TOLERANCE, solution.duals
+    return may_fall, may_rise, duals
 
 
 def keep_to_optimal_duals(lp: LinearProgram, solution: Solution) -> None:
@@ -157,11 +167,7 @@ def keep_to_optimal_duals(lp: LinearProgram, solution: Solution) -> None:
 
     What remains is the program of small moves from it, whose feasible duals are exactly the optimal ones.
     """
-    solution = solution.widened(lp.column_count)
-    may_fall, may_rise = np.tile(lp.lower < lp.upper, (2, 1))  # it does not touch a row that came later
-    known, duals = slice(len(solution.values)), np.zeros(len(lp.lower))
-    may_fall[known] = solution.values > lp.lower[known] + TOLERANCE
-    may_rise[known], duals[known] = solution.values < lp.upper[known] - TOLERANCE, solution.duals
+    may_fall, may_rise, duals = untouched_bounds(lp, solution)
     lp.lower, lp.upper = np.where(may_fall, -np.inf, 0.0), np.where(may_rise, np.inf, 0.0)
     # A dual of the wrong sign, though within the solver's tolerance, would let some move gain without end.
     is_wrong = (may_fall & (duals > _ROUNDING)) | (may_rise & (duals < -_ROUNDING))

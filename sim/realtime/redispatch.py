@@ -65,15 +65,22 @@ class Region:
 
     wind_mw: Floats
     values: Floats
-    slopes: Floats  # column x farm
+    may_move: Flags  # by farm; the others keep their wind
+    slopes: Floats  # column x farm that may move
     price: Floats  # by bus
-    edges: Floats  # inside, edges @ (wind - wind_mw) <= room_mw
+    edges: Floats  # inside, edges @ their moves <= room_mw
     room_mw: Floats
     overload_mw: float = 0.0
     undelivered_mw: float = 0.0
 
     def holds(self, wind_mw: Floats) -> Flags:
-        return np.logical_and.reduce(self.edges @ (wind_mw - self.wind_mw) <= self.room_mw)
+        moves_mw = wind_mw - self.wind_mw
+        is_inside = np.logical_and.reduce(self.edges @ moves_mw[self.may_move] <= self.room_mw)
+        return is_inside & ~moves_mw[~self.may_move].any(axis=0)
+
+    def values_at(self, wind_mw: Floats) -> Floats:
+        """As draw x column."""
+        return self.values + (wind_mw - self.wind_mw)[self.may_move].T @ self.slopes.T
 
 
 class Redispatch:
@@ -88,6 +95,7 @@ class Redispatch:
         self._held_values = cleared.problem.held_values(cleared.inputs, cleared.schedule)
         self._real_time = self._staged()
         self._row_shift = cleared.problem.program.row_shift_per("available_mw")
+        self._forecast_mw = cleared.problem.pooled(self.inputs.renewables.forecast_mw[:, None])
 
     def respond(self, wind_mw: Floats) -> Response:
         problem = self._cleared.problem
@@ -116,15 +124,16 @@ class Redispatch:
             )
             is_scenario = np.zeros(count, bool)
         waiting, tried = np.flatnonzero(~is_scenario), 0
+        may_move = (wind_mw != self._forecast_mw).any(axis=1)  # a slope takes a solve, so only where it is used
         while len(waiting):
             is_new = tried == len(self._regions)
             if is_new:
-                self._regions.append(self._solve_region(wind_mw[:, waiting[:1]]))
+                self._regions.append(self._solve_region(wind_mw[:, waiting[:1]], may_move))
             region, tried = self._regions[tried], tried + 1
             inside = region.holds(wind_mw[:, waiting])
             inside[0] |= is_new
             draws, waiting = waiting[inside], waiting[~inside]
-            values[draws] = region.values + (wind_mw[:, draws] - region.wind_mw).T @ region.slopes.T
+            values[draws] = region.values_at(wind_mw[:, draws])
             price[draws] = region.price
             if region.overload_mw:
                 self._gauges.add_power("overload_mwh", np.full(len(draws), region.overload_mw), draws)
@@ -140,7 +149,7 @@ class Redispatch:
         case = order[np.searchsorted((keys[:-1] + keys[1:]) / 2, mix @ wind_mw)]
         return case, np.abs(wind_mw - known_mw[:, case]).max(axis=0, initial=0.0) < 1e-9
 
-    def _solve_region(self, wind_mw: Floats) -> Region:
+    def _solve_region(self, wind_mw: Floats, may_move: Flags) -> Region:
         self.hold_schedule(self._real_time, wind_mw)
         try:
             cheapest, chosen = self._real_time.solve_dispatch()
@@ -148,8 +157,8 @@ class Redispatch:
             return self._solve_overloaded(wind_mw)
         staged, program = self._real_time, self._cleared.problem.program
         lp, (row_count, column_count) = staged.lp, program.matrix.shape
-        shift = np.vstack([self._row_shift, np.zeros((lp.row_count - row_count, len(wind_mw)))])
-        slopes = lp.change_per_row_shift(shift)[:column_count]
+        shift = self._row_shift[:, np.flatnonzero(may_move)].toarray()
+        slopes = lp.change_per_row_shift(np.pad(shift, ((0, lp.row_count - row_count), (0, 0))))[:column_count]
         flow_mw, limit_mw = staged.lines.flow_mw(chosen.values)[:, 1], self.inputs.lines.limit_mw
         flow_slopes = self._grid.network.flow_change_mw(slopes[staged.columns("real_time_export_mw")[:, 0]])
 
@@ -163,11 +172,11 @@ class Redispatch:
         line_room_mw[:, lines.line[has_dual[lp.column_count + lines.rows] & (lines.stage > 0)]] = 0.0
 
         at = np.append(np.arange(column_count), lp.column_count + np.arange(row_count))
-        moves = np.vstack([slopes, program.matrix @ slopes - self._row_shift, flow_slopes])
+        moves = np.vstack([slopes, program.matrix @ slopes - shift, flow_slopes])
         edges, room_mw = np.vstack([-moves, moves]), np.hstack([room_mw[:, at], line_room_mw]).ravel()
         kept = np.isfinite(room_mw) & (np.abs(edges) > _NO_SLOPE).any(axis=1)
         return Region(
-            wind_mw, chosen.values[:column_count], slopes, price, edges[kept], room_mw[kept, None] + TOLERANCE
+            wind_mw, chosen.values[:column_count], may_move, slopes, price, edges[kept], room_mw[kept, None] + TOLERANCE
         )
 
     def hold_schedule(self, staged: StagedProgram, wind_mw: Floats) -> None:
@@ -188,20 +197,17 @@ class Redispatch:
 
     def _solve_overloaded(self, wind_mw: Floats) -> Region:
         """A region of this one wind alone."""
-        (staged, shortages), farm_count = self._relaxed, len(wind_mw)
+        staged, shortages = self._relaxed
         self.hold_schedule(staged, wind_mw)
         cheapest, chosen = self._cleared.problem.dispatch(staged)
         _, price = self._price(staged, cheapest)
         excess_mw = staged.lines.excess_mw(chosen)[:, :, 1]
-        values, edges = (
-            chosen.values[: len(staged.is_day_ahead_column)],
-            np.vstack([np.eye(farm_count), -np.eye(farm_count)]),
-        )
-        slopes, room_mw = np.zeros((len(values), farm_count)), np.zeros((len(edges), 1))
+        values, no_farm = chosen.values[: len(staged.is_day_ahead_column)], np.zeros(len(wind_mw), bool)
+        slopes, edges, room_mw = np.zeros((len(values), 0)), np.zeros((0, 0)), np.zeros((0, 1))
         overload_mw, undelivered_mw = (
             mw[mw > REACHED_MW].sum() for mw in (excess_mw, chosen.values[shortages])
         )
-        return Region(wind_mw, values, slopes, price, edges, room_mw, overload_mw, undelivered_mw)
+        return Region(wind_mw, values, no_farm, slopes, price, edges, room_mw, overload_mw, undelivered_mw)
 
     @cached_property
     def _relaxed(self) -> tuple[StagedProgram, Ints]:

@@ -11,11 +11,13 @@ from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Day, Hour
 from settlement.outcome import Controls
 from sim.dayahead.day import DayProgram
+from sim.dayahead.dispatch import cheapest_plan
 from sim.dayahead.grid import Grid
 from sim.dayahead.layout import Layout
 from sim.dayahead.line_room import LineRoom
 from sim.dayahead.pairs import Pairs, Responders
 from sim.dayahead.staged import SolvedHour
+from sim.dayahead.warm_start import Plan
 from sim.lp.highs import Solution
 from sim.lp.ties import DualGoal
 
@@ -40,7 +42,12 @@ class MarginProgram(DayProgram, ABC):
         )
         self.shortfall_mw, self.surplus_mw = map(self.pools.renewables.total, margins_mw)
         self.inputs |= self.margin_inputs()
+        self._firm_mw, self._unpooled = (day.renewables.forecast_mw - margins_mw[0]).clip(0), unpooled
         self.solver = self.staged(self.pairs())
+
+    def rough_plan(self) -> Plan:
+        """As if every farm spilled its own margin."""
+        return cheapest_plan(self.grid, self.day, self._firm_mw, self._unpooled)
 
     def answer_mw(self, chosen: Solution, index: int, kind: str) -> Floats:
         assert self.solver.answers is not None

@@ -42,7 +42,7 @@ def dcco_model(layout: Layout, balancing: str) -> ConcreteModel:
     equations.add_curtailment_limits(m, curtailment)
     equations.add_expected_cost(m)
     equations.add_preferred_dispatch(m, layout.preferred)
-    add_farm_rule(m, layout, lambda f: m.spill_mw[f])
+    add_farm_rule(m, layout, m.spill_mw)
     for constraint in (m.bus_margin, m.spill_floor, m.spill_ceiling):
         priced(constraint)
     return m

@@ -54,7 +54,7 @@ def two_margin_model(layout: Layout, balancing: str) -> ConcreteModel:
     equations.add_curtailment_limits(m, curtailment)
     equations.add_expected_cost(m)
     equations.add_preferred_dispatch(m, layout.preferred)
-    add_farm_rule(m, layout, lambda f: m.spill_mw[f])
+    add_farm_rule(m, layout, m.spill_mw)
     priced(m.spill_floor)
     priced(m.spill_ceiling)
     for limit in ("up_floor", "up_ceiling", "down_floor", "down_ceiling", "output_floor", "output_ceiling"):

@@ -1,0 +1,82 @@
+"""A head start for a large program that is nearly solved. It decides nothing.
+
+Each round frees only what would lower the cost or nearly so, finds from the basis what must move with that, and solves
+this part alone. It is about a tenth of the whole.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
+from scipy.sparse.linalg import splu
+
+from scenarios.arrays import Flags, Floats, Ints
+from sim.lp.basis import TOLERANCE
+from sim.lp.face import Face, Watch, picking
+from sim.lp.highs import NoSolutionError, RoundingError
+from sim.lp.solver import LinearProgram
+import os
+_NEARLY = float(os.environ.get("NEAR",0.1))  # in reduced cost
+_MOST_ROUNDS = 40
+
+
+def sift(lp: LinearProgram, point: Floats, is_basic: Flags, watch: Watch) -> None:
+    """From a feasible point and a basis, leave a better basis in the solver. The point need not be the basis's own."""
+    values, has_left = np.append(point, lp.engine.matrix @ point), np.zeros(len(is_basic), bool)
+    with suppress(NoSolutionError, RoundingError):
+        for _ in range(_MOST_ROUNDS):
+            duals, pivots = _duals_and_pivots(lp, is_basic)
+            may_fall, may_rise = values > lp.lower + TOLERANCE, values < lp.upper - TOLERANCE
+            is_wrong = (may_fall & (duals > TOLERANCE)) | (may_rise & (duals < -TOLERANCE))
+            is_wrong |= may_fall & may_rise & np.isfinite(lp.lower)  # only a basis can hold it between its bounds
+            if not (is_wrong & ~is_basic).any():
+                break
+            is_near = (np.abs(duals) > TOLERANCE) & (np.abs(duals) < _NEARLY)
+            is_free = (is_wrong | is_near | has_left) & ~is_basic & (may_fall | may_rise)
+            part, is_in = _part(lp, values, _moved_by(is_free, lp.engine.matrix, pivots), pivots)
+            part.start_from(is_basic[is_in], ~may_rise[is_in])
+            count, (_, found) = lp.column_count, part.solve_watching(lp, watch)
+
+            added = np.repeat([count, len(values)], [lp.column_count - count, lp.row_count - len(pivots)])
+            is_in, (was_basic, has_left) = np.insert(is_in, added, True), np.insert([is_basic, has_left], added, False, 1)
+            values, is_basic = found.values, was_basic & ~is_in
+            is_basic[np.flatnonzero(is_in)[part.lp.engine.basic() - 1]] = True
+            has_left |= was_basic & ~is_basic
+    if len(values) == len(lp.lower):
+        lp.engine.start_from(is_basic, values >= lp.upper - TOLERANCE)
+
+
+def _duals_and_pivots(lp: LinearProgram, is_basic: Flags) -> tuple[Floats, Ints]:
+    """The basis's duals, and for each row the member of the basis that it determines."""
+    count = lp.column_count
+    columns, rows = np.flatnonzero(is_basic[:count]), np.flatnonzero(~is_basic[count:])
+    square = lp.engine.matrix[:, columns].tocsr()[rows]
+    by_row, pivots = np.zeros(lp.row_count), count + np.arange(lp.row_count)
+    by_row[rows] = splu(square.tocsc(), relax=1, panel_size=1).solve(lp.cost[columns], "T")
+    pivots[rows] = columns[maximum_bipartite_matching(square, "column")]
+    return np.append(lp.cost - lp.engine.weighted_rows(by_row), by_row), pivots
+
+
+def _moved_by(is_free: Flags, matrix: sparse.csc_array, pivots: Ints) -> Flags:
+    """Whatever moves, moves the pivot of each row that it stands in."""
+    start = len(is_free)  # a further node, which leads to all that is free
+    ends = np.concatenate([pivots[matrix.indices], pivots, np.flatnonzero(is_free)], dtype=np.int32)
+    firsts = np.concatenate([matrix.indptr, matrix.nnz + 1 + np.arange(len(pivots)), [len(ends)]], dtype=np.int32)
+    graph, moves = sparse.csr_array((np.ones(len(ends)), ends, firsts), (start + 1,) * 2), np.zeros(start + 1, bool)
+    moves[breadth_first_order(graph, start, return_predecessors=False)] = True
+    return moves[:start]
+
+
+def _part(lp: LinearProgram, values: Floats, moves: Flags, pivots: Ints) -> tuple[Face, Flags]:
+    """The program of what moves, and which of the whole's columns and rows it has."""
+    count, matrix, bounds = lp.column_count, lp.engine.matrix, np.where(moves, [lp.lower, lp.upper], values)
+    is_in = np.append(moves[:count], moves[pivots] & np.isfinite(bounds[:, count:]).any(axis=0))
+    origin, columns = np.where(moves, 0.0, values)[:count], np.flatnonzero(moves[:count])
+    bounds[:, count:] -= matrix @ origin
+    spread = picking(columns, count).T.tocsr()
+    part = Face(origin, spread, matrix[:, columns].tocsr()[is_in[count:]], bounds[:, is_in])
+    part.set_cost(lp.cost)
+    return part, is_in
