@@ -26,8 +26,6 @@ from sim.lp.compiler import Numbers, Program
 from sim.lp.garbage import collect_if_due
 from sim.lp.highs import NoSolutionError, Solution
 
-import os
-_ROWS_WORTH_A_PLAN = float(os.environ.get('PLAN',60_000))
 _COUPLED_ADVICE = (
     "Stores and ramps tie the hours together. --without storage,ramps or fewer --hours is quicker."
 )
@@ -88,7 +86,7 @@ class DayProgram(ABC):
         given = starts(self.day, self.pools) if couples_hours(self.day) else None
         chances = probabilities or CERTAIN * len(self.spans[0])
         repeated = None if self.grid.farms_by_name else repeated_hours(self.day)
-        is_large = self.program.matrix.shape[0] * sum(map(len, chances)) >= large.MANY_ROWS
+        is_large = self.program.matrix.shape[0] >= large.MANY_ROWS
         return (large.LargeProgram if is_large else StagedProgram)(
             self.program,
             self.grid.network,
@@ -116,7 +114,7 @@ class DayProgram(ABC):
         """Any optimum and the chosen one, or an error that says why there is none."""
         try:
             if len(staged.hours) > 1:
-                warm_start(staged, self.rough_plan() if staged.lp.row_count >= _ROWS_WORTH_A_PLAN else {})
+                warm_start(staged, self.rough_plan() if isinstance(staged, large.LargeProgram) else {})
             elif staged.pairs is not None and staged.pairs.is_slow:
                 start_from_gross(staged)
             return staged.choose_dispatch()

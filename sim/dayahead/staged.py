@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,8 +21,6 @@ from sim.lp.compiler import Numbers, Program
 from sim.lp.highs import DEVEX, UNSCALED, NoSolutionError, RoundingError, Solution
 from sim.lp.solver import LinearProgram
 from sim.lp.ties import DualGoal, PrimalGoal
-
-_MANY_BUSES = 5000  # from here on, perturbing toward the tie rules costs more pivots than it saves
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +68,7 @@ class StagedProgram(Cases):
         self.lp.waiting = self.answers
         room = self.answers.room if self.answers else None
         self.lines = LineLimits(self.lp, network, self._stages(), room, overload_cost)
-        self._may_perturb = network.bus_count < _MANY_BUSES
+        self._may_perturb = True
         self._latest_goals: tuple[int, Sequence[list[DualGoal]], Sequence[DualGoal]] = (0, (), ())
 
     def duals_at(self, constraint: str) -> Ints:
@@ -116,8 +114,8 @@ class StagedProgram(Cases):
             bounds[:count], bounds[lp.column_count :][: self._row_count] = given[:count], given[count:]
         self.lines.apply()
 
-    def perturb(self) -> None:
-        """Reset, with a trace of the tie rules mixed in."""
+    def relax(self) -> None:
+        """Reset, to a nearby program whose basis is a good start: this one has a trace of the tie rules mixed in."""
         self.reset()
         ties.perturb_toward(self.lp, self.tie_breakers, self._likely_price_rules())
 
@@ -129,8 +127,11 @@ class StagedProgram(Cases):
         """Any optimum. Limits it merely touches are added too, since they may carry a dual."""
         if perturbed and self._may_perturb:
             self._solve_perturbed()
+        return self._solve_within_limits(self.reset)
+
+    def _solve_within_limits(self, reset: Callable[[], None]) -> Solution:
         while True:
-            self.reset()
+            reset()
             solution = self.lp.solve()
             if not self.lines.watch(solution, -REACHED_MW):
                 return solution
@@ -139,7 +140,7 @@ class StagedProgram(Cases):
         """Lines and pairs join together, since each changes which of the others are needed."""
         try:
             while True:
-                self.perturb()
+                self.relax()
                 with self.lp.engine.perturbed():
                     near = self.lp.solve(may_stop_short=True)
                 if self.lines.watch(near, -REACHED_MW):
@@ -176,10 +177,10 @@ class StagedProgram(Cases):
     ) -> Solution:
         """Duals with the least day-ahead prices and the real-time prices nearest them, then the later goals."""
         self.expect_goals(later, last)
-        self.reset()
         return self._break_price_ties(cheapest, self._price_rules(later, last))
 
     def _break_price_ties(self, cheapest: Solution, rules: Sequence[list[DualGoal]]) -> Solution:
+        self.reset()
         return ties.break_price_ties(self.lp, cheapest, rules)
 
     def _likely_price_rules(self) -> list[list[DualGoal]]:
@@ -204,9 +205,13 @@ class StagedProgram(Cases):
         ]
         return [*stages, *later, [*by_name, *last]]
 
-    def solve_real_time_prices(self, cheapest: Solution, day_ahead_price: Floats) -> Solution:
-        """With the day-ahead stage held and one wind: the duals with real-time prices nearest to these."""
+    def solve_real_time_prices(self, cheapest: Solution, day_ahead_price: Floats, rounding_mw: float) -> Solution:
+        """With the day-ahead stage held and one wind: the duals with real-time prices nearest to these.
+
+        A bound within `rounding_mw` counts as reached.
+        """
         self.reset()
+        cheapest = ties.onto_near_bounds(self.lp, cheapest, rounding_mw)
         self.lp.cost[self._price_gaps] = day_ahead_price
         stages = [[DualGoal.least_magnitude(self._price_gaps)], [self._real_time_prices_by_name()]]
         return ties.break_price_ties(self.lp, cheapest, stages)

@@ -34,7 +34,7 @@ class _Apart(NamedTuple):
 
 
 def warm_start(day: StagedProgram, plan: Plan) -> None:
-    day.perturb()
+    day.relax()
     lp, lower, upper = day.lp, day.lp.lower.copy(), day.lp.upper.copy()
     upper[day.columns("charge_mw")] = upper[day.columns("discharge_mw")] = 0.0
     for name, (members, values) in plan.items():
@@ -76,8 +76,7 @@ def _solve_apart(day: StagedProgram, numbers: list[list[Floats]]) -> Iterator[_A
         pairs = np.zeros((4, 0), np.int64)
         if (its := apart.answers) is not None:
             pairs = np.array([its.hour + hour, its.responder, its.group, its.columns])[:, is_basic[its.columns]]
-        lower, upper = apart.lp.lower, apart.lp.upper
-        at_upper = np.where(lower < upper, solution.values >= upper, solution.duals < 0)
+        at_upper = solution.duals < 0
         yield _Apart(hour, np.array([solution.values, is_basic, at_upper])[:, at], pairs[:3], solution.values[pairs[3]])
 
 
@@ -98,7 +97,7 @@ def start_from_gross(net: StagedProgram) -> None:
     """Gross room is quick to solve, and finds most of the pairs and lines that an hour of net room will use."""
     assert net.answers is not None and net.pairs is not None and net.pairs.line_room is not None
     pairs = replace(net.pairs, line_room=replace(net.pairs.line_room, is_gross=True))
-    gross = StagedProgram(net.program, net.network, net.probabilities, net.choices, pairs)
+    gross = type(net)(net.program, net.network, net.probabilities, net.choices, pairs)
     gross.set_hours(net.numbers, net.limit_mw, net.first_hour)
     with suppress(NoSolutionError, RoundingError):  # the hour may need its answers to cancel
         solution, answers = gross.solve_cheapest(perturbed=True), gross.answers

@@ -33,10 +33,10 @@ def shrink(
     for is_first in (True, False):
         size = np.inf
         while matrix.nnz < _WORTH_A_PASS * size:
-            size, is_needed = matrix.nnz, _tighten(matrix, of_columns, of_rows)
-            matrix, of_rows = matrix[is_needed], of_rows[:, is_needed]
-            merged, of_columns = _merge(matrix, of_columns, of_rows)
+            size, (merged, of_columns) = matrix.nnz, _merge(matrix, of_columns, of_rows)
             matrix, spread = without_noise(matrix @ merged), spread @ merged
+            is_needed = _tighten(matrix, of_columns, of_rows)
+            matrix, of_rows = matrix[is_needed], of_rows[:, is_needed]
         if not is_first or not (is_stuck := _is_determined(matrix[~of_rows.any(axis=0)])).any():
             break
         of_columns[:, is_stuck] = 0.0

@@ -18,8 +18,8 @@ from sim.lp.basis import TOLERANCE
 from sim.lp.face import Face, Watch, picking
 from sim.lp.highs import NoSolutionError, RoundingError
 from sim.lp.solver import LinearProgram
-import os
-_NEARLY = float(os.environ.get("NEAR",0.1))  # in reduced cost
+
+_NEARLY = 0.1  # in reduced cost
 _MOST_ROUNDS = 40
 
 

@@ -152,6 +152,13 @@ def _cannot_move(lp: LinearProgram, columns: Ints, values: Floats) -> Flags:
     return is_fixed
 
 
+def onto_near_bounds(lp: LinearProgram, solution: Solution, within: float) -> Solution:
+    solution = solution.widened(lp.column_count)
+    values, lower, upper = solution.values, lp.lower[: len(solution.values)], lp.upper[: len(solution.values)]
+    nearest = np.where(values - lower < upper - values, lower, upper)
+    return replace(solution, values=np.where(np.abs(nearest - values) < within, nearest, values))
+
+
 def untouched_bounds(lp: LinearProgram, solution: Solution) -> tuple[Flags, Flags, Floats]:
     """Which columns and rows may fall from this solution, which may rise, and their duals."""
     solution = solution.widened(lp.column_count)

@@ -27,6 +27,8 @@ from sim.realtime.loop import Response
 from sim.realtime.program import ScenarioProgram
 
 _NO_SLOPE = 1e-10
+# At the forecast, the schedule lies just on its limits. On a large grid its rounding can move the solver this far off them.
+_ROUNDING_MW = 1e-4
 # Where no redispatch keeps every line within its limit, an overload costs this many times the dearest action.
 _OVERLOAD_PREMIUM = 10
 _SHORTAGE_PREMIUM = 1.001  # just enough that every load is shed before a store or a link goes short
@@ -165,7 +167,7 @@ class Redispatch:
         # The bounds are those the tie rules left, so the region keeps their choice too.
         room_mw = np.stack([chosen.values - lp.lower, lp.upper - chosen.values])
         line_room_mw = np.stack([limit_mw + flow_mw, limit_mw - flow_mw])
-        priced, price = self._price(staged, cheapest)
+        priced, price = self._price(staged, cheapest, wind_mw)
         # The prices hold only while every limit that has a dual stays reached.
         lines, has_dual = staged.lines, np.abs(priced.duals) > TOLERANCE
         room_mw[:, has_dual] = 0.0
@@ -190,9 +192,10 @@ class Redispatch:
         numbers.lower[0, settled], numbers.upper[0, settled] = -np.inf, np.inf
         staged.set_hours(numbers, self.inputs.lines.limit_mw[None], self._cleared.index)
 
-    def _price(self, staged: StagedProgram, cheapest: Solution) -> tuple[Solution, Floats]:
+    def _price(self, staged: StagedProgram, cheapest: Solution, wind_mw: Floats) -> tuple[Solution, Floats]:
         """The duals that the price rule chooses, and their bus prices. It overwrites the program's bounds."""
-        priced = staged.solve_real_time_prices(cheapest, self._cleared.day_ahead_price)
+        rounding_mw = _ROUNDING_MW * np.array_equal(wind_mw, self._forecast_mw)
+        priced = staged.solve_real_time_prices(cheapest, self._cleared.day_ahead_price, rounding_mw)
         return priced, priced.row_duals[staged.rows("real_time_balance")[:, 0]]
 
     def _solve_overloaded(self, wind_mw: Floats) -> Region:
@@ -200,7 +203,7 @@ class Redispatch:
         staged, shortages = self._relaxed
         self.hold_schedule(staged, wind_mw)
         cheapest, chosen = self._cleared.problem.dispatch(staged)
-        _, price = self._price(staged, cheapest)
+        _, price = self._price(staged, cheapest, wind_mw)
         excess_mw = staged.lines.excess_mw(chosen)[:, :, 1]
         values, no_farm = chosen.values[: len(staged.is_day_ahead_column)], np.zeros(len(wind_mw), bool)
         slopes, edges, room_mw = np.zeros((len(values), 0)), np.zeros((0, 0)), np.zeros((0, 1))
