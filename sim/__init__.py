@@ -5,6 +5,8 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sim.lp.imports import import_pyomo_and_scipy
+
 if TYPE_CHECKING:
     from scenarios.problems import GridsettleError as GridsettleError
     from scenarios.problems import InfeasibleError as InfeasibleError
@@ -52,11 +54,10 @@ __all__ = sorted([*_MODULE_OF, "plots"])
 
 
 def __getattr__(name: str) -> Any:
-    if name == "plots":
-        return import_module("sim.plots")
-    if name not in _MODULE_OF:
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_MODULE_OF[name]), name)
+    import_pyomo_and_scipy()
+    return import_module("sim.plots") if name == "plots" else getattr(import_module(_MODULE_OF[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -75,3 +75,11 @@ def test_that_import_waits_for_no_heavy_library():
     assert "numpy" not in output_of(
         sys.executable, "-c", "import gridsettle, sys; print(*sys.modules)", cwd=ROOT
     )
+
+
+def test_a_run_does_not_wait_for_the_parts_of_scipy_that_only_pyomo_asks_for():
+    code = (
+        "import gridsettle, sys; gridsettle.run('paper-1'); assert 'scipy.stats' not in sys.modules\n"
+        "from pyomo.common.dependencies import scipy; assert scipy.stats.norm.cdf(0) == 0.5"
+    )
+    output_of(sys.executable, "-c", code, cwd=ROOT)
