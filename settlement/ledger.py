@@ -22,6 +22,7 @@ MICROS = 1_000_000
 _LARGEST_POSTING = 1e11  # keeps a day's sums far inside 64 bits of millionths
 # Within 2**51 of this, floats are whole numbers and their bits count in ones.
 _WHOLE_NUMBERS = np.float64(1.5 * 2**52)
+_BITS_OF_ZERO = _WHOLE_NUMBERS.view(np.int64)
 
 
 class Charge(IntEnum):
@@ -199,7 +200,7 @@ class Ledger:
         if self._journal_draw is not None:
             self._write_journal(period, charge, accounts, power_mw * hours, price, micros, detail)
         if micros.shape[1] == 1:
-            self.steady[charge, accounts] += micros[:, 0]
+            self.steady[charge][accounts] += micros[:, 0]
             if charge != Charge.PRODUCTION_COST:
                 self.steady[charge, ADMINISTRATOR_ACCOUNT] -= micros.sum()
             return
@@ -242,7 +243,7 @@ def _micros(power_mw: Floats, money_per_mw: Floats) -> Ints:
     if np.vdot(amounts, amounts) < 2.0**102:  # so each is below 2**51, and can be rounded without a copy
         amounts += _WHOLE_NUMBERS
         micros = amounts.view(np.int64)
-        micros -= _WHOLE_NUMBERS.view(np.int64)
+        micros -= _BITS_OF_ZERO
         return micros
     if not np.abs(amounts).max() < _LARGEST_POSTING * MICROS:
         raise InputError(

@@ -27,6 +27,7 @@ class Cases:
         self.hours = range(len(counts))
         self.hour_of_case = np.repeat(np.arange(len(counts)), counts)
         self._first_cases = np.cumsum([0, *counts[:-1]])
+        self._is_first_case = np.diff(self.hour_of_case, prepend=-1) != 0
         # Scaled so that a scenario's duals stay near the size of prices, far above the solver's tolerance.
         self.cost_scale = min(max(counts), _LARGEST_COST_SCALE)
         self._weights = np.concatenate(probabilities) * self.cost_scale
@@ -74,8 +75,7 @@ class Cases:
             self.is_day_ahead_row[rows, None],
             self.is_day_ahead_column[columns, None],
         )
-        is_first = np.diff(self.hour_of_case, prepend=-1) != 0
-        kept = ~(is_row_once & is_column_once) | is_first
+        kept = ~(is_row_once & is_column_once) | self._is_first_case
         values = values * np.where(is_row_once & ~is_column_once, self._weights / self.cost_scale, 1.0)
         return self._row_at[rows][kept], self._column_at[columns][kept], values[kept]
 

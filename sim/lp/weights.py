@@ -13,6 +13,7 @@ def irregular(count: int, salt: int) -> Floats:
     return np.random.PCG64(salt).random_raw(count) / 2.0**64
 
 
+@lru_cache(maxsize=256)
 def rising_by_name(count: int, salt: int) -> Floats:
     """Weights in (1, 11) that rise with the order of names, and leave no tie."""
     return 1 + 10 * (np.arange(count) + irregular(count, salt)) / max(count, 1)

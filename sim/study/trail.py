@@ -104,8 +104,9 @@ class TrailMeter:
 
     def trail(self, network: Network, cleared: Sequence[DayAhead]) -> Trail:
         change_mw = self._change_mw.copy()
-        for hour_mw, hour in zip(change_mw, cleared, strict=True):
-            hour_mw[self._first_store :] = self._undelivered_mw(network, hour, hour_mw)
+        if self._first_store < len(self._buses):
+            for hour_mw, hour in zip(change_mw, cleared, strict=True):
+                hour_mw[self._first_store :] = self._undelivered_mw(network, hour, hour_mw)
         return Trail(
             self._sold_mw,
             self._price,
@@ -119,12 +120,13 @@ class TrailMeter:
         def total(power_mw: Floats) -> Floats:
             return power_mw.sum(axis=1) * (share * self._draw_count / power_mw.shape[1])
 
-        change_mw, sold_mw = self._change_mw[hour], sold_wind_mw[meter.farms, None]
+        change_mw = self._change_mw[hour]
         change_mw[meter.generators] += total(meter.up_mw) - total(meter.down_mw)
-        change_mw[self._first_farm + meter.farms] += (
-            total(meter.wind_mw) - total(meter.spill_mw) - total(sold_mw)
-        )
-        change_mw[self._first_load + meter.loads] += total(meter.curtailment_mw)
+        if len(meter.farms):
+            delivered_mw = total(meter.wind_mw) - total(meter.spill_mw)
+            change_mw[self._first_farm + meter.farms] += delivered_mw - total(sold_wind_mw[meter.farms, None])
+        if len(meter.loads):
+            change_mw[self._first_load + meter.loads] += total(meter.curtailment_mw)
 
     def _undelivered_mw(self, network: Network, hour: DayAhead, change_mw: Floats) -> Floats:
         """No meter says which store or link went short, so those of an island share by what they were due."""
