@@ -144,7 +144,8 @@ def _read_numbers(
         if name in columns and column.kind == "number" and (column.unit in _SUMMABLE) == summable:
             with mistakes.gathering(f"{key}.{name}"):
                 read = flag_cells if column.is_flag else number_cells
-                columns[name] = pd.Series(read(columns.pop(name), origin))
+                cells = columns.pop(name)
+                columns[name] = pd.Series(read(cells, origin), cells.index, copy=False)
 
 
 def draft_table(
@@ -176,10 +177,8 @@ def draft_table(
     ):
         mistakes.refuse()  # nothing more can be said of rows without names or buses
     _read_numbers(key, columns, origin, mistakes, summable=True)
-    if (
-        not verbatim
-        and (is_kept := _rows_but_totals(key, columns, labels, series, origin, notes)) is not None
-    ):
+    is_kept = None if verbatim else _rows_but_totals(key, columns, labels, series, origin, notes)
+    if is_kept is not None and not is_kept.all():
         kept, left_out = np.flatnonzero(is_kept), text_cells(columns["name"].iloc[~is_kept], "name", origin)
         columns = {name: cells.iloc[kept] for name, cells in columns.items()}
         labels = {header: list(compress(texts, is_kept)) for header, texts in labels.items()}

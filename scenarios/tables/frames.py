@@ -87,7 +87,7 @@ def match_columns(headers: Sequence[object], known: Collection[str], origin: Ori
 
 def named_columns(frame: pd.DataFrame, known: Collection[str], origin: Origin) -> dict[str, pd.Series]:
     keys = match_columns(frame.columns, known, origin)
-    return {key: frame.iloc[:, position] for position, key in enumerate(keys)}
+    return {key: cells for key, (_, cells) in zip(keys, frame.items(), strict=True)}
 
 
 def match_names(labels: pd.Index, known: Sequence[str], what: str, origin: Origin) -> Ints:

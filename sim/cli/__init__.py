@@ -5,7 +5,8 @@ from __future__ import annotations
 import atexit
 import gc
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Annotated
 
 import typer
@@ -45,6 +46,12 @@ def _top_level(
     pass
 
 
+@cache
+def _command() -> Callable[..., object]:
+    """Calling `app` would build every command's options anew."""
+    return typer.main.get_command(app)
+
+
 def _spare_the_collector() -> None:
     """Full collections walk every imported object, which costs half a second at start and exit together."""
     young, middle, _ = gc.get_threshold()
@@ -54,7 +61,7 @@ def _spare_the_collector() -> None:
 
 def _exit_status(arguments: Sequence[str] | None) -> int:
     try:
-        app(arguments, prog_name="gridsettle")
+        _command()(arguments, prog_name="gridsettle")
     except GridsettleError as error:
         print(f"Error: {error}", file=sys.stderr)
         return error.exit_status

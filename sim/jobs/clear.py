@@ -133,7 +133,7 @@ def _held(market: Market, day: Day, prospect: Prospect, index: int) -> Details:
 
 def _as_a_day(hours: pd.DataFrame) -> pd.DataFrame:
     """The hours' figures as the one row of a run's `days`."""
-    figures = hours.agg({key: "max" if key == "commitment_gap" else "sum" for key in hours})
+    figures = hours.sum().where(hours.columns != "commitment_gap", hours.max())
     return figures.rename({"reserve_shortage_mw": "reserve_shortage_mwh"}).to_frame().T
 
 

@@ -104,12 +104,11 @@ def participant_tables(
         columns["level_mwh"] = {"storage": cleared.schedule.level_mwh}
     for key, by_kind in (item for detail in details for item in detail.participants.items()):
         columns[key] = columns.get(key, {}) | by_kind
-    for key, by_kind in columns.items():
-        column = np.full(len(accounts), np.nan)
+    figures, kinds = np.full((len(columns), len(accounts)), np.nan), np.array(accounts.kinds)
+    for column, by_kind in zip(figures, columns.values(), strict=True):
         for kind, values in by_kind.items():
-            column[np.equal(accounts.kinds, kind)] = values.ravel() + 0.0
-        participants[key] = column
-    return participants, owners
+            column[kinds == kind] = values.ravel() + 0.0
+    return participants.join(pd.DataFrame(figures.T, participants.index, list(columns))), owners
 
 
 def _scheduled_mw(cleared: DayAhead) -> dict[str, Floats]:
