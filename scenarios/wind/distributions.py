@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import betaln, log_ndtr, ndtr, ndtri, stdtr, stdtrit
@@ -145,10 +145,16 @@ class Empirical(Shape):
 
 def make_shape(distribution: str, degrees_of_freedom: float = 5.0, sample: Floats | None = None) -> Shape:
     """The shape that a farm's `distribution` names."""
-    if distribution == "student_t":
-        return StudentT(degrees_of_freedom)
     if distribution == "empirical":
         assert sample is not None, "a checked market has a sample for every empirical farm"
         return Empirical(sample)
+    return _shared_shape(distribution, degrees_of_freedom)
+
+
+@lru_cache(maxsize=32)
+def _shared_shape(distribution: str, degrees_of_freedom: float) -> Shape:
+    """Its Hermite series is slow to work out."""
+    if distribution == "student_t":
+        return StudentT(degrees_of_freedom)
     plain: dict[str, Shape] = {"normal": Normal(), "uniform": Uniform(), "laplace": Laplace()}
     return plain[distribution]
