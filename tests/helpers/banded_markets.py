@@ -1,5 +1,6 @@
 """Markets that try the banded design, and a way to meet them with a chosen wind."""
 
+from functools import cache
 from itertools import product
 from types import SimpleNamespace
 
@@ -32,6 +33,7 @@ def one_bus_market(**farm):
     )
 
 
+@cache
 def awkward_market(seed, **settings):
     """Congested, with tied offers if the seed is odd. Its farms bear costs. W1 has no error, W2 has no capacity, and
     W3 has a schedule limit under its forecast."""
@@ -47,6 +49,7 @@ def awkward_market(seed, **settings):
     return build_market(**tables)
 
 
+@cache
 def coupled_market(seed, hours=3):
     """The same over changing hours, with two stores, ramps, and links to bus 2 and to an island with its own farm."""
     tables, random = market_tables(awkward_market(seed, hours=hours)), np.random.default_rng(seed)
@@ -76,6 +79,7 @@ def coupled_market(seed, hours=3):
     return build_market(**tables | {"series": series, "storage": storage, "links": links, "buses": None})
 
 
+@cache
 def market_with_units(seed):
     """The coupled market with a requirement each way. Most generators are units, and every other one starts quickly."""
     tables, random = market_tables(coupled_market(seed)), np.random.default_rng(seed)

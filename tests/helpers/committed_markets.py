@@ -1,5 +1,7 @@
 """Random congested markets with units, requirements and a store, over three short days."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +10,7 @@ from tests.helpers.market_examples import table
 from tests.helpers.random_markets import random_market
 
 
+@cache
 def committed_market(seed, days=3, **settings):
     """Each bus keeps a dear generator outside the units, so that every day is feasible. Errors are correlated."""
     settings = {

@@ -1,5 +1,7 @@
 """Seeded random markets, and small ones written out in a test."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from scenarios import build_market, market_tables
 from tests.helpers.market_examples import table
 
 
+@cache
 def random_market(seed, *, tied=False, farms=3, hours=1, **settings):
     """A congested ring with chords. Every bus can serve its own load, so every hour is feasible.
 

@@ -1,5 +1,7 @@
 """A coupled day with no error is cleared by its day-ahead stage alone, and pays what the whole program would."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +15,7 @@ from tests.helpers.banded_markets import coupled_market
 from tests.helpers.random_markets import edited
 
 
+@cache
 def certain_market(seed, distribution="normal"):
     """With so much wind that some is spilled."""
     tables = market_tables(coupled_market(seed))

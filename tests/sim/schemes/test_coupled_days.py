@@ -1,5 +1,7 @@
 """Stores, links and ramps, under every scheme."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -30,6 +32,7 @@ def cleared_day(scheme, grid):
     return cleared, Outlook.of(Prospect.of(cleared), grid.accounts)
 
 
+@cache
 def varied(seed):
     """Seeds differ in their balancing, in whether any error is skewed, and in what the stores must do."""
     tables = market_tables(coupled_market(seed))

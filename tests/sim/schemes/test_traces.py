@@ -1,5 +1,7 @@
 """Inputs a hair from zero, or from cancelling, which lie within the solver's tolerance."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -17,6 +19,7 @@ TRACED = {
 }
 
 
+@cache
 def with_traces(seed):
     """Each bus keeps the unit that can serve its load, and the first load stays, so the hour stays feasible."""
     random = np.random.default_rng(seed)

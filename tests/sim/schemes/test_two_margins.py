@@ -1,6 +1,7 @@
 """CCO with skewed errors, and so with a margin for each direction."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from tests.sim.schemes.test_ties import cco_figures, ways_to_solve, with_varying
 each_balancing = pytest.mark.parametrize("balancing", ["bus", "system"])
 
 
+@cache
 def skewed_market(seed, **settings):
     market = random_market(seed, tied=seed % 2, **settings)
     distributions = ["beta", "beta", "normal" if seed % 3 == 0 else "beta"]
