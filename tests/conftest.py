@@ -1,17 +1,27 @@
 import gc
 import math
 from functools import cache
+from importlib import import_module
 
 import pytest
 
-from scenarios import load_market
-from sim.dayahead import dispatch
+import scenarios
 from sim.lp import garbage
-from sim.schemes.banded import program
-from sim.schemes.cco import certain, one_margin, two_margins
 
 # These go first, so that no worker is left alone with one of them at the end.
 LONGEST = ("test_docs.py", "test_notebooks.py", "test_install.py", "test_workers.py")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The garbage collector need never walk the libraries, and its own rounds suffice for small programs."""
+    garbage._due_seconds = math.inf
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def pytest_collection_modifyitems(items):
@@ -19,22 +29,21 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def spare_the_collector():
-    """Its own rounds suffice for these small programs, and they need not walk the libraries."""
-    garbage._due_seconds = math.inf
-    gc.freeze()
-
-
-@pytest.fixture(scope="session", autouse=True)
 def keep_programs():
     """The same seeded markets recur from test to test, and are too many for the few programs that a run keeps."""
-    for module in (dispatch, program, certain, one_margin, two_margins):
+    for name in (
+        "dayahead.dispatch",
+        "schemes.banded.program",
+        "schemes.cco.one_margin",
+        "schemes.cco.two_margins",
+    ):
+        module = import_module(f"sim.{name}")
         module._compiled = cache(module._compiled.__wrapped__)
 
 
 @pytest.fixture(scope="session")
 def rts():
-    return load_market("rts-gmlc")
+    return scenarios.load_market("rts-gmlc")
 
 
 @pytest.fixture
