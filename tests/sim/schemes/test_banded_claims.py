@@ -84,7 +84,7 @@ def test_the_claims_hold_with_stores_links_ramps_and_an_island(seed):
     [
         *(lambda seed=seed: awkward_market(seed) for seed in range(4)),
         *(lambda seed=seed: coupled_market(seed) for seed in range(2)),
-        lambda: awkward_market(6, band_edges=[0.5]),
+        lambda: awkward_market(6, band_edges=(0.5,)),
         lambda: edited(awkward_market(8), "lines", shift_deg=lambda lines: 1.0 * (lines.index == 0)),
     ],
 )
