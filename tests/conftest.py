@@ -1,11 +1,49 @@
+import gc
+import math
+from functools import cache
+from importlib import import_module
+
 import pytest
 
-from scenarios import load_market
+import scenarios
+from sim.lp import garbage
+
+# These go first, so that no worker is left alone with one of them at the end.
+LONGEST = ("test_docs.py", "test_notebooks.py", "test_install.py", "test_workers.py")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The garbage collector need never walk the libraries, and its own rounds suffice for small programs."""
+    garbage._due_seconds = math.inf
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name not in LONGEST)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def keep_programs():
+    """The same seeded markets recur from test to test, and are too many for the few programs that a run keeps."""
+    for name in (
+        "dayahead.dispatch",
+        "schemes.banded.program",
+        "schemes.cco.one_margin",
+        "schemes.cco.two_margins",
+    ):
+        module = import_module(f"sim.{name}")
+        module._compiled = cache(module._compiled.__wrapped__)
 
 
 @pytest.fixture(scope="session")
 def rts():
-    return load_market("rts-gmlc")
+    return scenarios.load_market("rts-gmlc")
 
 
 @pytest.fixture
