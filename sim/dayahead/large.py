@@ -39,7 +39,7 @@ class LargeProgram(StagedProgram):
         return replace(start, values=start.values + _TOWARD_CHOSEN * moved), chosen
 
     def _choose_on_faces(self) -> tuple[Solution, Solution] | None:
-        if self.answers is not None and not self.answers.has_all:
+        if not self.has_all_columns:
             return None  # a face has no place for the pairs that are waiting
         cheapest = self._solve_within_limits(self.relax)
         self.reset()

@@ -169,7 +169,7 @@ class Answers:
         return self.reduced_costs(solution, hour).min(axis=1, where=counts, initial=np.inf)
 
     def set_costs(self, cost: Floats) -> None:
-        cost[self.columns] = (cost[self._parts] * self._shares).sum(axis=1)
+        cost[..., self.columns] = (cost.take(self._parts, axis=-1) * self._shares).sum(axis=-1)
 
     def add_promising(self, solution: Solution | None) -> bool:
         chosen = []

@@ -16,7 +16,7 @@ from sim.dayahead.grid import SolverChoices
 from sim.dayahead.lines import REACHED_MW, LineLimits, Stages
 from sim.dayahead.network import Network
 from sim.dayahead.pairs import Answers, Pairs
-from sim.lp import ties
+from sim.lp import at_once, ties
 from sim.lp.compiler import Numbers, Program
 from sim.lp.highs import DEVEX, UNSCALED, NoSolutionError, RoundingError, Solution
 from sim.lp.solver import LinearProgram
@@ -70,6 +70,10 @@ class StagedProgram(Cases):
         self.lines = LineLimits(self.lp, network, self._stages(), room, overload_cost)
         self._may_perturb = True
         self._latest_goals: tuple[int, Sequence[list[DualGoal]], Sequence[DualGoal]] = (0, (), ())
+
+    @property
+    def has_all_columns(self) -> bool:
+        return self.answers is None or self.answers.has_all
 
     def duals_at(self, constraint: str) -> Ints:
         """Where a constraint's duals stand in a solution, until more lines are watched."""
@@ -151,15 +155,19 @@ class StagedProgram(Cases):
             self._may_perturb = False
 
     def choose_dispatch(self) -> tuple[Solution, Solution]:
-        """As `solve_dispatch`, for a caller that needs no basis afterwards."""
-        return self.solve_dispatch(perturbed=True)
+        """As `solve_dispatch`, for a caller that needs no basis or bounds afterwards."""
+        cheapest = self.solve_cheapest(perturbed=True)
+        if self.has_all_columns and at_once.meets_dispatch_rules(self.lp, cheapest, self.tie_breakers):
+            return cheapest, cheapest
+        return cheapest, self._break_dispatch_ties(cheapest, self.tie_breakers)
 
-    def solve_dispatch(
-        self, objectives: Sequence[PrimalGoal] | None = None, perturbed: bool = False
-    ) -> tuple[Solution, Solution]:
-        """Any optimum, and the one that the dispatch rules (or these objectives) choose."""
-        lp = self.lp
-        latest = cheapest = self.solve_cheapest(perturbed)
+    def solve_dispatch(self, objectives: Sequence[PrimalGoal] | None = None) -> tuple[Solution, Solution]:
+        """Any optimum, and the one that the dispatch rules (or these objectives) choose. Their bounds stay."""
+        cheapest = self.solve_cheapest()
+        return cheapest, self._break_dispatch_ties(cheapest, objectives or self.tie_breakers)
+
+    def _break_dispatch_ties(self, cheapest: Solution, goals: Sequence[PrimalGoal]) -> Solution:
+        lp, latest = self.lp, cheapest
 
         def solve_within_limits() -> Solution:
             nonlocal latest
@@ -169,8 +177,7 @@ class StagedProgram(Cases):
                     return latest
                 lp.upper[count + np.flatnonzero(lp.cost[count:])] = 0.0  # a new overload would raise the cost
 
-        goals = objectives or self.tie_breakers
-        return cheapest, ties.break_dispatch_ties(lp, cheapest, goals, solve_within_limits)
+        return ties.break_dispatch_ties(lp, cheapest, goals, solve_within_limits)
 
     def solve_prices(
         self, cheapest: Solution, later: Sequence[list[DualGoal]] = (), last: Sequence[DualGoal] = ()
@@ -181,7 +188,8 @@ class StagedProgram(Cases):
 
     def _break_price_ties(self, cheapest: Solution, rules: Sequence[list[DualGoal]]) -> Solution:
         self.reset()
-        return ties.break_price_ties(self.lp, cheapest, rules)
+        priced = at_once.prices_if_met(self.lp, cheapest, rules) if self.has_all_columns else None
+        return priced or ties.break_price_ties(self.lp, cheapest, rules)
 
     def _likely_price_rules(self) -> list[list[DualGoal]]:
         old_count, later, last = self._latest_goals
@@ -203,7 +211,8 @@ class StagedProgram(Cases):
             [tie_rules.reserve_prices(self.duals_at("requirement")[:, self._first_cases].ravel())],
             [DualGoal.least_magnitude(self._price_gaps)],
         ]
-        return [*stages, *later, [*by_name, *last]]
+        rules = [*stages, *later, [*by_name, *last]]
+        return [its for goals in rules if (its := [goal for goal in goals if len(goal.at)])]
 
     def solve_real_time_prices(self, cheapest: Solution, day_ahead_price: Floats, rounding_mw: float) -> Solution:
         """With the day-ahead stage held and one wind: the duals with real-time prices nearest to these.

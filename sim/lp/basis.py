@@ -13,7 +13,7 @@ from scenarios.arrays import Flags, Floats, Ints
 
 TOLERANCE = 1e-7  # HiGHS's own, for values and for duals
 _MOST_COSTS = 6  # a program's own, and those of its tie rules
-_ROUNDING = 1e-9  # past this, the basis is too badly conditioned to be trusted
+ROUNDING = 1e-9  # past this, the basis is too badly conditioned to be trusted
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Solution:
         return Solution(np.insert(self.values, at, 0.0), np.insert(self.duals, at, 0.0), column_count)
 
 
-class _Duals(NamedTuple):
+class Duals(NamedTuple):
     values: Floats
     is_indifferent: Flags
     goes_up: Flags
@@ -57,18 +57,14 @@ class Basis:
         self._matrix, self._transposed, self.basic, self._at_upper = matrix, transposed, basic, at_upper
         self._solve, self._solve_transposed = solve, solve_transposed
         self._count = matrix.shape[1]
-        self._basic_rows = basic[basic >= self._count]
+        self._signs = np.where(basic < self._count, 1.0, -1.0)  # HiGHS holds a row's value with its sign turned
         # Successive programs mostly differ in costs alone or in bounds alone, so each half keeps its answers.
         self._held = self._values = np.zeros(0)
-        self._by_cost: dict[bytes, _Duals | None] = {}
+        self._by_cost: dict[bytes, Duals | None] = {}
 
     def optimum(self, cost: Floats, lower: Floats, upper: Floats) -> Solution | None:
         """None unless the basis is optimal."""
-        if (key := cost.tobytes()) not in self._by_cost:
-            if len(self._by_cost) == _MOST_COSTS:
-                self._by_cost.clear()
-            self._by_cost[key] = self._find_duals(cost)
-        if (duals := self._by_cost[key]) is None:
+        if (duals := self.duals(cost)) is None:
             return None
         held = np.where(duals.goes_up, upper, lower)
         held[self.basic] = 0.0
@@ -77,26 +73,39 @@ class Basis:
             if not duals.is_indifferent[unbounded].all():
                 return None
             held[unbounded] = np.clip(0.0, lower[unbounded], upper[unbounded])
-        if not np.array_equal(held, self._held) and not self._find_values(held):
-            return None
-        if max((lower - self._values).max(), (self._values - upper).max()) > _ROUNDING:
+        if not np.array_equal(held, self._held):
+            if (values := self.values_for(held[None])) is None:
+                return None
+            self._held, self._values = held, values[0]
+        if max((lower - self._values).max(), (self._values - upper).max()) > ROUNDING:
             return None
         return Solution(self._values, duals.values, self._count)
 
-    def _find_duals(self, cost: Floats) -> _Duals | None:
-        by_row = self._solve_transposed(np.append(cost, 0.0).take(self.basic, mode="clip"))
-        duals = np.concatenate([cost - self._transposed @ by_row, by_row])
-        if not np.abs(duals[self.basic]).max() <= _ROUNDING:
-            return None
-        duals[self.basic] = 0.0
-        is_indifferent = np.abs(duals) <= TOLERANCE
-        return _Duals(duals, is_indifferent, np.where(is_indifferent, self._at_upper, duals < 0))
+    def duals(self, cost: Floats) -> Duals | None:
+        if (key := cost.tobytes()) not in self._by_cost:
+            if len(self._by_cost) == _MOST_COSTS:
+                self._by_cost.clear()
+            self._by_cost[key] = None
+            if (found := self.duals_for(cost[None])) is not None:
+                is_indifferent = np.abs(found[0]) <= TOLERANCE
+                goes_up = np.where(is_indifferent, self._at_upper, found[0] < 0)
+                self._by_cost[key] = Duals(found[0], is_indifferent, goes_up)
+        return self._by_cost[key]
 
-    def _find_values(self, held: Floats) -> bool:
+    def duals_for(self, costs: Floats) -> Floats | None:
+        """For each row of costs. None if rounding spoils them."""
+        of_basic = costs.take(self.basic, axis=1, mode="clip") * (self.basic < self._count)
+        by_row = np.array([self._solve_transposed(its) for its in of_basic])
+        duals = np.concatenate([costs - (self._transposed @ by_row.T).T, by_row], axis=1)
+        if not np.abs(duals.take(self.basic, axis=1)).max() <= ROUNDING:
+            return None
+        duals[:, self.basic] = 0.0
+        return duals
+
+    def values_for(self, held: Floats) -> Floats | None:
+        """For each row of values outside the basis, with zeros within. None if rounding spoils them."""
         count, values = self._count, held.copy()
-        values[self.basic] = self._solve(held[count:] - self._matrix @ held[:count])
-        values[self._basic_rows] *= -1  # HiGHS's basis holds a row's value with its sign turned
-        if not np.abs(self._matrix @ values[:count] - values[count:]).max() <= _ROUNDING:
-            return False
-        self._held, self._values = held, values
-        return True
+        for its, missing in zip(values, held[:, count:] - (self._matrix @ held[:, :count].T).T, strict=True):
+            its[self.basic] = self._solve(missing) * self._signs
+        error = (self._matrix @ values[:, :count].T).T - values[:, count:]
+        return values if np.abs(error).max() <= ROUNDING else None

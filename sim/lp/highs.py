@@ -72,9 +72,19 @@ class Highs:
         self._bounds = np.hstack([self._bounds, [zeros, zeros]])
 
     def change_entries(self, rows: Ints, columns: Ints, values: Floats) -> None:
-        with warnings.catch_warnings(action="ignore", category=sparse.SparseEfficiencyWarning):
-            self.matrix[rows, columns] = values  # few entries are ever new, which would be slow
-        self._set_matrix(self.matrix)
+        if self._keys is None:
+            self._set_matrix(self.matrix.sorted_indices())
+            columns_of = np.repeat(np.arange(len(self._cost)), np.diff(self.matrix.indptr))
+            self._keys = columns_of * self.matrix.shape[0] + self.matrix.indices
+        wanted = columns * self.matrix.shape[0] + rows
+        at = self._keys.searchsorted(wanted)
+        if self.matrix.nnz and np.array_equal(self._keys.take(at, mode="clip"), wanted):
+            self.matrix.data[at] = values  # SciPy's own search takes ten times as long
+            self._latest = self._basis = self._point = None
+        else:
+            with warnings.catch_warnings(action="ignore", category=sparse.SparseEfficiencyWarning):
+                self.matrix[rows, columns] = values
+            self._set_matrix(self.matrix)
         if len(values) * _CALL_IN_ENTRIES < self.matrix.nnz:
             for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
                 _check(self._highs.changeCoeff(*entry))
@@ -105,11 +115,9 @@ class Highs:
 
     def solve(self, cost: Floats, lower: Floats, upper: Floats) -> Solution:
         """Solve to optimality or raise: nothing is ever settled on an unfinished solve."""
-        if self._latest is not None and len(lower) > len(cost):
-            known = self._known_basis().optimum(cost, lower, upper)
-            if known is not None:
-                self._point = known
-                return known
+        if (basis := self.known_basis()) is not None and (known := basis.optimum(cost, lower, upper)) is not None:
+            self._point = known
+            return known
         self._latest = self._basis = None
         strategy = _PRIMAL if self._stays_feasible(lower, upper) else _PRIMAL_IF_FEASIBLE
         self._send(cost, lower, upper)
@@ -204,10 +212,11 @@ class Highs:
     def _set_matrix(self, matrix: sparse.csc_array) -> None:
         self.matrix, self._transposed, self._latest, self._basis = matrix, matrix.T, None, None
         self._point = None
+        self._keys: Ints | None = None  # of the entries, rising
 
-    def _known_basis(self) -> Basis:
-        if self._basis is None:
-            assert self._latest is not None
+    def known_basis(self) -> Basis | None:
+        """That of the latest solve, while it fits the matrix."""
+        if self._basis is None and self._latest is not None and self.matrix.shape[0]:
             (lower, upper), latest = self._bounds, self._latest
             at_upper = np.where(lower < upper, latest.values >= upper, latest.duals < 0)
             self._basis = Basis(

@@ -68,8 +68,6 @@ def break_price_ties(lp: LinearProgram, cheapest: Solution, rules: Iterable[list
     bounds = np.hstack([signs[:, count:], lp.cost - signs[::-1, :count]])
     face, solution = Face.around(duals[count:], lp.engine.matrix.T, bounds), None
     for goals in rules:
-        if not any(len(goal.at) for goal in goals):
-            continue
         if solution is not None:
             face = face.of_optima(solution)
         solution = _solve(face, lp) if _aim_at(goals, face, lp) else None

@@ -19,7 +19,7 @@ class WaitingColumns(Protocol):
     """Columns from zero upwards, too many to hold, that join a program only once they would help."""
 
     def set_costs(self, cost: Floats) -> None:
-        """Fill in the costs of those that have joined, which follow from the other columns'."""
+        """Fill in the costs of those that have joined, which follow from the other columns'. Columns come last."""
 
     def add_promising(self, solution: Solution | None) -> bool:
         """Add some that would lower the cost at these duals, or without duals any. Say if there were some."""

@@ -66,7 +66,6 @@ def perturb_toward(
         lp.cost[: len(objective.weights)] += trace * objective.weights
     lp.set_cost(lp.cost * _MAGNIFIED)
     is_equality, lower, upper = lp.lower == lp.upper, lp.lower.copy(), lp.upper.copy()
-    rules = [goals for goals in rules if any(len(goal.at) for goal in goals)]
     for goals, trace in zip(rules, _fading(*_BOUND_TRACES, len(rules)), strict=True):
         _shift_bounds(lp, goals, trace)
     # A trace of wind has no room for a tighter bound, so inequalities are only ever loosened.
@@ -162,7 +161,7 @@ def onto_near_bounds(lp: LinearProgram, solution: Solution, within: float) -> So
 def untouched_bounds(lp: LinearProgram, solution: Solution) -> tuple[Flags, Flags, Floats]:
     """Which columns and rows may fall from this solution, which may rise, and their duals."""
     solution = solution.widened(lp.column_count)
-    may_fall, may_rise = np.tile(lp.lower < lp.upper, (2, 1))  # it does not touch a row that came later
+    may_fall, may_rise = lp.lower < lp.upper, lp.lower < lp.upper  # it does not touch a row that came later
     known, duals = slice(len(solution.values)), np.zeros(len(lp.lower))
     may_fall[known] = solution.values > lp.lower[known] + TOLERANCE
     may_rise[known], duals[known] = solution.values < lp.upper[known] - TOLERANCE, solution.duals
@@ -176,10 +175,13 @@ def keep_to_optimal_duals(lp: LinearProgram, solution: Solution) -> None:
     """
     may_fall, may_rise, duals = untouched_bounds(lp, solution)
     lp.lower, lp.upper = np.where(may_fall, -np.inf, 0.0), np.where(may_rise, np.inf, 0.0)
-    # A dual of the wrong sign, though within the solver's tolerance, would let some move gain without end.
-    is_wrong = (may_fall & (duals > _ROUNDING)) | (may_rise & (duals < -_ROUNDING))
-    if is_wrong.any():
+    if (is_wrong := wrong_duals(may_fall, may_rise, duals)).any():
         lp.shift_duals(-duals * is_wrong)
+
+
+def wrong_duals(may_fall: Flags, may_rise: Flags, duals: Floats) -> Flags:
+    """A dual of the wrong sign, though within the solver's tolerance, would let some move gain without end."""
+    return (may_fall & (duals > _ROUNDING)) | (may_rise & (duals < -_ROUNDING))
 
 
 def solve_for_duals(lp: LinearProgram, goals: Iterable[DualGoal]) -> Solution:
