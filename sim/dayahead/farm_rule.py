@@ -17,7 +17,9 @@ from sim.lp.declarations import day_ahead, even_out, on_average, tie_rule
 _SPILL_WEIGHT = 0.1  # against a MW between sale and delivery
 
 
-def add_farm_rule(m: ConcreteModel, layout: Layout, spilled: Var | Term, sells_its_delivery: bool = False) -> None:
+def add_farm_rule(
+    m: ConcreteModel, layout: Layout, spilled: Var | Term, sells_its_delivery: bool = False
+) -> None:
     """`spilled` is each farm's spill: a variable if there is one scenario, or else a term to be averaged."""
     if not layout.has_farm_rule:
         return

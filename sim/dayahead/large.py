@@ -21,8 +21,6 @@ from sim.lp.ties import DualGoal
 
 MANY_ROWS = 2000  # in one case, from which on a program is large
 _TOWARD_CHOSEN = 0.01  # so little that rounding in the chosen dispatch never counts as leaving a bound
-import os
-if os.environ.get("STRICT"): suppress=lambda *a: __import__("contextlib").nullcontext()
 
 
 class LargeProgram(StagedProgram):

@@ -214,7 +214,9 @@ class StagedProgram(Cases):
         rules = [*stages, *later, [*by_name, *last]]
         return [its for goals in rules if (its := [goal for goal in goals if len(goal.at)])]
 
-    def solve_real_time_prices(self, cheapest: Solution, day_ahead_price: Floats, rounding_mw: float) -> Solution:
+    def solve_real_time_prices(
+        self, cheapest: Solution, day_ahead_price: Floats, rounding_mw: float
+    ) -> Solution:
         """With the day-ahead stage held and one wind: the duals with real-time prices nearest to these.
 
         A bound within `rounding_mw` counts as reached.

@@ -20,7 +20,6 @@ from sim.dayahead.staged import StagedProgram
 from sim.lp.highs import NoSolutionError, RoundingError, Solution
 from sim.lp.sifting import sift
 
-
 Plan = Mapping[str, tuple[Ints, Floats]]  # by variable: some members, and their values as member x hour
 
 
@@ -40,7 +39,9 @@ def warm_start(day: StagedProgram, plan: Plan) -> None:
     for name, (members, values) in plan.items():
         at = day.columns_by_hour(name)[members]
         lower[at] = upper[at] = values
-    numbers = [[its[at[at < len(its)]] for its in (lp.cost, lower, upper)] for at in map(day.positions, day.hours)]
+    numbers = [
+        [its[at[at < len(its)]] for its in (lp.cost, lower, upper)] for at in map(day.positions, day.hours)
+    ]
     with lp.growing():
         hours = list(_solve_apart(day, numbers))
     pairs = [day.answers.columns_of(*its.pairs) if day.answers else its.pairs[0] for its in hours]
@@ -48,7 +49,9 @@ def warm_start(day: StagedProgram, plan: Plan) -> None:
     states[1, lp.column_count :] = True
     for (hour, its_states, _, pair_mw), at in zip(hours, pairs, strict=True):
         states[0, at], states[1, at] = pair_mw, True
-        states[:, np.append(day.positions(hour), day.lines.positions(hour, like=day.lines, its_hour=hour))] = its_states
+        states[
+            :, np.append(day.positions(hour), day.lines.positions(hour, like=day.lines, its_hour=hour))
+        ] = its_states
     is_basic, at_upper = states[1:] != 0
     if plan and len(hours) == len(day.hours):
         sift(lp, states[0, : lp.column_count], is_basic, partial(day.lines.watch, above_mw=-REACHED_MW))
@@ -75,9 +78,13 @@ def _solve_apart(day: StagedProgram, numbers: list[list[Floats]]) -> Iterator[_A
         at = np.append(apart.positions(0), apart.lines.positions(0, like=day.lines, its_hour=hour))
         pairs = np.zeros((4, 0), np.int64)
         if (its := apart.answers) is not None:
-            pairs = np.array([its.hour + hour, its.responder, its.group, its.columns])[:, is_basic[its.columns]]
+            pairs = np.array([its.hour + hour, its.responder, its.group, its.columns])[
+                :, is_basic[its.columns]
+            ]
         at_upper = solution.duals < 0
-        yield _Apart(hour, np.array([solution.values, is_basic, at_upper])[:, at], pairs[:3], solution.values[pairs[3]])
+        yield _Apart(
+            hour, np.array([solution.values, is_basic, at_upper])[:, at], pairs[:3], solution.values[pairs[3]]
+        )
 
 
 def _solve(hour: StagedProgram, cost: Floats, lower: Floats, upper: Floats) -> Solution:

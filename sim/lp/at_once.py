@@ -34,7 +34,9 @@ def meets_dispatch_rules(lp: LinearProgram, latest: Solution, goals: Sequence[Pr
     loose = ((lp.lower < lp.upper) & (np.abs(latest.duals) <= TOLERANCE)).nonzero()[0]
     duals = duals[:, loose]
     first = _first(duals, np.abs(duals) > TOLERANCE)
-    return bool((latest.values[loose] == np.where(first > 0, lp.lower[loose], lp.upper[loose]))[first != 0].all())
+    return bool(
+        (latest.values[loose] == np.where(first > 0, lp.lower[loose], lp.upper[loose]))[first != 0].all()
+    )
 
 
 def prices_if_met(lp: LinearProgram, cheapest: Solution, rules: Sequence[list[DualGoal]]) -> Solution | None:

@@ -68,7 +68,9 @@ class Program:
         self._index = {id(variable): n for n, variable in enumerate([*variables, *inputs])}
         self._domain = np.array([variable.bounds for variable in variables], float).reshape(-1, 2).T
         self._compile_constraints(model)
-        for_ties = [at for name, its in self.decisions.items() if its.is_for_ties for at in self.columns[name].at]
+        for_ties = [
+            at for name, its in self.decisions.items() if its.is_for_ties for at in self.columns[name].at
+        ]
         self.tie_rows = np.unique(self.matrix[:, for_ties].nonzero()[0])
         self._cost_from_inputs = self._weights_from_inputs(objective)
         rules = [rule for rule in model.component_objects(Expression) if hasattr(rule, "declared")]

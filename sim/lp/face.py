@@ -22,7 +22,9 @@ class Face:
     The columns of `lp` are a constant 1 and then z.
     """
 
-    def __init__(self, origin: Floats, spread: sparse.csr_array, matrix: sparse.csr_array, bounds: Floats) -> None:
+    def __init__(
+        self, origin: Floats, spread: sparse.csr_array, matrix: sparse.csr_array, bounds: Floats
+    ) -> None:
         self._spread = _after(origin, spread)
         self.lp = LinearProgram(_after(np.zeros(matrix.shape[0]), matrix), "simplex", **DEVEX, **UNSCALED)
         self.lp.lower, self.lp.upper = np.hstack([np.ones((2, 1)), bounds])
@@ -55,19 +57,25 @@ class Face:
 
     def take_rows(self, whole: LinearProgram, rows: Ints) -> Ints:
         at = whole.row_positions(rows)
-        return self.lp.add_rows(self.restated(whole.engine.matrix[rows].tocsr()), whole.lower[at], whole.upper[at])
+        return self.lp.add_rows(
+            self.restated(whole.engine.matrix[rows].tocsr()), whole.lower[at], whole.upper[at]
+        )
 
     def solve_watching(self, whole: LinearProgram, watch: Watch) -> tuple[Solution, Solution]:
         """An optimum of `lp`, and the same in the whole program, without duals. Both gain what `watch` adds."""
         while True:
             solution, columns, rows = self.lp.solve(), whole.column_count, whole.row_count
             point = self.point(solution)
-            found = Solution(np.append(point, whole.engine.matrix @ point), np.zeros(len(whole.lower)), columns)
+            found = Solution(
+                np.append(point, whole.engine.matrix @ point), np.zeros(len(whole.lower)), columns
+            )
             if not watch(found):
                 return solution, found
             if new := range(columns, whole.column_count):
                 at = self.lp.add_columns(len(new), 0.0, whole.upper[new], lower=whole.lower[new])
-                self._spread = sparse.vstack([self._widened(), picking(at, self.lp.column_count)], format="csr")
+                self._spread = sparse.vstack(
+                    [self._widened(), picking(at, self.lp.column_count)], format="csr"
+                )
             self.take_rows(whole, np.arange(rows, whole.row_count))
 
     def _widened(self) -> sparse.csr_array:

@@ -115,7 +115,9 @@ class Highs:
 
     def solve(self, cost: Floats, lower: Floats, upper: Floats) -> Solution:
         """Solve to optimality or raise: nothing is ever settled on an unfinished solve."""
-        if (basis := self.known_basis()) is not None and (known := basis.optimum(cost, lower, upper)) is not None:
+        if (basis := self.known_basis()) is not None and (
+            known := basis.optimum(cost, lower, upper)
+        ) is not None:
             self._point = known
             return known
         self._latest = self._basis = None

@@ -18,7 +18,9 @@ _MOST_DRIFT = 1e-5
 _FADING = 0.3
 
 
-def break_dispatch_ties(lp: LinearProgram, cheapest: Solution, goals: Sequence[PrimalGoal], watch: Watch) -> Solution:
+def break_dispatch_ties(
+    lp: LinearProgram, cheapest: Solution, goals: Sequence[PrimalGoal], watch: Watch
+) -> Solution:
     """No column may be waiting. `cheapest` need not meet the rows that serve only the goals. The result has no duals."""
     bounds = np.where(np.abs(cheapest.duals) > TOLERANCE, cheapest.values, [lp.lower, lp.upper])
     for goal in goals:
@@ -31,12 +33,16 @@ def break_dispatch_ties(lp: LinearProgram, cheapest: Solution, goals: Sequence[P
         solution, chosen = face.solve_watching(lp, watch)
         return solution
 
+    def cost_of(goal: PrimalGoal) -> Floats:
+        lp.set_cost(goal.weights)
+        return lp.cost
+
     # A cold start on a blend of the first goals leaves few pivots for each of them.
-    blended = [goal.weights for goal in goals[:-1] if goal.caps is None] or [goals[0].weights]
-    face.set_cost(np.sum([_FADING**n * weights for n, weights in enumerate(blended)], axis=0))
+    blended = [goal for goal in goals[:-1] if goal.caps is None] or goals[:1]
+    face.set_cost(np.sum([_FADING**n * cost_of(goal) for n, goal in enumerate(blended)], axis=0))
     solve()
     for goal in goals:
-        face.set_cost(goal.weights)
+        face.set_cost(cost_of(goal))
         if goal.shares is None or goal.caps is None:
             solution = solve()
         else:
@@ -44,7 +50,7 @@ def break_dispatch_ties(lp: LinearProgram, cheapest: Solution, goals: Sequence[P
             solution = even_out(face.lp, solve(), shares, caps, solve)
         if goal is not goals[-1]:
             face = face.of_optima(solution)
-    _check_within(bounds, chosen.values)
+    _check_within(bounds, np.delete(chosen.values, slice(cheapest.column_count, chosen.column_count)))
     return chosen
 
 
@@ -57,7 +63,9 @@ def _take_shares(face: Face, lp: LinearProgram, shares: Ints, caps: Ints) -> tup
     leeway, zeros = np.where(may_move, np.inf, 0.0), np.zeros(np.count_nonzero(may_move))
     with face.lp.growing():
         columns = face.lp.add_columns(len(now), 0.0, now + leeway, lower=now - leeway)
-        face.lp.add_rows(sparse.hstack([sums, -sparse.eye_array(len(now))], format="csr")[may_move], zeros, zeros)
+        face.lp.add_rows(
+            sparse.hstack([sums, -sparse.eye_array(len(now))], format="csr")[may_move], zeros, zeros
+        )
         return columns, face.take_rows(lp, caps[counts])
 
 
@@ -73,13 +81,15 @@ def break_price_ties(lp: LinearProgram, cheapest: Solution, rules: Iterable[list
         solution = _solve(face, lp) if _aim_at(goals, face, lp) else None
         if solution is not None:
             duals = _all_duals(lp, face.point(solution))
-    _check_within(signs, np.append(duals[:count], duals[-lp.row_count :]))
+    _check_within(signs, np.delete(duals, slice(count, lp.column_count)))
     return Solution(np.zeros(len(duals)), duals, lp.column_count)
 
 
 def _aim_at(goals: list[DualGoal], face: Face, lp: LinearProgram) -> bool:
     """Say if it matters. max(falling * dual, rising * dual) = falling * dual + (rising - falling) * max(dual, 0)."""
-    at, falling, rising = np.hstack([np.broadcast_arrays(goal.at, goal.falling, goal.rising) for goal in goals])
+    at, falling, rising = np.hstack(
+        [np.broadcast_arrays(goal.at, goal.falling, goal.rising) for goal in goals]
+    )
     picks, count = picking(at.astype(np.int64) % len(lp.lower), len(lp.lower)), lp.column_count
     duals = face.restated(picks[:, count:] - picks[:, :count] @ lp.engine.matrix.T)
     may_move = np.diff(duals[:, 1:].indptr) > 0
@@ -109,6 +119,9 @@ def _all_duals(lp: LinearProgram, by_row: Floats) -> Floats:
 
 
 def _check_within(bounds: Floats, values: Floats) -> None:
+    """A face leaves out traces, so its answer is held to the whole program's bounds. Later rows have been."""
     values = values[: bounds.shape[1]]
     if not np.maximum(bounds[0] - values, values - bounds[1]).max() <= _MOST_DRIFT:
-        raise RoundingError(f"Rounding led the tie rules away from the optima, so nothing was settled. {ADVICE}")
+        raise RoundingError(
+            f"Rounding led the tie rules away from the optima, so nothing was settled. {ADVICE}"
+        )

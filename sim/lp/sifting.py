@@ -31,7 +31,8 @@ def sift(lp: LinearProgram, point: Floats, is_basic: Flags, watch: Watch) -> Non
             duals, pivots = _duals_and_pivots(lp, is_basic)
             may_fall, may_rise = values > lp.lower + TOLERANCE, values < lp.upper - TOLERANCE
             is_wrong = (may_fall & (duals > TOLERANCE)) | (may_rise & (duals < -TOLERANCE))
-            is_wrong |= may_fall & may_rise & np.isfinite(lp.lower)  # only a basis can hold it between its bounds
+            # Outside a basis, the solver holds a value only on a bound, or at zero if it has none.
+            is_wrong |= may_fall & may_rise & ((values != 0) | np.isfinite(lp.lower) | np.isfinite(lp.upper))
             if not (is_wrong & ~is_basic).any():
                 break
             is_near = (np.abs(duals) > TOLERANCE) & (np.abs(duals) < _NEARLY)
@@ -41,7 +42,10 @@ def sift(lp: LinearProgram, point: Floats, is_basic: Flags, watch: Watch) -> Non
             count, (_, found) = lp.column_count, part.solve_watching(lp, watch)
 
             added = np.repeat([count, len(values)], [lp.column_count - count, lp.row_count - len(pivots)])
-            is_in, (was_basic, has_left) = np.insert(is_in, added, True), np.insert([is_basic, has_left], added, False, 1)
+            is_in, (was_basic, has_left) = (
+                np.insert(is_in, added, True),
+                np.insert([is_basic, has_left], added, False, 1),
+            )
             values, is_basic = found.values, was_basic & ~is_in
             is_basic[np.flatnonzero(is_in)[part.lp.engine.basic() - 1]] = True
             has_left |= was_basic & ~is_basic
@@ -64,8 +68,13 @@ def _moved_by(is_free: Flags, matrix: sparse.csc_array, pivots: Ints) -> Flags:
     """Whatever moves, moves the pivot of each row that it stands in."""
     start = len(is_free)  # a further node, which leads to all that is free
     ends = np.concatenate([pivots[matrix.indices], pivots, np.flatnonzero(is_free)], dtype=np.int32)
-    firsts = np.concatenate([matrix.indptr, matrix.nnz + 1 + np.arange(len(pivots)), [len(ends)]], dtype=np.int32)
-    graph, moves = sparse.csr_array((np.ones(len(ends)), ends, firsts), (start + 1,) * 2), np.zeros(start + 1, bool)
+    firsts = np.concatenate(
+        [matrix.indptr, matrix.nnz + 1 + np.arange(len(pivots)), [len(ends)]], dtype=np.int32
+    )
+    graph, moves = (
+        sparse.csr_array((np.ones(len(ends)), ends, firsts), (start + 1,) * 2),
+        np.zeros(start + 1, bool),
+    )
     moves[breadth_first_order(graph, start, return_predecessors=False)] = True
     return moves[:start]
 

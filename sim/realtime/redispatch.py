@@ -126,7 +126,9 @@ class Redispatch:
             )
             is_scenario = np.zeros(count, bool)
         waiting, tried = np.flatnonzero(~is_scenario), 0
-        may_move = (wind_mw != self._forecast_mw).any(axis=1)  # a slope takes a solve, so only where it is used
+        may_move = (wind_mw != self._forecast_mw).any(
+            axis=1
+        )  # a slope takes a solve, so only where it is used
         while len(waiting):
             is_new = tried == len(self._regions)
             if is_new:
@@ -160,7 +162,9 @@ class Redispatch:
         staged, program = self._real_time, self._cleared.problem.program
         lp, (row_count, column_count) = staged.lp, program.matrix.shape
         shift = self._row_shift[:, np.flatnonzero(may_move)].toarray()
-        slopes = lp.change_per_row_shift(np.pad(shift, ((0, lp.row_count - row_count), (0, 0))))[:column_count]
+        slopes = lp.change_per_row_shift(np.pad(shift, ((0, lp.row_count - row_count), (0, 0))))[
+            :column_count
+        ]
         flow_mw, limit_mw = staged.lines.flow_mw(chosen.values)[:, 1], self.inputs.lines.limit_mw
         flow_slopes = self._grid.network.flow_change_mw(slopes[staged.columns("real_time_export_mw")[:, 0]])
 
@@ -178,7 +182,13 @@ class Redispatch:
         edges, room_mw = np.vstack([-moves, moves]), np.hstack([room_mw[:, at], line_room_mw]).ravel()
         kept = np.isfinite(room_mw) & (np.abs(edges) > _NO_SLOPE).any(axis=1)
         return Region(
-            wind_mw, chosen.values[:column_count], may_move, slopes, price, edges[kept], room_mw[kept, None] + TOLERANCE
+            wind_mw,
+            chosen.values[:column_count],
+            may_move,
+            slopes,
+            price,
+            edges[kept],
+            room_mw[kept, None] + TOLERANCE,
         )
 
     def hold_schedule(self, staged: StagedProgram, wind_mw: Floats) -> None:

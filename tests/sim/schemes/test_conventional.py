@@ -1,5 +1,7 @@
 """The conventional market, and the cost with perfect foresight."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ from scenarios import build_market, market_tables, with_settings
 from settlement.ledger import Charge
 from sim.dayahead.dispatch import foresight_cost
 from sim.dayahead.grid import Grid
+from sim.realtime.redispatch import Redispatch
 from sim.schemes import MODULES
 from sim.schemes.conventional.scheme import clear_conventional_day
 from tests.helpers.banded_markets import coupled_market
@@ -181,3 +184,29 @@ def test_twelve_measured_days_of_rts_gmlc(rts):
         )
     foresight, conventional = np.mean(costs, axis=0)
     assert foresight == approx(1_176_045, abs=0.5) and conventional == approx(1_214_641, rel=0.005)
+
+
+def test_rounding_in_the_schedule_moves_no_price_when_the_forecast_comes_true():
+    """The line is full. A trace short of that, it could carry no price."""
+    market = small_market([("G", 2, 100, 30)], [("L", 2, 80)], [("W", 1, 60, 0)], [("line", 1, 2, 50)])
+    market = edited(market, "generators", up_mw=10.0, down_mw=10.0, up_cost=40.0, down_saving=-5.0)
+    grid = Grid.of(market)
+    (hour,) = clear_conventional_day(grid, market.day(0))
+    assert hour.day_ahead_price == approx([0, 30])
+    off = replace(hour.schedule, generator_mw=np.array([30 + 5e-7]), wind_mw=np.array([50 - 5e-7]))
+    response = Redispatch(replace(hour, schedule=off), None).respond(np.array([[60.0]]))
+    assert response.prices.real_time[:, 0] == approx([0, 30])
+
+
+def test_the_redispatch_finds_no_slope_for_a_farm_that_keeps_to_its_forecast():
+    market = random_market(0)
+    (hour,) = clear_conventional_day(Grid.of(market), market.day(0))
+    winds_mw = market.renewables.forecast_mw[:, None] + np.array([[0, 1e-3, -1e-3], [0, 0, 0], [0, 0, 0]])
+    redispatch = Redispatch(hour, None)
+    redispatch.respond(winds_mw)
+    assert {region.slopes.shape[1] for region in redispatch._regions} == {1}
+
+    later_mw = winds_mw + np.array([[0], [2e-3], [0]])  # a later batch, in which another farm errs
+    found, expected = (its.respond(later_mw).reading for its in (redispatch, Redispatch(hour, None)))
+    for action in ("up_mw", "down_mw", "spill_mw", "curtailment_mw"):
+        assert getattr(found, action) == approx(getattr(expected, action), abs=1e-9)

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import sim
-from scenarios import build_market
+from scenarios import build_market, with_settings
 from scenarios.market.variants import with_distribution
 from sim.commitment.hold import hold
 from sim.commitment.stage import commit_day, first_state
@@ -195,15 +195,26 @@ def test_a_loss_from_a_farm_with_no_bands_is_explained():
     )
 
 
+def twelve_days(market):
+    """The runs, their days, and the mean saving of the redispatch."""
+    market, options = (
+        with_distribution(market, "beta"),
+        {"scheme": "hedged", "replay": True, "step_minutes": 60},
+    )
+    runs = [sim.run(market, start=f"2020-{month:02}-15", **options) for month in range(1, 13)]
+    saving = np.mean([run.charges["redispatch"]["administrator"] for run in runs])
+    return runs, pd.concat([run.days for run in runs]), saving
+
+
 def test_twelve_measured_days_of_rts_gmlc_with_and_without_the_saving(rts):
     """An independent LP gave the hedged and the banded costs, which depend a little on ties."""
-    market, options = with_distribution(rts, "beta"), {"scheme": "hedged", "replay": True, "step_minutes": 60}
-    runs = [sim.run(market, start=f"2020-{month:02}-15", **options) for month in range(1, 13)]
-    days, saving = (
-        pd.concat([run.days for run in runs]),
-        np.mean([run.charges["redispatch"]["administrator"] for run in runs]),
-    )
+    runs, days, saving = twelve_days(rts)
     assert days["expected_cost"].mean() == approx(1_274_075.4, abs=0.05) and not days["overload_mwh"].any()
     assert days["cost"].mean() == approx(1_201_452, rel=0.002)
     assert days["cost"].mean() + saving == approx(1_227_532, rel=0.005)
     assert min(run.hours["administrator_worst"].min() for run in runs) > -1e-3
+
+
+def test_the_twelve_days_with_gross_room(rts):
+    _, days, saving = twelve_days(with_settings(rts, line_room="gross"))
+    assert [days["cost"].mean(), days["cost"].mean() + saving] == approx([1_201_847, 1_228_762], abs=1)

@@ -1,16 +1,20 @@
-"""Pairs that join by their duals, as on a large grid, give the answer of a program that holds them all."""
+"""A small market that is cleared as a large one is, by waiting pairs, sifting and faces, pays what it otherwise would."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
 
 import sim
-from scenarios import with_settings
+from scenarios import Assumptions, load_market, with_settings
 from scenarios.problems import InfeasibleError
-from sim.dayahead import pairs
-from tests.helpers.banded_markets import coupled_market
+from sim.dayahead import large, pairs, warm_start
+from sim.lp import large_ties
+from sim.lp.highs import RoundingError
+from tests.helpers.banded_markets import awkward_market, coupled_market, market_with_units
 from tests.helpers.plain_programs import plain_dcco_cost
 from tests.helpers.random_markets import edited, random_market
+from tests.helpers.tied_markets import tied_market
 
 each_room = pytest.mark.parametrize("line_room", ["net", "gross"])
 
@@ -22,6 +26,7 @@ def as_large(monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(pairs, "FEW_PAIRS", 0)
             patch.setattr(pairs, "MANY_PAIRS", 0)
+            patch.setattr(large, "MANY_ROWS", 0)
             patch.setattr(
                 pairs.Answers, "add_promising", lambda *its: searches.append(search(*its)) or searches[-1]
             )
@@ -80,3 +85,90 @@ def test_an_infeasible_hour_is_explained_alike(as_large):
     with pytest.raises(InfeasibleError) as large:
         as_large(market)
     assert str(large.value) == str(plain.value)
+
+
+WAYS = [
+    {"balancing": "bus"},
+    {"balancing": "system"},
+    {"scheme": "banded", "line_room": "gross"},
+    {"scheme": "so", "scenarios": 3},
+    {"scheme": "conventional"},
+]
+
+
+@pytest.fixture
+def on_faces(monkeypatch):
+    """It fails if either kind of rule was not settled on faces."""
+
+    def clear(market, **options):
+        settled = set()
+        with monkeypatch.context() as patch:
+            patch.setattr(large, "MANY_ROWS", 0)
+            patch.setattr(pairs, "FEW_PAIRS", 10**6)
+            patch.setattr("sim.lp.at_once.untouched_bounds", None)  # where the whole program's prices start
+            for name in ("break_dispatch_ties", "break_price_ties"):
+                settle = getattr(large_ties, name)
+                patch.setattr(large_ties, name, lambda *its, f=settle: (f(*its), settled.add(f))[0])
+            cleared = sim.clear(market, **options)
+        assert len(settled) == 2
+        return cleared
+
+    return clear
+
+
+@pytest.mark.parametrize("options", WAYS, ids=str)
+@pytest.mark.parametrize(
+    "market",
+    [lambda: tied_market(4), lambda: tied_market(5), lambda: awkward_market(9), lambda: market_with_units(1)],
+    ids=["tied and skewed", "tied with stores", "awkward", "with units"],
+)
+def test_faces_choose_what_the_whole_program_does(on_faces, market, options):
+    assert_same(on_faces(market(), **options), sim.clear(market(), **options))
+
+
+def test_faces_on_rts_gmlc_with_its_store(on_faces):
+    market = load_market("rts-gmlc", Assumptions(all_equipment=True))
+    market = with_settings(market, start="2020-11-26", hours=6, balancing="bus")
+    assert_same(on_faces(market, hour=3), sim.clear(market, hour=3))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_sifting_leaves_the_whole_program_no_pivot(monkeypatch, on_faces, seed):
+    pivots, sift = [], warm_start.sift
+
+    def sift_and_solve(lp, *more):
+        sift(lp, *more)
+        lp.solve()
+        pivots.append(lp.engine._highs.getInfo().simplex_iteration_count)
+
+    monkeypatch.setattr(warm_start, "sift", sift_and_solve)
+    on_faces(coupled_market(seed, hours=6), balancing="bus")
+    assert pivots == [0]
+
+
+@pytest.mark.parametrize("spoil", ["the solver gives up", "a face is too wide"])
+def test_a_face_that_rounding_defeats_is_never_why_an_hour_fails(monkeypatch, spoil):
+    market = with_settings(tied_market(2), balancing="bus")
+    expected, around, check, refusals = (
+        sim.clear(market),
+        large_ties.Face.around,
+        large_ties._check_within,
+        [],
+    )
+
+    def spoilt(point, matrix, bounds):
+        if spoil == "the solver gives up":
+            refusals.append(True)
+            raise RoundingError("HiGHS ended with the status 'Solve error'")
+        return around(point, matrix, bounds + np.array([[-0.01], [0.01]]))
+
+    def counted(*its):
+        refusals.append(True)
+        check(*its)
+        refusals.pop()
+
+    monkeypatch.setattr(large, "MANY_ROWS", 0)
+    monkeypatch.setattr(large_ties.Face, "around", spoilt)
+    monkeypatch.setattr(large_ties, "_check_within", counted)
+    assert_same(sim.clear(market), expected)
+    assert len(refusals) == 2  # of the dispatch, and of the prices
