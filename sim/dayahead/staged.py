@@ -73,7 +73,7 @@ class StagedProgram(Cases):
 
     @property
     def has_all_columns(self) -> bool:
-        return self.answers is None or self.answers.has_all
+        return self.answers is None or bool(self.answers.has_all)
 
     def duals_at(self, constraint: str) -> Ints:
         """Where a constraint's duals stand in a solution, until more lines are watched."""

@@ -1,4 +1,4 @@
-"""Whether the solver's basis already meets every tie rule. It mostly does, and this is quicker than asking rule by rule.
+"""Whether the solver's basis already meets every tie rule. It mostly does, and asking rule by rule is slower.
 
 It does if the first rule that has anything to say of a column or row agrees with the basis. If not, ties.py decides.
 """

@@ -39,7 +39,7 @@ class Face:
         bounds = np.where(np.abs(solution.duals) > TOLERANCE, solution.values, [lp.lower, lp.upper])
         merged, matrix, bounds = shrink(lp.engine.matrix.tocsr(), bounds, solution.values)
         smaller = Face(self.point(solution), spread @ merged, matrix, bounds)
-        smaller.start_from(bounds.all(axis=0), bounds[1] == 0)
+        smaller.start_from((bounds[0] != 0) & (bounds[1] != 0), bounds[1] == 0)
         return smaller
 
     def start_from(self, is_basic: Flags, at_upper: Flags) -> None:

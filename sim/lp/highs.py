@@ -53,6 +53,7 @@ class Highs:
         self._latest: Solution | None = None  # HiGHS's own, while its basis still fits the matrix
         self._point: Solution | None = None  # the last optimum, unless rows or entries have changed
         self._basis: Basis | None = None
+        self._keys: Ints | None = None  # where each entry stands, counted down the columns
         self._decided: tuple[highspy.HighsModelStatus, ...] = _DECIDED
         self._set_matrix(sparse.csc_array((0, 0)))  # a copy, since asking HiGHS for its own is slow
 
@@ -214,7 +215,7 @@ class Highs:
     def _set_matrix(self, matrix: sparse.csc_array) -> None:
         self.matrix, self._transposed, self._latest, self._basis = matrix, matrix.T, None, None
         self._point = None
-        self._keys: Ints | None = None  # of the entries, rising
+        self._keys = None
 
     def known_basis(self) -> Basis | None:
         """That of the latest solve, while it fits the matrix."""

@@ -21,7 +21,7 @@ _FADING = 0.3
 def break_dispatch_ties(
     lp: LinearProgram, cheapest: Solution, goals: Sequence[PrimalGoal], watch: Watch
 ) -> Solution:
-    """No column may be waiting. `cheapest` need not meet the rows that serve only the goals. The result has no duals."""
+    """No column may be waiting. `cheapest` need not meet rows that serve only the goals. The result has no duals."""
     bounds = np.where(np.abs(cheapest.duals) > TOLERANCE, cheapest.values, [lp.lower, lp.upper])
     for goal in goals:
         if goal.caps is not None:
@@ -95,7 +95,7 @@ def _aim_at(goals: list[DualGoal], face: Face, lp: LinearProgram) -> bool:
     may_move = np.diff(duals[:, 1:].indptr) > 0
     duals += sparse.csr_array((picks[:, :count] @ lp.cost)[:, None]) @ sparse.eye_array(1, duals.shape[1])
     face.lp.set_cost(falling @ duals)
-    if size := np.count_nonzero(bends := may_move & (rising > falling)):
+    if size := int((bends := may_move & (rising > falling)).sum()):
         with face.lp.growing():
             face.lp.add_columns(size, (rising - falling)[bends], np.inf)
             rows = sparse.hstack([-duals[bends], sparse.eye_array(size)], format="csr")

@@ -96,7 +96,7 @@ def _is_determined(equalities: sparse.csr_array) -> Flags:
     moves = 1 + irregular(2 * count, salt=0).reshape(count, 2)  # in one alone, a column may rest by chance
     for _ in range(_PROJECTIONS):
         moves = factors.solve(np.pad(moves, ((0, rows), (0, 0))))[:count]
-    return (np.abs(moves) < _NO_MOVE).all(axis=1)
+    return np.abs(moves).max(axis=1) < _NO_MOVE
 
 
 def _times(factors: Floats, bounds: Floats) -> Floats:

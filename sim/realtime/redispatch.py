@@ -27,7 +27,7 @@ from sim.realtime.loop import Response
 from sim.realtime.program import ScenarioProgram
 
 _NO_SLOPE = 1e-10
-# At the forecast, the schedule lies just on its limits. On a large grid its rounding can move the solver this far off them.
+# At the forecast, the schedule lies just on its limits. On a large grid, rounding moves the solver a little off them.
 _ROUNDING_MW = 1e-4
 # Where no redispatch keeps every line within its limit, an overload costs this many times the dearest action.
 _OVERLOAD_PREMIUM = 10

@@ -1,4 +1,4 @@
-"""A small market that is cleared as a large one is, by waiting pairs, sifting and faces, pays what it otherwise would."""
+"""A small market cleared as a large one is, by waiting pairs, sifting and faces, pays what it otherwise would."""
 
 import numpy as np
 import pandas as pd
