@@ -29,6 +29,14 @@ class LargeProgram(StagedProgram):
         at = self.lp.row_positions(self._row_at[self.program.tie_rows])
         self.lp.lower[at], self.lp.upper[at] = -np.inf, np.inf
 
+    def _solve_perturbed(self) -> None:
+        if self.answers is not None and not self.has_all_columns and len(self.hours) == 1:
+            self.relax()
+            self.answers.ask_for_traces()
+            with suppress(NoSolutionError, RoundingError):
+                self.lp.solve(may_stop_short=True)
+        super()._solve_perturbed()
+
     def choose_dispatch(self) -> tuple[Solution, Solution]:
         """Of the optima, the first has left every bound that the chosen one has. Their duals are zero."""
         cheapest, chosen = self._choose_on_faces() or super().choose_dispatch()

@@ -26,6 +26,7 @@ from sim.lp.solver import LinearProgram
 from sim.lp.weights import irregular
 
 _JITTER = 1e-6  # of a gain, so that only one of many equal ones is best
+_TRACE_MW = 1e-4
 MANY_PAIRS = 40_000  # from here on, net room takes long
 FEW_PAIRS = 500  # up to here, all join at the start
 
@@ -170,6 +171,15 @@ class Answers:
 
     def set_costs(self, cost: Floats) -> None:
         cost[..., self.columns] = (cost.take(self._parts, axis=-1) * self._shares).sum(axis=-1)
+
+    def ask_for_traces(self) -> None:
+        """Pay each responder for a trace of an answer, so that the basis shows what its first MW would cost.
+
+        An idle responder's dual may otherwise be zero, and its pairs would join by the thousand for nothing.
+        """
+        sums = self._sums[:, self._weight.any(axis=1)]
+        self._lp.upper[sums] = _TRACE_MW
+        self._lp.cost[sums] -= 10 * np.abs(self._lp.cost).max()
 
     def add_promising(self, solution: Solution | None) -> bool:
         chosen = []
