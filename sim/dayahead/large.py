@@ -25,33 +25,39 @@ _TOWARD_CHOSEN = 0.01  # so little that rounding in the chosen dispatch never co
 
 class LargeProgram(StagedProgram):
     def relax(self) -> None:
+        """Here the nearby program is the true one, without the rows that serve only the tie rules."""
         self.reset()
         at = self.lp.row_positions(self._row_at[self.program.tie_rows])
         self.lp.lower[at], self.lp.upper[at] = -np.inf, np.inf
 
-    def _solve_perturbed(self) -> None:
+    def _solve_relaxed(self) -> None:
         if self.answers is not None and not self.has_all_columns and len(self.hours) == 1:
             self.relax()
             self.answers.ask_for_traces()
             with suppress(NoSolutionError, RoundingError):
                 self.lp.solve(may_stop_short=True)
-        super()._solve_perturbed()
+        super()._solve_relaxed()
 
     def choose_dispatch(self) -> tuple[Solution, Solution]:
-        """Of the optima, the first has left every bound that the chosen one has. Their duals are zero."""
-        cheapest, chosen = self._choose_on_faces() or super().choose_dispatch()
+        """The first optimum moves a little toward the chosen one. A bound that it so leaves can have no price."""
+        if not self.has_all_columns:
+            self._solve_relaxed()
+        cheapest = self._solve_within_limits(self.relax)
+        if (chosen := self._choose_on_faces(cheapest)) is None:
+            cheapest = self.solve_cheapest()
+            chosen = self._break_dispatch_ties(cheapest, self.tie_breakers)
         start, end = cheapest.widened(self.lp.column_count), chosen.widened(self.lp.column_count)
         moved = np.where(np.abs(start.duals) > TOLERANCE, 0.0, end.values[: len(start.values)] - start.values)
         return replace(start, values=start.values + _TOWARD_CHOSEN * moved), chosen
 
-    def _choose_on_faces(self) -> tuple[Solution, Solution] | None:
-        if not self.has_all_columns:
-            return None  # a face has no place for the pairs that are waiting
-        cheapest = self._solve_within_limits(self.relax)
+    def _choose_on_faces(self, cheapest: Solution) -> Solution | None:
         self.reset()
+        if self.answers is not None and self.answers.keep_to_optimal(cheapest) and self.answers.has_waiting:
+            return None  # too many pairs are tied to join, and a face has no place for those that wait
         with suppress(NoSolutionError, RoundingError):
             watch = partial(self.lines.watch, above_mw=REACHED_MW)
-            return cheapest, large_ties.break_dispatch_ties(self.lp, cheapest, self.tie_breakers, watch)
+            start = cheapest.widened(self.lp.column_count)
+            return large_ties.break_dispatch_ties(self.lp, start, self.tie_breakers, watch)
         return None
 
     def _break_price_ties(self, cheapest: Solution, rules: Sequence[list[DualGoal]]) -> Solution:

@@ -206,6 +206,10 @@ class Answers:
             self.add(*np.vstack(tied).T)
             self._allowed = {}
             return True
+        return self.has_waiting
+
+    @property
+    def has_waiting(self) -> bool:
         return bool(self._allowed)
 
     def restore(self) -> None:

@@ -68,7 +68,7 @@ class StagedProgram(Cases):
         self.lp.waiting = self.answers
         room = self.answers.room if self.answers else None
         self.lines = LineLimits(self.lp, network, self._stages(), room, overload_cost)
-        self._may_perturb = True
+        self._may_relax = True
         self._latest_goals: tuple[int, Sequence[list[DualGoal]], Sequence[DualGoal]] = (0, (), ())
 
     @property
@@ -127,10 +127,10 @@ class StagedProgram(Cases):
         """Say what `solve_prices` is likely to be given. By default it is what it was given last."""
         self._latest_goals = self.lp.row_count, later, last
 
-    def solve_cheapest(self, perturbed: bool = False) -> Solution:
+    def solve_cheapest(self, relaxed_first: bool = False) -> Solution:
         """Any optimum. Limits it merely touches are added too, since they may carry a dual."""
-        if perturbed and self._may_perturb:
-            self._solve_perturbed()
+        if relaxed_first and self._may_relax:
+            self._solve_relaxed()
         return self._solve_within_limits(self.reset)
 
     def _solve_within_limits(self, reset: Callable[[], None]) -> Solution:
@@ -140,23 +140,23 @@ class StagedProgram(Cases):
             if not self.lines.watch(solution, -REACHED_MW):
                 return solution
 
-    def _solve_perturbed(self) -> None:
+    def _solve_relaxed(self) -> None:
         """Lines and pairs join together, since each changes which of the others are needed."""
         try:
             while True:
                 self.relax()
-                with self.lp.engine.perturbed():
+                with self.lp.engine.unperturbed():
                     near = self.lp.solve(may_stop_short=True)
                 if self.lines.watch(near, -REACHED_MW):
                     continue
                 if not (self.answers and self.answers.add_promising(near)):
                     return
         except (NoSolutionError, RoundingError):
-            self._may_perturb = False
+            self._may_relax = False
 
     def choose_dispatch(self) -> tuple[Solution, Solution]:
         """As `solve_dispatch`, for a caller that needs no basis or bounds afterwards."""
-        cheapest = self.solve_cheapest(perturbed=True)
+        cheapest = self.solve_cheapest(relaxed_first=True)
         if self.has_all_columns and at_once.meets_dispatch_rules(self.lp, cheapest, self.tie_breakers):
             return cheapest, cheapest
         return cheapest, self._break_dispatch_ties(cheapest, self.tie_breakers)

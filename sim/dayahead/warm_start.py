@@ -94,7 +94,7 @@ def _solve(hour: StagedProgram, cost: Floats, lower: Floats, upper: Floats) -> S
         at = hour.positions(0)
         lp.cost[at[: len(cost)]], lp.lower[at], lp.upper[at] = cost, lower, upper
         lp.set_cost(lp.cost)
-        with lp.engine.perturbed():
+        with lp.engine.unperturbed():
             solution = lp.solve()
         if not hour.lines.watch(solution, -REACHED_MW):
             return solution
@@ -107,7 +107,7 @@ def start_from_gross(net: StagedProgram) -> None:
     gross = type(net)(net.program, net.network, net.probabilities, net.choices, pairs)
     gross.set_hours(net.numbers, net.limit_mw, net.first_hour)
     with suppress(NoSolutionError, RoundingError):  # the hour may need its answers to cancel
-        solution, answers = gross.solve_cheapest(perturbed=True), gross.answers
+        solution, answers = gross.solve_cheapest(relaxed_first=True), gross.answers
         assert answers is not None
         used = solution.values[answers.columns] > 0
         net.answers.columns_of(answers.hour[used], answers.responder[used], answers.group[used])

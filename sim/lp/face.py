@@ -38,9 +38,11 @@ class Face:
         lp, spread = self.lp, self._widened()
         bounds = np.where(np.abs(solution.duals) > TOLERANCE, solution.values, [lp.lower, lp.upper])
         merged, matrix, bounds = shrink(lp.engine.matrix.tocsr(), bounds, solution.values)
-        smaller = Face(self.point(solution), spread @ merged, matrix, bounds)
-        smaller.start_from((bounds[0] != 0) & (bounds[1] != 0), bounds[1] == 0)
-        return smaller
+        return Face(self.point(solution), spread @ merged, matrix, bounds)
+
+    def start_at_origin(self) -> None:
+        lower, upper = self.lp.lower[1:], self.lp.upper[1:]
+        self.start_from((lower != 0) & (upper != 0), upper == 0)
 
     def start_from(self, is_basic: Flags, at_upper: Flags) -> None:
         self.lp.engine.start_from(np.append(False, is_basic), np.append(False, at_upper))

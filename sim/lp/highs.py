@@ -153,8 +153,8 @@ class Highs:
         return bool(slack.min() > -10 * TOLERANCE and slack[is_held].max(initial=0.0) < 10 * TOLERANCE)
 
     @contextmanager
-    def perturbed(self) -> Iterator[None]:
-        """For costs that leave no tie, so that HiGHS need not perturb them, and that the last basis will not fit."""
+    def unperturbed(self) -> Iterator[None]:
+        """For a head start, which the last basis will not fit. HiGHS's perturbation of the costs would only slow it."""
         self._latest = self._basis = None
         with self._set(_PERTURBATION, 0.0):
             yield

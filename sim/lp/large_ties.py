@@ -50,6 +50,7 @@ def break_dispatch_ties(
             solution = even_out(face.lp, solve(), shares, caps, solve)
         if goal is not goals[-1]:
             face = face.of_optima(solution)
+            face.start_at_origin()
     _check_within(bounds, np.delete(chosen.values, slice(cheapest.column_count, chosen.column_count)))
     return chosen
 
@@ -77,10 +78,12 @@ def break_price_ties(lp: LinearProgram, cheapest: Solution, rules: Iterable[list
     face, solution = Face.around(duals[count:], lp.engine.matrix.T, bounds), None
     for goals in rules:
         if solution is not None:
-            face = face.of_optima(solution)
+            face = face.of_optima(
+                solution
+            )  # and it starts cold: from its origin, rounding can stall the simplex
         solution = _solve(face, lp) if _aim_at(goals, face, lp) else None
         if solution is not None:
-            duals = _all_duals(lp, face.point(solution))
+            duals = lp.duals_given(face.point(solution))
     _check_within(signs, np.delete(duals, slice(count, lp.column_count)))
     return Solution(np.zeros(len(duals)), duals, lp.column_count)
 
@@ -107,19 +110,15 @@ def _solve(face: Face, lp: LinearProgram) -> Solution:
     """A waiting column that would gain at the new duals joins, and bounds them too."""
     while True:
         solution, count = face.lp.solve(), lp.column_count
-        duals = _all_duals(lp, face.point(solution))
+        duals = lp.duals_given(face.point(solution))
         if lp.waiting is None or not lp.waiting.add_promising(Solution(np.zeros(len(duals)), duals, count)):
             return solution
         cost = lp.cost[count:]
         face.lp.add_rows(face.restated(lp.engine.matrix[:, count:].T), np.full(len(cost), -np.inf), cost)
 
 
-def _all_duals(lp: LinearProgram, by_row: Floats) -> Floats:
-    return np.append(lp.cost - lp.engine.weighted_rows(by_row), by_row)
-
-
 def _check_within(bounds: Floats, values: Floats) -> None:
-    """A face leaves out traces, so its answer is held to the whole program's bounds. Later rows have been."""
+    """A face leaves out traces, so its answer is held to the bounds that the whole program had at the start."""
     values = values[: bounds.shape[1]]
     if not np.maximum(bounds[0] - values, values - bounds[1]).max() <= _MOST_DRIFT:
         raise RoundingError(

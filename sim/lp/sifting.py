@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
 from scipy.sparse.linalg import splu
 
 from scenarios.arrays import Flags, Floats, Ints
-from sim.lp.basis import TOLERANCE
+from sim.lp.basis import TOLERANCE, Solution
 from sim.lp.face import Face, Watch, picking
 from sim.lp.highs import NoSolutionError, RoundingError
 from sim.lp.solver import LinearProgram
@@ -25,10 +25,21 @@ _MOST_ROUNDS = 40
 
 def sift(lp: LinearProgram, point: Floats, is_basic: Flags, watch: Watch) -> None:
     """From a feasible point and a basis, leave a better basis in the solver. The point need not be the basis's own."""
-    values, has_left = np.append(point, lp.engine.matrix @ point), np.zeros(len(is_basic), bool)
+    values, count = np.append(point, lp.engine.matrix @ point), lp.column_count
+    has_left = np.zeros(len(values), bool)  # the basis; these stay free, or the rounds could go in circles
+
+    def grown(old: np.ndarray, new_columns: bool = False, new_rows: bool = False) -> np.ndarray:
+        old = np.insert(old, np.full(lp.column_count - count, count), new_columns)
+        return np.pad(old, (0, len(lp.lower) - len(old)), constant_values=new_rows)
+
     with suppress(NoSolutionError, RoundingError):
         for _ in range(_MOST_ROUNDS):
-            duals, pivots = _duals_and_pivots(lp, is_basic)
+            by_row, pivots = _duals_and_pivots(lp, is_basic)
+            if lp.waiting and lp.waiting.add_promising(Solution(values, lp.duals_given(by_row), count)):
+                pivots[pivots >= count] += lp.column_count - count
+                values, is_basic, has_left = grown(values), grown(is_basic), grown(has_left)
+                count = lp.column_count
+            duals = lp.duals_given(by_row)
             may_fall, may_rise = values > lp.lower + TOLERANCE, values < lp.upper - TOLERANCE
             is_wrong = (may_fall & (duals > TOLERANCE)) | (may_rise & (duals < -TOLERANCE))
             # Outside a basis, the solver holds a value only on a bound, or at zero if it has none.
@@ -39,29 +50,27 @@ def sift(lp: LinearProgram, point: Floats, is_basic: Flags, watch: Watch) -> Non
             is_free = (is_wrong | is_near | has_left) & ~is_basic & (may_fall | may_rise)
             part, is_in = _part(lp, values, _moved_by(is_free, lp.engine.matrix, pivots), pivots)
             part.start_from(is_basic[is_in], ~may_rise[is_in])
-            count, (_, found) = lp.column_count, part.solve_watching(lp, watch)
+            values = part.solve_watching(lp, watch)[1].values
 
-            added = np.repeat([count, len(values)], [lp.column_count - count, lp.row_count - len(pivots)])
-            is_in, (was_basic, has_left) = (
-                np.insert(is_in, added, True),
-                np.insert([is_basic, has_left], added, False, 1),
-            )
-            values, is_basic = found.values, was_basic & ~is_in
-            is_basic[np.flatnonzero(is_in)[part.lp.engine.basic() - 1]] = True
-            has_left |= was_basic & ~is_basic
-    if len(values) == len(lp.lower):
-        lp.engine.start_from(is_basic, values >= lp.upper - TOLERANCE)
+            is_in, was_basic, basic = grown(is_in, True, True), grown(is_basic), part.lp.engine.basic()
+            is_basic = was_basic & ~is_in
+            is_basic[np.flatnonzero(is_in)[basic[basic > 0] - 1]] = True
+            has_left, count = grown(has_left) | (was_basic & ~is_basic), lp.column_count
+    lp.engine.start_from(grown(is_basic, new_rows=True), grown(values) >= lp.upper - TOLERANCE)
 
 
 def _duals_and_pivots(lp: LinearProgram, is_basic: Flags) -> tuple[Floats, Ints]:
-    """The basis's duals, and for each row the member of the basis that it determines."""
+    """For each row, its dual under the basis, and the member of the basis that it determines."""
     count = lp.column_count
     columns, rows = np.flatnonzero(is_basic[:count]), np.flatnonzero(~is_basic[count:])
     square = lp.engine.matrix[:, columns].tocsr()[rows]
     by_row, pivots = np.zeros(lp.row_count), count + np.arange(lp.row_count)
-    by_row[rows] = splu(square.tocsc(), relax=1, panel_size=1).solve(lp.cost[columns], "T")
+    try:
+        by_row[rows] = splu(square.tocsc(), relax=1, panel_size=1).solve(lp.cost[columns], "T")
+    except (RuntimeError, ValueError) as error:  # singular or not square, which HiGHS can mend
+        raise RoundingError(str(error)) from error
     pivots[rows] = columns[maximum_bipartite_matching(square, "column")]
-    return np.append(lp.cost - lp.engine.weighted_rows(by_row), by_row), pivots
+    return by_row, pivots
 
 
 def _moved_by(is_free: Flags, matrix: sparse.csc_array, pivots: Ints) -> Flags:

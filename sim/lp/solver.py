@@ -118,6 +118,10 @@ class LinearProgram:
                 if may_stop_short or self.waiting is None or not self.waiting.add_promising(solution):
                     return solution
 
+    def duals_given(self, by_row: Floats) -> Floats:
+        """Of the columns and then the rows, from those of the rows."""
+        return np.append(self.cost - self.engine.weighted_rows(by_row), by_row)
+
     def shift_duals(self, change: Floats) -> None:
         """Alter the costs so that any duals plus this change are duals of the new program."""
         count = self.column_count

@@ -16,4 +16,6 @@ def irregular(count: int, salt: int) -> Floats:
 @lru_cache(maxsize=256)
 def rising_by_name(count: int, salt: int) -> Floats:
     """Weights in (1, 11) that rise with the order of names, and leave no tie."""
-    return 1 + 10 * (np.arange(count) + irregular(count, salt)) / max(count, 1)
+    weights = 1 + 10 * (np.arange(count) + irregular(count, salt)) / max(count, 1)
+    weights.flags.writeable = False  # every caller gets the same array
+    return weights

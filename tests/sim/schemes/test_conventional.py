@@ -186,7 +186,7 @@ def test_twelve_measured_days_of_rts_gmlc(rts):
     assert foresight == approx(1_176_045, abs=0.5) and conventional == approx(1_214_641, rel=0.005)
 
 
-def test_rounding_in_the_schedule_moves_no_price_when_the_forecast_comes_true():
+def test_rounding_in_the_schedule_moves_no_price_when_the_forecast_comes_true(monkeypatch):
     """The line is full. A trace short of that, it could carry no price."""
     market = small_market([("G", 2, 100, 30)], [("L", 2, 80)], [("W", 1, 60, 0)], [("line", 1, 2, 50)])
     market = edited(market, "generators", up_mw=10.0, down_mw=10.0, up_cost=40.0, down_saving=-5.0)
@@ -194,6 +194,7 @@ def test_rounding_in_the_schedule_moves_no_price_when_the_forecast_comes_true():
     (hour,) = clear_conventional_day(grid, market.day(0))
     assert hour.day_ahead_price == approx([0, 30])
     off = replace(hour.schedule, generator_mw=np.array([30 + 5e-7]), wind_mw=np.array([50 - 5e-7]))
+    monkeypatch.setattr("sim.dayahead.large.MANY_ROWS", 0)
     response = Redispatch(replace(hour, schedule=off), None).respond(np.array([[60.0]]))
     assert response.prices.real_time[:, 0] == approx([0, 30])
 

@@ -146,6 +146,12 @@ def test_sifting_leaves_the_whole_program_no_pivot(monkeypatch, on_faces, seed):
     assert pivots == [0]
 
 
+@pytest.mark.parametrize("seed", [7, 13])
+def test_hours_whose_bases_do_not_add_up_to_one_for_the_day(on_faces, seed):
+    market = with_settings(coupled_market(seed, hours=4), balancing="system")
+    assert_same(on_faces(market), sim.clear(market))
+
+
 @pytest.mark.parametrize("spoil", ["the solver gives up", "a face is too wide"])
 def test_a_face_that_rounding_defeats_is_never_why_an_hour_fails(monkeypatch, spoil):
     market = with_settings(tied_market(2), balancing="bus")
