@@ -19,6 +19,7 @@ from sim.lp.basis import Solution as Solution
 
 _STATUS = highspy.HighsModelStatus
 _DECIDED = (_STATUS.kOptimal, _STATUS.kInfeasible)
+_REFUSED_BY_PRESOLVE = (_STATUS.kInfeasible, highspy.HighsPresolveStatus.kInfeasible)
 _PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
 _BASIS_STATUSES = np.array(
     [getattr(highspy.HighsBasisStatus, name) for name in ("kLower", "kBasic", "kUpper")], object
@@ -127,6 +128,9 @@ class Highs:
         with self._set("simplex_strategy", strategy):
             self._highs.run()
         ACTIVITY.solves += 1
+        if (self._highs.getModelStatus(), self._highs.getModelPresolveStatus()) == _REFUSED_BY_PRESOLVE:
+            with self._set("presolve", "off"):  # it takes a trace of wind for none, and may then find no solution
+                self._highs.run()
         if self._highs.getModelStatus() not in self._decided:
             self.forget_basis()  # a stale basis can stall the simplex where a cold start does not
             self._highs.run()
@@ -178,7 +182,7 @@ class Highs:
         _check(self._highs.setBasis(guess))
 
     @contextmanager
-    def _set(self, option: str, value: float) -> Iterator[None]:
+    def _set(self, option: str, value: float | str) -> Iterator[None]:
         _, usual = self._highs.getOptionValue(option)
         _check(self._highs.setOptionValue(option, value))
         try:
