@@ -129,7 +129,7 @@ class Highs:
             self._highs.run()
         ACTIVITY.solves += 1
         if (self._highs.getModelStatus(), self._highs.getModelPresolveStatus()) == _REFUSED_BY_PRESOLVE:
-            with self._set("presolve", "off"):  # it takes a trace of wind for none, and may then find no solution
+            with self._set("presolve", "off"):  # rows that differ by rounding alone can mislead it
                 self._highs.run()
         if self._highs.getModelStatus() not in self._decided:
             self.forget_basis()  # a stale basis can stall the simplex where a cold start does not

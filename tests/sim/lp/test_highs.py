@@ -63,3 +63,11 @@ def test_changed_entries_are_solved_as_a_fresh_program_is(count):
         matrix[rows, columns] = random.uniform(0, 2, count) * (random.random(count) < 0.8)
         lp.engine.change_entries(rows, columns, matrix[rows, columns])
         assert lp.cost @ lp.solve().values[:12] == approx(least_cost(matrix, lp))
+
+
+def test_presolve_is_never_why_a_program_has_no_solution():
+    """Zero is feasible, and HiGHS 1.16 presolves it to infeasible. Equal shift factors of a real grid came out so."""
+    factor = 0.005070320362245369
+    lp = LinearProgram(sparse.csr_array([[1, 1, 1], [0.005070320362245365, factor, factor]]), "simplex")
+    lp.lower[0], lp.upper[:3] = -1.3409243866094276e-05, np.inf
+    assert lp.solve().values[3:] == approx([0, 0], abs=1e-9)
