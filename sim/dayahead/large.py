@@ -51,6 +51,8 @@ class LargeProgram(StagedProgram):
         return replace(start, values=start.values + _TOWARD_CHOSEN * moved), chosen
 
     def _choose_on_faces(self, cheapest: Solution) -> Solution | None:
+        if self.pairs is not None and self.pairs.is_slow:
+            return None  # net room's rows hardly shrink, and a face loses the basis
         self.reset()
         if self.answers is not None and self.answers.keep_to_optimal(cheapest) and self.answers.has_waiting:
             return None  # too many pairs are tied to join, and a face has no place for those that wait

@@ -78,9 +78,8 @@ def break_price_ties(lp: LinearProgram, cheapest: Solution, rules: Iterable[list
     face, solution = Face.around(duals[count:], lp.engine.matrix.T, bounds), None
     for goals in rules:
         if solution is not None:
-            face = face.of_optima(
-                solution
-            )  # and it starts cold: from its origin, rounding can stall the simplex
+            # It starts cold, since from its origin rounding can stall the simplex.
+            face = face.of_optima(solution)
         solution = _solve(face, lp) if _aim_at(goals, face, lp) else None
         if solution is not None:
             duals = lp.duals_given(face.point(solution))
