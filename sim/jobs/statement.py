@@ -32,6 +32,8 @@ from sim.study.task import settle
 from sim.words import number
 
 _COLUMNS = ["hour", "minute", "minutes", "name", "charge", "detail", "quantity_mwh", "price", "amount"]
+# By how much a replayed day's charge may differ. On a large grid the solver's path shows in the tie rules' last digits.
+_ROUNDING, _LARGE_GRID_ROUNDING, _MANY_ACCOUNTS = 1e-3, 0.05, 300
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -147,7 +149,8 @@ def _not_settled(day: str, folder: Path) -> InputError | InfeasibleError:
 def _check_replay(line_sums: Floats, ledger: Ledger, folder: Path) -> None:
     stored, replayed = line_sums / ledger.draw_count, ledger.sums_by_charge() / ledger.draw_count
     replayed = replayed[: len(stored)]  # an older folder knows fewer kinds of charge
-    if stored.shape != replayed.shape or not np.allclose(stored, replayed, rtol=1e-7, atol=1e-3):
+    rounding = _LARGE_GRID_ROUNDING if replayed.shape[1] >= _MANY_ACCOUNTS else _ROUNDING
+    if stored.shape != replayed.shape or not np.allclose(stored, replayed, rtol=1e-7, atol=rounding):
         raise InputError(
             "replaying the draw does not give the money that was stored, so the folder's market has been edited "
             "or the packages differ from those in manifest.json",

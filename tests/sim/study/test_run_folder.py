@@ -2,6 +2,7 @@
 
 import errno
 import json
+from contextlib import nullcontext
 from dataclasses import fields
 
 import numpy as np
@@ -13,7 +14,7 @@ from pytest import approx
 import sim
 from scenarios import load_market, write_market
 from tests.helpers.commands import gridsettle
-from tests.helpers.random_markets import edited, random_market
+from tests.helpers.random_markets import edited, random_market, small_market
 
 pytestmark = pytest.mark.usefixtures("without_reports")
 OPTIONS = {"days": 3, "draws": 40, "seed": 5}
@@ -100,6 +101,18 @@ def test_a_statement_that_the_run_lacks_is_refused(tmp_path, arguments, words):
     sim.run("paper-1", out=tmp_path, draws=5)
     outcome = gridsettle("statement", tmp_path, *arguments)
     assert outcome.status == 2 and words in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("loads", "more_mw", "is_noticed"), [(2, 1e-4, True), (300, 1e-4, False), (300, 0.01, True)]
+)
+def test_a_statement_allows_for_rounding_on_a_large_grid_alone(tmp_path, loads, more_mw, is_noticed):
+    market = small_market([("G", 1, 9000, 30)], [(f"L{n}", 1, 12.5) for n in range(loads)])
+    sim.run(market, out=tmp_path, draws=1)
+    table = tmp_path / "market" / "loads.csv"
+    table.write_bytes(table.read_bytes().replace(b"12.5", str(12.5 + more_mw).encode(), 1))
+    with pytest.raises(sim.InputError, match="has been edited") if is_noticed else nullcontext():
+        assert sim.statement(tmp_path, "L0").payments == pytest.approx(-375, abs=0.01)
 
 
 def test_a_statement_notices_an_edited_market(tmp_path):
