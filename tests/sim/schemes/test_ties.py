@@ -200,5 +200,5 @@ def test_a_share_just_past_its_bound_leaves_the_even_rule_a_point():
     lp.cost, lp.lower = np.array([0.0, 0, 0, 1]), np.array([3.0, 0, 0, 0, 5, 0, 0, 0])
     lp.upper = np.array([9, 9, 9, np.inf, 5, np.inf, np.inf, np.inf])
     values, duals = np.array([3 - 5e-7, 2, 0, 3, 5 - 5e-7, 5e-7, 1, 3]), np.array([1.0, 0, 0, 0, 0, 1, 0, 0])
-    evened = ties._even_out(lp, Solution(values, duals, 4), np.arange(3), np.arange(1, 4), lp.solve)
+    evened = ties.even_out(lp, Solution(values, duals, 4), np.arange(3), np.arange(1, 4), lp.solve)
     assert evened.values[:3] == approx([3, 1, 1], abs=1e-6)
