@@ -15,7 +15,7 @@ import numpy as np
 
 from sim.dayahead.lines import REACHED_MW
 from sim.dayahead.staged import StagedProgram
-from sim.lp import large_ties
+from sim.lp import large_ties, ties
 from sim.lp.highs import TOLERANCE, NoSolutionError, RoundingError, Solution
 from sim.lp.ties import DualGoal
 
@@ -39,20 +39,25 @@ class LargeProgram(StagedProgram):
         super()._solve_relaxed()
 
     def choose_dispatch(self) -> tuple[Solution, Solution]:
-        """The first optimum moves a little toward the chosen one. A bound that it so leaves can have no price."""
         if not self.has_all_columns:
             self._solve_relaxed()
         cheapest = self._solve_within_limits(self.relax)
-        if (chosen := self._choose_on_faces(cheapest)) is None:
+        self._return_to_cheapest = self.lp.way_back_to(cheapest)
+        if (chosen := self._dispatch_on_faces(cheapest)) is None:
             cheapest = self.solve_cheapest()
+            self._return_to_cheapest = self.lp.way_back_to(cheapest)
             chosen = self._break_dispatch_ties(cheapest, self.tie_breakers)
-        start, end = cheapest.widened(self.lp.column_count), chosen.widened(self.lp.column_count)
-        moved = np.where(np.abs(start.duals) > TOLERANCE, 0.0, end.values[: len(start.values)] - start.values)
-        return replace(start, values=start.values + _TOWARD_CHOSEN * moved), chosen
+        self._chosen = chosen
+        return cheapest, chosen
 
-    def _choose_on_faces(self, cheapest: Solution) -> Solution | None:
-        if self.pairs is not None and self.pairs.is_slow:
-            return None  # net room's rows hardly shrink, and a face loses the basis
+    @property
+    def _suits_faces(self) -> bool:
+        """Net room's rows hardly shrink, and a face loses the basis."""
+        return self.pairs is None or not self.pairs.is_slow
+
+    def _dispatch_on_faces(self, cheapest: Solution) -> Solution | None:
+        if not self._suits_faces:
+            return None
         self.reset()
         if self.answers is not None and self.answers.keep_to_optimal(cheapest) and self.answers.has_waiting:
             return None  # too many pairs are tied to join, and a face has no place for those that wait
@@ -63,7 +68,27 @@ class LargeProgram(StagedProgram):
         return None
 
     def _break_price_ties(self, cheapest: Solution, rules: Sequence[list[DualGoal]]) -> Solution:
-        self.relax()
+        """Rounding defeats each way now and then, but on different hours."""
+        if not self._suits_faces:
+            with suppress(RoundingError):
+                return self._prices_on_the_whole(cheapest, rules, may_limit_moves=False)
         with suppress(NoSolutionError, RoundingError):
-            return large_ties.break_price_ties(self.lp, cheapest, rules)
-        return super()._break_price_ties(cheapest, rules)
+            return self._prices_on_faces(cheapest, rules)
+        return self._prices_on_the_whole(cheapest, rules, may_limit_moves=True)
+
+    def _prices_on_faces(self, cheapest: Solution, rules: Sequence[list[DualGoal]]) -> Solution:
+        """A bound that the chosen dispatch has left can have no price. Knowing that makes the first face small."""
+        start, end = cheapest.widened(self.lp.column_count), self._chosen.widened(self.lp.column_count)
+        moved = np.where(np.abs(start.duals) > TOLERANCE, 0.0, end.values[: len(start.values)] - start.values)
+        self.relax()
+        return large_ties.break_price_ties(
+            self.lp, replace(start, values=start.values + _TOWARD_CHOSEN * moved), rules
+        )
+
+    def _prices_on_the_whole(
+        self, cheapest: Solution, rules: Sequence[list[DualGoal]], may_limit_moves: bool
+    ) -> Solution:
+        self.reset()
+        self._return_to_cheapest()  # the dispatch rules may have left a basis whose duals do not fit the costs
+        with self.lp.engine.primal():
+            return ties.break_price_ties(self.lp, cheapest, rules, may_limit_moves)

@@ -22,11 +22,13 @@ class Face:
     The columns of `lp` are a constant 1 and then z.
     """
 
+    options = DEVEX | UNSCALED
+
     def __init__(
         self, origin: Floats, spread: sparse.csr_array, matrix: sparse.csr_array, bounds: Floats
     ) -> None:
         self._spread = _after(origin, spread)
-        self.lp = LinearProgram(_after(np.zeros(matrix.shape[0]), matrix), "simplex", **DEVEX, **UNSCALED)
+        self.lp = LinearProgram(_after(np.zeros(matrix.shape[0]), matrix), "simplex", **self.options)
         self.lp.lower, self.lp.upper = np.hstack([np.ones((2, 1)), bounds])
 
     @classmethod
@@ -38,7 +40,7 @@ class Face:
         lp, spread = self.lp, self._widened()
         bounds = np.where(np.abs(solution.duals) > TOLERANCE, solution.values, [lp.lower, lp.upper])
         merged, matrix, bounds = shrink(lp.engine.matrix.tocsr(), bounds, solution.values)
-        return Face(self.point(solution), spread @ merged, matrix, bounds)
+        return type(self)(self.point(solution), spread @ merged, matrix, bounds)
 
     def start_at_origin(self) -> None:
         lower, upper = self.lp.lower[1:], self.lp.upper[1:]

@@ -56,6 +56,7 @@ class Highs:
         self._basis: Basis | None = None
         self._keys: Ints | None = None  # where each entry stands, counted down the columns
         self._decided: tuple[highspy.HighsModelStatus, ...] = _DECIDED
+        self._strategy = _PRIMAL_IF_FEASIBLE
         self._set_matrix(sparse.csc_array((0, 0)))  # a copy, since asking HiGHS for its own is slow
 
     def add_columns(self, entries: sparse.csc_array) -> None:
@@ -123,7 +124,7 @@ class Highs:
             self._point = known
             return known
         self._latest = self._basis = None
-        strategy = _PRIMAL if self._stays_feasible(lower, upper) else _PRIMAL_IF_FEASIBLE
+        strategy = _PRIMAL if self._stays_feasible(lower, upper) else self._strategy
         self._send(cost, lower, upper)
         with self._set("simplex_strategy", strategy):
             self._highs.run()
@@ -171,6 +172,15 @@ class Highs:
             yield
         finally:
             self._decided = _DECIDED
+
+    @contextmanager
+    def primal(self) -> Iterator[None]:
+        """For many free columns whose duals are off by rounding, on which the dual simplex stalls."""
+        self._strategy = _PRIMAL
+        try:
+            yield
+        finally:
+            self._strategy = _PRIMAL_IF_FEASIBLE
 
     def start_from(self, is_basic: Flags, at_upper: Flags) -> None:
         """Take a guess at a basis. HiGHS mends one that has too many members, or too few."""

@@ -10,7 +10,7 @@ from scipy import sparse
 from scenarios.arrays import Floats, Ints
 from sim.lp.basis import TOLERANCE, Solution
 from sim.lp.face import Face, Watch, picking
-from sim.lp.highs import ADVICE, RoundingError
+from sim.lp.highs import ADVICE, DEVEX, RoundingError
 from sim.lp.solver import LinearProgram
 from sim.lp.ties import DualGoal, PrimalGoal, even_out, untouched_bounds
 
@@ -70,12 +70,16 @@ def _take_shares(face: Face, lp: LinearProgram, shares: Ints, caps: Ints) -> tup
         return columns, face.take_rows(lp, caps[counts])
 
 
+class _DualFace(Face):
+    options = DEVEX  # here the shift factors stand in rows, which scaling helps
+
+
 def break_price_ties(lp: LinearProgram, cheapest: Solution, rules: Iterable[list[DualGoal]]) -> Solution:
     """Here the rows' duals y are the unknowns, and each column bounds y . column. The result has no values."""
     count, (may_fall, may_rise, duals) = lp.column_count, untouched_bounds(lp, cheapest)
     signs = np.array([np.where(may_rise, 0.0, -np.inf), np.where(may_fall, 0.0, np.inf)])
     bounds = np.hstack([signs[:, count:], lp.cost - signs[::-1, :count]])
-    face, solution = Face.around(duals[count:], lp.engine.matrix.T, bounds), None
+    face, solution = _DualFace.around(duals[count:], lp.engine.matrix.T, bounds), None
     for goals in rules:
         if solution is not None:
             # It starts cold, since from its origin rounding can stall the simplex.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Protocol
 
@@ -117,6 +117,21 @@ class LinearProgram:
             else:
                 if may_stop_short or self.waiting is None or not self.waiting.add_promising(solution):
                     return solution
+
+    def way_back_to(self, latest: Solution) -> Callable[[], None]:
+        """A function that restores the latest solve's basis, whatever has joined the program by then."""
+        was_basic = np.zeros(len(latest.values), bool)
+        was_basic[self.engine.basic()] = True
+
+        def go_back() -> None:
+            new_columns = np.full(self.column_count - latest.column_count, latest.column_count)
+            is_basic, at_upper = np.insert([was_basic, latest.duals < 0], new_columns, False, axis=1)
+            new_rows = (0, len(self.lower) - len(is_basic))
+            self.engine.start_from(
+                np.pad(is_basic, new_rows, constant_values=True), np.pad(at_upper, new_rows)
+            )
+
+        return go_back
 
     def duals_given(self, by_row: Floats) -> Floats:
         """Of the columns and then the rows, from those of the rows."""

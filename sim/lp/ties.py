@@ -184,7 +184,7 @@ def wrong_duals(may_fall: Flags, may_rise: Flags, duals: Floats) -> Flags:
     return (may_fall & (duals > _ROUNDING)) | (may_rise & (duals < -_ROUNDING))
 
 
-def solve_for_duals(lp: LinearProgram, goals: Iterable[DualGoal]) -> Solution:
+def solve_for_duals(lp: LinearProgram, goals: Iterable[DualGoal], may_limit_moves: bool = True) -> Solution:
     """After `keep_to_optimal_duals`, find the duals that best meet the sum of these goals.
 
     Bounds are the costs of the dual program, so a goal for the duals is a shift of the bounds.
@@ -194,13 +194,17 @@ def solve_for_duals(lp: LinearProgram, goals: Iterable[DualGoal]) -> Solution:
         with suppress(RoundingError), lp.engine.may_be_unbounded():
             return lp.solve()
         lp.shift_duals(charge * (np.isfinite(lp.lower) * 1.0 - np.isfinite(lp.upper)))
-    with suppress(RoundingError), lp.engine.may_be_unbounded():
-        return lp.solve()
+    try:
+        with lp.engine.may_be_unbounded():
+            return lp.solve()
+    except RoundingError:
+        if not may_limit_moves:
+            raise
     return _solve_within_reach(lp)
 
 
 def _solve_within_reach(lp: LinearProgram) -> Solution:
-    """What may move either way can bear no charge, so end the gain by limiting every move."""
+    """What may move either way can bear no charge, so end the gain by limiting every move. That can be very slow."""
     count, is_limited = lp.column_count, np.isinf([lp.lower, lp.upper])
     lp.lower[is_limited[0]], lp.upper[is_limited[1]] = -_REACH, _REACH
     solution = lp.solve()
@@ -213,11 +217,13 @@ def _solve_within_reach(lp: LinearProgram) -> Solution:
     return solution
 
 
-def break_price_ties(lp: LinearProgram, cheapest: Solution, rules: Iterable[list[DualGoal]]) -> Solution:
+def break_price_ties(
+    lp: LinearProgram, cheapest: Solution, rules: Iterable[list[DualGoal]], may_limit_moves: bool = True
+) -> Solution:
     """Meet each rule's goals in turn over the optimal duals of those before it."""
     solution = cheapest
     for goals in rules:
         if any(len(goal.at) for goal in goals):
             keep_to_optimal_duals(lp, solution)
-            solution = solve_for_duals(lp, goals)
+            solution = solve_for_duals(lp, goals, may_limit_moves)
     return solution
