@@ -9,7 +9,7 @@ import sim
 from scenarios import Assumptions, load_market, with_settings
 from scenarios.problems import InfeasibleError
 from sim.dayahead import large, pairs, warm_start
-from sim.lp import large_ties
+from sim.lp import large_ties, ties
 from sim.lp.highs import RoundingError
 from tests.helpers.banded_markets import awkward_market, coupled_market, market_with_units
 from tests.helpers.plain_programs import plain_dcco_cost
@@ -105,7 +105,6 @@ def on_faces(monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(large, "MANY_ROWS", 0)
             patch.setattr(pairs, "FEW_PAIRS", 10**6)
-            patch.setattr("sim.lp.at_once.untouched_bounds", None)  # where the whole program's prices start
             for name in ("break_dispatch_ties", "break_price_ties"):
                 settle = getattr(large_ties, name)
                 patch.setattr(large_ties, name, lambda *its, f=settle: (f(*its), settled.add(f))[0])
@@ -178,3 +177,24 @@ def test_a_face_that_rounding_defeats_is_never_why_an_hour_fails(monkeypatch, sp
     monkeypatch.setattr(large_ties, "_check_within", counted)
     assert_same(sim.clear(market), expected)
     assert len(refusals) == 2  # of the dispatch, and of the prices
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_net_room_whose_price_rules_seem_unbounded_is_priced_on_faces(monkeypatch, as_large, seed):
+    """As on scigrid-de from 14:00, rounding leaves a free column a gain that no charge for moving can end."""
+    market, keep, faced = random_market(seed, tied=True, balancing="system"), ties.keep_to_optimal_duals, []
+    expected, on_faces = sim.clear(market), large_ties.break_price_ties
+
+    def with_rounding(lp, solution):
+        keep(lp, solution)
+        lp.add_columns(1, -2e-6, np.inf, lower=-np.inf)
+
+    def restored(lp, *more):
+        faced.append(True)
+        lp.cost[lp.cost == -2e-6] = 0.0
+        return on_faces(lp, *more)
+
+    monkeypatch.setattr(ties, "keep_to_optimal_duals", with_rounding)
+    monkeypatch.setattr(large_ties, "break_price_ties", restored)
+    assert_same(as_large(market), expected)
+    assert faced
