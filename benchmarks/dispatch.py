@@ -53,7 +53,7 @@ def real_grid() -> Iterator[Ratio]:
         command = f"run {shlex.quote(str(path))}"
         yield _against_pypsa("scigrid-de as published", command, dispatch, at_most=1, runs=3)
         command += " --sigma-share 0.1 --reserve-share 0.2 --balancing bus"
-        yield _against_pypsa("scigrid-de with errors under bus", command, dispatch, at_most=3, runs=1)
+        yield _against_pypsa("scigrid-de with errors under bus", command, dispatch, at_most=3, runs=3)
 
 
 def scigrid_path() -> Path | None:
