@@ -2,11 +2,12 @@
 
 On such a grid a trace of the tie rules costs more pivots than it saves. So the cheapest dispatch is sought without
 them, and they are then met on smaller programs (lp/large_ties.py), or on the whole one if rounding defeats those.
+Net room with many pairs keeps to the whole one, and turns to the smaller ones only if its prices fail.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -24,6 +25,10 @@ _TOWARD_CHOSEN = 0.01  # so little that rounding in the chosen dispatch never co
 
 
 class LargeProgram(StagedProgram):
+    # What `choose_dispatch` leaves for `solve_prices`, which must follow it.
+    _chosen: Solution
+    _return_to_cheapest: Callable[[], None]
+
     def relax(self) -> None:
         """Here the nearby program is the true one, without the rows that serve only the tie rules."""
         self.reset()
@@ -52,7 +57,7 @@ class LargeProgram(StagedProgram):
 
     @property
     def _suits_faces(self) -> bool:
-        """Net room's rows hardly shrink, and a face loses the basis."""
+        """With many pairs, net room's rows hardly shrink, and a face loses the basis."""
         return self.pairs is None or not self.pairs.is_slow
 
     def _dispatch_on_faces(self, cheapest: Solution) -> Solution | None:
@@ -70,7 +75,7 @@ class LargeProgram(StagedProgram):
     def _break_price_ties(self, cheapest: Solution, rules: Sequence[list[DualGoal]]) -> Solution:
         """Rounding defeats each way now and then, but on different hours."""
         if not self._suits_faces:
-            with suppress(RoundingError):
+            with suppress(NoSolutionError, RoundingError):
                 return self._prices_on_the_whole(cheapest, rules, may_limit_moves=False)
         with suppress(NoSolutionError, RoundingError):
             return self._prices_on_faces(cheapest, rules)

@@ -69,6 +69,7 @@ class StagedProgram(Cases):
         room = self.answers.room if self.answers else None
         self.lines = LineLimits(self.lp, network, self._stages(), room, overload_cost)
         self._may_relax = True
+        self._own_rules: tuple[int, list[list[DualGoal]], list[DualGoal]] = (0, [], [])  # for so many rows
         self._latest_goals: tuple[int, Sequence[list[DualGoal]], Sequence[DualGoal]] = (0, (), ())
 
     @property
@@ -90,6 +91,7 @@ class StagedProgram(Cases):
     def set_hours(self, numbers: Numbers, limit_mw: Floats, first_hour: int = 0) -> None:
         """Take each case's costs and bounds, and the line limits of each hour from this one of the day."""
         self.numbers, self.limit_mw, self.first_hour = numbers, limit_mw, first_hour
+        self._as_reset: Sequence[Floats] | None = None  # until the program grows
         count = len(self._column_at)
         self._cost = self.over_cases(numbers.cost)
         self._bounds = np.empty((2, len(self._cost) + self._row_count))
@@ -111,12 +113,16 @@ class StagedProgram(Cases):
     def reset(self) -> None:
         """Undo what tie rules did to the costs and bounds."""
         lp, count = self.lp, len(self._cost)
+        if self._as_reset is not None and len(self._as_reset[1]) == len(lp.lower):
+            lp.restore(self._as_reset)
+            return
         lp.restore()
         lp.cost[:count] = self._cost
         lp.set_cost(lp.cost)
         for bounds, given in zip((lp.lower, lp.upper), self._bounds, strict=True):
             bounds[:count], bounds[lp.column_count :][: self._row_count] = given[:count], given[count:]
         self.lines.apply()
+        self._as_reset = lp.cost.copy(), lp.lower.copy(), lp.upper.copy()
 
     def relax(self) -> None:
         """Reset, to a nearby program whose basis is a good start: this one has a trace of the tie rules mixed in."""
@@ -200,19 +206,26 @@ class StagedProgram(Cases):
         return self._price_rules(later, last)
 
     def _price_rules(self, later: Sequence[list[DualGoal]], last: Sequence[DualGoal]) -> list[list[DualGoal]]:
-        by_name = [
-            self.day_ahead_prices_by_name(),
-            *([self._real_time_prices_by_name()] if self.has_real_time else []),
-            tie_rules.line_prices_by_name(self.lines, self.limit_mw.shape[1]),
-        ]
-        stages = [
+        if self._own_rules[0] != self.lp.row_count:
+            self._own_rules = self.lp.row_count, self._first_price_rules(), self._prices_by_name()
+        _, stages, by_name = self._own_rules
+        rules = [*stages, *later, [*by_name, *last]]
+        return [its for goals in rules if (its := [goal for goal in goals if len(goal.at)])]
+
+    def _first_price_rules(self) -> list[list[DualGoal]]:
+        return [
             [DualGoal.least_magnitude(self._day_ahead_prices_at())],
             *self._even_prices,
             [tie_rules.reserve_prices(self.duals_at("requirement")[:, self._first_cases].ravel())],
             [DualGoal.least_magnitude(self._price_gaps)],
         ]
-        rules = [*stages, *later, [*by_name, *last]]
-        return [its for goals in rules if (its := [goal for goal in goals if len(goal.at)])]
+
+    def _prices_by_name(self) -> list[DualGoal]:
+        return [
+            self.day_ahead_prices_by_name(),
+            *([self._real_time_prices_by_name()] if self.has_real_time else []),
+            tie_rules.line_prices_by_name(self.lines, self.limit_mw.shape[1]),
+        ]
 
     def solve_real_time_prices(
         self, cheapest: Solution, day_ahead_price: Floats, rounding_mw: float

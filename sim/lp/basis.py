@@ -97,7 +97,7 @@ class Basis:
     def duals_for(self, costs: Floats) -> Floats | None:
         """For each row of costs. None if rounding spoils them."""
         of_basic = costs.take(self.basic, axis=1, mode="clip") * (self.basic < self._count)
-        by_row = np.array([self._solve_transposed(its) for its in of_basic])
+        by_row = np.array([self._solve_transposed(its) if its.any() else its for its in of_basic])
         duals = np.concatenate([costs - (self._transposed @ by_row.T).T, by_row], axis=1)
         if not np.abs(duals.take(self.basic, axis=1)).max() <= ROUNDING:
             return None

@@ -127,14 +127,11 @@ class Highs:
         strategy = _PRIMAL if self._stays_feasible(lower, upper) else self._strategy
         self._send(cost, lower, upper)
         with self._set("simplex_strategy", strategy):
-            self._highs.run()
+            self._run()
         ACTIVITY.solves += 1
-        if (self._highs.getModelStatus(), self._highs.getModelPresolveStatus()) == _REFUSED_BY_PRESOLVE:
-            with self._set("presolve", "off"):  # rows that differ by rounding alone can mislead it
-                self._highs.run()
         if self._highs.getModelStatus() not in self._decided:
             self.forget_basis()  # a stale basis can stall the simplex where a cold start does not
-            self._highs.run()
+            self._run()
         status = self._highs.getModelStatus()
         if status != _STATUS.kOptimal:
             raise (NoSolutionError if status == _STATUS.kInfeasible else RoundingError)(
@@ -148,6 +145,12 @@ class Highs:
             len(cost),
         )
         return self._latest
+
+    def _run(self) -> None:
+        self._highs.run()
+        if (self._highs.getModelStatus(), self._highs.getModelPresolveStatus()) == _REFUSED_BY_PRESOLVE:
+            with self._set("presolve", "off"):  # rows that differ by rounding alone can mislead it
+                self._highs.run()
 
     def _stays_feasible(self, lower: Floats, upper: Floats) -> bool:
         """HiGHS would take a trace of rounding for infeasibility, and its dual simplex would start far away."""

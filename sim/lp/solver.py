@@ -90,9 +90,9 @@ class LinearProgram:
         matrix.eliminate_zeros()
         return self.add_rows(matrix, np.full(len(rows), lower), np.full(len(rows), upper))
 
-    def restore(self) -> None:
-        """Return every cost and bound to what it was added with."""
-        self.cost, self.lower, self.upper = (values.copy() for values in self._as_added)
+    def restore(self, to: Sequence[Floats] | None = None) -> None:
+        """Return the costs and both bounds to these, or to what they were added with."""
+        self.cost, self.lower, self.upper = (values.copy() for values in to or self._as_added)
         if self.waiting is not None:
             self.waiting.restore()
 

@@ -98,19 +98,15 @@ WAYS = [
 
 @pytest.fixture
 def on_faces(monkeypatch):
-    """It fails if either kind of rule was not settled on faces."""
+    """The ways back to the whole program are shut."""
 
-    def clear(market, **options):
-        settled = set()
+    def clear(market, few_pairs=10**6, **options):
         with monkeypatch.context() as patch:
             patch.setattr(large, "MANY_ROWS", 0)
-            patch.setattr(pairs, "FEW_PAIRS", 10**6)
-            for name in ("break_dispatch_ties", "break_price_ties"):
-                settle = getattr(large_ties, name)
-                patch.setattr(large_ties, name, lambda *its, f=settle: (f(*its), settled.add(f))[0])
-            cleared = sim.clear(market, **options)
-        assert len(settled) == 2
-        return cleared
+            patch.setattr(pairs, "FEW_PAIRS", few_pairs)
+            for name in ("_break_dispatch_ties", "_prices_on_the_whole"):
+                patch.setattr(large.LargeProgram, name, None)
+            return sim.clear(market, **options)
 
     return clear
 
@@ -123,6 +119,13 @@ def on_faces(monkeypatch):
 )
 def test_faces_choose_what_the_whole_program_does(on_faces, market, options):
     assert_same(on_faces(market(), **options), sim.clear(market(), **options))
+
+
+@each_room
+@pytest.mark.parametrize("market", [lambda: random_market(1), lambda: coupled_market(0)])
+def test_tied_pairs_that_were_waiting_join_the_faces(on_faces, market, line_room):
+    market = with_settings(market(), balancing="system", line_room=line_room)
+    assert_same(on_faces(market, few_pairs=0), sim.clear(market))
 
 
 def test_faces_on_rts_gmlc_with_its_store(on_faces):
@@ -190,9 +193,9 @@ def test_net_room_whose_price_rules_seem_unbounded_is_priced_on_faces(monkeypatc
         lp.add_columns(1, -2e-6, np.inf, lower=-np.inf)
 
     def restored(lp, *more):
-        faced.append(True)
         lp.cost[lp.cost == -2e-6] = 0.0
-        return on_faces(lp, *more)
+        faced.append(on_faces(lp, *more))
+        return faced[-1]
 
     monkeypatch.setattr(ties, "keep_to_optimal_duals", with_rounding)
     monkeypatch.setattr(large_ties, "break_price_ties", restored)
