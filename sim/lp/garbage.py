@@ -4,7 +4,7 @@ import gc
 import time
 
 _WORK_PER_COLLECTION = 30  # in time, so that collecting takes about 3%
-_due_seconds = time.monotonic() + 10  # a short command never collects
+_due_seconds = time.monotonic() + 30  # a short command never collects
 
 
 def collect_if_due() -> None:
