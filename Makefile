@@ -4,7 +4,7 @@ BIN := .venv/bin
 FLOORS_ENV ?= .venv/floors
 # About a minute of tests that between them use every library.
 FLOORS_TESTS ?= tests/scenarios/tables tests/scenarios/formats/test_saved_styles.py tests/settlement tests/sim/lp \
-	tests/sim/schemes/test_large_programs.py::test_warm_hours_of_rts_gmlc_whose_margins_change \
+	tests/sim/schemes/test_large_programs.py \
 	tests/sim/schemes/test_small_markets.py tests/scenarios/formats/test_pypsa_netcdf.py tests/sim/report/test_streams.py \
 	tests/sim/schemes/test_stochastic.py::test_the_cost_is_that_of_a_plain_pyomo_program \
 	tests/sim/study/test_cluster.py tests/sim/study/test_file_systems.py tests/test_stored_formats.py

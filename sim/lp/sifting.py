@@ -69,6 +69,8 @@ def _duals_and_pivots(lp: LinearProgram, is_basic: Flags) -> tuple[Floats, Ints]
         by_row[rows] = splu(square.tocsc(), relax=1, panel_size=1).solve(lp.cost[columns], "T")
     except (RuntimeError, ValueError) as error:  # singular or not square, which HiGHS can mend
         raise RoundingError(str(error)) from error
+    # SciPy 1.13 matches only on 32-bit indices.
+    square.indices, square.indptr = square.indices.astype(np.int32), square.indptr.astype(np.int32)
     pivots[rows] = columns[maximum_bipartite_matching(square, "column")]
     return by_row, pivots
 

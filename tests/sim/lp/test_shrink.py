@@ -22,7 +22,7 @@ def degenerate_program(random):
 
 def least(cost, matrix, bounds):
     count = len(cost)
-    rows = optimize.LinearConstraint(matrix, *bounds[:, count:])
+    rows = optimize.LinearConstraint(matrix.toarray(), *bounds[:, count:])
     return optimize.milp(cost, constraints=rows, bounds=optimize.Bounds(*bounds[:, :count])).fun
 
 
