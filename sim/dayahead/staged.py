@@ -235,7 +235,8 @@ class StagedProgram(Cases):
         A bound within `rounding_mw` counts as reached.
         """
         self.reset()
-        cheapest = ties.onto_near_bounds(self.lp, cheapest, rounding_mw)
+        if rounding_mw:
+            cheapest = ties.onto_near_bounds(self.lp, cheapest, rounding_mw)
         self.lp.cost[self._price_gaps] = day_ahead_price
         stages = [[DualGoal.least_magnitude(self._price_gaps)], [self._real_time_prices_by_name()]]
         return ties.break_price_ties(self.lp, cheapest, stages)

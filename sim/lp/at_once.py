@@ -12,7 +12,7 @@ import numpy as np
 from scenarios.arrays import Flags, Floats
 from sim.lp.basis import ROUNDING, TOLERANCE, Solution
 from sim.lp.solver import LinearProgram
-from sim.lp.ties import DualGoal, PrimalGoal, untouched_bounds, wrong_duals
+from sim.lp.ties import DualGoal, PrimalGoal, shift_bounds, untouched_bounds, wrong_duals
 
 
 def meets_dispatch_rules(lp: LinearProgram, latest: Solution, goals: Sequence[PrimalGoal]) -> bool:
@@ -51,9 +51,7 @@ def prices_if_met(lp: LinearProgram, cheapest: Solution, rules: Sequence[list[Du
         return None
     lower, upper = np.zeros((2, len(rules), len(lp.lower)))  # of each rule's small moves
     for its_lower, its_upper, goals in zip(lower, upper, rules, strict=True):
-        for goal in goals:
-            np.subtract.at(its_lower, goal.at, goal.rising)
-            np.subtract.at(its_upper, goal.at, goal.falling)
+        shift_bounds(its_lower, its_upper, goals)
     if (moves := basis.values_for(np.where(duals.goes_up, upper, lower) * is_held)) is None:
         return None
     on_lower, on_upper = (basis.basic[~may[basis.basic]] for may in (may_fall, may_rise))

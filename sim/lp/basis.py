@@ -57,9 +57,8 @@ class Basis:
         self._matrix, self._transposed, self.basic, self._at_upper = matrix, transposed, basic, at_upper
         self._solve, self._solve_transposed = solve, solve_transposed
         self._count = matrix.shape[1]
-        self._signs = np.where(
-            basic < self._count, 1.0, -1.0
-        )  # HiGHS holds a row's value with its sign turned
+        # HiGHS holds a row's value with its sign turned.
+        self._signs = np.where(basic < self._count, 1.0, -1.0)
         # Successive programs mostly differ in costs alone or in bounds alone, so each half keeps its answers.
         self._held = self._values = np.zeros(0)
         self._by_cost: dict[bytes, Duals | None] = {}

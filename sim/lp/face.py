@@ -38,8 +38,9 @@ class Face:
 
     def of_optima(self, solution: Solution) -> Face:
         lp, spread = self.lp, self._widened()
-        bounds = np.where(np.abs(solution.duals) > TOLERANCE, solution.values, [lp.lower, lp.upper])
-        merged, matrix, bounds = shrink(lp.engine.matrix.tocsr(), bounds, solution.values)
+        merged, matrix, bounds = shrink(
+            lp.engine.matrix.tocsr(), bounds_of_optima(lp, solution), solution.values
+        )
         return type(self)(self.point(solution), spread @ merged, matrix, bounds)
 
     def start_at_origin(self) -> None:
@@ -85,6 +86,11 @@ class Face:
     def _widened(self) -> sparse.csr_array:
         self._spread.resize(self._spread.shape[0], self.lp.column_count)
         return self._spread
+
+
+def bounds_of_optima(lp: LinearProgram, solution: Solution) -> Floats:
+    """Low and high, with whatever has a dual pinned where it is."""
+    return np.where(np.abs(solution.duals) > TOLERANCE, solution.values, [lp.lower, lp.upper])
 
 
 def picking(at: Ints, count: int) -> sparse.csr_array:

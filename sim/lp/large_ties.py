@@ -9,7 +9,7 @@ from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
 from sim.lp.basis import TOLERANCE, Solution
-from sim.lp.face import Face, Watch, picking
+from sim.lp.face import Face, Watch, bounds_of_optima, picking
 from sim.lp.highs import ADVICE, DEVEX, RoundingError
 from sim.lp.solver import LinearProgram
 from sim.lp.ties import DualGoal, PrimalGoal, even_out, untouched_bounds
@@ -22,7 +22,7 @@ def break_dispatch_ties(
     lp: LinearProgram, cheapest: Solution, goals: Sequence[PrimalGoal], watch: Watch
 ) -> Solution:
     """No column may be waiting. `cheapest` need not meet rows that serve only the goals. The result has no duals."""
-    bounds = np.where(np.abs(cheapest.duals) > TOLERANCE, cheapest.values, [lp.lower, lp.upper])
+    bounds = bounds_of_optima(lp, cheapest)
     for goal in goals:
         if goal.caps is not None:
             bounds[0, lp.row_positions(goal.caps)] = -np.inf  # until their turn

@@ -67,7 +67,7 @@ def perturb_toward(
     lp.set_cost(lp.cost * _MAGNIFIED)
     is_equality, lower, upper = lp.lower == lp.upper, lp.lower.copy(), lp.upper.copy()
     for goals, trace in zip(rules, _fading(*_BOUND_TRACES, len(rules)), strict=True):
-        _shift_bounds(lp, goals, trace)
+        shift_bounds(lp.lower, lp.upper, goals, trace)
     # A trace of wind has no room for a tighter bound, so inequalities are only ever loosened.
     lp.lower = np.where(is_equality, lp.lower, np.minimum(lp.lower, lower))
     lp.upper = np.where(is_equality, lp.upper, np.maximum(lp.upper, upper))
@@ -77,10 +77,10 @@ def _fading(first: float, last: float, count: int) -> list[float]:
     return [last * (first / last) ** (step / max(count - 1, 1)) for step in reversed(range(count))]
 
 
-def _shift_bounds(lp: LinearProgram, goals: Iterable[DualGoal], scale: float = 1.0) -> None:
+def shift_bounds(lower: Floats, upper: Floats, goals: Iterable[DualGoal], scale: float = 1.0) -> None:
     for goal in goals:
-        np.subtract.at(lp.lower, goal.at, scale * goal.rising)
-        np.subtract.at(lp.upper, goal.at, scale * goal.falling)
+        np.subtract.at(lower, goal.at, scale * goal.rising)
+        np.subtract.at(upper, goal.at, scale * goal.falling)
 
 
 def keep_to_optimal_points(lp: LinearProgram, solution: Solution) -> bool:
@@ -189,7 +189,7 @@ def solve_for_duals(lp: LinearProgram, goals: Iterable[DualGoal], may_limit_move
 
     Bounds are the costs of the dual program, so a goal for the duals is a shift of the bounds.
     """
-    _shift_bounds(lp, goals)
+    shift_bounds(lp.lower, lp.upper, goals)
     for charge in _CHARGES_FOR_MOVING:
         with suppress(RoundingError), lp.engine.may_be_unbounded():
             return lp.solve()
