@@ -114,3 +114,26 @@ def test_statements_replay_the_stored_plans_and_draws_of_format_3(day):
     for name, rows in (holders | {"Coal": ["Coal base", "Coal top"]}).items():
         profits = [sim.statement(FORMAT_3 / "run", name, day=day, draw=draw).profit for draw in (1, 2)]
         assert np.mean(profits) == approx(sum(daily[day, row] for row in rows), abs=1e-4)
+
+
+@pytest.mark.parametrize("scheme", ["conventional", "cco"])
+def test_a_comparison_of_format_3_replays_under_its_own_rules(scheme):
+    folder = FORMAT_3 / "midnight"
+    run = sim.open_run(folder).runs[scheme]
+    sold_mw = run.hourly("dispatch").pivot(index=["day", "hour"], columns="name", values="day_ahead_mw")
+    assert sold_mw["Slow"].tolist() == approx([30, 20, 40, 40])  # past its ramp of 10 at midnight
+    assert sold_mw["Wind"].max() == approx({"conventional": 20, "cco": 30}[scheme])  # the forecast is 20
+    assert run.days["reserve_shortage_mwh"].sum() == approx({"conventional": 5, "cco": 0}[scheme])
+    for row in pd.read_parquet(folder / "draws").query("draw == 2").to_dict("records"):
+        profit = sim.statement(folder, row["name"], day=row["day"], draw=2, scheme=scheme).profit
+        assert profit == approx(row[f"{scheme}_profit"], abs=1e-4)
+
+
+@pytest.mark.parametrize(("owner", "start_cost"), [("North", 1000), ("South", 0)])
+def test_a_shared_unit_of_format_3_keeps_its_start_cost_on_its_first_row(owner, start_cost):
+    folder = FORMAT_3 / "owners"
+    statements = [sim.statement(folder, owner, draw=draw) for draw in (1, 2)]
+    stored = sim.open_run(folder).owners.loc[owner, "empirical_mean"]
+    assert np.mean([statement.profit for statement in statements]) == approx(stored, abs=1e-4)
+    lines = statements[0].lines.reindex(columns=["detail", "amount"])
+    assert -lines.loc[lines["detail"] == "start", "amount"].sum() == start_cost
