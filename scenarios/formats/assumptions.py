@@ -10,6 +10,7 @@ from numbers import Integral, Real
 from scenarios.problems import InputError
 
 MOST_COST_BLOCKS = 100
+DEFAULT_RESERVE_PREMIUM = 0.05
 SOLVED = "solved"
 CAPACITIES = ("existing", "optimised")
 MATPOWER, PYPSA, RTS_FORMAT = "MATPOWER cases", "PyPSA networks", "RTS-GMLC and folders in its format"
@@ -19,6 +20,7 @@ TAKEN_BY = {
     "--co2-price": (PYPSA,),
     "--all-equipment": (RTS_FORMAT,),
     "--commitment": (RTS_FORMAT,),
+    "--reserve-premium": (MATPOWER, PYPSA, RTS_FORMAT),
 }
 
 
@@ -53,6 +55,10 @@ class Assumptions:
         for name in ("all_equipment", "commitment"):
             if getattr(self, name) not in (None, True, False):
                 raise InputError(f"{_flag(name)} is {getattr(self, name)!r}", "Give True or False")
+
+    @property
+    def premium(self) -> float:
+        return DEFAULT_RESERVE_PREMIUM if self.reserve_premium is None else self.reserve_premium
 
     def given(self) -> tuple[str, ...]:
         """The command-line spelling of each option that is set."""

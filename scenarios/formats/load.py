@@ -68,7 +68,7 @@ def _builtin(name: str, assumptions: Assumptions) -> Market:
         return read_folder(BUILTIN_FOLDER / name)
     from scenarios.formats.rts_gmlc.system import read_builtin_rts
 
-    return read_builtin_rts(assumptions.all_equipment, assumptions.commitment)
+    return read_builtin_rts(assumptions)
 
 
 def _reader(path: Path, spelling: str, assumptions: Assumptions) -> Callable[[], Market]:
@@ -111,7 +111,7 @@ def _folder_reader(folder: Path, assumptions: Assumptions) -> Callable[[], Marke
 
     if is_rts_folder(folder):
         assumptions.check_taken_by(RTS_FORMAT, str(folder))
-        return partial(read_rts_folder, folder, assumptions.all_equipment, assumptions.commitment)
+        return partial(read_rts_folder, folder, assumptions)
     if is_pypsa_folder(folder):
         assumptions.check_taken_by(PYPSA, str(folder))
         return partial(read_pypsa, folder, assumptions)

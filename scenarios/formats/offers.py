@@ -23,7 +23,6 @@ from scenarios.names import listed
 from scenarios.tables.frames import Origin
 
 DEFAULT_COST_BLOCKS = 5
-DEFAULT_RESERVE_PREMIUM = 0.05
 LEAST_DEFAULT_CURTAILMENT_COST = 1000.0
 # Congestion can lift a bus price well above the dearest offer, and curtailing must stay dearer still.
 CURTAILMENT_OVER_DEAREST_OFFER = 10
@@ -203,12 +202,11 @@ def _add_ramps(grid: GridTables, offers: Sequence[dict[str, Any]], units: Sequen
 
 
 def _add_reserves(grid: GridTables, offers: Sequence[dict[str, Any]], assumptions: Assumptions) -> None:
-    share, premium = assumptions.reserve_share, assumptions.reserve_premium
+    share, premium = assumptions.reserve_share, assumptions.premium
     if not share:
-        unused = "" if premium is None else " --reserve-premium has no effect without it."
+        unused = "" if assumptions.reserve_premium is None else " --reserve-premium has no effect without it."
         grid.notes.append(f"No unit offers reserve; --reserve-share gives them some.{unused}")
         return
-    premium = DEFAULT_RESERVE_PREMIUM if premium is None else premium
     for offer in offers:
         size_mw: Floats = np.maximum(offer["capacity_mw"], -offer["min_mw"])
         # By the offer's size, so that up stays dearer than down for a negative offer too.

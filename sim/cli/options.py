@@ -62,7 +62,7 @@ def market_source(
     sigma_share: Annotated[float | None, Option(help=f"{_IMPORTS}sigma as a share of the forecast.")] = None,
     reserve_share: Annotated[float | None, Option(help=f"{_IMPORTS}reserve as a share of capacity.")] = None,
     reserve_premium: Annotated[
-        float | None, Option(help=f"{_IMPORTS}reserve's price premium, a share.")
+        float | None, Option(help="For MATPOWER, PyPSA and RTS-GMLC: reserve's price premium, a share.")
     ] = None,
     curtailment_cost: Annotated[float | None, Option(help=f"{_IMPORTS}cost of a MWh not served.")] = None,
     cost_blocks: Annotated[int | None, Option(help=f"{_IMPORTS}offer blocks for a quadratic cost.")] = None,

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Floats
+from scenarios.formats.assumptions import Assumptions
 from scenarios.formats.curves import piecewise_curve
 from scenarios.formats.rts_gmlc.cells import optional_numbers
 from scenarios.formats.rts_gmlc.series import Pointers, Profile, joined
@@ -13,7 +14,6 @@ from scenarios.names import listed
 from scenarios.tables.cells import RawTable
 
 RESERVE_MINUTES = 10
-RESERVE_PREMIUM = 0.05
 FREE_TYPES = ("PV", "RTPV", "HYDRO", "ROR")
 
 
@@ -64,18 +64,18 @@ def read_offers(
     pointers: Pointers,
     series: dict[str, pd.DataFrame],
     notes: list[str],
-    commitment: bool,
+    assumptions: Assumptions,
 ) -> pd.DataFrame:
     """An offer for each segment of a thermal unit, and one for each free unit."""
     points, slopes = _heat_rate_curves(units)
     ramp_mw = RESERVE_MINUTES * optional_numbers(units, "Ramp Rate MW/Min", 0.0)
     offers, steady = [], []
-    capacity, lowest = dict[str, Profile](), dict[str, Profile]()
+    capacity, lowest, reserve = (dict[str, Profile]() for _ in range(3))
     for row, unit, bus, kind, capacity_mw, at in offering.itertuples(name=None):
         minimum = 0.0
         if kind in FREE_TYPES:
-            shares, costs, reserve_mw = np.ones(1), np.zeros(1), 0.0
-        elif commitment:
+            shares, costs, reserve_mw = np.ones(1), np.zeros(1), capacity_mw * assumptions.commitment
+        elif assumptions.commitment:
             ends, costs = _pieces(units, at, points[at], slopes[at])
             minimum, reserve_mw = min(ends[0], 1.0) if points[at, 0] > 0 else 0.0, capacity_mw
             shares, costs = _minimum_and_increments(ends, costs, minimum)
@@ -91,9 +91,11 @@ def read_offers(
             if available is not None:
                 capacity[name] = available.scaled(share)
                 lowest |= {name: capacity[name]} if is_fixed else {}
+                reserve |= {name: capacity[name]} if assumptions.commitment and not is_fixed else {}
         if kind in FREE_TYPES and available is None:
             steady.append(unit)
-    for column, profiles in (("capacity_mw", capacity), ("min_mw", lowest)):
+    hourly = {"capacity_mw": capacity, "min_mw": lowest, "up_mw": reserve, "down_mw": reserve}
+    for column, profiles in hourly.items():
         if profiles:
             series[f"generators.{column}"] = joined(profiles)
     if steady:
@@ -101,5 +103,5 @@ def read_offers(
     columns = ["row", "name", "bus", "capacity_mw", "min_mw", "cost", "up_mw", "owner"]
     frame = pd.DataFrame(offers, columns=columns).set_index("row")
     frame.attrs["source"] = units.source
-    cost, premium = frame["cost"], RESERVE_PREMIUM * frame["cost"].abs()
+    cost, premium = frame["cost"], assumptions.premium * frame["cost"].abs()
     return frame.assign(down_mw=frame["up_mw"], up_cost=cost + premium, down_saving=cost - premium)

@@ -246,3 +246,13 @@ def test_the_built_in_units_and_requirement_are_those_of_the_published_files():
     )
     assert market.series.columns["reserves.requirement_mw"].values.sum() == pytest.approx(total_mwh)
     assert len(paths) == 5 and np.isfinite(market.bus_coordinates).all()
+
+
+@pytest.mark.parametrize(("commitment", "dam_mw"), [(False, 0), (True, 12.5)])
+def test_the_premium_prices_reserve_and_hydro_offers_its_series_only_with_commitment(
+    tmp_path, commitment, dam_mw
+):
+    market = load_market(system(tmp_path), Assumptions(commitment=commitment, reserve_premium=0.2))
+    offers = market.day(0).hour(0).generators
+    np.testing.assert_allclose([offers.up_cost, offers.down_saving], np.outer([1.2, 0.8], offers.cost))
+    assert (offers.up_mw[-1], offers.down_mw[-1], offers.up_cost[-1]) == (dam_mw, dam_mw, 0)
