@@ -12,7 +12,6 @@ from scenarios.formats.market_files import (
     NOTES_HEADING,
     NOTES_KEY,
     REQUIRED_KEYS,
-    TABLE_KEYS,
     YOUNG_KEYS,
     frames_to_store,
     left_out_hint,
@@ -20,10 +19,9 @@ from scenarios.formats.market_files import (
     stored_settings,
 )
 from scenarios.formats.market_reader import Stored, TableReader, read_market
-from scenarios.market.hourly import SERIES_KEYS
 from scenarios.market.model import Market
 from scenarios.market.notes import lasting
-from scenarios.market.schema import MARKET_FORMAT, Settings
+from scenarios.market.schema import MARKET_FORMAT, SERIES_KEYS, TABLE_KEYS, Settings
 from scenarios.names import fold, listed, misspelling_of, quoted, suggestion
 from scenarios.problems import InputError, Mistakes
 from scenarios.tables.files import read_table, write_csv

@@ -9,26 +9,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scenarios.market.build import market_tables
+from scenarios.market.build import lowest_format, market_tables
 from scenarios.market.hourly import TIME
+from scenarios.market.labels import LABEL_MARK
 from scenarios.market.model import Market
 from scenarios.market.schema import (
-    LATER_SETTINGS,
-    LATER_TABLES,
+    LAST_COMMON_FORMAT,
     MARKET_FORMAT,
     NEWEST_MARKET_FORMAT,
-    RAMP_COLUMNS,
+    TABLE_KEYS,
     TABLES,
     Column,
     Settings,
 )
-from scenarios.market.settings import make_settings, unused_later_settings
+from scenarios.market.settings import make_settings
 from scenarios.names import fold_key, misspelling_of, nearest, quoted
 from scenarios.problems import InputError, Mistakes
 
-TABLE_KEYS = (*TABLES, "buses", "preferred_dispatch", "correlation", "error_samples")
 # Folders and workbooks of the earlier formats may hold a stray table with a name like these, and must still open.
-YOUNG_KEYS = ("units", "reserves")
+YOUNG_KEYS = tuple(key for key, since in TABLE_KEYS.items() if since >= 3)
 GUARDED_KEYS = tuple(key for key in TABLE_KEYS if key not in YOUNG_KEYS)
 REQUIRED_KEYS = ("generators", "loads")
 CLOCK = "clock"  # among what mistakes leave unread: the settings that the series' times depend on
@@ -84,22 +83,9 @@ def stored_settings(
     return make_settings(given, source), int(number)
 
 
-def _format_needed(market: Market) -> int:
-    """The first format whose readers neither refuse the market nor run it without a part."""
-    series, unused = market.series_of("generators"), unused_later_settings(market.settings)
-    has_later_columns = (
-        any(name in series or np.isfinite(getattr(market.generators, name)).any() for name in RAMP_COLUMNS)
-        or bool(market.labels or market.line_labels or market.bus_labels)
-        or "beta" in market.renewables.distribution
-    )
-    needed = [number for key, number in LATER_TABLES.items() if len(getattr(market, key))]
-    needed += [number for key, number in LATER_SETTINGS.items() if key not in unused]
-    return max(needed, default=2 if has_later_columns else MARKET_FORMAT)
-
-
 def settings_to_store(market: Market) -> dict[str, Any]:
-    settings = market.settings.model_dump(exclude_none=True, exclude=unused_later_settings(market.settings))
-    return {"format": _format_needed(market), **settings}
+    settings = market.settings.model_dump(exclude_none=True, exclude=market.settings.unused())
+    return {"format": lowest_format(market), **settings}
 
 
 def _tidy(frame: pd.DataFrame, columns: Mapping[str, Column]) -> pd.DataFrame:
@@ -111,9 +97,12 @@ def _tidy(frame: pd.DataFrame, columns: Mapping[str, Column]) -> pd.DataFrame:
 def frames_to_store(market: Market) -> dict[str, pd.DataFrame]:
     """Each table and series that the market has, as the columns to write."""
     tables = market_tables(market)
-    kept = [key for key in TABLES if key not in LATER_TABLES or len(tables[key])]
+    kept = [key for key in TABLES if TABLE_KEYS[key] == 1 or len(getattr(market, key))]
     frames = {key: _tidy(tables[key], TABLES[key].columns()) for key in kept}
     frames |= {key: tables[key] for key in TABLE_KEYS if key not in TABLES and tables[key] is not None}
+    if lowest_format(market) <= LAST_COMMON_FORMAT:
+        for key in frames.keys() & {*TABLES, "buses"}:
+            frames[key] = frames[key].rename(columns=lambda header: header.removeprefix(LABEL_MARK))
     if "correlation" in frames:
         frames["correlation"].insert(0, "", frames["correlation"].index)
     for key, frame in tables["series"].items():

@@ -8,15 +8,15 @@ from typing import Any
 
 import pandas as pd
 
-from scenarios.formats.market_files import CLOCK, TABLE_KEYS, YOUNG_KEYS
+from scenarios.formats.market_files import CLOCK, YOUNG_KEYS
 from scenarios.market.assembly import Frames
 from scenarios.market.build import assembled, with_notes
-from scenarios.market.hourly import SERIES_KEYS, TIME
+from scenarios.market.hourly import TIME
 from scenarios.market.labels import belongs_to_units
 from scenarios.market.model import Market
 from scenarios.market.notes import ReadingNote
 from scenarios.market.remarks import overridden_cell_notes
-from scenarios.market.schema import LATER_TABLES, TABLES, Column, Settings, Table
+from scenarios.market.schema import SERIES_KEYS, TABLE_KEYS, TABLES, Column, Settings, Table, is_read
 from scenarios.names import fold_key, misspelling_of, tidy
 from scenarios.problems import InputError, InputErrors, Mistakes
 from scenarios.tables.cells import RawTable
@@ -25,13 +25,12 @@ from scenarios.tables.frames import match_columns
 from scenarios.tables.to_frames import data_headers, sourced_frame
 
 TableReader = Callable[[Collection[str]], RawTable]  # takes the column names to expect
-_NAME = Table.columns()
-_COLUMNS = {
-    **{key: table.columns() for key, table in TABLES.items()},
-    "buses": _NAME,
-    "preferred_dispatch": _NAME
-    | {"quantity": Column("text", "of the name"), "value": Column("number", "of it", "MW")},
-}
+_PREFERRED = {"quantity": Column("text", "of the name"), "value": Column("number", "of it", "MW")}
+_LISTINGS = (*TABLES, "buses", "preferred_dispatch")  # the tables with a row for each name
+
+
+def _columns(key: str, at_format: int) -> dict[str, Column]:
+    return TABLES.get(key, Table).columns(at_format) | (_PREFERRED if key == "preferred_dispatch" else {})
 
 
 @dataclass(frozen=True)
@@ -47,8 +46,10 @@ class Stored:
     mistakes: Mistakes  # those found in its settings
 
 
-def _listing_frame(of_table: str, table: RawTable, mistakes: Mistakes) -> pd.DataFrame:
-    columns, headers = _COLUMNS[of_table], data_headers(table)
+def _listing_frame(
+    of_table: str, table: RawTable, columns: Mapping[str, Column], mistakes: Mistakes
+) -> pd.DataFrame:
+    headers = data_headers(table)
     table = table.part(columns=range(len(table.columns) - len(headers), len(table.columns)))
     table = less_side_columns(table, (), with_comments=False)
     known = [header for header in table.columns if fold_key(header) in columns]
@@ -88,8 +89,9 @@ def _frame(key: str, read: TableReader, frames: Frames, stored: Stored) -> tuple
     def names_in(key: str) -> list[str]:
         return [] if (frame := frames.get(key)) is None else list(map(tidy, frame.get("name", ())))
 
-    if key in _COLUMNS:
-        return _listing_frame(key, table := read(_COLUMNS[key]), stored.mistakes), table
+    if key in _LISTINGS:
+        columns = _columns(key, stored.format)
+        return _listing_frame(key, table := read(columns), columns, stored.mistakes), table
     if key in SERIES_KEYS:
         from scenarios.formats.series import series_frame
 
@@ -102,26 +104,35 @@ def _frame(key: str, read: TableReader, frames: Frames, stored: Stored) -> tuple
     return sourced_frame(table, {header: table.numbers(header) for header in data_headers(table)}), table
 
 
-def _is_stray(key: str, table: RawTable) -> bool:
+def _is_stray(table: RawTable, columns: Mapping[str, Column]) -> bool:
     """Whether a table has columns that the one of its name cannot have, and none like the numbers of that."""
-    numbers = [name for name, column in _COLUMNS[key].items() if column.kind == "number"]
-    return any(fold_key(header) not in _COLUMNS[key] for header in data_headers(table)) and not any(
+    numbers = [name for name, column in columns.items() if column.kind == "number"]
+    return any(fold_key(header) not in columns for header in data_headers(table)) and not any(
         misspelling_of(header, numbers) or belongs_to_units(header) for header in table.columns
     )
 
 
 def _frames(stored: Stored, notes: list[str]) -> Frames:
     frames, mistakes = dict[str, pd.DataFrame](), stored.mistakes
-    for key in (key for key in (*TABLE_KEYS, *SERIES_KEYS) if key in stored.readers):
+    for key, since in (TABLE_KEYS | SERIES_KEYS).items():
+        if key not in stored.readers:
+            continue
+        if not is_read(since, stored.format):
+            notes.append(
+                f"Left out {key}{stored.suffix}, which format {stored.format} does not have. "
+                f"Set format = {since} to have it read."
+            )
+            continue
         if key in SERIES_KEYS and not mistakes.has_read(key.partition(".")[0], CLOCK):
             mistakes.unread.add(key)
             continue
         with mistakes.gathering(key):
-            is_too_young = key in YOUNG_KEYS and stored.format < LATER_TABLES[key]
-            if is_too_young and _is_stray(key, table := stored.readers[key](_COLUMNS[key])):
+            columns = _columns(key, stored.format)
+            is_too_young = key in YOUNG_KEYS and stored.format < since
+            if is_too_young and _is_stray(table := stored.readers[key](columns), columns):
                 notes.append(
                     f"{table.source}: left out, as its columns are not those of a market's {key}. "
-                    f"If it is meant as that table, set format = {LATER_TABLES[key]} to see what it lacks."
+                    f"If it is meant as that table, set format = {since} to see what it lacks."
                 )
                 continue
             frames[key], table = _frame(key, stored.readers[key], frames, stored)
@@ -149,7 +160,7 @@ def read_market(stored: Stored, notes: Sequence[str], verbatim: bool = False) ->
     frames = _frames(stored, found)
     all_notes = [*stored.import_notes, *map(ReadingNote, found)]
     try:
-        market = assembled(frames, stored.settings, all_notes, stored.mistakes, verbatim)
+        market = assembled(frames, stored.settings, all_notes, stored.mistakes, verbatim, stored.format)
     except InputErrors as error:
         raise InputErrors([_with_unread(error.errors[0], stored), *error.errors[1:]]) from None
     except InputError as error:

@@ -8,8 +8,8 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from scenarios.market.hourly import FLAG_SERIES, TIME
-from scenarios.market.schema import TABLES, Settings
+from scenarios.market.hourly import TIME
+from scenarios.market.schema import Settings, series_column
 from scenarios.names import fold, listed, locate, quoted, tidy
 from scenarios.tables.cells import RawTable
 from scenarios.tables.clutter import check_cells, less_side_columns, tidy_series
@@ -26,16 +26,14 @@ _CELLS_SAMPLED = 3  # a series has no empty cells
 
 def series_frame(table: RawTable, key: str, names: Sequence[str], settings: Settings) -> pd.DataFrame:
     """`key` reads like `loads.demand_mw`, and `names` are those of its table's rows."""
-    of_table, _, name = key.partition(".")
-    column = TABLES[of_table].columns().get(name)
-    unit = "MW" if column is None else column.unit
+    column = series_column(key)
     named = compress(table.columns, locate(list(map(tidy, table.columns)), names) >= 0)
-    units = dict.fromkeys(named, unit)
+    units = dict.fromkeys(named, column.unit)
     units.pop(table.find(TIME) or "", None)
     table = tidy_series(less_side_columns(table, units, with_comments=True), units)
     check_cells(table, units)
-    frame = _timed_frame(table, units, settings, key in FLAG_SERIES)
-    if unit == "MW" and table.asides and usual_gap_us(pd.DatetimeIndex(frame.index).asi8) != HOUR_US:
+    frame = _timed_frame(table, units, settings, column.is_flag)
+    if column.unit == "MW" and table.asides and usual_gap_us(pd.DatetimeIndex(frame.index).asi8) != HOUR_US:
         refuse_energy(table.asides, table.origin)
     return frame
 

@@ -14,17 +14,15 @@ from scenarios.formats.market_files import (
     NOTES_HEADING,
     NOTES_KEY,
     REQUIRED_KEYS,
-    TABLE_KEYS,
     frames_to_store,
     left_out_hint,
     settings_to_store,
     stored_settings,
 )
 from scenarios.formats.market_reader import Stored, TableReader, read_market
-from scenarios.market.hourly import SERIES_KEYS
 from scenarios.market.model import Market
 from scenarios.market.notes import lasting
-from scenarios.market.schema import MARKET_FORMAT, Settings
+from scenarios.market.schema import LAST_COMMON_FORMAT, MARKET_FORMAT, SERIES_KEYS, TABLE_KEYS, Settings
 from scenarios.names import UNPRINTABLE, first_repeat, fold_key, listed, misspelling_of, quoted
 from scenarios.problems import InputError, Mistakes
 from scenarios.tables.cells import RawTable, cell_text, row_numbers
@@ -74,10 +72,12 @@ def _sheets_by_key(names: Iterable[str], source: str, notes: list[str]) -> dict[
             others.append(name)
         elif found.setdefault(key, name) != name:
             raise InputError(f"two sheets are called {key}", "Keep one of them", source)
+    # A sheet that is only like a later format's may be an older workbook's own.
+    series = [key for key, since in SERIES_KEYS.items() if since <= LAST_COMMON_FORMAT]
     for name in others:
         meant = SETTINGS_SHEET if fold_key(name) == "settings" else name
         if near := misspelling_of(
-            meant, [key for key in (SETTINGS_SHEET, *GUARDED_KEYS, *SERIES_KEYS) if key not in found]
+            meant, [key for key in (SETTINGS_SHEET, *GUARDED_KEYS, *series) if key not in found]
         ):
             remedy = f"Call it {near} if that is what you meant, or give it a name less like that"
             raise InputError(f"a market has no sheet called {quoted(name)}", remedy, source)
@@ -130,6 +130,8 @@ def _cell(sheet: Any, value: Any) -> Any:
 
     if value == "" or (isinstance(value, float) and math.isnan(value)):
         return None
+    if isinstance(value, bool):
+        value = str(value).lower()
     if isinstance(value, tuple):
         value = ", ".join(map(str, value))
     cell = WriteOnlyCell(sheet, value.isoformat() if isinstance(value, date) else str(value))

@@ -12,7 +12,7 @@ import pandas as pd
 from scenarios.market import commitment
 from scenarios.market.checks import TimedColumn, check_numbers
 from scenarios.market.equipment import Check, check_bounded_links, equipment_checks
-from scenarios.market.hourly import SERIES_KEYS, join_series, timed_column
+from scenarios.market.hourly import join_series, timed_column
 from scenarios.market.labels import Labels, joined_labels
 from scenarios.market.model import Market, series_of
 from scenarios.market.notes import ReadingNote
@@ -26,7 +26,7 @@ from scenarios.market.rows import (
     listed_buses,
     series_but_totals,
 )
-from scenarios.market.schema import PARTICIPANT_TABLES, TABLES, Settings
+from scenarios.market.schema import PARTICIPANT_TABLES, SERIES_KEYS, TABLES, Settings
 from scenarios.market.side_tables import correlation_matrix, preferred_values, samples_by_farm
 from scenarios.market.spellings import alike_notes, with_one_spelling_of_owners
 from scenarios.problems import Mistakes
@@ -36,6 +36,7 @@ from scenarios.tables.zones import time_zone
 Frames = Mapping[str, pd.DataFrame | None]  # by the name of a table or a series
 # The columns that the rules of a table's own kind read.
 _RULED_TOGETHER = {
+    "generators": ("outage_rate", "repair_h"),
     "renewables": ("capacity_mw", "degrees_of_freedom"),
     "storage": (
         "energy_mwh",
@@ -46,14 +47,26 @@ _RULED_TOGETHER = {
         "end_mwh",
     ),
     "links": ("efficiency", "limit_mw", "reverse_limit_mw"),
-    "units": ("start_cost", "hot_start_cost", "warm_start_cost", "warm_after_h", "cold_after_h", "initial_h"),
+    "units": (
+        "start_cost",
+        "hot_start_cost",
+        "warm_start_cost",
+        "warm_after_h",
+        "cold_after_h",
+        "initial_h",
+        "outage_rate",
+        "repair_h",
+    ),
 }
 
 
 class Assembly:
     """One market in the making. A table that cannot be read stands empty, and checks that need it are skipped."""
 
-    def __init__(self, frames: Frames, settings: Settings, mistakes: Mistakes, verbatim: bool) -> None:
+    def __init__(
+        self, frames: Frames, settings: Settings, mistakes: Mistakes, verbatim: bool, at_format: int
+    ) -> None:
+        self._format = at_format
         self._frames, self._settings, self._mistakes, self._verbatim = frames, settings, mistakes, verbatim
         self._series = {key: frame for key in SERIES_KEYS if (frame := frames.get(key)) is not None}
         self._found: list[str] = []  # notes on how the tables were read
@@ -118,8 +131,10 @@ class Assembly:
         mistakes, series = self._mistakes, series_of(key, self._series)
         if mistakes.has_read(key):
             with mistakes.gathering(key):
-                return draft_table(key, self._frames.get(key), series, self._found, self._verbatim, mistakes)
-        return draft_table(key, None, {}, [], True, Mistakes())
+                return draft_table(
+                    key, self._frames.get(key), series, self._found, self._verbatim, mistakes, self._format
+                )
+        return draft_table(key, None, {}, [], True, Mistakes(), self._format)
 
     def _check_participants(self, drafts: Mapping[str, Draft]) -> None:
         needs = {
@@ -136,7 +151,7 @@ class Assembly:
     def _buses(self, drafts: Mapping[str, Draft]) -> tuple[tuple[str, ...], list[str], Labels]:
         """All the buses, those that the user lists, and their labels."""
         with self._mistakes.gathering("buses"):
-            declared, labels = listed_buses(self._frames.get("buses"), self._mistakes)
+            declared, labels = listed_buses(self._frames.get("buses"), self._mistakes, self._format)
             participants = [drafts[key] for key in PARTICIPANT_TABLES]
             buses = known_buses(declared, [drafts["lines"], drafts["links"]], participants)
             if not self._mistakes.has_read("lines", "links"):
@@ -171,7 +186,7 @@ class Assembly:
             if self._mistakes.has_read(*(f"{key}.{name}" for name in _RULED_TOGETHER.get(key, ()))):
                 self._gather(equipment_checks(table, buses, origin, series))
                 if key == "units":
-                    self._gather(commitment.unit_checks(table, origin, series))
+                    self._gather(commitment.unit_checks(table, origin))
         if self._mistakes.has_read(
             "buses", "links.from_bus", "links.to_bus", "lines.from_bus", "lines.to_bus"
         ):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import warnings
 from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import replace
@@ -15,29 +16,25 @@ import pandas as pd
 
 from scenarios.market.assembly import Assembly, Frames
 from scenarios.market.equipment import check_beta_farms
-from scenarios.market.hourly import (
-    ACTUAL,
-    TIME,
-    check_series_keys,
-)
+from scenarios.market.hourly import TIME, check_series_keys
 from scenarios.market.labels import with_labels
 from scenarios.market.model import HourlyColumn, Market, Series
 from scenarios.market.notes import ReadingNote, Remark, without_remarks
 from scenarios.market.remarks import calendar_notes, table_notes
 from scenarios.market.schema import (
-    LATER_TABLES,
+    ACTUAL,
+    LAST_COMMON_FORMAT,
+    NEWEST_MARKET_FORMAT,
     PARTICIPANT_TABLES,
-    RAMP_COLUMNS,
+    SERIES_KEYS,
+    TABLE_KEYS,
     TABLES,
-    Generators,
     Settings,
     Table,
+    is_read,
 )
-from scenarios.market.settings import make_settings, unused_later_settings
-from scenarios.market.side_tables import (
-    PREFERRED_COLUMNS,
-    samples_by_farm,
-)
+from scenarios.market.settings import make_settings
+from scenarios.market.side_tables import PREFERRED_COLUMNS, samples_by_farm
 from scenarios.problems import InputError, Mistakes
 from scenarios.tables.frames import Origin
 from scenarios.tables.steps import HOUR
@@ -62,6 +59,7 @@ def build_market(
     verbatim: bool = False,
     units: pd.DataFrame | None = None,
     reserves: pd.DataFrame | None = None,
+    format: int | None = None,
 ) -> Market:
     """Check tables with the market folder's columns, and make a Market of them.
 
@@ -69,6 +67,9 @@ def build_market(
     `loads.demand_mw`; each frame has a column per name and a DatetimeIndex, which is in the market's
     timezone (or else UTC) if it is naive. Other columns are kept as labels. With `verbatim`, no row is
     taken for a total and no owner is respelt. Raises one InputError for all that is wrong.
+
+    `format` is the market format whose columns are meant. Without it that is the newest, unless the tables
+    make a market only with its new columns as labels, as they once were. A warning then says so.
     """
     checked = make_settings(settings)
     check_series_keys(series or {})
@@ -79,14 +80,41 @@ def build_market(
         "preferred_dispatch": preferred_dispatch,
         "error_samples": error_samples,
     }
-    return assembled({**frames, **(series or {})}, checked, notes, Mistakes(), verbatim)
+    frames |= series or {}
+    if format is not None and format not in range(1, NEWEST_MARKET_FORMAT + 1):
+        raise InputError(f"there is no format {format!r}", f"Pass format={NEWEST_MARKET_FORMAT}")
+    notes, at_format = tuple(notes), format or NEWEST_MARKET_FORMAT
+    given = [key for key, frame in frames.items() if frame is not None]
+    needed = max([_format_of(checked), *((TABLE_KEYS | SERIES_KEYS)[key] for key in given)])
+    if not is_read(needed, at_format):
+        raise InputError(f"format {format} lacks some of these inputs", f"Pass format={needed}")
+    try:
+        return assembled(frames, checked, notes, Mistakes(), verbatim, at_format)
+    except InputError as error:
+        if format or verbatim or needed > LAST_COMMON_FORMAT:
+            raise
+        try:
+            market = assembled(frames, checked, notes, Mistakes(), verbatim, LAST_COMMON_FORMAT)
+        except InputError:
+            raise error from None
+        warnings.warn(
+            f"The columns of format {at_format} were kept as labels, because they cannot be read: {error} "
+            f"Pass format={LAST_COMMON_FORMAT} if they are labels, or format={at_format} to make this an error.",
+            stacklevel=2,
+        )
+        return market
 
 
 def assembled(
-    frames: Frames, settings: Settings, notes: Iterable[str], mistakes: Mistakes, verbatim: bool
+    frames: Frames,
+    settings: Settings,
+    notes: Iterable[str],
+    mistakes: Mistakes,
+    verbatim: bool,
+    at_format: int,
 ) -> Market:
     """`build_market` for a reader, which may have found `mistakes` of its own."""
-    market = Assembly(frames, settings, mistakes, verbatim).market()
+    market = Assembly(frames, settings, mistakes, verbatim, at_format).market()
     market = with_notes(market, [*without_remarks(notes), *market.notes])
     return _noted(market, [*market.notes, *map(Remark, table_notes(market))])
 
@@ -149,17 +177,24 @@ def first_days(market: Market, days: int) -> Market:
     return _noted(replace(market, series=cut), _notes_but_for_calendar(market))
 
 
-def _columns_in_use(table: Table) -> dict[str, Any]:
-    """A table's columns, but for ramps that limit nothing."""
-    idle = RAMP_COLUMNS if isinstance(table, Generators) else ()
-    return {
-        name: cells for name, cells in vars(table).items() if not (name in idle and np.isinf(cells).all())
-    }
+def _format_of(settings: Settings) -> int:
+    return max(Settings.declared(key)["since"] for key in Settings.model_fields.keys() - settings.unused())
+
+
+def lowest_format(market: Market) -> int:
+    """The first format whose readers neither refuse the market nor run it without a part."""
+    needed = [_format_of(market.settings), *(SERIES_KEYS[key] for key in _series_columns(market))]
+    for key in TABLES:
+        if len(table := getattr(market, key)):
+            needed += [table.since, *(table.columns()[name].since for name in table.used())]
+    if market.labels or market.line_labels or market.bus_labels or "beta" in market.renewables.distribution:
+        needed.append(2)
+    return max(needed)
 
 
 def _table_frame(table: Table, buses: tuple[str, ...]) -> pd.DataFrame:
     cells, columns = {}, table.columns()
-    for name, values in _columns_in_use(table).items():
+    for name, values in table.used().items():
         column = columns[name]
         if column.kind == "bus":
             values = [buses[position] for position in values]
@@ -167,16 +202,23 @@ def _table_frame(table: Table, buses: tuple[str, ...]) -> pd.DataFrame:
     return pd.DataFrame(cells)
 
 
-def _series_frames(market: Market) -> dict[str, pd.DataFrame]:
+def _series_columns(market: Market) -> dict[str, HourlyColumn]:
+    """With what was measured, which may have several rows to an hour."""
     if (series := market.series) is None:
         return {}
-    first = pd.Timestamp(series.first_hour).tz_convert(time_zone(market.settings.timezone))
     columns = dict(series.columns)
     if series.actual_mw is not None:
         farm_count = len(market.renewables)
         columns[ACTUAL] = HourlyColumn(np.arange(farm_count), series.actual_mw.reshape(-1, farm_count))
+    return columns
+
+
+def _series_frames(market: Market) -> dict[str, pd.DataFrame]:
+    if (series := market.series) is None:
+        return {}
+    first = pd.Timestamp(series.first_hour).tz_convert(time_zone(market.settings.timezone))
     frames = {}
-    for key, column in columns.items():
+    for key, column in _series_columns(market).items():
         names, count = getattr(market, key.partition(".")[0]).name, len(column.values)
         times = pd.date_range(first, periods=count, freq=HOUR / (count // series.hour_count), name=TIME)
         frames[key] = pd.DataFrame(column.values, times, [names[row] for row in column.rows], copy=True)
@@ -196,12 +238,14 @@ def market_tables(market: Market) -> dict[str, Any]:
     return {
         **{
             key: with_labels(
+                key,
                 _table_frame(getattr(market, key), market.buses),
                 market.labels if key in PARTICIPANT_TABLES else market.line_labels if key == "lines" else {},
             )
             for key in TABLES
+            if len(getattr(market, key)) or TABLE_KEYS[key] <= LAST_COMMON_FORMAT
         },
-        "buses": with_labels(pd.DataFrame({"name": market.buses}), market.bus_labels),
+        "buses": with_labels("buses", pd.DataFrame({"name": market.buses}), market.bus_labels),
         "correlation": None if independent else pd.DataFrame(market.correlation, farms, farms, copy=True),
         "series": _series_frames(market),
         "preferred_dispatch": pd.DataFrame(preferred, columns=PREFERRED_COLUMNS) if preferred else None,
@@ -212,21 +256,18 @@ def market_tables(market: Market) -> dict[str, Any]:
 
 
 def fingerprint(market: Market) -> str:
-    """A SHA-256 of all that can affect a result: everything but the market's name, labels and notes."""
+    """A SHA-256 of all that can affect a result: everything but the market's name, labels and notes.
+
+    An input that came after format 1 counts only where it is used, so a new one changes no stored fingerprint.
+    """
     tables = {key: getattr(market, key) for key in TABLES}
     parts: dict[str, Any] = {
-        "settings": market.settings.model_dump(
-            mode="json", exclude={"name", *unused_later_settings(market.settings)}
-        ),
+        "settings": market.settings.model_dump(mode="json", exclude={"name", *market.settings.unused()}),
         "buses": market.buses,
         "correlation": market.correlation,
         "preferred_dispatch": sorted(market.preferred_dispatch.items()),
         "error_samples": dict(market.error_samples),
-        **{
-            key: _columns_in_use(table)
-            for key, table in tables.items()
-            if len(table) or key not in LATER_TABLES
-        },
+        **{key: table.used() for key, table in tables.items() if len(table) or table.since == 1},
     }
     if len(market.units) or len(market.reserves):
         parts["members"] = (market.unit_of_generator, market.may_hold)

@@ -18,7 +18,7 @@ from scenarios.tables.frames import Origin, each_true
 
 LARGEST_NUMBER = 1e9
 NON_NEGATIVE = {
-    "generators": ("up_mw", "down_mw", "ramp_up_mw", "ramp_down_mw"),
+    "generators": ("up_mw", "down_mw", "ramp_up_mw", "ramp_down_mw", "repair_h"),
     "loads": ("curtailment_cost",),
     "renewables": ("forecast_mw", "sigma_mw", "capacity_mw", "schedule_limit_mw"),
     "lines": ("limit_mw",),
@@ -156,7 +156,9 @@ def check_numbers(
     for name, column in table.columns().items():
         if column.kind == "number" and mistakes.has_read(f"{key}.{name}"):
             with mistakes.gathering(f"{key}.{name}"):
-                _check_column(table, name, column, name not in NON_NEGATIVE[key], origin, series.get(name))
+                _check_column(
+                    table, name, column, name not in NON_NEGATIVE.get(key, ()), origin, series.get(name)
+                )
     if key in AT_MOST and mistakes.has_read(*(f"{key}.{name}" for name in AT_MOST[key])):
         with mistakes.gathering():
             check_order(table, *AT_MOST[key], origin, series)

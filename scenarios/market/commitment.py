@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from scenarios.arrays import Flags, Ints
-from scenarios.market.checks import TimedColumn, check_order, require, rows_where
+from scenarios.market.checks import check_order, require, rows_where
 from scenarios.market.equipment import Check, Timed
 from scenarios.market.labels import Labels, label_column
 from scenarios.market.model import Market
@@ -18,7 +18,7 @@ from scenarios.market.rows import Draft
 from scenarios.market.schema import RAMP_COLUMNS, Generators, Reserves, Units
 from scenarios.names import fold, listed, locate, nearest, quoted
 from scenarios.problems import InputError, refuse_each
-from scenarios.tables.frames import Origin, each_true, first_true, frozen
+from scenarios.tables.frames import Origin, each_true, frozen
 
 _START_KINDS = (("hot_start_cost", "warm_after_h"), ("warm_start_cost", "cold_after_h"))
 
@@ -75,17 +75,9 @@ def _check_initial_output(units: Units, origin: Origin) -> None:
     require(units, "initial_mw", is_empty | (units.initial_mw == 0) | (units.initial_h >= 0), remedy, origin)
 
 
-def _check_must_run(series: TimedColumn | None) -> None:
-    if series is not None and (at := first_true(series.values % 1 > 0)) is not None:
-        at //= len(series.rows)
-        cause = f"must_run changes within the hour from {series.when(at)}"
-        raise series.origin.error(cause, "Give one value for each hour", at)
-
-
-def unit_checks(units: Units, origin: Origin, series: Timed) -> Iterator[Check]:
+def unit_checks(units: Units, origin: Origin) -> Iterator[Check]:
     for check in (_check_start_costs, _check_initial_hours, _check_initial_output):
         yield partial(check, units, origin)
-    yield partial(_check_must_run, series.get("must_run"))
 
 
 def _check_each_has_rows(market: Market, labels: Labels, origin: Origin) -> None:
@@ -120,16 +112,17 @@ def _check_one_bus(market: Market, origin: Origin) -> None:
     )
 
 
-def _check_no_ramps(market: Market, origin: Origin, series: Timed) -> None:
+def _check_left_to_unit(market: Market, column: str, origin: Origin, series: Timed) -> None:
+    """A row in a unit may not have its own value of a column that the unit has."""
+    is_default = Generators.columns()[column].is_default
     refuse_each(
         origin.error(
-            f"{quoted(market.generators.name[at])} has a {column}, but is in the unit "
+            f"{quoted(market.generators.name[at])} has its own {column}, but is in the unit "
             f"{quoted(market.units.name[market.unit_of_generator[at]])}",
             f"Give the unit that {column} in the units table, and remove the row's own, with any series of it",
             at,
         )
-        for column in RAMP_COLUMNS
-        for at in rows_where(market.generators, (column,), series, np.isfinite).tolist()
+        for at in rows_where(market.generators, (column,), series, lambda cells: ~is_default(cells)).tolist()
         if market.unit_of_generator[at] >= 0
     )
 
@@ -139,7 +132,8 @@ def membership_checks(market: Market, generators: Draft, units: Origin, series: 
     if len(market.units):
         yield partial(_check_each_has_rows, market, generators.labels, units)
         yield partial(_check_one_bus, market, generators.origin)
-        yield partial(_check_no_ramps, market, generators.origin, series)
+        for column in (*RAMP_COLUMNS, "outage_rate", "repair_h"):
+            yield partial(_check_left_to_unit, market, column, generators.origin, series)
 
 
 def check_directions(reserves: Reserves, origin: Origin) -> None:

@@ -1,4 +1,4 @@
-"""The rules that only one kind of row keeps: lines, farms, stores and links."""
+"""The rules that only one kind of row keeps: generators, lines, farms, stores and links."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from scenarios.arrays import Flags, Floats, Ints
 from scenarios.market.checks import LARGEST_NUMBER, TimedColumn, check_order, over_time, require, rows_where
 from scenarios.market.islands import islands
 from scenarios.market.model import HourlyColumn, series_of
-from scenarios.market.schema import DISTRIBUTIONS, Lines, Links, Renewables, Storage, Table
+from scenarios.market.schema import DISTRIBUTIONS, Generators, Lines, Links, Renewables, Storage, Table, Units
 from scenarios.names import listed, quoted, suggestion
 from scenarios.problems import refuse_each
 from scenarios.tables.frames import Origin, each_true
@@ -164,13 +164,24 @@ def check_bounded_links(links: Links, lines: Lines, bus_count: int, origin: Orig
     )
 
 
+def _check_outages(table: Generators | Units, origin: Origin) -> None:
+    rate, repair_h = table.outage_rate, table.repair_h
+    remedy = "Make it a share from 0 to below 1, such as 0.05 for 5%"
+    require(table, "outage_rate", (rate >= 0) & (rate < 1), remedy, origin)
+    remedy = "Give its repair_h too, the mean length of an outage in hours, or empty this cell"
+    require(table, "outage_rate", (rate == 0) | ~np.isnan(repair_h), remedy, origin)
+    require(table, "repair_h", (rate == 0) | (repair_h >= 1), "Make it one hour or more", origin)
+
+
 def equipment_checks(table: Table, buses: Sequence[str], origin: Origin, series: Timed) -> Iterator[Check]:
     """The checks of a table's own kind, each of which raises what it finds."""
-    if isinstance(table, Lines):
+    if isinstance(table, Generators | Units):
+        yield partial(_check_outages, table, origin)
+    elif isinstance(table, Lines):
         yield partial(_check_ends, table, buses, origin)
         yield partial(_check_reactances, table, origin)
     elif isinstance(table, Renewables):
-        remedy = "Make it more than 4, or a sample's variance has no finite spread"
+        remedy = "Make it more than 4, or a sample's variance has no finite standard deviation"
         yield partial(_check_distributions, table, origin)
         yield partial(require, table, "degrees_of_freedom", table.degrees_of_freedom > 4, remedy, origin)
         yield partial(check_beta_farms, table, origin, series)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from scenarios.market.checks import NON_NEGATIVE, TimedColumn, check_series_cells
 from scenarios.market.model import HourlyColumn, Series
-from scenarios.market.schema import TABLES
+from scenarios.market.schema import ACTUAL, SERIES_KEYS, series_column
 from scenarios.names import quoted, suggestion
 from scenarios.problems import InputError
 from scenarios.tables.clock import check_years, to_utc
@@ -18,17 +18,6 @@ from scenarios.tables.frames import Origin, first_true, flag_cells, frozen, matc
 from scenarios.tables.steps import HOUR, HOUR_US, duration, lengths_us, minutes, steps_in_words, usual_gap_us
 
 TIME = "time"
-ACTUAL = "renewables.actual_mw"
-SERIES_KEYS = (
-    *(
-        f"{key}.{name}"
-        for key, table in TABLES.items()
-        for name, kind in table.columns().items()
-        if kind.hourly
-    ),
-    ACTUAL,
-)
-FLAG_SERIES = ("units.must_run",)
 
 
 def check_series_keys(frames: Mapping[str, pd.DataFrame]) -> None:
@@ -56,7 +45,7 @@ def timed_column(
     if any(names[row] == TIME for row in rows):
         raise origin.error(f"the name {TIME!r} is kept for the series' first column", "Choose another")
     times = _real_times(frame, zone, origin)
-    if key in FLAG_SERIES:
+    if series_column(key).is_flag:
         values = np.column_stack([flag_cells(cells, origin) for _, cells in frame.items()])
     else:
         values = number_block(frame, origin)
@@ -105,12 +94,16 @@ def _by_hour(key: str, column: TimedColumn, names: Sequence[str], notes: list[st
         raise column.origin.error(f"the series starts within an hour, at {column.when(0)}", remedy, 0)
     _check_cover(column, step, first, first + ((column.times[-1] - first) // HOUR + 1) * HOUR)
     table, _, name = key.partition(".")
-    kind = TABLES[table].columns()[name]
+    kind = series_column(key)
     # Before a mean can hide a bad cell.
     signed, gaps = name not in NON_NEGATIVE.get(table, ()), kind.may_stay_empty and not kind.follows
     check_series_cells(column, name, names, kind.unlimited, signed, gaps)
-    notes.append(f"{column.origin.source}: averaged from {minutes(step)} to hours.")
     parts = column.values.reshape(-1, HOUR // step, len(column.rows))
+    if kind.is_flag and (hour := first_true(np.ptp(parts, axis=1).any(axis=1))) is not None:
+        at = hour * parts.shape[1]
+        cause = f"{name} changes within the hour from {column.when(at)}"
+        raise column.origin.error(cause, "Give one value for each hour", at)
+    notes.append(f"{column.origin.source}: averaged from {minutes(step)} to hours.")
     # Held within the values' range, so that rounding cannot lift a mean above a limit that they keep.
     means = np.clip(parts.mean(axis=1), parts.min(axis=1), parts.max(axis=1))
     firsts = np.arange(0, len(column.times), HOUR // step)

@@ -7,11 +7,13 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import pandas as pd
 
+from scenarios.market.schema import LAST_COMMON_FORMAT, TABLES, Table
 from scenarios.names import (
     UNPRINTABLE,
     first_repeat,
     fold,
     fold_key,
+    listed,
     misspelling_of,
     natural_order,
     quoted,
@@ -24,6 +26,8 @@ from scenarios.tables.units import is_unit, refuse_mixed_currencies, refuse_othe
 
 Labels = Mapping[str, Mapping[str, str]]  # by column, then by the row's name; an empty cell is left out
 LABELLED_TABLES = ("generators", "loads", "renewables", "lines", "storage", "links", "buses")
+# From format 4, a header that starts like this is a label, however much the rest is like a real column's.
+LABEL_MARK = "label:"
 # What other tools call the optional columns, whose defaults would otherwise apply unnoticed.
 _OTHER_NAMES = {
     "limit_mw": ("rate", "rate_a", "ratea", "s_nom", "fmax"),
@@ -116,10 +120,27 @@ def _check_stated_units(header: str, cells: Sequence[str], origin: Origin) -> No
             refuse_other_scale(cell, origin, position)
 
 
+def _later_columns(key: str, at_format: int) -> dict[str, int]:
+    """The columns of a table that are not read at this format, with the format that brought each."""
+    table = TABLES.get(key, Table)
+    return {name: one.since for name, one in table.columns().items() if name not in table.columns(at_format)}
+
+
+def later_column_notes(key: str, headers: Iterable[str], origin: Origin, at_format: int) -> list[str]:
+    later = _later_columns(key, at_format)
+    if not (names := [name for name in map(fold_key, headers) if name in later]):
+        return []
+    return [
+        f"{origin.source}: {listed(names)} stayed {'labels, and change' if names[1:] else 'a label, and changes'} "
+        f"no result. Set format = {max(map(later.__getitem__, names))} to have {'them' if names[1:] else 'it'} read."
+    ]
+
+
 def split_labels(
-    key: str, frame: pd.DataFrame, known: Collection[str], origin: Origin, mistakes: Mistakes
+    key: str, frame: pd.DataFrame, origin: Origin, mistakes: Mistakes, at_format: int
 ) -> tuple[pd.DataFrame, dict[str, list[str]]]:
     """The frame's known columns, and the text of the user's own. One that seems misspelt is a mistake."""
+    known, later = TABLES.get(key, Table).columns(at_format), _later_columns(key, at_format)
     keys = [fold_key(str(header)) for header in frame.columns]
     own = [position for position, name in enumerate(keys) if name not in known]
     if not own:
@@ -131,11 +152,15 @@ def split_labels(
         header = tidy(" ".join(str(frame.columns[position]).split()))
         texts = (UNPRINTABLE.sub(" ", as_text(cell)) for cell in frame.iloc[:, position].tolist())
         cells = [tidy(" ".join(text.split())) for text in texts]
+        is_marked = at_format > LAST_COMMON_FORMAT and header.startswith(LABEL_MARK)
+        header = header.removeprefix(LABEL_MARK).strip() if is_marked else header
         if not _words(header) or UNPRINTABLE.search(header):
             raise origin.error(f"a column cannot be called {quoted(header)}", "Give it a name, or remove it")
         is_misplaced = key == "generators" and belongs_to_units(header)  # a note says where it belongs
-        meant = None if is_misplaced else _column_meant(header, cells, known, absent)
+        meant = None if is_misplaced or is_marked else _column_meant(header, cells, known, absent)
         with mistakes.gathering(*([f"{key}.{meant}"] if meant in absent else [])):
+            if key not in LABELLED_TABLES and (since := later.get(keys[position])):
+                raise origin.error(f"format {at_format} has no column {header}", f"Set format = {since}")
             if key not in LABELLED_TABLES:
                 remedy = suggestion(meant or fold_key(header), absent)
                 raise origin.error(f"there is no column called {quoted(header)}", remedy)
@@ -169,9 +194,14 @@ def joined_labels(tables: Iterable[Labels]) -> Labels:
     return {headers[at]: joined[headers[at]] for at in natural_order(headers)}
 
 
-def with_labels(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
-    """A table's frame, with a column added for each label that any of its rows has."""
+def with_labels(key: str, frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+    """A table's frame with its rows' labels. One that a later format would not take for a label is marked."""
+    later = _later_columns(key, LAST_COMMON_FORMAT)
+    known = TABLES.get(key, Table).columns()
     for header, texts in labels.items():
         if any(cells := [texts.get(name, "") for name in frame["name"]]):
-            frame[header] = pd.Series(cells, dtype=str)
+            is_mistakable = header.startswith(LABEL_MARK) or (
+                not belongs_to_units(header) and _column_meant(header, cells, known, later)
+            )
+            frame[LABEL_MARK + header if is_mistakable else header] = pd.Series(cells, dtype=str)
     return frame

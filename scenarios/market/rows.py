@@ -13,7 +13,7 @@ import pandas as pd
 from scenarios.arrays import Flags, Floats
 from scenarios.limits import check_limit
 from scenarios.market.checks import badly_sized
-from scenarios.market.labels import Labels, by_name, split_labels
+from scenarios.market.labels import Labels, by_name, later_column_notes, split_labels
 from scenarios.market.schema import (
     ADMINISTRATOR,
     TABLES,
@@ -155,11 +155,14 @@ def draft_table(
     notes: list[str],
     verbatim: bool,
     mistakes: Mistakes,
+    at_format: int,
 ) -> Draft:
     """Sort a frame by name and fill its defaults. A column with a series need not be in the frame."""
     frame = pd.DataFrame() if frame is None else frame
     origin, declared = Origin.of(frame, key), TABLES[key].columns()
-    frame, labels = split_labels(key, frame, declared, origin, mistakes)
+    frame, labels = split_labels(key, frame, origin, mistakes, at_format)
+    if not verbatim:
+        notes += later_column_notes(key, labels, origin, at_format)
     columns, count, left_out = named_columns(frame, declared, origin), len(frame), []
     own = f". The table has {listed(list(map(quoted, labels)), 5)}, unknown to the format" if labels else ""
     for name, column in declared.items():
@@ -216,11 +219,11 @@ def check_participant_names(drafts: Sequence[Draft]) -> None:
         taken |= dict.fromkeys(draft.names, draft.origin.source)
 
 
-def listed_buses(frame: pd.DataFrame | None, mistakes: Mistakes) -> tuple[list[str], Labels]:
+def listed_buses(frame: pd.DataFrame | None, mistakes: Mistakes, at_format: int) -> tuple[list[str], Labels]:
     if frame is None:
         return [], {}
     origin = Origin.of(frame, "buses")
-    frame, labels = split_labels("buses", frame, ("name",), origin, mistakes)
+    frame, labels = split_labels("buses", frame, origin, mistakes, at_format)
     if not mistakes.has_read("buses.name"):
         mistakes.refuse()
     columns = named_columns(frame, ("name",), origin)

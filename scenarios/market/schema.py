@@ -1,19 +1,22 @@
-"""Every input of a market, declared once with its unit, default and meaning."""
+"""Every input of a market, declared once with its unit, default and meaning, and the format that brought it."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from datetime import date, datetime
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Flags, Floats, Ints
 
 MARKET_FORMAT = 1  # what a market is written as, unless it uses an input that came later
-NEWEST_MARKET_FORMAT = 3
+NEWEST_MARKET_FORMAT = 4
+# The formats up to this one are read alike. A later input is read only where the stated format has it,
+# because people already have labels and files of their own under such names.
+LAST_COMMON_FORMAT = 3
 ADMINISTRATOR = "administrator"
 SYMMETRIC_DISTRIBUTIONS = ("normal", "uniform", "laplace", "student_t", "empirical")
 DISTRIBUTIONS = (*SYMMETRIC_DISTRIBUTIONS, "beta")
@@ -24,28 +27,85 @@ PREFERRED_QUANTITIES = {
 }
 
 
+def is_read(since: int, at_format: int) -> bool:
+    """Whether an input that the format `since` brought is read in a market of this format."""
+    return since <= max(at_format, LAST_COMMON_FORMAT)
+
+
+_MOMENT = "a date and time, such as 2020-07-01T00:00:00Z"
+
+
+def _setting(default: object, meaning: str, expected: str, since: int = 1, **bounds: Any) -> Any:
+    """`expected` ends the sentence "Make it ...", and `since` is the format that brought the setting."""
+    extra: dict[str, Any] = {"expected": expected, "since": since}
+    return Field(default, description=meaning, json_schema_extra=extra, **bounds)
+
+
 class Settings(BaseModel):
-    """The keys of market.toml, but for `format`."""
+    """The keys of market.toml, but for `format` and a case's `base`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    name: str = "market"
-    epsilon: float = Field(0.01, gt=0, lt=0.5, description="chance of crossing any one limit")
-    hours: int = Field(24, ge=1, le=168, description="hours in a day")
-    balancing: Literal["bus", "system"] = "bus"
-    renewable_price: Literal["low", "high"] = "high"
-    base_mva: float = Field(100.0, gt=0, description="base of the per-unit reactances")
-    timezone: str | None = Field(None, description="IANA zone of the series and of the calendar day")
-    autocorrelation: float = Field(0.0, ge=0, le=1, description="of errors an hour apart")
-    start: date | None = Field(None, description="first day of a run; the series' first by default")
-    fitted_from: datetime | None = Field(None, description="start of the history behind the error model")
-    fitted_to: datetime | None = Field(None, description="end of that history")
-    band_edges: tuple[float, ...] = Field((1.0, 2.0, 3.0), description="where errors are cut, in sigmas")
-    look_ahead_h: int | None = Field(None, ge=0, le=168, description="hours past a day that commitment sees")
-    gap: float = Field(0.01, ge=0, lt=1, description="relative gap that each day's commitment must prove")
-    commit_for: Literal["forecast", "three-winds"] = "forecast"
-    pricing: Literal["fixed", "relaxed"] = "fixed"
-    line_room: Literal["net", "gross"] = "net"
+    name: str = _setting("market", "shown in results", "one line of text")
+    epsilon: float = _setting(
+        0.01, "chance of crossing any one limit", "a chance above 0 and below 0.5, such as 0.01", gt=0, lt=0.5
+    )
+    hours: int = _setting(24, "hours in a day", "a whole number from 1 to 168", ge=1, le=168)
+    balancing: Literal["bus", "system"] = _setting("bus", "who answers a farm's error", '"bus" or "system"')
+    renewable_price: Literal["low", "high"] = _setting("high", "where it is not unique", '"low" or "high"')
+    base_mva: float = _setting(
+        100.0, "base of the per-unit reactances", "a positive number, such as 100", gt=0
+    )
+    timezone: str | None = _setting(
+        None, "of the series and of the calendar day", 'an IANA zone, such as "Europe/Berlin"'
+    )
+    autocorrelation: float = _setting(0.0, "of errors an hour apart", "a number from 0 to 1", ge=0, le=1)
+    start: date | None = _setting(None, "first day of a run", "a date, such as 2020-07-01")
+    fitted_from: datetime | None = _setting(None, "start of the history behind the error model", _MOMENT)
+    fitted_to: datetime | None = _setting(None, "end of that history", _MOMENT)
+    band_edges: tuple[float, ...] = _setting(
+        (1.0, 2.0, 3.0),
+        "where errors are cut, in sigmas",
+        "a list of rising positive numbers, such as [1, 2, 3]",
+        since=2,
+    )
+    look_ahead_h: int | None = _setting(
+        None,
+        "hours past a day that commitment sees",
+        "a whole number of hours from 0 to 168",
+        since=3,
+        ge=0,
+        le=168,
+    )
+    gap: float = _setting(
+        0.01,
+        "that each commitment must prove",
+        "a share from 0 to below 1, such as 0.01 for 1%",
+        since=3,
+        ge=0,
+        lt=1,
+    )
+    commit_for: Literal["forecast", "three-winds"] = _setting(
+        "forecast", "the wind that units are committed for", '"forecast" or "three-winds"', since=3
+    )
+    pricing: Literal["fixed", "relaxed"] = _setting(
+        "fixed", "of the conventional market", '"fixed" or "relaxed"', since=3
+    )
+    line_room: Literal["net", "gross"] = _setting("net", "kept for answers", '"net" or "gross"', since=3)
+    headroom_sigmas: float = _setting(
+        0.0, "spare capacity to commit", "a number of sigmas, zero or more, such as 0.5", since=4, ge=0
+    )
+    outages: bool = _setting(False, "draw outages from each outage_rate", "true or false", since=4)
+
+    @classmethod
+    def declared(cls, key: str) -> Any:
+        """A setting's `expected` and `since`."""
+        return cls.model_fields[key].json_schema_extra
+
+    def unused(self) -> set[str]:
+        """The settings that format 1 lacks, where they stand at their defaults."""
+        known = type(self).model_fields
+        return {key for key, value in self if self.declared(key)["since"] > 1 and value == known[key].default}
 
 
 @dataclass(frozen=True)
@@ -61,10 +121,14 @@ class Column:
     hourly: bool = False
     unlimited: bool = False  # may be inf
     is_flag: bool = False  # true or false, held as 1 or 0
+    since: int = 1  # the format that brought it, if that came after its table's
 
     @property
     def may_stay_empty(self) -> bool:
         return isinstance(self.default, float) and math.isnan(self.default)
+
+    def is_default(self, cells: Any) -> Flags:
+        return np.isnan(cells) if self.may_stay_empty else np.array(cells, object) == self.default
 
 
 def _text(meaning: str, default: str | None = None) -> Any:
@@ -80,8 +144,9 @@ def _number(unit: str, meaning: str, default: float | None = None, unlimited: bo
     return field(metadata={"column": column})
 
 
-def _flag(meaning: str, hourly: bool = False) -> Any:
-    return field(metadata={"column": Column("number", meaning, default=0.0, hourly=hourly, is_flag=True)})
+def _flag(meaning: str, default: bool = False, hourly: bool = False) -> Any:
+    column = Column("number", meaning, default=float(default), hourly=hourly, is_flag=True)
+    return field(metadata={"column": column})
 
 
 def _hourly(
@@ -96,18 +161,34 @@ def _hourly(
     return field(metadata={"column": column})
 
 
+def _since(number: int, declared: Any) -> Any:
+    """A column that this format added to its table. It must have a default."""
+    return field(metadata={"column": replace(declared.metadata["column"], since=number)})
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """Read-only columns, sorted by name. A bus column holds positions in `Market.buses`."""
 
+    since: ClassVar[int] = 1  # the format that brought it
     name: tuple[str, ...] = _text("a name no other row has")
 
     def __len__(self) -> int:
         return len(self.name)
 
     @classmethod
-    def columns(cls) -> dict[str, Column]:
-        return {entry.name: entry.metadata["column"] for entry in fields(cls)}
+    def columns(cls, at_format: int = NEWEST_MARKET_FORMAT) -> dict[str, Column]:
+        declared = {entry.name: entry.metadata["column"] for entry in fields(cls)}
+        return {name: column for name, column in declared.items() if is_read(column.since, at_format)}
+
+    def used(self) -> dict[str, Any]:
+        """Its cells by column, but for columns that came after it and stand at their defaults."""
+        columns = self.columns()
+        return {
+            name: cells
+            for name, cells in vars(self).items()
+            if columns[name].since == 1 or not columns[name].is_default(cells).all()
+        }
 
     @classmethod
     def empty(cls) -> Self:
@@ -126,8 +207,10 @@ class Generators(Table):
     down_saving: Floats = _hourly("per MWh", "saving from downward reserve deployed", follows=("cost",))
     min_mw: Floats = _hourly("MW", "lowest output; may be negative", 0.0)
     fixed_cost: Floats = _hourly("per hour", "cost at any output; moves no price", 0.0)
-    ramp_up_mw: Floats = _hourly("MW", "most its day-ahead schedule may rise from the hour before", math.inf)
-    ramp_down_mw: Floats = _hourly("MW", "most that schedule may fall from the hour before", math.inf)
+    ramp_up_mw: Floats = _since(2, _hourly("MW", "most its schedule may rise in an hour", math.inf))
+    ramp_down_mw: Floats = _since(2, _hourly("MW", "most its schedule may fall in an hour", math.inf))
+    outage_rate: Floats = _since(4, _number("", "share of hours that it is out", 0.0))
+    repair_h: Floats = _since(4, _number("hours", "mean length of an outage", math.nan))
     owner: tuple[str, ...] = _text("whose profit it adds to", "")
 
 
@@ -165,6 +248,7 @@ class Lines(Table):
 
 @dataclass(frozen=True, eq=False)
 class Storage(Table):
+    since = 2
     bus: Ints = _bus("where it charges and discharges")
     energy_mwh: Floats = _hourly("MWh", "highest level", unlimited=True)
     discharge_mw: Floats = _hourly("MW", "most it may give the grid", unlimited=True)
@@ -183,6 +267,7 @@ class Storage(Table):
 
 @dataclass(frozen=True, eq=False)
 class Links(Table):
+    since = 2
     from_bus: Ints = _bus("where a forward flow is sent")
     to_bus: Ints = _bus("where a forward flow arrives")
     limit_mw: Floats = _hourly("MW", "most it may send from from_bus", unlimited=True)
@@ -198,6 +283,7 @@ class Links(Table):
 class Units(Table):
     """Rows of the generators that start and stop together. `Market.unit_of_generator` says which."""
 
+    since = 3
     start_cost: Floats = _number("per start", "cost of a cold start", 0.0)
     stop_cost: Floats = _number("per stop", "cost of a stop, in the first hour off", 0.0)
     hot_start_cost: Floats = _number("per start", "cost after fewer hours off than warm_after_h", math.nan)
@@ -214,12 +300,16 @@ class Units(Table):
     quick_start: Floats = _flag("it can answer the wind from rest")
     initial_h: Floats = _number("hours", "time on (above 0) or off (below 0) before the first day", math.nan)
     initial_mw: Floats = _number("MW", "its output in the hour before that day", math.nan)
+    available: Floats = _since(4, _flag("it may be on", default=True, hourly=True))
+    outage_rate: Floats = _since(4, _number("", "share of hours that it is out", 0.0))
+    repair_h: Floats = _since(4, _number("hours", "mean length of an outage", math.nan))
 
 
 @dataclass(frozen=True, eq=False)
 class Reserves(Table):
     """Reserve requirements. `Market.may_hold` says which generators count towards each."""
 
+    since = 3
     direction: tuple[str, ...] = _text("up or down", "up")
     requirement_mw: Floats = _hourly("MW", "reserve to hold")
     shortage_cost: Floats = _number("per MW and hour", "cost of what is not held", 500.0, unlimited=True)
@@ -237,7 +327,25 @@ TABLES: dict[str, type[Table]] = {
     "reserves": Reserves,
 }
 PARTICIPANT_TABLES = ("generators", "loads", "renewables", "storage", "links")
-# Inputs by the format that brought them. Where unused, a market's files and its fingerprint leave them out.
-LATER_TABLES = {"storage": 2, "links": 2, "units": 3, "reserves": 3}
-LATER_SETTINGS = {"band_edges": 2, "look_ahead_h": 3, "gap": 3, "commit_for": 3, "pricing": 3, "line_room": 3}
 RAMP_COLUMNS = ("ramp_up_mw", "ramp_down_mw")
+ACTUAL = "renewables.actual_mw"
+# Every table and series by the name that it is stored under, with the format that brought it.
+TABLE_KEYS = {
+    **{key: table.since for key, table in TABLES.items()},
+    **dict.fromkeys(("buses", "preferred_dispatch", "correlation", "error_samples"), 1),
+}
+SERIES_KEYS = {
+    **{
+        f"{key}.{name}": max(table.since, column.since)
+        for key, table in TABLES.items()
+        for name, column in table.columns().items()
+        if column.hourly
+    },
+    ACTUAL: 1,
+}
+
+
+def series_column(key: str) -> Column:
+    """What a series such as `loads.demand_mw` holds."""
+    table, _, name = key.partition(".")
+    return TABLES[table].columns().get(name) or Column("number", "as measured", "MW")

@@ -12,35 +12,17 @@ from pydantic import ValidationError
 
 from scenarios.limits import check_limit
 from scenarios.market.checks import LARGEST_NUMBER
-from scenarios.market.schema import LATER_SETTINGS, Settings
+from scenarios.market.schema import Settings
 from scenarios.names import UNPRINTABLE, fold_key, quoted, suggestion, tidy
 from scenarios.problems import InputError
+from scenarios.tables.frames import flag_of
 from scenarios.tables.zones import time_zone
-
-_MOMENT = "a date and time, such as 2020-07-01T00:00:00Z"
-_EXPECTED = {
-    "name": "one line of text",
-    "epsilon": "a chance above 0 and below 0.5, such as 0.01",
-    "hours": "a whole number from 1 to 168",
-    "balancing": '"bus" or "system"',
-    "renewable_price": '"low" or "high"',
-    "base_mva": "a positive number, such as 100",
-    "timezone": 'an IANA zone, such as "Europe/Berlin"',
-    "autocorrelation": "a number from 0 to 1",
-    "start": "a date, such as 2020-07-01",
-    "fitted_from": _MOMENT,
-    "fitted_to": _MOMENT,
-    "band_edges": "a list of rising positive numbers, such as [1, 2, 3]",
-    "look_ahead_h": "a whole number of hours from 0 to 168",
-    "gap": "a share from 0 to below 1, such as 0.01 for 1%",
-    "commit_for": '"forecast" or "three-winds"',
-    "pricing": '"fixed" or "relaxed"',
-    "line_room": '"net" or "gross"',
-}
 
 
 def _bad_value(key: str, value: object, source: str | None) -> InputError:
-    return InputError(f"{key} cannot be {quoted(value)}", f"Make it {_EXPECTED[key]}", source)
+    return InputError(
+        f"{key} cannot be {quoted(value)}", f"Make it {Settings.declared(key)['expected']}", source
+    )
 
 
 def _band_edges(value: Any, source: str | None) -> tuple[float, ...]:
@@ -62,15 +44,12 @@ def _band_edges(value: Any, source: str | None) -> tuple[float, ...]:
     return edges
 
 
-def unused_later_settings(settings: Settings) -> set[str]:
-    """The settings that format 1 lacks, where they stand at their defaults."""
-    return {key for key in LATER_SETTINGS if getattr(settings, key) == Settings.model_fields[key].default}
-
-
 def _tidied(key: str, value: object, source: str | None) -> object:
     """A value as it was meant. Refuses what pydantic would take for something else."""
     if key == "band_edges":
         return _band_edges(value, source)
+    if Settings.model_fields[key].annotation is bool:
+        return value if (flag := flag_of(str(value))) is None else flag
     timed = key in ("start", "fitted_from", "fitted_to")
     if isinstance(value, bool) or (timed and not isinstance(value, str | date)):
         raise _bad_value(key, value, source)

@@ -139,10 +139,14 @@ def number_cells(cells: pd.Series, origin: Origin) -> Floats:
     return np.where(np.isnan(values), np.nan, values + 0.0)
 
 
+def flag_of(text: str) -> float | None:
+    return _FLAGS.get(fold(text).replace(",", ".").removesuffix(".0"))
+
+
 def flag_cells(cells: pd.Series, origin: Origin) -> Floats:
     """1 for true and 0 for false, as people and spreadsheets write them. An empty cell is NaN."""
     texts = [as_text(cell) for cell in cells.tolist()]
-    meant = {text: _FLAGS.get(fold(text).replace(",", ".").removesuffix(".0")) for text in set(texts)}
+    meant = {text: flag_of(text) for text in set(texts)}
     for position, text in enumerate(texts):
         if meant[text] is None:
             cause = f"{quoted(text)} in the column {quoted(cells.name)} is neither true nor false"

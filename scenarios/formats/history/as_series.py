@@ -10,8 +10,8 @@ import pandas as pd
 
 from scenarios.formats.history.align import History, averaged
 from scenarios.market.build import build_market, market_tables
-from scenarios.market.hourly import ACTUAL
 from scenarios.market.model import Market
+from scenarios.market.schema import ACTUAL
 from scenarios.names import listed, quoted
 from scenarios.problems import InputError
 from scenarios.tables.frames import first_true

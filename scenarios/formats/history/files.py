@@ -16,7 +16,7 @@ from scenarios.formats.history.selection import Selection
 from scenarios.formats.history.trimming import trimmed
 from scenarios.formats.history.words import FORECAST, MEASURED, role_of
 from scenarios.limits import check_limit
-from scenarios.market.hourly import ACTUAL, SERIES_KEYS
+from scenarios.market.schema import ACTUAL, SERIES_KEYS
 from scenarios.names import fold, listed, quoted
 from scenarios.problems import InputError
 from scenarios.tables.cells import RawTable

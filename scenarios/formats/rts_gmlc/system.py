@@ -28,8 +28,8 @@ from scenarios.formats.rts_gmlc.series import (
     joined,
 )
 from scenarios.market.build import build_market
-from scenarios.market.hourly import ACTUAL
 from scenarios.market.model import Market
+from scenarios.market.schema import ACTUAL
 from scenarios.names import listed, quoted
 from scenarios.problems import InputError
 from scenarios.tables.cells import RawTable

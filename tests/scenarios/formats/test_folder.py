@@ -132,7 +132,7 @@ def test_tables_saved_by_pandas_with_their_index(folder):
         ("market.toml", "0.01", "0.5", "market.toml, row 3: epsilon cannot be '0.5'. Make it a chance"),
         ("market.toml", "0.01", "0,01", "market.toml, row 3: this is not valid TOML"),
         ("market.toml", "hours", "hour", "toml, row 2: there is no setting called 'hour'. Write 'hours'"),
-        ("market.toml", "format = 1", "format = 4\nramps = true", "reads formats up to 3. Upgrade"),
+        ("market.toml", "format = 1", "format = 5\nramps = true", "reads formats up to 4. Upgrade"),
         ("market.toml", "format = 1", "", "Set format = 1"),
         (
             "generators.csv",

@@ -140,10 +140,13 @@ def test_flags_and_units_are_read_as_people_type_them(tmp_path):
             {"generators": ROWS.assign(bus=list("NSSS"))},
             "'Coal 2' is at bus 'S', but 'Coal 1' of the same unit",
         ),
-        ({"generators": ROWS.assign(ramp_up_mw=[None, None, 5, 5])}, "^generators: 'Gas' has a ramp_up_mw"),
+        (
+            {"generators": ROWS.assign(ramp_up_mw=[None, None, 5, 5])},
+            "^generators: 'Gas' has its own ramp_up_mw",
+        ),
         (
             {"series": {"generators.ramp_down_mw": pd.DataFrame({"Gas": 5}, HOURS)}},
-            "'Gas' has a ramp_down_mw",
+            "'Gas' has its own ramp_down_mw",
         ),
         ({"reserves": {"zone": ["", "west"]}}, "zone 'west', which no bus has. Use one of north, south"),
         ({"reserves": {"direction": "both"}}, "Write up or down"),
