@@ -14,8 +14,7 @@ from benchmarks.dispatch import pypsa_network, scigrid_path
 from benchmarks.measure import Ratio, check_same, side_by_side
 from scenarios import Assumptions, Market, build_market, load_market, market_tables, with_settings
 from scenarios.market.variants import without
-from sim.schemes.banded import program as banded_program
-from sim.schemes.cco import one_margin
+from sim.lp.compiler import kept_programs
 
 _FARMS, _WIND_SHARE, _SIGMA_SHARE = 50, 0.1, 0.15
 _WAYS: dict[str, dict[str, str]] = {
@@ -85,8 +84,7 @@ def with_farms(case: str, placement: int = 0) -> Market:
 
 
 def _clear_cold(market: Market, **options: Any) -> float:
-    one_margin._compiled.cache_clear()
-    banded_program._compiled.cache_clear()
+    kept_programs.keep(1)  # and so forget those that were compiled before
     with threadpool_limits(1):  # as in a run. On a busy machine more threads would slow the short side most
         return sim.clear(market, **options).expected_cost
 

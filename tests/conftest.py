@@ -1,12 +1,9 @@
 import gc
-import math
-from functools import cache
-from importlib import import_module
 
 import pytest
 
 import scenarios
-from sim.lp import garbage
+from sim.lp.compiler import kept_programs
 
 # These go first, so that no worker is left alone with one of them at the end.
 LONGEST = ("test_docs.py", "test_notebooks.py", "test_install.py", "test_workers.py")
@@ -14,8 +11,7 @@ LONGEST = ("test_docs.py", "test_notebooks.py", "test_install.py", "test_workers
 
 @pytest.hookimpl(wrapper=True)
 def pytest_collection():
-    """The garbage collector need never walk the libraries, and its own rounds suffice for small programs."""
-    garbage._due_seconds = math.inf
+    """The garbage collector need never walk the libraries."""
     gc.disable()
     try:
         return (yield)
@@ -31,14 +27,7 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session", autouse=True)
 def keep_programs():
     """The same seeded markets recur from test to test, and are too many for the few programs that a run keeps."""
-    for name in (
-        "dayahead.dispatch",
-        "schemes.banded.program",
-        "schemes.cco.one_margin",
-        "schemes.cco.two_margins",
-    ):
-        module = import_module(f"sim.{name}")
-        module._compiled = cache(module._compiled.__wrapped__)
+    kept_programs.keep(None)
 
 
 @pytest.fixture(scope="session")

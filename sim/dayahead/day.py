@@ -11,11 +11,11 @@ from typing import TypeVar
 from scenarios.arrays import Floats
 from scenarios.market.model import Day, Hour
 from settlement.outcome import Recourse, Schedule
-from sim.dayahead import large
 from sim.dayahead.carry import couples_hours, repeated_hours, spans, starts
 from sim.dayahead.cases import CERTAIN
 from sim.dayahead.diagnose import explain
 from sim.dayahead.grid import Grid
+from sim.dayahead.large import LargeProgram, is_large
 from sim.dayahead.layout import lay_out, pooled_inputs
 from sim.dayahead.pairs import Pairs
 from sim.dayahead.pooling import pool_day
@@ -23,7 +23,6 @@ from sim.dayahead.staged import SolvedHour, StagedProgram
 from sim.dayahead.warm_start import Plan, start_from_gross, warm_start
 from sim.lp.activity import ACTIVITY
 from sim.lp.compiler import Numbers, Program
-from sim.lp.garbage import collect_if_due
 from sim.lp.highs import NoSolutionError, Solution
 
 _COUPLED_ADVICE = (
@@ -45,6 +44,7 @@ class DayAhead:
 
 
 _Hour = TypeVar("_Hour", bound=DayAhead)
+_Clear = Callable[[range], Sequence[_Hour]]
 
 
 class DayProgram(ABC):
@@ -54,7 +54,7 @@ class DayProgram(ABC):
     """
 
     _advice = ""  # what would make a long clearing shorter
-    is_better_cold = False  # the rows and pairs of one hour would slow the next more than its basis helps
+    _is_better_cold = False  # the rows and pairs of one hour would slow the next more than its basis helps
 
     def __init__(
         self, grid: Grid, day: Day, wind_sizes_mw: list[Floats], unpooled: Collection[str] = ()
@@ -82,12 +82,11 @@ class DayProgram(ABC):
             self._advice = (
                 "Net line room is slow with many farms on a large grid. --line-room gross is quicker."
             )
-            self.is_better_cold = pairs.is_slow and len(self.spans) > 1
+            self._is_better_cold = pairs.is_slow and len(self.spans) > 1
         given = starts(self.day, self.pools) if couples_hours(self.day) else None
         chances = probabilities or CERTAIN * len(self.spans[0])
         repeated = None if self.grid.farms_by_name else repeated_hours(self.day)
-        is_large = self.program.matrix.shape[0] >= large.MANY_ROWS
-        return (large.LargeProgram if is_large else StagedProgram)(
+        return (LargeProgram if is_large(self.program) else StagedProgram)(
             self.program,
             self.grid.network,
             chances,
@@ -114,7 +113,7 @@ class DayProgram(ABC):
         """Any optimum and the chosen one, or an error that says why there is none."""
         try:
             if len(staged.hours) > 1:
-                warm_start(staged, self.rough_plan() if isinstance(staged, large.LargeProgram) else {})
+                warm_start(staged, self.rough_plan() if isinstance(staged, LargeProgram) else {})
             elif staged.pairs is not None and staged.pairs.is_slow:
                 start_from_gross(staged)
             return staged.choose_dispatch()
@@ -123,14 +122,17 @@ class DayProgram(ABC):
             raise explain(staged, hours, self.grid.market.buses, self.day.label, self.pools) from None
 
     def clear_with(
-        self, clear: Callable[[range], Sequence[_Hour]], may_repeat: bool = True
+        self, clear: _Clear[_Hour], may_repeat: bool = True, afresh: _Clear[_Hour] | None = None
     ) -> Iterator[_Hour]:
-        """Every hour, from a function that clears a span. Where they are alike and apart, one stands for all."""
+        """Every hour, from a function that clears a span. Where they are alike and apart, one stands for all.
+
+        A design with pairs also gives `afresh`, which clears a span in a new program.
+        """
+        clear = afresh if afresh and self._is_better_cold else clear
         day, is_coupled = self.day, len(self.spans[0]) > 1
         repeats = may_repeat and day.times is None and day.held is None and not is_coupled
         for hours in self.spans[:1] if repeats else self.spans:
             what = f"{day.label}, as one program" if is_coupled else f"hour {hours.stop} of {day.label}"
-            collect_if_due()
             with ACTIVITY.of(what, self._advice or _COUPLED_ADVICE * is_coupled):
                 cleared = clear(hours)
             yield from cleared

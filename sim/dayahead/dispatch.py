@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from sim.dayahead.farm_rule import add_farm_rule
 from sim.dayahead.grid import Grid
 from sim.dayahead.layout import Layout
 from sim.dayahead.warm_start import Plan, warm_start
-from sim.lp.compiler import Program
+from sim.lp.compiler import Program, kept_programs
 from sim.lp.declarations import day_ahead
 from sim.lp.highs import NoSolutionError, RoundingError
 
@@ -39,7 +38,7 @@ def _scheduled_cost(m: ConcreteModel) -> Any:
     return equations.day_ahead_cost(m) + sum(m.given.wind_cost[f] * m.wind_mw[f] for f in m.wind_mw)
 
 
-@lru_cache(maxsize=8)
+@kept_programs
 def _compiled(layout: Layout) -> Program:
     return Program(dispatch_model(layout))
 
@@ -99,7 +98,7 @@ def foresight_model(layout: Layout) -> ConcreteModel:
     return m
 
 
-@lru_cache(maxsize=8)
+@kept_programs
 def _compiled_foresight(layout: Layout) -> Program:
     return Program(foresight_model(layout))
 

@@ -17,11 +17,16 @@ import numpy as np
 from sim.dayahead.lines import REACHED_MW
 from sim.dayahead.staged import StagedProgram
 from sim.lp import large_ties, ties
+from sim.lp.compiler import Program
 from sim.lp.highs import TOLERANCE, NoSolutionError, RoundingError, Solution
 from sim.lp.ties import DualGoal
 
 MANY_ROWS = 2000  # in one case, from which on a program is large
 _TOWARD_CHOSEN = 0.01  # so little that rounding in the chosen dispatch never counts as leaving a bound
+
+
+def is_large(program: Program) -> bool:
+    return program.matrix.shape[0] >= MANY_ROWS
 
 
 class LargeProgram(StagedProgram):

@@ -13,9 +13,8 @@ Gross room lets no answer cancel another, so it is never less. It takes one row,
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -41,32 +40,12 @@ class LineRoom:
     groups_a_farm: int = 1
 
 
-class Trades(NamedTuple):
-    """An hour's pairs in the program."""
-
-    columns: Ints
-    bus: Ints  # the responder's
-    group: Ints
-
-
 class Room(ABC):
     """Each room is a column, with rows that define it. Hours count from the program's first."""
 
-    def __init__(
-        self,
-        lp: LinearProgram,
-        network: Network,
-        rule: LineRoom,
-        group_bus: Ints,
-        trades: Callable[[int], Trades],
-    ) -> None:
-        self._lp, self._network, self.rule, self._group_bus, self._trades = (
-            lp,
-            network,
-            rule,
-            group_bus,
-            trades,
-        )
+    def __init__(self, lp: LinearProgram, network: Network, rule: LineRoom, group_bus: Ints) -> None:
+        self._lp, self._network, self.rule, self._group_bus = lp, network, rule, group_bus
+        self._pairs = np.zeros((4, 0), np.int64)  # those in the program: hour, column, responder's bus, group
         self._first_hour = 0
         # By hour: all that was added for each line and side, as columns and rows.
         self.added: dict[int, dict[tuple[int, int], tuple[Ints, Ints]]] = {}
@@ -82,6 +61,9 @@ class Room(ABC):
         )
         return not is_same and bool(self.added) and self._reweigh()
 
+    def join(self, hour: Ints, columns: Ints, bus: Ints, group: Ints) -> None:
+        self._pairs = np.hstack([self._pairs, [hour, columns, bus, group]])
+
     def column(self, hour: int, line: int, side: int, factors: Floats) -> Ints:
         """The room on a line with these shift factors, added if it is new."""
         added = self.added.setdefault(hour, {})
@@ -91,7 +73,7 @@ class Room(ABC):
 
     def mw(self, values: Floats, hour: int) -> Floats:
         """The room that these columns' values need, as side x line."""
-        columns, bus, group = self._trades(hour)
+        columns, bus, group = self._pairs_in(hour)
         used = np.flatnonzero(columns < len(values))
         used = used[values[columns[used]] != 0]
         return self._mw(values[columns[used]], bus[used], group[used], hour)
@@ -126,6 +108,9 @@ class Room(ABC):
             for (line, side), (_, rows) in added.items()
             if side < 0
         ]
+
+    def _pairs_in(self, hour: int) -> Ints:
+        return self._pairs[1:].compress(self._pairs[0] == hour, axis=1)
 
     def _weights(self, hour: int) -> tuple[Floats, Floats]:
         return self.rule.shortfall[self._first_hour + hour], self.rule.surplus[self._first_hour + hour]
@@ -162,7 +147,7 @@ class Room(ABC):
 
 class GrossRoom(Room):
     def _add(self, hour: int, line: int, side: int, factors: Floats) -> tuple[Ints, Ints]:
-        (columns, bus, group), factors = self._trades(hour), DIRECTIONS[side] * factors
+        (columns, bus, group), factors = self._pairs_in(hour), DIRECTIONS[side] * factors
         room, row = self._define([(columns, self._room(self._per_mw(factors, bus, group), group, hour))])
         self._keep(hour, row, factors)
         return room, row
@@ -218,7 +203,7 @@ class NetRoom(Room):
         return np.append(room, largest), np.append(row, at_least)
 
     def _add_parts(self, hour: int, factors: Floats) -> tuple[Ints, Ints]:
-        (columns, bus, group), count = self._trades(hour), len(self._group_bus)
+        (columns, bus, group), count = self._pairs_in(hour), len(self._group_bus)
         parts = self._lp.add_columns(2 * count, 0.0, np.inf)
         values = np.concatenate([self._per_mw(factors, bus, group), np.repeat([-1.0, 1.0], count)])
         places = np.append(group, np.tile(np.arange(count), 2)), np.append(columns, parts)

@@ -18,7 +18,7 @@ from scipy import sparse
 
 from scenarios.arrays import Flags, Floats, Ints
 from sim.dayahead.cases import Cases
-from sim.dayahead.line_room import GrossRoom, LineRoom, NetRoom, Room, Trades
+from sim.dayahead.line_room import GrossRoom, LineRoom, NetRoom, Room
 from sim.dayahead.network import Network
 from sim.lp.declarations import sum_of_pairs
 from sim.lp.highs import TOLERANCE, Solution
@@ -99,7 +99,7 @@ class Answers:
         self.room: Room | None = None
         if pairs.line_room is not None:
             kind = GrossRoom if pairs.line_room.is_gross else NetRoom
-            self.room = kind(lp, network, pairs.line_room, pairs.group_bus, self._trades)
+            self.room = kind(lp, network, pairs.line_room, pairs.group_bus)
 
         first = self._weight > 0
         self.has_all = np.count_nonzero(first) * len(self._hours) <= FEW_PAIRS or self.room is None
@@ -128,6 +128,8 @@ class Answers:
         self.columns = np.append(
             self.columns, self._lp.add_columns(len(cost), cost, np.inf, self._entries(new))
         )
+        if self.room is not None:
+            self.room.join(hour, self.columns[new], self._bus[responder], group)
         for flags in (self._waiting, self._allowed):
             for its_hour, waiting in flags.items():
                 waiting[responder[hour == its_hour], group[hour == its_hour]] = False
@@ -250,10 +252,6 @@ class Answers:
                 self.hour[which], self._bus[self.responder[which]], self.group[which]
             )
         return entries
-
-    def _trades(self, hour: int) -> Trades:
-        its = self.hour == hour
-        return Trades(self.columns[its], self._bus[self.responder[its]], self.group[its])
 
 
 def _is_best(score: Floats, among: Ints) -> Flags:

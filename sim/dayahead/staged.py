@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -65,7 +66,7 @@ class StagedProgram(Cases):
             self._even_prices = [[DualGoal.least_magnitude(steps)]]
         self._dispatch_rules = tie_rules.DispatchRules(self)
         self.answers = None if pairs is None else Answers(self.lp, self, network, pairs)
-        self.lp.waiting = self.answers
+        self.lp.waiting = self.answers and weakref.proxy(self.answers)  # since they hold the program
         room = self.answers.room if self.answers else None
         self.lines = LineLimits(self.lp, network, self._stages(), room, overload_cost)
         self._may_relax = True
@@ -103,7 +104,7 @@ class StagedProgram(Cases):
         if numbers.entries.size:
             places = self.program.varying_rows, self.program.varying_columns
             self.lp.engine.change_entries(*self._repeated(*places, numbers.entries.T))
-        self.tie_breakers = self._dispatch_rules.goals(numbers.given)
+        self.tie_breakers = self._dispatch_rules.goals(self, numbers.given)
         self.lines.set_hours(limit_mw)
         if self.answers is not None:
             self.answers.set_hours(first_hour)

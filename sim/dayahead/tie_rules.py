@@ -34,14 +34,14 @@ class DispatchRules:
     """A program's own rules, then earlier names and hours first."""
 
     def __init__(self, cases: Cases) -> None:
-        self._cases, lateness = cases, rising_by_name(len(cases.hours), salt=7)
+        lateness = rising_by_name(len(cases.hours), salt=7)
         self._by_hour = (1 + 0.1 * (lateness - lateness[0]))[cases.hour_of_case, None]
         self._by_name = PrimalGoal(cases.over_cases(self._by_hour * _by_name(cases.program)))
         self._latest: dict[int, tuple[Floats, PrimalGoal]] = {}
 
-    def goals(self, given: Floats) -> list[PrimalGoal]:
+    def goals(self, cases: Cases, given: Floats) -> list[PrimalGoal]:
         """For these inputs (case x input). A rule that weighs nothing is left out."""
-        cases, goals = self._cases, []
+        goals = []
         for rule, weights in cases.program.tie_rules.items():
             read = given[:, weights.indices]
             if rule.rank not in self._latest or not np.array_equal(self._latest[rule.rank][0], read):

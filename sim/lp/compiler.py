@@ -7,9 +7,11 @@ whatever the matrices cannot hold is refused.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import operator
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
+from typing import Any, ParamSpec
 
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Expression, Objective, Var, minimize
@@ -19,6 +21,7 @@ from scipy import sparse
 from scenarios.arrays import Floats, Ints
 from sim.lp.declarations import Decision, TieRule
 
+_P = ParamSpec("_P")
 _Terms = tuple[list[int], list[float]]  # indices and coefficients, with the constant last
 _Products = list[tuple[int, int, float]]  # column, input, factor
 
@@ -194,6 +197,23 @@ class Program:
         indices = np.array([index for row, _ in rows for index in row], np.int64)
         values = np.array([value for _, row in rows for value in row], float)
         return sparse.csr_array((values, indices, starts), shape=(len(rows), len(self._index) + 1))
+
+
+class CompiledPrograms:
+    """Compiling is slow, so the latest programs are kept, by the function that made each and its arguments."""
+
+    def __init__(self, most: int | None) -> None:
+        self.keep(most)
+
+    def keep(self, most: int | None) -> None:
+        """Forget them all, and from now on keep so many."""
+        self._kept = lru_cache(most)(operator.call)
+
+    def __call__(self, compile_: Callable[_P, Program]) -> Callable[_P, Program]:
+        return lambda *arguments, **named: self._kept(compile_, *arguments, **named)
+
+
+kept_programs = CompiledPrograms(24)
 
 
 def _sole_objective(model: ConcreteModel) -> Objective:

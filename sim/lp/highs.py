@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import highspy
 import numpy as np
@@ -217,9 +218,7 @@ class Highs:
 
     def basis_solve(self, by_row: Floats) -> Floats:
         """The inverse of the basis times this vector."""
-        status, solved = self._highs.getBasisSolve(np.ascontiguousarray(by_row))
-        _check(status)
-        return solved
+        return _solved(self._highs.getBasisSolve, np.ascontiguousarray(by_row))
 
     def conflict(self) -> Solution | None:
         """After an infeasible solve, duals at no cost that prove it (a Farkas ray)."""
@@ -239,20 +238,15 @@ class Highs:
         if self._basis is None and self._latest is not None and self.matrix.shape[0]:
             (lower, upper), latest = self._bounds, self._latest
             at_upper = np.where(lower < upper, latest.values >= upper, latest.duals < 0)
+            solves = self._highs.getBasisSolve, self._highs.getBasisTransposeSolve
             self._basis = Basis(
                 self.matrix,
                 self._transposed,
                 self.basic(),
                 at_upper,
-                self.basis_solve,
-                self._solve_transposed,
+                *(partial(_solved, by) for by in solves),
             )
         return self._basis
-
-    def _solve_transposed(self, by_basic: Floats) -> Floats:
-        status, solved = self._highs.getBasisTransposeSolve(by_basic)
-        _check(status)
-        return solved
 
     def _send(self, cost: Floats, lower: Floats, upper: Floats) -> None:
         """Tell HiGHS what has changed, and only that."""
@@ -267,6 +261,12 @@ class Highs:
         if len(rows):
             _check(self._highs.changeRowsBounds(len(rows), rows - len(cost), lower[rows], upper[rows]))
         self._cost[:], self._bounds[0], self._bounds[1] = cost, lower, upper
+
+
+def _solved(solve: Callable[[Floats], tuple[highspy.HighsStatus, Floats]], vector: Floats) -> Floats:
+    status, solved = solve(vector)
+    _check(status)
+    return solved
 
 
 def _packed(entries: sparse.csr_array | sparse.csc_array) -> tuple[int, Ints, Ints, Floats]:

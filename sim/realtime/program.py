@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 from pyomo.core import ConcreteModel
@@ -18,7 +17,7 @@ from sim.dayahead.farm_rule import add_farm_rule
 from sim.dayahead.grid import Grid
 from sim.dayahead.layout import Layout
 from sim.dayahead.network import sum_by
-from sim.lp.compiler import Numbers, Program
+from sim.lp.compiler import Numbers, Program, kept_programs
 from sim.lp.declarations import priced
 
 
@@ -41,7 +40,7 @@ def so_model(layout: Layout) -> ConcreteModel:
     return m
 
 
-@lru_cache(maxsize=8)
+@kept_programs
 def compiled_so(layout: Layout) -> Program:
     return Program(so_model(layout))
 

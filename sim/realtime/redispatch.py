@@ -15,9 +15,9 @@ from scipy import sparse
 from scenarios.arrays import Flags, Floats, Ints
 from settlement.outcome import Reading
 from settlement.prices import Prices, bus_prices
-from sim.dayahead import large
 from sim.dayahead.cases import CERTAIN
 from sim.dayahead.day import DayAhead
+from sim.dayahead.large import is_large
 from sim.dayahead.lines import REACHED_MW
 from sim.dayahead.staged import StagedProgram
 from sim.lp.highs import TOLERANCE, NoSolutionError, Solution
@@ -205,8 +205,7 @@ class Redispatch:
 
     def _price(self, staged: StagedProgram, cheapest: Solution, wind_mw: Floats) -> tuple[Solution, Floats]:
         """The duals that the price rule chooses, and their bus prices. It overwrites the program's bounds."""
-        is_large = staged.program.matrix.shape[0] >= large.MANY_ROWS
-        rounding_mw = _ROUNDING_MW * (is_large and np.array_equal(wind_mw, self._forecast_mw))
+        rounding_mw = _ROUNDING_MW * (is_large(staged.program) and np.array_equal(wind_mw, self._forecast_mw))
         priced = staged.solve_real_time_prices(cheapest, self._cleared.day_ahead_price, rounding_mw)
         return priced, priced.row_duals[staged.rows("real_time_balance")[:, 0]]
 

@@ -14,7 +14,6 @@ from scenarios.arrays import Floats, Ints
 from settlement.accounts import Accounts
 from settlement.ledger import MICROS, Charge, Ledger
 from sim.dayahead.dispatch import foresight_cost
-from sim.lp.garbage import collect_if_due
 from sim.schemes.interface import Columns, HourDone
 from sim.schemes.outlook import Outlook
 from sim.study.long_table import long_table
@@ -66,7 +65,6 @@ class Part:
 
 
 def run_task(task: Task, on_hour: HourDone = lambda: None) -> Part:
-    collect_if_due()
     with one_thread():
         accounts, schemes, profits, systems = task.grid.accounts, {}, {}, {}
         for scheme in task.options.schemes:

@@ -6,7 +6,6 @@ from scenarios.problems import InfeasibleError
 from sim.commitment.plan import DayPlan
 from sim.commitment.stage import commit_day, first_state, needs_commitment, state_after_skipped
 from sim.dayahead.grid import Grid
-from sim.lp.garbage import collect_if_due
 from sim.study.part import one_thread
 from sim.study.plan import Study
 from sim.study.store import PartStore
@@ -51,7 +50,6 @@ class _Chain:
     def _made(self, index: int) -> DayPlan:
         plan = None if self._store is None else self._store.load_plan(index, self._foresight)
         if plan is None:
-            collect_if_due()
             with one_thread():
                 plan = commit_day(self._grid, index, self._state, foresight=self._foresight)
             if self._store is not None:

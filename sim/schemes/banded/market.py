@@ -33,9 +33,9 @@ class BandedHour(DayAhead):
 
 def clear_banded_day(grid: Grid, day: Day, bands: Bands) -> Iterator[BandedHour]:
     market = _BandedMarket(grid, day, bands)
-    if market.problem.is_better_cold:
-        return market.problem.clear_with(lambda hours: _BandedMarket(grid, day, bands).clear(hours))
-    return market.problem.clear_with(market.clear)
+    return market.problem.clear_with(
+        market.clear, afresh=lambda hours: _BandedMarket(grid, day, bands).clear(hours)
+    )
 
 
 class _BandedMarket:

@@ -7,7 +7,6 @@ that nobody answers is not sold a day ahead, and a surplus that nobody takes is 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,7 @@ from sim.dayahead.layout import Layout
 from sim.dayahead.line_room import LineRoom
 from sim.dayahead.pairs import Pairs, Responders, add_answers, in_one_area
 from sim.dayahead.tie_rules import Rank
-from sim.lp.compiler import Program
+from sim.lp.compiler import Program, kept_programs
 from sim.lp.declarations import day_ahead, priced, sum_of_pairs, tie_rule
 
 # A band that fills less than this is planned and priced as if it filled this much. Its costs would otherwise sink
@@ -96,7 +95,7 @@ def banded_model(layout: Layout, farm_of_band: tuple[int, ...], side: tuple[floa
     return m
 
 
-@lru_cache(maxsize=8)
+@kept_programs
 def _compiled(layout: Layout, farm_of_band: tuple[int, ...], side: tuple[float, ...]) -> Program:
     return Program(banded_model(layout, farm_of_band, side))
 

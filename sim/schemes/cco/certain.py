@@ -7,7 +7,6 @@ prices. So the day-ahead stage alone gives the whole program's answer, by the sa
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -21,14 +20,14 @@ from sim.dayahead.day import DayAhead
 from sim.dayahead.dispatch import Dispatch, dispatch_model
 from sim.dayahead.grid import Grid
 from sim.dayahead.layout import Layout
-from sim.lp.compiler import Program
+from sim.lp.compiler import Program, kept_programs
 from sim.lp.declarations import tie_rule
 from sim.lp.highs import TOLERANCE
 from sim.lp.ties import DualGoal
 from sim.lp.weights import rising_by_name
 
 
-@lru_cache(maxsize=8)
+@kept_programs
 def _compiled(layout: Layout, equipment_salt: int) -> Program:
     m = dispatch_model(layout, equipment_salt)
     m.least_action = tie_rule(tie_rules.Rank.LEAST_ACTION, -sum(m.wind_mw.values()))  # the least spill

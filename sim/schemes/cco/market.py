@@ -58,9 +58,7 @@ def clear_cco_day(grid: Grid, day: Day) -> Iterator[CcoHour]:
     if certain := clear_if_certain(grid, day):
         return (CcoHour.of(grid, *hour, *np.zeros((2, len(day.renewables)))) for hour in certain)
     market = CcoMarket(grid, day)
-    if market.problem.is_better_cold:
-        return market.problem.clear_with(lambda hours: CcoMarket(grid, day).clear(hours))
-    return market.problem.clear_with(market.clear)
+    return market.problem.clear_with(market.clear, afresh=lambda hours: CcoMarket(grid, day).clear(hours))
 
 
 class CcoMarket:

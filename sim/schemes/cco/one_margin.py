@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from pyomo.core import ConcreteModel, Var
@@ -17,7 +17,7 @@ from sim.dayahead.farm_rule import add_farm_rule
 from sim.dayahead.layout import Layout
 from sim.dayahead.pairs import Pairs, Responders, add_answers, in_one_area
 from sim.dayahead.staged import SolvedHour
-from sim.lp.compiler import Program
+from sim.lp.compiler import Program, kept_programs
 from sim.lp.declarations import day_ahead, priced, sum_of_pairs
 from sim.lp.highs import Solution
 from sim.lp.ties import DualGoal
@@ -82,7 +82,7 @@ def _buses(layout: Layout, balancing: str) -> Responders:
     return Responders.of(buses, may_answer, salt=12, group_first=is_local)
 
 
-@lru_cache(maxsize=8)
+@kept_programs
 def _compiled(layout: Layout, balancing: str) -> Program:
     return Program(dcco_model(layout, balancing))
 

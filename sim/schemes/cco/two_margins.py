@@ -7,7 +7,6 @@ margin (q- + q+) / 2, which is the paper's q when the two are equal.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
 
 import numpy as np
 from pyomo.core import ConcreteModel, Var
@@ -22,7 +21,7 @@ from sim.dayahead.farm_rule import add_farm_rule
 from sim.dayahead.layout import Layout
 from sim.dayahead.pairs import Pairs, Responders, add_answers, in_one_area
 from sim.dayahead.staged import SolvedHour
-from sim.lp.compiler import Program
+from sim.lp.compiler import Program, kept_programs
 from sim.lp.declarations import day_ahead, priced, sum_of_pairs
 from sim.lp.highs import Solution
 from sim.lp.ties import DualGoal
@@ -100,7 +99,7 @@ def _responders(layout: Layout, balancing: str) -> dict[str, Responders]:
     }
 
 
-@lru_cache(maxsize=8)
+@kept_programs
 def _compiled(layout: Layout, balancing: str) -> Program:
     return Program(two_margin_model(layout, balancing))
 
