@@ -11,9 +11,11 @@ from scenarios.arrays import Flags, Floats, Ints
 class UnitLimits:
     """For the units whose limits could bind a schedule. Each limit is hour x unit, and infinite where there is none."""
 
-    units: Ints
-    unit_of_generator: Ints  # a position in `units`, or -1
-    ceiling_mw: Floats  # from its start and stop limits, and from the ramp into the first hour
+    unit_of_generator: Ints  # a position among these units, or -1
+    reach_mw: (
+        Floats  # on output plus held reserve, from start and stop limits and the ramp into the first hour
+    )
+    ceiling_mw: Floats  # on output alone, at either end of the day
     floor_mw: Floats
     ramp_up_mw: Floats  # from the hour before, within the day
     ramp_down_mw: Floats

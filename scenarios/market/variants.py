@@ -12,7 +12,7 @@ import pandas as pd
 
 from scenarios.market.build import build_market, market_tables, with_farm_distribution, with_settings
 from scenarios.market.checks import rows_where
-from scenarios.market.model import Market
+from scenarios.market.model import HourlyColumn, Market
 from scenarios.market.schema import DISTRIBUTIONS, RAMP_COLUMNS
 from scenarios.names import fold_key, listed, quoted, suggestion
 from scenarios.problems import InputError
@@ -32,12 +32,30 @@ def with_distribution(market: Market, name: str | None) -> Market:
     return with_farm_distribution(market, distribution)
 
 
+def with_sales_up_to_forecast(market: Market) -> Market:
+    """No farm sells above its forecast in an hour that requires up reserve.
+
+    Such a sale would free room on generators, and so meet the requirement with wind that nobody expects.
+    """
+    is_up, series = [direction == "up" for direction in market.reserves.direction], market.series
+    if not any(is_up) or not len(market.renewables):
+        return market
+    hours = range(1 if series is None else series.hour_count)
+    farms, needs = market.by_hour(market.renewables, hours), market.by_hour(market.reserves, hours)
+    is_required = needs.requirement_mw[:, is_up].any(axis=1, keepdims=True)
+    limit_mw = np.minimum(farms.schedule_limit_mw, np.where(is_required, farms.forecast_mw, np.inf))
+    if series is None:
+        return replace(market, renewables=replace(market.renewables, schedule_limit_mw=limit_mw[0]))
+    limits = {"renewables.schedule_limit_mw": HourlyColumn(np.arange(len(farms)), limit_mw)}
+    return replace(market, series=replace(series, columns={**series.columns, **limits}))
+
+
 def with_short_days(market: Market, hours: int | None) -> Market:
     """Undo a reader's long day, for days of this many hours or else for calendar days."""
     if not market.long_day_note or hours == market.settings.hours:
         return market
     notes = [note for note in market.notes if note != market.long_day_note]
-    if len(market.storage) or _ramped_rows(market):
+    if len(market.storage) or ramped_generators(market):
         notes.append(
             "The network's hours were cut into days that are cleared apart, so stores and ramps do not join them. "
             f"--hours {market.settings.hours} clears them as one day."
@@ -47,7 +65,7 @@ def with_short_days(market: Market, hours: int | None) -> Market:
     )
 
 
-def _ramped_rows(market: Market) -> list[str]:
+def ramped_generators(market: Market) -> list[str]:
     series = market.series_of("generators")
     rows = rows_where(market.generators, RAMP_COLUMNS, series, lambda up, down: np.minimum(up, down) < np.inf)
     return [market.generators.name[row] for row in rows]
@@ -74,7 +92,7 @@ def _drop_ramps(market: Market, tables: dict[str, Any]) -> list[str]:
         tables[key] = tables[key].drop(columns=list(RAMP_COLUMNS), errors="ignore")
     _drop_series(tables, *(f"generators.{name}" for name in RAMP_COLUMNS))
     return [
-        *_ramped_rows(market),
+        *ramped_generators(market),
         *compress(units.name, np.minimum(units.ramp_up_mw, units.ramp_down_mw) < np.inf),
     ]
 

@@ -119,6 +119,13 @@ def market_overrides(
     gap: Annotated[
         float | None, Option(help="Relative gap that each day's commitment must prove.  [default: 0.01]")
     ] = None,
+    headroom: Annotated[
+        float | None,
+        Option(
+            metavar="SIGMAS",
+            help="Commit units for this many sigmas of the summed errors, on top of the reserve.  [default: 0]",
+        ),
+    ] = None,
     commit_for: Annotated[
         str | None, Option(metavar="forecast|three-winds", help="The wind that units are committed for.")
     ] = None,

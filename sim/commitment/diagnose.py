@@ -69,6 +69,7 @@ def _rules(window: Window) -> Iterator[Rule]:
         return (Rule(table, column, row) for row in np.flatnonzero(np.atleast_2d(binds).any(axis=0)).tolist())
 
     yield from where("units", "inherited", ~np.isnan(window.before.hours))
+    yield from where("generators", "inherited", ~np.isnan(window.generator_before_mw))
     yield from where("storage", "end_mwh", window.end_mwh > 0)
     yield from where("storage", "inherited", ~np.isnan(window.start_mwh))
     for (table, column), (lifted, _) in _COLUMNS.items():
@@ -88,7 +89,11 @@ def _without(window: Window, rules: Sequence[Rule]) -> Window:
         window = window.with_columns(table, **{column: lifted(values, (table, column), value)})
     return replace(
         window,
-        before=replace(window.before, hours=lifted(window.before.hours, ("units", "inherited"), np.nan)),
+        before=replace(
+            window.before,
+            hours=lifted(window.before.hours, ("units", "inherited"), np.nan),
+            generator_mw=lifted(window.generator_before_mw, ("generators", "inherited"), np.nan),
+        ),
         start_mwh=lifted(window.start_mwh, ("storage", "inherited"), np.nan),
         end_mwh=lifted(window.end_mwh, ("storage", "end_mwh"), 0.0),
     )
@@ -104,6 +109,11 @@ def _finding(window: Window, index: int, rule: Rule) -> str:
     if table == "storage":
         remedy = look_further if index and len(window.before.level_mwh) else "change its start_mwh"
         return f"Store {name} begins the day with {window.start_mwh[row]:.6g} MWh, which is in the way: {remedy}."
+    if table == "generators":
+        return (
+            f"Generator {name} begins the day at {window.generator_before_mw[row]:.6g} MW, and with a look-ahead its "
+            f"ramps hold across midnight: raise them, {look_further}, or lift that rule with --look-ahead 0."
+        )
     hours, output_mw = window.before.hours[row], window.before.output_mw[row]
     state = ("on" if hours > 0 else "off") + (f" for {abs(hours):g} h" if np.isfinite(hours) else "")
     state += f", at {output_mw:.6g} MW" if hours > 0 and not np.isnan(output_mw) else ""

@@ -49,27 +49,54 @@ def _offers(day: Day, is_idle: Flags, rows: Floats) -> Generators:
 
 
 def _limits(day: Day, plan: DayPlan, rows: Floats) -> UnitLimits:
-    units, on, was_on, before_mw = day.units, plan.on, plan.was_on, plan.before.output_mw
-    is_in_unit, stays_on = rows.any(axis=1), np.vstack([on[1:], on[-1:]])  # nothing binds the last hour
-    least_mw, most_mw = (
-        np.where(is_in_unit, mw, 0.0) @ rows for mw in (day.generators.min_mw, day.generators.capacity_mw)
-    )
-    ceiling_mw = np.minimum(
-        np.where(on & ~was_on, units.start_limit_mw, np.inf),
-        np.where(on & ~stays_on, units.stop_limit_mw, np.inf),
-    )
-    floor_mw = np.full(on.shape, -np.inf)
-    up_mw, down_mw = (np.where(on & was_on, mw, np.inf) for mw in (units.ramp_up_mw, units.ramp_down_mw))
-    ceiling_mw[0] = np.fmin(ceiling_mw[0], before_mw + up_mw[0])
-    floor_mw[0] = np.fmax(floor_mw[0], before_mw - down_mw[0])
-    up_mw[0] = down_mw[0] = np.inf
+    """A generator whose ramp crosses midnight stands after the units, as one of its own."""
+    generators = day.generators
+    limits_mw = np.concatenate([_unit_limits_mw(day, plan), _generator_limits_mw(day, plan)], axis=2)
+    reach_mw, ceiling_mw, floor_mw, up_mw, down_mw = limits_mw
+
+    def by_holder(mw: Floats) -> Floats:
+        return np.hstack([np.where(rows.any(axis=1), mw, 0.0) @ rows, mw])
+
+    least_mw, most_mw = by_holder(generators.min_mw), by_holder(generators.capacity_mw)
     # A ramp that no output could reach would tie the hours together for nothing.
     up_mw[1:][up_mw[1:] >= most_mw[1:] - least_mw[:-1]] = np.inf
     down_mw[1:][down_mw[1:] >= most_mw[:-1] - least_mw[1:]] = np.inf
-    may_bind = (ceiling_mw < most_mw) | (floor_mw > least_mw) | (np.minimum(up_mw, down_mw) < np.inf)
-    limited = np.flatnonzero(may_bind.any(axis=0))
-    position = (rows[:, limited] @ np.arange(1, len(limited) + 1)).astype(np.int64) - 1
-    return UnitLimits(limited, position, *(mw[:, limited] for mw in (ceiling_mw, floor_mw, up_mw, down_mw)))
+    may_bind = (np.minimum(reach_mw, ceiling_mw) < most_mw) | (floor_mw > least_mw)
+    is_limited = (may_bind | (np.minimum(up_mw, down_mw) < np.inf)).any(axis=0)
+    of_units, of_generators = np.split(np.cumsum(is_limited) * is_limited, [len(day.units)])
+    position = (rows @ of_units + of_generators).astype(np.int64) - 1
+    return UnitLimits(position, *limits_mw[:, :, is_limited])
+
+
+def _unit_limits_mw(day: Day, plan: DayPlan) -> Floats:
+    """In the order of `UnitLimits`."""
+    units, on, was_on, before_mw = day.units, plan.on, plan.was_on, plan.before.output_mw
+    stays_on = np.vstack([on[1:], on[-1:]])
+    stays_on[-1, np.flatnonzero(plan.stops_at_midnight)] = False
+    reach_mw = np.minimum(
+        np.where(on & ~was_on, units.start_limit_mw, np.inf),
+        np.where(on & ~stays_on, units.stop_limit_mw, np.inf),
+    )
+    ceiling_mw, floor_mw = np.full(on.shape, np.inf), np.full(on.shape, -np.inf)
+    up_mw, down_mw = (np.where(on & was_on, mw, np.inf) for mw in (units.ramp_up_mw, units.ramp_down_mw))
+    reach_mw[0] = np.fmin(reach_mw[0], before_mw + up_mw[0])
+    floor_mw[0] = np.fmax(floor_mw[0], before_mw - down_mw[0])
+    up_mw[0] = down_mw[0] = np.inf
+    held = np.flatnonzero(plan.is_held_at_midnight)
+    ceiling_mw[-1, held] = floor_mw[-1, held] = plan.after.output_mw[held]
+    return np.array([reach_mw, ceiling_mw, floor_mw, up_mw, down_mw])
+
+
+def _generator_limits_mw(day: Day, plan: DayPlan) -> Floats:
+    """Likewise. Within the day its ramps bind as they do with no commitment."""
+    generators, before_mw, after_mw = day.generators, plan.before.generator_mw, plan.after.generator_mw
+    none_mw = np.full(generators.capacity_mw.shape, np.inf)
+    ceiling_mw, floor_mw = none_mw.copy(), -none_mw
+    known, held = np.flatnonzero(~np.isnan(before_mw)), np.flatnonzero(~np.isnan(after_mw))
+    ceiling_mw[0, known] = before_mw[known] + generators.ramp_up_mw[0, known]
+    floor_mw[0, known] = before_mw[known] - generators.ramp_down_mw[0, known]
+    ceiling_mw[-1, held] = floor_mw[-1, held] = after_mw[held]
+    return np.array([none_mw, ceiling_mw, floor_mw, none_mw, none_mw])
 
 
 def _stores(stores: Storage, plan: DayPlan) -> Storage:

@@ -29,7 +29,7 @@ class CommitmentModel:
         self.window, self.day, self.hours = window, window.day, window.hours
         self.fleets = form_fleets(window)
         outside = np.flatnonzero(window.grid.market.unit_of_generator < 0)
-        self._others = [Offer.of(self.day.generators, row) for row in outside.tolist()]
+        self.others = [Offer.of(self.day.generators, row) for row in outside.tolist()]
         self.m = m = ConcreteModel()
 
         m.fleet, switching_cost = Block(range(len(self.fleets))), []
@@ -46,7 +46,9 @@ class CommitmentModel:
         m.wind = Block(range(len(window.winds)))
         costs = [self._add_dispatch(m.wind[w], wind, shared_mw) for w, wind in enumerate(window.winds)]
         self._add_other_ramps(m.wind[0])
-        shortage_cost = self._add_requirements(self._add_reserves_and_limits(m.wind[0]), for_prices)
+        held = self._add_reserves_and_limits(m.wind[0])
+        shortage_cost = self._add_requirements(held, for_prices) + self._add_headroom(held)
+        self._add_totals(m.wind[0])
 
         def total(cost: Terms, hours: range = self.hours) -> Any:
             return quicksum(term for t in hours for term in cost[t])
@@ -60,11 +62,15 @@ class CommitmentModel:
         """What a fleet is scheduled to give above its minimum."""
         return quicksum(self.m.wind[0].above_mw[offer.row, t] for offer in fleet.offers if offer.range_mw[t])
 
+    def output_mw(self, offer: Offer, t: int) -> Any:
+        """What a generator outside a unit is scheduled to give."""
+        return offer.min_mw[t] + (self.m.wind[0].above_mw[offer.row, t] if offer.range_mw[t] else 0)
+
     def _offers(self) -> Iterator[tuple[Offer, Any]]:
         """Each offer, with how many of it run in each hour."""
         for u, fleet in zip(self.m.fleet.values(), self.fleets, strict=True):
             yield from ((offer, u.on) for offer in fleet.offers)
-        yield from ((offer, [1] * len(self.hours)) for offer in self._others)
+        yield from ((offer, [1] * len(self.hours)) for offer in self.others)
 
     def _add_minimum_outputs(self, injected: Terms, cost: Terms) -> None:
         for offer, on in self._offers():
@@ -122,7 +128,7 @@ class CommitmentModel:
         d.above_mw, d.fleet = Var(flexible, within=NonNegativeReals), Block(range(len(self.fleets)))
         for (row, t), mw in d.above_mw.items():
             supply(offers[row].bus, t, mw, offers[row].cost[t])
-        for offer in self._others:
+        for offer in self.others:
             for t in np.flatnonzero(offer.range_mw).tolist():
                 d.above_mw[offer.row, t].setub(offer.range_mw[t])
         for k, fleet in enumerate(self.fleets):
@@ -160,23 +166,19 @@ class CommitmentModel:
         return cost
 
     def _add_other_ramps(self, d: Block) -> None:
-        """Those of generators outside a unit, which do not cross midnight."""
-        generators, d.ramp = self.day.generators, ConstraintList()
+        """Those of generators outside a unit."""
+        generators, before_mw, d.ramp = self.day.generators, self.window.generator_before_mw, ConstraintList()
         is_ramped = np.isfinite(generators.ramp_up_mw) | np.isfinite(generators.ramp_down_mw)
+        is_ramped[0] &= ~np.isnan(before_mw)
 
         def output_mw(offer: Offer, t: int) -> Any:
-            return offer.min_mw[t] + (d.above_mw[offer.row, t] if offer.range_mw[t] else 0)
+            return self.output_mw(offer, t) if t >= 0 else float(before_mw[offer.row])
 
         d.rise_mw = Var(
-            [
-                (o.row, t)
-                for o in self._others
-                for t in self.hours
-                if is_ramped[t, o.row] and t not in self.window.midnights
-            ],
+            [(o.row, t) for o in self.others for t in self.hours if is_ramped[t, o.row]],
             bounds=lambda _, row, t: (-generators.ramp_down_mw[t, row], generators.ramp_up_mw[t, row]),
         )
-        offers = {offer.row: offer for offer in self._others}
+        offers = {offer.row: offer for offer in self.others}
         for (row, t), rise_mw in d.rise_mw.items():
             d.ramp.add(rise_mw == output_mw(offers[row], t) - output_mw(offers[row], t - 1))
 
@@ -205,7 +207,7 @@ class CommitmentModel:
                 offer.row: [holdable_mw(way, offer, on, t) for t in self.hours]
                 for offer, on in self._offers()
             }
-            for way in sorted(set(self.day.reserves.direction))
+            for way in sorted({*self.day.reserves.direction, *["up"] * bool(self.window.headroom_mw.any())})
         }
         for k, fleet in enumerate(self.fleets):
             if not fleet.has_limits:
@@ -229,13 +231,8 @@ class CommitmentModel:
             return quicksum(mw[t] for row, mw in held[reserves.direction[r]].items() if may_hold[r][row])
 
         def surplus_mw(r: int, t: int) -> Any:
-            """Supply less demand, which is zero. With it outputs cancel, and the row asks for enough running capacity.
-
-            HiGHS finds far better cuts in that form, but its duals are not the prices.
-            """
-            if for_prices or reserves.direction[r] == "down" or not all(may_hold[r]):
-                return 0
-            return quicksum(self._supplied[t]) - float(self.day.loads.demand_mw[t].sum())
+            is_system_up = reserves.direction[r] == "up" and all(may_hold[r])
+            return self._surplus_mw(t) if is_system_up and not for_prices else 0
 
         m.requirement = all_of(
             held_mw(r, t) + m.shortage_mw[r, t] + surplus_mw(r, t) >= reserves.requirement_mw[t, r]
@@ -243,6 +240,38 @@ class CommitmentModel:
         )
         cost = np.where(is_firm, self.window.slack_cost, reserves.shortage_cost).tolist()
         return quicksum(cost[r] * mw for (r, _), mw in m.shortage_mw.items())
+
+    def _add_headroom(self, held: dict[str, dict[int, list[Any]]]) -> Any:
+        """Up reserve anywhere in the system, which only the commitment holds. Returns the cost of what it lacks."""
+        m, wanted_mw = self.m, self.window.headroom_mw
+        m.no_headroom_mw = Var(np.flatnonzero(wanted_mw).tolist(), within=NonNegativeReals)
+        m.headroom = all_of(
+            quicksum(mw[t] for mw in held["up"].values()) + lacking_mw + self._surplus_mw(t) >= wanted_mw[t]
+            for t, lacking_mw in m.no_headroom_mw.items()
+        )
+        return self.window.slack_cost * quicksum(m.no_headroom_mw.values())
+
+    def _surplus_mw(self, t: int) -> Any:
+        """Supply less demand, which is zero. Added to up reserve, it cancels the outputs and leaves running capacity.
+
+        HiGHS finds far better cuts in that form, but its duals are not the prices.
+        """
+        return quicksum(self._supplied[t]) - float(self.day.loads.demand_mw[t].sum())
+
+    def _add_totals(self, d: Block) -> None:
+        """What priorities.py ranks plans by. Foresight may shed load in any hour, so that is no last resort to it."""
+        m, own, is_firm = self.m, self.window.own_hours, np.isinf(self.day.reserves.shortage_cost)
+        terms = {
+            "unbalanced_mwh": [
+                *d.dumped_mw.values(),
+                *(d.shed_mw.values() if self.window.sheds_from else ()),
+            ],
+            "firm_shortage_mwh": [mw for (r, _), mw in m.shortage_mw.items() if is_firm[r]],
+            "shortage_mwh": [mw for (_, t), mw in m.shortage_mw.items() if t < own],
+        }
+        for name in terms:
+            m.add_component(name, Var(within=NonNegativeReals))
+        m.totals = all_of(m.component(name) == quicksum(mw) for name, mw in terms.items())
 
 
 def _up_to(most: Floats, first_hour: int = 0) -> Var:

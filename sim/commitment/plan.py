@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from scenarios.arrays import Flags, Floats, Ints
+
+
+def _nothing() -> np.ndarray:
+    """What a plan of run format 3 lacks."""
+    return np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +22,8 @@ class State:
     hours: Floats
     output_mw: Floats  # by unit, in the hour before; NaN if unknown
     level_mwh: Floats  # by store, before the first hour's standing loss; empty unless stores carry over
+    # By generator: NaN, unless it is outside a unit and was held at midnight.
+    generator_mw: Floats = field(default_factory=_nothing)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +38,8 @@ class DayPlan:
     cost: float  # with start, stop and fixed costs and any load shed, but no shortage of reserve
     relaxed_price: Floats  # hour x bus; empty unless the pricing is relaxed
     relaxed_reserve_price: Floats  # hour x requirement; likewise
+    is_held_at_midnight: Flags = field(default_factory=_nothing)  # by unit: at its planned output
+    stops_at_midnight: Flags = field(default_factory=_nothing)  # by unit, as the look-ahead has it
 
     @property
     def was_on(self) -> Flags:

@@ -15,7 +15,7 @@ def relaxed_prices(window: Window) -> tuple[Floats, Floats]:
 
     Among the optimal duals: the energy prices of least magnitude, then by name, and then the least reserve prices.
     """
-    search = Search(window.for_forecast_alone(), for_prices=True)
+    search = Search(window.as_priced(), for_prices=True)
     m, program, cheapest = search.model.m, search.program, search.relaxation()
     while search.lines.watch(cheapest.values, -REACHED_MW):  # a line that is just full may have a price too
         cheapest = search.relaxation()

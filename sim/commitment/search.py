@@ -24,9 +24,27 @@ _WHOLE = 1e-6  # nearer than this to an integer
 _ROUNDING = 1e-9
 
 
+class NodeLimitError(GridsettleError):
+    """The search found no commitment, and did not show that there is none."""
+
+
 class Found(NamedTuple):
+    """A commitment at its cheapest dispatch."""
+
     values: Floats
-    gap: float
+    cost: float
+    bound: float  # no commitment costs less
+
+    @property
+    def gap(self) -> float:
+        """HiGHS itself stops within a millionth of its bound, whatever the gap."""
+        size, excess = max(abs(self.cost), abs(self.bound)), self.cost - self.bound
+        return 0.0 if excess <= 1e-6 + _ROUNDING * size else excess / size
+
+
+def dearest_within(gap: float, bound: float) -> float:
+    """The highest cost that this bound proves to be within the gap."""
+    return bound / (1 - gap) if bound > 0 else bound * (1 - gap)
 
 
 class Search:
@@ -40,43 +58,55 @@ class Search:
     def relaxation(self) -> Solution:
         return self._dispatch(*self._whole)
 
-    def solve(self, gap: float) -> Found | None:
-        """The best commitment that was found, at its cheapest dispatch. None if there is none."""
-        program = self.program
+    def relaxed(self) -> Found | None:
         try:
-            relaxed = self.relaxation().values
+            values = self.relaxation().values
         except NoSolutionError:
             return None
-        bound, best, cost = program.cost(relaxed), None, np.inf
-        if not len(program.integers):
-            return Found(relaxed, 0.0)
-        for lower, upper, is_whole in self._neighbourhoods(relaxed[program.integers]):
-            while True:
-                limits = {"mip_rel_gap": gap, "mip_max_nodes": MOST_NODES}
-                if not is_whole:
-                    limits = {"mip_rel_gap": gap / 2, **_BRIEF_SEARCH}
+        return Found(values, self.program.cost(values), self.program.cost(values))
+
+    def held(self, values: Floats, bound: float) -> Found:
+        """The cheapest dispatch of this solution's commitment."""
+        counts = values[self.program.integers].round()
+        values = self._dispatch(counts, counts).values[: len(self.program.lower)]
+        return Found(values, self.program.cost(values), bound)
+
+    def solve(
+        self, gap: float, start: Found | None = None, enough: float = -np.inf, nodes: int | None = None
+    ) -> Found | None:
+        """The best commitment that was found. None if there is none.
+
+        It also stops at a cost of `enough`. With `nodes` of 0, only the relaxation's neighbourhoods are searched.
+        """
+        program, best, nodes = self.program, start, MOST_NODES if nodes is None else nodes
+        if (relaxed := self.relaxed()) is None or not len(program.integers):
+            return relaxed
+        bound = max(relaxed.cost, start.bound if start else -np.inf)
+        brief = {"mip_rel_gap": gap / 2, **_BRIEF_SEARCH}
+        steps = [] if start else [(near, brief) for near in self._neighbourhoods(relaxed.values)]
+        steps += [(self._whole, {"mip_rel_gap": gap, "mip_max_nodes": nodes})] if nodes else []
+        for sides, limits in steps:
+            overloads = True
+            while overloads:
+                target = enough if enough > -np.inf else dearest_within(gap, bound)
                 found = program.branch(
-                    lower, upper, best, objective_target=bound + gap * abs(bound), **limits
+                    sides[0], sides[1], best.values if best else None, objective_target=target, **limits
                 )
-                bound = max(bound, found.bound) if is_whole else bound
+                bound = max(bound, found.bound) if sides is self._whole else bound
                 if found.values is None:
                     break
                 overloads = self.lines.watch(found.values)
-                counts = found.values[program.integers].round()
                 with suppress(NoSolutionError):
-                    held = self._dispatch(counts, counts).values
-                    if program.cost(held) < cost:
-                        best, cost = held[: len(program.lower)], program.cost(held)
-                if best is not None and _gap(cost, bound) <= gap:
-                    return Found(best, _gap(cost, bound))
-                if not overloads:
-                    break
+                    held = self.held(found.values, bound)
+                    best = held if best is None or held.cost < best.cost else best
+                if best and ((best := best._replace(bound=bound)).gap <= gap or best.cost <= enough):
+                    return best
         if best is None and bound < np.inf:
-            raise GridsettleError(
-                f"No commitment was found for {self.model.day.label} in {MOST_NODES:,} nodes of search, nor was it "
+            raise NodeLimitError(
+                f"No commitment was found for {self.model.day.label} in {nodes:,} nodes of search, nor was it "
                 "shown that none exists. Add a flexible generator, or give each requirement a finite shortage_cost."
             )
-        return None if best is None else Found(best, _gap(cost, bound))
+        return best
 
     def _dispatch(self, lower: Floats, upper: Floats) -> Solution:
         solution = self.program.relax(lower, upper)
@@ -84,11 +114,12 @@ class Search:
             solution = self.program.relax(lower, upper)
         return solution
 
-    def _neighbourhoods(self, relaxed: Floats) -> Iterator[tuple[Floats, Floats, bool]]:
+    def _neighbourhoods(self, values: Floats) -> Iterator[tuple[Floats, Floats]]:
         """Ever wider bounds on the integers. A fleet is either free, or kept as the relaxation has it.
 
-        First those are free that have a fraction in some hour, then also those that start or stop, and then all.
+        First those are free that have a fraction in some hour, and then also those that start or stop.
         """
+        relaxed = values[self.program.integers]
         by_fleet = relaxed.reshape(-1, len(self.model.hours))
         has_fraction = (np.abs(by_fleet - by_fleet.round()) > _WHOLE).any(axis=1)
         moves = has_fraction | (np.ptp(by_fleet, axis=1) > _WHOLE)
@@ -96,11 +127,4 @@ class Search:
             if (is_free != wider).any():
                 is_free = np.repeat(is_free, len(self.model.hours))
                 lower, upper = (np.where(is_free, side, relaxed.round()) for side in self._whole)
-                yield lower, upper, False
-        yield *self._whole, True
-
-
-def _gap(cost: float, bound: float) -> float:
-    """HiGHS itself stops within a millionth of its bound, whatever the gap."""
-    size = max(abs(cost), abs(bound))
-    return 0.0 if cost - bound <= 1e-6 + _ROUNDING * size else (cost - bound) / size
+                yield lower, upper

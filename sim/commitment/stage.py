@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from scenarios.market.model import Market
+from scenarios.market.variants import ramped_generators
 from sim.commitment.plan import DayPlan, State
 from sim.commitment.window import opening_level_mwh
 from sim.lp.activity import ACTIVITY
@@ -16,7 +17,8 @@ if TYPE_CHECKING:
 
 
 def needs_commitment(market: Market) -> bool:
-    return bool(len(market.units)) or _stores_carry_over(market)
+    ramps_carry_over = bool(market.look_ahead_h and ramped_generators(market))
+    return bool(len(market.units)) or _stores_carry_over(market) or ramps_carry_over
 
 
 def _stores_carry_over(market: Market) -> bool:

@@ -12,9 +12,8 @@ from typing import Any
 from pyomo.core import Block, Integers, NonNegativeReals, Var, quicksum
 
 from sim.commitment.fleets import Fleet, Offer
+from sim.commitment.midnight import ROUNDING_MW
 from sim.commitment.program import all_of
-
-_ROUNDING_MW = 1e-6
 
 
 def add_switching(u: Block, fleet: Fleet, hours: range) -> None:
@@ -23,7 +22,7 @@ def add_switching(u: Block, fleet: Fleet, hours: range) -> None:
     u.start, u.stop = start, stop = Var(hours, bounds=(0, size)), Var(hours, bounds=(0, size))
     if fleet.begins_free:
         start[0].setub(0)
-    if fleet.begins_free or fleet.output_before_mw > rules.stop_limit_mw + _ROUNDING_MW:
+    if fleet.begins_free or fleet.output_before_mw > rules.stop_limit_mw + ROUNDING_MW:
         stop[0].setub(0)
 
     def was_on(t: int) -> Any:

@@ -31,20 +31,19 @@ class Window:
     grid: Grid
     day: Day  # with its look-ahead
     own_hours: int
-    midnights: tuple[int, ...]  # the hours that begin a day
     winds: tuple[Wind, ...]  # the first is the one that is scheduled
     before: State
     start_mwh: Floats  # by store, after the first hour's standing loss; NaN if it begins as it ends
     end_mwh: Floats  # by store, the least at the window's end
     sheds_from: int  # the first hour in which the schedule may shed load
     dumps_from: int  # and dump output
+    headroom_mw: Floats  # by hour; zero where none is asked for
 
     @classmethod
     def of(cls, grid: Grid, index: int, before: State, foresight: bool, looks_ahead: bool = True) -> Window:
         market = grid.market
         day = market.window(index) if looks_ahead else market.day(index)
-        days = market.day_hours[index:] if market.series else (range(day.hour_count),)
-        stores, own_hours = day.storage, len(days[0])
+        stores, own_hours = day.storage, len(market.day_hours[index]) if market.series else day.hour_count
         if len(before.level_mwh):
             start_mwh = before.level_mwh * (1 - stores.standing_loss)
             usual_end_mwh = np.minimum(opening_level_mwh(market), stores.energy_mwh[-1])
@@ -54,13 +53,13 @@ class Window:
             grid,
             day,
             own_hours,
-            tuple(hours.start - days[0].start for hours in days),
             _winds(grid, day, foresight),
             before,
             start_mwh,
             np.where(np.isnan(stores.end_mwh[-1]), usual_end_mwh, stores.end_mwh[-1]),
             0 if foresight else own_hours,
             own_hours,
+            _headroom_mw(grid.market, day, 0.0 if foresight else grid.market.settings.headroom_sigmas),
         )
 
     @property
@@ -69,12 +68,18 @@ class Window:
 
     @property
     def slack_cost(self) -> float:
-        """Of a MWh that is dumped, or a MW of a firm requirement that the look-ahead does not hold."""
+        """Of a MWh that is dumped, and of a MW that headroom or the look-ahead's firm requirement lacks."""
         costs = self.day.loads.curtailment_cost
         return float(costs.max() if costs.size else Loads.columns()["curtailment_cost"].default or 0)
 
-    def for_forecast_alone(self) -> Window:
-        return replace(self, winds=(self.winds[0]._replace(weight=1.0),))
+    @property
+    def generator_before_mw(self) -> Floats:
+        known_mw = self.before.generator_mw
+        return known_mw if known_mw.size else np.full(len(self.day.generators), np.nan)
+
+    def as_priced(self) -> Window:
+        """For the forecast alone, and with no headroom."""
+        return replace(self, winds=(self.winds[0]._replace(weight=1.0),), headroom_mw=0 * self.headroom_mw)
 
     def with_columns(self, table: str, **columns: Any) -> Window:
         assert table in TABLES
@@ -87,6 +92,21 @@ def opening_level_mwh(market: Market) -> Floats:
     stores = market.by_hour(market.storage, market.day_hours[0][:1])
     half_mwh = np.where(np.isinf(stores.energy_mwh[0]), 0.0, stores.energy_mwh[0] / 2)
     return np.where(np.isnan(stores.start_mwh[0]), half_mwh, stores.start_mwh[0])
+
+
+def _headroom_mw(market: Market, day: Day, sigmas: float) -> Floats:
+    """The largest upward requirement with no zone, and so many sigmas of the summed errors, up to all the wind."""
+    farms, needs = day.renewables, day.reserves
+    if not sigmas:
+        return np.zeros(day.hour_count)
+    is_system_up = [way == "up" and not zone for way, zone in zip(needs.direction, needs.zone, strict=True)]
+    required_mw = needs.requirement_mw[:, is_system_up].max(axis=1, initial=0.0)
+    worst_mw = (farms.forecast_mw * (farms.sigma_mw > 0)).sum(axis=1)
+    return required_mw + np.minimum(sigmas * _sigma_of_sum_mw(farms.sigma_mw, market.correlation), worst_mw)
+
+
+def _sigma_of_sum_mw(sigma_mw: Floats, correlation: Floats) -> Floats:
+    return np.sqrt(((sigma_mw @ correlation) * sigma_mw).sum(axis=1).clip(0))
 
 
 def _winds(grid: Grid, day: Day, foresight: bool) -> tuple[Wind, ...]:
@@ -109,7 +129,7 @@ def low_and_high_mw(errors: ErrorModel, farms: Renewables) -> tuple[Floats, Floa
     """Each farm's quantiles, drawn towards its forecast as far as the farms' errors cancel in their total."""
     by_hour = errors.by_hour(farms)
     sigma_mw = by_hour.sigma_mw
-    total_sigma_mw = np.sqrt(((sigma_mw @ errors.correlation) * sigma_mw).sum(axis=1).clip(0))
+    total_sigma_mw = _sigma_of_sum_mw(sigma_mw, errors.correlation)
     share_left = total_sigma_mw / np.where(sigma_mw.any(axis=1), sigma_mw.sum(axis=1), 1)
     scores = np.tile(ndtri(_LOW_AND_HIGH_QUANTILES), (*sigma_mw.shape, 1))
     low_mw, high_mw = (

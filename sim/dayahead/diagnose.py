@@ -61,6 +61,7 @@ def explain(
         findings += _CARRIED[table](hours, getattr(pools, table).first[keys], added(least))
     if len(findings) > _MOST_NAMED:
         findings[_MOST_NAMED:] = [f"{len(findings) - _MOST_NAMED} more limits are in the way."]
+    findings += _forecast_rule(hours) if any("is short of" in finding for finding in findings) else []
     findings = findings or [
         "It misses by less than the solver's tolerance. Loosen any limit that is met exactly."
     ]
@@ -127,6 +128,18 @@ def _requirements(hour: Hour, short_mw: Floats) -> list[str]:
         f"or raise the generators' {direction}_mw."
         for name, direction, mw in zip(hour.reserves.name, hour.reserves.direction, short_mw, strict=True)
         if mw > REACHED_MW
+    ]
+
+
+def _forecast_rule(hours: Sequence[Hour]) -> list[str]:
+    is_up = [direction == "up" for direction in hours[0].reserves.direction]
+    if not any(
+        hour.renewables.forecast_mw.size and hour.reserves.requirement_mw[is_up].any() for hour in hours
+    ):
+        return []
+    return [
+        "In an hour that requires up reserve, no farm may sell more than its forecast, whatever its "
+        "schedule_limit_mw. To allow that, make the hour's requirement_mw 0, or run --without reserves."
     ]
 
 

@@ -157,7 +157,7 @@ def _reserve_inputs(day: Day) -> dict[str, Floats]:
         "shortage_limit_mw": np.broadcast_to(np.where(np.isfinite(cost), np.inf, 0.0), need_mw.shape),
         "shortage_cost": np.broadcast_to(np.where(np.isfinite(cost), cost, 0.0), need_mw.shape),
     }
-    for limit in ("ceiling_mw", "floor_mw", "ramp_up_mw", "ramp_down_mw"):
+    for limit in ("reach_mw", "ceiling_mw", "floor_mw", "ramp_up_mw", "ramp_down_mw"):
         inputs[f"unit_{limit}"] = need_mw[:, :0] if day.held is None else getattr(day.held.limits, limit)
     return inputs
 

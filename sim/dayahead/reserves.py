@@ -45,7 +45,7 @@ def shortage_cost(m: ConcreteModel) -> Any:
 
 def add_unit_limits(m: ConcreteModel, layout: Layout) -> None:
     given, units, held_up = m.given, range(len(layout.units)), or_zero(m.held_up_mw)
-    given.unit_ceiling_mw, given.unit_floor_mw = Var(units), Var(units)
+    given.unit_reach_mw, given.unit_ceiling_mw, given.unit_floor_mw = (Var(units) for _ in range(3))
     given.unit_ramp_up_mw, given.unit_ramp_down_mw = Var(units), Var(units)
     m.unit_mw = output = day_ahead(units, "units", is_free=True)
     m.unit_before_mw = before = hour_before(output, units)
@@ -56,7 +56,8 @@ def add_unit_limits(m: ConcreteModel, layout: Layout) -> None:
     m.unit_output = for_each(
         units, lambda u: sum(m.generator_mw[i] for i in layout.units[u]) - output[u] == 0
     )
-    m.unit_ceiling = for_each(units, lambda u: given.unit_ceiling_mw[u] - highest(u) >= 0)
+    m.unit_reach = for_each(units, lambda u: given.unit_reach_mw[u] - highest(u) >= 0)
+    m.unit_ceiling = for_each(units, lambda u: given.unit_ceiling_mw[u] - output[u] >= 0)
     m.unit_floor = for_each(units, lambda u: output[u] - given.unit_floor_mw[u] >= 0)
     m.unit_ramp_up = for_each(units, lambda u: given.unit_ramp_up_mw[u] - (highest(u) - before[u]) >= 0)
     m.unit_ramp_down = for_each(units, lambda u: given.unit_ramp_down_mw[u] + (output[u] - before[u]) >= 0)
@@ -72,9 +73,9 @@ def held_reserve_mw(day: Day, may_hold: Flags, scheduled_mw: Floats) -> Floats:
     down_mw = np.minimum(generators.down_mw, scheduled_mw - generators.min_mw).clip(0)
     if day.held is not None:
         limits = day.held.limits
-        rows = (limits.unit_of_generator[:, None] == np.arange(len(limits.units))) * 1.0
+        rows = (limits.unit_of_generator[:, None] == np.arange(limits.reach_mw.shape[1])) * 1.0
         output_mw = scheduled_mw @ rows
-        highest_mw = np.minimum(limits.ceiling_mw, np.roll(output_mw, 1, axis=0) + limits.ramp_up_mw)
+        highest_mw = np.minimum(limits.reach_mw, np.roll(output_mw, 1, axis=0) + limits.ramp_up_mw)
         up_mw *= 1 - (1 - _share((highest_mw - output_mw).clip(0), up_mw @ rows)) @ rows.T
     held_mw = []
     for direction, room_mw in (("up", up_mw), ("down", down_mw)):

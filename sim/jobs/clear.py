@@ -12,8 +12,10 @@ import pandas as pd
 from scenarios.arrays import Floats
 from scenarios.market.model import Day, Market
 from scenarios.market.schema import ADMINISTRATOR
+from scenarios.market.variants import with_sales_up_to_forecast
 from scenarios.problems import InputError
 from sim.commitment.hold import hold
+from sim.commitment.notes import commitment_notes
 from sim.commitment.stage import commit_day, first_state, needs_commitment
 from sim.dayahead.carry import couples_hours
 from sim.dayahead.grid import Grid
@@ -59,7 +61,7 @@ def clear(
     ranges: add each price's and day-ahead quantity's interval over all optima.
     scheme, scenarios, scenario_file, seed and the market's overrides: as for `run`.
     """
-    market, scheme = market_with(market, overrides), scheme_name(scheme)
+    market, scheme = with_sales_up_to_forecast(market_with(market, overrides)), scheme_name(scheme)
     design, grid, day = scheme_called(scheme), Grid.of(market), market.day(0)
     if not isinstance(hour, Integral) or not 1 <= hour <= day.hour_count:
         raise InputError(f"{day.label} has no hour {hour}", f"Choose one from 1 to {day.hour_count}")
@@ -100,6 +102,7 @@ def clear(
         "storage": burning_stores(further.get("storage")),
         **commitment_findings(_as_a_day(hours), market),
     }
+    notes = [*market.notes, *commitment_notes(market, 1), *pricing_notes(market, [scheme])]
     return Clearing(
         market.settings.name,
         shown.inputs.label,
@@ -107,7 +110,7 @@ def clear(
         expected[index].cost,
         expected[index].congestion_rent,
         said(findings),
-        [*market.notes, *pricing_notes(market, [scheme]), *(table.notes if table else ())],
+        [*notes, *(table.notes if table else ())],
         participants,
         owners,
         bus_table(grid, shown, expected[index], details),

@@ -21,6 +21,7 @@ from sim.dayahead.carry import couples_hours
 
 MarketSource = str | Path | Market
 ScenarioSource: TypeAlias = int | str | Path | pd.DataFrame | None
+SETTING_OF_OPTION = {"look_ahead": "look_ahead_h", "headroom": "headroom_sigmas"}
 
 
 class Overrides(TypedDict, total=False):
@@ -33,6 +34,7 @@ class Overrides(TypedDict, total=False):
     without: str | Iterable[str] | None
     look_ahead: int | None  # hours
     gap: float | None
+    headroom: float | None  # sigmas
     commit_for: str | None  # "forecast" or "three-winds"
     pricing: str | None  # "fixed" or "relaxed"
     line_room: str | None  # "net" or "gross"
@@ -67,7 +69,7 @@ def market_with(source: MarketSource, overrides: Mapping[str, Any], days: int = 
     ):
         market = with_short_days(replace(market, long_day_note=whole.long_day_note), left.get("hours"))
     market = with_distribution(market, left.pop("distribution", None))
-    return with_settings(market, look_ahead_h=left.pop("look_ahead", None), **left)
+    return with_settings(market, **{SETTING_OF_OPTION.get(key, key): value for key, value in left.items()})
 
 
 def scenarios_for(

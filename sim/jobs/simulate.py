@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Unpack
 
 from scenarios.market.model import Market
+from scenarios.market.variants import with_sales_up_to_forecast
 from scenarios.names import listed
 from scenarios.paths import user_path
+from sim.commitment.notes import commitment_notes
 from sim.jobs.overrides import MarketSource, Overrides, ScenarioSource, market_with, scenarios_for
 from sim.results.comparison import Comparison
 from sim.results.folder import save_result
@@ -56,6 +58,7 @@ def run(market: MarketSource, *, scheme: str = DEFAULT, **options: Unpack[RunOpt
     distribution: give every farm this error.
     without: leave out "storage", "links", "ramps", "commitment" or "reserves".
     look_ahead, gap, commit_for, pricing, line_room: override those settings too.
+    headroom: more up reserve for the commitment alone to hold, in sigmas of the summed errors.
     sigma_share and the other fields of `scenarios.Assumptions`: what an import assumes.
     by: also sum the profits by this column: one of your own such as "fuel", or "kind", "owner" or "bus".
     skip_infeasible: list infeasible days and go on, instead of raising InfeasibleError.
@@ -89,7 +92,7 @@ def market_for(source: MarketSource, options: RunOptions) -> Market:
 def _simulate(source: MarketSource, given: RunOptions, schemes: tuple[str, ...]) -> Run | Comparison:
     if not isinstance(kinds := given.get("without"), str | None):
         given["without"] = list(kinds)  # it is read twice
-    market = market_for(source, given)
+    market = with_sales_up_to_forecast(market_for(source, given))
     scenario_count, table = scenarios_for(market, given.get("scenarios"), given.get("scenario_file"))
     options = make_options(
         market,
@@ -115,7 +118,8 @@ def _simulate(source: MarketSource, given: RunOptions, schemes: tuple[str, ...])
             "Settling", given.get("progress", False), long_clearing_notes(market, schemes)
         ) as reached:
             totals = carry_out(study, executor, store, given.get("skip_infeasible", False), reached)
-        notes = [*market.notes, *pricing_notes(market, schemes), *(table.notes if table else ())]
+        notes = [*market.notes, *commitment_notes(market, options.days), *pricing_notes(market, schemes)]
+        notes += table.notes if table else ()
         result = tabulate(study, totals, notes, made_by(source, schemes, given))
         if store is not None:
             _store(result, store)

@@ -14,7 +14,7 @@ from scenarios.market.model import Market
 from scenarios.market.schema import TABLES, Settings
 from scenarios.names import listed, nearest, quoted
 from scenarios.problems import InputError
-from sim.jobs.overrides import MarketSource, Overrides
+from sim.jobs.overrides import SETTING_OF_OPTION, MarketSource, Overrides
 from sim.jobs.simulate import market_for
 
 _SCALED = {
@@ -22,7 +22,7 @@ _SCALED = {
     "reserve_scale": ["generators.up_mw", "generators.down_mw"],
     "start_cost_scale": ["units.start_cost", "units.warm_start_cost", "units.hot_start_cost"],
 }
-_OPTION_OF_SETTING = {"look_ahead_h": "look_ahead"}
+_OPTION_OF_SETTING = {setting: option for option, setting in SETTING_OF_OPTION.items()}
 _COLUMNS = [
     f"{key}.{name}"
     for key, table in TABLES.items()

@@ -7,6 +7,7 @@ import pandas as pd
 
 from scenarios.arrays import Floats
 from scenarios.market.model import Market
+from scenarios.market.variants import ramped_generators
 from scenarios.names import listed
 from sim.words import HALF_CENT, TRACE_MWH, counted, energy, joined, number
 
@@ -57,6 +58,9 @@ def _causes(market: Market, names: set[str]) -> str:
         "a minimum output": (generators.min_mw[:, rows] > 0).any(),
         "a capacity below zero": (generators.capacity_mw[:, rows] < 0).any(),
         "a fixed cost": (generators.fixed_cost[:, rows] > 0).any(),
+        "an output that is held at midnight": bool(
+            market.look_ahead_h and names & set(ramped_generators(market))
+        ),
         "a unit that must run": (short & in_unit).any(),
         "relaxed prices": market.settings.pricing == "relaxed" and len(market.units) > 0,
         "a level that a store must start or end at": bool(names & set(market.storage.name)),

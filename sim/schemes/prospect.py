@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scenarios.arrays import Floats
+from scenarios.market.held import Held
 from scenarios.market.model import Day, Market
+from scenarios.names import listed
 from scenarios.problems import InfeasibleError
 from settlement.side_payments import SidePayments
 from sim.dayahead.grid import Grid
@@ -39,17 +41,26 @@ def clear_day(design: Scheme, grid: Grid, day: Day, options: SchemeOptions, on_h
         if day.held is None:
             raise
         cause = f"The {design.title} market cannot clear the day as it was committed."
-        raise InfeasibleError(paragraph(cause, str(error), *_other_plans(grid.market))) from None
+        raise InfeasibleError(paragraph(cause, str(error), *_other_plans(grid.market, day.held))) from None
     prospect = Prospect.of(cleared)
     return _with_side_payments(grid, day, prospect) if len(day.units) or len(day.reserves) else prospect
 
 
-def _other_plans(market: Market) -> Iterator[str]:
+def _other_plans(market: Market, held: Held) -> Iterator[str]:
     if len(market.units):
-        winds = "--commit-for three-winds or " * (market.settings.commit_for == "forecast")
-        yield f"Or commit more units, with {winds}a requirement in reserves.csv."
+        winds = "--commit-for three-winds, " * (market.settings.commit_for == "forecast")
+        yield f"Or commit more units, with {winds}--headroom or a requirement in reserves.csv."
     if len(market.storage) and market.look_ahead_h:
         yield "Stores end the day at their planned levels, whatever their end_mwh, unless --look-ahead is 0."
+    if len(rows := np.flatnonzero(held.limits.unit_of_generator >= 0)):
+        is_pinned = (held.limits.floor_mw[-1] == held.limits.ceiling_mw[-1])[
+            held.limits.unit_of_generator[rows]
+        ]
+        if is_pinned.any():
+            yield (
+                f"The day must end with {listed([market.generators.name[row] for row in rows[is_pinned]], 4)} at the "
+                "planned output, so that ramps and stop limits hold across midnight. --look-ahead 0 lifts that rule."
+            )
 
 
 def _with_side_payments(grid: Grid, day: Day, prospect: Prospect) -> Prospect:

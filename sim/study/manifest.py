@@ -20,7 +20,7 @@ from sim.study.options import Options
 from sim.study.plan import Study
 from sim.study.released import with_later_options
 
-NEWEST_RUN_FORMAT = 3
+NEWEST_RUN_FORMAT = 4
 MANIFEST_FILE = "manifest.json"
 _PROGRAM = "gridsettle"
 _PACKAGES = (_PROGRAM, "highspy", "numpy", "pandas", "pyomo", "scipy", "simpy")

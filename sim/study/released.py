@@ -1,12 +1,21 @@
-"""What keeps run folders of format 1 working. They know two kinds of run, and name neither."""
+"""What keeps run folders of earlier formats working."""
 
 from __future__ import annotations
 
 from typing import Any
 
+from scenarios.market.build import with_settings
+from scenarios.market.model import Market
+
 _RUN, _COMPARISON = ("cco",), ("cco", "so")
 
 
 def with_later_options(options: dict[str, Any]) -> dict[str, Any]:
-    """A stored run's options, with those that it implies where it names none."""
+    """A stored run's options, with those that it implies. Format 1 knows two kinds of run, and names neither."""
     return {"schemes": list(_RUN if options.get("scenarios") is None else _COMPARISON), "by": None} | options
+
+
+def as_committed(market: Market, run_format: int) -> Market:
+    """Before format 4, a look-ahead meant nothing to a market with neither units nor stores."""
+    had_plans = run_format >= 4 or len(market.units) or len(market.storage)
+    return market if had_plans or not market.look_ahead_h else with_settings(market, look_ahead_h=0)

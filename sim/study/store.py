@@ -27,6 +27,7 @@ from sim.study.lock import LOCK_FILES, sole_writer
 from sim.study.manifest import MANIFEST_FILE, Manifest, check_same_study, read_manifest
 from sim.study.part import DRAW_TABLES, Part
 from sim.study.plan import Key, Study
+from sim.study.released import as_committed
 
 _MARKET_FOLDER, _SCENARIO_FILE, _PARTS_FOLDER, _PLANS_FOLDER = "market", "scenarios.csv", "parts", "plans"
 _DAMAGE = (
@@ -121,6 +122,7 @@ def open_store(folder: Path, study: Study) -> Iterator[PartStore]:
 def stored_study(folder: Path) -> Study:
     manifest = read_manifest(folder)
     market = read_folder(folder / _MARKET_FOLDER, verbatim=True)  # as it was run, whatever a reader now mends
+    market = as_committed(market, manifest.format)
     table = read_scenario_table(folder / _SCENARIO_FILE, market) if manifest.scenario_fingerprint else None
     return Study(market, manifest.options, manifest.block_size, table, farms_by_name=manifest.format < 3)
 

@@ -39,11 +39,12 @@ def courses(units, u, must_run, held_h):
 
 
 class PlainWindow:
-    def __init__(self, market, index, held_h, output_mw, level_mwh, foresight=False):
+    def __init__(self, market, index, held_h, output_mw, level_mwh, foresight=False, generator_mw=()):
         self.market, self.day, self.held_h = market, market.window(index), held_h
         self.own, self.hours = market.settings.hours, range(self.day.hour_count)
         self.highs, self.moved, self.own_cost = highspy.Highs(), [], []
         self.highs.silent()
+        self.sums, self.generator_mw = defaultdict(list), generator_mw
         self.dearest = self.day.loads.curtailment_cost.max()
         winds, shared = self.winds(foresight), self.equipment(index, level_mwh)
         self.output = self.dispatch(
@@ -51,7 +52,33 @@ class PlainWindow:
         )
         for wind in winds[1:]:
             self.dispatch(*wind, shared, sheds_from=0, is_schedule=False)
-        self.limits(self.reserves(), output_mw)
+        held = self.reserves()
+        self.limits(held, output_mw)
+        if market.settings.headroom_sigmas and not foresight:
+            self.headroom(held)
+        self.costs, self.caps = np.array(self.highs.getLp().col_cost_), {}
+        for name in ("unbalanced", "firm", "shortage"):
+            self.caps[name] = self.highs.getNumRow()
+            self.highs.addRow(-INF, INF, len(self.sums[name]), self.sums[name], np.ones(len(self.sums[name])))
+
+    def cap(self, name, most):
+        self.highs.changeRowBounds(self.caps[name], -INF, most + 1e-9)
+
+    def keep_last_resorts_least(self):
+        for name in ("unbalanced", "firm"):
+            self.cap(name, self.least(name))
+
+    def least(self, name, own_on=None):
+        return min((row[0] for row in self.patterns(own_on, name, good_enough=1e-9)), default=INF)
+
+    def headroom(self, held):
+        farms, needs = self.day.renewables, self.day.reserves
+        for t in self.hours:
+            sigma = np.sqrt(farms.sigma_mw[t] @ self.market.correlation @ farms.sigma_mw[t])
+            wanted = needs.requirement_mw[t, needs.name.index("Up")]
+            wanted += min(self.market.settings.headroom_sigmas * sigma, farms.forecast_mw[t].sum())
+            up = sum(mw for (_, hour), mw in held.items() if hour == t)
+            self.highs.addConstr(up + self.variable(0, INF, self.dearest) >= wanted)
 
     def variable(self, low, high, cost=0.0, weight=1.0, t=INF):
         variable = self.highs.addVariable(low, high, cost * weight)
@@ -132,7 +159,8 @@ class PlainWindow:
             for f, bus in enumerate(day.renewables.bus):
                 supply(bus, 0, wind_mw[t, f], day.renewables.cost[t, f])
             for j, bus in enumerate(loads.bus):
-                supply(bus, 0, loads.demand_mw[t, j] * (t >= sheds_from), loads.curtailment_cost[t, j])
+                shed = supply(bus, 0, loads.demand_mw[t, j] * (t >= sheds_from), loads.curtailment_cost[t, j])
+                self.sums["unbalanced"] += [shed.index] * bool(is_schedule and sheds_from)
             angle = [self.variable(-INF, INF) for _ in buses]
             for k, (a, b) in enumerate(zip(lines.from_bus, lines.to_bus, strict=True)):
                 flow = self.variable(-lines.limit_mw[t, k], lines.limit_mw[t, k])
@@ -141,7 +169,9 @@ class PlainWindow:
                 injected[a].append(-1 * flow)
                 injected[b].append(flow)
             for n in buses:
-                supply(n, -INF if t >= self.own else 0, 0, -self.dearest)
+                dumped = self.variable(0, INF if t >= self.own else 0, self.dearest, weight)
+                injected[n].append(-1 * dumped)
+                self.sums["unbalanced"] += [dumped.index] * is_schedule
                 self.highs.addConstr(sum(injected[n]) == loads.demand_mw[t, loads.bus == n].sum())
         return output
 
@@ -162,6 +192,9 @@ class PlainWindow:
                 if cost < INF
                 else self.variable(0, INF if t >= self.own else 0, self.dearest)
             )
+            self.sums["shortage" if t < self.own else "firm"] += [short.index] * bool(
+                t < self.own or cost == INF
+            )
             holders = [held[needs.direction[r]][i, t] for i in np.flatnonzero(self.market.may_hold[r])]
             self.highs.addConstr(sum(holders) + short >= needs.requirement_mw[t, r])
         return held["up"]
@@ -174,9 +207,11 @@ class PlainWindow:
             [],
         )
         for (i, t), mw in self.output.items():
-            if unit_of[i] < 0 and t % self.own:
-                ramps = -rows.ramp_down_mw[t, i], rows.ramp_up_mw[t, i]
+            ramps = np.array([-rows.ramp_down_mw[t, i], rows.ramp_up_mw[t, i]])
+            if unit_of[i] < 0 and t:
                 self.between(mw - self.output[i, t - 1], lambda _, ramps=ramps: ramps)
+            elif unit_of[i] < 0 and len(self.generator_mw) and not np.isnan(self.generator_mw[i]):
+                self.between(mw, lambda _, sides=ramps + self.generator_mw[i]: sides)
         self.may_stop_at_once = ~(before_mw > units.stop_limit_mw + 1e-6)
         for u in range(len(units)):
             total, up = (
@@ -203,8 +238,10 @@ class PlainWindow:
                     self.between(total[t] + up[t], ramp(before_mw[u] + units.ramp_up_mw[u]))
                     self.between(-1 * total[t], ramp(units.ramp_down_mw[u] - before_mw[u]))
 
-    def pin(self, output_mw, level_mwh):
+    def pin(self, output_mw, level_mwh, generator_mw):
         """Make the day's own hours end so."""
+        for i in np.flatnonzero(~np.isnan(generator_mw)):
+            self.between(self.output[i, self.own - 1], lambda _, mw=generator_mw[i]: (mw - 1e-7, mw + 1e-7))
         for term, value in zip(
             self.totals + self.levels[: len(level_mwh)], [*output_mw, *level_mwh], strict=True
         ):
@@ -212,7 +249,13 @@ class PlainWindow:
 
     def best(self, own_on=None):
         """The least cost of the window, and with it the cost of its own hours and of their switches (hour x unit)."""
-        units, best = self.day.units, (INF, None, None)
+        return min(self.patterns(own_on), default=(INF, None, None), key=lambda row: row[0])
+
+    def patterns(self, own_on=None, name=None, good_enough=-INF):
+        """The same for each feasible pattern. With a name, the least of that sum stands for the window's cost."""
+        units, columns = self.day.units, np.arange(len(self.costs))
+        weights = np.isin(columns, self.sums[name]) * 1.0 if name else self.costs
+        self.highs.changeColsCost(len(columns), columns, weights)
         choices = [
             [
                 (on, was_on, costs)
@@ -234,11 +277,12 @@ class PlainWindow:
             switching = np.array([costs for *_, costs in pattern]).T
             running = np.array([on[u][: len(self.hours)] for u in self.market.unit_of_generator]).T
             fixed = switching.sum(axis=1) + (running * self.day.generators.fixed_cost).sum(axis=1)
-            if (cost := self.highs.getObjectiveValue() + fixed.sum()) < best[0]:
-                values = self.highs.getSolution().col_value
-                own_cost = fixed[: self.own].sum() + sum(values[n] * price for n, price in self.own_cost)
-                best = cost, own_cost, switching[: self.own]
-        return best
+            cost = self.highs.getObjectiveValue() + fixed.sum() * (not name)
+            values = self.highs.getSolution().col_value
+            own_cost = fixed[: self.own].sum() + sum(values[n] * price for n, price in self.own_cost)
+            yield cost, own_cost, switching[: self.own]
+            if cost <= good_enough:
+                return
 
 
 def small_market(seed, days=2):
@@ -370,6 +414,11 @@ def small_market(seed, days=2):
             | {"shortage_cost": [between(30, 200), INF, between(30, 200)]}
         ),
         series=series,
-        settings={"hours": hours, "look_ahead_h": look_ahead_h, "gap": 0}
+        settings={
+            "hours": hours,
+            "look_ahead_h": look_ahead_h,
+            "gap": 0,
+            "headroom_sigmas": (seed % 7 > 4) * 3,
+        }
         | {"commit_for": "three-winds" if seed % 5 == 2 else "forecast"},
     )

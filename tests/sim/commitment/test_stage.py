@@ -93,7 +93,7 @@ def test_a_relaxed_price_is_the_slope_of_the_relaxed_cost(seed):
     market = small_market(seed)
     market = replace(market, settings=market.settings.model_copy(update={"pricing": "relaxed"}))
     grid, before = Grid.of(market), first_state(market)
-    window = search.Window.of(grid, 0, before, foresight=False).for_forecast_alone()
+    window = search.Window.of(grid, 0, before, foresight=False).as_priced()
     price = commit_day(grid, 0, before).relaxed_price
 
     def relaxed_cost(more_mw):

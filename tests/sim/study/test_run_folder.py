@@ -48,7 +48,7 @@ def test_a_folder_opens_as_the_result_that_wrote_it(tmp_path, job):
     result = job(random_market(1, hours=2), out=tmp_path, **OPTIONS)
     assert_same(sim.open_run(tmp_path), result)
     manifest = json.loads((tmp_path / "manifest.json").read_text())
-    assert manifest["format"] == 3 and manifest["options"]["seed"] == 5 and "highspy" in manifest["versions"]
+    assert manifest["format"] == 4 and manifest["options"]["seed"] == 5 and "highspy" in manifest["versions"]
 
 
 def test_names_that_look_like_formulas_or_numbers_stay_text(tmp_path):
@@ -155,7 +155,7 @@ def test_changed_options_are_named(tmp_path, change, words):
 def test_a_run_of_an_older_format_is_not_said_to_go_on_by_repeating(tmp_path):
     sim.run("paper-1", out=tmp_path, **OPTIONS)
     manifest = tmp_path / "manifest.json"
-    manifest.write_text(manifest.read_text().replace('"format": 3', '"format": 2'))
+    manifest.write_text(manifest.read_text().replace('"format": 4', '"format": 2'))
     with pytest.raises(sim.InputError, match=r"format was 2 and is now 3\. Choose another --out"):
         sim.run("paper-1", out=tmp_path, **OPTIONS)
 
@@ -188,7 +188,7 @@ def test_an_edited_table_and_a_later_format_are_explained(tmp_path):
     with pytest.raises(sim.InputError, match=r"participants\.csv.*has changed"):
         sim.open_run(tmp_path)
     manifest = tmp_path / "manifest.json"
-    manifest.write_text(manifest.read_text().replace('"format": 3', '"format": 99', 1))
+    manifest.write_text(manifest.read_text().replace('"format": 4', '"format": 99', 1))
     with pytest.raises(sim.InputError, match=r"format 99.*Upgrade"):
         sim.open_run(tmp_path)
 

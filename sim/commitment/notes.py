@@ -1,0 +1,39 @@
+"""What a user should know of the rules that the commitment did, or did not, apply to a run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import compress
+
+import numpy as np
+
+from scenarios.market.model import Market
+from scenarios.market.variants import ramped_generators
+from scenarios.names import listed
+from sim.commitment.midnight import held_generators
+from sim.commitment.stage import needs_commitment
+
+
+def commitment_notes(market: Market, days: int) -> Iterator[str]:
+    if market.settings.headroom_sigmas and not needs_commitment(market):
+        yield (
+            "Headroom changes nothing here. Only the commitment holds it, and this market has no unit, and no "
+            "look-ahead with a store or a ramp."
+        )
+    units = market.units
+    has_limits = np.isfinite([units.ramp_up_mw, units.ramp_down_mw, units.stop_limit_mw]).any()
+    if days > 1 and not market.look_ahead_h and (has_limits or ramped_generators(market)):
+        remedy = "Give a --look-ahead" if market.is_dated else "Give the market series and a --look-ahead"
+        yield f"With no look-ahead, ramps and stop limits do not cross midnight. {remedy} to make them hold."
+    if names := held_at_midnight(market, days):
+        yield (
+            f"The last hour of each day holds {listed(names, 5)} at the planned output, so that ramps hold across "
+            "midnight. A generator that is held so may lose money, and is paid no uplift."
+        )
+
+
+def held_at_midnight(market: Market, days: int) -> list[str]:
+    if not market.look_ahead_h or not ramped_generators(market):
+        return []
+    is_held = np.any([held_generators(market, index) for index in range(days)], axis=0)
+    return list(compress(market.generators.name, is_held))

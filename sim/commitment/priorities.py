@@ -1,0 +1,115 @@
+"""What ranks before cost in a commitment: its look-ahead's last resorts, and then a shortage of reserve."""
+
+from __future__ import annotations
+
+import numpy as np
+from pyomo.core import Constraint, Var
+
+from sim.commitment.search import Found, NodeLimitError, Search, dearest_within
+
+_NO_ENERGY_MWH, _ROUNDING = 1e-6, 1e-10
+_FEW_NODES = 200  # for a search that ranks plans, and proves no gap
+_TIGHTER = (1, 1 / 2, 1 / 4, 1 / 16, 0)  # shares of the gap, until a plan is proved in or out
+
+
+def best_plan(search: Search, gap: float) -> Found | None:
+    """A look-ahead that shed or dumped to save money would leave the next day, which may not, with no plan."""
+    m = search.model.m
+    last_resorts = (m.unbalanced_mwh, m.firm_shortage_mwh)
+    for total in last_resorts:
+        _cap(search, total, 0.0)
+    found = _least_short(search, gap)
+    if found is not None or len(search.model.hours) == search.model.window.own_hours:
+        return found
+    for total in last_resorts:
+        _cap(search, total, np.inf)
+    for total in last_resorts:
+        if (least := _least(search, total)) is None:
+            return None
+        _cap(search, total, least.cost)
+    return _least_short(search, gap)
+
+
+def _least_short(search: Search, gap: float) -> Found | None:
+    """Of the plans that can be proved within the gap, one with the least shortage in the day's own hours.
+
+    A few MW short cost the plan little, but set the price of all that hour's energy.
+    """
+    shortage = search.model.m.shortage_mwh
+    if np.isinf(search.model.day.reserves.shortage_cost).all():
+        return search.solve(gap)
+    if (relaxed := search.relaxed()) is None:
+        return None
+    enough = dearest_within(gap, relaxed.cost)
+    covered = _with_at_most(search, 0.0, gap, None, enough, nodes=0)
+    if covered and (covered := covered._replace(bound=relaxed.cost)).gap <= gap:
+        return covered
+    cheapest = search.solve(gap, covered)
+    if cheapest is None or _amount(search, shortage, cheapest) <= _NO_ENERGY_MWH:
+        return cheapest
+
+    least = None if covered else _least(search, shortage, cheapest, _FEW_NODES)
+    least_mwh = least.cost if least else 0.0
+    for share in _TIGHTER:
+        if share < 1:
+            cheapest = search.solve(gap * share, cheapest) or cheapest
+        if _amount(search, shortage, cheapest) <= least_mwh + _NO_ENERGY_MWH:
+            return cheapest
+        if not covered or covered._replace(bound=cheapest.bound).gap > gap:
+            covered = _with_at_most(
+                search, least_mwh, gap * share, covered, dearest_within(gap, cheapest.bound)
+            )
+        if covered and (proved := covered._replace(bound=cheapest.bound)).gap <= gap:
+            return proved
+        is_out = not covered or covered.bound > dearest_within(gap, cheapest.cost)
+        if is_out or not gap or cheapest.gap > gap * share:  # the last, if the nodes ran out
+            break
+    return _less_short(search, gap, cheapest)
+
+
+def _less_short(search: Search, gap: float, cheapest: Found) -> Found:
+    """Where the least shortage of all costs more than the gap allows: the least that does not."""
+    m = search.model.m
+    cheapest = search.solve(0.0, cheapest, nodes=_FEW_NODES) or cheapest
+    if cheapest.gap > gap:
+        return cheapest
+    most = max(dearest_within(gap, cheapest.bound), cheapest.cost + _ROUNDING * (1 + abs(cheapest.cost)))
+    m.within_gap = Constraint(expr=m.cost.expr <= most)
+    search.program.add([m.within_gap])
+    least = _least(search, m.shortage_mwh, cheapest, _FEW_NODES) or cheapest
+    # A scheme clears the held day at least cost, so only that dispatch's shortage counts.
+    plans = (cheapest, search.held(least.values, cheapest.bound))
+    return min(plans, key=lambda plan: round(_amount(search, m.shortage_mwh, plan) / _NO_ENERGY_MWH))
+
+
+def _with_at_most(
+    search: Search,
+    shortage_mwh: float,
+    gap: float,
+    start: Found | None,
+    enough: float,
+    nodes: int | None = None,
+) -> Found | None:
+    _cap(search, search.model.m.shortage_mwh, shortage_mwh)
+    try:
+        return search.solve(gap, start, enough, nodes)
+    except NodeLimitError:
+        return None
+    finally:
+        _cap(search, search.model.m.shortage_mwh, np.inf)
+
+
+def _least(search: Search, total: Var, start: Found | None = None, nodes: int | None = None) -> Found | None:
+    """A plan with the least of this total, which stands as its cost."""
+    search.program.minimise(total)
+    least = search.solve(0.0, start and Found(start.values, _amount(search, total, start), 0.0), nodes=nodes)
+    search.program.minimise(search.model.m.cost.expr)
+    return least
+
+
+def _amount(search: Search, total: Var, plan: Found) -> float:
+    return float(plan.values[search.program.columns(total)].item())
+
+
+def _cap(search: Search, total: Var, most_mwh: float) -> None:
+    search.program.upper[search.program.columns(total)] = max(most_mwh, 0.0)
