@@ -15,12 +15,11 @@ from scenarios.arrays import Floats, Ints
 from sim.lp.activity import ACTIVITY
 from sim.lp.highs import RoundingError, Solution
 from sim.lp.solver import LinearProgram
+from sim.lp.threads import interruptibly, new_highs
 
 _STATUS = highspy.HighsModelStatus
 _ENDINGS = (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kSolutionLimit, _STATUS.kObjectiveTarget)
 _OPTIONS = {
-    "output_flag": False,
-    "threads": 1,
     # These take seconds on a commitment, and rarely find anything.
     "mip_detect_symmetry": False,
     "mip_find_analytic_centre": False,
@@ -94,7 +93,7 @@ class MixedProgram:
 
     def branch(self, lower: Floats, upper: Floats, start: Floats | None, **options: float) -> Branching:
         """HiGHS's search with the integers between these bounds. `options` say when it stops."""
-        highs, matrix, count = highspy.Highs(), self._matrix, len(self.lower)
+        highs, matrix, count = new_highs(), self._matrix, len(self.lower)
         for option, setting in (_OPTIONS | options).items():
             highs.setOptionValue(option, setting)
         is_integer = np.zeros(count, np.int32)
@@ -113,8 +112,7 @@ class MixedProgram:
         )
         if start is not None:
             highs.setSolution(count, np.arange(count, dtype=np.int32), start[:count])
-        highspy.Highs.resetGlobalScheduler(True)  # or an earlier solve's count of threads would stand
-        highs.run()
+        interruptibly(highs, highs.run, is_mip=True)
         ACTIVITY.solves += 1
         status, info = highs.getModelStatus(), highs.getInfo()
         if status not in _ENDINGS:

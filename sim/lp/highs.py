@@ -17,6 +17,7 @@ from sim.lp.activity import ACTIVITY
 from sim.lp.basis import TOLERANCE as TOLERANCE
 from sim.lp.basis import Basis
 from sim.lp.basis import Solution as Solution
+from sim.lp.threads import interruptibly, new_highs
 
 _STATUS = highspy.HighsModelStatus
 _DECIDED = (_STATUS.kOptimal, _STATUS.kInfeasible)
@@ -46,8 +47,8 @@ class RoundingError(GridsettleError):
 
 class Highs:
     def __init__(self, method: str, **more_options: int) -> None:
-        self._highs = highspy.Highs()
-        options = {"output_flag": False, "solver": method, "small_matrix_value": 1e-12, **more_options}
+        self._highs = new_highs()
+        options = {"solver": method, "small_matrix_value": 1e-12, **more_options}
         options["simplex_strategy"] = _PRIMAL_IF_FEASIBLE
         for option, value in options.items():
             _check(self._highs.setOptionValue(option, value))
@@ -148,10 +149,10 @@ class Highs:
         return self._latest
 
     def _run(self) -> None:
-        self._highs.run()
+        interruptibly(self._highs, self._highs.run)
         if (self._highs.getModelStatus(), self._highs.getModelPresolveStatus()) == _REFUSED_BY_PRESOLVE:
             with self._set("presolve", "off"):  # rows that differ by rounding alone can mislead it
-                self._highs.run()
+                interruptibly(self._highs, self._highs.run)
 
     def _stays_feasible(self, lower: Floats, upper: Floats) -> bool:
         """HiGHS would take a trace of rounding for infeasibility, and its dual simplex would start far away."""
@@ -222,7 +223,7 @@ class Highs:
 
     def conflict(self) -> Solution | None:
         """After an infeasible solve, duals at no cost that prove it (a Farkas ray)."""
-        _, exists, ray = self._highs.getDualRay()
+        _, exists, ray = interruptibly(self._highs, self._highs.getDualRay)  # it may solve again
         if not exists or not ray.any():
             return None
         duals = np.append(-self.weighted_rows(ray), ray) / np.abs(ray).max()

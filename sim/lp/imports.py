@@ -2,8 +2,14 @@
 
 import sys
 from importlib import import_module
-from importlib.machinery import PathFinder
-from importlib.util import module_from_spec
+from importlib.machinery import ModuleSpec, PathFinder
+
+
+class _ScipyFinder:
+    """It stands before Pyomo's finder. The import itself stays Python's, so other threads wait until it is whole."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        return PathFinder.find_spec(name) if name == "scipy" else None
 
 
 def import_pyomo_and_scipy() -> None:
@@ -11,12 +17,9 @@ def import_pyomo_and_scipy() -> None:
     if "scipy" in sys.modules:
         return
     import_module("pyomo.common.dependencies")
-    spec = PathFinder.find_spec("scipy")
-    if spec is None or spec.loader is None or "scipy" in sys.modules:
-        return
-    sys.modules["scipy"] = scipy = module_from_spec(spec)
+    # New lists, since another thread may be going through the old one.
+    sys.meta_path = [ours := _ScipyFinder(), *sys.meta_path]
     try:
-        spec.loader.exec_module(scipy)
-    except BaseException:
-        del sys.modules["scipy"]
-        raise
+        import_module("scipy")
+    finally:
+        sys.meta_path = [finder for finder in sys.meta_path if finder is not ours]

@@ -9,20 +9,21 @@ import pickle
 import time
 from collections.abc import Callable, Iterator
 from concurrent import futures
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
-from threading import Thread
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
 from scenarios.problems import GridsettleError, InputError
+from sim.lp.threads import start_thread
 from sim.study.part import Part
 from sim.study.remote import loaded_versions, run_if_same
 from sim.study.task import Task
 
 _CONNECT_SECONDS = 10
 _ANSWER_SECONDS = 60
+_PATIENCE_SECONDS = 3600  # for a first worker, as a batch queue needs, and for a finished task to arrive
 _SECONDS_BETWEEN_ROLL_CALLS = 2
 _CONNECTION_ERRORS = (OSError, asyncio.CancelledError, futures.CancelledError)
 _log = logging.getLogger(__name__)
@@ -46,7 +47,9 @@ class _Call:
 class Cluster:
     def __init__(self, address: str, how_to_resume: str) -> None:
         self._address, self._how_to_resume = address, how_to_resume
-        self._is_deserted = False
+        self._deserted_at = math.inf
+        self._heard: dict[str, tuple[float, float]] = {}  # each worker's last heartbeat, and when we saw it
+        self._only_on: list[str] | None = None  # the workers that answer, while some do not
         self._threads, self._counted_at = 0, -math.inf
         self._noted: set[str] = set()
         try:
@@ -60,47 +63,82 @@ class Cluster:
             log.addFilter(self._is_news)
 
     def close(self) -> None:
-        self._client.close()
-        for log in _dask_logs:
-            log.removeFilter(self._is_news)
+        """A scheduler that hangs must not hold up Ctrl-C, so after a second the closing goes on by itself."""
+
+        def close() -> None:
+            try:
+                self._client.close()
+            finally:
+                for log in _dask_logs:
+                    log.removeFilter(self._is_news)
+
+        closed: futures.Future[None] = futures.Future()
+        start_thread(close, closed)
+        futures.wait([closed], 1)
 
     def _is_news(self, record: logging.LogRecord) -> bool:
         """Dask logs a lost connection with tracebacks, which would bury the message on resuming."""
         return not (record.exc_info and isinstance(record.exc_info[1], _CONNECTION_ERRORS))
 
     def check_workers(self) -> None:
-        with self._talking():
-            answers = self._client.run(pickle.loads, pickle.dumps(_Call(loaded_versions)), on_error="return")
+        """Every task is checked too, so the run can go on where a worker does not answer."""
+        self._call_roll()
+        call, answers = pickle.dumps(_Call(loaded_versions)), {}
+        with self._talking(), suppress(TimeoutError):
+            answers = self._client.run(
+                pickle.loads, call, workers=self._only_on, on_error="return", callback_timeout=_ANSWER_SECONDS
+            )
         for worker, answer in sorted(answers.items()):
             if not isinstance(answer, OSError):  # a worker that has just left
                 self._check(f"the worker {worker}", answer)
 
-    def count_threads(self) -> int:
-        """Zero is no error: workers may be in a batch queue, or be started only once there are tasks."""
+    def _call_roll(self) -> None:
         with self._talking():
-            threads: int = sum(self._client.nthreads(callback_timeout=_ANSWER_SECONDS).values())
-        if not threads and not self._is_deserted:
+            workers = self._client.sync(self._client.scheduler.identity, callback_timeout=_ANSWER_SECONDS)
+        self._counted_at, workers = time.monotonic(), workers["workers"]
+        answering = sorted(name for name, its in workers.items() if self._answers(name, its["last_seen"]))
+        self._only_on = answering if len(answering) < len(workers) else None
+        self._threads = sum(workers[name]["nthreads"] for name in answering)
+        if workers and not answering:
+            raise self._stopped(f"has workers, but none has answered for {_ANSWER_SECONDS} seconds")
+        if self._counted_at - self._deserted_at > _PATIENCE_SECONDS and not workers:
+            raise self._stopped(f"has had no workers for {_PATIENCE_SECONDS // 60} minutes")
+        # Workers may be in a batch queue, or be started only once there are tasks.
+        if not workers and self._deserted_at == math.inf:
             _log.warning(
                 "Waiting: the scheduler has no workers. Start one with 'dask worker %s', or stop with Ctrl-C.",
                 self._address,
             )
-        self._is_deserted = not threads
-        self._threads, self._counted_at = threads, time.monotonic()
-        return threads
+        self._deserted_at = math.inf if workers else min(self._deserted_at, self._counted_at)
+
+    def _answers(self, worker: str, heartbeat: float) -> bool:
+        """A heartbeat is timed by the scheduler's clock, so only its changes count."""
+        if worker not in self._heard or self._heard[worker][0] != heartbeat:
+            self._heard[worker] = heartbeat, self._counted_at
+        is_silent = self._counted_at - self._heard[worker][1] > _ANSWER_SECONDS
+        if is_silent and worker not in self._noted:
+            self._noted.add(worker)
+            _log.warning("Note: the worker %s does not answer, so it is given no more tasks.", worker)
+        return not is_silent
 
     def recent_thread_count(self) -> int:
-        is_fresh = time.monotonic() - self._counted_at < _SECONDS_BETWEEN_ROLL_CALLS
-        return self._threads if is_fresh else self.count_threads()
+        if time.monotonic() - self._counted_at >= _SECONDS_BETWEEN_ROLL_CALLS:
+            self._call_roll()
+        return self._threads
 
     def start(self, task: Task) -> Callable[[], Part]:
         call = _Call(run_if_same, loaded_versions()["gridsettle"], pickle.dumps(task))
-        with self._talking():
-            return partial(self._part, self._client.submit(pickle.loads, pickle.dumps(call), pure=False))
+        return partial(self._part, self._submit(pickle.dumps(call)))
 
-    def _part(self, future: Future) -> Part:
+    def _submit(self, call: bytes) -> Callable[[], Any]:
+        with self._talking():
+            future = self._client.submit(pickle.loads, call, pure=False, workers=self._only_on)
+        return partial(self._result, future, call, self._only_on)
+
+    def _part(self, result: Callable[[], Any]) -> Part:
         """Every task is checked, since a worker may join at any time."""
         try:
-            answer, part = self._result(future)
+            answer, part = result()
         except KilledWorker as error:
             raise GridsettleError(f"The cluster lost a task: {error} {self._how_to_resume}") from None
         except ImportError as error:
@@ -111,19 +149,20 @@ class Cluster:
         assert isinstance(part, Part)
         return part
 
-    def _result(self, future: Future) -> Any:
+    def _result(self, future: Future, call: bytes, sent_to: list[str] | None) -> Any:
         """Dask can wait for ever, even for a task that it called done, so the waiting is left to a thread."""
         outcome: futures.Future[Any] = futures.Future()
-
-        def fetch() -> None:
-            try:
-                outcome.set_result(future.result())
-            except BaseException as error:  # noqa: BLE001 - raised again below
-                outcome.set_exception(error)
-
-        Thread(target=fetch, daemon=True).start()
+        start_thread(future.result, outcome)
+        unfinished_at = time.monotonic()
         while not futures.wait([outcome], _SECONDS_BETWEEN_ROLL_CALLS).done:
-            self.count_threads()
+            self._call_roll()
+            if sent_to != self._only_on:  # the task may be with a worker that has fallen silent
+                future.release()
+                return self._submit(call)()
+            if not future.done():
+                unfinished_at = self._counted_at
+            elif self._counted_at - unfinished_at > _PATIENCE_SECONDS:
+                raise self._stopped("does not hand over a finished task")
         with self._talking():
             return outcome.result()
 
@@ -153,10 +192,8 @@ class Cluster:
             yield
         except Exception as error:
             if self._client.status != "running" or isinstance(error, _CONNECTION_ERRORS):
-                raise self._lost() from None
+                raise self._stopped("was lost, or dropped the tasks") from None
             raise
 
-    def _lost(self) -> GridsettleError:
-        return GridsettleError(
-            f"The Dask scheduler at {self._address} was lost, or dropped the tasks. {self._how_to_resume}"
-        )
+    def _stopped(self, why: str) -> GridsettleError:
+        return GridsettleError(f"The Dask scheduler at {self._address} {why}. {self._how_to_resume}")

@@ -50,7 +50,7 @@ def _in_process() -> Iterator[Executor]:
 
 @contextmanager
 def _local_processes(workers: int) -> Iterator[Executor]:
-    # Forking spares each worker a second of imports. HiGHS's threads must not cross the fork.
+    # Forking spares each worker a second of imports. A caller's HiGHS threads must not cross the fork.
     highspy.Highs.resetGlobalScheduler(True)
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     others = set(multiprocessing.active_children())

@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from concurrent.futures import Future
@@ -11,9 +12,10 @@ from pathlib import Path
 from threading import Thread
 
 import pytest
+from distributed import Client
 
 import sim
-from sim.study import remote
+from sim.study import cluster, remote
 from tests.sim.study.test_run_folder import assert_same
 from tests.sim.study.test_workers import part_count, wait_until
 
@@ -116,3 +118,28 @@ def test_a_run_waits_aloud_for_workers_and_can_lose_its_scheduler(machines, tmp_
     days = part_count(out) + 1
     assert_same(sim.run("paper-1", out=out, draws=5, days=days), sim.run("paper-1", draws=5, days=days))
     assert "Traceback" not in caplog.text
+
+
+def test_no_wait_is_endless(machines, tmp_path, caplog, monkeypatch):
+    out = tmp_path / "run"
+    with monkeypatch.context() as patch, pytest.raises(sim.GridsettleError, match=r"no workers.*resumes"):
+        patch.setattr(cluster, "_PATIENCE_SECONDS", 0)
+        machines.begin_run(out=out)()
+
+    first, second = machines.add_worker(ROOT), machines.add_worker(ROOT)
+    with Client(machines.address, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=120)
+        client.run(
+            remote.loaded_versions
+        )  # importing it can keep a worker silent for longer than is allowed here
+    monkeypatch.setattr(cluster, "_ANSWER_SECONDS", 3)
+    monkeypatch.setattr(cluster, "_SECONDS_BETWEEN_ROLL_CALLS", 0.1)
+    first.send_signal(signal.SIGSTOP)
+    assert_same(machines.begin_run(out=out)(), sim.run("paper-1", **OPTIONS))
+    assert "does not answer" in caplog.text
+
+    result = machines.begin_run(out=out, days=1000)
+    wait_until(lambda: part_count(out) > OPTIONS["days"])
+    second.send_signal(signal.SIGSTOP)
+    with pytest.raises(sim.GridsettleError, match=r"none has answered.*the same command resumes"):
+        result()
