@@ -21,6 +21,7 @@ TAKEN_BY = {
     "--all-equipment": (RTS_FORMAT,),
     "--commitment": (RTS_FORMAT,),
     "--reserve-premium": (MATPOWER, PYPSA, RTS_FORMAT),
+    "--curtailment-cost": (MATPOWER, PYPSA, RTS_FORMAT),
 }
 
 

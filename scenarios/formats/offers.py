@@ -88,8 +88,7 @@ class GridTables:
 
     def note(self, text: str, names: Collection[str], effect: str = "") -> None:
         """Say something of some rows, if there are any. `effect` says which way the cost is off."""
-        if len(names):
-            self.notes.append(f"{effect} {text}: {listed(names, 5)}.".lstrip())
+        self.notes += note_on(text, names, effect)
 
     def peaks(self, key: str, column: str) -> Floats:
         """By row of a table, its largest size in any hour."""
@@ -132,6 +131,16 @@ class GridTables:
         return build_market(
             **self.tables, series=self.series, settings=settings, notes=self.notes, verbatim=True
         )
+
+
+def note_on(text: str, names: Collection[str], effect: str = "") -> list[str]:
+    return [f"{effect} {text}: {listed(names, 5)}.".lstrip()] if len(names) else []
+
+
+def reserve_prices(cost: Floats, premium: float) -> tuple[Floats, Floats]:
+    """Up and down. The premium is on the offer's size, so that up stays the dearer for a negative offer too."""
+    markup: Floats = premium * np.abs(cost)
+    return np.minimum(cost + markup, LARGEST_NUMBER), np.maximum(cost - markup, -LARGEST_NUMBER)
 
 
 def without_huge(sizes: Floats) -> Floats:
@@ -209,10 +218,8 @@ def _add_reserves(grid: GridTables, offers: Sequence[dict[str, Any]], assumption
         return
     for offer in offers:
         size_mw: Floats = np.maximum(offer["capacity_mw"], -offer["min_mw"])
-        # By the offer's size, so that up stays dearer than down for a negative offer too.
-        markup: Floats = premium * np.abs(offer["cost"])
         offer["up_mw"] = offer["down_mw"] = share * size_mw
-        offer["up_cost"], offer["down_saving"] = offer["cost"] + markup, offer["cost"] - markup
+        offer["up_cost"], offer["down_saving"] = reserve_prices(offer["cost"], premium)
     grid.notes.append(
         f"Reserve each way is {100 * share:g}% of capacity (--reserve-share); up costs {100 * premium:g}% "
         "above the offer and down saves as much below it (--reserve-premium)."

@@ -12,6 +12,8 @@ from scenarios.tables.cells import RawTable
 from scenarios.tables.to_frames import sourced_frame
 
 NO_VALUE = ("NA", "NaN")
+FREE_TYPES = ("PV", "RTPV", "HYDRO", "ROR")
+LEFT_OUT_TYPES = {"CSP": "CSP", "STORAGE": "storage", "SYNC_COND": "synchronous condensers"}
 
 
 def frame_of(table: RawTable, **columns: Any) -> pd.DataFrame:

@@ -1,45 +1,86 @@
-"""RTS-GMLC's units and its reserve requirement, which --commitment adds."""
+"""RTS-GMLC's units, which --commitment adds."""
 
 from __future__ import annotations
+
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from scenarios.arrays import Ints
-from scenarios.formats.rts_gmlc.cells import frame_of, optional_numbers
-from scenarios.formats.rts_gmlc.series import Pointers, joined
-from scenarios.names import listed
+from scenarios.arrays import Floats, Ints
+from scenarios.formats.offers import note_on, without_huge
+from scenarios.formats.rts_gmlc.cells import NO_VALUE, frame_of, optional_numbers
+from scenarios.names import listed, locate, quoted
 from scenarios.tables.cells import RawTable
 
-REQUIREMENT = "Up"
-UPWARD_SERIES = ("Spin_Up_R1", "Spin_Up_R2", "Spin_Up_R3", "Reg_Up", "Flex_Up")
-_COLUMNS = ("Start Heat Cold MBTU", "Min Up Time Hr", "Min Down Time Hr")
+# The coldest first. The published tables write MBTU where their description writes MMBTU, for the same unit.
+_START_HEATS = [
+    f"Start Heat {state} {unit}" for state in ("Cold", "Warm", "Hot") for unit in ("MBTU", "MMBTU")
+]
+_TIMES = ("Min Up Time Hr", "Min Down Time Hr")
 
 
-def read_units(table: RawTable, thermal: Ints, notes: list[str]) -> pd.DataFrame:
-    """The units at these positions of gen.csv. Every start is cold."""
-    if missing := [column for column in _COLUMNS if not table.find(column)]:
-        notes.append(f"{table.source} lacks {listed(missing)}, taken as 0.")
-    heat_mmbtu, min_up_h, min_down_h = (optional_numbers(table, column, 0.0) for column in _COLUMNS)
-    fuel_cost = heat_mmbtu * optional_numbers(table, "Fuel Price $/MMBTU", 0.0)
-    return frame_of(
+def read_units(
+    tables: Mapping[str, RawTable], thermal: Ints, offers: pd.DataFrame, notes: list[str]
+) -> pd.DataFrame:
+    """The units at these positions of gen.csv. Every start costs what the unit's coldest does."""
+    table = tables["gen.csv"]
+    heat_mmbtu = np.full(len(table), np.nan)
+    for column in _START_HEATS:
+        heat_mmbtu = np.where(np.isnan(heat_mmbtu), optional_numbers(table, column, np.nan), heat_mmbtu)
+    min_up_h, min_down_h = (optional_numbers(table, column, np.nan) for column in _TIMES)
+    names = np.array(table.text("GEN UID"), dtype=object)[thermal]
+    for what, values in zip(("Start Heat", *_TIMES), (heat_mmbtu, min_up_h, min_down_h), strict=True):
+        notes += note_on(f"A missing {what} was taken as 0", names[np.isnan(values[thermal])])
+    fuel_cost = np.nan_to_num(heat_mmbtu) * optional_numbers(table, "Fuel Price $/MMBTU", 0.0)
+    units = frame_of(
         table,
         name=table.text("GEN UID"),
         start_cost=fuel_cost + optional_numbers(table, "Non Fuel Start Cost $", 0.0),
         stop_cost=optional_numbers(table, "Non Fuel Shutdown Cost $", 0.0),
-        min_up_h=min_up_h,
-        min_down_h=min_down_h,
+        min_up_h=np.nan_to_num(min_up_h),
+        min_down_h=np.nan_to_num(min_down_h),
         quick_start=[kind.upper() == "CT" for kind in table.text("Unit Type")],
     ).iloc[thermal]
+    # A ramp that cannot bind would only slow the commitment.
+    range_mw = (offers["capacity_mw"] - offers["min_mw"]).groupby(offers["owner"]).sum()[names].to_numpy()
+    ramp_mw = without_huge(60 * optional_numbers(table, "Ramp Rate MW/Min", np.inf)[thermal])
+    ramp_mw[ramp_mw >= range_mw] = np.inf
+    text = "Ramps hold between two hours on, and not at a start or a stop, for"
+    notes += note_on(text, names[np.isfinite(ramp_mw)])
+    initial_h, initial_mw = _initial_state(tables.get("initial_status.csv"), list(names), notes)
+    return units.assign(ramp_up_mw=ramp_mw, ramp_down_mw=ramp_mw, initial_h=initial_h, initial_mw=initial_mw)
 
 
-def read_requirement(
-    pointers: Pointers, series: dict[str, pd.DataFrame], notes: list[str]
-) -> pd.DataFrame | None:
-    found = {name: pointers.series("DAY_AHEAD", "Reserve", "Requirement", name) for name in UPWARD_SERIES}
-    if not (parts := {name: part for name, part in found.items() if part is not None}):
-        notes.append(f"No reserve is required, since there is no day-ahead series of {listed(found)}.")
-        return None
-    series["reserves.requirement_mw"] = joined(parts).sum(axis="columns").to_frame(REQUIREMENT)
-    notes.append(f"The requirement {REQUIREMENT} is the sum of {listed(parts)}, and any unit may hold it.")
-    return pd.DataFrame({"name": [REQUIREMENT], "requirement_mw": np.nan})
+def read_outages(table: RawTable, notes: list[str]) -> pd.DataFrame:
+    """By GEN UID, the columns that --outages draws from."""
+    rate, repair_h = optional_numbers(table, "FOR", 0.0), optional_numbers(table, "MTTR Hr", 0.0)
+    is_usable, names = (rate > 0) & (rate < 1) & (repair_h >= 1), pd.Index(table.text("GEN UID"))
+    is_farm = np.array([kind.upper() == "WIND" for kind in table.text("Unit Type")], dtype=bool)
+    text = "A FOR was left out for wind farms, and where it is no share below 1 with an MTTR Hr of 1 or more"
+    notes += note_on(text, names[(rate != 0) & (is_farm | ~is_usable)])
+    outages = pd.DataFrame({"outage_rate": rate, "repair_h": repair_h}, names)
+    return outages[is_usable & ~names.duplicated()]
+
+
+def _initial_state(table: RawTable | None, names: list[str], notes: list[str]) -> tuple[Floats, Floats]:
+    """Prescient's file has a column for each unit: its hours on or off, then its MW, then its MVAR."""
+    hours, output_mw = np.full((2, len(names)), np.nan)
+    if not table:
+        return hours, output_mw
+    if len(table) > 3:
+        remedy = "Give a column for each unit, with its hours on (above 0) or off (below 0) and then its MW"
+        raise table.origin.error("there are more than three rows", remedy, 3)
+    units = dict(zip(table.columns, locate(table.columns, names), strict=True))
+    for column, unit in units.items():
+        if unit >= 0:
+            hours[unit], output_mw[unit], *_ = *table.numbers(column, NO_VALUE), np.nan
+            if hours[unit] == 0:
+                remedy = "Give its hours on, such as 5, or off, such as -5"
+                raise table.origin.error(f"the status of {quoted(column)} is 0", remedy, 0)
+    others = [column for column, unit in units.items() if unit < 0]
+    notes += note_on("Left out the columns of initial_status.csv that name no thermal unit", others)
+    free = [name for name, held_h in zip(names, hours, strict=True) if np.isnan(held_h)]
+    but = f", but for {listed(free, 5)}, whose first hour is free" if free else ""
+    notes.append(f"A run begins as initial_status.csv says, in whole hours, on whichever day it starts{but}.")
+    return np.sign(hours) * np.maximum(np.floor(np.abs(hours)), 1), np.where(hours > 0, output_mw, np.nan)

@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
 from scenarios.formats.rts_gmlc.cells import frame_of, optional_numbers
-from scenarios.formats.rts_gmlc.series import filled_numbers, find_path
+from scenarios.formats.rts_gmlc.series import filled_numbers
 from scenarios.names import listed, quoted
 from scenarios.tables.cells import RawTable
-from scenarios.tables.files import read_table
 from scenarios.tables.frames import first_true
 
 
-def read_storage(folder: Path, units: RawTable, notes: list[str]) -> pd.DataFrame | None:
+def read_storage(volumes: RawTable | None, units: RawTable, notes: list[str]) -> pd.DataFrame | None:
     """The loss of a round trip falls equally on its two ways, and a day ends at the level it began with."""
     is_store = np.array([kind.upper() == "STORAGE" for kind in units.text("Unit Type")], dtype=bool)
     if not is_store.any():
         return None
-    names, volumes_mwh = units.text("GEN UID"), _volumes_mwh(folder, notes)
+    names, volumes_mwh = units.text("GEN UID"), _volumes_mwh(volumes)
     energy_mwh = np.array([volumes_mwh.get(name, np.nan) for name in names])
     if (at := first_true(is_store & np.isnan(energy_mwh))) is not None:
         cause = f"the storage unit {quoted(names[at])} has no volume"
@@ -44,30 +41,26 @@ def read_storage(folder: Path, units: RawTable, notes: list[str]) -> pd.DataFram
         cost=optional_numbers(units, "VOM", 0.0),
     )[is_store]
     notes.append(
-        "Storage ends each day at the level it began with, which the market chooses; its initial volume and "
-        f"any inflow are left out: {listed(list(stores['name']), 5)}."
+        "Storage ends each day at the level it began with, which the market chooses; its initial volume, "
+        f"minimum power, start costs and any inflow are left out: {listed(list(stores['name']), 5)}."
     )
     return stores
 
 
-def _volumes_mwh(folder: Path, notes: list[str]) -> dict[str, float]:
+def _volumes_mwh(table: RawTable | None) -> dict[str, float]:
     """A unit's energy is that of its head reservoir. The tail only takes what the head lets go."""
-    if (path := find_path(folder, "storage.csv")) is None:
+    if not table:
         return {}
-    table = read_table(path, expect=["GEN UID"])
     positions = table.text("position") if table.find("position") else [""] * len(table)
     rows = zip(
         table.text("GEN UID"), optional_numbers(table, "Max Volume GWh", np.nan), positions, strict=True
     )
-    volumes_mwh = {name: 1000 * gwh for name, gwh, position in rows if position.lower() != "tail"}
-    notes.extend(table.notes)
-    return volumes_mwh
+    return {name: 1000 * gwh for name, gwh, position in rows if position.lower() != "tail"}
 
 
-def read_links(folder: Path, notes: list[str]) -> pd.DataFrame | None:
-    if (path := find_path(folder, "dc_branch.csv")) is None:
+def read_links(table: RawTable | None, notes: list[str]) -> pd.DataFrame | None:
+    if not table:
         return None
-    table = read_table(path, expect=["UID"])
     links = frame_of(
         table,
         name=table.text("UID"),
@@ -75,9 +68,7 @@ def read_links(folder: Path, notes: list[str]) -> pd.DataFrame | None:
         to_bus=table.text("To Bus"),
         limit_mw=np.abs(filled_numbers(table, "MW Load")),
     )
-    if len(links):
-        notes.append(
-            f"DC links carry up to their MW Load either way, without loss: {listed(table.text('UID'), 5)}."
-        )
-    notes.extend(table.notes)
+    notes.append(
+        f"DC links carry up to their MW Load either way, without loss: {listed(table.text('UID'), 5)}."
+    )
     return links

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Floats
+from scenarios.formats.offers import EITHER_WAY
 from scenarios.names import fold, listed, quoted
 from scenarios.problems import InputError
 from scenarios.tables.cells import RawTable
@@ -78,8 +79,8 @@ def period_times(table: RawTable, periods: Floats | None = None) -> pd.DatetimeI
 class Pointers:
     """Reads the series that the pointer file names, each file once and only when asked for."""
 
-    def __init__(self, path: Path) -> None:
-        self._table, self._folder = read_table(path, expect=_POINTER_KEY), path.parent
+    def __init__(self, table: RawTable, folder: Path) -> None:
+        self._table, self._folder = table, folder
         self._cells = list(zip(*map(self._table.text, _POINTER_KEY), strict=True))
         self._files = self._table.text("Data File")
         self._rows: dict[tuple[str, ...], int] = {}
@@ -89,6 +90,17 @@ class Pointers:
         self._unused = set(self._rows.values())
         self._per_unit: list[str] = []
         self._read: dict[str, tuple[RawTable, pd.DatetimeIndex]] = {}
+
+    @property
+    def file_names(self) -> set[str]:
+        return {fold(re.split(r"[/\\]", file)[-1]) for file in self._files}
+
+    def objects(self, simulation: str, category: str, parameter: str) -> list[str]:
+        """Those that have such a series. It is now the caller who accounts for them in the notes."""
+        kind = tuple(map(fold, (simulation, category, parameter)))
+        rows = [row for key, row in self._rows.items() if key[:3] == kind]
+        self._unused.difference_update(rows)
+        return [self._cells[row][3] for row in rows]
 
     def series(self, simulation: str, category: str, parameter: str, name: str) -> Profile | None:
         """One object's series in MW as it stands: `Scaling Factor` has been applied already."""
@@ -123,15 +135,18 @@ class Pointers:
 
     def notes(self) -> list[str]:
         """What reading had to assume, and the series nobody asked for."""
-        notes = self._table.notes + [note for table, _ in self._read.values() for note in table.notes]
+        notes = [note for table, _ in self._read.values() for note in table.notes]
         if self._per_unit:
             notes.append(
                 f"The series of {listed(dict.fromkeys(self._per_unit), 5)} never exceed 1. They were read as "
                 "MW: Scaling Factor is not applied."
             )
         kinds = Counter(" ".join(self._cells[row][:3]) for row in sorted(self._unused))
-        if kinds:
-            notes.append(f"Series left out: {listed([f'{kind} ({n})' for kind, n in kinds.items()])}.")
+        for effect, is_day_ahead in ((f"{EITHER_WAY} ", True), ("", False)):
+            if parts := [
+                f"{kind} ({n})" for kind, n in kinds.items() if ("day_ahead" in fold(kind)) == is_day_ahead
+            ]:
+                notes.append(f"{effect}Series left out: {listed(parts)}.")
         return notes
 
 

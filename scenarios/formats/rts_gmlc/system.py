@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from datetime import date
 from importlib import import_module
-from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +13,19 @@ import pandas as pd
 
 from scenarios.builtin import RTS_GMLC
 from scenarios.formats.assumptions import Assumptions
-from scenarios.formats.rts_gmlc.cells import NO_VALUE, frame_of, optional_numbers
-from scenarios.formats.rts_gmlc.commitment import read_requirement, read_units
+from scenarios.formats.offers import (
+    CURTAILMENT_OVER_DEAREST_DELIVERY,
+    LEAST_DEFAULT_CURTAILMENT_COST,
+    TOO_LOW,
+    note_on,
+    without_huge,
+)
+from scenarios.formats.rts_gmlc import left_out
+from scenarios.formats.rts_gmlc.cells import FREE_TYPES, LEFT_OUT_TYPES, NO_VALUE, frame_of, optional_numbers
+from scenarios.formats.rts_gmlc.commitment import read_outages, read_units
 from scenarios.formats.rts_gmlc.equipment import read_links, read_storage
-from scenarios.formats.rts_gmlc.offers import FREE_TYPES, RESERVE_MINUTES, read_offers
+from scenarios.formats.rts_gmlc.offers import RESERVE_MINUTES, read_offers
+from scenarios.formats.rts_gmlc.reserves import read_requirement
 from scenarios.formats.rts_gmlc.series import (
     POINTER_FILE,
     Pointers,
@@ -28,6 +36,7 @@ from scenarios.formats.rts_gmlc.series import (
     joined,
 )
 from scenarios.market.build import build_market
+from scenarios.market.checks import LARGEST_NUMBER
 from scenarios.market.model import Market
 from scenarios.market.schema import ACTUAL
 from scenarios.names import listed, quoted
@@ -38,18 +47,25 @@ from scenarios.tables.frames import first_true
 from scenarios.tables.steps import HOUR
 from scenarios.wind.fit import BANDS, Record, autocorrelation_of, correlation_of, fit_farm, fitted_period
 
-CURTAILMENT_COST = 1000.0
-LEFT_OUT_TYPES = {"CSP": "CSP", "STORAGE": "storage", "SYNC_COND": "synchronous condensers"}
+NEEDED_FILES = ("gen.csv", "bus.csv", "branch.csv", POINTER_FILE)
+# A header by which to know each table that may have no rows.
+_HEADERS = {
+    "dc_branch.csv": "UID",
+    "storage.csv": "GEN UID",
+    "reserves.csv": "Reserve Product",
+    POINTER_FILE: "Simulation",
+}
+_SIENNA_FILES = ("user_descriptors.yaml", "generator_mapping*.yaml", "timeseries_pointers*.json")
 # The categories by which a pointer may give load, each with its column of bus.csv.
 LOAD_REGIONS = {"Area": "Area", "Region": "Area", "Sub Area": "Sub Area", "Zone": "Zone", "Bus": "Bus ID"}
 _ASSUMED = (
-    "Thermal units offer the convex hull of their heat-rate cost; minimum outputs, start costs and "
-    "commitment are left out. PV, rooftop PV and hydro are free, certain and give no reserve.",
+    "Thermal units offer the convex hull of their heat-rate cost; minimum outputs, start costs, ramps, "
+    "outages and commitment are left out. PV, rooftop PV and hydro are certain and give no reserve.",
     f"Assumed: reserve each way is {RESERVE_MINUTES} minutes of ramp.",
 )
 _ASSUMED_WITH_COMMITMENT = (
-    "A thermal unit that is on runs at its minimum output or above. Every start is cold, combustion turbines "
-    "are quick to start, and ramps are left out. PV, rooftop PV and hydro are free and certain.",
+    "A thermal unit that is on runs at its minimum output or above. Every start costs what the unit's coldest "
+    "does, and combustion turbines are quick to start. PV, rooftop PV and hydro are certain.",
     "Assumed: all of a running unit's range is reserve, and so is all that PV, rooftop PV and hydro can give.",
 )
 
@@ -75,7 +91,17 @@ def read_rts_folder(path: Path, assumptions: Assumptions) -> Market:
     if (folder := _source_folder(path)) is None:
         raise InputError("the folder has no SourceData/gen.csv", "Give an RTS-GMLC folder", str(path))
     name = path.resolve().name
-    return _read(folder, {"name": name if name.isprintable() else None}, assumptions)
+    try:
+        return _read(folder, {"name": name if name.isprintable() else None}, assumptions)
+    except InputError as error:
+        # Sienna's tables have the same names, with headers that the user chooses. Some are RTS-GMLC's own.
+        if mark := next((file.name for pattern in _SIENNA_FILES for file in folder.glob(pattern)), None):
+            raise InputError(
+                f"{mark} marks these as the tables of Sienna (PowerSystems.jl), a format that is not read",
+                f"Write them in RTS-GMLC's format, from which they differ here: {str(error).removesuffix('.')}",
+                str(folder),
+            ) from None
+        raise
 
 
 def _source_folder(path: Path) -> Path | None:
@@ -83,48 +109,70 @@ def _source_folder(path: Path) -> Path | None:
     return next((file.parent for file in found if file is not None), None)
 
 
+def _tables(folder: Path) -> dict[str, RawTable]:
+    paths = {name: path for name in left_out.READ if (path := find_path(folder, name))}
+    if missing := [name for name in NEEDED_FILES if name not in paths]:
+        remedy = f"A folder in RTS-GMLC's format needs {listed(NEEDED_FILES)}"
+        raise InputError(f"there is no {listed(missing)} beside gen.csv", remedy, str(folder))
+    return {
+        name: read_table(path, expect=[_HEADERS[name]] if name in _HEADERS else ())
+        for name, path in paths.items()
+        if name in NEEDED_FILES or path.stat().st_size
+    }
+
+
 def _read(folder: Path, settings: Mapping[str, Any], assumptions: Assumptions) -> Market:
-    all_equipment, commitment = assumptions.all_equipment, assumptions.commitment
-    units, buses, branches = (
-        read_table(find_path(folder, name) or folder / name) for name in ("gen.csv", "bus.csv", "branch.csv")
-    )
-    pointers = Pointers(find_path(folder, POINTER_FILE) or folder / POINTER_FILE)
+    tables = _tables(folder)
+    units, buses, pointers = tables["gen.csv"], tables["bus.csv"], Pointers(tables[POINTER_FILE], folder)
     table = _unit_frame(units, pointers)
     notes = [
-        *_left_out(folder, table, buses, all_equipment),
-        *(_ASSUMED_WITH_COMMITMENT if commitment else _ASSUMED),
-        f"Assumed: reserve is priced {100 * assumptions.premium:g}% above and below the offer "
-        f"(--reserve-premium); shedding load costs {CURTAILMENT_COST:,.0f}.",
+        *left_out.left_out_equipment(tables, table, assumptions.all_equipment),
+        *(_ASSUMED_WITH_COMMITMENT if assumptions.commitment else _ASSUMED),
     ]
-    storage, links = (
-        (read_storage(folder, units, notes), read_links(folder, notes)) if all_equipment else (None, None)
-    )
+    storage = links = None
+    if assumptions.all_equipment:
+        storage = read_storage(tables.get("storage.csv"), units, notes)
+        links = read_links(tables.get("dc_branch.csv"), notes)
     series: dict[str, pd.DataFrame] = {}
     farms = table[table["type"] == "WIND"]
     fitted, correlation = _fit_wind(farms, pointers, series, notes) if len(farms) else ({}, None)
     offering = table[~table["type"].isin(["WIND", *LEFT_OUT_TYPES])]
     offers = read_offers(units, offering, pointers, series, notes, assumptions)
     wind = farms[["name", "bus", "capacity_mw"]].assign(owner=farms["name"])
+    wind["cost"] = optional_numbers(units, "VOM", 0.0)[farms["position"]]
     committed = reserves = None
-    if commitment:
+    if assumptions.commitment:
         thermal = offering[~offering["type"].isin(FREE_TYPES)]
-        committed = read_units(units, thermal["position"].to_numpy(), notes)
-        reserves = read_requirement(pointers, series, notes)
+        committed = read_units(tables, thermal["position"].to_numpy(), offers, notes)
+        reserves = read_requirement(tables, pointers, series, notes)
         offers["unit"] = offers["owner"].where(offers["owner"].isin(thermal["name"]), "")
+        outages = read_outages(units, notes)
+        for rows, names in (
+            (committed, committed["name"]),
+            (offers, offers["name"].where(offers["unit"] == "")),
+        ):
+            rows[list(outages)] = outages.reindex(names).to_numpy()
         if units.find("Fuel"):
             fuels = dict(zip(table["name"], units.text("Fuel"), strict=True))
             offers["fuel"], wind["fuel"] = offers["owner"].map(fuels), wind["owner"].map(fuels)
     places = {axis: buses.text(column) for axis, column in (("x", "lng"), ("y", "lat")) if buses.find(column)}
+    loads = _loads(buses, pointers, series, notes)
+    loads = loads.assign(curtailment_cost=_curtailment_cost(offers, assumptions, notes))
+    lines = _lines(tables["branch.csv"], notes)
+    notes += (
+        left_out.left_out_of_free_units(units, table) + pointers.notes() + left_out.left_out_columns(tables)
+    )
+    notes += left_out.left_out_files(folder, tables, pointers.file_names, assumptions)
     return build_market(
         offers,
-        _loads(buses, pointers, series, notes),
+        loads,
         wind if len(farms) else None,
-        _lines(branches),
+        lines,
         buses=frame_of(buses, name=buses.text("Bus ID"), **places),
         correlation=correlation,
         series=series,
         settings={"balancing": "system", **settings, **fitted},
-        notes=[*notes, *pointers.notes(), *units.notes, *buses.notes, *branches.notes],
+        notes=[*notes, *(note for one in tables.values() for note in one.notes)],
         storage=storage,
         links=links,
         verbatim=True,
@@ -137,13 +185,15 @@ def _unit_frame(units: RawTable, pointers: Pointers) -> pd.DataFrame:
     """An empty PMax MW takes the peak of the unit's series. A unit that is left out needs none."""
     names, kinds = units.text("GEN UID"), [kind.upper() for kind in units.text("Unit Type")]
     capacity_mw = units.numbers("PMax MW", NO_VALUE).copy()
-    for at in np.flatnonzero(~np.isfinite(capacity_mw) & ~np.isin(kinds, list(LEFT_OUT_TYPES))).tolist():
+    unrated = np.flatnonzero(~np.isfinite(capacity_mw) & ~np.isin(kinds, list(LEFT_OUT_TYPES))).tolist()
+    for at in unrated:
         runs = ("DAY_AHEAD", "REAL_TIME") if kinds[at] == "WIND" else ("DAY_AHEAD",)
         found = [pointers.series(run, "Generator", "PMax MW", names[at]) for run in runs]
         if found[0] is None:
             raise units.origin.error("the column 'PMax MW' has no number here", "Write one", at)
         capacity_mw[at] = max(profile.mw.max() for profile in found if profile)
-        units.notes.append(f"{names[at]} has no PMax MW, so the peak of its series was taken.")
+    text = "Units with no PMax MW took the peak of their series"
+    units.notes.extend(note_on(text, [names[at] for at in unrated]))
     return frame_of(
         units,
         name=names,
@@ -154,28 +204,33 @@ def _unit_frame(units: RawTable, pointers: Pointers) -> pd.DataFrame:
     )
 
 
-def _left_out(folder: Path, units: pd.DataFrame, buses: RawTable, all_equipment: bool) -> list[str]:
-    names = {what: list(units["name"][units["type"] == kind]) for kind, what in LEFT_OUT_TYPES.items()}
-    if (path := find_path(folder, "dc_branch.csv")) is not None:
-        names["DC links"] = read_table(path, expect=["UID"]).text("UID")
-    names["shunts"] = list(compress(buses.text("Bus ID"), optional_numbers(buses, "MW Shunt G", 0.0)))
-    optional = ("storage", "DC links")
-    if all_equipment:
-        names = {what: found for what, found in names.items() if what not in optional}
-    hint = ["--all-equipment adds the storage and the DC links."] if any(map(names.get, optional)) else []
-    parts = [f"{what} ({listed(found, 3)})" for what, found in names.items() if found]
-    return [f"Left out: {', '.join(parts)}.", *hint] if parts else []
+def _curtailment_cost(offers: pd.DataFrame, assumptions: Assumptions, notes: list[str]) -> float:
+    dearest, cost = offers["cost"].to_numpy(float).max(initial=0.0), assumptions.curtailment_cost
+    if cost is None:
+        cost = np.clip(
+            np.ceil(CURTAILMENT_OVER_DEAREST_DELIVERY * dearest),
+            LEAST_DEFAULT_CURTAILMENT_COST,
+            LARGEST_NUMBER,
+        )
+    warning = f" That is below the dearest offer, {dearest:,.2f}." if cost < dearest else ""
+    notes.append(
+        f"Assumed: reserve is priced {100 * assumptions.premium:g}% above and below the offer "
+        f"(--reserve-premium); shedding load costs {cost:,.10g} (--curtailment-cost).{warning}"
+    )
+    return cost
 
 
-def _lines(branches: RawTable) -> pd.DataFrame:
-    tap = optional_numbers(branches, "Tr Ratio", 0.0)
+def _lines(branches: RawTable, notes: list[str]) -> pd.DataFrame:
+    tap, limit_mw = optional_numbers(branches, "Tr Ratio", 0.0), branches.numbers("Cont Rating", NO_VALUE)
+    names = np.array(branches.text("UID"), dtype=object)
+    notes += note_on("A Cont Rating of 0 means no limit, as in Prescient", names[limit_mw == 0])
     return frame_of(
         branches,
-        name=branches.text("UID"),
+        name=list(names),
         from_bus=branches.text("From Bus"),
         to_bus=branches.text("To Bus"),
         reactance=filled_numbers(branches, "X") * np.where(tap == 0, 1.0, tap),
-        limit_mw=branches.numbers("Cont Rating", NO_VALUE),
+        limit_mw=np.where(limit_mw == 0, np.inf, without_huge(limit_mw)),
     )
 
 
@@ -184,20 +239,22 @@ def _loads(
 ) -> pd.DataFrame:
     """A load at each bus that has one, with its share of its area's series."""
     ids, base_mw = buses.text("Bus ID"), filled_numbers(buses, "MW Load")
-    demand: dict[str, Profile] = {}
+    demand, unplaced = dict[str, Profile](), []
     for category, column in LOAD_REGIONS.items():
         regions = np.array(buses.text(column) if buses.find(column) else [], dtype=object)
         for region in dict.fromkeys(regions):
             members = np.flatnonzero((regions == region) & (base_mw != 0))
-            if not base_mw[members].sum() or f"load_{ids[members[0]]}" in demand:
+            if len(members) and f"load_{ids[members[0]]}" in demand:
                 continue
             # An export from pandas may write the zone 11 as 11.0.
             total = pointers.series("DAY_AHEAD", category, "MW Load", region.removesuffix(".0"))
-            if total is not None:
-                region_mw = base_mw[members].sum()
+            if total is not None and (region_mw := base_mw[members].sum()):
                 demand |= {f"load_{ids[n]}": total.scaled(base_mw[n] / region_mw) for n in members}
+            elif total is not None and total.mw.any():
+                unplaced.append(f"{category} {region}")
+    notes += note_on("Left out the demand of regions that have no MW Load to share it by", unplaced, TOO_LOW)
     names = [f"load_{bus}" for bus in ids]
-    loads = frame_of(buses, name=names, bus=ids, demand_mw=base_mw, curtailment_cost=CURTAILMENT_COST)
+    loads = frame_of(buses, name=names, bus=ids, demand_mw=base_mw)
     loads = loads[base_mw != 0]
     if demand:
         series["loads.demand_mw"] = joined(demand)

@@ -142,7 +142,7 @@ def test_a_thermal_unit_offers_the_hull_of_its_cost_with_its_reserve_shared_by_s
 def test_an_empty_rating_is_the_peak_of_the_units_series(tmp_path):
     market = load_market(system(tmp_path, "gen.csv", ",50,50,", ",,50,"))
     assert set(market.day(0).generators.capacity_mw[:, -1]) == {12.5}
-    assert "dam has no PMax MW, so the peak of its series was taken." in market.notes
+    assert "Units with no PMax MW took the peak of their series: dam." in market.notes
     with pytest.raises(InputError, match="'PMax MW' has no number"):
         load_market(system(tmp_path, "gen.csv", "STEAM,100", "STEAM,"))
 
