@@ -8,9 +8,9 @@ import numpy as np
 from benchmarks.measure import Ratio, check_same, side_by_side
 from scenarios import load_market
 from scenarios.arrays import Floats
+from settlement.actions import actions_of
 from settlement.ledger import MICROS
 from settlement.moments import profit_at
-from settlement.outcome import Recourse
 from sim.study.options import make_options
 from sim.study.part import one_thread
 from sim.study.plan import Study, block_size
@@ -44,20 +44,13 @@ def _plain(tasks: list[Task]) -> Floats:
         for h in cleared:
             fresh = mixing @ random.standard_normal(shape)
             score = fresh if score is None else persistence * score + np.sqrt(1 - persistence**2) * fresh
-            farms, nominal, controls = h.inputs.renewables, h.nominal, h.controls
+            farms, actions, controls = h.inputs.renewables, actions_of(h.inputs), h.controls
             error_mw = errors.sigma_mw(farms)[:, None] * score
-            up, down = np.zeros((2, len(h.inputs.generators), len(farms)))
-            curtailment = np.zeros((len(h.inputs.loads), len(farms)))
-            up[controls.generators], down[controls.generators] = controls.up, controls.down
-            curtailment[controls.loads] = controls.curtailment
-            actions = Recourse(
-                nominal.up_mw[:, None] - up @ error_mw,
-                nominal.down_mw[:, None] + down @ error_mw,
-                nominal.spill_mw[:, None] + controls.spill[:, None] * error_mw,
-                nominal.curtailment_mw[:, None] - curtailment @ error_mw,
-            )
+            shares = np.zeros((len(actions), len(farms)))
+            shares[controls.rows], shares[actions.errors.own] = controls.shares, np.diag(controls.own_share)
+            action_mw = h.nominal_mw[:, None] - actions.sign[:, None] * shares @ error_mw
             profit += profit_at(
-                h.inputs, h.schedule, h.prices, farms.forecast_mw[:, None] + error_mw, actions
+                h.inputs, h.schedule, h.prices, farms.forecast_mw[:, None] + error_mw, action_mw
             )
         profits.append(np.asarray(profit)[0])
     return np.concatenate(profits)

@@ -6,11 +6,17 @@ import numpy as np
 from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
-from scenarios.market.model import Market
+from scenarios.market.model import Hour, Market
 from scenarios.market.schema import ADMINISTRATOR
-from settlement.groups import group_members, participant_tables
+from settlement.groups import KIND_OF_TABLE, group_members, participant_tables
 
 ADMINISTRATOR_ACCOUNT = 0
+
+
+def account_numbers(market: Market | Hour) -> dict[str, Ints]:
+    """By table."""
+    ends = np.cumsum([1, *(len(getattr(market, table)) for table in KIND_OF_TABLE)]).tolist()
+    return dict(zip(KIND_OF_TABLE, map(np.arange, ends, ends[1:]), strict=True))
 
 
 class Accounts:
@@ -23,17 +29,16 @@ class Accounts:
         tables = participant_tables(market)
         self.names = (ADMINISTRATOR, *(name for table in tables.values() for name in table.name))
         self.kinds = (ADMINISTRATOR, *(kind for kind, table in tables.items() for _ in table.name))
-        ends = np.cumsum([1, *map(len, tables.values())])
-        self.generators, self.renewables, self.loads, self.storage, self.links = map(
-            np.arange, ends[:-1], ends[1:]
-        )
+        self.generators, self.renewables, self.loads, self.storage, self.links = account_numbers(
+            market
+        ).values()
 
         unit_of = market.unit_of_generator
         in_units = np.flatnonzero(unit_of >= 0)
         _, first = np.unique(unit_of[in_units], return_index=True)
         self.first_row_of_unit = in_units[first]  # among generators
-        self._purse_of_generator = np.arange(len(self.generators))
-        self._purse_of_generator[in_units] = self.first_row_of_unit[unit_of[in_units]]
+        self._account_of_unit = np.arange(len(self.generators))
+        self._account_of_unit[in_units] = self.first_row_of_unit[unit_of[in_units]]
 
         self.owner_of = ("", *(owner for table in tables.values() for owner in table.owner))
         self.owners = tuple(dict.fromkeys(filter(None, self.owner_of)))
@@ -58,7 +63,7 @@ class Accounts:
     def netted_by_unit(self, by_generator: Floats) -> Floats:
         """Money by generator (the last axis), with that of a unit's rows gathered at its first."""
         netted = np.zeros_like(by_generator)
-        np.add.at(netted.T, self._purse_of_generator, by_generator.T)
+        np.add.at(netted.T, self._account_of_unit, by_generator.T)
         return netted
 
     def affected_by(self, participants: Ints) -> tuple[Ints, sparse.csr_array]:

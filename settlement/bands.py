@@ -7,34 +7,32 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from scenarios.wind.bands import SHORTFALL
+from settlement.actions import Actions
 
 
 @dataclass(frozen=True, eq=False)
 class BandPlan:
     """An hour's bands. Power is that of a full band, and a band filled by half moves half of it."""
 
-    farm: Ints  # by band
+    source: Ints  # by band: whose error it is
     slot: Ints
     side: Floats  # SHORTFALL or SURPLUS
     price: Floats  # per MWh, as bus x band; NaN outside the farm's island
-    generators: Ints  # those that answer any band
-    generator_mw: Floats  # u for a shortfall and d for a surplus, as generator x band
-    loads: Ints
-    curtailment_mw: Floats  # s, as load x band
+    rows: Ints  # the actions that answer any band
+    answer_mw: Floats  # u, d or s, as row x band
 
     @property
     def answered_mw(self) -> Floats:
         """x, by band."""
-        return self.generator_mw.sum(axis=0) + self.curtailment_mw.sum(axis=0)
+        return self.answer_mw.sum(axis=0)
 
-    @property
-    def up_mw(self) -> Floats:
-        return self.generator_mw * (self.side == SHORTFALL)
-
-    @property
-    def down_mw(self) -> Floats:
-        return self.generator_mw * (self.side != SHORTFALL)
+    def injections(self, actions: Actions) -> tuple[Ints, Floats]:
+        """What each full band injects (row x band), with each source at the row of its own action."""
+        erring = np.unique(self.source)
+        delivered_mw = (erring[:, None] == self.source) * self.side * self.answered_mw
+        return np.append(self.rows, actions.errors.own[erring]), np.vstack(
+            [-self.side * self.answer_mw, delivered_mw]
+        )
 
 
 def band_prices(side: Floats, fill: Floats, rho: Floats, congestion: Floats) -> Floats:

@@ -10,18 +10,19 @@ from scenarios.market.schema import ADMINISTRATOR
 from scenarios.names import fold_key, listed, natural_order, quoted
 from scenarios.problems import InputError
 
+KIND_OF_TABLE = {
+    "generators": "generator",
+    "renewables": "renewable",
+    "loads": "load",
+    "storage": "storage",
+    "links": "link",
+}
 _ALWAYS = ("kind", "owner", "bus")
 
 
 def participant_tables(market: Market) -> dict[str, Any]:
     """By kind, in the order of the accounts."""
-    return {
-        "generator": market.generators,
-        "renewable": market.renewables,
-        "load": market.loads,
-        "storage": market.storage,
-        "link": market.links,
-    }
+    return {kind: getattr(market, table) for table, kind in KIND_OF_TABLE.items()}
 
 
 def grouping_column(market: Market, spelling: str) -> str:

@@ -7,7 +7,6 @@ money is rounded once, in `_micros`, so balances are exact in any order.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour
 from scenarios.problems import InputError
 from settlement.accounts import ADMINISTRATOR_ACCOUNT, Accounts
+from settlement.actions import ANSWERS, Charge
 from settlement.outcome import Reading, Schedule
 from settlement.prices import Prices
 
@@ -23,20 +23,6 @@ _LARGEST_POSTING = 1e11  # keeps a day's sums far inside 64 bits of millionths
 # Within 2**51 of this, floats are whole numbers and their bits count in ones.
 _WHOLE_NUMBERS = np.float64(1.5 * 2**52)
 _BITS_OF_ZERO = _WHOLE_NUMBERS.view(np.int64)
-
-
-class Charge(IntEnum):
-    """Kinds of posting. Production costs are kept beside the others, and move no money. Stored runs hold the values."""
-
-    DAY_AHEAD_ENERGY = 0
-    UP = 1
-    DOWN = 2
-    IMBALANCE = 3
-    CURTAILMENT = 4
-    PRODUCTION_COST = 5
-    HELD_RESERVE = 6
-    MAKE_WHOLE_PAID = 7
-    REDISPATCH = 8
 
 
 @dataclass(frozen=True)
@@ -73,17 +59,11 @@ class Ledger:
         self._journal_draw = journal_draw
 
     def post_day_ahead(self, period: Period, hour: Hour, schedule: Schedule, prices: Prices) -> None:
-        generators, farms, loads, accounts = hour.generators, hour.renewables, hour.loads, self.accounts
-        output_mw, energy = schedule.generator_mw[:, None], Charge.DAY_AHEAD_ENERGY
-        self.post(period, energy, accounts.generators, output_mw, prices.generator_day_ahead(generators.bus))
-        self.post(
-            period,
-            energy,
-            accounts.renewables,
-            schedule.wind_mw[:, None],
-            prices.renewable_day_ahead(farms.bus),
-        )
-        self.post(period, energy, accounts.loads, -loads.demand_mw[:, None], prices.load_day_ahead(loads.bus))
+        generators, accounts, output_mw = hour.generators, self.accounts, schedule.generator_mw[:, None]
+        holders = np.concatenate([accounts.generators, accounts.renewables, accounts.loads])
+        sold_mw = np.concatenate([schedule.generator_mw, schedule.wind_mw, -hour.loads.demand_mw])
+        price = prices.of_injections(hour)[: len(holders)]
+        self.post(period, Charge.DAY_AHEAD_ENERGY, holders, sold_mw[:, None], price[:, None])
         self.post(period, Charge.PRODUCTION_COST, accounts.generators, output_mw, -generators.cost[:, None])
         fixed = np.flatnonzero(generators.fixed_cost)
         each_hour = np.ones((len(fixed), 1))
@@ -98,7 +78,7 @@ class Ledger:
             self._post_equipment(period, hour, schedule, prices.day_ahead[:, None])
 
     def _post_equipment(self, period: Period, hour: Hour, schedule: Schedule, price: Floats) -> None:
-        """Stores and links buy and sell at the bus prices."""
+        """Stores and links buy and sell at the bus prices. A statement shows each way apart."""
         stores, links, energy, cost = (
             hour.storage,
             hour.links,
@@ -121,34 +101,23 @@ class Ledger:
     def post_real_time(
         self, period: Period, hour: Hour, schedule: Schedule, prices: Prices, meter: Reading
     ) -> None:
-        farms = hour.renewables
-        holders, buses = self.accounts.generators[meter.generators], hour.generators.bus[meter.generators]
-        self.post(period, Charge.UP, holders, meter.up_mw, prices.up(buses))
-        self.post(period, Charge.DOWN, holders, -meter.down_mw, prices.down(buses))
+        actions, price = meter.actions, prices.of_actions(meter.actions, meter.rows)
+        for action, part in meter.parts.items():
+            rows, power_mw = meter.rows[part], meter.injected_mw[part]
+            if len(rows) and action not in ANSWERS:  # it stands for its source, which sold a day ahead
+                power_mw = power_mw - schedule.sold_mw(hour)[rows, None]
+            self.post(period, action.charge, actions.account[rows], power_mw, price[part])
+        self.post_real_time_costs(period, meter)
 
-        holders = self.accounts.renewables[meter.farms]
-        imbalance_mw = meter.wind_mw - meter.spill_mw - schedule.wind_mw[meter.farms, None]
-        self.post(
-            period,
-            Charge.IMBALANCE,
-            holders,
-            imbalance_mw,
-            prices.renewable_real_time(farms.bus)[meter.farms],
-        )
-
-        holders, buses = self.accounts.loads[meter.loads], hour.loads.bus[meter.loads]
-        self.post(period, Charge.CURTAILMENT, holders, meter.curtailment_mw, prices.curtailment(buses))
-        self.post_real_time_costs(period, hour, meter)
-
-    def post_real_time_costs(self, period: Period, hour: Hour, meter: Reading) -> None:
+    def post_real_time_costs(self, period: Period, meter: Reading) -> None:
         """What reserves and wind cost to produce, whichever design pays for them."""
-        generators, farms, cost = hour.generators, hour.renewables, Charge.PRODUCTION_COST
-        holders = self.accounts.generators[meter.generators]
-        self.post(period, cost, holders, meter.up_mw, -generators.up_cost[meter.generators, None])
-        self.post(period, cost, holders, -meter.down_mw, -generators.down_saving[meter.generators, None])
-        if farms.cost.any():
-            holders, delivered_mw = self.accounts.renewables[meter.farms], meter.wind_mw - meter.spill_mw
-            self.post(period, cost, holders, delivered_mw, -farms.cost[meter.farms, None])
+        for action, part in meter.parts.items():
+            holders, offer = (
+                meter.actions.account[meter.rows[part]],
+                meter.actions.offer[meter.rows[part], None],
+            )
+            if action.is_produced and (action.is_reserve or offer.any()):
+                self.post(period, Charge.PRODUCTION_COST, holders, meter.injected_mw[part], -offer)
 
     def profits(self) -> tuple[Ints, Ints, Ints]:
         """Every account's steady profit, the accounts that vary, and what each draw adds to those."""

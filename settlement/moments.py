@@ -1,4 +1,4 @@
-"""The paper's formulas for each account's mean profit and its exposure to the wind. The ledger never uses them."""
+"""The formulas for each account's mean profit and its exposure to the errors. The ledger never uses them."""
 
 from __future__ import annotations
 
@@ -8,115 +8,124 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour
-from settlement.accounts import ADMINISTRATOR_ACCOUNT, Accounts
-from settlement.outcome import Controls, Recourse, Schedule
-from settlement.prices import Prices
+from settlement.accounts import ADMINISTRATOR_ACCOUNT
+from settlement.actions import Actions, actions_of
+from settlement.bands import BandPlan
+from settlement.outcome import Controls, Schedule
+from settlement.prices import Prices, bus_prices
 
 
 @dataclass(frozen=True, eq=False)
 class Exposure:
-    """The part of an hour's profit that is affine in the errors: money per MW of error (account x farm)."""
+    """The part of an hour's profit that is affine in the errors: money per MW of error (account x error)."""
 
     accounts: Ints
     per_mw: Floats
 
 
-def profit_at(hour: Hour, schedule: Schedule, prices: Prices, wind_mw: Floats, actions: Recourse) -> Floats:
-    """An hour's profit (account x outcome) for winds and actions with a column for each outcome.
+def day_ahead_profit(hour: Hour, schedule: Schedule, prices: Prices) -> Floats:
+    """By account, if every schedule is met."""
+    cost = _day_ahead_cost(hour, schedule)
+    revenue, at_far_ends = np.split(schedule.injection_mw(hour) * prices.of_injections(hour), [len(cost)])
+    revenue[len(cost) - len(at_far_ends) :] += at_far_ends
+    return np.append(-revenue.sum(), revenue - cost)
 
-    At the forecast and the nominal actions this is CCO's expected profit; at SO's scenarios, each one's profit.
-    """
-    generators, farms, loads = hour.generators, hour.renewables, hour.loads
-    output_mw, scheduled_mw = schedule.generator_mw[:, None], schedule.wind_mw[:, None]
-    delivered_mw = wind_mw - actions.spill_mw
-    generator_revenue = (
-        prices.generator_day_ahead(generators.bus) * output_mw
-        + prices.up(generators.bus) * actions.up_mw
-        - prices.down(generators.bus) * actions.down_mw
-    )
-    generator_cost = (
-        generators.fixed_cost[:, None]
-        + generators.cost[:, None] * output_mw
-        + generators.up_cost[:, None] * actions.up_mw
-        - generators.down_saving[:, None] * actions.down_mw
-    )
-    farm_revenue = prices.renewable_day_ahead(farms.bus) * scheduled_mw
-    farm_revenue = farm_revenue + prices.renewable_real_time(farms.bus) * (delivered_mw - scheduled_mw)
-    load_surplus = prices.curtailment(loads.bus) * actions.curtailment_mw
-    load_surplus = load_surplus - prices.load_day_ahead(loads.bus) * loads.demand_mw[:, None]
-    paid = generator_revenue.sum(axis=0) + farm_revenue.sum(axis=0) + load_surplus.sum(axis=0)
-    farm_profit = farm_revenue - farms.cost[:, None] * delivered_mw
-    revenue, cost = _equipment_money(hour, schedule, prices.day_ahead)
-    equipment_profit = np.repeat((revenue - cost)[:, None], len(paid), axis=1)
-    return np.vstack(
+
+def _day_ahead_cost(hour: Hour, schedule: Schedule) -> Floats:
+    """By participant."""
+    return np.concatenate(
         [
-            -paid - revenue.sum(),
-            generator_revenue - generator_cost,
-            farm_profit,
-            load_surplus,
-            equipment_profit,
+            hour.generators.fixed_cost + hour.generators.cost * schedule.generator_mw,
+            hour.renewables.cost * schedule.wind_mw,
+            np.zeros(len(hour.loads)),
+            hour.storage.cost * schedule.discharge_mw,
+            hour.links.cost * (schedule.forward_mw + schedule.backward_mw),
         ]
     )
 
 
-def _equipment_money(hour: Hour, schedule: Schedule, day_ahead: Floats) -> tuple[Floats, Floats]:
-    """The revenue and the cost of each store, then of each link."""
-    links = hour.links
-    start, end = day_ahead[links.from_bus], day_ahead[links.to_bus]
-    stored = day_ahead[hour.storage.bus] * (schedule.discharge_mw - schedule.charge_mw)
-    linked = (links.efficiency * end - start) * schedule.forward_mw
-    linked += (links.efficiency * start - end) * schedule.backward_mw
-    return np.append(stored, linked), _equipment_cost(hour, schedule)
+def deviation_mw(hour: Hour, schedule: Schedule, source_mw: Floats, action_mw: Floats) -> Floats:
+    """What each action injects beyond the schedule, a source's with its error. For one outcome or a column each."""
+    actions = actions_of(hour)
+    injected_mw = (action_mw.T * actions.sign - schedule.sold_mw(hour)).T
+    injected_mw[actions.errors.own] += source_mw
+    return injected_mw
 
 
-def _equipment_cost(hour: Hour, schedule: Schedule) -> Floats:
-    sent_mw = schedule.forward_mw + schedule.backward_mw
-    return np.append(hour.storage.cost * schedule.discharge_mw, hour.links.cost * sent_mw)
+def _real_time_profit(actions: Actions, rows: Ints, injected_mw: Floats, price: Floats) -> Exposure:
+    """Each of these actions is paid its price and bears its offer, and the administrator is on the other side."""
+    paid = price * injected_mw
+    gained = paid - (actions.offer * actions.is_produced)[rows, None] * injected_mw
+    accounts, at = np.unique(np.append(ADMINISTRATOR_ACCOUNT, actions.account[rows]), return_inverse=True)
+    profit = np.zeros((len(accounts), paid.shape[1]))
+    np.add.at(profit, at[1:], gained)
+    profit[0] = -paid.sum(axis=0)
+    return Exposure(accounts, profit)
 
 
-def expected_profit(hour: Hour, schedule: Schedule, prices: Prices, nominal: Recourse) -> Floats:
+def profit_at(hour: Hour, schedule: Schedule, prices: Prices, source_mw: Floats, action_mw: Floats) -> Floats:
+    """An hour's profit (account x outcome) for sources and actions with a column for each outcome.
+
+    At the forecast and the nominal actions this is CCO's expected profit; at SO's scenarios, each one's profit.
+    """
+    actions, injected_mw = actions_of(hour), deviation_mw(hour, schedule, source_mw, action_mw)
+    rows = np.flatnonzero(injected_mw.any(axis=1))
+    real_time = _real_time_profit(actions, rows, injected_mw[rows], prices.of_actions(actions, rows))
+    profit = np.repeat(day_ahead_profit(hour, schedule, prices)[:, None], injected_mw.shape[1], axis=1)
+    profit[real_time.accounts] += real_time.per_mw
+    return profit
+
+
+def expected_profit(hour: Hour, schedule: Schedule, prices: Prices, nominal_mw: Floats) -> Floats:
     """CCO's expected profit by account: errors have mean zero, so every action is at its nominal value."""
-    actions = Recourse(*(values[:, None] for values in vars(nominal).values()))
-    return profit_at(hour, schedule, prices, hour.renewables.forecast_mw[:, None], actions)[:, 0]
+    forecast_mw = actions_of(hour).errors.forecast_mw
+    return profit_at(hour, schedule, prices, forecast_mw[:, None], nominal_mw[:, None])[:, 0]
 
 
-def exposure(accounts: Accounts, hour: Hour, prices: Prices, controls: Controls) -> Exposure:
+def exposure(hour: Hour, prices: Prices, controls: Controls) -> Exposure:
     """The vector a in "profit = mean + a . errors", for each account that responds."""
-    generators, farms, rows = hour.generators, hour.renewables, controls.generators
-    buses = generators.bus[rows]
-    generator_revenue = -prices.up(buses) * controls.up - prices.down(buses) * controls.down
-    generator_cost = (
-        -generators.up_cost[rows, None] * controls.up - generators.down_saving[rows, None] * controls.down
-    )
-    delivered = np.diag(1 - controls.spill)
-    farm_revenue = prices.renewable_real_time(farms.bus) * delivered
-    load_surplus = -prices.curtailment(hour.loads.bus[controls.loads]) * controls.curtailment
-    administrator = -(generator_revenue.sum(axis=0) + farm_revenue.sum(axis=0) + load_surplus.sum(axis=0))
-    farm_profit = farm_revenue - farms.cost[:, None] * delivered
-    responders = [
-        np.array([ADMINISTRATOR_ACCOUNT]),
-        accounts.generators[rows],
-        accounts.renewables,
-        accounts.loads[controls.loads],
-    ]
-    return Exposure(
-        np.concatenate(responders),
-        np.vstack([administrator, generator_revenue - generator_cost, farm_profit, load_surplus]),
-    )
+    actions = actions_of(hour)
+    rows, injected_mw = controls.injections(actions)
+    return _real_time_profit(actions, rows, injected_mw, prices.of_actions(actions, rows))
 
 
-def operating_cost(hour: Hour, schedule: Schedule, wind_mw: Floats, actions: Recourse) -> Floats:
+def band_exposure(hour: Hour, plan: BandPlan, slot_count: int) -> Exposure:
+    """What each account makes when a band is full (account x error x slot)."""
+    actions = actions_of(hour)
+    rows, injected_mw = plan.injections(actions)
+    by_band = _real_time_profit(actions, rows, injected_mw, np.nan_to_num(plan.price[actions.bus[rows]]))
+    money = np.zeros((len(by_band.accounts), len(actions.errors), slot_count))
+    money[:, plan.source, plan.slot] = by_band.per_mw
+    return Exposure(by_band.accounts, money)
+
+
+def expected_band_profit(
+    hour: Hour, schedule: Schedule, day_ahead: Floats, plan: BandPlan, fill: Floats
+) -> Floats:
+    """By account, from the expected fills (error x slot). With every band empty, all meet their schedules."""
+    profit = day_ahead_profit(hour, schedule, bus_prices(day_ahead, day_ahead[:, None], len(hour.renewables)))
+    exposed = band_exposure(hour, plan, fill.shape[1])
+    profit[exposed.accounts] += (exposed.per_mw * fill).sum(axis=(1, 2))
+    return profit
+
+
+def expected_band_actions(
+    hour: Hour, schedule: Schedule, plan: BandPlan, fill: Floats, mean_source_mw: Floats
+) -> Floats:
+    """By action, from the expected fills (error x slot). A farm spills whatever it does not deliver."""
+    actions = actions_of(hour)
+    rows, full_mw = plan.injections(actions)
+    injected_mw = schedule.sold_mw(hour) + np.bincount(
+        rows, full_mw @ fill[plan.source, plan.slot], len(actions)
+    )
+    injected_mw[actions.errors.own] -= mean_source_mw
+    return actions.sign * injected_mw + 0.0
+
+
+def operating_cost(hour: Hour, schedule: Schedule, source_mw: Floats, action_mw: Floats) -> Floats:
     """The programs' objective, fixed costs included, for one outcome or for a column each."""
-    generators = hour.generators
-    return (
-        generators.fixed_cost.sum()
-        + _equipment_cost(hour, schedule).sum()
-        + generators.cost @ schedule.generator_mw
-        + generators.up_cost @ actions.up_mw
-        - generators.down_saving @ actions.down_mw
-        + hour.renewables.cost @ (wind_mw - actions.spill_mw)
-        + hour.loads.curtailment_cost @ actions.curtailment_mw
-    )
+    real_time = actions_of(hour).offer @ deviation_mw(hour, schedule, source_mw, action_mw)
+    return _day_ahead_cost(hour, schedule).sum() + real_time
 
 
 def scenario_moments(values: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
@@ -128,7 +137,7 @@ def scenario_moments(values: Floats, probabilities: Floats) -> tuple[Floats, Flo
 def congestion_rent(
     hour: Hour, day_ahead: Floats, real_time: Floats, flow_mw: Floats, change_mw: Floats
 ) -> float:
-    """The second witness of the administrator's expected profit: price differences times line flows."""
+    """The cross-check of the administrator's expected profit: price differences times line flows."""
     start, end = hour.lines.from_bus, hour.lines.to_bus
     return float(
         (day_ahead[end] - day_ahead[start]) @ flow_mw + (real_time[end] - real_time[start]) @ change_mw

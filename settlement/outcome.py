@@ -1,12 +1,15 @@
-"""What the two stages hand to settlement: dispatch, controls, duals and meter readings."""
+"""What the two stages hand to settlement: a schedule, controls and meter readings."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
+from scenarios.market.model import Hour, Market
+from settlement.actions import SOURCES, Action, Actions, actions_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,79 +24,104 @@ class Schedule:
     forward_mw: Floats  # by link, as sent
     backward_mw: Floats
 
+    def injection_mw(self, hour: Hour) -> Floats:
+        """At each of the `injection_buses`."""
+        efficiency = hour.links.efficiency
+        return np.concatenate(
+            [
+                self.generator_mw,
+                self.wind_mw,
+                -hour.loads.demand_mw,
+                self.discharge_mw - self.charge_mw,
+                efficiency * self.backward_mw - self.forward_mw,
+                efficiency * self.forward_mw - self.backward_mw,
+            ]
+        )
 
-@dataclass(frozen=True, eq=False)
-class Recourse:
-    """Real-time actions by row: CCO's nominal ones, or SO's with a column for each scenario."""
+    def sold_mw(self, hour: Hour) -> Floats:
+        """By action: what a source sold a day ahead, at its own action. Real time settles the difference from it."""
+        actions = actions_of(hour)
+        sold_mw = np.zeros(len(actions))
+        sold_mw[actions.errors.own] = self.injection_mw(hour)[actions.errors.account - 1]
+        return sold_mw
 
-    up_mw: Floats  # r_u
-    down_mw: Floats  # r_d
-    spill_mw: Floats  # w_spill
-    curtailment_mw: Floats  # s
+    def idle_mw(self, hour: Hour) -> Floats:
+        """The actions by which every schedule is met at the forecast: a farm spills what it did not sell."""
+        actions = actions_of(hour)
+        unsold_mw = -self.sold_mw(hour)
+        unsold_mw[actions.errors.own] += actions.errors.forecast_mw
+        return -actions.sign * unsold_mw + 0.0
+
+
+def injection_buses(market: Market | Hour) -> Ints:
+    """Each participant's bus in the order of the accounts, a link's being its from-bus. Then each link's to-bus."""
+    tables = (market.generators, market.renewables, market.loads, market.storage)
+    return np.concatenate([*(table.bus for table in tables), market.links.from_bus, market.links.to_bus])
 
 
 @dataclass(frozen=True, eq=False)
 class Controls:
-    """The affine controls: MW of response for each MW of each farm's error (responder x farm)."""
+    """The affine controls: the share of each error that each action cancels."""
 
-    generators: Ints
-    up: Floats  # alpha_u
-    down: Floats  # alpha_d
-    loads: Ints
-    curtailment: Floats  # gamma
-    spill: Floats  # beta, by farm: a farm spills only its own error
+    rows: Ints  # the actions that answer
+    shares: Floats  # alpha_u, alpha_d and gamma, as row x error
+    own_share: Floats  # beta, by error: that of the source's own action
 
+    @classmethod
+    def of(cls, rows: Ints, shares: Floats) -> Controls:
+        """A source takes the rest, so energy balances exactly, even if it has no margin and errs in a replay."""
+        rest = 1 - shares.sum(axis=0)
+        return cls(rows, shares, np.where(np.abs(rest) < 1e-12, 0.0, rest))
 
-@dataclass(frozen=True, eq=False)
-class Duals:
-    """The duals of the DCCO program that its prices need, all per MW."""
-
-    day_ahead: Floats  # lambda, by bus
-    real_time: Floats  # nu, by bus
-    up_margin: Floats  # kappa for each MW of up reserve that it holds, by bus
-    down_margin: Floats
-    spill: Floats  # y_spill - x_spill, by farm, where the renewable price is highest
+    def injections(self, actions: Actions) -> tuple[Ints, Floats]:
+        """What a MW of each error injects (row x error), with each source at the row of its own action."""
+        return np.append(self.rows, actions.errors.own), np.vstack(
+            [-self.shares, np.diag(1 - self.own_share)]
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """Metered power of the listed rows (row x draw). A single column stands for every draw."""
+    """Metered power, with a column for each draw or one for them all.
 
-    generators: Ints
-    up_mw: Floats
-    down_mw: Floats
-    farms: Ints
-    wind_mw: Floats  # before spill
-    spill_mw: Floats
-    loads: Ints
-    curtailment_mw: Floats
+    It has either every source, and then lists their own actions too, or none.
+    """
 
-    @classmethod
-    def of_nothing(cls) -> Reading:
-        rows, power_mw = np.zeros(0, np.int64), np.zeros((0, 1))
-        return cls(rows, power_mw, power_mw, rows, power_mw, power_mw, rows, power_mw)
+    actions: Actions
+    rows: Ints  # the actions that it lists, in order
+    action_mw: Floats  # row x draw
+    source_mw: Floats  # error x draw: what each source would inject, but for its own action
 
-    @classmethod
-    def of_steady(cls, nominal: Recourse, generators: Ints, loads: Ints) -> Reading:
-        """Generators and loads that hold their nominal action whatever the wind does."""
+    @cached_property
+    def parts(self) -> dict[Action, slice]:
+        return self.actions.parts(self.rows)
+
+    @cached_property
+    def injected_mw(self) -> Floats:
+        """As row x draw, with each source at the row of its own action."""
+        injected_mw = self.actions.sign[self.rows, None] * self.action_mw
+        for source in SOURCES:
+            injected_mw[self.parts[source.own]] += self.source_mw[self.actions.errors.span[source]]
+        return injected_mw
+
+    def of(self, action: Action) -> tuple[Ints, Floats]:
+        """The rows of its own table that one kind of action lists, and their power."""
+        part = self.parts[action]
+        return self.rows[part] - self.actions.span[action].start, self.action_mw[part]
+
+    def with_rows(self, others: Ints) -> Reading:
+        """With a row of zeros for each of these actions that it does not list."""
+        if others is self.rows or len(rows := np.union1d(self.rows, others)) == len(self.rows):
+            return self
+        action_mw = np.zeros((len(rows), self.action_mw.shape[1]))
+        action_mw[rows.searchsorted(self.rows)] = self.action_mw
+        return replace(self, rows=rows, action_mw=action_mw)
+
+    def toward(self, later: Reading, weight: float) -> Reading:
+        """A step of a running mean."""
+        mean, later = self.with_rows(later.rows), later.with_rows(self.rows)
         return replace(
-            cls.of_nothing(),
-            generators=generators,
-            up_mw=nominal.up_mw[generators, None],
-            down_mw=nominal.down_mw[generators, None],
-            loads=loads,
-            curtailment_mw=nominal.curtailment_mw[loads, None],
-        )
-
-    def toward(self, other: Reading, weight: float) -> Reading:
-        """A step of a running mean, toward another reading of the same rows."""
-        return Reading(
-            self.generators,
-            self.up_mw + weight * (other.up_mw - self.up_mw),
-            self.down_mw + weight * (other.down_mw - self.down_mw),
-            self.farms,
-            self.wind_mw + weight * (other.wind_mw - self.wind_mw),
-            self.spill_mw + weight * (other.spill_mw - self.spill_mw),
-            self.loads,
-            self.curtailment_mw + weight * (other.curtailment_mw - self.curtailment_mw),
+            mean,
+            action_mw=mean.action_mw + weight * (later.action_mw - mean.action_mw),
+            source_mw=mean.source_mw + weight * (later.source_mw - mean.source_mw),
         )

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour
 from scenarios.problems import InputError
-from settlement.outcome import Duals, Recourse
+from settlement.actions import ACTIONS, SHED, SPILL, Actions, actions_of
+from settlement.outcome import injection_buses
 
 NO_WIND_MW = 1e-6  # less than this lies within the solver's tolerance, and has no price of its own
 _NO_POWER_MW = 1e-7
@@ -17,8 +18,19 @@ _NO_MONEY = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
+class CcoDuals:
+    """The duals of the DCCO program that its prices need, all per MW."""
+
+    day_ahead: Floats  # lambda, by bus
+    real_time: Floats  # nu, by bus
+    up_margin: Floats  # kappa for each MW of up reserve that it holds, by bus
+    down_margin: Floats
+    spill: Floats  # y_spill - x_spill, by farm, where the renewable price is highest
+
+
+@dataclass(frozen=True, eq=False)
 class Prices:
-    """Bus prices and the adders on top of them. Each method gives a price per MWh as row x draw."""
+    """Bus prices (LMPs) and the adders on top of them, all per MWh."""
 
     day_ahead: Floats  # lambda, by bus
     real_time: Floats  # nu, bus x draw; one column when it is the same for every draw
@@ -27,26 +39,27 @@ class Prices:
     renewable_adder: Floats  # x_spill - y_spill, by farm
     load_adder: Floats  # zeta, by bus
 
-    def generator_day_ahead(self, buses: Ints) -> Floats:
-        return self.day_ahead[buses, None]
+    def of_injections(self, hour: Hour) -> Floats:
+        """The day-ahead price at each of the `injection_buses`."""
+        price, first = self.day_ahead[injection_buses(hour)], len(hour.generators)
+        adders = np.append(self.renewable_adder, self.load_adder[hour.loads.bus])
+        price[first : first + len(adders)] += adders
+        return price
 
-    def up(self, buses: Ints) -> Floats:
-        return self.real_time[buses] + self.up_adder[buses, None]
+    def of_actions(self, actions: Actions, rows: Ints | slice = slice(None)) -> Floats:
+        """The real-time price of what these actions inject, as row x draw."""
+        return self.real_time[actions.bus[rows]] + self.adders(actions)[rows, None]
 
-    def down(self, buses: Ints) -> Floats:
-        return self.real_time[buses] - self.down_adder[buses, None]
-
-    def renewable_day_ahead(self, farm_buses: Ints) -> Floats:
-        return (self.day_ahead[farm_buses] + self.renewable_adder)[:, None]
-
-    def renewable_real_time(self, farm_buses: Ints) -> Floats:
-        return self.real_time[farm_buses] + self.renewable_adder[:, None]
-
-    def load_day_ahead(self, buses: Ints) -> Floats:
-        return (self.day_ahead + self.load_adder)[buses, None]
-
-    def curtailment(self, buses: Ints) -> Floats:
-        return self.real_time[buses] + self.load_adder[buses, None]
+    def adders(self, actions: Actions) -> Floats:
+        """By action. A farm has its own. Any other's is its bus's, and rewards the way that it moves."""
+        return np.concatenate(
+            [
+                self.renewable_adder
+                if a is SPILL
+                else a.sign * getattr(self, a.adder)[actions.bus[actions.span[a]]]
+                for a in ACTIONS
+            ]
+        )
 
 
 def bus_prices(day_ahead: Floats, real_time: Floats, farm_count: int) -> Prices:
@@ -55,41 +68,37 @@ def bus_prices(day_ahead: Floats, real_time: Floats, farm_count: int) -> Prices:
     return Prices(day_ahead, real_time, none_by_bus, none_by_bus, np.zeros(farm_count), none_by_bus)
 
 
-def cco_prices(hour: Hour, nominal: Recourse, duals: Duals, zone_of_bus: Ints, renewable_end: str) -> Prices:
+def cco_prices(
+    hour: Hour, nominal_mw: Floats, duals: CcoDuals, zone_of_bus: Ints, renewable_end: str
+) -> Prices:
     """The paper's uncertainty-uniform prices, fixed before any error is drawn."""
     # tau = max(kappa, y), and an optimal y never needs to exceed max(kappa, 0).
     up_adder, down_adder = np.maximum(duals.up_margin, 0.0), np.maximum(duals.down_margin, 0.0)
     renewable_adder = renewable_adders(hour, duals, renewable_end)
-    load_adder = _load_adder(hour, nominal, up_adder, down_adder, renewable_adder, zone_of_bus)
-    return Prices(
-        duals.day_ahead, duals.real_time[:, None], up_adder, down_adder, renewable_adder, load_adder
+    prices = Prices(
+        duals.day_ahead, duals.real_time[:, None], up_adder, down_adder, renewable_adder, 0 * up_adder
     )
+    return replace(prices, load_adder=_load_adder(hour, nominal_mw, prices, zone_of_bus))
 
 
-def renewable_adders(hour: Hour, duals: Duals, end: str) -> Floats:
+def renewable_adders(hour: Hour, duals: CcoDuals, end: str) -> Floats:
     """x - y at the "low" or "high" end of its range. The low end always prices a farm at its own cost."""
     farms = hour.renewables
     adder = farms.cost - duals.real_time[farms.bus] if end == "low" else -duals.spill
     return np.where(farms.forecast_mw > NO_WIND_MW, adder, 0.0)  # with no wind the price moves no money
 
 
-def _load_adder(
-    hour: Hour,
-    nominal: Recourse,
-    up_adder: Floats,
-    down_adder: Floats,
-    renewable_adder: Floats,
-    zone_of_bus: Ints,
-) -> Floats:
+def _load_adder(hour: Hour, nominal_mw: Floats, others: Prices, zone_of_bus: Ints) -> Floats:
     """zeta: what the other adders cost in expectation, spread over the load served where lines and links reach."""
-    units, farms, loads = hour.generators.bus, hour.renewables, hour.loads
+    actions, loads = actions_of(hour), hour.loads
 
     def by_zone(buses: Ints, values: Floats) -> Floats:
         return np.bincount(zone_of_bus[buses], values, zone_of_bus.max() + 1).astype(float)
 
-    owed = by_zone(units, up_adder[units] * nominal.up_mw + down_adder[units] * nominal.down_mw)
-    owed += by_zone(farms.bus, renewable_adder * (farms.forecast_mw - nominal.spill_mw))
-    served_mw = by_zone(loads.bus, loads.demand_mw - nominal.curtailment_mw)
+    injected_mw = actions.sign * nominal_mw
+    injected_mw[actions.errors.own] += actions.errors.forecast_mw
+    owed = by_zone(actions.bus, others.adders(actions) * injected_mw)
+    served_mw = by_zone(loads.bus, loads.demand_mw - nominal_mw[actions.span[SHED]])
     unserved = np.abs(served_mw) < _NO_POWER_MW
     if (np.abs(owed[unserved]) > _NO_MONEY).any():
         raise InputError(

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from scenarios.arrays import Floats
 from scenarios.market.model import Day, Hour
-from settlement.outcome import Recourse, Schedule
+from settlement.outcome import Schedule
 from sim.dayahead.carry import couples_hours, repeated_hours, spans, starts
 from sim.dayahead.cases import CERTAIN
 from sim.dayahead.diagnose import explain
@@ -150,9 +150,6 @@ class DayProgram(ABC):
             solved.line_rent,
             solved.reserve_price,
         )
-
-    def recourse(self, index: int, values: Floats) -> Recourse:
-        return Recourse(*self.by_row(index, values, Recourse.__annotations__))
 
     def by_row(self, index: int, values: Floats, variables: Iterable[str]) -> Iterator[Floats]:
         """Each row's share of each of these variables. Further axes of `values` are kept."""

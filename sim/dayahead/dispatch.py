@@ -11,8 +11,8 @@ from pyomo.core import ConcreteModel, Objective
 
 from scenarios.arrays import Floats
 from scenarios.market.model import Day
+from settlement.actions import ANSWERS
 from sim.dayahead import equations
-from sim.dayahead.algebra import or_zero, summed_by
 from sim.dayahead.day import DayProgram
 from sim.dayahead.equations import NO_MARGINS
 from sim.dayahead.farm_rule import add_farm_rule
@@ -84,17 +84,13 @@ def foresight_model(layout: Layout) -> ConcreteModel:
     m = ConcreteModel()
     equations.add_inputs(m, layout)
     equations.add_day_ahead_stage(m, layout, equipment_salt=4)
-    m.up_mw, m.down_mw = day_ahead(layout.offering_up), day_ahead(layout.offering_down)
-    m.curtailment_mw = day_ahead(m.given.demand_mw)
-    equations.add_generator_limits(m, NO_MARGINS, NO_MARGINS)
-    equations.add_curtailment_limits(m, NO_MARGINS)
-
-    up, down = or_zero(m.up_mw), or_zero(m.down_mw)
-    reserves = summed_by(layout.generator_bus, lambda i: up(i) - down(i))
-    curtailed = summed_by(layout.load_bus, lambda j: m.curtailment_mw[j])
+    for action in ANSWERS:
+        m.add_component(f"{action.name}_mw", day_ahead(layout.offering(action)))
+    equations.add_action_limits(m, dict.fromkeys(ANSWERS, NO_MARGINS))
+    acted = equations.injected(m, layout, ANSWERS)
     for n, balance in m.day_ahead_balance.items():
-        balance.set_value(balance.body + reserves[n] + curtailed[n] == 0)
-    m.expected_cost = Objective(expr=_scheduled_cost(m) + equations.action_cost(m))
+        balance.set_value(balance.body + acted[n] == 0)
+    m.expected_cost = Objective(expr=_scheduled_cost(m) + equations.action_cost(m, ANSWERS))
     return m
 
 

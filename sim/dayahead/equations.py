@@ -5,11 +5,13 @@ As in the paper, every inequality reads "... >= 0", so its dual is not negative.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from pyomo.core import Block, ConcreteModel, Constraint, Objective, Var
 
+from settlement.actions import ACTIONS, Action, actions_in
+from settlement.groups import KIND_OF_TABLE
 from sim.dayahead import equipment, reserves
 from sim.dayahead.algebra import Term, for_each, or_zero, summed_by
 from sim.dayahead.layout import Layout
@@ -26,10 +28,28 @@ def add_inputs(m: ConcreteModel, layout: Layout) -> None:
     given.capacity_mw, given.sellable_mw, given.min_mw, given.generator_cost = (
         Var(generators) for _ in range(4)
     )
-    given.up_reserve_mw, given.up_cost = (Var(layout.offering_up) for _ in range(2))
-    given.down_reserve_mw, given.down_saving = (Var(layout.offering_down) for _ in range(2))
-    given.available_mw, given.schedule_limit_mw, given.wind_cost = (Var(farms) for _ in range(3))
-    given.demand_mw, given.curtailable_mw, given.curtailment_cost = (Var(loads) for _ in range(3))
+    given.schedule_limit_mw, given.demand_mw = Var(farms), Var(loads)
+    for action in ACTIONS:
+        for name in action.inputs:
+            given.add_component(name, Var(layout.offering(action)))
+
+
+def power_mw(m: ConcreteModel, action: Action) -> Var:
+    return m.component(f"{action.name}_mw")
+
+
+def limit_mw(m: ConcreteModel, action: Action) -> Var:
+    return m.given.component(action.inputs[0])
+
+
+def offer(m: ConcreteModel, action: Action) -> Var:
+    return m.given.component(action.inputs[1])
+
+
+def injected(m: ConcreteModel, layout: Layout, actions: Iterable[Action]) -> dict[int, Any]:
+    """What these actions inject at each bus."""
+    terms = [(layout.bus(a)[k], a.sign * mw) for a in actions for k, mw in power_mw(m, a).items()]
+    return summed_by((bus for bus, _ in terms), lambda n: terms[n][1])
 
 
 def add_day_ahead_stage(m: ConcreteModel, layout: Layout, equipment_salt: int) -> None:
@@ -65,26 +85,20 @@ def add_day_ahead_stage(m: ConcreteModel, layout: Layout, equipment_salt: int) -
 
 def add_real_time_stage(m: ConcreteModel, layout: Layout) -> None:
     given, buses = m.given, range(len(layout.island_of_bus))
-    m.up_mw = real_time(layout.offering_up, "generators", salt=3)  # r_u
-    m.down_mw = real_time(layout.offering_down, "generators", salt=4)  # r_d
-    m.spill_mw = real_time(m.wind_mw, "renewables", salt=5)  # w_spill
-    m.curtailment_mw = real_time(given.demand_mw, "loads", salt=6)  # s
+    for action in ACTIONS:  # r_u, r_d, w_spill and s
+        m.add_component(
+            f"{action.name}_mw", real_time(layout.offering(action), action.table, salt=action.salts[0])
+        )
     m.real_time_export_mw = real_time(buses, is_free=True)  # sum of B (delta_n - delta_l)
 
-    up, down = or_zero(m.up_mw), or_zero(m.down_mw)
-    deployed = summed_by(layout.generator_bus, lambda i: up(i) - down(i))
-    surplus = summed_by(layout.farm_bus, lambda f: given.available_mw[f] - m.wind_mw[f] - m.spill_mw[f])
-    curtailed = summed_by(layout.load_bus, lambda j: m.curtailment_mw[j])
+    acted = injected(m, layout, ACTIONS)
+    unsold = summed_by(layout.farm_bus, lambda f: given.available_mw[f] - m.wind_mw[f])
     m.real_time_balance = for_each(  # nu
-        buses,
-        lambda n: (
-            deployed[n] + curtailed[n] + surplus[n] + m.day_ahead_export_mw[n] - m.real_time_export_mw[n] == 0
-        ),
+        buses, lambda n: acted[n] + unsold[n] + m.day_ahead_export_mw[n] - m.real_time_export_mw[n] == 0
     )
     priced(m.real_time_balance)
     m.real_time_island = _exports_cancel(m.real_time_export_mw, layout)
-    actions = (m.up_mw, m.down_mw, m.spill_mw, m.curtailment_mw)
-    m.least_action = tie_rule(Rank.LEAST_ACTION, sum(mw for action in actions for mw in action.values()))
+    m.least_action = tie_rule(Rank.LEAST_ACTION, sum(mw for a in ACTIONS for mw in power_mw(m, a).values()))
 
 
 class Margins(NamedTuple):
@@ -97,46 +111,43 @@ class Margins(NamedTuple):
 NO_MARGINS = Margins(lambda _: 0, lambda _: 0)
 
 
-def add_generator_limits(m: ConcreteModel, up_margins: Margins, down_margins: Margins) -> None:
-    """Reserves and output stay within their limits. Each keeps room for the margin that pushes towards it."""
-    given, up, down = m.given, or_zero(m.up_mw), or_zero(m.down_mw)
-    m.up_floor = for_each(m.up_mw, lambda i: up(i) - up_margins.surplus(i) >= 0)  # y_u
-    m.up_ceiling = for_each(
-        m.up_mw, lambda i: given.up_reserve_mw[i] - up(i) - up_margins.shortfall(i) >= 0
-    )  # x_u
-    m.down_floor = for_each(m.down_mw, lambda i: down(i) - down_margins.shortfall(i) >= 0)  # y_d
-    m.down_ceiling = for_each(  # x_d
-        m.down_mw, lambda i: given.down_reserve_mw[i] - down(i) - down_margins.surplus(i) >= 0
-    )
+def add_action_limits(m: ConcreteModel, margins: Mapping[Action, Margins]) -> None:
+    """These actions, and generators' output, stay within their limits."""
+    for table in KIND_OF_TABLE:
+        its = {action: margins[action] for action in actions_in(table) if action in margins}
+        for action in its:
+            _add_floor_and_ceiling(m, action, its[action])
+        if table == "generators":
+            _add_output_limits(m, its)
+
+
+def _add_floor_and_ceiling(m: ConcreteModel, action: Action, margins: Margins) -> None:
+    """Each keeps room for the margin that pushes towards it. A shortfall raises an action that injects."""
+    mw, most_mw = power_mw(m, action), limit_mw(m, action)
+    rise, fall = margins if action.sign > 0 else reversed(margins)
+    m.add_component(
+        f"{action.name}_floor", for_each(mw, lambda k: mw[k] - fall(k) >= 0)
+    )  # y_u, y_d, y_spill, y_s
+    m.add_component(
+        f"{action.name}_ceiling", for_each(mw, lambda k: most_mw[k] - mw[k] - rise(k) >= 0)
+    )  # x_u, ...
+
+
+def _add_output_limits(m: ConcreteModel, margins: Mapping[Action, Margins]) -> None:
+    given, acting = m.given, {action: or_zero(power_mw(m, action)) for action in margins}
 
     def output(i: int) -> Any:
-        return m.generator_mw[i] + up(i) - down(i)
+        return m.generator_mw[i] + sum(action.sign * mw(i) for action, mw in acting.items())
 
     def lowest(i: int) -> Any:
-        return output(i) - up_margins.surplus(i) - down_margins.surplus(i)
+        return output(i) - sum(its.surplus(i) for its in margins.values())
 
     def highest(i: int) -> Any:
-        return output(i) + up_margins.shortfall(i) + down_margins.shortfall(i)
+        return output(i) + sum(its.shortfall(i) for its in margins.values())
 
-    flexible = sorted({*m.up_mw, *m.down_mw})
+    flexible = sorted({i for action in margins for i in power_mw(m, action)})
     m.output_floor = for_each(flexible, lambda i: lowest(i) - given.min_mw[i] >= 0)  # y
     m.output_ceiling = for_each(flexible, lambda i: given.capacity_mw[i] - highest(i) >= 0)  # x
-
-
-def add_spill_limits(m: ConcreteModel, spilled_margin: Term, delivered_margin: Term) -> None:
-    """A farm spills no less than nothing and no more than it has."""
-    m.spill_floor = for_each(m.spill_mw, lambda f: m.spill_mw[f] - spilled_margin(f) >= 0)  # y_spill
-    m.spill_ceiling = for_each(  # x_spill
-        m.spill_mw, lambda f: m.given.available_mw[f] - m.spill_mw[f] - delivered_margin(f) >= 0
-    )
-
-
-def add_curtailment_limits(m: ConcreteModel, margins: Margins) -> None:
-    curtailed = m.curtailment_mw
-    m.curtailment_floor = for_each(curtailed, lambda j: curtailed[j] - margins.surplus(j) >= 0)  # y_s
-    m.curtailment_ceiling = for_each(  # x_s
-        curtailed, lambda j: m.given.curtailable_mw[j] - curtailed[j] - margins.shortfall(j) >= 0
-    )
 
 
 def day_ahead_cost(m: ConcreteModel) -> Any:
@@ -145,19 +156,13 @@ def day_ahead_cost(m: ConcreteModel) -> Any:
     return energy + equipment.cost(m) + reserves.shortage_cost(m)
 
 
-def action_cost(m: ConcreteModel) -> Any:
-    given = m.given
-    return (
-        sum(given.up_cost[i] * m.up_mw[i] for i in m.up_mw)
-        - sum(given.down_saving[i] * m.down_mw[i] for i in m.down_mw)
-        + sum(given.curtailment_cost[j] * m.curtailment_mw[j] for j in m.curtailment_mw)
-    )
+def action_cost(m: ConcreteModel, actions: Iterable[Action]) -> Any:
+    return sum(a.sign * offer(m, a)[k] * mw for a in actions for k, mw in power_mw(m, a).items())
 
 
 def add_expected_cost(m: ConcreteModel) -> None:
-    given = m.given
-    wind_cost = sum(given.wind_cost[f] * (given.available_mw[f] - m.spill_mw[f]) for f in m.spill_mw)
-    m.expected_cost = Objective(expr=day_ahead_cost(m) + wind_cost + action_cost(m))
+    """Spill saves a farm's cost. That of all its wind is a constant, and is left out."""
+    m.expected_cost = Objective(expr=day_ahead_cost(m) + action_cost(m, ACTIONS))
 
 
 def add_preferred_dispatch(m: ConcreteModel, preferred: Iterable[tuple[str, int, float]]) -> None:

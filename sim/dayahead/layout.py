@@ -11,6 +11,7 @@ import numpy as np
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Day
 from scenarios.market.schema import Storage
+from settlement.actions import ACTIONS, DOWN, UP, Action
 from settlement.prices import NO_WIND_MW
 from sim.dayahead.grid import Grid
 from sim.dayahead.pooling import DayPools, Pools, has_ramp
@@ -57,8 +58,8 @@ class Layout:
     generator_bus: tuple[int, ...]
     farm_bus: tuple[int, ...]
     load_bus: tuple[int, ...]
-    offering_up: tuple[int, ...]
-    offering_down: tuple[int, ...]
+    action_bus: tuple[tuple[int, ...], ...]  # by kind of action, then by pool
+    action_pools: tuple[tuple[int, ...], ...]  # the pools that have it
     preferred: tuple[tuple[str, int, float], ...]  # variable, pool, MW
     stores: tuple[Store, ...]
     links: tuple[Link, ...]
@@ -66,6 +67,18 @@ class Layout:
     has_farm_rule: bool
     requirements: tuple[Requirement, ...]
     units: tuple[tuple[int, ...], ...]  # the generators of each unit that has limits
+
+    def bus(self, action: Action) -> tuple[int, ...]:
+        return self.action_bus[ACTIONS.index(action)]
+
+    def offering(self, action: Action) -> tuple[int, ...]:
+        return self.action_pools[ACTIONS.index(action)]
+
+    @property
+    def reserve_buses(self) -> list[int]:
+        """Those with a generator, or with any other offer of reserve."""
+        offered = (self.bus(a)[k] for a in ACTIONS if a.is_reserve for k in self.offering(a))
+        return sorted({*self.generator_bus, *offered})
 
     def without_day_ahead_rules(self) -> Layout:
         return replace(self, preferred=(), has_farm_rule=False, requirements=(), units=())
@@ -88,7 +101,8 @@ def lay_out(grid: Grid, day: Day, pools: DayPools) -> Layout:
         if (name, quantity) in preferred
     ]
     generators = pools.generators.first
-    offers = {way: getattr(day.generators, f"{way}_mw")[:, generators].any(axis=0) for way in ("up", "down")}
+    has = {a: _limit_mw(day, pools, a).any(axis=0) | (not a.is_reserve) for a in ACTIONS}
+    offers = {"up": has[UP], "down": has[DOWN]}
     requirements = [
         Requirement(way == "up", numbers(np.flatnonzero(offers[way] & grid.market.may_hold[row, generators])))
         for row, way in enumerate(day.reserves.direction)
@@ -99,8 +113,8 @@ def lay_out(grid: Grid, day: Day, pools: DayPools) -> Layout:
         numbers(day.generators.bus[generators]),
         numbers(day.renewables.bus[pools.renewables.first]),
         numbers(day.loads.bus[pools.loads.first]),
-        numbers(np.flatnonzero(offers["up"])),
-        numbers(np.flatnonzero(offers["down"])),
+        tuple(numbers(getattr(day, a.table).bus[getattr(pools, a.table).first]) for a in ACTIONS),
+        tuple(numbers(np.flatnonzero(has[a])) for a in ACTIONS),
         tuple(wishes),
         tuple(Store(*row) for row in rows("storage", Store._fields)),
         tuple(Link(*row) for row in rows("links", Link._fields)),
@@ -120,28 +134,30 @@ def pooled_inputs(day: Day, pools: DayPools) -> dict[str, Floats]:
         "capacity_mw": pools.generators.total(generators.capacity_mw),
         "sellable_mw": pools.generators.total(sellable_mw(day)),
         "min_mw": pools.generators.total(generators.min_mw),
-        "up_reserve_mw": pools.generators.total(generators.up_mw),
-        "down_reserve_mw": pools.generators.total(generators.down_mw),
         "generator_cost": generators.cost[:, pools.generators.first],
-        "up_cost": generators.up_cost[:, pools.generators.first],
-        "down_saving": generators.down_saving[:, pools.generators.first],
-        "available_mw": forecast_mw,
         "mean_wind_mw": forecast_mw,
         "is_calm": 1.0 * (forecast_mw <= NO_WIND_MW),
         "forecast_share": (forecast_mw / total_mw.clip(NO_WIND_MW)).clip(_LEAST_SHARE),
         "schedule_limit_mw": pools.renewables.total(farms.schedule_limit_mw),
-        "wind_cost": farms.cost[:, pools.renewables.first],
         "demand_mw": pools.loads.total(loads.demand_mw),
-        "curtailable_mw": pools.loads.total(loads.demand_mw.clip(0)),
-        "curtailment_cost": loads.curtailment_cost[:, pools.loads.first],
         "ramp_up_mw": pools.generators.total(generators.ramp_up_mw),
         "ramp_down_mw": pools.generators.total(generators.ramp_down_mw),
         "forward_limit_mw": pools.links.total(day.links.limit_mw),
         "backward_limit_mw": pools.links.total(day.links.reverse_limit_mw),
         "link_cost": day.links.cost[:, pools.links.first],
+        **{a.inputs[0]: _limit_mw(day, pools, a) for a in ACTIONS},
+        **{
+            a.inputs[1]: getattr(getattr(day, a.table), a.offer)[:, getattr(pools, a.table).first]
+            for a in ACTIONS
+        },
         **_storage_inputs(day.storage, pools.storage),
         **_reserve_inputs(day),
     }
+
+
+def _limit_mw(day: Day, pools: DayPools, action: Action) -> Floats:
+    """A negative load has nothing to shed."""
+    return getattr(pools, action.table).total(getattr(getattr(day, action.table), action.limit).clip(0))
 
 
 def sellable_mw(day: Day) -> Floats:

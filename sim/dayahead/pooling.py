@@ -10,6 +10,7 @@ import numpy as np
 from scenarios.arrays import Flags, Floats, Ints
 from scenarios.market.model import Day
 from scenarios.market.schema import Generators, Table
+from settlement.actions import actions_in
 from sim.dayahead.network import sum_by
 
 
@@ -101,15 +102,17 @@ def pool_day(day: Day, wind_sizes_mw: list[Floats], alone: Collection[str], farm
     def is_alone(table: Table) -> Flags:
         return np.array([name in alone for name in table.name], bool)
 
+    def of_actions(table: str, column: str) -> list[Floats]:
+        return [getattr(getattr(day, table), getattr(action, column)) for action in actions_in(table)]
+
     return DayPools(
         Pools(
             generators.bus,
-            [generators.cost, generators.up_cost, generators.down_saving],
+            [generators.cost, *of_actions("generators", "offer")],
             [
                 generators.capacity_mw,
                 generators.min_mw,
-                generators.up_mw,
-                generators.down_mw,
+                *of_actions("generators", "limit"),
                 *ramps_mw,
                 *idle_mw,
             ],
@@ -123,7 +126,7 @@ def pool_day(day: Day, wind_sizes_mw: list[Floats], alone: Collection[str], farm
             is_alone(farms),
             by_name=farms_by_name,
         ),
-        Pools(loads.bus, [loads.curtailment_cost], [loads.demand_mw], is_alone(loads)),
+        Pools(loads.bus, of_actions("loads", "offer"), of_actions("loads", "limit"), is_alone(loads)),
         Pools(
             stores.bus,
             [stores.cost, stores.charge_efficiency, stores.discharge_efficiency, stores.standing_loss],

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour
 from scenarios.problems import InfeasibleError
+from settlement.actions import SHED, SPILL, actions_of
 from settlement.outcome import Reading, Schedule
 from sim.dayahead.network import Network
 from sim.realtime.gauges import UNBALANCED_MW, Gauges
@@ -24,55 +27,72 @@ def equipment_intake(hour: Hour, schedule: Schedule) -> tuple[Ints, Floats]:
 class Cover:
     """Spill closes a gap first, then load shed, then reserve taken back. Last, stores and links go short."""
 
-    def __init__(
-        self, hour: Hour, schedule: Schedule, generators: Ints, network: Network, gauges: Gauges
-    ) -> None:
-        """The readings that it is given list these generators, and every farm and load."""
-        self._hour, self._gauges = hour, gauges
-        intake_buses, self._intake_mw = equipment_intake(hour, schedule)
-        self._generators, self._farms, self._loads, self._equipment = (
-            _Lever(network, buses)
-            for buses in (hour.generators.bus[generators], hour.renewables.bus, hour.loads.bus, intake_buses)
+    def __init__(self, hour: Hour, schedule: Schedule, rows: Ints, network: Network, gauges: Gauges) -> None:
+        """The readings that it is given list these actions, with every farm's and load's among them."""
+        self._hour, self._gauges, self._rows, self._actions = (
+            hour,
+            gauges,
+            rows,
+            (actions := actions_of(hour)),
         )
+        self._sign, self._is_reserve = actions.sign[rows, None], actions.is_reserve[rows, None]
+        self._at_bus = _membership(actions.bus[rows], network.bus_count)
+        self._at_account = _membership(actions.account[rows], actions.account.max(initial=0) + 1)
+        parts, listed = actions.parts(rows), np.arange(len(rows))
+        self._turns = [
+            (turn, _Participants(network, actions.bus[rows[turn]], actions.account[rows[turn]]))
+            for turn in (listed[parts[SPILL]], listed[parts[SHED]], np.flatnonzero(self._is_reserve))
+        ]
+        buses, self._intake_mw = equipment_intake(hour, schedule)
+        self._equipment = _Participants(network, buses, np.arange(len(buses)))
 
     def injection_mw(self, reading: Reading) -> Floats:
-        """The wind delivered and the real-time actions, as bus x draw."""
-        return self._at_buses(
-            reading.up_mw - reading.down_mw, reading.wind_mw - reading.spill_mw, reading.curtailment_mw
-        )
+        """What the sources deliver and the actions inject, as bus x draw."""
+        return self._at_bus @ reading.injected_mw
+
+    def limit_mw(self, source_mw: Floats) -> Floats:
+        """Of each action, as row x draw. A source can give up no more than it has."""
+        limit_mw = np.repeat(self._actions.limit_mw[self._rows, None], source_mw.shape[1], axis=1)
+        limit_mw[self._rows.searchsorted(self._actions.errors.own)] = source_mw
+        return limit_mw
+
+    def net_mw(self, action_mw: Floats) -> Floats:
+        """How far all the actions of each row's participant move it in that row's direction."""
+        return self._sign * (self._at_account @ (self._sign * action_mw))[self._actions.account[self._rows]]
 
     def close(
-        self, reading: Reading, gap_mw: Floats, down_mw: Floats, up_mw: Floats
-    ) -> tuple[Floats, Floats]:
-        """Change the reading to close a gap (bus x draw, positive where power is missing).
+        self, reading: Reading, gap_mw: Floats, only_net: bool = False
+    ) -> tuple[Reading, Floats, Floats]:
+        """Close a gap (bus x draw, positive where power is missing). `only_net` limits the reserve taken back.
 
-        At most `down_mw` and `up_mw` of reserve are taken back. Returns what all this injects at each bus, and the
-        MW by which farms, loads and generators rose and fell (2 x draw).
+        Returns the new reading, what it adds at each bus, and the MW by which injections rose and fell (2 x draw).
         """
         added_mw, draws = np.zeros_like(gap_mw), np.flatnonzero((np.abs(gap_mw) > _NO_GAP_MW).any(axis=0))
         rose_and_fell_mw = np.zeros((2, gap_mw.shape[1]))
         if not len(draws):
-            return added_mw, rose_and_fell_mw
-        spill_mw, shed_mw = reading.spill_mw[:, draws], reading.curtailment_mw[:, draws]
-        served_mw = self._hour.loads.demand_mw[:, None].clip(0) - shed_mw
-        by_farms, gap_mw = self._farms.pull(gap_mw[:, draws], spill_mw, reading.wind_mw[:, draws] - spill_mw)
-        by_loads, gap_mw = self._loads.pull(gap_mw, served_mw, shed_mw)
-        by_generators, gap_mw = self._generators.pull(gap_mw, down_mw[:, draws], up_mw[:, draws])
-        reading.spill_mw[:, draws] -= by_farms
-        reading.curtailment_mw[:, draws] += by_loads
-        reading.up_mw[:, draws] += by_generators.clip(max=0)
-        reading.down_mw[:, draws] -= by_generators.clip(min=0)
-        moved_mw = np.vstack([by_farms, by_loads, by_generators])
+            return reading, added_mw, rose_and_fell_mw
+        action_mw, gap_mw = reading.action_mw[:, draws], gap_mw[:, draws]
+        rise_mw = np.where(self._is_reserve, 0.0, self.limit_mw(reading.source_mw[:, draws]) - action_mw)
+        fall_mw = self.net_mw(action_mw).clip(0, action_mw) if only_net else action_mw
+        more_mw, less_mw = (
+            np.where(self._sign > 0, rise_mw, fall_mw),
+            np.where(self._sign > 0, fall_mw, rise_mw),
+        )
+        moved_mw = np.zeros_like(action_mw)
+        for turn, participants in self._turns:
+            moved_mw[turn], gap_mw = participants.close(gap_mw, more_mw[turn], less_mw[turn])
+        closed = replace(reading, action_mw=reading.action_mw.copy())
+        closed.action_mw[:, draws] = action_mw + self._sign * moved_mw
         rose_and_fell_mw[:, draws] = moved_mw.clip(min=0).sum(axis=0), -moved_mw.clip(max=0).sum(axis=0)
-        added_mw[:, draws] = self._at_buses(by_generators, by_farms, by_loads)
+        added_mw[:, draws] = self._at_bus @ moved_mw
         if np.abs(gap_mw).max() > UNBALANCED_MW:
             added_mw[:, draws] += self._short_equipment(draws, gap_mw)
-        return added_mw, rose_and_fell_mw
+        return closed, added_mw, rose_and_fell_mw
 
     def _short_equipment(self, draws: Ints, gap_mw: Floats) -> Floats:
         """Returns what stores and links go without, by bus."""
         room_mw = np.repeat(self._intake_mw[:, None], len(draws), axis=1)
-        short_mw, gap_mw = self._equipment.pull(gap_mw, room_mw, np.zeros_like(room_mw))
+        short_mw, gap_mw = self._equipment.close(gap_mw, room_mw, np.zeros_like(room_mw))
         if np.abs(gap_mw).max() > UNBALANCED_MW:
             raise InfeasibleError(
                 f"In real time, {self._hour.label} is out of balance by {np.abs(gap_mw).max():.6g} MW after all "
@@ -81,26 +101,30 @@ class Cover:
         self._gauges.add_undelivered(self._hour, short_mw.sum(axis=0), draws)
         return self._equipment.at_bus @ short_mw
 
-    def _at_buses(self, generators_mw: Floats, farms_mw: Floats, loads_mw: Floats) -> Floats:
-        return (
-            self._generators.at_bus @ generators_mw
-            + self._farms.at_bus @ farms_mw
-            + self._loads.at_bus @ loads_mw
-        )
 
+class _Participants:
+    """They close a gap, each in proportion to its room: at the gap's own bus first, then in its island."""
 
-class _Lever:
-    """Rows that can close a gap, each in proportion to its room: at the gap's own bus first, then in its island."""
-
-    def __init__(self, network: Network, buses: Ints) -> None:
-        self._buses, self._island_of_bus = buses, network.island_of_bus
-        self.at_bus = _membership(buses, network.bus_count)
+    def __init__(self, network: Network, buses: Ints, accounts: Ints) -> None:
+        """From the bus and the account of each of their actions."""
+        _, first, self._holder = np.unique(accounts, return_index=True, return_inverse=True)
+        self._buses, self._island_of_bus = buses[first], network.island_of_bus
+        self._by_holder = _membership(self._holder, len(first))
+        self.at_bus = _membership(self._buses, network.bus_count)
         self._in_island = _membership(network.island_of_bus, network.island_of_bus.max() + 1)
 
-    def pull(self, gap_mw: Floats, more_mw: Floats, less_mw: Floats) -> tuple[Floats, Floats]:
-        """The change in each row's injection, given its room each way, and the gap that is left."""
+    def close(self, gap_mw: Floats, more_mw: Floats, less_mw: Floats) -> tuple[Floats, Floats]:
+        """The change in each action's injection, given its room each way, and the gap that is left."""
         if np.abs(gap_mw).max() <= _NO_GAP_MW:
             return np.zeros_like(more_mw), gap_mw
+        more, less = self._by_holder @ more_mw, self._by_holder @ less_mw
+        moved_mw, gap_mw = self._share(gap_mw, more, less)
+        return _used(moved_mw, more)[self._holder] * more_mw - _used(-moved_mw, less)[
+            self._holder
+        ] * less_mw, gap_mw
+
+    def _share(self, gap_mw: Floats, more_mw: Floats, less_mw: Floats) -> tuple[Floats, Floats]:
+        """The same, by participant."""
         more_at_bus, less_at_bus = self.at_bus @ more_mw, self.at_bus @ less_mw
         local = (
             _used(gap_mw, more_at_bus)[self._buses] * more_mw

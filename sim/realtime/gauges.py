@@ -8,18 +8,19 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour, Market
+from settlement.actions import ANSWERS
 
 UNBALANCED_MW = 1e-5
 
-# Each watched quantity: its table, and the limits below and above it.
-QUANTITIES = {
-    "up": ("generators", "up_floor", "up_ceiling"),
-    "down": ("generators", "down_floor", "down_ceiling"),
+_ANSWERED = {a.name: (a.table, f"{a.name}_floor", f"{a.name}_ceiling") for a in ANSWERS}
+# Each watched quantity: its table, and the limits below and above it. Stored runs hold counts in this order.
+QUANTITIES: dict[str, tuple[str, str, str | None]] = {
+    **{name: its for name, its in _ANSWERED.items() if its[0] == "generators"},
     "output": ("generators", "output_floor", "output_ceiling"),
     "spill": ("renewables", "spill_floor", None),
     "delivery": ("renewables", "spill_ceiling", None),
     "error": ("renewables", "short_of_margin", "above_margin"),
-    "curtailment": ("loads", "curtailment_floor", "curtailment_ceiling"),
+    **_ANSWERED,
     "flow": ("lines", "line_backward", "line_forward"),
 }
 

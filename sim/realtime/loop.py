@@ -41,10 +41,11 @@ class Controller(Protocol):
     inputs: Hour
     schedule: Schedule
     prices: Prices
-    steady: Reading  # the actions that no wind changes
+    steady: Reading | None  # the actions that no error changes
     holds_prices: bool  # if so, the hour is metered whole and settled once
 
-    def respond(self, wind_mw: Floats) -> Response: ...
+    def respond(self, source_mw: Floats) -> Response:
+        """To an interval's power of each source, as error x draw. Intervals come in the order of time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,7 @@ class RealTimeDay:
     def __init__(self, ledger: Ledger, step_minutes: int, on_settled: Callable[[Metered], None]) -> None:
         self._ledger, self._step_minutes, self._on_settled = ledger, step_minutes, on_settled
         self._clock = simpy.Environment()
-        self._gusts, self._responses, self._readings = (simpy.Store(self._clock) for _ in range(3))
+        self._outcomes, self._responses, self._readings = (simpy.Store(self._clock) for _ in range(3))
 
     def run(self, controllers: Iterable[Controller], wind: Iterator[Floats]) -> None:
         processes = (self._blow(controllers, wind), self._control(), self._meter(), self._settle())
@@ -74,13 +75,13 @@ class RealTimeDay:
         for controller in controllers:
             for _ in range(60 // self._step_minutes):
                 period = Period(*divmod(int(self._clock.now), 60), self._step_minutes)
-                yield self._gusts.put((period, controller, next(wind)))
+                yield self._outcomes.put((period, controller, next(wind)))
                 yield self._clock.timeout(self._step_minutes)
 
     def _control(self) -> Process:
         while True:
-            period, controller, wind_mw = yield self._gusts.get()
-            yield self._responses.put(Metered(period, controller, controller.respond(wind_mw)))
+            period, controller, source_mw = yield self._outcomes.get()
+            yield self._responses.put(Metered(period, controller, controller.respond(source_mw)))
 
     def _meter(self) -> Process:
         while True:
@@ -102,7 +103,7 @@ class RealTimeDay:
             if period.minute == 0:
                 whole_hour = replace(period, minutes=60)
                 self._ledger.post_day_ahead(whole_hour, hour, schedule, controller.prices)
-                if len(controller.steady.generators) or len(controller.steady.loads):
+                if controller.steady is not None and len(controller.steady.rows):
                     self._ledger.post_real_time(
                         whole_hour, hour, schedule, controller.prices, controller.steady
                     )

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from pyomo.core import ConcreteModel
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Day, Hour
-from settlement.outcome import Recourse, Schedule
+from settlement.actions import ACTIONS, SPILL, Action
+from settlement.outcome import Schedule, injection_buses
 from sim.dayahead import equations
 from sim.dayahead.day import DayProgram
 from sim.dayahead.equations import NO_MARGINS
@@ -27,9 +26,7 @@ def so_model(layout: Layout) -> ConcreteModel:
     equations.add_inputs(m, layout)
     equations.add_day_ahead_stage(m, layout, equipment_salt=9)
     equations.add_real_time_stage(m, layout)
-    equations.add_generator_limits(m, NO_MARGINS, NO_MARGINS)
-    equations.add_spill_limits(m, *NO_MARGINS)
-    equations.add_curtailment_limits(m, NO_MARGINS)
+    equations.add_action_limits(m, dict.fromkeys(ACTIONS, NO_MARGINS))
     priced(m.spill_ceiling)  # a redispatch follows a basis as the wind moves, which needs the wind in rows
     equations.add_expected_cost(m)
     scheduled = [
@@ -64,25 +61,21 @@ class ScenarioProgram(DayProgram):
 
     def held_values(self, hour: Hour, schedule: Schedule) -> Floats:
         """By column, all that real time reads of a schedule. Stores and links reach it through the buses' exports."""
-        links, pools, columns = hour.links, self.pools, self.program.columns
-        injections = (
-            (hour.generators.bus, schedule.generator_mw),
-            (hour.renewables.bus, schedule.wind_mw),
-            (hour.loads.bus, -hour.loads.demand_mw),
-            (hour.storage.bus, schedule.discharge_mw - schedule.charge_mw),
-            (links.from_bus, links.efficiency * schedule.backward_mw - schedule.forward_mw),
-            (links.to_bus, links.efficiency * schedule.forward_mw - schedule.backward_mw),
-        )
+        pools, columns = self.pools, self.program.columns
         values = np.zeros(self.program.matrix.shape[1])
         values[columns["generator_mw"].at] = pools.generators.total(schedule.generator_mw)
         values[columns["wind_mw"].at] = pools.renewables.total(schedule.wind_mw)
-        values[columns["day_ahead_export_mw"].at] = sum(self.grid.network.at_buses(*at) for at in injections)
+        values[columns["day_ahead_export_mw"].at] = self.grid.network.at_buses(
+            injection_buses(hour), schedule.injection_mw(hour)
+        )
         return values
 
-    def actions(self, index: int, values: Floats, wind_mw: Floats) -> Recourse:
-        """Actions from the program's values (column x case). Pooled farms spill in proportion to their wind."""
+    def action_mw(self, index: int, values: Floats, wind_mw: Floats) -> dict[Action, Floats]:
+        """By kind, from the program's values (column x case). Pooled farms spill in proportion to their wind."""
         pool = self.pools.renewables.pool
         pooled_mw = self.pooled(wind_mw)[pool]
         share = np.divide(wind_mw, pooled_mw, out=np.zeros_like(pooled_mw), where=pooled_mw > 0)
-        spill_mw = values[self.program.columns["spill_mw"].at][pool] * share
-        return replace(self.recourse(index, values), spill_mw=spill_mw)
+        by_kind = dict(
+            zip(ACTIONS, self.by_row(index, values, (f"{a.name}_mw" for a in ACTIONS)), strict=True)
+        )
+        return by_kind | {SPILL: values[self.program.columns["spill_mw"].at][pool] * share}

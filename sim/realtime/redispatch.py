@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from scenarios.arrays import Flags, Floats, Ints
+from settlement.actions import actions_of
 from settlement.outcome import Reading
 from settlement.prices import Prices, bus_prices
 from sim.dayahead.cases import CERTAIN
@@ -88,11 +89,11 @@ class Region:
 
 class Redispatch:
     holds_prices = False
+    steady: Reading | None = None
 
     def __init__(self, cleared: HeldHour, gauges: Gauges) -> None:
         self.inputs, self.schedule = cleared.inputs, cleared.schedule
         self.prices = cleared.prices(cleared.day_ahead_price[:, None])
-        self.steady = Reading.of_nothing()
         self._cleared, self._grid, self._gauges = cleared, cleared.problem.grid, gauges
         self._regions: list[Region] = []
         self._held_values = cleared.problem.held_values(cleared.inputs, cleared.schedule)
@@ -100,18 +101,11 @@ class Redispatch:
         self._row_shift = cleared.problem.program.row_shift_per("available_mw")
         self._forecast_mw = cleared.problem.pooled(self.inputs.renewables.forecast_mw[:, None])
 
-    def respond(self, wind_mw: Floats) -> Response:
-        problem = self._cleared.problem
-        values, price = self._dispatch(problem.pooled(wind_mw))
-        actions = problem.actions(self._cleared.index, values, wind_mw)
-        generators = np.flatnonzero(actions.up_mw.any(axis=1) | actions.down_mw.any(axis=1))
-        loads, farms = np.flatnonzero(actions.curtailment_mw.any(axis=1)), np.arange(len(wind_mw))
-        up_mw, down_mw, curtailment_mw = (
-            actions.up_mw[generators],
-            actions.down_mw[generators],
-            actions.curtailment_mw[loads],
-        )
-        reading = Reading(generators, up_mw, down_mw, farms, wind_mw, actions.spill_mw, loads, curtailment_mw)
+    def respond(self, source_mw: Floats) -> Response:
+        problem, actions = self._cleared.problem, actions_of(self.inputs)
+        values, price = self._dispatch(problem.pooled(source_mw))
+        rows, action_mw = actions.listed(problem.action_mw(self._cleared.index, values, source_mw).items())
+        reading = Reading(actions, rows, action_mw, source_mw).with_rows(actions.errors.own)
         return Response(reading, self._cleared.prices(price))
 
     def _dispatch(self, wind_mw: Floats) -> tuple[Floats, Floats]:

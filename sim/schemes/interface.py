@@ -12,10 +12,12 @@ import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Floats
-from scenarios.market.model import Day, Market
+from scenarios.market.model import Day, Hour, Market
 from scenarios.names import fold_key, quoted
 from scenarios.problems import InputError
 from scenarios.wind.draws import Scenarios
+from settlement.actions import actions_of
+from settlement.groups import KIND_OF_TABLE
 from settlement.variance import Spread
 from sim.dayahead.day import DayAhead
 from sim.dayahead.grid import Grid
@@ -49,9 +51,8 @@ class Expectation:
 
     profit: Floats  # by participant
     cost: float
-    congestion_rent: float  # the second witness of the administrator's profit
-    spill_mw: float
-    curtailment_mw: float
+    congestion_rent: float  # the cross-check of the administrator's profit
+    action_mw: Floats  # by action
     real_time_price_mean: Floats  # by bus
     real_time_price_std: Floats
     figures: dict[str, float] = field(default_factory=dict)  # further columns of the `hours` table
@@ -65,6 +66,16 @@ class Details:
     buses: dict[str, Floats] = field(default_factory=dict)
     real_time_flow_mw: Floats | None = None  # expected; by default the day-ahead flow
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+
+def action_columns(hour: Hour, action_mw: Floats, price: Floats) -> dict[str, dict[str, Floats]]:
+    """The participants' `Details` for each action's power and real-time price."""
+    columns: dict[str, dict[str, Floats]] = {}
+    for action, span in actions_of(hour).span.items():
+        kind, priced = KIND_OF_TABLE[action.table], action.name if action.is_reserve else "real_time"
+        columns.setdefault(f"{priced}_price", {})[kind] = price[span]
+        columns.setdefault(f"{action.name}_mw", {})[kind] = action_mw[span]
+    return columns
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.market.model import Hour
 from settlement.accounts import Accounts
+from settlement.actions import SHED, SPILL, actions_of
 from sim.dayahead.day import DayAhead
 from sim.schemes.interface import ClearedDay, Columns, Expectation
 from sim.schemes.prospect import Prospect
@@ -52,14 +53,14 @@ class Outlook:
 
 
 def hour_figures(cleared: DayAhead, expected: Expectation) -> dict[str, float]:
-    hour = cleared.inputs
+    hour, span = cleared.inputs, actions_of(cleared.inputs).span
     weights = demand_weights(hour, len(cleared.day_ahead_price))
     return {
         "expected_cost": expected.cost,
         "demand_mw": float(hour.loads.demand_mw.sum()),
         "forecast_mw": float(hour.renewables.forecast_mw.sum()),
-        "expected_spill_mw": expected.spill_mw,
-        "expected_curtailment_mw": expected.curtailment_mw,
+        "expected_spill_mw": float(expected.action_mw[span[SPILL]].sum()),
+        "expected_curtailment_mw": float(expected.action_mw[span[SHED]].sum()),
         "day_ahead_price": float(weights @ cleared.day_ahead_price),
         "real_time_price": float(weights @ expected.real_time_price_mean),
         "congestion_rent": expected.congestion_rent,

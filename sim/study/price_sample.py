@@ -24,15 +24,15 @@ class PriceSampler:
         if metered.period.hour != self._hour:
             return
         farms, response = metered.controller.inputs.renewables, metered.response
-        farm = int(farms.sigma_mw.argmax())
+        farm, actions = int(farms.sigma_mw.argmax()), response.reading.actions
         draws = slice(_MOST_ROWS * metered.period.minutes // 60)
-        wind_mw = response.reading.wind_mw[response.reading.farms == farm, draws].ravel()
+        wind_mw = response.reading.source_mw[farm, draws]
         columns = {
             "hour": metered.period.hour + 1,
             "name": farms.name[farm],
             "sigma_mw": farms.sigma_mw[farm],
             "error_mw": wind_mw - farms.forecast_mw[farm],
-            "price": response.prices.renewable_real_time(farms.bus)[farm, draws] + 0.0,
+            "price": response.prices.of_actions(actions, actions.errors.own[[farm]])[0, draws] + 0.0,
         }
         self.columns = _joined(
             self.columns, {key: np.full(len(wind_mw), value) for key, value in columns.items()}

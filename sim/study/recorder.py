@@ -8,10 +8,11 @@ import numpy as np
 
 from scenarios.arrays import Floats
 from scenarios.market.model import Market
+from settlement.actions import SHED, SPILL, WIND
 from settlement.ledger import MICROS, Ledger
 from sim.realtime.loop import Metered
 from sim.schemes.outlook import demand_weights
-from sim.study.trail import TrailMeter
+from sim.study.trail import DispatchMeter
 
 
 class Recorder:
@@ -23,7 +24,7 @@ class Recorder:
         self.wind_mwh, self.spill_mwh, self.curtailment_mwh, self.curtailment_cost = np.zeros((4, draw_count))
         self.price_squares = np.zeros(bus_count)  # summed over the hours and draws
         self.price_by_hour = np.zeros((hour_count, bus_count))  # summed over the draws
-        self.meter = TrailMeter(market, hour_count, draw_count)
+        self.meter = DispatchMeter(market, hour_count, draw_count)
         self.price_hours: Counter[float] = Counter()  # of the demand-weighted price, summed over draws
 
     def record(self, metered: Metered) -> None:
@@ -33,16 +34,14 @@ class Recorder:
             metered.response.reading,
         )
         self.meter.record(metered)
-        self.wind_mwh += hours * reading.wind_mw.sum(axis=0)
-        self.spill_mwh += hours * reading.spill_mw.sum(axis=0)
-        for meter in (reading, metered.controller.steady):
-            if len(meter.loads):
-                self.curtailment_mwh += hours * meter.curtailment_mw.sum(axis=0)
-                each_mw = meter.curtailment_mw.mean(axis=1)
-                self.shed_mwh[metered.period.hour, meter.loads] += hours * len(self.wind_mwh) * each_mw
-                self.curtailment_cost += (
-                    hours * hour.loads.curtailment_cost[meter.loads] @ meter.curtailment_mw
-                )
+        self.wind_mwh += hours * reading.source_mw[reading.actions.errors.span[WIND]].sum(axis=0)
+        self.spill_mwh += hours * reading.of(SPILL)[1].sum(axis=0)
+        for meter in filter(None, (reading, metered.controller.steady)):
+            loads, shed_mw = meter.of(SHED)
+            if len(loads):
+                self.curtailment_mwh += hours * shed_mw.sum(axis=0)
+                self.shed_mwh[metered.period.hour, loads] += hours * len(self.wind_mwh) * shed_mw.mean(axis=1)
+                self.curtailment_cost += hours * hour.loads.curtailment_cost[loads] @ shed_mw
 
         if len(self.administrator_worst) and metered.period.minute + metered.period.minutes == 60:
             before, self._balance = self._balance, self._ledger.administrator_balance()

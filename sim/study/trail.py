@@ -11,15 +11,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Floats
 from scenarios.market.model import Market
 from settlement.groups import participant_tables
-from settlement.outcome import Reading
+from settlement.outcome import Reading, injection_buses
 from sim.dayahead.day import DayAhead
 from sim.dayahead.network import Network, sum_by
 from sim.realtime.cover import equipment_intake
 from sim.realtime.gauges import UNBALANCED_MW
-from sim.realtime.loop import Controller, Metered
+from sim.realtime.loop import Metered
 from sim.study.long_table import by_day
 
 _WHEN = ("day", "hour", "time")
@@ -69,7 +69,7 @@ def trail_tables(
     who: dict[str, Sequence[str]] = {
         "name": [name for _, rows in injecting for name in rows.name],
         "kind": [kind for kind, rows in injecting for _ in rows.name],
-        "bus": [market.buses[bus] for bus in _buses(market)],
+        "bus": [market.buses[bus] for bus in injection_buses(market)],
     }
     return {
         "dispatch": table(
@@ -87,20 +87,24 @@ def trail_tables(
     }
 
 
-class TrailMeter:
+class DispatchMeter:
     def __init__(self, market: Market, hour_count: int, draw_count: int) -> None:
-        self._buses, self._draw_count = _buses(market), draw_count
-        self._first_farm, self._first_load, self._first_store = np.cumsum(
-            list(map(len, (market.generators, market.renewables, market.loads)))
-        )
+        self._buses, self._draw_count = injection_buses(market), draw_count
+        self._first_store = len(market.generators) + len(market.renewables) + len(market.loads)
         self._sold_mw, self._price, self._change_mw = np.zeros((3, hour_count, len(self._buses)))
 
     def record(self, metered: Metered) -> None:
         period, controller = metered.period, metered.controller
+        hour, schedule, change_mw = controller.inputs, controller.schedule, self._change_mw[period.hour]
         if period.minute == 0:
-            self._sold_mw[period.hour], self._price[period.hour] = _sales(controller)
-            self._add(period.hour, 1.0, controller.steady, controller.schedule.wind_mw)
-        self._add(period.hour, period.minutes / 60, metered.response.reading, controller.schedule.wind_mw)
+            self._sold_mw[period.hour] = schedule.injection_mw(hour)
+            self._price[period.hour] = controller.prices.of_injections(hour)
+            if controller.steady is not None:
+                self._add(change_mw, 1.0, controller.steady)
+        reading, hours = metered.response.reading, period.minutes / 60
+        self._add(change_mw, hours, reading)
+        sources = reading.actions.errors.account - 1
+        change_mw[sources] -= hours * self._draw_count * self._sold_mw[period.hour, sources]
 
     def trail(self, network: Network, cleared: Sequence[DayAhead]) -> Trail:
         change_mw = self._change_mw.copy()
@@ -116,17 +120,9 @@ class TrailMeter:
             network.flow_change_mw(network.at_buses(self._buses, change_mw.T)).T,
         )
 
-    def _add(self, hour: int, share: float, meter: Reading, sold_wind_mw: Floats) -> None:
-        def total(power_mw: Floats) -> Floats:
-            return power_mw.sum(axis=1) * (share * self._draw_count / power_mw.shape[1])
-
-        change_mw = self._change_mw[hour]
-        change_mw[meter.generators] += total(meter.up_mw) - total(meter.down_mw)
-        if len(meter.farms):
-            delivered_mw = total(meter.wind_mw) - total(meter.spill_mw)
-            change_mw[self._first_farm + meter.farms] += delivered_mw - total(sold_wind_mw[meter.farms, None])
-        if len(meter.loads):
-            change_mw[self._first_load + meter.loads] += total(meter.curtailment_mw)
+    def _add(self, change_mw: Floats, hours: float, meter: Reading) -> None:
+        total_mw = meter.injected_mw.sum(axis=1) * (hours * self._draw_count / meter.injected_mw.shape[1])
+        np.add.at(change_mw, meter.actions.account[meter.rows] - 1, total_mw)
 
     def _undelivered_mw(self, network: Network, hour: DayAhead, change_mw: Floats) -> Floats:
         """No meter says which store or link went short, so those of an island share by what they were due."""
@@ -135,23 +131,3 @@ class TrailMeter:
         short_mw, all_due_mw = -sum_by(islands, change_mw, count), sum_by(takers, due_mw, count)
         is_short = (short_mw > UNBALANCED_MW) & (all_due_mw > 0)
         return due_mw * np.divide(short_mw, all_due_mw, out=np.zeros(count), where=is_short)[takers]
-
-
-def _buses(market: Market) -> Ints:
-    tables = (market.generators, market.renewables, market.loads, market.storage)
-    return np.concatenate([*(table.bus for table in tables), market.links.from_bus, market.links.to_bus])
-
-
-def _sales(controller: Controller) -> tuple[Floats, Floats]:
-    """What each injection sold a day ahead, and at what price."""
-    hour, schedule, prices = controller.inputs, controller.schedule, controller.prices
-    links, forward_mw, backward_mw = hour.links, schedule.forward_mw, schedule.backward_mw
-    sales = (
-        (schedule.generator_mw, prices.generator_day_ahead(hour.generators.bus)),
-        (schedule.wind_mw, prices.renewable_day_ahead(hour.renewables.bus)),
-        (-hour.loads.demand_mw, prices.load_day_ahead(hour.loads.bus)),
-        (schedule.discharge_mw - schedule.charge_mw, prices.day_ahead[hour.storage.bus]),
-        (links.efficiency * backward_mw - forward_mw, prices.day_ahead[links.from_bus]),
-        (links.efficiency * forward_mw - backward_mw, prices.day_ahead[links.to_bus]),
-    )
-    return np.concatenate([mw for mw, _ in sales]), np.concatenate([price.ravel() for _, price in sales])

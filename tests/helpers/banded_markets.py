@@ -16,6 +16,7 @@ from sim.schemes.banded.scheme import BandedDay
 from sim.schemes.interface import SchemeOptions
 from tests.helpers.market_examples import table
 from tests.helpers.random_markets import random_market
+from tests.helpers.readings import spelt_out
 
 
 def one_bus_market(**farm):
@@ -122,7 +123,9 @@ def met_by(cleared, market, winds_mw):
         micros[varying] += added
         profit = dict(zip(ledger.accounts.names, micros / MICROS, strict=True))
         hours.append(
-            SimpleNamespace(reading=periods[0].response.reading, profit=profit, gauged=gauges.energy_mwh)
+            SimpleNamespace(
+                reading=spelt_out(periods[0].response.reading), profit=profit, gauged=gauges.energy_mwh
+            )
         )
     return hours
 

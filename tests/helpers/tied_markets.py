@@ -39,3 +39,35 @@ def payments(market, scheme, **study):
     micros = 2 * steady
     micros[varying] += added.sum(axis=1)
     return (micros / 1e6).round(4).tolist()
+
+
+def routed_market(distribution):
+    """Ten pairs of equal routes of two links each, half of them backward. Only the links' salts choose among them."""
+    links = []
+    for n in range(10):
+        hops = [
+            ("hub", f"left {n}"),
+            ("hub", f"right {n}"),
+            (f"right {n}", f"town {n}"),
+            (f"left {n}", f"town {n}"),
+        ]
+        links += [(f"K{n}{k}", *hop[:: (-1) ** n], 50) for k, hop in enumerate(hops)]
+    market = build_market(
+        table(
+            "name bus capacity_mw cost up_mw down_mw up_cost down_saving",
+            ("G", "hub", 500, 20, 50, 50, 25, 15),
+        ),
+        table("name bus demand_mw", *((f"L{n}", f"town {n}", 10 + n) for n in range(10))),
+        table("name bus forecast_mw sigma_mw capacity_mw", ("W", "hub", 30, 5, 100)),
+        links=table("name from_bus to_bus limit_mw", *links),
+        settings={"hours": 1},
+    )
+    return with_distribution(market, distribution)
+
+
+def deliveries(market, scheme):
+    """What each link that is used is paid for the power that it delivers."""
+    options = make_options(market, 1, 2, 0, None, None, False, 4 if scheme == "so" else None, (scheme,))
+    ledger = settle(Study(market, options, 64).task(Key(0, 0)), scheme, journal_draw=0).ledger
+    paid = (entry for entry in ledger.journal if entry.detail == "delivered")
+    return {ledger.accounts.names[entry.account]: round(entry.micros / 1e6, 4) for entry in paid}

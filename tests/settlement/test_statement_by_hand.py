@@ -7,6 +7,7 @@ from pytest import approx
 
 from scenarios import build_market
 from settlement.accounts import Accounts
+from settlement.actions import actions_of
 from settlement.ledger import MICROS, Charge, Ledger, Period
 from settlement.outcome import Reading, Schedule
 from settlement.prices import bus_prices
@@ -33,7 +34,7 @@ def lines_of(ledger, name):
 
 def test_a_statement_worked_by_hand():
     """Gas sells 70 MW and the farm 30. For half an hour the wind is 18 MW in one draw, and 40 in the other."""
-    hour, ledger, first = MARKET.day(0).hour(0), Ledger(Accounts(MARKET), 2, journal_draw=0), np.array([0])
+    hour, ledger = MARKET.day(0).hour(0), Ledger(Accounts(MARKET), 2, journal_draw=0)
     schedule = Schedule(np.array([70.0]), np.array([30.0]), *np.zeros((5, 0)))
     prices = bus_prices(np.array([25.0, 30.0]), np.array([[40.0, 10.0], [44.0, 10.0]]), 1)
     prices = replace(prices, up_adder=np.array([3.0, 0.0]), load_adder=np.array([1.0, 1.0]))
@@ -41,7 +42,7 @@ def test_a_statement_worked_by_hand():
         [[[10, 0]], [[0, 6]], [[18, 40]], [[0, 4]], [[2, 0]]], float
     )
     ledger.post_day_ahead(Period(0, 0, 60), hour, schedule, prices)
-    meter = Reading(first, up_mw, down_mw, first, wind_mw, spill_mw, first, shed_mw)
+    meter = Reading(actions_of(hour), np.arange(4), np.vstack([up_mw, down_mw, spill_mw, shed_mw]), wind_mw)
     ledger.post_real_time(Period(0, 0, 30), hour, schedule, prices, meter)
 
     assert lines_of(ledger, "Gas") == [

@@ -12,10 +12,10 @@ from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Day
 from scenarios.wind.bands import Bands
 from settlement import moments
+from settlement.actions import ANSWERS, Action, actions_of
 from settlement.bands import BandPlan, band_prices
 from sim.dayahead.day import DayAhead
 from sim.dayahead.grid import Grid
-from sim.dayahead.pooling import Pools
 from sim.dayahead.staged import SolvedHour
 from sim.lp.highs import Solution
 from sim.lp.ties import DualGoal
@@ -28,7 +28,7 @@ _NO_ANSWER_MW = 1e-9
 @dataclass(frozen=True, eq=False)
 class BandedHour(DayAhead):
     plan: BandPlan
-    congestion_rent: float  # the second witness of the administrator's expected profit
+    congestion_rent: float  # the cross-check of the administrator's expected profit
 
 
 def clear_banded_day(grid: Grid, day: Day, bands: Bands) -> Iterator[BandedHour]:
@@ -85,36 +85,27 @@ class _BandedMarket:
         farm, slot = np.nonzero(bands.width_mw[index])
         band = np.searchsorted(problem.farm_of_band, farms.pool[farm]) + slot
 
-        def answer_mw(kind: str, pools: Pools) -> Floats:
+        def answer_mw(action: Action) -> Floats:
             """As row x band. A pool's farms share each of its bands."""
-            pooled_mw = self._answers.mw(chosen, index - self._staged.first_hour, kind)[:, band]
+            pooled_mw = self._answers.mw(chosen, index - self._staged.first_hour, action.name)[:, band]
+            pools = getattr(problem.pools, action.table)
             return pools.split(index, pooled_mw * (pooled_mw > _NO_ANSWER_MW)) * farms.share[index, farm]
 
-        generator_mw = answer_mw("up", problem.pools.generators) + answer_mw("down", problem.pools.generators)
-        curtailment_mw = answer_mw("curtailment", problem.pools.loads)
-        generators, loads = (np.flatnonzero(mw.any(axis=1)) for mw in (generator_mw, curtailment_mw))
+        actions = actions_of(hour)
+        rows, answers_mw = actions.listed((action, answer_mw(action)) for action in ANSWERS)
         side, fill, island = bands.side[slot], problem.fill[index, band], self._network.island_of_bus
         rho = solved.duals[problem.program.rows["band_balance"].at[band], 0]
         congestion = self._congestion(index, priced, band)
         is_in_island = island[:, None] == island[problem.bus_of_band[band]]
-        plan = BandPlan(
-            farm,
-            slot,
-            side,
-            np.where(is_in_island, band_prices(side, fill, rho, congestion), np.nan),
-            generators,
-            generator_mw[generators],
-            loads,
-            curtailment_mw[loads],
-        )
+        band_price = np.where(is_in_island, band_prices(side, fill, rho, congestion), np.nan)
+        plan = BandPlan(farm, slot, side, band_price, rows, answers_mw)
 
         line_rent = solved.line_price * np.where(solved.line_price != 0, hour.lines.limit_mw, 0.0)
         # Two parts of those rents are never collected: that on a flow which a phase shifter drives, and that on a band
         # which fills less than it was priced for.
         flow_mw = solved.flow_mw[:, 0]
         shifted = solved.line_rent.sum() - moments.congestion_rent(hour, price, price, flow_mw, 0 * flow_mw)
-        by_band = (congestion[hour.generators.bus] * generator_mw).sum(axis=0)
-        by_band += (congestion[hour.loads.bus] * curtailment_mw).sum(axis=0)
+        by_band = (congestion[actions.bus[rows]] * answers_mw).sum(axis=0)
         unfilled = by_band @ (1 - bands.expected_fill[index, farm, slot] / fill)
         return BandedHour(
             **vars(replace(day_ahead, line_rent=line_rent)),

@@ -1,12 +1,12 @@
 """The banded market's program in Pyomo, and the room that its controls need on the lines.
 
-Each band j of a farm's error is answered, as far as x[j], by up reserve and curtailment or by down reserve. A shortfall
-that nobody answers is not sold a day ahead, and a surplus that nobody takes is spilled.
+Each band j of a farm's error is answered, as far as x[j], by actions that inject more or by those that inject less.
+A shortfall that nobody answers is not sold a day ahead, and a surplus that nobody takes is spilled.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,9 @@ from pyomo.core import ConcreteModel, Objective, Var
 
 from scenarios.market.model import Day
 from scenarios.wind.bands import SHORTFALL, SURPLUS, Bands
+from settlement.actions import ANSWERS, Action, actions_in
 from sim.dayahead import equations
-from sim.dayahead.algebra import for_each, summed_by
+from sim.dayahead.algebra import for_each, or_zero, summed_by
 from sim.dayahead.day import DayProgram
 from sim.dayahead.farm_rule import add_farm_rule
 from sim.dayahead.grid import Grid
@@ -35,15 +36,12 @@ def _responders(layout: Layout, farm_of_band: Sequence[int], side: Sequence[floa
     """Any responder in a farm's island may answer the bands on its side."""
     bus_of_band = [layout.farm_bus[farm] for farm in farm_of_band]
 
-    def of(rows: Iterable[int], bus: tuple[int, ...], its_side: float, salt: int) -> Responders:
-        is_near = in_one_area(layout.island_of_bus, bus, rows, bus_of_band)
-        return Responders.of(bus, is_near & np.equal(side, its_side), salt)
+    def of(action: Action) -> Responders:  # u, d or s
+        bus, its_side = layout.bus(action), SHORTFALL if action.sign > 0 else SURPLUS
+        is_near = in_one_area(layout.island_of_bus, bus, layout.offering(action), bus_of_band)
+        return Responders.of(bus, is_near & np.equal(side, its_side), salt=5 + action.salts[1])
 
-    return {
-        "up": of(layout.offering_up, layout.generator_bus, SHORTFALL, salt=5),  # u
-        "down": of(layout.offering_down, layout.generator_bus, SURPLUS, salt=6),  # d
-        "curtailment": of(range(len(layout.load_bus)), layout.load_bus, SHORTFALL, salt=7),  # s
-    }
+    return {action.name: of(action) for action in ANSWERS}
 
 
 def banded_model(layout: Layout, farm_of_band: tuple[int, ...], side: tuple[float, ...]) -> ConcreteModel:
@@ -60,15 +58,13 @@ def banded_model(layout: Layout, farm_of_band: tuple[int, ...], side: tuple[floa
     costs = [given.wind_cost[f] * m.wind_mw[f] for f in farms]
     costs += [side[j] * given.band_wind_cost[j] * m.answered_mw[j] for j in bands]
 
-    def add_sums(kind: str, offer: Var, sign: float) -> Var:
-        """Returns each responder's sum over the bands. It bears its offer on what it expects to deliver."""
-        m.add_component(f"{kind}_answer_mw", full_mw := sum_of_pairs(kinds[kind].answering, kind))
-        m.add_component(f"expected_{kind}_mw", expected_mw := sum_of_pairs(full_mw, kind, "fill"))
-        costs.extend(sign * offer[k] * expected_mw[k] for k in expected_mw)
-        return full_mw
-
-    up, down = add_sums("up", given.up_cost, 1), add_sums("down", given.down_saving, -1)
-    curtailed = add_sums("curtailment", given.curtailment_cost, 1)
+    full_mw = {}  # each responder's sum over the bands
+    for action in ANSWERS:  # it bears its offer on what it expects to deliver
+        kind, offer = action.name, equations.offer(m, action)
+        full_mw[action] = sum_of_pairs(kinds[kind].answering, kind)
+        m.add_component(f"{kind}_answer_mw", full_mw[action])
+        m.add_component(f"expected_{kind}_mw", expected_mw := sum_of_pairs(full_mw[action], kind, "fill"))
+        costs.extend(action.sign * offer[k] * expected_mw[k] for k in expected_mw)
 
     m.band_balance = priced(for_each(bands, lambda j: for_band[j] - m.answered_mw[j] == 0))  # rho
     m.band_ceiling = for_each(bands, lambda j: given.width_mw[j] - m.answered_mw[j] >= 0)
@@ -76,11 +72,8 @@ def banded_model(layout: Layout, farm_of_band: tuple[int, ...], side: tuple[floa
     m.wind_backing = for_each(farms, lambda f: backed[f] + m.certain_wind_mw[f] - m.wind_mw[f] == 0)
     m.certain_ceiling = for_each(farms, lambda f: given.certain_mw[f] - m.certain_wind_mw[f] >= 0)
 
-    m.up_ceiling = for_each(up, lambda i: given.up_reserve_mw[i] - up[i] >= 0)
-    m.output_ceiling = for_each(up, lambda i: given.capacity_mw[i] - m.generator_mw[i] - up[i] >= 0)
-    m.down_ceiling = for_each(down, lambda i: given.down_reserve_mw[i] - down[i] >= 0)
-    m.output_floor = for_each(down, lambda i: m.generator_mw[i] - down[i] - given.min_mw[i] >= 0)
-    m.curtailment_ceiling = for_each(curtailed, lambda k: given.curtailable_mw[k] - curtailed[k] >= 0)
+    for action in ANSWERS:
+        _add_limits(m, action, full_mw)
 
     m.expected_cost = Objective(expr=equations.day_ahead_cost(m) + sum(costs))
     equations.add_preferred_dispatch(m, layout.preferred)
@@ -93,6 +86,22 @@ def banded_model(layout: Layout, farm_of_band: tuple[int, ...], side: tuple[floa
     m.least_action = tie_rule(Rank.EXPECTED_ACTION, answered + sum(map(spilled, farms)))
     add_farm_rule(m, layout, spilled)
     return m
+
+
+def _add_limits(m: ConcreteModel, action: Action, full_mw: dict[Action, Var]) -> None:
+    """With all its bands full, an action keeps within its limit, and a generator's output within its range."""
+    given, mw, most_mw = m.given, full_mw[action], equations.limit_mw(m, action)
+    m.add_component(f"{action.name}_ceiling", for_each(mw, lambda k: most_mw[k] - mw[k] >= 0))
+    if action.table == "generators":
+        same_way = [
+            or_zero(full_mw[other]) for other in actions_in("generators") if other.sign == action.sign
+        ]
+        edge_mw = given.capacity_mw if action.sign > 0 else given.min_mw
+
+        def room_mw(i: int) -> Any:
+            return action.sign * (edge_mw[i] - m.generator_mw[i]) - sum(moved(i) for moved in same_way)
+
+        m.add_component(f"{action.name}_output_limit", for_each(mw, lambda i: room_mw(i) >= 0))
 
 
 @kept_programs

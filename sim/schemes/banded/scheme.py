@@ -9,11 +9,12 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.market.model import Day, Market
 from scenarios.wind.bands import SHORTFALL, SURPLUS, cut_bands
-from settlement import band_moments, moments
+from settlement import moments
+from settlement.actions import actions_of
 from settlement.bands import mean_prices
-from settlement.outcome import Recourse
 from settlement.variance import Spread, profit_spread
 from sim.dayahead.grid import Grid
+from sim.dayahead.network import sum_by
 from sim.realtime.gauges import Gauges
 from sim.realtime.loop import Controller
 from sim.schemes.banded.control import BandControl
@@ -29,6 +30,7 @@ from sim.schemes.interface import (
     HourDone,
     Scheme,
     SchemeOptions,
+    action_columns,
     announced,
 )
 
@@ -55,16 +57,15 @@ class BandedDay(ClearedDay):
         )
 
     def expectation(self, index: int) -> Expectation:
-        """Its real-time prices are the mean and the spread over the MWh that the bands are expected to trade."""
-        cleared, fill, actions = self.hours[index], self.bands.expected_fill[index], self._actions(index)
+        """Its real-time prices are taken over the MWh that the bands are expected to trade."""
+        cleared, fill, action_mw = self.hours[index], self.bands.expected_fill[index], self._action_mw(index)
         hour, schedule, price, plan = cleared.inputs, cleared.schedule, cleared.day_ahead_price, cleared.plan
-        mean, square = (mean_prices(plan, fill[plan.farm, plan.slot, None], price, n)[:, 0] for n in (1, 2))
+        mean, square = (mean_prices(plan, fill[plan.source, plan.slot, None], price, n)[:, 0] for n in (1, 2))
         return Expectation(
-            band_moments.expected_band_profit(self._grid.accounts, hour, schedule, price, plan, fill),
-            float(moments.operating_cost(hour, schedule, self._mean_wind_mw[index], actions)),
+            moments.expected_band_profit(hour, schedule, price, plan, fill),
+            float(moments.operating_cost(hour, schedule, self._mean_wind_mw[index], action_mw)),
             cleared.congestion_rent,
-            float(actions.spill_mw.sum()),
-            float(actions.curtailment_mw.sum()),
+            action_mw,
             mean,
             np.sqrt((square - mean**2).clip(0)),
             {"farms_with_cut_sigma": float(self._cut_farms[index])},
@@ -77,40 +78,25 @@ class BandedDay(ClearedDay):
                 [hours[index]],
                 cut_bands(self._grid.errors, hours[index].inputs.renewables, self._edges),
             )
-        exposures = [band_moments.band_exposure(accounts, h.inputs, h.plan, len(bands.side)) for h in hours]
+        exposures = [moments.band_exposure(h.inputs, h.plan, len(bands.side)) for h in hours]
         return profit_spread(accounts, exposures, bands.features(self._options.step_minutes))
 
     def details(self, index: int) -> Details:
         """Real-time power is expected, and a participant's price is the mean over the MWh that it expects to trade."""
-        cleared, actions, network = self.hours[index], self._actions(index), self._grid.network
-        hour, plan = cleared.inputs, cleared.plan
-        units, farms, loads = hour.generators.bus, hour.renewables.bus, hour.loads.bus
-        fill = self.bands.expected_fill[index, plan.farm, plan.slot]
-
-        def mean_price(buses: np.ndarray, rows: np.ndarray, full_mw: Floats) -> Floats:
-            price, traded_mw = np.full(len(buses), np.nan), full_mw @ fill
-            money = (np.nan_to_num(plan.price[buses[rows]]) * full_mw) @ fill
-            price[rows] = money / np.where(traded_mw > 0, traded_mw, np.nan)
-            return price
-
-        every_farm = np.arange(len(farms))
-        participants = {
-            "up_price": {"generator": mean_price(units, plan.generators, plan.up_mw)},
-            "down_price": {"generator": mean_price(units, plan.generators, plan.down_mw)},
-            "real_time_price": {
-                "renewable": mean_price(
-                    farms, every_farm, (every_farm[:, None] == plan.farm) * plan.answered_mw
-                ),
-                "load": mean_price(loads, plan.loads, plan.curtailment_mw),
-            },
-            "up_mw": {"generator": actions.up_mw},
-            "down_mw": {"generator": actions.down_mw},
-            "spill_mw": {"renewable": actions.spill_mw},
-            "curtailment_mw": {"load": actions.curtailment_mw},
-        }
-        imbalance_mw = self._mean_wind_mw[index] - actions.spill_mw - cleared.schedule.wind_mw
-        added_mw = np.concatenate([actions.up_mw - actions.down_mw, imbalance_mw, actions.curtailment_mw])
-        change_mw = network.flow_change_mw(network.at_buses(np.concatenate([units, farms, loads]), added_mw))
+        cleared, network = self.hours[index], self._grid.network
+        hour, plan, actions = cleared.inputs, cleared.plan, actions_of(cleared.inputs)
+        fill, (rows, full_mw) = (
+            self.bands.expected_fill[index, plan.source, plan.slot],
+            plan.injections(actions),
+        )
+        traded_mw = sum_by(rows, np.abs(full_mw) @ fill, len(actions))
+        money = sum_by(
+            rows, (np.nan_to_num(plan.price[actions.bus[rows]]) * np.abs(full_mw)) @ fill, len(actions)
+        )
+        participants = action_columns(
+            hour, self._action_mw(index), money / np.where(traded_mw > 0, traded_mw, np.nan)
+        )
+        change_mw = network.flow_change_mw(network.at_buses(actions.bus[rows], full_mw @ fill))
         return Details(
             participants, {}, cleared.flow_mw[:, 0] + change_mw, clearing_tables(cleared, self.bands, index)
         )
@@ -119,9 +105,9 @@ class BandedDay(ClearedDay):
         hours = [band_columns(cleared, self.bands, index) for index, cleared in enumerate(self.hours)]
         return {"bands": {key: np.concatenate([hour[key] for hour in hours]) for key in hours[0]}}
 
-    def _actions(self, index: int) -> Recourse:
+    def _action_mw(self, index: int) -> Floats:
         cleared, fill = self.hours[index], self.bands.expected_fill[index]
-        return band_moments.expected_actions(
+        return moments.expected_band_actions(
             cleared.inputs, cleared.schedule, cleared.plan, fill, self._mean_wind_mw[index]
         )
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from scenarios.wind.bands import SHORTFALL, Bands
+from settlement.actions import actions_of
 from settlement.bands import BandPlan
 from sim.schemes.banded.market import BandedHour
 from sim.schemes.interface import Columns
@@ -15,7 +16,7 @@ _SHOWN = ["name", "band", "side", "start_mw", "width_mw", "answered_mw", "fill",
 
 def band_labels(plan: BandPlan) -> list[str]:
     """Such as "shortfall 1", counted outwards from the border. A plan's bands stand in that order."""
-    run = 2 * plan.farm + (plan.side != SHORTFALL)
+    run = 2 * plan.source + (plan.side != SHORTFALL)
     ranks = np.arange(len(run)) - np.searchsorted(run, run) + 1
     return [f"{side} {rank}" for side, rank in zip(_sides(plan).tolist(), ranks.tolist(), strict=True)]
 
@@ -27,37 +28,36 @@ def _sides(plan: BandPlan) -> np.ndarray:
 def band_columns(cleared: BandedHour, bands: Bands, index: int) -> Columns:
     """A row for each band of one hour. Prices are those at the farm's bus."""
     plan, farms = cleared.plan, cleared.inputs.renewables
-    at, bus = (index, plan.farm, plan.slot), farms.bus[plan.farm]
+    at, bus = (index, plan.source, plan.slot), farms.bus[plan.source]
     return {
         "hour": np.full(len(bus), index + 1),
-        "name": np.array(farms.name, str)[plan.farm],
+        "name": np.array(farms.name, str)[plan.source],
         "band": np.array(band_labels(plan), str),
         "side": _sides(plan),
-        "border_mw": bands.border_mw[index, plan.farm],
+        "border_mw": bands.border_mw[index, plan.source],
         "start_mw": bands.start_mw[at] + 0.0,
         "width_mw": bands.width_mw[at],
         "answered_mw": plan.answered_mw,
         "fill": bands.expected_fill[at],
         "price": plan.price[bus, np.arange(len(bus))] + 0.0,
         "day_ahead_price": cleared.day_ahead_price[bus] + 0.0,
-        "forecast_mw": farms.forecast_mw[plan.farm],
+        "forecast_mw": farms.forecast_mw[plan.source],
     }
 
 
 def clearing_tables(cleared: BandedHour, bands: Bands, index: int) -> dict[str, pd.DataFrame]:
     table = pd.DataFrame(band_columns(cleared, bands, index))
-    plan, units, loads = cleared.plan, cleared.inputs.generators, cleared.inputs.loads
-    names = np.append(np.array(units.name, str)[plan.generators], np.array(loads.name, str)[plan.loads])
-    buses = np.append(units.bus[plan.generators], loads.bus[plan.loads])
-    answer_mw = np.vstack([plan.generator_mw, plan.curtailment_mw])
-    band, responder = np.nonzero(answer_mw.T)
-    reserve = np.where(plan.side[band] == SHORTFALL, "up", "down")
+    plan, hour, actions = cleared.plan, cleared.inputs, actions_of(cleared.inputs)
+    named = [(name, action.name) for action in actions.span for name in getattr(hour, action.table).name]
+    band, answer = np.nonzero(plan.answer_mw.T)
+    rows = plan.rows[answer]
+    responder, action = np.array(named, str).reshape(-1, 2)[rows].T
     answers = {
         "farm": table["name"].to_numpy()[band],
         "band": table["band"].to_numpy()[band],
-        "responder": names[responder],
-        "action": np.where(responder < len(plan.generators), reserve, "curtailment"),
-        "mw": answer_mw[responder, band],
-        "price": plan.price[buses[responder], band] + 0.0,
+        "responder": responder,
+        "action": action,
+        "mw": plan.answer_mw[answer, band],
+        "price": plan.price[actions.bus[rows], band] + 0.0,
     }
     return {"bands": table[_SHOWN], "answers": pd.DataFrame(answers)}

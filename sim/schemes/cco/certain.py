@@ -10,10 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from scenarios.arrays import Floats
 from scenarios.market.model import Day
 from scenarios.problems import InfeasibleError
-from settlement.outcome import Controls, Duals, Recourse
-from settlement.prices import NO_WIND_MW
+from settlement.actions import ACTIONS
+from settlement.outcome import Controls
+from settlement.prices import NO_WIND_MW, CcoDuals
 from sim.dayahead import tie_rules
 from sim.dayahead.carry import couples_hours
 from sim.dayahead.day import DayAhead
@@ -53,14 +55,15 @@ class _CertainProgram(Dispatch):
         return list(map(self.day_ahead, hours, staged.solved_hours(chosen, priced)))
 
 
-def clear_if_certain(grid: Grid, day: Day) -> list[tuple[DayAhead, Recourse, Controls, Duals]]:
+def clear_if_certain(grid: Grid, day: Day) -> list[tuple[DayAhead, Floats, Controls, CcoDuals]]:
     """Each hour, or none if the day needs the whole program."""
-    units, farms, loads = day.generators, day.renewables, day.loads
+    farms, loads = day.renewables, day.loads
+    offered_mw = [getattr(getattr(day, a.table), a.limit) for a in ACTIONS if a.is_reserve]
     if (
         not couples_hours(day)
         or grid.farms_by_name
         or grid.market.preferred_dispatch
-        or any(mw.any() for mw in (*grid.errors.margins_mw(farms), units.up_mw, units.down_mw))
+        or any(mw.any() for mw in (*grid.errors.margins_mw(farms), *offered_mw))
         or (farms.schedule_limit_mw < farms.forecast_mw).any()
     ):
         return []
@@ -73,16 +76,11 @@ def clear_if_certain(grid: Grid, day: Day) -> list[tuple[DayAhead, Recourse, Con
     return [] if (price > loads.curtailment_cost - TOLERANCE).any() else list(map(_with_real_time, hours))
 
 
-def _with_real_time(cleared: DayAhead) -> tuple[DayAhead, Recourse, Controls, Duals]:
+def _with_real_time(cleared: DayAhead) -> tuple[DayAhead, Floats, Controls, CcoDuals]:
     hour, price, farms = cleared.inputs, cleared.day_ahead_price, cleared.inputs.renewables
-    idle_mw, nobody, no_share = (
-        np.zeros(len(hour.generators)),
-        np.zeros(0, np.int64),
-        np.zeros((0, len(farms))),
-    )
     return (
         replace(cleared, flow_mw=cleared.flow_mw.repeat(2, axis=1)),
-        Recourse(idle_mw, idle_mw, farms.forecast_mw - cleared.schedule.wind_mw, np.zeros(len(hour.loads))),
-        Controls(nobody, no_share, no_share, nobody, no_share, np.ones(len(farms))),
-        Duals(price, price, 0 * price, 0 * price, (price[farms.bus] - farms.cost).clip(max=0)),
+        cleared.schedule.idle_mw(hour),
+        Controls.of(np.zeros(0, np.int64), np.zeros((0, len(farms)))),
+        CcoDuals(price, price, 0 * price, 0 * price, (price[farms.bus] - farms.cost).clip(max=0)),
     )

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from scenarios.arrays import Flags, Floats, Ints
-from sim.dayahead.network import Network
+from settlement.actions import ANSWERS, actions_in, actions_of
+from sim.dayahead.network import Network, sum_by
 from sim.realtime.gauges import Gauges
 from sim.schemes.cco.market import CcoHour
 
@@ -17,41 +18,7 @@ class ChanceLimits:
     """An hour's chance constraints, each as room below and above a quantity that is affine in the errors."""
 
     def __init__(self, cleared: CcoHour, network: Network, gauges: Gauges) -> None:
-        hour, nominal, controls = cleared.inputs, cleared.nominal, cleared.controls
-        units, loads, generators = controls.generators, controls.loads, hour.generators
-        farms, lines = np.arange(len(hour.renewables)), np.arange(len(hour.lines))
-        up_mw, down_mw, curtailed_mw = (
-            nominal.up_mw[units],
-            nominal.down_mw[units],
-            nominal.curtailment_mw[loads],
-        )
-        output_mw = cleared.schedule.generator_mw[units] + up_mw - down_mw
-        output, delivery = -controls.up - controls.down, np.diag(1 - controls.spill)
-        buses = np.concatenate([generators.bus[units], hour.renewables.bus, hour.loads.bus[loads]])
-        flow = network.flow_change_mw(
-            network.at_buses(buses, np.vstack([output, delivery, -controls.curtailment]))
-        )
-        flow_mw, limit_mw, open_mw = cleared.flow_mw[:, 1], hour.lines.limit_mw, np.full(len(farms), np.inf)
-        watched = {
-            "up": (units, -controls.up, up_mw, generators.up_mw[units] - up_mw),
-            "down": (units, controls.down, down_mw, generators.down_mw[units] - down_mw),
-            "output": (
-                units,
-                output,
-                output_mw - generators.min_mw[units],
-                generators.capacity_mw[units] - output_mw,
-            ),
-            "spill": (farms, np.diag(controls.spill), nominal.spill_mw, open_mw),
-            "delivery": (farms, delivery, hour.renewables.forecast_mw - nominal.spill_mw, open_mw),
-            "error": (farms, np.eye(len(farms)), cleared.shortfall_margin_mw, cleared.surplus_margin_mw),
-            "curtailment": (
-                loads,
-                -controls.curtailment,
-                curtailed_mw,
-                hour.loads.demand_mw[loads] - curtailed_mw,
-            ),
-            "flow": (lines, flow, limit_mw + flow_mw, limit_mw - flow_mw),
-        }
+        watched = _watched(cleared, network)
         at = np.concatenate([gauges.first[name] + parts[0] for name, parts in watched.items()])
         slopes, below_mw, above_mw = (
             np.concatenate([parts[n] for parts in watched.values()]) for n in (1, 2, 3)
@@ -82,6 +49,38 @@ class ChanceLimits:
         change_mw = self._slopes[near] @ error_mw
         self._gauges.crossed[0, self._at[near]] += _count(change_mw < -self._room_mw[0, near, None])
         self._gauges.crossed[1, self._at[near]] += _count(change_mw > self._room_mw[1, near, None])
+
+
+def _watched(cleared: CcoHour, network: Network) -> dict[str, tuple[Ints, Floats, Floats, Floats]]:
+    """By quantity: its rows, their change for a MW of each error, and their room below and above."""
+    hour, nominal_mw, controls = cleared.inputs, cleared.nominal_mw, cleared.controls
+    actions, generators = actions_of(hour), hour.generators
+    parts, errors, watched = actions.parts(controls.rows), actions.errors, {}
+    for action in ANSWERS:
+        rows, slopes = controls.rows[parts[action]], -action.sign * controls.shares[parts[action]]
+        room_mw = actions.limit_mw[rows] - nominal_mw[rows]
+        watched[action.name] = rows - actions.span[action].start, slopes, nominal_mw[rows], room_mw
+
+    reserves = actions_in("generators")
+    units, unit = np.unique(np.concatenate([watched[a.name][0] for a in reserves]), return_inverse=True)
+    output = sum_by(unit, np.vstack([a.sign * watched[a.name][1] for a in reserves]), len(units))
+    output_mw = sum((a.sign * nominal_mw[actions.span[a]] for a in reserves), cleared.schedule.generator_mw)
+    rows, injected = controls.injections(actions)
+    flow = network.flow_change_mw(network.at_buses(actions.bus[rows], injected))
+    flow_mw, limit_mw = cleared.flow_mw[:, 1], hour.lines.limit_mw
+    sources, spill_mw, open_mw = np.arange(len(errors)), nominal_mw[errors.own], np.full(len(errors), np.inf)
+    return watched | {
+        "output": (
+            units,
+            output,
+            (output_mw - generators.min_mw)[units],
+            (generators.capacity_mw - output_mw)[units],
+        ),
+        "spill": (sources, np.diag(controls.own_share), spill_mw, open_mw),
+        "delivery": (sources, injected[len(controls.rows) :], errors.forecast_mw - spill_mw, open_mw),
+        "error": (sources, np.eye(len(errors)), cleared.shortfall_margin_mw, cleared.surplus_margin_mw),
+        "flow": (np.arange(len(flow)), flow, limit_mw + flow_mw, limit_mw - flow_mw),
+    }
 
 
 def _count(flags: Flags) -> Ints:

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Floats
 from scenarios.market.model import Day, Hour
 from settlement.outcome import Controls
 from sim.dayahead.day import DayProgram
@@ -91,12 +91,6 @@ class MarginProgram(DayProgram, ABC):
         """From MW of each pooled farm's margin (row x pool) to shares of each farm's error (row x farm)."""
         per_mw = np.divide(1, margin_mw, out=np.zeros_like(margin_mw), where=margin_mw > NO_MARGIN_MW)
         return (carried_mw * per_mw)[:, self.pools.renewables.pool]
-
-
-def controls_of(generators: Ints, up: Floats, down: Floats, loads: Ints, curtailment: Floats) -> Controls:
-    """Spill takes the rest, so energy balances exactly, even for a farm with no margin that errs in a replay."""
-    spill = 1 - up.sum(axis=0) - down.sum(axis=0) - curtailment.sum(axis=0)
-    return Controls(generators, up, down, loads, curtailment, np.where(np.abs(spill) < 1e-12, 0.0, spill))
 
 
 def cleaned(margin_mw: Floats) -> Floats:

@@ -9,8 +9,9 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Day
-from settlement.outcome import Controls, Duals, Recourse
-from settlement.prices import NO_WIND_MW, Prices, cco_prices
+from settlement.actions import ACTIONS
+from settlement.outcome import Controls
+from settlement.prices import NO_WIND_MW, CcoDuals, Prices, cco_prices
 from sim.dayahead.day import DayAhead
 from sim.dayahead.grid import Grid
 from sim.dayahead.staged import SolvedHour
@@ -24,9 +25,9 @@ from sim.schemes.cco.two_margins import TwoMargins
 
 @dataclass(frozen=True, eq=False)
 class CcoHour(DayAhead):
-    nominal: Recourse
+    nominal_mw: Floats  # by action: r_u, r_d, w_spill and s
     controls: Controls
-    duals: Duals
+    duals: CcoDuals
     prices: Prices
     shortfall_margin_mw: Floats  # q-, by farm
     surplus_margin_mw: Floats  # q+
@@ -36,16 +37,16 @@ class CcoHour(DayAhead):
         cls,
         grid: Grid,
         day_ahead: DayAhead,
-        nominal: Recourse,
+        nominal_mw: Floats,
         controls: Controls,
-        duals: Duals,
+        duals: CcoDuals,
         *margins_mw: Floats,
     ) -> CcoHour:
         end = grid.market.settings.renewable_price
-        prices = cco_prices(day_ahead.inputs, nominal, duals, grid.network.zone_of_bus, end)
+        prices = cco_prices(day_ahead.inputs, nominal_mw, duals, grid.network.zone_of_bus, end)
         return cls(
             **vars(day_ahead),
-            nominal=nominal,
+            nominal_mw=nominal_mw,
             controls=controls,
             duals=duals,
             prices=prices,
@@ -109,13 +110,13 @@ class CcoMarket:
 
     def _read(self, index: int, solved: SolvedHour, chosen: Solution, priced: Solution) -> CcoHour:
         problem, rows, values = self.problem, self.problem.program.rows, solved.values[:, 0]
-        day_ahead, nominal, by_row = (
+        day_ahead, nominal_mw, by_row = (
             problem.day_ahead(index, solved),
-            problem.recourse(index, values),
+            np.concatenate([*problem.by_row(index, values, (f"{action.name}_mw" for action in ACTIONS))]),
             solved.duals[:, 0],
         )
         spill = by_row[rows["spill_floor"].at] - by_row[rows["spill_ceiling"].at]
-        duals = Duals(
+        duals = CcoDuals(
             solved.day_ahead_price,
             by_row[rows["real_time_balance"].at],
             *problem.margin_prices(index, solved, chosen, priced),
@@ -123,5 +124,5 @@ class CcoMarket:
         )
         controls = problem.controls(index, day_ahead.inputs, solved, chosen)
         return CcoHour.of(
-            self._grid, day_ahead, nominal, controls, duals, *(mw[index] for mw in self._margins_mw)
+            self._grid, day_ahead, nominal_mw, controls, duals, *(mw[index] for mw in self._margins_mw)
         )

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from pyomo.core import ConcreteModel, Var
 
-from scenarios.arrays import Flags, Floats, Ints
+from scenarios.arrays import Flags, Floats
 from scenarios.market.model import Hour
+from settlement.actions import ANSWERS, SPILL, actions_of
 from settlement.outcome import Controls
 from sim.dayahead import equations
-from sim.dayahead.algebra import for_each, or_zero, summed_by
+from sim.dayahead.algebra import for_each, or_zero
 from sim.dayahead.equations import Margins
 from sim.dayahead.farm_rule import add_farm_rule
 from sim.dayahead.layout import Layout
@@ -22,7 +24,7 @@ from sim.lp.declarations import day_ahead, priced, sum_of_pairs
 from sim.lp.highs import Solution
 from sim.lp.ties import DualGoal
 from sim.lp.weights import rising_by_name
-from sim.schemes.cco.margins import MarginProgram, area_of_bus, cleaned, controls_of
+from sim.schemes.cco.margins import MarginProgram, area_of_bus, cleaned
 
 
 def dcco_model(layout: Layout, balancing: str) -> ConcreteModel:
@@ -31,15 +33,11 @@ def dcco_model(layout: Layout, balancing: str) -> ConcreteModel:
     equations.add_day_ahead_stage(m, layout, equipment_salt=14)
     equations.add_real_time_stage(m, layout)
     _add_margins(m, layout, balancing)
-    up, down, curtailment = (
-        Margins(or_zero(carried), or_zero(carried))
-        for carried in (m.up_margin_mw, m.down_margin_mw, m.curtailment_margin_mw)
+    carried = {action: or_zero(m.component(f"{action.name}_margin_mw")) for action in ANSWERS}
+    spill = Margins(or_zero(m.spill_margin_mw), lambda f: m.given.margin_mw[f] - m.spill_margin_mw[f])
+    equations.add_action_limits(
+        m, {action: Margins(mw, mw) for action, mw in carried.items()} | {SPILL: spill}
     )
-    equations.add_generator_limits(m, up, down)
-    equations.add_spill_limits(
-        m, or_zero(m.spill_margin_mw), lambda f: m.given.margin_mw[f] - m.spill_margin_mw[f]
-    )
-    equations.add_curtailment_limits(m, curtailment)
     equations.add_expected_cost(m)
     equations.add_preferred_dispatch(m, layout.preferred)
     add_farm_rule(m, layout, m.spill_mw)
@@ -49,27 +47,26 @@ def dcco_model(layout: Layout, balancing: str) -> ConcreteModel:
 
 
 def _add_margins(m: ConcreteModel, layout: Layout, balancing: str) -> None:
-    """Each farm's margin is spilled by the farm or answered at a bus, by that bus's generators and loads."""
+    """Each farm's margin is spilled by the farm or answered at a bus, by that bus's actions."""
     answering = set(_buses(layout, balancing).answering)
-
-    def margins(rows: Var, bus_of: tuple[int, ...], salt: int) -> Var:
-        return day_ahead((row for row in rows if bus_of[row] in answering), rows.declared.table, salt=salt)
-
     m.given.margin_mw = Var(list(m.spill_mw))  # q
-    m.up_margin_mw = margins(m.up_mw, layout.generator_bus, salt=8)  # alpha_u q
-    m.down_margin_mw = margins(m.down_mw, layout.generator_bus, salt=9)  # alpha_d q
-    m.curtailment_margin_mw = margins(m.curtailment_mw, layout.load_bus, salt=10)  # gamma q
-    m.spill_margin_mw = day_ahead(m.spill_mw, "renewables", salt=11)  # b = beta q
+    carried: dict[int, Any] = dict.fromkeys(answering, 0)
+    for action in ANSWERS:  # alpha_u q, alpha_d q and gamma q
+        bus = layout.bus(action)
+        margin_mw = day_ahead(
+            (k for k in layout.offering(action) if bus[k] in answering),
+            action.table,
+            salt=8 + action.salts[1],
+        )
+        m.add_component(f"{action.name}_margin_mw", margin_mw)
+        for k, mw in margin_mw.items():
+            carried[bus[k]] += mw
+    m.spill_margin_mw = day_ahead(m.spill_mw, "renewables", salt=8 + SPILL.salts[1])  # b = beta q
     # X[n, m] is the part of farm m's margin that bus n answers.
     m.answered_at_bus_mw = at_bus = sum_of_pairs(sorted(answering), "buses")  # the sum of X[n, m] over m
     for_farm = add_answers(m, len(layout.farm_bus))  # the sum of X[n, m] over n
 
-    up, down = or_zero(m.up_margin_mw), or_zero(m.down_margin_mw)
-    by_generators = summed_by(layout.generator_bus, lambda i: up(i) + down(i))
-    by_loads = summed_by(layout.load_bus, or_zero(m.curtailment_margin_mw))
-    m.bus_margin = for_each(
-        sorted(answering), lambda n: by_generators[n] + by_loads[n] - at_bus[n] == 0
-    )  # kappa
+    m.bus_margin = for_each(sorted(answering), lambda n: carried[n] - at_bus[n] == 0)  # kappa
     m.farm_margin = for_each(
         m.spill_mw, lambda f: for_farm[f] + m.spill_margin_mw[f] - m.given.margin_mw[f] == 0
     )
@@ -77,7 +74,7 @@ def _add_margins(m: ConcreteModel, layout: Layout, balancing: str) -> None:
 
 def _buses(layout: Layout, balancing: str) -> Responders:
     buses, is_local = range(len(layout.island_of_bus)), balancing == "bus"
-    staffed = buses if is_local else {*layout.generator_bus, *layout.load_bus}
+    staffed = buses if is_local else {*layout.reserve_buses, *layout.load_bus}
     may_answer = in_one_area(area_of_bus(layout, balancing), buses, staffed, layout.farm_bus)
     return Responders.of(buses, may_answer, salt=12, group_first=is_local)
 
@@ -100,7 +97,7 @@ class OneMargin(MarginProgram):
 
     @cached_property
     def _pays_an_adder(self) -> Flags:
-        return np.isin(self.program.rows["bus_margin"].keys, self.layout.generator_bus)
+        return np.isin(self.program.rows["bus_margin"].keys, self.layout.reserve_buses)
 
     def adder_goals(self, chosen: Solution | None) -> tuple[list[DualGoal], list[DualGoal]]:
         adders = self.solver.duals_at("bus_margin")[self._pays_an_adder].ravel()
@@ -114,7 +111,7 @@ class OneMargin(MarginProgram):
         # Where no generator is paid it, no rule has picked kappa. Take the least that stays optimal.
         assert self.solver.answers is not None
         slack = self.solver.answers.least_reduced_costs(priced, index - self.solver.first_hour)
-        slack[list(self.layout.generator_bus)] = 0.0
+        slack[self.layout.reserve_buses] = 0.0
         kappa = np.where(np.isfinite(slack), kappa - slack, 0.0)
         return kappa, kappa
 
@@ -126,16 +123,9 @@ class OneMargin(MarginProgram):
         )
         bus_factors = self.as_factors(answered_mw, self.shortfall_mw[index])
 
-        carried = ("up_margin_mw", "down_margin_mw", "curtailment_margin_mw")
-        up_mw, down_mw, load_mw = self.by_row(index, cleaned(solved.values[:, 0]), carried)
-        generator_bus, load_bus = hour.generators.bus, hour.loads.bus
-        bus_mw = np.bincount(generator_bus, up_mw + down_mw, bus_count) + np.bincount(
-            load_bus, load_mw, bus_count
-        )
-
-        def factors(rows: Ints, buses: Ints, mw: Floats) -> Floats:
-            return (mw[rows] / bus_mw[buses[rows]])[:, None] * bus_factors[buses[rows]]
-
-        generators, loads = np.flatnonzero(up_mw + down_mw), np.flatnonzero(load_mw)
-        up, down = factors(generators, generator_bus, up_mw), factors(generators, generator_bus, down_mw)
-        return controls_of(generators, up, down, loads, factors(loads, load_bus, load_mw))
+        actions, names = actions_of(hour), (f"{action.name}_margin_mw" for action in ANSWERS)
+        by_kind = self.by_row(index, cleaned(solved.values[:, :1]), names)
+        rows, carried_mw = actions.listed(zip(ANSWERS, by_kind, strict=True))
+        bus = actions.bus[rows]
+        bus_mw = np.bincount(bus, carried_mw[:, 0], bus_count)
+        return Controls.of(rows, carried_mw / bus_mw[bus, None] * bus_factors[bus])

@@ -10,16 +10,17 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.market.model import Day, Market
 from settlement import moments
+from settlement.actions import SPILL, actions_of
+from settlement.groups import KIND_OF_TABLE
 from settlement.prices import renewable_adders
 from settlement.variance import Spread, profit_spread
 from sim.dayahead.grid import Grid
 from sim.dayahead.network import sum_by
 from sim.realtime.gauges import Gauges
 from sim.realtime.loop import Controller
-from sim.schemes.cco.agc import LinearAgc
+from sim.schemes.cco.agc import LinearAgc, PhysicalAgc
 from sim.schemes.cco.findings import cco_findings
 from sim.schemes.cco.market import CcoHour, clear_cco_day
-from sim.schemes.cco.physical import PhysicalAgc
 from sim.schemes.cco.ranges import optimal_ranges
 from sim.schemes.interface import (
     ClearedDay,
@@ -29,6 +30,7 @@ from sim.schemes.interface import (
     HourDone,
     Scheme,
     SchemeOptions,
+    action_columns,
     announced,
 )
 from sim.schemes.outlook import demand_weights
@@ -48,21 +50,24 @@ class CcoDay(ClearedDay):
 
     def expectation(self, index: int) -> Expectation:
         cleared = self.hours[index]
-        hour, nominal, duals, prices = cleared.inputs, cleared.nominal, cleared.duals, cleared.prices
-        farms, day_ahead_mw = hour.renewables, cleared.flow_mw[:, 0]
-        delivered_mw, change_mw = farms.forecast_mw - nominal.spill_mw, cleared.flow_mw[:, 1] - day_ahead_mw
+        hour, nominal_mw, duals, prices = cleared.inputs, cleared.nominal_mw, cleared.duals, cleared.prices
+        actions, day_ahead_mw = actions_of(hour), cleared.flow_mw[:, 0]
+        farms = actions.span[SPILL]
+        delivered_mw, change_mw = (
+            hour.renewables.forecast_mw - nominal_mw[farms],
+            cleared.flow_mw[:, 1] - day_ahead_mw,
+        )
         price_range = renewable_adders(hour, duals, "high") - renewable_adders(hour, duals, "low")
         return Expectation(
-            moments.expected_profit(hour, cleared.schedule, prices, nominal),
-            float(moments.operating_cost(hour, cleared.schedule, farms.forecast_mw, nominal)),
+            moments.expected_profit(hour, cleared.schedule, prices, nominal_mw),
+            float(moments.operating_cost(hour, cleared.schedule, actions.errors.forecast_mw, nominal_mw)),
             moments.congestion_rent(hour, duals.day_ahead, duals.real_time, day_ahead_mw, change_mw),
-            float(nominal.spill_mw.sum()),
-            float(nominal.curtailment_mw.sum()),
+            nominal_mw,
             duals.real_time,
             np.zeros_like(duals.real_time),
             {
                 "load_adder": float(demand_weights(hour, len(duals.day_ahead)) @ prices.load_adder),
-                "renewable_revenue": float(prices.renewable_real_time(farms.bus)[:, 0] @ delivered_mw),
+                "renewable_revenue": float(prices.of_actions(actions, farms)[:, 0] @ delivered_mw),
                 "renewable_price_range_money": float(price_range @ delivered_mw),
                 "farms_with_cut_sigma": float(self._cut_farms[index]),
             },
@@ -73,30 +78,21 @@ class CcoDay(ClearedDay):
         accounts, farms = self._grid.accounts, (self._day if index is None else cleared[0].inputs).renewables
         if not farms.sigma_mw.any():
             return Spread(np.zeros(accounts.with_owners.shape[0]))
-        exposures = [moments.exposure(accounts, h.inputs, h.prices, h.controls) for h in cleared]
+        exposures = [moments.exposure(h.inputs, h.prices, h.controls) for h in cleared]
         return profit_spread(
             accounts, exposures, self._grid.errors.error_features(farms, self._options.step_minutes)
         )
 
     def details(self, index: int) -> Details:
         cleared = self.hours[index]
-        nominal, prices, hour = cleared.nominal, cleared.prices, cleared.inputs
-        units, farms, loads = hour.generators.bus, hour.renewables.bus, hour.loads.bus
+        prices, hour, accounts = cleared.prices, cleared.inputs, self._grid.accounts
+        sold_at = prices.of_injections(hour)
         participants = {
             "day_ahead_price": {
-                "renewable": prices.renewable_day_ahead(farms),
-                "load": prices.load_day_ahead(loads),
+                "renewable": sold_at[accounts.renewables - 1],
+                "load": sold_at[accounts.loads - 1],
             },
-            "up_price": {"generator": prices.up(units)},
-            "down_price": {"generator": prices.down(units)},
-            "real_time_price": {
-                "renewable": prices.renewable_real_time(farms),
-                "load": prices.curtailment(loads),
-            },
-            "up_mw": {"generator": nominal.up_mw},
-            "down_mw": {"generator": nominal.down_mw},
-            "spill_mw": {"renewable": nominal.spill_mw},
-            "curtailment_mw": {"load": nominal.curtailment_mw},
+            **action_columns(hour, cleared.nominal_mw, prices.of_actions(actions_of(hour))),
             "margin_mw": _carried_mw(cleared, cleared.shortfall_margin_mw),
             "surplus_margin_mw": _carried_mw(cleared, cleared.surplus_margin_mw),
         }
@@ -133,14 +129,14 @@ class CcoDay(ClearedDay):
 
 
 def _carried_mw(cleared: CcoHour, margin_mw: Floats) -> dict[str, Floats]:
-    controls, hour = cleared.controls, cleared.inputs
-    return {
-        "generator": sum_by(
-            controls.generators, (controls.up + controls.down) @ margin_mw, len(hour.generators)
-        ),
-        "renewable": controls.spill * margin_mw,
-        "load": sum_by(controls.loads, controls.curtailment @ margin_mw, len(hour.loads)),
-    }
+    """By kind of participant."""
+    controls, actions, carried_mw = cleared.controls, actions_of(cleared.inputs), dict[str, Floats]()
+    by_action = sum_by(controls.rows, controls.shares @ margin_mw, len(actions))
+    by_action[actions.errors.own] += controls.own_share * margin_mw
+    for action, span in actions.span.items():
+        kind = KIND_OF_TABLE[action.table]
+        carried_mw[kind] = carried_mw.get(kind, 0.0) + by_action[span]
+    return carried_mw
 
 
 class Cco(Scheme):

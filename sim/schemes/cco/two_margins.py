@@ -6,13 +6,15 @@ margin (q- + q+) / 2, which is the paper's q when the two are equal.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 from pyomo.core import ConcreteModel, Var
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour
+from settlement.actions import ANSWERS, SPILL, Action, actions_in, actions_of
 from settlement.outcome import Controls
 from sim.dayahead import equations
 from sim.dayahead.algebra import for_each, or_zero
@@ -26,14 +28,17 @@ from sim.lp.declarations import day_ahead, priced, sum_of_pairs
 from sim.lp.highs import Solution
 from sim.lp.ties import DualGoal
 from sim.lp.weights import irregular
-from sim.schemes.cco.margins import MarginProgram, area_of_bus, cleaned, controls_of
+from sim.schemes.cco.margins import MarginProgram, area_of_bus, cleaned
 
 _TRACE_MW = 1e-6  # a margin below this counts as none, and a smaller answer earns no adder
-# The limits that a reserve's answer pushes towards in a shortfall, and those in a surplus.
-_PUSHED = {
-    "up": (("up_ceiling", "output_ceiling"), ("up_floor", "output_floor")),
-    "down": (("down_floor", "output_ceiling"), ("down_ceiling", "output_floor")),
-}
+_RESERVES = [action for action in ANSWERS if action.is_reserve]
+
+
+def _pushed(action: Action) -> list[list[str]]:
+    """The limits that a reserve's answer pushes towards in a shortfall, and those in a surplus."""
+    own = [f"{action.name}_ceiling", f"{action.name}_floor"][:: action.sign]
+    shared = [["output_ceiling"], ["output_floor"]] if action.table == "generators" else [[], []]
+    return [[limit, *others] for limit, others in zip(own, shared, strict=True)]
 
 
 def two_margin_model(layout: Layout, balancing: str) -> ConcreteModel:
@@ -41,28 +46,27 @@ def two_margin_model(layout: Layout, balancing: str) -> ConcreteModel:
     equations.add_inputs(m, layout)
     equations.add_day_ahead_stage(m, layout, equipment_salt=13)
     equations.add_real_time_stage(m, layout)
-    up, down, curtailment = _add_factors(m, layout, balancing)
-    answering = {*m.up_margin_mw, *m.down_margin_mw}
-    equations.add_generator_limits(m, up, down)
+    margins = _add_factors(m, layout, balancing)
     given, own_mw = m.given, m.spill_margin_mw
-    equations.add_spill_limits(
-        m,
+    margins[SPILL] = Margins(
         lambda f: given.shortfall_share[f] * own_mw[f],  # b q-
         lambda f: given.shortfall_mw[f] - given.shortfall_share[f] * own_mw[f],  # (1 - b) q-
     )
-    equations.add_curtailment_limits(m, curtailment)
+    equations.add_action_limits(m, margins)
     equations.add_expected_cost(m)
     equations.add_preferred_dispatch(m, layout.preferred)
     add_farm_rule(m, layout, m.spill_mw)
     priced(m.spill_floor)
     priced(m.spill_ceiling)
-    for limit in ("up_floor", "up_ceiling", "down_floor", "down_ceiling", "output_floor", "output_ceiling"):
-        priced(m.component(limit), answering)
+    for action in _RESERVES:
+        answering = {k for other in actions_in(action.table) for k in m.component(f"{other.name}_margin_mw")}
+        for limit in chain(*_pushed(action)):
+            priced(m.component(limit), answering)
     return m
 
 
-def _add_factors(m: ConcreteModel, layout: Layout, balancing: str) -> list[Margins]:
-    """Each farm's factors add up to one. Returns the margins of up reserve, down reserve and curtailment."""
+def _add_factors(m: ConcreteModel, layout: Layout, balancing: str) -> dict[Action, Margins]:
+    """Each farm's factors add up to one. Returns the margins of the actions that answer."""
     given, farms = m.given, range(len(layout.farm_bus))
     given.mean_margin_mw, given.shortfall_mw, given.own_margin_mw = (Var(farms) for _ in range(3))
     given.shortfall_share, given.surplus_share = Var(farms), Var(farms)  # q- and q+ over the mean margin
@@ -78,7 +82,8 @@ def _add_factors(m: ConcreteModel, layout: Layout, balancing: str) -> list[Margi
             m.add_component(f"{kind}_{name}_mw", total)  # a preferred dispatch refers to the first
         return Margins(*map(or_zero, sums[1:]))
 
-    margins = [add_sums(*kind) for kind in _responders(layout, balancing).items()]
+    kinds = _responders(layout, balancing)
+    margins = {action: add_sums(action.name, kinds[action.name]) for action in ANSWERS}
     m.farm_margin = for_each(
         farms, lambda f: for_farm[f] + m.spill_margin_mw[f] - given.mean_margin_mw[f] == 0
     )
@@ -87,16 +92,14 @@ def _add_factors(m: ConcreteModel, layout: Layout, balancing: str) -> list[Margi
 
 
 def _responders(layout: Layout, balancing: str) -> dict[str, Responders]:
-    def of(rows: Iterable[int], bus: tuple[int, ...], salt: int) -> Responders:
-        return Responders.of(
-            bus, in_one_area(area_of_bus(layout, balancing), bus, rows, layout.farm_bus), salt
-        )
+    """The factors au, ad and g."""
 
-    return {
-        "up": of(layout.offering_up, layout.generator_bus, salt=9),  # au
-        "down": of(layout.offering_down, layout.generator_bus, salt=10),  # ad
-        "curtailment": of(range(len(layout.load_bus)), layout.load_bus, salt=11),  # g
-    }
+    def of(action: Action) -> Responders:
+        bus, rows = layout.bus(action), layout.offering(action)
+        may_answer = in_one_area(area_of_bus(layout, balancing), bus, rows, layout.farm_bus)
+        return Responders.of(bus, may_answer, salt=9 + action.salts[1])
+
+    return {action.name: of(action) for action in ANSWERS}
 
 
 @kept_programs
@@ -137,7 +140,8 @@ class TwoMargins(MarginProgram):
         if chosen is None:
             return [], []
         smallest, by_name, solver = [], [], self.solver
-        for salt, kind in enumerate(_PUSHED):
+        for action in _RESERVES:
+            kind, salt = action.name, action.salts[1]
             units, farms = self._kinds[kind].weight.nonzero()
             answer_mw = [
                 self.answer_mw(chosen, solver.first_hour + n, kind)[units, farms] for n in solver.hours
@@ -147,7 +151,7 @@ class TwoMargins(MarginProgram):
                 1 + irregular(len(units) * len(solver.hours), salt).reshape(-1, len(solver.hours))[used, hour]
             )
             for limit, member, share in self._kappa_terms(
-                kind, units[used], farms[used], solver.first_hour + hour
+                action, units[used], farms[used], solver.first_hour + hour
             ):
                 at = solver.duals_at(limit)[member, hour]
                 smallest.append(DualGoal.lowest(at, share))
@@ -159,29 +163,30 @@ class TwoMargins(MarginProgram):
     ) -> tuple[Floats, Floats]:
         """The largest kappa / q+ over the farms that a bus's up reserve answers; kappa / q- for down reserve."""
         prices = np.zeros((2, len(solved.day_ahead_price)))
-        for price, kind, held in zip(prices, _PUSHED, ("surplus_share", "shortfall_share"), strict=True):
+        for action in _RESERVES:
+            kind, is_down = action.name, action.sign < 0
+            price, held = prices[int(is_down)], "shortfall_share" if is_down else "surplus_share"
             unit, farm = np.nonzero(self.answer_mw(chosen, index, kind) > _TRACE_MW)
             kappa = sum(
                 share * solved.duals[self.program.rows[limit].at[member], 0]
-                for limit, member, share in self._kappa_terms(kind, unit, farm, index)
+                for limit, member, share in self._kappa_terms(action, unit, farm, index)
             )
             np.maximum.at(price, self._kinds[kind].bus[unit], kappa / self.inputs[held][index, farm])
         return prices[0], prices[1]
 
     def controls(self, index: int, hour: Hour, solved: SolvedHour, chosen: Solution) -> Controls:
-        def factors(kind: str, table: str) -> Floats:
-            by_row = getattr(self.pools, table).split(index, cleaned(self.answer_mw(chosen, index, kind)))
+        def factors(action: Action) -> Floats:
+            pooled_mw = cleaned(self.answer_mw(chosen, index, action.name))
+            by_row = getattr(self.pools, action.table).split(index, pooled_mw)
             return self.as_factors(by_row, self.inputs["mean_margin_mw"][index])
 
-        up, down, curtailment = map(factors, self._kinds, ("generators", "generators", "loads"))
-        generators, loads = np.flatnonzero((up + down).any(axis=1)), np.flatnonzero(curtailment.any(axis=1))
-        return controls_of(generators, up[generators], down[generators], loads, curtailment[loads])
+        return Controls.of(*actions_of(hour).listed((action, factors(action)) for action in ANSWERS))
 
     def _kappa_terms(
-        self, kind: str, unit: Ints, farm: Ints, hour: Ints | int
+        self, action: Action, unit: Ints, farm: Ints, hour: Ints | int
     ) -> Iterator[tuple[str, Ints, Floats]]:
         """An answer that is given is worth what it costs: the duals of the limits it pushes, times its margins."""
-        for limits, share in zip(_PUSHED[kind], ("shortfall_share", "surplus_share"), strict=True):
+        for limits, share in zip(_pushed(action), ("shortfall_share", "surplus_share"), strict=True):
             for limit in limits:
                 yield (
                     limit,

@@ -11,7 +11,7 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.market.model import Day
 from settlement import moments
-from settlement.outcome import Recourse
+from settlement.actions import actions_of
 from settlement.variance import Spread
 from sim.dayahead.dispatch import Dispatch
 from sim.dayahead.grid import Grid
@@ -67,15 +67,12 @@ class ConventionalDay(ClearedDay):
         """The day-ahead stage's own money, as if every schedule were met."""
         cleared = self.hours[index]
         hour, schedule, price = cleared.inputs, cleared.schedule, cleared.day_ahead_price
-        idle_mw, unsold_mw = np.zeros(len(hour.generators)), hour.renewables.forecast_mw - schedule.wind_mw
-        actions = Recourse(idle_mw, idle_mw, unsold_mw, np.zeros(len(hour.loads)))
-        flow_mw = cleared.flow_mw[:, 0]
+        idle_mw, flow_mw = schedule.idle_mw(hour), cleared.flow_mw[:, 0]
         return Expectation(
-            moments.expected_profit(hour, schedule, cleared.prices(price[:, None]), actions),
-            float(moments.operating_cost(hour, schedule, hour.renewables.forecast_mw, actions)),
+            moments.day_ahead_profit(hour, schedule, cleared.prices(price[:, None])),
+            float(moments.operating_cost(hour, schedule, actions_of(hour).errors.forecast_mw, idle_mw)),
             moments.congestion_rent(hour, price, price, flow_mw, np.zeros_like(flow_mw)),
-            float(unsold_mw.sum()),
-            0.0,
+            idle_mw,
             *np.full((2, len(price)), np.nan),
         )
 

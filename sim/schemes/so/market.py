@@ -10,7 +10,6 @@ import numpy as np
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Day
 from scenarios.wind.draws import Scenarios
-from settlement.outcome import Recourse
 from settlement.prices import NO_WIND_MW, Prices
 from sim.dayahead.grid import Grid
 from sim.dayahead.network import sum_by
@@ -26,11 +25,11 @@ class SoHour(HeldHour):
 
     case_of_scenario: Ints
 
-    def on_scenarios(self, wind_mw: Floats) -> tuple[Recourse, Prices]:
+    def on_scenarios(self, wind_mw: Floats) -> tuple[Floats, Prices]:
         """Actions and prices with a column for each scenario."""
         cases = self.case_of_scenario
-        actions = self.problem.actions(self.index, self.case_values[:, cases], wind_mw)
-        return actions, self.prices(self.case_price[:, cases])
+        by_kind = self.problem.action_mw(self.index, self.case_values[:, cases], wind_mw)
+        return np.vstack(list(by_kind.values())), self.prices(self.case_price[:, cases])
 
 
 class SoProgram(ScenarioProgram):

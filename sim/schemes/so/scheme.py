@@ -8,6 +8,7 @@ from scenarios.arrays import Floats
 from scenarios.market.model import Day
 from scenarios.wind.draws import Scenarios, drawn_scenarios
 from settlement import moments
+from settlement.actions import actions_of
 from settlement.variance import Spread
 from sim.dayahead.grid import Grid
 from sim.realtime.gauges import Gauges
@@ -18,6 +19,7 @@ from sim.schemes.interface import (
     Expectation,
     HourDone,
     SchemeOptions,
+    action_columns,
     announced,
 )
 from sim.schemes.redispatching import Redispatching
@@ -39,14 +41,13 @@ class SoDay(ClearedDay):
 
     def expectation(self, index: int) -> Expectation:
         cleared, wind_mw, chances = self.hours[index], self._wind_mw[index], self._chances
-        actions, prices = cleared.on_scenarios(wind_mw)
+        action_mw, prices = cleared.on_scenarios(wind_mw)
         price_mean, price_variance = moments.scenario_moments(prices.real_time, chances)
         return Expectation(
-            moments.profit_at(cleared.inputs, cleared.schedule, prices, wind_mw, actions) @ chances,
-            float(moments.operating_cost(cleared.inputs, cleared.schedule, wind_mw, actions) @ chances),
+            moments.profit_at(cleared.inputs, cleared.schedule, prices, wind_mw, action_mw) @ chances,
+            float(moments.operating_cost(cleared.inputs, cleared.schedule, wind_mw, action_mw) @ chances),
             float(cleared.line_rent.sum()),
-            float((actions.spill_mw @ chances).sum()),
-            float((actions.curtailment_mw @ chances).sum()),
+            action_mw @ chances,
             price_mean,
             price_variance**0.5,
         )
@@ -59,24 +60,16 @@ class SoDay(ClearedDay):
     def details(self, index: int) -> Details:
         """Real-time figures are means over the scenarios."""
         cleared, chances = self.hours[index], self._chances
-        hour, (actions, prices) = cleared.inputs, cleared.on_scenarios(self._wind_mw[index])
+        hour, (action_mw, prices) = cleared.inputs, cleared.on_scenarios(self._wind_mw[index])
         price, variance = moments.scenario_moments(prices.real_time, chances)
-        participants = {
-            "up_price": {"generator": price[hour.generators.bus]},
-            "down_price": {"generator": price[hour.generators.bus]},
-            "real_time_price": {"renewable": price[hour.renewables.bus], "load": price[hour.loads.bus]},
-            "up_mw": {"generator": actions.up_mw @ chances},
-            "down_mw": {"generator": actions.down_mw @ chances},
-            "spill_mw": {"renewable": actions.spill_mw @ chances},
-            "curtailment_mw": {"load": actions.curtailment_mw @ chances},
-        }
+        participants = action_columns(hour, action_mw @ chances, price[actions_of(hour).bus])
         flow_mw = cleared.flow_mw[:, 1 + cleared.case_of_scenario] @ chances
         return Details(participants, {"real_time_price_std": variance**0.5}, flow_mw)
 
     def _profit(self, index: int) -> Floats:
         cleared, wind_mw = self.hours[index], self._wind_mw[index]
-        actions, prices = cleared.on_scenarios(wind_mw)
-        return moments.profit_at(cleared.inputs, cleared.schedule, prices, wind_mw, actions)
+        action_mw, prices = cleared.on_scenarios(wind_mw)
+        return moments.profit_at(cleared.inputs, cleared.schedule, prices, wind_mw, action_mw)
 
 
 class So(Redispatching):

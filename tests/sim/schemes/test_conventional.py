@@ -21,6 +21,7 @@ from tests.helpers.market_examples import table
 from tests.helpers.plain_day import PlainDay, PlainForesight
 from tests.helpers.plain_programs import plain_so_cost
 from tests.helpers.random_markets import edited, random_market, small_market
+from tests.helpers.readings import spelt_out
 from tests.sim.schemes.test_guarantees import injections
 from tests.sim.schemes.test_stochastic import cost_by_draw, settled
 from tests.sim.schemes.test_ties import ways_to_solve
@@ -89,7 +90,7 @@ def test_both_stages_cost_what_plain_programs_do_and_the_books_balance(seed):
     wind_mw = np.random.default_rng(seed).uniform(0, 100, (3, 30))
     profit, (period,), gauges = settled(grid, cleared, wind_mw[None])
     assert np.abs(injections(market, period).sum(axis=0)).max() < 1e-6
-    cost, reading = cost_by_draw(period), period.response.reading
+    cost, reading = cost_by_draw(period), spelt_out(period.response.reading)
     lost_load = market.loads.curtailment_cost[reading.loads] @ reading.curtailment_mw
     assert profit.sum(axis=0) == approx(lost_load - cost, abs=1e-3)
     for draw in np.flatnonzero(gauges.energy_mwh["overload_mwh"] == 0)[::-10]:
@@ -208,6 +209,8 @@ def test_the_redispatch_finds_no_slope_for_a_farm_that_keeps_to_its_forecast():
     assert {region.slopes.shape[1] for region in redispatch._regions} == {1}
 
     later_mw = winds_mw + np.array([[0], [2e-3], [0]])  # a later batch, in which another farm errs
-    found, expected = (its.respond(later_mw).reading for its in (redispatch, Redispatch(hour, None)))
+    found, expected = (
+        spelt_out(its.respond(later_mw).reading) for its in (redispatch, Redispatch(hour, None))
+    )
     for action in ("up_mw", "down_mw", "spill_mw", "curtailment_mw"):
         assert getattr(found, action) == approx(getattr(expected, action), abs=1e-9)

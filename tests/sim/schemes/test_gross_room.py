@@ -7,6 +7,7 @@ from pytest import approx
 import sim
 from scenarios import with_settings
 from scenarios.market.variants import with_distribution
+from settlement.actions import actions_of
 from sim.dayahead.grid import Grid
 from sim.schemes.cco.market import clear_cco_day
 from tests.helpers.banded_markets import awkward_market, cleared_day, coupled_market
@@ -45,8 +46,7 @@ def test_cco_costs_what_a_plain_program_does_and_no_error_within_the_margins_ove
     assert sim.clear(market).hours["expected_cost"].sum() == approx(PlainCco(market).least_cost(), abs=1e-4)
     for cleared in clear_cco_day(Grid.of(market), market.day(0)):
         hour, controls = cleared.inputs, cleared.controls
-        buses = np.append(hour.generators.bus[controls.generators], hour.loads.bus[controls.loads])
-        factors = np.vstack([controls.up + controls.down, controls.curtailment]).T
+        buses, factors = actions_of(hour).bus[controls.rows], controls.shares.T
         per_mw = [
             per_mw_sent(market, buses, bus) @ its
             for bus, its in zip(hour.renewables.bus, factors, strict=True)

@@ -10,11 +10,11 @@ from settlement.ledger import Charge, Ledger
 from sim.dayahead.grid import Grid
 from sim.realtime.gauges import Gauges
 from sim.realtime.loop import RealTimeDay
-from sim.schemes.cco.agc import LinearAgc
+from sim.schemes.cco.agc import LinearAgc, PhysicalAgc
 from sim.schemes.cco.market import clear_cco_day
-from sim.schemes.cco.physical import PhysicalAgc
 from tests.helpers.plain_programs import plain_dcco_cost
 from tests.helpers.random_markets import edited, random_market
+from tests.helpers.readings import spelt_out
 
 each_seed = pytest.mark.parametrize("seed", range(12))
 each_balancing = pytest.mark.parametrize("balancing", ["bus", "system"])
@@ -38,10 +38,10 @@ def metered_day(market, agc, errors_in_sigmas, step_minutes=30):
 
 def actions(period):
     """Up, down, delivered wind and curtailment of every row, as row x draw."""
-    hour, reading = period.controller.inputs, period.response.reading
+    hour, reading = period.controller.inputs, spelt_out(period.response.reading)
     up, down = np.zeros((2, len(hour.generators), reading.wind_mw.shape[1]))
     curtailed = np.zeros((len(hour.loads), reading.wind_mw.shape[1]))
-    for meter in (reading, period.controller.steady):
+    for meter in (reading, spelt_out(period.controller.steady)):
         up[meter.generators] += meter.up_mw
         down[meter.generators] += meter.down_mw
         curtailed[meter.loads] += meter.curtailment_mw
@@ -155,7 +155,7 @@ def test_physical_limits_hold_far_in_the_tails(seed, balancing):
             (up, units.up_mw[:, None]),
             (down, units.down_mw[:, None]),
             (cleared.schedule.generator_mw[:, None] + up - down, units.capacity_mw[:, None]),
-            (delivered, period.response.reading.wind_mw),
+            (delivered, period.response.reading.source_mw),
             (curtailed, loads.demand_mw[:, None]),
         ):
             assert power_mw.min() > -1e-6 and (power_mw - highest_mw).max() < 1e-6

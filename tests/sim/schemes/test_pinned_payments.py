@@ -11,7 +11,7 @@ from sim.lp.declarations import day_ahead
 from sim.realtime import program
 from sim.schemes.banded import program as banded
 from sim.schemes.cco import one_margin, two_margins
-from tests.helpers.tied_markets import payments, tied_market
+from tests.helpers.tied_markets import deliveries, payments, routed_market, tied_market
 
 STORED = {
     number: json.loads(
@@ -30,6 +30,16 @@ def markets():
 def test_each_format_pays_what_was_stored(markets, number, scheme):
     for market, stored in zip(markets, STORED[number][scheme], strict=True):
         assert payments(market, scheme, farms_by_name=number < 3) == approx(stored, abs=1e-3)
+
+
+ROUTES = json.loads((Path(__file__).parents[2] / "stored" / "tied-routes-format-3.json").read_text())
+
+
+@pytest.mark.parametrize("case", ROUTES)
+def test_tied_links_are_paid_what_was_stored(case):
+    """A tie among stores or links moves no profit, but it moves their postings."""
+    scheme, distribution = case.split()
+    assert deliveries(routed_market(distribution), scheme) == approx(ROUTES[case], abs=1e-3)
 
 
 @pytest.fixture

@@ -21,6 +21,7 @@ from sim.schemes.so.scheme import SoDay
 from tests.helpers.commands import gridsettle
 from tests.helpers.plain_programs import plain_so_cost
 from tests.helpers.random_markets import edited, random_market, small_market
+from tests.helpers.readings import spelt_out
 from tests.sim.schemes.test_guarantees import injections
 from tests.sim.schemes.test_ties import ways_to_solve
 
@@ -50,7 +51,7 @@ def settled(grid, cleared, wind_mw):
 
 
 def cost_by_draw(period):
-    hour, reading = period.controller.inputs, period.response.reading
+    hour, reading = period.controller.inputs, spelt_out(period.response.reading)
     units = hour.generators
     return (
         units.cost @ period.controller.schedule.generator_mw

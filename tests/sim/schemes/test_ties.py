@@ -51,16 +51,16 @@ def cco_figures(grid):
     figures = [np.sqrt(cleared.spread().variance)]
     for h in cleared.hours:
         per_error = np.zeros((len(grid.accounts), len(day.renewables)))
-        exposure = moments.exposure(grid.accounts, h.inputs, h.prices, h.controls)
+        exposure = moments.exposure(h.inputs, h.prices, h.controls)
         per_error[exposure.accounts] = exposure.per_mw
         prices = replace(
             h.prices,
             up_adder=h.prices.up_adder[day.generators.bus],
             down_adder=h.prices.down_adder[day.generators.bus],
         )
-        profit = moments.expected_profit(h.inputs, h.schedule, h.prices, h.nominal)
-        figures.append(joined(*(vars(part).values() for part in (h.schedule, h.nominal, prices))))
-        figures.append(joined([profit, per_error, h.controls.spill, h.flow_mw, h.line_rent]))
+        profit = moments.expected_profit(h.inputs, h.schedule, h.prices, h.nominal_mw)
+        figures.append(joined(*(vars(part).values() for part in (h.schedule, prices)), [h.nominal_mw]))
+        figures.append(joined([profit, per_error, h.controls.own_share, h.flow_mw, h.line_rent]))
     return joined(figures)
 
 

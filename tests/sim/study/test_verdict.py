@@ -62,7 +62,7 @@ def test_a_wrong_control_is_caught(monkeypatch):
     start = LinearAgc.__init__
 
     def five_percent_too_strong(self, cleared, *others):
-        controls = replace(cleared.controls, up=1.05 * cleared.controls.up, down=1.05 * cleared.controls.down)
+        controls = replace(cleared.controls, shares=1.05 * cleared.controls.shares)
         start(self, replace(cleared, controls=controls), *others)
 
     monkeypatch.setattr(LinearAgc, "__init__", five_percent_too_strong)
