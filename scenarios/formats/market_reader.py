@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from scenarios.formats.market_files import CLOCK, YOUNG_KEYS
+from scenarios.limits import check_limit
 from scenarios.market.assembly import Frames
 from scenarios.market.build import assembled, with_notes
 from scenarios.market.hourly import TIME
@@ -50,6 +51,7 @@ def _listing_frame(
     of_table: str, table: RawTable, columns: Mapping[str, Column], mistakes: Mistakes
 ) -> pd.DataFrame:
     headers = data_headers(table)
+    check_limit("labels in a table", sum(fold_key(header) not in columns for header in headers), table.source)
     table = table.part(columns=range(len(table.columns) - len(headers), len(table.columns)))
     table = less_side_columns(table, (), with_comments=False)
     known = [header for header in table.columns if fold_key(header) in columns]

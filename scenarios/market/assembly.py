@@ -91,6 +91,7 @@ class Assembly:
             self._mistakes.unread.update(timed)
             timed = {}
         self._check_tables(tables, drafts, buses, timed)
+        unrounded = {name: getattr(tables["units"], name) for name in ("min_up_h", "min_down_h")}
         tables["units"] = commitment.with_whole_hours(tables["units"])
         if self._mistakes.has_read("buses"):
             with self._mistakes.gathering():
@@ -110,6 +111,7 @@ class Assembly:
                 tables["generators"], drafts["generators"].labels, tables["units"]
             ),
             is_dated=series is not None,
+            unrounded_units=unrounded,
         )
         if self._mistakes.has_read("generators"):
             origin, ramps = drafts["units"].origin, series_of("generators", timed)

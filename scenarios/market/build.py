@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scenarios.limits import check_limit
 from scenarios.market.assembly import Assembly, Frames
 from scenarios.market.equipment import check_beta_farms
 from scenarios.market.hourly import TIME, check_series_keys
@@ -119,7 +120,17 @@ def assembled(
     return _noted(market, [*market.notes, *map(Remark, table_notes(market))])
 
 
+def _check_size(market: Market) -> None:
+    hours, remedy = market.settings.hours + market.look_ahead_h, "Use fewer rows, or fewer hours"
+    row_count = sum(len(getattr(market, key)) for key in TABLES)
+    check_limit("rows times hours in a day and its look-ahead", row_count * hours, remedy=remedy)
+    coupled_count = len(market.units) + len(market.storage)
+    check_limit("units and stores times hours", coupled_count * hours, remedy=remedy)
+
+
 def _noted(market: Market, notes: Iterable[str]) -> Market:
+    """The last step of every new or changed market."""
+    _check_size(market)
     return with_notes(market, [*notes, *map(Remark, calendar_notes(market))])
 
 
@@ -232,6 +243,8 @@ def _samples_frame(market: Market) -> pd.DataFrame | None:
 
 def market_tables(market: Market) -> dict[str, Any]:
     """The keyword arguments of `build_market` that give this market. The frames are copies, free to edit."""
+    tables = {key: getattr(market, key) for key in TABLES}
+    tables["units"] = replace(market.units, **market.unrounded_units)  # type: ignore[arg-type]
     farms = list(market.renewables.name)
     independent = np.array_equal(market.correlation, np.eye(len(farms)))
     preferred = [(*key, value) for key, value in market.preferred_dispatch.items()]
@@ -239,11 +252,11 @@ def market_tables(market: Market) -> dict[str, Any]:
         **{
             key: with_labels(
                 key,
-                _table_frame(getattr(market, key), market.buses),
+                _table_frame(tables[key], market.buses),
                 market.labels if key in PARTICIPANT_TABLES else market.line_labels if key == "lines" else {},
             )
             for key in TABLES
-            if len(getattr(market, key)) or TABLE_KEYS[key] <= LAST_COMMON_FORMAT
+            if len(tables[key]) or TABLE_KEYS[key] <= LAST_COMMON_FORMAT
         },
         "buses": with_labels("buses", pd.DataFrame({"name": market.buses}), market.bus_labels),
         "correlation": None if independent else pd.DataFrame(market.correlation, farms, farms, copy=True),

@@ -10,6 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from scenarios.arrays import Flags, Ints
+from scenarios.limits import check_limit
 from scenarios.market.checks import check_order, require, rows_where
 from scenarios.market.equipment import Check, Timed
 from scenarios.market.labels import Labels, label_column
@@ -24,7 +25,9 @@ _START_KINDS = (("hot_start_cost", "warm_after_h"), ("warm_start_cost", "cold_af
 
 
 def with_whole_hours(units: Units) -> Units:
-    up_h, down_h = (frozen(np.maximum(np.ceil(hours), 1)) for hours in (units.min_up_h, units.min_down_h))
+    """Rounded up, but not for the last digit of a product such as 0.1 x 30."""
+    given = (units.min_up_h, units.min_down_h)
+    up_h, down_h = (frozen(np.maximum(np.ceil(hours.round(9)), 1)) for hours in given)
     return replace(units, min_up_h=up_h, min_down_h=down_h)
 
 
@@ -43,11 +46,13 @@ def unit_positions(generators: Generators, labels: Labels, units: Units) -> Ints
 
 def holders(generators: Generators, buses: Sequence[str], bus_labels: Labels, reserves: Reserves) -> Flags:
     """Requirement x generator: whether the generator is in the requirement's zone."""
+    check_limit("requirements times generators", len(reserves) * len(generators))
     may_hold = np.ones((len(reserves), len(generators)), dtype=bool)
     zone_of_bus = label_column(bus_labels, "zone")
+    zones = np.array([fold(zone_of_bus.get(bus, "")) for bus in buses])[generators.bus]
     for row, zone in enumerate(reserves.zone):
         if zone:
-            may_hold[row] = (locate([zone_of_bus.get(bus, "") for bus in buses], [zone]) == 0)[generators.bus]
+            may_hold[row] = zones == fold(zone)
     return frozen(may_hold)
 
 

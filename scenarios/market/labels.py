@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import pandas as pd
 
+from scenarios.limits import check_limit
 from scenarios.market.schema import LAST_COMMON_FORMAT, TABLES, Table
 from scenarios.names import (
     UNPRINTABLE,
@@ -145,6 +146,7 @@ def split_labels(
     own = [position for position, name in enumerate(keys) if name not in known]
     if not own:
         return frame, {}
+    check_limit("labels in a table", len(own), origin.source, "Remove the columns that you do not group by")
     if (at := first_repeat(keys)) is not None:
         raise origin.error(f"the column {keys[at]} appears twice", "Keep one of them")
     labels, absent = {}, [name for name in known if name not in keys]

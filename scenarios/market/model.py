@@ -165,6 +165,8 @@ class Market:
     unit_of_generator: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # -1 outside any unit
     may_hold: Flags = field(default_factory=lambda: np.empty((0, 0), bool))  # requirement x generator
     is_dated: bool = False  # it has series, though a worker's copy leaves them behind
+    # Columns of the units as they were given, so that a sweep or a case changes them before they are rounded.
+    unrounded_units: Mapping[str, Floats] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         extras = {"stores": len(self.storage), "links": len(self.links)}

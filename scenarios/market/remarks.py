@@ -52,8 +52,12 @@ def _offer_notes(market: Market) -> list[str]:
                 f"down_saving is above up_cost for {listed(names, 5)}, "
                 "so the market will deploy upward and downward reserve there at once."
             )
-    if names := [market.lines.name[row] for row in np.flatnonzero(market.lines.limit_mw == 0)]:
-        notes.append(f"A limit_mw of 0 lets nothing flow on {listed(names, 5)}; inf means no limit.")
+    if closed := _named_where(market, "lines", ("limit_mw",), lambda mw: mw == 0):
+        notes.append(
+            f"A limit_mw of 0 lets nothing flow on {closed}, but is not an outage: it holds both ends at one angle, "
+            "which also chokes any parallel path. To take a line out, remove its row, here or in a case. "
+            "For no limit, write inf."
+        )
     farms = market.renewables
     unused = (farms.degrees_of_freedom != farms.columns()["degrees_of_freedom"].default) & (
         np.array(farms.distribution, str) != "student_t"
@@ -150,7 +154,7 @@ def _reserve_notes(market: Market) -> list[str]:
         and not any(note.startswith(f"{_NO_RESERVE};") for note in market.notes)
     ):
         notes.append(
-            f"{_NO_RESERVE}, so only shed load and spilled wind can answer a forecast error, even beside "
+            f"{_NO_RESERVE}, so only load shed and curtailed wind can answer a forecast error, even beside "
             "idle units. Give the generators up_mw and down_mw."
         )
     return notes

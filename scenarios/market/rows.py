@@ -11,11 +11,13 @@ import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Flags, Floats
-from scenarios.limits import check_limit
+from scenarios.limits import LIMITS, check_limit
 from scenarios.market.checks import badly_sized
 from scenarios.market.labels import Labels, by_name, later_column_notes, split_labels
 from scenarios.market.schema import (
     ADMINISTRATOR,
+    AMOUNTS,
+    ROW_WORDS,
     TABLES,
     Column,
     Table,
@@ -43,7 +45,7 @@ from scenarios.tables.frames import (
 )
 from scenarios.tables.totals import is_total_of, rows_to_keep
 
-_SUMMABLE = ("MW", "MWh")
+_SUMMABLE = (*AMOUNTS, "per start")
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,23 +102,27 @@ def _rows_but_totals(
     origin: Origin,
     notes: list[str],
 ) -> Flags | None:
-    """None if the table has no names and buses, which show its totals."""
+    """None if the table has no names, buses or amounts, which show its totals."""
     declared = TABLES[key].columns()
     texts = {
         name: text_cells(cells, name, origin)
         for name, cells in columns.items()
         if declared[name].kind != "number"
     }
-    names, buses = texts.pop("name", None), texts.pop("bus", None) or texts.pop("from_bus", None)
-    if not names or not buses:
-        return None
+    places = [name for name, one in declared.items() if one.kind == "bus" and one.default is None]
+    names = texts.pop("name", [])
+    buses = texts.pop(places[0], None) if places else [" "] * len(names)  # a table without buses is one place
     summable = [name for name, one in declared.items() if one.unit in _SUMMABLE]
+    if not names or not buses or not summable:
+        return None
     cells = np.column_stack([columns.get(name, np.full(len(names), np.nan)) for name in summable])
     means = np.column_stack([_series_means(names, series.get(name)) for name in summable])
     # Where a row has both a cell and a series, its total may be of either.
     both = np.where(np.isnan([cells, means]), [means, cells], [cells, means])
     readings = list(np.where(badly_sized(both), 0, both))
-    return rows_to_keep(names, [buses, *texts.values(), *labels.values()], readings, origin, notes)
+    # A requirement for all zones may well equal one zone's, so that alone is no ground to refuse it.
+    groups = [buses, *texts.values(), *labels.values()]
+    return rows_to_keep(names, groups, readings, origin, notes, may_refuse=bool(places))
 
 
 def series_but_totals(frame: pd.DataFrame, draft: Draft, origin: Origin, notes: list[str]) -> pd.DataFrame:
@@ -160,6 +166,8 @@ def draft_table(
     """Sort a frame by name and fill its defaults. A column with a series need not be in the frame."""
     frame = pd.DataFrame() if frame is None else frame
     origin, declared = Origin.of(frame, key), TABLES[key].columns()
+    if (what := ROW_WORDS.get(key, key)) in LIMITS:
+        check_limit(what, len(frame), origin.source)
     frame, labels = split_labels(key, frame, origin, mistakes, at_format)
     if not verbatim:
         notes += later_column_notes(key, labels, origin, at_format)
@@ -187,8 +195,6 @@ def draft_table(
         labels = {header: list(compress(texts, is_kept)) for header, texts in labels.items()}
         origin, count = origin.reordered(kept), len(kept)
     _read_numbers(key, columns, origin, mistakes, summable=False)  # a total may have a dash for its cost
-    if key == "renewables":
-        check_limit("farms", count, origin.source)
     cells = {name: _cells(columns, name, column, count, origin) for name, column in declared.items()}
     if (at := first_repeat(cells["name"])) is not None:
         raise origin.error(f"the name {quoted(cells['name'][at])} is repeated", "Rename one of them", at)

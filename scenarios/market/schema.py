@@ -207,8 +207,8 @@ class Generators(Table):
     down_saving: Floats = _hourly("per MWh", "saving from downward reserve deployed", follows=("cost",))
     min_mw: Floats = _hourly("MW", "lowest output; may be negative", 0.0)
     fixed_cost: Floats = _hourly("per hour", "cost at any output; moves no price", 0.0)
-    ramp_up_mw: Floats = _since(2, _hourly("MW", "most its schedule may rise in an hour", math.inf))
-    ramp_down_mw: Floats = _since(2, _hourly("MW", "most its schedule may fall in an hour", math.inf))
+    ramp_up_mw: Floats = _since(2, _hourly("MW/h", "most its schedule may rise in an hour", math.inf))
+    ramp_down_mw: Floats = _since(2, _hourly("MW/h", "most its schedule may fall in an hour", math.inf))
     outage_rate: Floats = _since(4, _number("", "share of hours that it is out", 0.0))
     repair_h: Floats = _since(4, _number("hours", "mean length of an outage", math.nan))
     owner: tuple[str, ...] = _text("whose profit it adds to", "")
@@ -292,8 +292,8 @@ class Units(Table):
     cold_after_h: Floats = _number("hours", "time off from which a start is cold", math.nan)
     min_up_h: Floats = _number("hours", "shortest time on; whole, and at least 1", 1.0)
     min_down_h: Floats = _number("hours", "shortest time off; likewise", 1.0)
-    ramp_up_mw: Floats = _number("MW", "most its output may rise between two hours on", math.inf)
-    ramp_down_mw: Floats = _number("MW", "most its output may fall between two hours on", math.inf)
+    ramp_up_mw: Floats = _number("MW/h", "most its output may rise between two hours on", math.inf)
+    ramp_down_mw: Floats = _number("MW/h", "most its output may fall between two hours on", math.inf)
     start_limit_mw: Floats = _number("MW", "highest output in its first hour on", math.inf)
     stop_limit_mw: Floats = _number("MW", "highest output in its last hour on", math.inf)
     must_run: Floats = _flag("it must be on", hourly=True)
@@ -326,6 +326,8 @@ TABLES: dict[str, type[Table]] = {
     "units": Units,
     "reserves": Reserves,
 }
+ROW_WORDS = {"renewables": "farms", "storage": "stores", "reserves": "requirements"}  # where not the key
+AMOUNTS = ("MW", "MW/h", "MWh")  # the units of what grows with a row's size
 PARTICIPANT_TABLES = ("generators", "loads", "renewables", "storage", "links")
 RAMP_COLUMNS = ("ramp_up_mw", "ramp_down_mw")
 ACTUAL = "renewables.actual_mw"

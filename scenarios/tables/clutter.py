@@ -11,7 +11,13 @@ from scenarios.names import fold, listed, quoted
 from scenarios.problems import InputError
 from scenarios.tables.cells import ErrorCell, RawTable, ShownAs
 from scenarios.tables.totals import is_summary, mentions_total, sums_the_rest
-from scenarios.tables.units import is_spelling_of, is_unit, refuse_mixed_currencies, refuse_other_scale
+from scenarios.tables.units import (
+    is_spelling_of,
+    is_unit,
+    refuse_mixed_currencies,
+    refuse_other_scale,
+    states_unit,
+)
 
 Units = Mapping[str, str]  # by header, of the columns of numbers
 _ROWS_WITH_UNITS = 3
@@ -75,7 +81,9 @@ def _states_units(table: RawTable, position: int, units: Units) -> bool:
         return False
     stated = {header: text for header, text in stated.items() if fold(text) != fold(header)}
     is_ruled = not any(re.search(r"\w", text) for text in row)  # dashes, for no unit
-    if not (is_ruled or any(map(is_unit, stated.values()))):
+    if not (
+        is_ruled or any(is_unit(text) or states_unit(text, units[header]) for header, text in stated.items())
+    ):
         return False
     for header, text in stated.items():
         if not is_spelling_of(text, units[header]):

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from scenarios.arrays import Flags, Floats
+from scenarios.limits import check_limit
 from scenarios.names import fold, listed, quoted
 from scenarios.tables.frames import Origin
 
@@ -29,7 +30,7 @@ _STATISTIC = re.compile(
 # Words that say only what was summed.
 _FILLER = re.compile(
     r"grand|sub|g[eé]n[eé]ral|of|for|the|per|at|de|des|du|по|system|market|bus|zone|region|area|mwh?|loads?|demand"
-    r"|capacity|installed|generat\w+|units?|plants?|farms?|renewables?|lines?|links?|storage|last|leistung"
+    r"|capacity|installed|generat\w+|units?|plants?|farms?|renewables?|lines?|links?|storage|reserves?|requirements?|last|leistung"
     r"|day|daily|week|weekly|month|monthly|year|energy"
 )
 _FIRM = re.compile(r"\b(?:total ?[eé]nergies?|gmbh|ag|s\.?a|se|ltd|plc|inc|llc|[bn]v|ra?e?f+iner\w+)\b")
@@ -108,6 +109,7 @@ def rows_to_keep(
     readings: Sequence[Floats],
     origin: Origin,
     notes: list[str],
+    may_refuse: bool = True,
 ) -> Flags:
     """All but the rows that surely are totals. One that may be is refused or noted, by how likely it is.
 
@@ -119,6 +121,7 @@ def rows_to_keep(
     likeness = np.zeros(len(names), dtype=int)
     if mentions_total("\n".join(names)):
         marked = np.array(list(map(mentions_total, names)))
+        check_limit("totals in a table", int(marked.sum()), origin.source, "Remove them")
         likeness[marked] = [_likeness(name, groups[:, ~marked].flat) for name in row_names[marked]]
     placed = (row_names != "") & (buses != "")
     if not (parts := placed & (likeness < _SURE)).any():
@@ -138,6 +141,8 @@ def rows_to_keep(
             kept[at] = False
         elif is_sure and adds_up:
             kept[at] = False
+        elif not may_refuse:
+            doubtful[at] |= adds_up
         elif (is_likely and adds_up) or (is_sure and of_all):
             raise origin.error(f"the row {quoted(name)} holds the sum of others", _REMEDY, at)
         elif likeness[at] == _SUBTOTAL and (buses == buses[at]).sum() > 1:

@@ -44,6 +44,7 @@ _OTHER_UNITS = (
 _ANY_UNIT = "|".join([*_SPELLINGS.values(), _OTHER_SCALE, _OTHER_UNITS])
 # These count only under their own columns: elsewhere, `hours` is a word of a header and not its unit.
 _SPELLINGS |= {
+    "MW/h": rf"{_MW}(?:(?:/|per)(?:h|hr|hour))?|mwh/h",
     "hours": r"h|hrs?|hours?",
     "per start": rf"{_CURRENCY}?(?:/|per)start|{_CURRENCY}",
     "per stop": rf"{_CURRENCY}?(?:/|per)stop|{_CURRENCY}",
@@ -77,10 +78,15 @@ def is_unit(text: str) -> bool:
     return any(re.fullmatch(_ANY_UNIT, part) for part in (bare, bare.rpartition("/")[2]))
 
 
+def states_unit(text: str, unit: str) -> bool:
+    """Whether the text states this unit of the schema."""
+    spellings = _SPELLINGS.get(unit) or re.escape(_bare(unit)).replace("per", "(?:/|per)")
+    return bool(re.fullmatch(spellings, _bare(text)))
+
+
 def is_spelling_of(text: str, unit: str) -> bool:
-    """Whether the text states this unit of the schema, or states none."""
-    bare = _bare(text)
-    return bool(_NO_UNIT.fullmatch(bare) or re.fullmatch(_SPELLINGS[unit], bare))
+    """Whether the text states this unit, or states none."""
+    return bool(_NO_UNIT.fullmatch(_bare(text))) or states_unit(text, unit)
 
 
 def _currency_of(text: str) -> str:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
+from itertools import islice
 from pathlib import Path
 from typing import Any, Unpack
 
-from scenarios.names import fold_key
+from scenarios.limits import LIMITS, check_limit
+from scenarios.names import fold_key, quoted
 from scenarios.paths import user_path
 from scenarios.problems import InfeasibleError, InputError
 from scenarios.tables.files import write_csv
@@ -37,10 +39,7 @@ def sweep(
     schemes: compare these at each value, instead of running one `scheme`.
     out: a folder for the tables, a plot and each value's run folder. The other options are those of `run`, but `by`.
     """
-    try:
-        numbers = list(dict.fromkeys(map(float, [""] if isinstance(values, str) else values)))
-    except (TypeError, ValueError):
-        raise InputError(f"the values to sweep are {values!r}", "Give a list of numbers") from None
+    numbers = _numbers(values)
     if options.get("by") is not None:
         raise InputError("a sweep sums profits by kind alone", "Leave out `by`, or call run at each value")
     if not isinstance(kinds := options.get("without"), str | None):
@@ -88,6 +87,19 @@ def sweep(
     if folder is not None:
         _save(result, folder)
     return result
+
+
+def _numbers(values: Iterable[float]) -> list[float]:
+    """Each once. A text is refused, though its characters may be numbers."""
+    most = LIMITS["values in a sweep"]
+    try:
+        numbers = None if isinstance(values, str | bytes) else list(map(float, islice(values, most + 1)))
+    except (TypeError, ValueError, OverflowError):
+        numbers = None
+    if numbers is None:
+        raise InputError(f"the values to sweep are {quoted(values)}", "Give a list of numbers")
+    check_limit("values in a sweep", len(values) if isinstance(values, Sized) else len(numbers))
+    return list(dict.fromkeys(numbers))
 
 
 def _names(scheme: str, schemes: str | Iterable[str] | None) -> tuple[str, ...]:

@@ -1,0 +1,65 @@
+"""The tables without buses are read as the others are, and nothing in them is rounded twice."""
+
+import pytest
+
+from scenarios import InputError, load_market, write_market
+from sim.jobs.sweep_parameters import markets_at
+from tests.scenarios.formats.test_later_inputs import folder
+
+GENERATORS = "name,bus,capacity_mw,cost,up_mw\nA,1,100,10,50\nB,1,100,20,50\n"
+
+
+def read(path, **files):
+    return load_market(folder(path / "m", 3, **{"generators": GENERATORS} | files))
+
+
+@pytest.mark.parametrize(
+    ("key", "text"),
+    [
+        ("reserves", "name,requirement_mw\nA,20\nB,40\nTotal,60\n"),
+        ("reserves", "name,requirement_mw\nA,20\nB,40\n,60\n"),
+        ("reserves", "name,direction,requirement_mw\nA,up,20\nB,up,40\nTotal reserve,,60\n"),
+        ("units", "name,start_cost\nA,20\nB,40\nSum,60\n"),
+    ],
+)
+def test_a_total_is_left_out_with_a_note(tmp_path, key, text):
+    market = read(tmp_path, **{key: text})
+    assert getattr(market, key).name == ("A", "B")
+    assert any("as a total of other rows" in note for note in market.notes)
+
+
+def test_a_requirement_called_total_that_sums_nothing_is_kept(tmp_path):
+    assert len(read(tmp_path, reserves="name,requirement_mw\nA,20\nB,40\nTotal,75\n").reserves) == 3
+
+
+@pytest.mark.parametrize(
+    ("column", "unit"),
+    [
+        ("ramp_up_mw", "MW/h"),
+        ("ramp_down_mw", "[MW per hour]"),
+        ("min_up_h", "hours"),
+        ("stop_cost", "$/stop"),
+    ],
+)
+def test_a_row_of_units_is_read(tmp_path, column, unit):
+    assert getattr(read(tmp_path, units=f"name,{column}\n,{unit}\nA,30\n").units, column) == [30]
+
+
+@pytest.mark.parametrize(("column", "unit"), [("ramp_up_mw", "MW/min"), ("start_limit_mw", "MW/h")])
+def test_another_unit_is_refused(tmp_path, column, unit):
+    with pytest.raises(InputError, match=f"given in '{unit}'"):
+        read(tmp_path, units=f"name,{column}\n,{unit}\nA,30\n")
+
+
+def test_hours_are_rounded_after_overrides_copies_and_sweeps(tmp_path):
+    market = read(tmp_path, units="name,min_up_h\nA,1.5\nB,0.1\n")
+    write_market(market, tmp_path / "copy")
+    for source in (market, tmp_path / "copy"):
+        swept = markets_at(source, "units.min_up_h", [1, 2, 30], {"without": "ramps"})
+        assert [one.units.min_up_h.tolist() for one in swept.values()] == [[2, 1], [3, 1], [45, 3]]
+
+
+def test_a_limit_of_zero_in_one_hour_is_called_no_outage(tmp_path):
+    series = {"lines.limit_mw": "time,T\n2024-01-01 00:00,9\n2024-01-01 01:00,0\n"}
+    market = read(tmp_path, lines="name,from_bus,to_bus,reactance\nT,1,2,0.1\n", **series)
+    assert any("on T, but is not an outage" in note and "remove its row" in note for note in market.notes)
