@@ -6,8 +6,10 @@ import re
 import tomllib
 from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
 from scenarios.formats.market_files import (
+    BASE,
     GUARDED_KEYS,
     NOTES_HEADING,
     NOTES_KEY,
@@ -18,13 +20,15 @@ from scenarios.formats.market_files import (
     settings_to_store,
     stored_settings,
 )
-from scenarios.formats.market_reader import Stored, TableReader, read_market
+from scenarios.formats.market_reader import Base, Stored, TableReader, read_market
 from scenarios.market.model import Market
 from scenarios.market.notes import lasting
-from scenarios.market.schema import MARKET_FORMAT, SERIES_KEYS, TABLE_KEYS, Settings
-from scenarios.names import fold, listed, misspelling_of, quoted, suggestion
+from scenarios.market.schema import MARKET_FORMAT, SERIES_KEYS, TABLE_KEYS
+from scenarios.names import fold, fold_key, listed, misspelling_of, quoted, suggestion
 from scenarios.problems import InputError, Mistakes
+from scenarios.tables.cells import row_numbers
 from scenarios.tables.files import read_table, write_csv
+from scenarios.tables.frames import Origin
 from scenarios.tables.text import read_text
 
 SETTINGS_FILE, SERIES_FOLDER = "market.toml", "series"
@@ -91,7 +95,8 @@ def _refuse_misnamed(path: Path, folder: Path, found: Collection[str]) -> None:
         raise InputError(f"a market has no file called {quoted(path.name)}", remedy, str(path))
 
 
-def _read_settings(path: Path, notes: list[str], mistakes: Mistakes) -> tuple[Settings, int]:
+def _read_keys(path: Path, notes: list[str]) -> tuple[dict[str, Any], dict[str, int]]:
+    """The values of market.toml, and the row of each."""
     text = read_text(path, notes).replace("\u00a0", " ")
     try:
         stored = tomllib.loads(text)
@@ -104,7 +109,20 @@ def _read_settings(path: Path, notes: list[str], mistakes: Mistakes) -> tuple[Se
             int(line[1]) if line else None,
         ) from None
     rows = {entry.partition("=")[0].strip(" \t\"'[]"): n for n, entry in enumerate(text.split("\n"), 1)}
-    return stored_settings(stored, path.absolute().parent.name, str(path), rows, mistakes)
+    return stored, rows
+
+
+def base_of(folder: Path) -> tuple[str, Origin] | None:
+    """The base that a case names, and where it does so."""
+    path = own_files(folder)[0][SETTINGS_FILE]
+    stored, rows = _read_keys(path, [])
+    if not (keys := [key for key in stored if fold_key(key) == BASE]):
+        return None
+    base, origin = stored[keys[0]], Origin(str(path), row_numbers([rows.get(keys[0], 1)]))
+    if keys[1:] or not isinstance(base, str) or not base.strip() or not base.isprintable():
+        remedy = 'Give one built-in name or path, with forward slashes: base = "../my-market"'
+        raise origin.error(f"base cannot be {quoted(base)}", remedy, 0)
+    return base.strip(), origin
 
 
 def _reader(path: Path) -> TableReader:
@@ -116,13 +134,17 @@ def _read_notes(path: Path, notes: list[str]) -> list[str]:
     return [line for line in lines if line not in ("", NOTES_HEADING)]
 
 
-def read_folder(folder: Path, verbatim: bool = False) -> Market:
+def read_folder(folder: Path, verbatim: bool = False, base: Base | None = None) -> Market:
+    """A market folder, or with its `base` a case."""
     files, others = own_files(folder)
+    others = [path for path in others if base is None or path != folder / base.spelling]
     if SETTINGS_FILE not in files:
         remedy = f"Add one with the line: format = {MARKET_FORMAT}"
         raise InputError(f"the folder has no {SETTINGS_FILE}", remedy, str(folder))
     notes, mistakes = list[str](), Mistakes()
-    settings, number = _read_settings(files.pop(SETTINGS_FILE), notes, mistakes)
+    stored, rows = _read_keys(path := files.pop(SETTINGS_FILE), notes)
+    inherited = base.market.settings if base else None
+    settings, number = stored_settings(stored, folder.absolute().name, str(path), rows, mistakes, inherited)
     for path in others:
         with mistakes.gathering("files"):
             _refuse_misnamed(path, folder, files)
@@ -130,7 +152,7 @@ def read_folder(folder: Path, verbatim: bool = False) -> Market:
         mistakes.refuse()  # without a misnamed table, the others would seem wrong too
     names = listed([path.relative_to(folder).as_posix() for path in others], 5)
     for key in REQUIRED_KEYS:
-        if key not in files:
+        if key not in files and base is None:
             remedy = (
                 f"Add it, or give that name to whichever of {names} holds the {key}" if others else "Add it"
             )
@@ -142,7 +164,7 @@ def read_folder(folder: Path, verbatim: bool = False) -> Market:
     import_notes = _read_notes(files.pop(NOTES_KEY), notes) if NOTES_KEY in files else []
     readers = {key: _reader(path) for key, path in files.items()}
     return read_market(
-        Stored(readers, settings, number, import_notes, names, ".csv", mistakes), notes, verbatim
+        Stored(readers, settings, number, import_notes, names, ".csv", mistakes, base), notes, verbatim
     )
 
 

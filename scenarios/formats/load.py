@@ -13,15 +13,18 @@ from scenarios.builtin import BUILTIN_FOLDER, EXAMPLES, PAPER_CASES, RTS_GMLC
 from scenarios.formats.assumptions import MATPOWER, PYPSA, RTS_FORMAT, Assumptions
 from scenarios.formats.folder import (
     SETTINGS_FILE,
+    base_of,
     is_market_folder,
     own_files,
     read_folder,
     unchanged_files,
     write_folder,
 )
+from scenarios.formats.market_reader import Base
+from scenarios.limits import check_limit
 from scenarios.market.model import Market
 from scenarios.market.schema import MARKET_FORMAT
-from scenarios.names import misspelling_of
+from scenarios.names import misspelling_of, quoted
 from scenarios.paths import user_path
 from scenarios.problems import InputError
 
@@ -33,7 +36,7 @@ _CHOICES = (
 
 
 def load_market(source: str | Path | Market, assumptions: Assumptions | None = None) -> Market:
-    """Read a built-in market by name, a market folder or workbook, or a grid in another format.
+    """Read a built-in market by name, a market folder, case or workbook, or a grid in another format.
 
     `assumptions` supply what a MATPOWER case or a PyPSA network lacks. A built-in name given as text wins
     over a folder of that name: write `./paper-1` for the folder. Only the examples give way to one.
@@ -104,6 +107,8 @@ def _reader(path: Path, spelling: str, assumptions: Assumptions) -> Callable[[],
 
 def _folder_reader(folder: Path, assumptions: Assumptions) -> Callable[[], Market]:
     if is_market_folder(folder):
+        if base_of(folder):
+            return partial(_read_case, folder, assumptions)
         assumptions.check_taken_by(None, str(folder))
         return partial(read_folder, folder)
     from scenarios.formats.pypsa.network import is_pypsa_folder, read_pypsa
@@ -120,6 +125,32 @@ def _folder_reader(folder: Path, assumptions: Assumptions) -> Callable[[], Marke
         f"If it holds a market's tables, add {SETTINGS_FILE} with the line: format = {MARKET_FORMAT}",
         str(folder),
     )
+
+
+def _read_case(folder: Path, assumptions: Assumptions) -> Market:
+    """Follow the bases down to a market that has none, and lay each case over the one below."""
+    cases: dict[Path, tuple[Path, str]] = {}  # by its real path: a case's folder, and how it names its base
+    source: Path | str = folder
+    while isinstance(source, Path) and is_market_folder(source) and (named := base_of(source)):
+        spelling, origin = named
+        cases[source.resolve()] = source, spelling
+        check_limit("cases on top of each other", len(cases), origin.source)
+        path = source / user_path(spelling)
+        path = path.parent if path.name.lower() == SETTINGS_FILE else path
+        if spelling in BUILTIN_NAMES and not (spelling in EXAMPLES and is_market_folder(path)):
+            source = spelling
+        elif not os.path.exists(path):  # noqa: PTH110 - Path's own raises without permission
+            remedy = f"{_not_found(path, spelling).remedy}. A path starts from the case's own folder"
+            raise origin.error(f"the base {quoted(spelling)} does not exist", remedy, 0)
+        elif path.resolve() in cases:
+            loop = " -> ".join(case.name for case in (*cases, path.resolve()))
+            raise origin.error(f"the bases form a loop: {loop}", "Base one of them on a whole market", 0)
+        else:
+            source = path.resolve() if ".." in path.parts else path
+    market = load_market(source, assumptions) if isinstance(source, Path) else _builtin(source, assumptions)
+    for case, spelling in reversed(cases.values()):
+        market = read_folder(case, base=Base(market, spelling))
+    return market
 
 
 def _not_found(path: Path, spelling: str) -> InputError:

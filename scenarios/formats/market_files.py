@@ -31,6 +31,7 @@ YOUNG_KEYS = tuple(key for key, since in TABLE_KEYS.items() if since >= 3)
 GUARDED_KEYS = tuple(key for key in TABLE_KEYS if key not in YOUNG_KEYS)
 REQUIRED_KEYS = ("generators", "loads")
 CLOCK = "clock"  # among what mistakes leave unread: the settings that the series' times depend on
+BASE, CASE_FORMAT = "base", 4  # the key that makes a folder a case, and the format that brought it
 NOTES_KEY = "import_notes"
 NOTES_HEADING = (
     "Assumed on import. Each line is shown with the results, so delete any that is no longer true."
@@ -60,11 +61,24 @@ def _sound_settings(
 
 
 def stored_settings(
-    stored: Mapping[str, Any], default_name: str, source: str, rows: Mapping[str, int], mistakes: Mistakes
+    stored: Mapping[str, Any],
+    default_name: str,
+    source: str,
+    rows: Mapping[str, int],
+    mistakes: Mistakes,
+    base: Settings | None = None,
 ) -> tuple[Settings, int]:
-    """The settings among the stored keys, and their format, if it is one that this version reads."""
+    """The settings among the stored keys, and their format, if it is one that this version reads.
+
+    A case's are laid over those of its `base`.
+    """
     formats = [value for key, value in stored.items() if fold_key(key) == "format"]
     given = {key: value for key, value in stored.items() if fold_key(key) != "format"}
+    if base is not None:
+        formats, given = formats or [CASE_FORMAT], {key: given[key] for key in given if fold_key(key) != BASE}
+    elif BASE in map(fold_key, given):
+        remedy = "A case is a folder: gridsettle convert writes one out whole, as a folder or a workbook"
+        raise InputError("a market with a base cannot be used here", remedy, source)
     if len(formats) != 1 or formats[0] is None:
         _sound_settings(given, source, rows, mistakes)
         mistakes.refuse()  # a misspelt `format` gets its suggestion there
@@ -80,7 +94,10 @@ def stored_settings(
     given = _sound_settings(given, source, rows, mistakes)
     if "name" not in map(fold_key, given) and default_name.isprintable():
         given["name"] = default_name
-    return make_settings(given, source), int(number)
+    if base is None:
+        return make_settings(given, source), int(number)
+    kept = {key: value for key, value in base if key not in map(fold_key, given)}
+    return make_settings(kept | given, source), max(int(number), CASE_FORMAT)
 
 
 def settings_to_store(market: Market) -> dict[str, Any]:

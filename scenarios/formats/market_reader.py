@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -12,13 +13,14 @@ from scenarios.formats.market_files import CLOCK, YOUNG_KEYS
 from scenarios.limits import check_limit
 from scenarios.market.assembly import Frames
 from scenarios.market.build import assembled, with_notes
+from scenarios.market.changes import CHANGE_COLUMNS, Changes
 from scenarios.market.hourly import TIME
 from scenarios.market.labels import belongs_to_units
 from scenarios.market.model import Market
 from scenarios.market.notes import ReadingNote
 from scenarios.market.remarks import overridden_cell_notes
 from scenarios.market.schema import SERIES_KEYS, TABLE_KEYS, TABLES, Column, Settings, Table, is_read
-from scenarios.names import fold_key, misspelling_of, tidy
+from scenarios.names import fold_key, locate, misspelling_of, tidy
 from scenarios.problems import InputError, InputErrors, Mistakes
 from scenarios.tables.cells import RawTable
 from scenarios.tables.clutter import check_cells, less_side_columns, tidy_listing
@@ -30,8 +32,11 @@ _PREFERRED = {"quantity": Column("text", "of the name"), "value": Column("number
 _LISTINGS = (*TABLES, "buses", "preferred_dispatch")  # the tables with a row for each name
 
 
-def _columns(key: str, at_format: int) -> dict[str, Column]:
-    return TABLES.get(key, Table).columns(at_format) | (_PREFERRED if key == "preferred_dispatch" else {})
+class Base(NamedTuple):
+    """The market that a case changes."""
+
+    market: Market
+    spelling: str  # as the case names it
 
 
 @dataclass(frozen=True)
@@ -45,12 +50,22 @@ class Stored:
     unread: str  # its other files or sheets, for a message
     suffix: str  # of a table's name: .csv in a folder
     mistakes: Mistakes  # those found in its settings
+    base: Base | None = None
+
+    def columns(self, key: str) -> dict[str, Column]:
+        """Of one of the _LISTINGS."""
+        if key == "preferred_dispatch":
+            return Table.columns() | _PREFERRED
+        return TABLES.get(key, Table).columns(self.format) | (CHANGE_COLUMNS if self.base else {})
+
+    def names_in_base(self, key: str) -> Sequence[str]:
+        if self.base is None or key not in (*TABLES, "buses"):
+            return ()
+        return self.base.market.buses if key == "buses" else getattr(self.base.market, key).name
 
 
-def _listing_frame(
-    of_table: str, table: RawTable, columns: Mapping[str, Column], mistakes: Mistakes
-) -> pd.DataFrame:
-    headers = data_headers(table)
+def _listing_frame(of_table: str, table: RawTable, stored: Stored) -> pd.DataFrame:
+    columns, headers = stored.columns(of_table), data_headers(table)
     check_limit("labels in a table", sum(fold_key(header) not in columns for header in headers), table.source)
     table = table.part(columns=range(len(table.columns) - len(headers), len(table.columns)))
     table = less_side_columns(table, (), with_comments=False)
@@ -64,13 +79,13 @@ def _listing_frame(
     }
     placed = [header for header, key in keys.items() if key == "name"]
     placed += [header for header, key in keys.items() if columns[key].kind == "bus"]
-    table = tidy_listing(table, units, placed, known)
+    table = tidy_listing(table, units, placed, known, stored.names_in_base(of_table))
     check_cells(table, units)
     # Labels are text, so they have no say in what the decimal mark is.
     read = table.part(columns=[at for at, header in enumerate(table.columns) if header in keys])
     cells: dict[str, Any] = {}
     for header, key in keys.items():
-        with mistakes.gathering(f"{of_table}.{key}" if of_table in TABLES else of_table):
+        with stored.mistakes.gathering(f"{of_table}.{key}" if of_table in TABLES else of_table):
             cells[key] = read.numbers(header) if header in units else read.text(header)
     return sourced_frame(
         table, cells | {header: table.text(header) for header in table.columns if header not in keys}
@@ -89,11 +104,12 @@ def _frame(key: str, read: TableReader, frames: Frames, stored: Stored) -> tuple
     """`frames` are those read before it."""
 
     def names_in(key: str) -> list[str]:
-        return [] if (frame := frames.get(key)) is None else list(map(tidy, frame.get("name", ())))
+        own = () if (frame := frames.get(key)) is None else frame.get("name", ())
+        in_base = stored.names_in_base(key)
+        return [*in_base, *compress(map(tidy, own), locate(list(map(tidy, own)), in_base) < 0)]
 
     if key in _LISTINGS:
-        columns = _columns(key, stored.format)
-        return _listing_frame(key, table := read(columns), columns, stored.mistakes), table
+        return _listing_frame(key, table := read(stored.columns(key)), stored), table
     if key in SERIES_KEYS:
         from scenarios.formats.series import series_frame
 
@@ -114,7 +130,7 @@ def _is_stray(table: RawTable, columns: Mapping[str, Column]) -> bool:
     )
 
 
-def _frames(stored: Stored, notes: list[str]) -> Frames:
+def _frames(stored: Stored, notes: list[str]) -> dict[str, pd.DataFrame]:
     frames, mistakes = dict[str, pd.DataFrame](), stored.mistakes
     for key, since in (TABLE_KEYS | SERIES_KEYS).items():
         if key not in stored.readers:
@@ -129,7 +145,7 @@ def _frames(stored: Stored, notes: list[str]) -> Frames:
             mistakes.unread.add(key)
             continue
         with mistakes.gathering(key):
-            columns = _columns(key, stored.format)
+            columns = stored.columns(key)
             is_too_young = key in YOUNG_KEYS and stored.format < since
             if is_too_young and _is_stray(table := stored.readers[key](columns), columns):
                 notes.append(
@@ -156,10 +172,23 @@ def _with_unread(error: InputError, stored: Stored) -> InputError:
     return InputError(error.cause, remedy, error.file, error.row)
 
 
+def _read_case(stored: Stored, base: Base, own: Mapping[str, pd.DataFrame], found: list[str]) -> Market:
+    stored.mistakes.refuse()
+    frames = Changes(base.market, base.spelling, stored.settings, found).frames_with(own, stored.mistakes)
+    notes = [*base.market.notes, *stored.import_notes, *map(ReadingNote, found)]
+    # Verbatim, since the base's own reader has already said which of its rows are totals.
+    market = assembled(frames, stored.settings, notes, stored.mistakes, True, stored.format)
+    if stored.settings.hours == base.market.settings.hours:
+        return replace(market, long_day_note=base.market.long_day_note)
+    return with_notes(market, [note for note in market.notes if note != base.market.long_day_note])
+
+
 def read_market(stored: Stored, notes: Sequence[str], verbatim: bool = False) -> Market:
     """`notes` are those made in finding the tables. For `verbatim`, see `build_market`."""
     found = list(notes)
     frames = _frames(stored, found)
+    if stored.base is not None:
+        return _read_case(stored, stored.base, frames, found)
     all_notes = [*stored.import_notes, *map(ReadingNote, found)]
     try:
         market = assembled(frames, stored.settings, all_notes, stored.mistakes, verbatim, stored.format)

@@ -59,10 +59,10 @@ def timed_column(
         remedy = "Keep one row for each time; if the clock goes back here, set the market's timezone"
         raise origin.error(f"the time {column.when(at + 1)} is repeated", remedy, at + 1)
     column = _at_one_step(column, notes)
-    return column if key == ACTUAL or _step(column) == HOUR else _by_hour(key, column, names, notes)
+    return column if key == ACTUAL or step_of(column) == HOUR else _by_hour(key, column, names, notes)
 
 
-def _step(column: TimedColumn) -> pd.Timedelta:
+def step_of(column: TimedColumn) -> pd.Timedelta:
     """The usual step, up to an hour. Anything longer will show as a missing time."""
     step = min(HOUR, duration(usual_gap_us(column.times.asi8)))
     if HOUR % step:
@@ -87,12 +87,12 @@ def _at_one_step(column: TimedColumn, notes: list[str]) -> TimedColumn:
 
 
 def _by_hour(key: str, column: TimedColumn, names: Sequence[str], notes: list[str]) -> TimedColumn:
-    step, first = _step(column), column.times[0]
+    step, first = step_of(column), column.times[0]
     start = first - pd.Timedelta(minutes=first.minute, seconds=first.second, microseconds=first.microsecond)
     if first != start:
         remedy = "Start on the hour; if the times are the ends of intervals, head them 'interval end'"
         raise column.origin.error(f"the series starts within an hour, at {column.when(0)}", remedy, 0)
-    _check_cover(column, step, first, first + ((column.times[-1] - first) // HOUR + 1) * HOUR)
+    check_cover(column, step, first, first + ((column.times[-1] - first) // HOUR + 1) * HOUR)
     table, _, name = key.partition(".")
     kind = series_column(key)
     # Before a mean can hide a bad cell.
@@ -110,7 +110,7 @@ def _by_hour(key: str, column: TimedColumn, names: Sequence[str], notes: list[st
     return TimedColumn(column.rows, frozen(means), column.times[firsts], column.origin.reordered(firsts))
 
 
-def _check_cover(column: TimedColumn, step: pd.Timedelta, first: pd.Timestamp, end: pd.Timestamp) -> None:
+def check_cover(column: TimedColumn, step: pd.Timedelta, first: pd.Timestamp, end: pd.Timestamp) -> None:
     """Refuse a series that lacks any step from `first` up to `end`."""
     count = len(column.times)
     expected = pd.date_range(first, periods=count + 1, freq=step, unit="us")
@@ -132,11 +132,11 @@ def join_series(columns: Mapping[str, TimedColumn], farms: Sequence[str]) -> Ser
     """The series as one, once each is seen to cover the hours of all."""
     if not columns:
         return None
-    steps = {key: _step(column) for key, column in columns.items()}
+    steps = {key: step_of(column) for key, column in columns.items()}
     first = min(column.times[0] for column in columns.values())
     hour_count = int(max((column.times[-1] - first) // HOUR for column in columns.values())) + 1
     for key, column in columns.items():
-        _check_cover(column, steps[key], first, first + hour_count * HOUR)
+        check_cover(column, steps[key], first, first + hour_count * HOUR)
     actual_mw = None
     if (actual := columns.get(ACTUAL)) is not None:
         if unmeasured := sorted(set(range(len(farms))) - set(actual.rows)):

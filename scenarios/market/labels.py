@@ -138,10 +138,15 @@ def later_column_notes(key: str, headers: Iterable[str], origin: Origin, at_form
 
 
 def split_labels(
-    key: str, frame: pd.DataFrame, origin: Origin, mistakes: Mistakes, at_format: int
+    key: str,
+    frame: pd.DataFrame,
+    origin: Origin,
+    mistakes: Mistakes,
+    at_format: int,
+    also: Collection[str] = (),
 ) -> tuple[pd.DataFrame, dict[str, list[str]]]:
     """The frame's known columns, and the text of the user's own. One that seems misspelt is a mistake."""
-    known, later = TABLES.get(key, Table).columns(at_format), _later_columns(key, at_format)
+    known, later = [*TABLES.get(key, Table).columns(at_format), *also], _later_columns(key, at_format)
     keys = [fold_key(str(header)) for header in frame.columns]
     own = [position for position, name in enumerate(keys) if name not in known]
     if not own:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -82,6 +82,21 @@ def kinds_named(kinds: str | Iterable[str] | None) -> list[str]:
     return [kind for kind in OPTIONAL_KINDS if kind in words]
 
 
+def scaled(cells: Any, factor: Any) -> Any:
+    """A column or a series times a factor. What is unlimited stays so, even at 0."""
+    return cells.mask(np.isfinite(cells), cells * factor)
+
+
+def series_for_dates(
+    market: Market, loads: pd.DataFrame, series: Mapping[str, pd.DataFrame]
+) -> dict[str, pd.DataFrame]:
+    """A constant series, if a change has left none: the days and their draws follow the series' dates."""
+    if market.series is None or not len(loads) or any(frame.size for frame in series.values()):
+        return {}
+    demand = {loads["name"].iloc[0]: loads["demand_mw"].iloc[0]}
+    return {"loads.demand_mw": pd.DataFrame(demand, pd.DatetimeIndex(market.times))}
+
+
 def _drop_series(tables: dict[str, Any], *prefixes: str) -> None:
     tables["series"] = {key: one for key, one in tables["series"].items() if not key.startswith(prefixes)}
 
@@ -137,8 +152,5 @@ def without(market: Market, kinds: str | Iterable[str] | None) -> Market:
             _drop_series(tables, f"{key}.")
         note = f"Left out on request: the {kind} ({listed(names, 5)})."
         tables["notes"] += (note if names else f"The market has no {kind} to leave out.",)
-    if market.series is not None and not any(series.size for series in tables["series"].values()):
-        # The days and their draws follow the series' dates, so a constant series keeps them.
-        demand = {market.loads.name[0]: market.loads.demand_mw[0]}
-        tables["series"]["loads.demand_mw"] = pd.DataFrame(demand, pd.DatetimeIndex(market.times))
+    tables["series"] |= series_for_dates(market, tables["loads"], tables["series"])
     return build_market(**tables, verbatim=True)

@@ -7,9 +7,10 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 
-from scenarios.names import fold, listed, quoted
+from scenarios.names import fold, listed, locate, quoted
 from scenarios.problems import InputError
 from scenarios.tables.cells import ErrorCell, RawTable, ShownAs
+from scenarios.tables.frames import each_true
 from scenarios.tables.totals import is_summary, mentions_total, sums_the_rest
 from scenarios.tables.units import (
     is_spelling_of,
@@ -136,13 +137,21 @@ def less_side_columns(table: RawTable, wanted: Collection[str], with_comments: b
 
 
 def tidy_listing(
-    table: RawTable, units: Units, key_headers: Sequence[str], known: Collection[str]
+    table: RawTable,
+    units: Units,
+    key_headers: Sequence[str],
+    known: Collection[str],
+    real: Collection[str] = (),
 ) -> RawTable:
-    """A table with a row for each name. Its `key_headers` are the name's and the buses', which every real row fills."""
+    """A table with a row for each name. Its `key_headers` are the name's and the buses', which every real row fills.
+
+    In a case, a row that changes one of the base's needs no bus. Those names are the `real` ones.
+    """
     keys = [table.text(header) for header in key_headers]
     suspects = {
         at for at, cells in enumerate(zip(*keys, strict=True)) if not all(cells) or cells[0] == key_headers[0]
     }
+    suspects -= set(each_true(locate(keys[0], list(real)) >= 0)) if real and keys else set()
 
     def kind_of(at: int) -> str | None:
         if len(keys) < 2 or (keys[0][at] and keys[1][at]):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -26,6 +26,7 @@ from scenarios.names import (
 from scenarios.problems import InputError
 
 AnyArray = TypeVar("AnyArray", bound=NDArray[Any])
+IN_BASE = -1
 _FLAGS = {
     "": np.nan,
     **dict.fromkeys("1 true t yes y x on wahr ja vrai oui verdadero sí si vero waar".split(), 1.0),  # noqa: SIM905
@@ -39,6 +40,7 @@ class Origin:
 
     source: str
     rows: Ints | None = None
+    base: str = ""  # of a case's table: the source of the rows that are IN_BASE
 
     @classmethod
     def of(cls, frame: pd.DataFrame, label: str) -> Origin:
@@ -48,16 +50,27 @@ class Origin:
         source = str(frame.attrs.get("source", label))
         check_limit("rows in a table", len(frame), source)
         if len(frame.attrs.get("rows", ())) == len(frame):
-            return cls(source, np.asarray(frame.attrs.get("rows", ()), dtype=np.int64))
+            return cls(
+                source, np.asarray(frame.attrs.get("rows", ()), dtype=np.int64), frame.attrs.get("base", "")
+            )
         numbered = "source" in frame.attrs and frame.index.dtype.kind in "iu"
         return cls(source, frame.index.to_numpy() if numbered else None)
 
+    def mark(self, frame: pd.DataFrame) -> None:
+        """The inverse of `of`."""
+        rows = np.full(len(frame), IN_BASE) if self.rows is None else self.rows
+        frame.attrs = {"source": self.source, "rows": rows, "base": self.base or self.source}
+
     def reordered(self, order: Ints) -> Origin:
-        return self if self.rows is None else Origin(self.source, self.rows[order])
+        return self if self.rows is None else replace(self, rows=self.rows[order])
 
     def error(self, cause: str, remedy: str, position: int | None = None) -> InputError:
         row = None if self.rows is None or position is None else int(self.rows[position])
-        return InputError(cause, remedy, self.source, row)
+        return (
+            InputError(cause, remedy, self.base)
+            if row == IN_BASE
+            else InputError(cause, remedy, self.source, row)
+        )
 
 
 def frozen(values: AnyArray) -> AnyArray:

@@ -9,9 +9,11 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from scenarios.limits import check_limit
 from scenarios.market.build import build_market, market_tables, with_settings
 from scenarios.market.model import Market
 from scenarios.market.schema import TABLES, Settings
+from scenarios.market.variants import scaled
 from scenarios.names import listed, nearest, quoted
 from scenarios.problems import InputError
 from sim.jobs.overrides import SETTING_OF_OPTION, MarketSource, Overrides
@@ -52,6 +54,7 @@ def markets_at(
     if options.get(option) is not None:
         raise InputError(f"{parameter} is both swept and fixed", f"Leave out --{option.replace('_', '-')}")
     market = market_for(source, options)
+    check_limit("values in a sweep times numbers in the market", len(values) * _number_count(market))
     if parameter in (*_COLUMNS, "start_cost_scale"):
         _check_column(market, *_SCALED.get(parameter, [parameter])[0].split("."))
 
@@ -75,6 +78,14 @@ def markets_at(
     return markets
 
 
+def _number_count(market: Market) -> int:
+    tables = market_tables(market)
+    return sum(
+        frame.size
+        for frame in (*(tables[key] for key in TABLES if key in tables), *tables["series"].values())
+    )
+
+
 def _check(parameter: str, values: list[float]) -> None:
     if parameter not in (known := [*_SCALED, *_NUMBERS, *_COLUMNS]):
         table = parameter.partition(".")[0]
@@ -92,7 +103,7 @@ def _check(parameter: str, values: list[float]) -> None:
 def _check_column(market: Market, key: str, name: str) -> None:
     """A factor that would leave cells as they are, in silence, is refused."""
     table, series = getattr(market, key), market.series_of(key).get(name)
-    values = np.array(getattr(table, name))
+    values = np.array((market.unrounded_units if key == "units" else {}).get(name, getattr(table, name)))
     if series is not None:
         values[series.rows] = np.where(np.isfinite(series.values), np.abs(series.values), 0).max(axis=0)
     if (leaders := table.columns()[name].follows) and np.isnan(values).any():
@@ -107,13 +118,10 @@ def _check_column(market: Market, key: str, name: str) -> None:
 def _scaled(market: Market, columns: list[str], factor: float) -> Market:
     tables = market_tables(market)
 
-    def scaled(cells: Any) -> Any:
-        return cells.mask(np.isfinite(cells), cells * factor)  # what is unlimited stays so, even at 0
-
     for column in columns:
         key, name = column.split(".")
         if name in tables[key]:  # a ramp may have only its series
-            tables[key][name] = scaled(tables[key][name])
+            tables[key][name] = scaled(tables[key][name], factor)
         if column in tables["series"]:
-            tables["series"][column] = scaled(tables["series"][column])
+            tables["series"][column] = scaled(tables["series"][column], factor)
     return build_market(**tables, verbatim=True)
