@@ -114,8 +114,11 @@ class Assembly:
             unrounded_units=unrounded,
         )
         if self._mistakes.has_read("generators"):
-            origin, ramps = drafts["units"].origin, series_of("generators", timed)
-            self._gather(commitment.membership_checks(market, drafts["generators"], origin, ramps))
+            rows, hourly = drafts["generators"], series_of("generators", timed)
+            self._gather(commitment.membership_checks(market, rows, drafts["units"].origin, hourly))
+            if self._mistakes.has_read("generators.min_mw", "generators.capacity_mw"):
+                with self._mistakes.gathering():
+                    commitment.check_minimums(market, rows.origin, hourly)
         self._mistakes.refuse()
         self._found += [*dead_end_notes(market, declared), *alike_notes("buses", buses, declared)]
         return replace(

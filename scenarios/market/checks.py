@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,7 +27,7 @@ NON_NEGATIVE = {
     "units": tuple(name for name in Units.columns() if name not in ("initial_h", "initial_mw")),
     "reserves": ("requirement_mw", "shortage_cost"),
 }
-AT_MOST = {"generators": ("min_mw", "capacity_mw"), "renewables": ("forecast_mw", "capacity_mw")}
+AT_MOST = {"renewables": ("forecast_mw", "capacity_mw")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,8 +130,15 @@ def rows_where(
     return np.flatnonzero(passed)
 
 
-def check_order(table: Table, low: str, high: str, origin: Origin, series: Mapping[str, TimedColumn]) -> None:
-    rows = rows_where(table, (low, high), series, np.greater).tolist()
+def check_order(
+    table: Table,
+    low: str,
+    high: str,
+    origin: Origin,
+    series: Mapping[str, TimedColumn],
+    excused: Collection[int] = (),
+) -> None:
+    rows = [row for row in rows_where(table, (low, high), series, np.greater).tolist() if row not in excused]
     refuse_each(_out_of_order(table, low, high, row, origin, series) for row in rows)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from scenarios.arrays import Flags, Ints
 from scenarios.limits import check_limit
-from scenarios.market.checks import check_order, require, rows_where
+from scenarios.market.checks import check_order, over_time, require, rows_where
 from scenarios.market.equipment import Check, Timed
 from scenarios.market.labels import Labels, label_column
 from scenarios.market.model import Market
@@ -130,6 +130,26 @@ def _check_left_to_unit(market: Market, column: str, origin: Origin, series: Tim
         for at in rows_where(market.generators, (column,), series, lambda cells: ~is_default(cells)).tolist()
         if market.unit_of_generator[at] >= 0
     )
+
+
+def check_minimums(market: Market, origin: Origin, series: Timed) -> None:
+    """A series may take a unit's capacity below its minimum, which puts the unit out in those hours."""
+    varying = {
+        row for name in series.keys() & {"min_mw", "capacity_mw"} for row in series[name].rows.tolist()
+    }
+    excused = varying.intersection(each_true(market.unit_of_generator >= 0))
+    check_order(market.generators, "min_mw", "capacity_mw", origin, series, excused)
+
+
+def hours_below_minimum(market: Market) -> Flags:
+    """Hour x unit, with a single hour if there are no series: a row's capacity is below its minimum."""
+    series, columns = market.series_of("generators"), ("min_mw", "capacity_mw")
+    rows = rows_where(market.generators, columns, series, np.greater)
+    below = np.zeros((len(market.times) or 1, len(market.units)), dtype=bool)
+    low_mw, high_mw = (over_time(market.generators, name, rows, series) for name in columns)
+    for unit, hours in zip(market.unit_of_generator[rows], (low_mw > high_mw).T, strict=True):
+        below[:, unit] |= hours
+    return below
 
 
 def membership_checks(market: Market, generators: Draft, units: Origin, series: Timed) -> Iterator[Check]:

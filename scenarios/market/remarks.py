@@ -9,6 +9,7 @@ import numpy as np
 
 from scenarios.arrays import Flags, Floats
 from scenarios.market.checks import over_time, rows_where
+from scenarios.market.commitment import hours_below_minimum
 from scenarios.market.labels import belongs_to_units, label_column
 from scenarios.market.model import Market
 from scenarios.market.schema import PARTICIPANT_TABLES
@@ -173,6 +174,9 @@ def _unit_notes(market: Market) -> list[str]:
     stated, outside = label_column(market.labels, "unit"), np.flatnonzero(market.unit_of_generator < 0)
     if unlisted := dict.fromkeys(quoted(stated[names[row]]) for row in outside if names[row] in stated):
         notes.append(f"The units table does not list {listed(unlisted, 5)}, so their rows are always on.")
+    counts = hours_below_minimum(market).sum(axis=0)
+    if out := [f"{units.name[at]} ({counts[at]:,} h)" for at in np.flatnonzero(counts)]:
+        notes.append(f"A unit is out while its capacity_mw is below its min_mw: {listed(out, 5)}.")
     rows = np.flatnonzero(market.unit_of_generator >= 0)
     lowest_mw = over_time(market.generators, "min_mw", rows, market.series_of("generators")).min(axis=0)
     lowest_mw = np.bincount(market.unit_of_generator[rows], lowest_mw)

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from scenarios.market.build import build_market, market_tables, with_farm_distribution, with_settings
-from scenarios.market.checks import rows_where
+from scenarios.market.checks import over_time, rows_where
+from scenarios.market.commitment import hours_below_minimum
 from scenarios.market.model import HourlyColumn, Market
 from scenarios.market.schema import DISTRIBUTIONS, RAMP_COLUMNS
 from scenarios.names import fold_key, listed, quoted, suggestion
@@ -136,6 +137,27 @@ def _relax_units(market: Market, tables: dict[str, Any]) -> None:
         rows[ramp] = np.where(is_whole, np.maximum(own.get(ramp, np.inf), own[limit]), rows.get(ramp, np.inf))
 
 
+def _pass_on_outages(market: Market, tables: dict[str, Any]) -> None:
+    """A relaxed unit's rows take its outage rate, and can do nothing in the hours that it is out."""
+    rows, series, unit_of_row = tables["generators"], tables["series"], market.unit_of_generator
+    for column in ("outage_rate", "repair_h"):
+        own = getattr(market.generators, column)
+        rows[column] = np.where(unit_of_row >= 0, getattr(market.units, column)[unit_of_row], own)
+    available = over_time(market.units, "available", np.arange(len(market.units)), market.series_of("units"))
+    is_out = hours_below_minimum(market) | (available == 0)
+    touched = (unit_of_row >= 0) & is_out.any(axis=0)[unit_of_row]
+    rows.loc[touched, list(RAMP_COLUMNS)] = np.inf  # an outage keeps to no ramp
+    for column in ("capacity_mw", "min_mw", "fixed_cost", "up_mw", "down_mw") if touched.any() else ():
+        if market.series is None:
+            rows.loc[touched, column] = 0.0
+            continue
+        hourly = series.setdefault(f"generators.{column}", pd.DataFrame(index=pd.DatetimeIndex(market.times)))
+        for name, cell, unit in zip(
+            rows["name"][touched], rows[column][touched], unit_of_row[touched], strict=True
+        ):
+            hourly[name] = np.where(is_out[:, unit], 0.0, hourly.get(name, cell))
+
+
 def without(market: Market, kinds: str | Iterable[str] | None) -> Market:
     """The market less any of OPTIONAL_KINDS, given as a list or with commas between."""
     if not (chosen := kinds_named(kinds)):
@@ -148,6 +170,7 @@ def without(market: Market, kinds: str | Iterable[str] | None) -> Market:
             key = "units" if kind == "commitment" else kind
             if (names := list(getattr(market, key).name)) and key == "units":
                 _relax_units(market, tables)
+                _pass_on_outages(market, tables)
             tables[key] = None
             _drop_series(tables, f"{key}.")
         note = f"Left out on request: the {kind} ({listed(names, 5)})."

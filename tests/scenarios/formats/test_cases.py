@@ -216,15 +216,16 @@ def test_a_run_and_convert_hold_the_case_whole(tmp_path):
         gridsettle.fit(BUILTIN_FOLDER / "example" / "series", into=folder)
 
 
-@pytest.mark.parametrize("scheme", ["conventional", "so", "cco", "banded", "hedged"])
-def test_a_generator_dearer_than_every_price_changes_no_profit_on_any_draw(tmp_path, scheme):
+def test_a_generator_dearer_than_every_price_changes_no_profit_on_any_draw(tmp_path):
     dear = "name,bus,capacity_mw,cost\nA dear one,City,50,9000\n"
-    options = {"scheme": scheme, "draws": 20, "workers": 1} | ({"scenarios": 3} if scheme == "so" else {})
+    schemes = ["conventional", "so", "cco", "banded", "hedged"]
+    options = {"schemes": schemes, "draws": 20, "workers": 1, "scenarios": 3}
     before, after = (
-        gridsettle.run(case(tmp_path / name, "example", "hours = 3", **files), **options).draws
+        gridsettle.compare(case(tmp_path / name, "example", "hours = 3", **files), **options).draws
         for name, files in (("before", {}), ("after", {"generators": dear}))
     )
     assert before["draw"].nunique() == 20
-    before, after = (draws.set_index(["draw", "name"])["profit"] for draws in (before, after))
-    np.testing.assert_allclose(after[before.index], before, atol=1e-4)
-    assert not after.drop(before.index).any()
+    profits = [f"{scheme}_profit" for scheme in schemes]
+    before, after = (draws.set_index(["draw", "name"])[profits] for draws in (before, after))
+    np.testing.assert_allclose(after.loc[before.index], before, atol=1e-4)
+    assert not after.drop(before.index).any(axis=None)

@@ -3,6 +3,7 @@
 import pytest
 
 from scenarios import InputError, load_market, write_market
+from scenarios.market.variants import without
 from sim.jobs.sweep_parameters import markets_at
 from tests.scenarios.formats.test_later_inputs import folder
 
@@ -63,3 +64,22 @@ def test_a_limit_of_zero_in_one_hour_is_called_no_outage(tmp_path):
     series = {"lines.limit_mw": "time,T\n2024-01-01 00:00,9\n2024-01-01 01:00,0\n"}
     market = read(tmp_path, lines="name,from_bus,to_bus,reactance\nT,1,2,0.1\n", **series)
     assert any("on T, but is not an outage" in note and "remove its row" in note for note in market.notes)
+
+
+def test_a_unit_below_its_minimum_is_out_and_stays_so_when_relaxed(tmp_path):
+    hours = "time,A\n2024-01-01 00:00,{}\n2024-01-01 01:00,{}\n2024-01-01 02:00,{}\n"
+    files = {
+        "generators": "name,bus,capacity_mw,min_mw,cost\nA,1,,40,10\nB,1,100,0,20\n",
+        "generators.capacity_mw": hours.format(90, 30, 90),
+    }
+    with pytest.raises(InputError, match=r"min_mw of 'A' is 40.*, above its capacity_mw"):
+        load_market(folder(tmp_path / "always-on", 4, **files))
+    files |= {
+        "units": "name,outage_rate,repair_h,ramp_up_mw\nA,0.1,5,9\n",
+        "units.available": hours.format(1, 1, 0),
+    }
+    market = load_market(folder(tmp_path / "unit", 4, **files))
+    assert "A unit is out while its capacity_mw is below its min_mw: A (1 h)." in market.notes
+    rows = without(market, "commitment").day(0).generators
+    assert rows.capacity_mw.T.tolist() == [[90, 0, 0], [100, 100, 100]]
+    assert rows.outage_rate.tolist() == [0.1, 0]
