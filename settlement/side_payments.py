@@ -16,7 +16,7 @@ from settlement.ledger import Charge, Ledger, Period
 
 @dataclass(frozen=True, eq=False)
 class SidePayments:
-    """A unit's own amounts stand at its first row."""
+    """A unit's own amounts are shared among its owners, at the first row of each."""
 
     held_mw: Floats  # direction x hour x generator, with up first
     held_price: Floats  # likewise: the sum of the prices of the requirements that it serves

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from scenarios.arrays import Flags, Floats, Ints
@@ -32,3 +33,6 @@ class Held:
     gap: float
     relaxed_price: Floats  # hour x bus; empty unless the pricing is relaxed
     relaxed_reserve_price: Floats  # hour x requirement; likewise
+    shares: Floats  # unit x generator: who bears a unit's starts and stops, and gets its uplift
+    outages: Mapping[str, Flags]  # by hour, for each unit or generator that is out in this day
+    tie_rank: Ints  # by generator: its place in the last tie rule. Empty if that is its row

@@ -64,7 +64,9 @@ def market_source(
     reserve_premium: Annotated[
         float | None, Option(help="For MATPOWER, PyPSA and RTS-GMLC: reserve's price premium, a share.")
     ] = None,
-    curtailment_cost: Annotated[float | None, Option(help=f"{_IMPORTS}cost of a MWh not served.")] = None,
+    curtailment_cost: Annotated[
+        float | None, Option(help="For MATPOWER, PyPSA and RTS-GMLC: the value of lost load (VOLL), per MWh.")
+    ] = None,
     cost_blocks: Annotated[int | None, Option(help=f"{_IMPORTS}offer blocks for a quadratic cost.")] = None,
     capacities: Annotated[
         str | None,
@@ -125,6 +127,10 @@ def market_overrides(
             metavar="SIGMAS",
             help="Commit units for this many sigmas of the summed errors, on top of the reserve.  [default: 0]",
         ),
+    ] = None,
+    outages: Annotated[
+        bool | None,
+        Option("--outages", help="Draw one history of outages, from each outage_rate and the seed."),
     ] = None,
     commit_for: Annotated[
         str | None, Option(metavar="forecast|three-winds", help="The wind that units are committed for.")

@@ -2,32 +2,44 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from scenarios.arrays import Flags, Floats
+from scenarios.names import listed
+from scenarios.problems import InfeasibleError
 from sim.commitment.diagnose import explain
 from sim.commitment.midnight import held_generators, held_units
+from sim.commitment.outages import out_by_name
 from sim.commitment.plan import DayPlan, State
 from sim.commitment.prices import relaxed_prices
 from sim.commitment.priorities import best_plan
 from sim.commitment.search import Found, Search
+from sim.commitment.ties import break_ties, tie_rank
 from sim.commitment.window import Window
 from sim.dayahead.grid import Grid
 
 
-def plan_day(grid: Grid, index: int, before: State, foresight: bool) -> DayPlan:
-    settings, whole = grid.market.settings, Window.of(grid, index, before, foresight)
+def plan_day(grid: Grid, index: int, before: State, foresight: bool, drawn_out: Flags) -> DayPlan:
+    settings, whole = grid.market.settings, Window.of(grid, index, before, foresight, drawn_out)
     search = Search(whole)
     found = best_plan(search, settings.gap)
     if found is None and len(whole.hours) > whole.own_hours:
         # Shedding and dumping cannot mend everything, such as a ramp that a later hour's capacity breaks.
-        search = Search(Window.of(grid, index, before, foresight, looks_ahead=False))
+        search = Search(Window.of(grid, index, before, foresight, drawn_out, looks_ahead=False))
         found = best_plan(search, settings.gap)
     if found is None:
-        raise explain(whole, index)
-    return _plan(search, found, index, settings.pricing == "relaxed" and not foresight)
+        error, out = explain(whole, index), list(out_by_name(whole.day, drawn_out))
+        raise InfeasibleError(f"{error} The day's outages are of {listed(out, 5)}.") if out else error
+    plan = _plan(search, break_ties(search, found), whole, drawn_out[: whole.own_hours])
+    if settings.pricing == "relaxed" and not foresight:
+        price, reserve_price = relaxed_prices(search.model.window)
+        plan = replace(plan, relaxed_price=price, relaxed_reserve_price=reserve_price)
+    return plan
 
 
-def _plan(search: Search, found: Found, index: int, is_priced: bool) -> DayPlan:
+def _plan(search: Search, found: Found, whole: Window, drawn_out: Flags) -> DayPlan:
     model, program, window = search.model, search.program, search.model.window
     before, own, last = window.before, window.own_hours, window.own_hours - 1
     hours, switching_cost = np.zeros((2, len(window.hours), len(before.hours)))
@@ -41,12 +53,10 @@ def _plan(search: Search, found: Found, index: int, is_priced: bool) -> DayPlan:
     if len(level_mwh):
         by_hour = found.values[program.columns(model.m.level_mwh)].reshape(len(level_mwh), -1)
         level_mwh = by_hour[:, last].clip(0, window.day.storage.energy_mwh[last])
-    market, generator_mw = window.grid.market, np.full(len(window.day.generators), np.nan)
-    is_held = held_generators(market, index)
+    generator_mw, is_held = np.full(len(window.day.generators), np.nan), held_generators(whole)
     for offer in model.others:
         if is_held[offer.row]:
             generator_mw[offer.row] = program.evaluate(model.output_mw(offer, last), found.values)
-    price, reserve_price = relaxed_prices(window) if is_priced else np.zeros((2, 0, 0))
     return DayPlan(
         before=before,
         after=State(hours[last], np.where(on[last], output_mw, 0.0), level_mwh, generator_mw),
@@ -54,8 +64,28 @@ def _plan(search: Search, found: Found, index: int, is_priced: bool) -> DayPlan:
         switching_cost=switching_cost[:own],
         gap=found.gap,
         cost=program.evaluate(model.running_cost, found.values) + float(switching_cost[:own].sum()),
-        relaxed_price=price,
-        relaxed_reserve_price=reserve_price,
-        is_held_at_midnight=held_units(market, index, on[last], output_mw),
-        stops_at_midnight=on[last] & ~on[own : own + 1].all(axis=0),
+        relaxed_price=np.zeros((0, 0)),
+        relaxed_reserve_price=np.zeros((0, 0)),
+        is_held_at_midnight=held_units(whole, on[last], output_mw),
+        stops_at_midnight=on[last]
+        & ~on[own : own + 1].all(axis=0)
+        & whole.day.units.available[own : own + 1].all(axis=0),
+        drawn_out=drawn_out,
+        unit_share=_unit_shares(window),
+        tie_rank=tie_rank(window),
     )
+
+
+def _unit_shares(window: Window) -> Floats:
+    """Owners share a unit's starts, stops and uplift by capacity. Each owner's share stands at its first row."""
+    generators, unit_of = window.day.generators, window.grid.market.unit_of_generator
+    size_mw, shares = (
+        generators.capacity_mw[: window.own_hours].clip(0).sum(axis=0),
+        np.zeros(len(generators)),
+    )
+    for unit in range(len(window.day.units)):
+        rows, first_row = np.flatnonzero(unit_of == unit), dict[str, int]()
+        sizes_mw = size_mw[rows] if size_mw[rows].any() else np.ones(len(rows))
+        for row, share in zip(rows.tolist(), sizes_mw / sizes_mw.sum(), strict=True):
+            shares[first_row.setdefault(generators.owner[row], row)] += share
+    return shares

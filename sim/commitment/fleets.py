@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
@@ -15,6 +16,7 @@ from scenarios.market.schema import Generators, Units
 from sim.commitment.window import Window
 
 _OFFER_COLUMNS = ("min_mw", "capacity_mw", "cost", "fixed_cost", "up_mw", "down_mw")
+_NO_RULES = ("name", "initial_h", "initial_mw", "outage_rate", "repair_h")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,7 @@ class Fleet:
     rules: Any  # the columns of `Units`, by name
     hours_before: Floats  # by member, as in `State`
     output_before_mw: float
+    likeness: Hashable  # the same for units that differ only in their past
 
     @property
     def size(self) -> int:
@@ -80,6 +83,19 @@ class Fleet:
         offered = (np.array([offer.reserve_mw[way] for offer in self.offers]) for way in ("up", "down"))
         return all((mw >= ranges_mw).all() or not mw.any() for mw in offered)
 
+    def stop_limit_mw(self, t: int) -> float:
+        """On its output in hour t, if it is off in the next. An outage overrides it."""
+        return self.rules.stop_limit_mw if all(self.rules.available[t + 1 : t + 2]) else np.inf
+
+    def available_since(self, t: int) -> float:
+        """The first hour after its last outage up to t. Minus infinity if the window has none so far."""
+        return self._after_outage[t]
+
+    @cached_property
+    def _after_outage(self) -> list[float]:
+        hours = np.arange(len(self.rules.available))
+        return np.maximum.accumulate(np.where(self.rules.available, -np.inf, hours + 1)).tolist()
+
     def start_cost(self, hours_off: float) -> float:
         rules = self.rules
         if hours_off < rules.warm_after_h:
@@ -98,7 +114,8 @@ class Fleet:
         for t, count in enumerate(counts):
             more = count - (hours > 0).sum()
             starting = np.flatnonzero(-hours >= self.rules.min_down_h)[: max(more, 0)]
-            stopping = np.flatnonzero(hours >= self.rules.min_up_h)[::-1][: max(-more, 0)]
+            least_h = self.rules.min_up_h if self.rules.available[t] else 1
+            stopping = np.flatnonzero(hours >= least_h)[::-1][: max(-more, 0)]
             assert len(starting) - len(stopping) == more, "the window sums leave enough units free"
             costs[t, starting] = [self.start_cost(-hours[member]) for member in starting]
             costs[t, stopping] = self.rules.stop_cost
@@ -114,26 +131,25 @@ def form_fleets(window: Window) -> list[Fleet]:
     rows_of_unit = defaultdict(list)
     for row, unit in enumerate(window.grid.market.unit_of_generator.tolist()):
         rows_of_unit[unit].append(row)
-    columns = {name: getattr(units, name).T.tolist() for name in Units.columns() if name != "name"}
+    columns = {name: getattr(units, name).T.tolist() for name in Units.columns() if name not in _NO_RULES}
     alike: dict[Any, list[Fleet]] = defaultdict(list)
     for unit in range(len(units)):
         rows = rows_of_unit[unit]
-        rules = {name: column[unit] for name, column in columns.items() if not name.startswith("initial")}
+        rules = {name: column[unit] for name, column in columns.items()}
+        offers = np.array([getattr(generators, name)[:, rows] for name in _OFFER_COLUMNS])
         alone = Fleet(
             np.array([unit]),
             [Offer.of(generators, row) for row in rows],
             SimpleNamespace(**rules),
             before.hours[unit : unit + 1],
             float(before.output_mw[unit]) if before.hours[unit] > 0 else np.nan,
+            (generators.bus[rows[0]], bool(np.isnan(before.hours[unit])), repr(rules), offers.tobytes()),
         )
-        if alone.has_limits or alone.start_cost(rules["min_down_h"]) < rules["start_cost"]:
-            alike[unit].append(alone)
-        else:
-            offers = np.array([getattr(generators, name)[:, rows] for name in _OFFER_COLUMNS])
-            alike[generators.bus[rows[0]], alone.begins_free, repr(rules), offers.tobytes()].append(alone)
+        stays_alone = alone.has_limits or alone.start_cost(rules["min_down_h"]) < rules["start_cost"]
+        alike[unit if stays_alone else alone.likeness].append(alone)
     return [_joined(fleets, before.hours) for fleets in alike.values()]
 
 
 def _joined(fleets: list[Fleet], hours_before: Floats) -> Fleet:
-    first, members = fleets[0], np.concatenate([fleet.members for fleet in fleets])
-    return Fleet(members, first.offers, first.rules, hours_before[members], first.output_before_mw)
+    members = np.concatenate([fleet.members for fleet in fleets])
+    return replace(fleets[0], members=members, hours_before=hours_before[members])

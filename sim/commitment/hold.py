@@ -11,6 +11,7 @@ from scenarios.arrays import Flags, Floats, Ints
 from scenarios.market.held import Held, UnitLimits
 from scenarios.market.model import Day
 from scenarios.market.schema import Generators, Storage
+from sim.commitment.outages import out_by_name, with_outages
 from sim.commitment.plan import DayPlan
 
 # The prices too, so that rows which stay idle all day pool and leave the programs smaller.
@@ -18,7 +19,7 @@ _WHILE_ON = ("capacity_mw", "min_mw", "fixed_cost", "up_mw", "down_mw", "cost", 
 
 
 def hold(day: Day, plan: DayPlan, unit_of_generator: Ints) -> Day:
-    on = plan.on
+    day, on = with_outages(day, plan.drawn_out, unit_of_generator), plan.on
     rows = (unit_of_generator[:, None] == np.arange(len(day.units))) * 1.0  # generator x unit
     is_idle = ~on @ rows.T > 0
     held = Held(
@@ -31,8 +32,16 @@ def hold(day: Day, plan: DayPlan, unit_of_generator: Ints) -> Day:
         plan.gap,
         plan.relaxed_price,
         plan.relaxed_reserve_price,
+        _shares(plan, rows),
+        out_by_name(day, plan.drawn_out),
+        plan.tie_rank,
     )
     return replace(day, generators=_offers(day, is_idle, rows), storage=_stores(day.storage, plan), held=held)
+
+
+def _shares(plan: DayPlan, rows: Floats) -> Floats:
+    """A plan of run format 3 has none, and charges each unit's first row."""
+    return rows.T * plan.unit_share if plan.unit_share.size else (rows * (rows.cumsum(axis=0) == 1)).T
 
 
 def _offers(day: Day, is_idle: Flags, rows: Floats) -> Generators:
@@ -42,7 +51,7 @@ def _offers(day: Day, is_idle: Flags, rows: Floats) -> Generators:
     full_mw = np.where(rows.any(axis=1), generators.capacity_mw.clip(0), 0.0)
     hour_cost = (generators.cost * full_mw + generators.fixed_cost) @ rows + units.start_cost / units.min_up_h
     price = np.divide(hour_cost, full_mw @ rows, out=np.zeros_like(hour_cost), where=full_mw @ rows > 0)
-    stands_by = is_idle & (rows @ units.quick_start > 0)
+    stands_by = is_idle & ((units.quick_start * units.available) @ rows.T > 0)
     for name, offer in {"capacity_mw": full_mw, "up_mw": full_mw, "up_cost": price @ rows.T}.items():
         columns[name] = np.where(stands_by, offer, columns[name])
     return replace(generators, **columns)
@@ -71,7 +80,7 @@ def _limits(day: Day, plan: DayPlan, rows: Floats) -> UnitLimits:
 def _unit_limits_mw(day: Day, plan: DayPlan) -> Floats:
     """In the order of `UnitLimits`."""
     units, on, was_on, before_mw = day.units, plan.on, plan.was_on, plan.before.output_mw
-    stays_on = np.vstack([on[1:], on[-1:]])
+    stays_on = np.vstack([on[1:] | (units.available[1:] == 0), on[-1:]])  # an outage overrides the stop limit
     stays_on[-1, np.flatnonzero(plan.stops_at_midnight)] = False
     reach_mw = np.minimum(
         np.where(on & ~was_on, units.start_limit_mw, np.inf),

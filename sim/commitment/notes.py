@@ -10,16 +10,19 @@ import numpy as np
 from scenarios.market.model import Market
 from scenarios.market.variants import ramped_generators
 from scenarios.names import listed
-from sim.commitment.midnight import held_generators
-from sim.commitment.stage import needs_commitment
+from sim.commitment.outages import draws_outages
+from sim.commitment.stage import is_optimised
+from sim.dayahead.pooling import has_ramp
 
 
 def commitment_notes(market: Market, days: int) -> Iterator[str]:
-    if market.settings.headroom_sigmas and not needs_commitment(market):
+    if market.settings.headroom_sigmas and not is_optimised(market):
         yield (
             "Headroom changes nothing here. Only the commitment holds it, and this market has no unit, and no "
             "look-ahead with a store or a ramp."
         )
+    if market.settings.outages and not draws_outages(market):
+        yield "No outage is drawn, because no unit or generator has an outage_rate."
     units = market.units
     has_limits = np.isfinite([units.ramp_up_mw, units.ramp_down_mw, units.stop_limit_mw]).any()
     if days > 1 and not market.look_ahead_h and (has_limits or ramped_generators(market)):
@@ -35,5 +38,7 @@ def commitment_notes(market: Market, days: int) -> Iterator[str]:
 def held_at_midnight(market: Market, days: int) -> list[str]:
     if not market.look_ahead_h or not ramped_generators(market):
         return []
-    is_held = np.any([held_generators(market, index) for index in range(days)], axis=0)
+    is_held = np.zeros(len(market.generators), bool)
+    for day in market.day_hours[1 : days + 1]:
+        is_held |= has_ramp(market.by_hour(market.generators, range(day.start - 1, day.start + 1)))
     return list(compress(market.generators.name, is_held))

@@ -40,6 +40,9 @@ class DayPlan:
     relaxed_reserve_price: Floats  # hour x requirement; likewise
     is_held_at_midnight: Flags = field(default_factory=_nothing)  # by unit: at its planned output
     stops_at_midnight: Flags = field(default_factory=_nothing)  # by unit, as the look-ahead has it
+    drawn_out: Flags = field(default_factory=_nothing)  # hour x (unit, then generator)
+    unit_share: Floats = field(default_factory=_nothing)  # by generator: of its unit's own charges
+    tie_rank: Ints = field(default_factory=_nothing)  # by generator
 
     @property
     def was_on(self) -> Flags:

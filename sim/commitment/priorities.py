@@ -17,16 +17,16 @@ def best_plan(search: Search, gap: float) -> Found | None:
     m = search.model.m
     last_resorts = (m.unbalanced_mwh, m.firm_shortage_mwh)
     for total in last_resorts:
-        _cap(search, total, 0.0)
+        search.cap(total, 0.0)
     found = _least_short(search, gap)
     if found is not None or len(search.model.hours) == search.model.window.own_hours:
         return found
     for total in last_resorts:
-        _cap(search, total, np.inf)
+        search.cap(total, np.inf)
     for total in last_resorts:
         if (least := _least(search, total)) is None:
             return None
-        _cap(search, total, least.cost)
+        search.cap(total, least.cost)
     return _least_short(search, gap)
 
 
@@ -45,7 +45,7 @@ def _least_short(search: Search, gap: float) -> Found | None:
     if covered and (covered := covered._replace(bound=relaxed.cost)).gap <= gap:
         return covered
     cheapest = search.solve(gap, covered)
-    if cheapest is None or _amount(search, shortage, cheapest) <= _NO_ENERGY_MWH:
+    if cheapest is None or search.amount(shortage, cheapest) <= _NO_ENERGY_MWH:
         return cheapest
 
     least = None if covered else _least(search, shortage, cheapest, _FEW_NODES)
@@ -53,7 +53,7 @@ def _least_short(search: Search, gap: float) -> Found | None:
     for share in _TIGHTER:
         if share < 1:
             cheapest = search.solve(gap * share, cheapest) or cheapest
-        if _amount(search, shortage, cheapest) <= least_mwh + _NO_ENERGY_MWH:
+        if search.amount(shortage, cheapest) <= least_mwh + _NO_ENERGY_MWH:
             return cheapest
         if not covered or covered._replace(bound=cheapest.bound).gap > gap:
             covered = _with_at_most(
@@ -79,7 +79,7 @@ def _less_short(search: Search, gap: float, cheapest: Found) -> Found:
     least = _least(search, m.shortage_mwh, cheapest, _FEW_NODES) or cheapest
     # A scheme clears the held day at least cost, so only that dispatch's shortage counts.
     plans = (cheapest, search.held(least.values, cheapest.bound))
-    return min(plans, key=lambda plan: round(_amount(search, m.shortage_mwh, plan) / _NO_ENERGY_MWH))
+    return min(plans, key=lambda plan: round(search.amount(m.shortage_mwh, plan) / _NO_ENERGY_MWH))
 
 
 def _with_at_most(
@@ -90,26 +90,18 @@ def _with_at_most(
     enough: float,
     nodes: int | None = None,
 ) -> Found | None:
-    _cap(search, search.model.m.shortage_mwh, shortage_mwh)
+    search.cap(search.model.m.shortage_mwh, shortage_mwh)
     try:
         return search.solve(gap, start, enough, nodes)
     except NodeLimitError:
         return None
     finally:
-        _cap(search, search.model.m.shortage_mwh, np.inf)
+        search.cap(search.model.m.shortage_mwh, np.inf)
 
 
 def _least(search: Search, total: Var, start: Found | None = None, nodes: int | None = None) -> Found | None:
     """A plan with the least of this total, which stands as its cost."""
     search.program.minimise(total)
-    least = search.solve(0.0, start and Found(start.values, _amount(search, total, start), 0.0), nodes=nodes)
+    least = search.solve(0.0, start and Found(start.values, search.amount(total, start), 0.0), nodes=nodes)
     search.program.minimise(search.model.m.cost.expr)
     return least
-
-
-def _amount(search: Search, total: Var, plan: Found) -> float:
-    return float(plan.values[search.program.columns(total)].item())
-
-
-def _cap(search: Search, total: Var, most_mwh: float) -> None:
-    search.program.upper[search.program.columns(total)] = max(most_mwh, 0.0)

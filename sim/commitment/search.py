@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
+from pyomo.core import Var
 
 from scenarios.arrays import Floats
 from scenarios.problems import GridsettleError
@@ -16,6 +17,7 @@ from sim.commitment.model import CommitmentModel
 from sim.commitment.program import MixedProgram
 from sim.commitment.window import Window
 from sim.lp.highs import NoSolutionError, Solution
+from sim.lp.ties import PrimalGoal, break_dispatch_ties
 
 MOST_NODES = 10_000
 # In a neighbourhood only a solution is wanted, so few cuts are kept.
@@ -70,6 +72,27 @@ class Search:
         counts = values[self.program.integers].round()
         values = self._dispatch(counts, counts).values[: len(self.program.lower)]
         return Found(values, self.program.cost(values), bound)
+
+    def among_cheapest(self, found: Found, goals: Iterable[Floats]) -> Found:
+        """Of the cheapest dispatches of this commitment, the one that minimises each weighted sum in turn."""
+        program, counts = self.program, found.values[self.program.integers].round()
+
+        def solve_within_limits() -> Solution:
+            while self.lines.watch((solution := program.lp.solve()).values):
+                pass
+            return solution
+
+        objectives = map(PrimalGoal, goals)
+        chosen = break_dispatch_ties(
+            program.lp, self._dispatch(counts, counts), objectives, solve_within_limits
+        )
+        return found._replace(values=chosen.values[: len(program.lower)])
+
+    def amount(self, total: Var, found: Found) -> float:
+        return float(found.values[self.program.columns(total)].item())
+
+    def cap(self, total: Var, most: float) -> None:
+        self.program.upper[self.program.columns(total)] = max(most, 0.0)
 
     def solve(
         self, gap: float, start: Found | None = None, enough: float = -np.inf, nodes: int | None = None

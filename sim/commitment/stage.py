@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from scenarios.arrays import Flags
 from scenarios.market.model import Market
 from scenarios.market.variants import ramped_generators
+from sim.commitment.outages import NONE_DRAWN, draws_outages
 from sim.commitment.plan import DayPlan, State
 from sim.commitment.window import opening_level_mwh
 from sim.lp.activity import ACTIVITY
@@ -17,6 +19,11 @@ if TYPE_CHECKING:
 
 
 def needs_commitment(market: Market) -> bool:
+    """Whether each day has a plan. It may hold nothing but the day's outages."""
+    return is_optimised(market) or draws_outages(market)
+
+
+def is_optimised(market: Market) -> bool:
     ramps_carry_over = bool(market.look_ahead_h and ramped_generators(market))
     return bool(len(market.units)) or _stores_carry_over(market) or ramps_carry_over
 
@@ -35,13 +42,18 @@ def first_state(market: Market) -> State:
     )
 
 
-def commit_day(grid: Grid, index: int, before: State, *, foresight: bool = False) -> DayPlan:
+def commit_day(
+    grid: Grid, index: int, before: State, *, foresight: bool = False, drawn_out: Flags = NONE_DRAWN
+) -> DayPlan:
     """Commit the day at `index` for the forecast, or with `foresight` for the measured wind."""
+    if not is_optimised(grid.market):
+        on, no_prices = np.zeros((grid.market.day(index).hour_count, 0), bool), np.zeros((0, 0))
+        return DayPlan(before, before, on, on * 0.0, 0.0, np.nan, no_prices, no_prices, drawn_out=drawn_out)
     from sim.commitment.day import plan_day  # loads the solver
 
     what = f"committing {grid.market.day_label(index)}{' with foresight' if foresight else ''}"
     with ACTIVITY.of(what, "A wider --gap or a shorter --look-ahead is quicker."):
-        return plan_day(grid, index, before, foresight)
+        return plan_day(grid, index, before, foresight, drawn_out)
 
 
 def state_after_skipped(market: Market, index: int, before: State) -> State:

@@ -18,11 +18,12 @@ from sim.commitment.program import all_of
 
 def add_switching(u: Block, fleet: Fleet, hours: range) -> None:
     rules, size, before = fleet.rules, fleet.size, fleet.hours_before
-    u.on = on = Var(hours, within=Integers, bounds=lambda _, t: (size * rules.must_run[t], size))
-    u.start, u.stop = start, stop = Var(hours, bounds=(0, size)), Var(hours, bounds=(0, size))
+    most = [size * available for available in rules.available]
+    u.on = on = Var(hours, within=Integers, bounds=lambda _, t: (size * rules.must_run[t], most[t]))
+    u.start, u.stop = start, stop = Var(hours, bounds=lambda _, t: (0, most[t])), Var(hours, bounds=(0, size))
     if fleet.begins_free:
         start[0].setub(0)
-    if fleet.begins_free or fleet.output_before_mw > rules.stop_limit_mw + ROUNDING_MW:
+    if fleet.begins_free or fleet.output_before_mw > fleet.stop_limit_mw(-1) + ROUNDING_MW:
         stop[0].setub(0)
 
     def was_on(t: int) -> Any:
@@ -35,7 +36,8 @@ def add_switching(u: Block, fleet: Fleet, hours: range) -> None:
 
     on_h, off_h = before.tolist(), (-before).tolist()
     u.switch = all_of(on[t] - was_on(t) == start[t] - stop[t] for t in hours)
-    u.min_up = all_of(recent(start, on_h, t, rules.min_up_h) <= on[t] for t in hours)
+    up_h = [min(rules.min_up_h, t + 1 - fleet.available_since(t)) for t in hours]  # an outage ends it early
+    u.min_up = all_of(recent(start, on_h, t, up_h[t]) <= on[t] for t in hours)
     u.min_down = all_of(recent(stop, off_h, t, rules.min_down_h) <= size - on[t] for t in hours)
 
 
@@ -68,7 +70,7 @@ def add_offer_ceilings(d: Block, u: Block, fleet: Fleet, above: Var, hours: rang
         if not is_limited:
             return iter([size_mw * u.on[t]])
         below_mw = fleet.min_mw[t] + _cheaper_mw(fleet, offer, t)
-        limits_mw = fleet.rules.start_limit_mw, fleet.rules.stop_limit_mw
+        limits_mw = fleet.rules.start_limit_mw, fleet.stop_limit_mw(t)
         return _ceilings(u, fleet, t, size_mw, *(min(max(mw - below_mw, 0), size_mw) for mw in limits_mw))
 
     d.offer_ceiling = all_of(
@@ -104,11 +106,11 @@ def add_limits(d: Block, u: Block, fleet: Fleet, above: list[Any], reach: list[A
     """Ramps and start and stop limits, on a lone unit's output above its minimum. `reach` adds its up reserve."""
     rules, low, size = fleet.rules, fleet.min_mw, fleet.range_mw
     first = [min(rules.start_limit_mw - low[t], size[t]) for t in hours]
-    last = [min(rules.stop_limit_mw - low[t], size[t]) for t in hours]
+    last = [min(fleet.stop_limit_mw(t) - low[t], size[t]) for t in hours]
 
     def still_rising(t: int) -> Any:
         """What a unit that started a few hours ago cannot reach yet. Within its minimum time it has no other switch."""
-        lags = range(1, min(int(rules.min_up_h) - 1, t + 1))
+        lags = range(1, int(min(rules.min_up_h - 1, t + 1, t + 1 - fleet.available_since(t))))
         short_mw = {t - lag: low[t] + size[t] - rules.start_limit_mw - lag * rules.ramp_up_mw for lag in lags}
         return quicksum(mw * u.start[s] for s, mw in short_mw.items() if mw > 0)
 
@@ -151,7 +153,9 @@ def add_reach(d: Block, fleet: Fleet, above: list[Any], holdable: list[list[Any]
 
 def add_quick_start(d: Block, u: Block, fleet: Fleet, hours: range) -> Iterator[tuple[int, Any, float]]:
     """Idle units answer the wind from rest. Gives each hour's output and its price."""
-    capacity_mw = {t: mw for t in hours if (mw := fleet.min_mw[t] + fleet.range_mw[t]) > 0}
+    capacity_mw = {
+        t: mw for t in hours if (mw := fleet.min_mw[t] + fleet.range_mw[t]) > 0 and fleet.rules.available[t]
+    }
     d.from_rest_mw = Var(list(capacity_mw), within=NonNegativeReals)
     d.from_rest_ceiling = all_of(
         d.from_rest_mw[t] <= mw * (fleet.size - u.on[t]) for t, mw in capacity_mw.items()

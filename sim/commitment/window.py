@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Flags, Floats
 from scenarios.market.model import Day, Market
 from scenarios.market.schema import TABLES, Loads, Renewables
 from scenarios.wind.errors import ErrorModel
+from sim.commitment.outages import NONE_DRAWN, with_outages
 from sim.commitment.plan import State
 
 if TYPE_CHECKING:
@@ -40,9 +41,18 @@ class Window:
     headroom_mw: Floats  # by hour; zero where none is asked for
 
     @classmethod
-    def of(cls, grid: Grid, index: int, before: State, foresight: bool, looks_ahead: bool = True) -> Window:
+    def of(
+        cls,
+        grid: Grid,
+        index: int,
+        before: State,
+        foresight: bool,
+        drawn_out: Flags = NONE_DRAWN,
+        looks_ahead: bool = True,
+    ) -> Window:
         market = grid.market
         day = market.window(index) if looks_ahead else market.day(index)
+        day = with_outages(day, drawn_out, market.unit_of_generator)
         stores, own_hours = day.storage, len(market.day_hours[index]) if market.series else day.hour_count
         if len(before.level_mwh):
             start_mwh = before.level_mwh * (1 - stores.standing_loss)

@@ -18,7 +18,8 @@ class Pools:
     """Rows with the same bus and prices, whose sizes (hour x row) stay in proportion all day.
 
     Rows that carry something from hour to hour (`coupled`) must also keep the same shares of their pool.
-    Pools stand in the order of their first rows, or else in that of their buses and numbers, which no name moves.
+    Pools stand in the order of their first rows or those rows' `rank`, or else in that of their buses and
+    numbers, which no name moves.
     """
 
     def __init__(
@@ -29,6 +30,7 @@ class Pools:
         alone: Flags,
         coupled: Flags | bool = False,
         by_name: bool = True,
+        rank: Ints | None = None,
     ) -> None:
         is_given = np.isfinite(sizes)
         finite = np.where(is_given, sizes, 0.0)
@@ -46,10 +48,11 @@ class Pools:
             [pool_of.setdefault(row.tobytes(), len(pool_of)) for row in signatures], np.int64
         )
         self.first = np.unique(self.pool, return_index=True)[1]
+        order = np.argsort(self.first if rank is None else rank[self.first])
         if not by_name:
             numbers = np.vstack([buses, *prices, *shapes.round(12)])[:, self.first]
             order = np.lexsort(np.vstack([numbers, self.total(scale)])[::-1])
-            self.pool, self.first = np.argsort(order)[self.pool], self.first[order]
+        self.pool, self.first = np.argsort(order)[self.pool], self.first[order]
         pooled_scale = self.total(scale)[:, self.pool]
         equal_shares = np.broadcast_to(1 / np.bincount(self.pool)[self.pool], scale.shape)
         self.share = np.divide(scale, pooled_scale, out=equal_shares.copy(), where=pooled_scale > 0)
@@ -118,6 +121,7 @@ def pool_day(day: Day, wind_sizes_mw: list[Floats], alone: Collection[str], farm
             ],
             is_alone(generators) | is_limited,
             ramped,
+            rank=held.tie_rank if held is not None and held.tie_rank.size else None,
         ),
         Pools(
             farms.bus,

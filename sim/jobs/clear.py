@@ -16,6 +16,7 @@ from scenarios.market.variants import with_sales_up_to_forecast
 from scenarios.problems import InputError
 from sim.commitment.hold import hold
 from sim.commitment.notes import commitment_notes
+from sim.commitment.outages import OutageHistory
 from sim.commitment.stage import commit_day, first_state, needs_commitment
 from sim.dayahead.carry import couples_hours
 from sim.dayahead.grid import Grid
@@ -75,7 +76,9 @@ def clear(
     with one_thread():
         with show_progress("Clearing", progress, long_clearing_notes(market, [scheme])) as reached:
             if needs_commitment(market):
-                day = hold(day, commit_day(grid, 0, first_state(market)), market.unit_of_generator)
+                drawn_out = OutageHistory(market, options.seed, 1).window(0)
+                plan = commit_day(grid, 0, first_state(market), drawn_out=drawn_out)
+                day = hold(day, plan, market.unit_of_generator)
             prospect = clear_day(design, grid, day, options, lambda: reached(next(done)))
         cleared, expected = prospect.cleared, prospect.expected
         by_day = couples_hours(day) or len(day.units) > 0

@@ -35,6 +35,7 @@ class Overrides(TypedDict, total=False):
     look_ahead: int | None  # hours
     gap: float | None
     headroom: float | None  # sigmas
+    outages: bool | None
     commit_for: str | None  # "forecast" or "three-winds"
     pricing: str | None  # "fixed" or "relaxed"
     line_room: str | None  # "net" or "gross"

@@ -42,11 +42,22 @@ def clear_day(design: Scheme, grid: Grid, day: Day, options: SchemeOptions, on_h
             raise
         cause = f"The {design.title} market cannot clear the day as it was committed."
         raise InfeasibleError(paragraph(cause, str(error), *_other_plans(grid.market, day.held))) from None
-    prospect = Prospect.of(cleared)
+    prospect = replace(Prospect.of(cleared), tables=_outage_table(grid.market, day))
     return _with_side_payments(grid, day, prospect) if len(day.units) or len(day.reserves) else prospect
 
 
+def _outage_table(market: Market, day: Day) -> dict[str, Columns]:
+    """A row for each unit or generator that is out, in each such hour."""
+    if day.held is None or not market.settings.outages:
+        return {}
+    names, is_out = np.array(list(day.held.outages), str), np.array(list(day.held.outages.values()))
+    hour, who = np.nonzero(is_out.reshape(-1, day.hour_count).T)
+    return {"outages": {"hour": hour + 1, "name": names[who]}}
+
+
 def _other_plans(market: Market, held: Held) -> Iterator[str]:
+    if held.outages:
+        yield f"The day's outages are of {listed(list(held.outages), 5)}."
     if len(market.units):
         winds = "--commit-for three-winds, " * (market.settings.commit_for == "forecast")
         yield f"Or commit more units, with {winds}--headroom or a requirement in reserves.csv."
@@ -68,7 +79,7 @@ def _with_side_payments(grid: Grid, day: Day, prospect: Prospect) -> Prospect:
     payments, reserves = _before_make_whole(grid, day, cleared)
     profit = np.sum([hour.profit for hour in expected], axis=0) + payments.expected(grid.accounts).sum(axis=0)
     payments = replace(payments, make_whole=_make_whole(grid, day, profit[grid.accounts.generators]))
-    figures, tables = _figures(day, payments, reserves), {}
+    figures, tables = _figures(day, payments, reserves), dict(prospect.tables)
     if day.held is not None and len(day.units):
         tables["commitment"] = _by_hour("unit", day.units.name, on=day.held.on)
     if len(day.reserves):
@@ -97,7 +108,7 @@ def _before_make_whole(grid: Grid, day: Day, cleared: ClearedDay) -> tuple[SideP
     shortage_mw = day.reserves.requirement_mw - total_mw
     switching = np.zeros((2, *held_mw.shape[1:]))
     if day.held is not None:
-        switching[:, :, grid.accounts.first_row_of_unit] = day.held.start_cost, day.held.stop_cost
+        switching = np.array([day.held.start_cost, day.held.stop_cost]) @ day.held.shares
     nothing = np.zeros(len(day.generators))
     payments = SidePayments(held_mw, price @ serves, switching[0], switching[1], nothing, day.loads.demand_mw)
     return payments, {
@@ -109,10 +120,10 @@ def _before_make_whole(grid: Grid, day: Day, cleared: ClearedDay) -> tuple[SideP
 
 def _make_whole(grid: Grid, day: Day, profit: Floats) -> Floats:
     """Each unit that is free to stop gets what it expects to lose over the day."""
-    first_rows, owed = grid.accounts.first_row_of_unit, np.zeros_like(profit)
-    loss = -grid.accounts.netted_by_unit(profit)[first_rows]
-    owed[first_rows] = loss * (loss > _NO_MONEY) * ~day.units.must_run.reshape(day.hour_count, -1).any(axis=0)
-    return owed
+    if day.held is None:
+        return np.zeros_like(profit)
+    loss = -grid.accounts.netted_by_unit(profit)[grid.accounts.first_row_of_unit]
+    return (loss * (loss > _NO_MONEY) * ~day.units.must_run.any(axis=0)) @ day.held.shares
 
 
 def _figures(day: Day, payments: SidePayments, reserves: Columns) -> Columns:

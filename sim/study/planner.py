@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from scenarios.problems import InfeasibleError
+from sim.commitment.outages import OutageHistory
 from sim.commitment.plan import DayPlan
 from sim.commitment.stage import commit_day, first_state, needs_commitment, state_after_skipped
 from sim.dayahead.grid import Grid
@@ -19,8 +20,9 @@ class Planner:
         self._chains: list[_Chain] = []
         if needs_commitment(market):
             grid, has_foresight = Grid.of(market), options.replay and options.is_comparison
+            outages = OutageHistory(market, options.seed, options.days)
             self._chains = [
-                _Chain(grid, store, foresight) for foresight in (False, True)[: 1 + has_foresight]
+                _Chain(grid, outages, store, foresight) for foresight in (False, True)[: 1 + has_foresight]
             ]
 
     def plans(self, day: int) -> list[DayPlan | None]:
@@ -32,8 +34,8 @@ class Planner:
 
 
 class _Chain:
-    def __init__(self, grid: Grid, store: PartStore | None, foresight: bool) -> None:
-        self._grid, self._store, self._foresight = grid, store, foresight
+    def __init__(self, grid: Grid, outages: OutageHistory, store: PartStore | None, foresight: bool) -> None:
+        self._grid, self._outages, self._store, self._foresight = grid, outages, store, foresight
         self._state, self._next = first_state(grid.market), 0
         self._latest: DayPlan | InfeasibleError
 
@@ -51,7 +53,13 @@ class _Chain:
         plan = None if self._store is None else self._store.load_plan(index, self._foresight)
         if plan is None:
             with one_thread():
-                plan = commit_day(self._grid, index, self._state, foresight=self._foresight)
+                plan = commit_day(
+                    self._grid,
+                    index,
+                    self._state,
+                    foresight=self._foresight,
+                    drawn_out=self._outages.window(index),
+                )
             if self._store is not None:
                 self._store.save_plan(index, self._foresight, plan)
         return plan

@@ -17,15 +17,15 @@ from scenarios import build_market
 INF = np.inf
 
 
-def courses(units, u, must_run, held_h):
+def courses(units, u, must_run, available, held_h):
     """Each way that a unit may run: on by hour, whether it was on before, and its cost of switching by hour."""
     for on in itertools.product((0, 1), repeat=len(must_run)):
         state, length = (on[0], INF) if np.isnan(held_h) else (int(held_h > 0), abs(held_h))
-        was_on, costs, allowed = state, [], all(on >= must_run)
-        for now in on:
+        was_on, costs, allowed = state, [], all((on >= must_run * available) & (on <= available))
+        for now, may_run in zip(on, available, strict=True):
             cost = 0
             if now != state:
-                allowed &= length >= (units.min_up_h if state else units.min_down_h)[u]
+                allowed &= not may_run or length >= (units.min_up_h if state else units.min_down_h)[u]
                 cost = units.stop_cost[u] if state else units.start_cost[u]
                 if now and length < units.cold_after_h[u]:
                     cost = units.warm_start_cost[u]
@@ -155,7 +155,9 @@ class PlainWindow:
                 cost = (rows.cost * rows.capacity_mw + rows.fixed_cost)[t, its].sum()
                 price = (cost + day.units.start_cost[u] / day.units.min_up_h[u]) / size
                 answer = supply(rows.bus[its][0], 0, size, price)
-                self.between(answer, lambda on, u=u, t=t: (0, 0 if on[u][t] else INF))
+                self.between(
+                    answer, lambda on, u=u, t=t: (0, 0 if on[u][t] or not day.units.available[t, u] else INF)
+                )
             for f, bus in enumerate(day.renewables.bus):
                 supply(bus, 0, wind_mw[t, f], day.renewables.cost[t, f])
             for j, bus in enumerate(loads.bus):
@@ -212,7 +214,7 @@ class PlainWindow:
                 self.between(mw - self.output[i, t - 1], lambda _, ramps=ramps: ramps)
             elif unit_of[i] < 0 and len(self.generator_mw) and not np.isnan(self.generator_mw[i]):
                 self.between(mw, lambda _, sides=ramps + self.generator_mw[i]: sides)
-        self.may_stop_at_once = ~(before_mw > units.stop_limit_mw + 1e-6)
+        self.may_stop_at_once = ~(before_mw > units.stop_limit_mw + 1e-6) | (units.available[0] == 0)
         for u in range(len(units)):
             total, up = (
                 [sum(mw[i, t] for i in np.flatnonzero(unit_of == u)) for t in self.hours]
@@ -223,6 +225,7 @@ class PlainWindow:
 
                 def ceiling(on, u=u, t=t):
                     starts, stops = not on[u][t - 1], t + 1 in self.hours and not on[u][t + 1]
+                    stops = stops and units.available[t + 1, u]
                     return -INF, min(
                         units.start_limit_mw[u] if starts else INF, units.stop_limit_mw[u] if stops else INF
                     )
@@ -259,7 +262,9 @@ class PlainWindow:
         choices = [
             [
                 (on, was_on, costs)
-                for on, was_on, costs in courses(units, u, units.must_run[:, u], self.held_h[u])
+                for on, was_on, costs in courses(
+                    units, u, units.must_run[:, u], units.available[:, u], self.held_h[u]
+                )
                 if (own_on is None or on[: self.own] == tuple(own_on[:, u]))
                 and (on[0] >= was_on or self.may_stop_at_once[u])
             ]
@@ -285,7 +290,7 @@ class PlainWindow:
                 return
 
 
-def small_market(seed, days=2):
+def small_market(seed, days=2, with_outages=False):
     """Two or three units and a few hours, with each column used now and then. Bus 4 is reached by a link alone."""
     random = np.random.default_rng(seed)
     unit_count, hours, look_ahead_h = [(2, 5, 0), (2, 3, 2), (3, 3, 0), (3, 2, 1)][seed % 4]
@@ -364,6 +369,8 @@ def small_market(seed, days=2):
     }
     store |= {"charge_efficiency": 0.9, "discharge_efficiency": 0.95, "standing_loss": 0.02, "inflow_mw": 1}
     store |= {"start_mwh": between(0, 20, 0.5), "end_mwh": between(0, 15, 0.3)}
+    if with_outages:
+        series["units.available"] = hourly(0.35, 1, *"ABC"[:unit_count]).round()
     return build_market(
         pd.DataFrame(rows),
         pd.DataFrame(

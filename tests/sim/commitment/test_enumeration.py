@@ -14,7 +14,7 @@ from tests.helpers.plain_commitment import PlainWindow, small_market
 
 def days_that_match(seed):
     """How many of two days have a commitment. The hours on and off are counted here, from the plans' patterns."""
-    market, foresight = small_market(seed), seed % 5 == 4
+    market, foresight = small_market(seed, with_outages=seed >= 20), seed % 5 == 4
     grid, state = Grid.of(market), first_state(market)
     held_h, output_mw = market.units.initial_h, market.units.initial_mw
     for index in range(2):
@@ -47,7 +47,7 @@ def days_that_match(seed):
     return 2
 
 
-@pytest.mark.parametrize("first_seed", [0, 10])
+@pytest.mark.parametrize("first_seed", [0, 10, 20])
 def test_each_day_is_the_best_of_all_patterns(first_seed):
     assert sum(map(days_that_match, range(first_seed, first_seed + 10))) >= 12
 
