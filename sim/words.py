@@ -9,13 +9,19 @@ from scenarios.market.schema import ADMINISTRATOR
 HALF_CENT = 0.005  # a loss or a difference below this is the ledger's rounding
 TRACE_MWH = 1e-6  # and energy below this is the solver's
 KINDS = {
-    "administrator": "administrator",
+    "administrator": "market operator",
     "generator": "generators",
     "renewable": "farms",
     "storage": "stores",
     "link": "links",
     "load": "loads",
 }
+PARTIES = KINDS | {ADMINISTRATOR: "the market operator"}
+NOBODY_AT_RISK = "Nobody's profit depends on the wind."
+
+
+class Caution(str):
+    """A finding that warns against taking the figures as they stand."""
 
 
 def number(value: float, decimals: int = 2) -> str:
@@ -52,7 +58,7 @@ def counted(count: float, noun: str) -> str:
 
 
 def called(name: str) -> str:
-    return f"the {name}" if name == ADMINISTRATOR else name
+    return PARTIES[name] if name == ADMINISTRATOR else name
 
 
 def joined(parts: Sequence[str]) -> str:
@@ -65,9 +71,11 @@ def capitalised(text: str) -> str:
 
 
 def paragraph(*sentences: str) -> str:
-    return " ".join(filter(None, sentences))
+    """It is a caution if any of its sentences is."""
+    spoken = list(filter(None, sentences))
+    return (Caution if any(isinstance(each, Caution) for each in spoken) else str)(" ".join(spoken))
 
 
 def said(findings: Mapping[str, str]) -> dict[str, str]:
     """Without the topics on which there is nothing to say."""
-    return {topic: text for topic, text in findings.items() if text}
+    return {topic: str(text) for topic, text in findings.items() if text}

@@ -16,7 +16,8 @@ from sim.cli import commands, fit
 from sim.report.streams import with_guarded_streams
 
 app = typer.Typer(
-    help="With this much wind uncertainty: who gets paid what, at what risk, and does the administrator stay solvent?",
+    help="With this much wind uncertainty: who gets paid what, at what risk, "
+    "and does the market operator stay solvent?",
     epilog="Exit status: 0 done, 1 a check failed, 2 bad input or unwritable output, 3 infeasible.",
     no_args_is_help=True,
     add_completion=False,

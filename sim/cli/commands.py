@@ -23,6 +23,7 @@ from sim.cli.options import (
 from sim.schemes import DEFAULT, DEFAULT_PAIR, MODULES
 
 RunFolder = Annotated[Path, Argument(metavar="DIR", help="A folder written by run or compare with --out.")]
+Verbose = Annotated[bool, Option("--verbose", help="Print every finding and note, and more tables.")]
 _INTERRUPTED = 130
 
 _simulating = sharing(
@@ -41,11 +42,14 @@ def run(
     overrides: Any,
     market: Any,
     as_json: Json = False,
+    verbose: Verbose = False,
 ) -> None:
     """Clear, simulate, settle and validate: the main job."""
     with _resumable(out):
         _finish(
-            sim.run(scheme=scheme, by=by, out=out, **market, **options, **scenarios, **overrides), as_json
+            sim.run(scheme=scheme, by=by, out=out, **market, **options, **scenarios, **overrides),
+            as_json,
+            verbose,
         )
 
 
@@ -65,11 +69,12 @@ def compare(
     overrides: Any,
     market: Any,
     as_json: Json = False,
+    verbose: Verbose = False,
 ) -> None:
     """Settle two or more market designs on the same wind."""
     with _resumable(out):
         result = sim.compare(schemes=schemes, by=by, out=out, **market, **options, **scenarios, **overrides)
-        _finish(result, as_json)
+        _finish(result, as_json, verbose)
     if any(run.valid is False for run in result.runs.values()):
         raise Exit(1)
 
@@ -85,8 +90,9 @@ def clear(
     overrides: Any,
     market: Any,
     as_json: Json = False,
+    verbose: Verbose = False,
 ) -> None:
-    """Clear the day-ahead stage alone: dispatch, prices and predicted profits."""
+    """Clear the day-ahead stage alone: dispatch, LMPs and predicted profits."""
     _finish(
         sim.clear(
             hour=hour,
@@ -99,6 +105,7 @@ def clear(
             **overrides,
         ),
         as_json,
+        verbose,
     )
 
 
@@ -136,12 +143,13 @@ def sweep(
     ] = None,
     overrides: Any,
     as_json: Json = False,
+    verbose: Verbose = False,
 ) -> None:
     """Vary one input, and see how cost, prices, profits and the ranking of schemes follow."""
     given = {"scheme": scheme, "schemes": schemes, "out": out, **market, **options, **scenarios, **overrides}
     with _resumable(out, "the plot", "costs.png"):
         result = sim.sweep(parameter=parameter, values=values, **given)
-        _finish(result, as_json)
+        _finish(result, as_json, verbose)
     if not result.summary["valid"].all():
         raise Exit(1)
 
@@ -160,18 +168,24 @@ def convert(
     path: Annotated[Path, Argument(metavar="DIR", help="A new folder, or a workbook ending in .xlsx.")],
     overrides: Any,
     as_json: Json = False,
+    verbose: Verbose = False,
 ) -> None:
     """Write any market as a folder or a workbook to edit."""
     from sim.report.terminal import print_notes
 
     written = sim.convert(path=path, **market, **overrides)
-    print_notes(written.notes)
+    print_notes(written.notes, fold=not verbose)
     _say_written(path, as_json, market=written.settings.name, notes=written.notes)
 
 
 def statement(
     folder: RunFolder,
-    name: Annotated[str, Argument(metavar="NAME", help="A participant, a unit, an owner, or administrator.")],
+    name: Annotated[
+        str,
+        Argument(
+            metavar="NAME", help="A participant, a unit, an owner, or administrator for the market operator."
+        ),
+    ],
     day: Annotated[str, Option(metavar="N|DATE", help="The day, from 1.")] = "1",
     draw: Annotated[int, Option(help="The draw, from 1.")] = 1,
     scheme: Annotated[
@@ -210,15 +224,15 @@ def export(
 ALL = (run, clear, compare, sweep, reproduce, convert, statement, report, export)
 
 
-def _finish(result: Any, as_json: bool) -> None:
-    from sim.report.summaries import print_result
+def _finish(result: Any, as_json: bool, verbose: bool = True) -> None:
+    from sim.cli.summaries import print_result
     from sim.report.terminal import print_json, print_notes
 
-    print_notes(getattr(result, "notes", ()))
+    print_notes(getattr(result, "notes", ()), fold=not verbose)
     if as_json:
         print_json(result.to_dict())
     else:
-        print_result(result)
+        print_result(result, verbose)
     if getattr(result, "valid", None) is False:
         raise Exit(1)
 

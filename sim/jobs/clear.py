@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import Unpack
@@ -11,7 +12,6 @@ import pandas as pd
 
 from scenarios.arrays import Floats
 from scenarios.market.model import Day, Market
-from scenarios.market.schema import ADMINISTRATOR
 from scenarios.market.variants import with_sales_up_to_forecast
 from scenarios.problems import InputError
 from sim.commitment.hold import hold
@@ -21,9 +21,8 @@ from sim.commitment.stage import commit_day, first_state, needs_commitment
 from sim.dayahead.carry import couples_hours
 from sim.dayahead.grid import Grid
 from sim.jobs.overrides import MarketSource, Overrides, ScenarioSource, market_with, scenarios_for
-from sim.results.cautions import burning_stores, cost_recovery, deficit_cause, shed_load
 from sim.results.clearing import Clearing, bus_table, line_table, participant_tables
-from sim.results.commitment_findings import commitment_findings
+from sim.results.findings.clearing import clearing_findings
 from sim.results.profits import make_whole
 from sim.schemes import DEFAULT
 from sim.schemes.interface import (
@@ -42,7 +41,6 @@ from sim.schemes.prospect import Prospect, clear_day
 from sim.study.options import checked_seed, scenario_count
 from sim.study.part import one_thread
 from sim.study.progress import show_progress
-from sim.words import HALF_CENT, number, paragraph, said
 
 
 def clear(
@@ -96,23 +94,14 @@ def clear(
     participants, owners = participant_tables(grid, shown, profits, details)
     tables = equipment_tables(cleared) | prospect.tables
     further = {name: pd.DataFrame(columns) for name, columns in tables.items()}
-    shed_mw = participants.loc[participants["kind"] == "load", "curtailment_mw"].fillna(0.0).to_numpy()
-    findings = {
-        "solvency": _solvency(market, participants.loc[ADMINISTRATOR]),
-        "cost_recovery": cost_recovery(market, participants, owners, when=" over the day" * by_day),
-        "load_shed": shed_load(market, shed_mw, " expected in this hour"),
-        **design.findings(Evidence(market, options, hours.loc[[hour]])),
-        "storage": burning_stores(further.get("storage")),
-        **commitment_findings(_as_a_day(hours), market),
-    }
     notes = [*market.notes, *commitment_notes(market, 1), *pricing_notes(market, [scheme])]
-    return Clearing(
+    clearing = Clearing(
         market.settings.name,
         shown.inputs.label,
         market.settings.model_dump(mode="json", exclude={"name"}),
         expected[index].cost,
         expected[index].congestion_rent,
-        said(findings),
+        {},
         [*notes, *(table.notes if table else ())],
         participants,
         owners,
@@ -122,6 +111,8 @@ def clear(
         scheme,
         further | details[0].tables,
     )
+    evidence = Evidence(market, options, hours.loc[[hour]])
+    return replace(clearing, findings=clearing_findings(clearing, evidence, by_day))
 
 
 def _held(market: Market, day: Day, prospect: Prospect, index: int) -> Details:
@@ -137,12 +128,6 @@ def _held(market: Market, day: Day, prospect: Prospect, index: int) -> Details:
     return Details({key: {"generator": values} for key, values in columns.items()})
 
 
-def _as_a_day(hours: pd.DataFrame) -> pd.DataFrame:
-    """The hours' figures as the one row of a run's `days`."""
-    figures = hours.sum().where(hours.columns != "commitment_gap", hours.max())
-    return figures.rename({"reserve_shortage_mw": "reserve_shortage_mwh"}).to_frame().T
-
-
 def _profits(
     grid: Grid, cleared: ClearedDay, expected: list[Expectation], index: int, by_day: bool
 ) -> dict[str, Floats]:
@@ -153,13 +138,3 @@ def _profits(
         "profit_std": np.sqrt(cleared.spread(index).variance),
         "make_whole": make_whole(grid.accounts, guaranteed),
     }
-
-
-def _solvency(market: Market, administrator: pd.Series) -> str:
-    mean, std = administrator["profit_mean"], administrator["profit_std"]
-    cause = deficit_cause(market) if mean < -HALF_CENT else ""
-    if np.isnan(std):
-        return paragraph(
-            f"The day-ahead stage leaves the administrator {number(mean)}. Real time is not predicted.", cause
-        )
-    return paragraph(f"The administrator expects {number(mean)}, with a spread of {number(std)}.", cause)

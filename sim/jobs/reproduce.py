@@ -77,7 +77,7 @@ class Reproduction:
 def reproduce(*, seeds: int = 12, progress: bool = False) -> Reproduction:
     """Compute every figure that the paper prints. SO's are averaged over `seeds` samples of 1,000 scenarios."""
     if seeds < 2:
-        raise InputError(f"a sampling spread cannot come from {seeds} seeds", "Ask for two or more")
+        raise InputError(f"a standard deviation cannot come from {seeds} seeds", "Ask for two or more")
     markets = {case: load_market(case) for case in PAPER_CASES}
     cco = _cco_table(markets)
     corrections = pd.DataFrame(
@@ -172,9 +172,11 @@ def _so_finding(so: pd.DataFrame, seeds: int) -> str:
     ]
     differing = f" These do not: {'; '.join(by_case)}." if by_case else ""
     if by_case and seeds < _ENOUGH_SEEDS:
-        differing += " A spread from so few samples is rough, so chance puts some figures on this list."
+        differing += (
+            " A standard deviation from so few samples is rough, so chance puts some figures on this list."
+        )
     return (
         f"The paper's SO tables rest on {_PAPER_SCENARIOS:,} unpublished scenarios, so ours are means over {seeds} "
-        f"such samples. {so['agrees'].sum()} of its {len(so)} figures lie within {SPREADS_ALLOWED} sampling "
-        f"spreads of ours.{differing}"
+        f"such samples. {so['agrees'].sum()} of its {len(so)} figures lie within {SPREADS_ALLOWED} standard "
+        f"deviations of ours.{differing}"
     )

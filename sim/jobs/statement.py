@@ -19,9 +19,9 @@ from scenarios.problems import InfeasibleError, InputError
 from settlement.accounts import ADMINISTRATOR_ACCOUNT, Accounts
 from settlement.ledger import MICROS, Charge, Entry, Ledger
 from sim.commitment.stage import needs_commitment
-from sim.results.cautions import units_of_rows
 from sim.results.comparison import runs_of
 from sim.results.display import html_summary, records
+from sim.results.findings.losses import units_of_rows
 from sim.results.folder import SUMMARY_FILE, open_run
 from sim.results.run import scalars_of
 from sim.schemes.interface import scheme_called

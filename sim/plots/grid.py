@@ -24,7 +24,7 @@ _SHADES = ("#f3d35b", "#5fb8a5", "#1f3f8f")  # cheap to dear
 def grid_map(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
     """Each bus's mean day-ahead price and the lines that were full, under the scheme with the most rent."""
     run, title, _ = max(schemes_of(result), key=lambda scheme: round(scheme.run.lines["rent"].sum(), 2))
-    canvas = Canvas(panel or new_figure(height_inches=4.4), "Prices and full lines")
+    canvas = Canvas(panel or new_figure(height_inches=4.4), "LMPs and full lines")
     if "x" not in run.buses or "branches" not in run.further:
         return canvas.blank("The run has no grid with coordinates.")
     buses = run.buses.dropna(subset=["x", "y"])
@@ -44,7 +44,7 @@ def grid_map(result: Run | Comparison, *, panel: SubFigure | None = None) -> Fig
         at["x"], at["y"], size**2, shades((price - low) / (high - low)), edgecolor=INK, lw=0.3, zorder=3
     )
     for value in np.unique([low, round((low + price.max()) / 2, 2), price.max()]):
-        axes.plot([], [], "o", color=shades((value - low) / (high - low)), label=f"price {number(value)}")
+        axes.plot([], [], "o", color=shades((value - low) / (high - low)), label=f"LMP {number(value)}")
     for name, (x, y) in list(zip(full.index, full_ends.mean(axis=1), strict=True))[:_MOST_NAMED_LINES]:
         _name(axes, fitted(name), (x, y), (6 if x < at["x"].quantile(0.7) else -6, 0), RED)
     for name, x, y in at.itertuples() if len(buses) <= _MOST_NAMED_BUSES else ():
@@ -58,7 +58,7 @@ def grid_map(result: Run | Comparison, *, panel: SubFigure | None = None) -> Fig
     axes.margins(0.14 if len(buses) <= _MOST_NAMED_BUSES else 0.04)
     axes.set_aspect("equal", "datalim")
     axes.set_axis_off()
-    return canvas.finish(f"Mean day-ahead prices under {title}", "", left_inches=0.1)
+    return canvas.finish(f"Mean day-ahead LMPs under {title}", "", left_inches=0.1)
 
 
 def _name(axes: Axes, text: str, at: tuple[float, float], points: tuple[int, int], color: str) -> None:

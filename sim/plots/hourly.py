@@ -111,7 +111,7 @@ def _dispatch(panel: SubFigure, schemes: list[Scheme], table: pd.DataFrame) -> t
 
 
 def _prices(panel: SubFigure, schemes: list[Scheme], hours: pd.DataFrame) -> tuple[Canvas, str, str]:
-    canvas = Canvas(panel, "The day-ahead price")
+    canvas = Canvas(panel, "The day-ahead LMP")
     alike: dict[tuple[float, ...], list[Scheme]] = {}
     for scheme in schemes:
         price = scheme.run.hours.loc[hours.index, "day_ahead_price"].round(2)

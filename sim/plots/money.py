@@ -12,7 +12,7 @@ from scenarios.names import quoted
 from scenarios.problems import InputError
 from sim.plots.canvas import INK, MOST_ROWS, PER_DAY, Canvas
 from sim.plots.labels import fitted
-from sim.plots.subjects import MOST_IN_DETAIL, SPREADS_IN_BAND, cut_note, expect, schemes_of, side_by_side
+from sim.plots.subjects import MOST_IN_DETAIL, STDS_IN_BAND, cut_note, expect, schemes_of, side_by_side
 from sim.results.comparison import Comparison
 from sim.results.run import Run
 from sim.words import HALF_CENT, capitalised, number, percent
@@ -47,17 +47,17 @@ def _flows(run: Run) -> pd.Series:
             "Generators' profit": profit.get("generator", 0.0),
             "Farms' profit": profit.get("renewable", 0.0),
             **({"Stores and links": equipment.sum()} if len(equipment) else {}),
-            "Administrator": profit["administrator"],
+            "Market operator": profit["administrator"],
         }
     ).round(2)
 
 
 def balance(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
-    """The administrator's running balance, in its predicted range. A single day is projected over a month."""
-    canvas, schemes = Canvas(panel, "The administrator's running balance"), schemes_of(result)
+    """The market operator's running balance, in its predicted range. A single day is projected over a month."""
+    canvas, schemes = Canvas(panel, "The market operator's running balance"), schemes_of(result)
     axes, first, is_alone = canvas.axes, schemes[0].run, len(schemes) == 1
     is_projected = len(first.days) == 1 and not first.options["replay"]
-    band = f"± {SPREADS_IN_BAND} spreads"
+    band = f"± {STDS_IN_BAND} std dev"
     axes.axhline(0, color=INK, linewidth=0.7)
     for run, title, color in schemes:
         day, expected, reach = _outlook(run, is_projected)
@@ -90,11 +90,11 @@ def _outlook(run: Run, is_projected: bool) -> tuple[np.ndarray, Floats, Floats]:
     """Each day's number, the balance expected by then, and how far it may stray. Without formulas, from the draws."""
     days = run.days.iloc[[0] * _PROJECTED_DAYS] if is_projected else run.days
     day = np.arange(_PROJECTED_DAYS + 1) if is_projected else np.append(days.index[0] - 1, days.index)
-    mean, spread = days["administrator_analytic_mean"], days["administrator_analytic_std"]
+    mean, std = days["administrator_analytic_mean"], days["administrator_analytic_std"]
     if not run.design.has_formulas:
         mean = days["administrator_empirical_mean"]
-        spread = spread.fillna(run.participants.loc[ADMINISTRATOR, "empirical_std"])
-    reach = SPREADS_IN_BAND * np.sqrt(np.append(0, (spread**2).cumsum())).round(2)
+        std = std.fillna(run.participants.loc[ADMINISTRATOR, "empirical_std"])
+    reach = STDS_IN_BAND * np.sqrt(np.append(0, (std**2).cumsum())).round(2)
     return day, np.append(0, mean.cumsum()).round(2), reach
 
 

@@ -17,7 +17,7 @@ from sim.results.comparison import Comparison
 from sim.results.run import Run
 from sim.words import counted, number
 
-_PRICE = f"Price ({PER_MWH})"
+_PRICE = f"LMP ({PER_MWH})"
 _MOST_DAYS_BY_HOUR = 7
 _TAIL_LEFT_OUT = 0.005
 _BINS = 50
@@ -48,7 +48,7 @@ def layered(count: int) -> list[dict[str, Any]]:
 
 
 def _which(result: Run | Comparison) -> str:
-    return "Day-ahead prices" if len(_prices(result)) == 1 or isinstance(result, Comparison) else "Prices"
+    return "Day-ahead LMPs" if len(_prices(result)) == 1 or isinstance(result, Comparison) else "LMPs"
 
 
 def prices_over_time(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
@@ -110,7 +110,7 @@ def prices_by_bus(result: Run | Comparison, *, panel: SubFigure | None = None) -
     widen_if_flat(axes.yaxis)
     cheapest, dearest = (fitted(name, 0.7) for name in ranked.index[[0, -1]])
     note = f"Cheapest is bus {cheapest}, dearest is bus {dearest}"
-    same = "All buses have one price"
+    same = "All buses have one LMP"
     whose = f" under {schemes[0].label}" if len(schemes) > 1 else ""
     order = f"Buses, cheapest first{whose}"
     return canvas.finish(note if ranked.nunique() > 1 else same + whose, order, _PRICE)

@@ -12,7 +12,7 @@ from scenarios.market.schema import ADMINISTRATOR
 from sim.plots.canvas import GREY, INK, MOST_ROWS, PER_DAY, Canvas
 from sim.plots.labels import TITLE_NAME_INCHES, fitted
 from sim.plots.subjects import (
-    SPREADS_IN_BAND,
+    STDS_IN_BAND,
     at_risk,
     cut_note,
     expect,
@@ -21,9 +21,8 @@ from sim.plots.subjects import (
     side_by_side,
 )
 from sim.results.comparison import Comparison
-from sim.results.display import NOBODY_AT_RISK
 from sim.results.run import Run, by_plant
-from sim.words import HALF_CENT, counted, number, percent
+from sim.words import HALF_CENT, NOBODY_AT_RISK, counted, number, percent
 
 
 def risk(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
@@ -35,19 +34,21 @@ def risk(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
     shown = names[:MOST_ROWS]
     at = canvas.rows([fitted(name) for name in shown])
     for (run, label, color), offset, thickness in side_by_side(result):
-        spread = tables[run].loc[shown, "empirical_std"]
+        std = tables[run].loc[shown, "empirical_std"]
         canvas.axes.barh(
-            at + offset, spread, thickness, color=color, label="settled" if run is result else label
+            at + offset, std, thickness, color=color, label="settled" if run is result else label
         )
     if isinstance(result, Run) and result.design.has_formulas:
         formula = tables[result].loc[shown, "analytic_std"]
         canvas.axes.plot(formula, at, "D", markersize=5, color=INK, mec="white", mew=0.7, label="predicted")
     whole = f"{len(names):,} of {counted(len(tables[run]), 'participant')} exposed to the wind"
-    return canvas.finish(cut_note(len(names), "widest spreads", whole), f"Spread of profit ({PER_DAY})")
+    return canvas.finish(
+        cut_note(len(names), "most at risk", whole), f"Standard deviation of profit ({PER_DAY})"
+    )
 
 
 def profit_distribution(run: Run, name: str = ADMINISTRATOR, *, panel: SubFigure | None = None) -> Figure:
-    """A histogram of one participant's daily profit, under the normal curve of each day's mean and spread."""
+    """A histogram of one participant's daily profit, under the normal curve of each day's mean and variance."""
     row = participant(expect(Run, run), name)
     canvas = Canvas(panel, f"Daily profit: {fitted(name, TITLE_NAME_INCHES)}")
     quantiles, days = (table[table["name"] == name] for table in (run.quantiles, run.daily))
@@ -75,8 +76,8 @@ def profit_distribution(run: Run, name: str = ADMINISTRATOR, *, panel: SubFigure
 
 
 def _normal_share_below(profit: Floats, days: pd.DataFrame) -> Floats:
-    spread = days["analytic_std"].to_numpy().clip(HALF_CENT)
-    return ndtr((profit[:, None] - days["analytic_mean"].to_numpy()) / spread).mean(axis=1)
+    std = days["analytic_std"].to_numpy().clip(HALF_CENT)
+    return ndtr((profit[:, None] - days["analytic_mean"].to_numpy()) / std).mean(axis=1)
 
 
 def daily_profit(run: Run, name: str = ADMINISTRATOR, *, panel: SubFigure | None = None) -> Figure:
@@ -85,10 +86,10 @@ def daily_profit(run: Run, name: str = ADMINISTRATOR, *, panel: SubFigure | None
     canvas = Canvas(panel, f"Day by day: {fitted(name, TITLE_NAME_INCHES)}")
     days = run.daily[run.daily["name"] == name]
     day, predicted, settled = (days[key].to_numpy() for key in ("day", "analytic_mean", "empirical_mean"))
-    reach = SPREADS_IN_BAND * days["analytic_std"].to_numpy()
+    half_width = STDS_IN_BAND * days["analytic_std"].to_numpy()
     axes, size = canvas.axes, float(np.clip(30 / np.sqrt(len(days)), 2, 5))
-    band = f"± {SPREADS_IN_BAND} spreads"
-    lows, highs = predicted - reach, predicted + reach
+    band = f"± {STDS_IN_BAND} std dev"
+    lows, highs = predicted - half_width, predicted + half_width
     if run.design.has_formulas:
         axes.vlines(day, lows, highs, color=GREY, alpha=0.35, linewidth=min(170 / len(days), 6), label=band)
         axes.plot(day, predicted, "_", markersize=1.2 * size, color=INK, label="predicted")
@@ -96,7 +97,7 @@ def daily_profit(run: Run, name: str = ADMINISTRATOR, *, panel: SubFigure | None
     label = "settled" if is_single else "settled mean"
     axes.plot(day, settled, "o", markersize=size, mew=0, color=schemes_of(run)[0].color, label=label)
     canvas.days(run.days["label"])
-    outside = np.count_nonzero(np.abs(settled - predicted) > reach + HALF_CENT)
+    outside = np.count_nonzero(np.abs(settled - predicted) > half_width + HALF_CENT)
     note = f"Outside the predicted range on {outside:,} of {counted(len(days), 'day')}"
     note = note if is_single else "The range is that of a single draw"
     note = note if run.design.has_formulas else "No formula predicts it"

@@ -15,7 +15,7 @@ from sim.results.run import Run
 from sim.schemes import MODULES
 from sim.words import HALF_CENT
 
-SPREADS_IN_BAND = 2
+STDS_IN_BAND = 2
 MOST_IN_DETAIL = 2  # schemes; a picture of more is drawn more simply
 Kind = TypeVar("Kind", Run, Comparison)
 
@@ -57,9 +57,9 @@ def expect(kind: type[Kind], result: object) -> Kind:
 
 
 def at_risk(*tables: pd.DataFrame) -> pd.Index:
-    """Those whose profit moves with the wind in any of these tables, the widest spread first."""
-    spread = pd.concat([table[["analytic_std", "empirical_std"]] for table in tables], axis=1).max(axis=1)
-    return spread[spread > HALF_CENT].sort_values(ascending=False, kind="stable").index
+    """Those whose profit moves with the wind in any of these tables, the largest standard deviation first."""
+    std = pd.concat([table[["analytic_std", "empirical_std"]] for table in tables], axis=1).max(axis=1)
+    return std[std > HALF_CENT].sort_values(ascending=False, kind="stable").index
 
 
 def participant(run: Run, name: str) -> pd.Series:

@@ -8,18 +8,17 @@ from matplotlib.figure import Figure, SubFigure
 from sim.plots.canvas import GREY, INK, PANEL_HEIGHT_INCHES, PANEL_INCHES, PER_DAY, RED, Canvas, new_figure
 from sim.plots.money import balance
 from sim.plots.subjects import expect, schemes_of, side_by_side
-from sim.results.comparison import Comparison, runs_of, spreads_by_kind
-from sim.results.display import NOBODY_AT_RISK
+from sim.results.comparison import Comparison, runs_of, stds_by_kind
 from sim.schemes.interface import Scheme
-from sim.words import HALF_CENT, KINDS, capitalised, number
+from sim.words import HALF_CENT, KINDS, NOBODY_AT_RISK, capitalised, number
 
-_SIDE_PAYMENTS = {"make_whole_paid": "make-whole", "reserve_bill": "reserve"}
+_SIDE_PAYMENTS = {"make_whole_paid": "uplift", "reserve_bill": "reserve"}
 
 
 def overview(comparison: Comparison, *, panel: SubFigure | None = None) -> Figure:
-    """What each scheme costs, the administrator's running balance, and who carries the risk.
+    """What each scheme costs, the market operator's running balance, and who carries the risk.
 
-    Where loads pay for make-whole or held reserve, a fourth panel gives their bill.
+    Where loads pay for uplift or held reserve, a fourth panel gives their bill.
     """
     has_bill = (expect(Comparison, comparison).overview[list(_SIDE_PAYMENTS)] > HALF_CENT).any(axis=None)
     plots = (excess_cost, *[loads_bill] * int(has_bill), balance, risk_by_kind)
@@ -41,7 +40,7 @@ def loads_bill(comparison: Comparison, *, panel: SubFigure | None = None) -> Fig
     ends = canvas.axes.barh(at, left, 0.6, fill=False, linewidth=0)
     canvas.label_bars(ends, (number(amount, 0) for amount in table["load_payments"]))
     canvas.leave_room()
-    return canvas.finish("With make-whole and held reserve", f"Mean payment ({PER_DAY})")
+    return canvas.finish("With uplift and held reserve", f"Mean payment ({PER_DAY})")
 
 
 def excess_cost(comparison: Comparison, *, panel: SubFigure | None = None) -> Figure:
@@ -68,12 +67,12 @@ def _spelled_out(design: Scheme) -> str:
 
 def risk_by_kind(comparison: Comparison, *, panel: SubFigure | None = None) -> Figure:
     canvas = Canvas(panel, "Who carries the wind's risk")
-    spreads = spreads_by_kind(runs_of(comparison))
-    if spreads.max(axis=None) <= HALF_CENT:
+    stds = stds_by_kind(runs_of(comparison))
+    if stds.max(axis=None) <= HALF_CENT:
         return canvas.blank(NOBODY_AT_RISK)
-    at = canvas.rows([capitalised(KINDS[kind]) for kind in spreads.index])
+    at = canvas.rows([capitalised(KINDS[kind]) for kind in stds.index])
     for (_, label, color), offset, thickness in side_by_side(comparison):
-        canvas.axes.barh(at + offset, spreads[label], thickness, color=color, label=label)
+        canvas.axes.barh(at + offset, stds[label], thickness, color=color, label=label)
     return canvas.finish(
         "How far a day's profit strays from the plan", f"Standard deviations, summed ({PER_DAY})"
     )

@@ -14,18 +14,17 @@ from scenarios.problems import InputError
 from sim.plots.canvas import BLUE, GREY, INK, MOST_ROWS, ORANGE, RED, Canvas
 from sim.plots.labels import fitted
 from sim.plots.subjects import at_risk, cut_note, expect, no_formulas
-from sim.results.display import NOBODY_AT_RISK
 from sim.results.run import Run
-from sim.words import HALF_CENT, counted
+from sim.words import HALF_CENT, NOBODY_AT_RISK, counted
 
-_TITLES = {"mean": "Mean: settled against predicted", "std": "Spread: settled against predicted"}
+_TITLES = {"mean": "Mean: settled against predicted", "std": "Std dev: settled against predicted"}
 _SMALLEST_GAP_PERCENT = 1e-3  # a logarithmic axis has no zero
 
 
 def agreement(
     run: Run, statistic: Literal["mean", "std"] = "mean", *, panel: SubFigure | None = None
 ) -> Figure:
-    """The settled mean or spread less the predicted, with its interval. Failed accounts come first."""
+    """The settled mean or standard deviation less the predicted, with its interval. Failed accounts come first."""
     if statistic not in _TITLES:
         raise InputError(f"the statistic is {quoted(statistic)}", "Choose mean or std")
     canvas = Canvas(panel, _TITLES[statistic])
@@ -40,11 +39,11 @@ def agreement(
     if table.empty:
         return canvas.blank(NOBODY_AT_RISK)
     shown = table.iloc[:MOST_ROWS]
-    spread = (
+    std = (
         shown["analytic_std"].where(shown["analytic_std"] > HALF_CENT, shown["empirical_std"]).clip(HALF_CENT)
     )
     gap, low, high = (
-        (100 * (shown[key] - shown[f"analytic_{statistic}"]) / spread).to_numpy()
+        (100 * (shown[key] - shown[f"analytic_{statistic}"]) / std).to_numpy()
         for key in (f"empirical_{statistic}", f"{statistic}_low", f"{statistic}_high")
     )
     at = canvas.rows([fitted(name) for name in shown.index])
@@ -52,11 +51,13 @@ def agreement(
     canvas.axes.axvline(0, color=INK, linewidth=1.2, label="predicted")
     for rows, color, label in ((~misses, BLUE, "settled, with interval"), (misses, RED, "disagrees")):
         if rows.any():
-            reach = [(gap - low)[rows], (high - gap)[rows]]
-            canvas.axes.errorbar(gap[rows], at[rows], xerr=reach, fmt="o", ms=5, color=color, label=label)
-    which = "that failed or vary most" if len(failed) else "widest spreads"
+            half_width = [(gap - low)[rows], (high - gap)[rows]]
+            canvas.axes.errorbar(
+                gap[rows], at[rows], xerr=half_width, fmt="o", ms=5, color=color, label=label
+            )
+    which = "that failed or vary most" if len(failed) else "most at risk"
     note = cut_note(len(table), which, "Everyone whose profit moves with the wind")
-    return canvas.finish(note, "Settled less predicted (% of the spread)")
+    return canvas.finish(note, "Settled less predicted (% of the std dev)")
 
 
 def convergence(run: Run, *, panel: SubFigure | None = None) -> Figure:
@@ -69,9 +70,9 @@ def convergence(run: Run, *, panel: SubFigure | None = None) -> Figure:
     if run.options["draws"] == 1:
         return canvas.blank("One draw a day cannot show convergence.")
     axes, formulas = canvas.axes, run.participants.loc[table["name"].astype(str)]
-    spread = formulas["analytic_std"].to_numpy()
-    for key, color, label in (("mean", BLUE, "means"), ("std", ORANGE, "spreads")):
-        gap = 100 * (table[key] - formulas[f"analytic_{key}"].to_numpy()).abs() / spread
+    std = formulas["analytic_std"].to_numpy()
+    for key, color, label in (("mean", BLUE, "means"), ("std", ORANGE, "std devs")):
+        gap = 100 * (table[key] - formulas[f"analytic_{key}"].to_numpy()).abs() / std
         widest = gap.groupby(table["draws"]).max().clip(lower=_SMALLEST_GAP_PERCENT)
         axes.plot(widest.index, widest, "o-", markersize=3.5, color=color, label=label)
     draws = np.array([1, run.options["draws"]])
@@ -84,7 +85,7 @@ def convergence(run: Run, *, panel: SubFigure | None = None) -> Figure:
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.7g}"))
         axis.set_minor_locator(NullLocator())
     note = f"The widest gap among {counted(table['name'].nunique(), 'participant')} at risk"
-    return canvas.finish(note, "Draws of each day", "Gap (% of the spread)")
+    return canvas.finish(note, "Draws of each day", "Gap (% of the std dev)")
 
 
 def violations(run: Run, *, panel: SubFigure | None = None) -> Figure:
@@ -92,10 +93,15 @@ def violations(run: Run, *, panel: SubFigure | None = None) -> Figure:
     canvas, table = Canvas(panel, "Limits crossed, against epsilon"), expect(Run, run).violations
     if table.empty:
         return canvas.blank("No limit moves with the wind.")
-    # A limit that was seldom exposed can have a higher rate by chance, and must not hide a real breach.
+    # A limit that was seldom exposed can have a higher rate by chance, and must not hide a real bhalf_width.
     shown = table.sort_values("above_epsilon", ascending=False, kind="stable").iloc[:MOST_ROWS]
     epsilon = run.settings["epsilon"]
-    limits = shown["limit"].str.replace("_", " ").str.replace("curtailment", "shed")
+    limits = (
+        shown["limit"]
+        .str.replace("_", " ")
+        .str.replace("curtailment", "shed")
+        .str.replace("spill", "curtailed wind")
+    )
     at = canvas.rows(
         [f"{fitted(name, 1.1)}: {limit}" for name, limit in zip(shown["name"], limits, strict=True)]
     )

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 
-A_DAY, IN_THE_HOUR = "money a day", "money in the hour"
+from sim.results.tables import A_DAY
+
 SHARE, COUNT, FROM_ONE = "share", "count", "from 1"
 # The first pattern that a key matches gives its unit. Any other figure is money.
 _UNITS = {
@@ -20,31 +21,34 @@ _UNITS = {
 # Whole keys. In a terminal, a comma starts a new line.
 _WORDS = {
     "analytic_mean": "mean, predicted",
-    "analytic_std": "spread, predicted",
+    "analytic_std": "std dev, predicted",
     "empirical_mean": "mean, settled",
-    "empirical_std": "spread, settled",
+    "empirical_std": "std dev, settled",
     "mean_low": "settled mean: interval from",
     "mean_high": "settled mean: interval to",
-    "std_low": "settled spread: interval from",
-    "std_high": "settled spread: interval to",
+    "std_low": "settled std dev: interval from",
+    "std_high": "settled std dev: interval to",
     "valid": "agrees",
-    "worst_5pct_mean": "worst 5%",
+    "worst_5pct_mean": "CVaR 5%",
     "up": "reserve moved up",
     "down": "reserve moved down",
     "label": "date or label",
     "load_payments": "loads pay",
+    "net_load_payments": "loads pay, net",
+    "make_whole_paid": "uplift paid",
+    "idle_mwh": "cheaper capacity left idle",
+    "idle_value": "worth of idle capacity",
     "wind_profit": "farms earn",
     "wind_mwh": "wind available",
     "undelivered_mwh": "undelivered energy",
     "overload_mwh": "line overload",
-    "administrator_mean": "administrator profit",
+    "administrator_mean": "operator profit",
     "administrator_loss_probability": "its losing days",
-    "administrator_worst_5pct_mean": "its worst 5%",
-    "administrator_worst": "administrator's worst profit",
-    "over_foresight_percent": "% over foresight",
+    "administrator_worst_5pct_mean": "its CVaR 5%",
+    "administrator_worst": "operator's worst profit",
     "renewable_price_range_money": "farms' revenue: high less low price",
-    "from_price": "price at from-bus",
-    "to_price": "price at to-bus",
+    "from_price": "LMP at from-bus",
+    "to_price": "LMP at to-bus",
 }
 # Parts of any other key.
 _PARTS = {
@@ -53,8 +57,10 @@ _PARTS = {
     "make_whole": "make-whole",
     "analytic": "predicted",
     "empirical": "settled",
-    "std": "spread",
+    "std": "std dev",
     "curtailment": "load shed",
+    "spill": "curtailed wind",
+    "administrator": "operator",
     "loss_probability": "losing days",
     "_": " ",
 }

@@ -10,41 +10,39 @@ from sim.words import capitalised
 
 _TERMS = {
     "Adder": (
-        "An amount per MWh on top of a bus price. A reserve adder pays for room held against the wind's errors. The "
+        "An amount per MWh on top of an LMP. A reserve adder pays for room held against the wind's errors. The "
         "load adder passes the other adders on to loads, and can be negative."
-    ),
-    "Administrator": (
-        "The party that runs the market. Everyone pays it or is paid by it, and it keeps the difference."
     ),
     "Band": (
         "A stretch of a farm's error, such as a shortfall of one to two sigma, with its own responders and its own "
         "price. Its fill is the share of it that the error is expected to use."
     ),
-    "Bus": "A point of the grid, with a price of its own.",
+    "Bus": "A point of the grid, with an LMP of its own.",
     "Commitment": (
-        "Which units are on in each hour. It is decided a day ahead, once for all the schemes. Its gap is how far its "
-        "cost may lie above the best possible."
+        "Unit commitment: which units are on in each hour. It is decided a day ahead, once for all the schemes. Its "
+        "gap is how far its cost may lie above the best possible."
     ),
     "Controls": "Rules, fixed a day ahead, that say how far each responder moves for each MW of a farm's error.",
     "Cost": (
         "What it takes to serve the load: production with its starts and stops, reserves that move, and the value "
         "of load shed. Payments between participants are not in it."
     ),
-    "Curtailment": "Here it always means load shed, never wind. Wind that is not used is spill.",
+    "Curtailed wind": "Wind that was there and was not used. Columns and JSON keys call it spill.",
     "Dispatch": "What each participant puts into the grid in each hour.",
     "Draw": "One simulated course of the wind through a day.",
     "Epsilon": "The chance with which a chance-constrained market lets each limit be crossed.",
     "Error": "A farm's output less its forecast. Below zero it is a shortfall, and above zero a surplus.",
     "Farm": "A wind farm, or any other renewable that has a forecast.",
     "Floor and ceiling": (
-        "The limits on a generator's output, on the reserve it moves up or down, on spill or on load shed."
+        "The limits on a generator's output, on the reserve it moves up or down, on curtailed wind or on load shed."
     ),
     "Foresight": (
         "The cheapest dispatch of each hour's mean measured wind, had it been known a day ahead. It is the yardstick "
         "for a replay's costs."
     ),
     "Held reserve": (
-        "Room that generators keep free to meet a reserve requirement. It is paid the requirement's price whether or "
+        "An ancillary service: room that generators keep free to meet a reserve requirement. "
+        "It is paid the requirement's price whether or "
         "not it moves, and loads pay for it in the reserve bill."
     ),
     "Interval": (
@@ -52,13 +50,20 @@ _TERMS = {
         "against the formulas hold all at once, so they are wider."
     ),
     "Link": "A connection whose flow is chosen, such as a DC cable. It buys at one bus and sells at the other.",
-    "Load shed": "Demand that is not served. Its cost is the load's curtailment_cost.",
+    "Load shed": "Demand that is not served, at a cost of its VOLL. Columns and JSON keys call it curtailment.",
+    "VOLL": "The value of lost load: the cost of a MWh that is shed. It is each load's curtailment_cost.",
     "Look-ahead": "The hours past a day's end that its commitment takes into account.",
     "Losing days": "The share of days, over all draws, that end with a loss.",
-    "Make-whole": (
-        "What lifts a day's expected loss to zero. Loads pay it to each unit that was free to stop. For anyone else "
-        "it is reported, and never paid."
+    "Uplift": (
+        "Make-whole: what lifts a day's expected loss to zero. Loads pay it to each unit that was free to stop. For "
+        "anyone else it is reported, and never paid. Columns and JSON keys call it make_whole."
     ),
+    "Market operator": (
+        "The party that runs the market, such as an ISO. Everyone pays it or is paid by it, and it keeps the "
+        "difference. Its account is named administrator."
+    ),
+    "LMP": "Locational marginal price: what one more MWh of demand at a bus would cost.",
+    "Net bill": "What loads pay, less the market operator's profit, which real markets hand back to them.",
     "Margin": (
         "The error that a market holds room for. The error passes it, on each side, with a chance of epsilon."
     ),
@@ -78,26 +83,24 @@ _TERMS = {
     ),
     "Shadow price": "What one more MW of a line's limit would save.",
     "Sigma": "The standard deviation of a farm's error.",
-    "Spill": "Wind that was there and was not used. Elsewhere this is often called curtailment.",
-    "Spread": (
-        "A standard deviation, never a gap between two prices. That of a profit is what the wind gives one day, "
-        "without the differences between days; in a replay it is taken about what was expected a day ahead. Columns "
-        "and JSON keys call it std."
+    "Standard deviation": (
+        "In tables, std dev. That of a profit is what the wind gives one day, without the differences between days; "
+        "in a replay it is taken about what was expected a day ahead. Columns and JSON keys call it std."
     ),
     "Store": "A battery or other storage. It is scheduled a day ahead, and its level is the energy it holds.",
     "Uncovered": "The part of an error that the controls could not answer within the limits.",
     "Undelivered": "Energy that a store or a link bought from wind that did not come, and nothing could replace.",
     "Unit": "One or more generators' offers that start and stop together, with start costs and minimum times.",
     "Verdict": (
-        "Whether every settled mean and spread agrees with its prediction. Valid checks the arithmetic, not whether "
-        "the market or its wind is realistic."
+        "Whether every settled mean and standard deviation agrees with its prediction. Valid checks the "
+        "arithmetic, not whether the market or its wind is realistic."
     ),
-    "Worst 5%": "The mean profit of the worst twentieth of days.",
+    "CVaR": "Conditional value at risk, at 5%: the mean profit of the worst twentieth of days.",
 }
 _INTRODUCTION = """# Glossary
 
-The terminal, the report, the workbook and this manual use these words. Two are easy to misread:
-**curtailment** means load shed, and a **spread** is a standard deviation.
+The terminal, the report, the workbook and this manual use these words. Columns and JSON keys have some older names:
+`curtailment` is load shed, `spill` is curtailed wind, and `administrator` is the market operator.
 
 | Term | Meaning |
 |---|---|

@@ -17,11 +17,11 @@ from scenarios.problems import InputError
 from sim import plots
 from sim.plots.canvas import PANEL_INCHES
 from sim.plots.summary import risk_by_kind
-from sim.report.answers import Answer, answers, cautions
 from sim.report.choices import period
+from sim.report.result_tables import answer_table
 from sim.report.sections import sections
-from sim.report.tables import Table, cell
 from sim.results.comparison import Comparison, runs_of
+from sim.results.findings import answers, warnings_of
 from sim.results.run import Run
 from sim.study.files import written
 from sim.words import capitalised
@@ -49,14 +49,14 @@ def _page(result: Run | Comparison) -> str:
     if len(runs[0].hours) > 1:
         pictures["week"] = plots.week(result, PANEL_INCHES)
     if isinstance(result, Run):
-        pictures |= {"gains": plots.money_flow(result), "risk": plots.risk(result)}
+        pictures |= {"load_payments": plots.money_flow(result), "risk": plots.risk(result)}
     else:
         pictures["risk"] = risk_by_kind(result)
     return _template().render(
         result=result,
         runs=runs,
         period=period(runs[0]),
-        warnings=cautions(result),
+        warnings=warnings_of(result),
         answers=found,
         pictures={topic: figure for topic, figure in pictures.items() if figure.axes},
         wide_week=plots.week(result) if len(runs[0].days) > 1 else None,
@@ -69,16 +69,8 @@ def _template() -> Template:
     templates = Environment(
         loader=PackageLoader("sim.report"), undefined=StrictUndefined, autoescape=True, trim_blocks=True
     )
-    templates.filters |= {"image": _image, "table": _table, "capitalised": capitalised}
+    templates.filters |= {"image": _image, "table": answer_table, "capitalised": capitalised}
     return templates.get_template("page.html")
-
-
-def _table(answer: Answer, is_signed: bool) -> Table:
-    rows = [
-        [name, *("+" * (is_signed and round(x, places) > 0) + cell(x, decimals=places) for x in row.tolist())]
-        for name, row, places in answer.rows()
-    ]
-    return Table(answer.caption, ["", *answer.figures.columns], rows, [], 1, [])
 
 
 def _image(figure: Figure) -> str:

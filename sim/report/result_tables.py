@@ -6,45 +6,33 @@ import numpy as np
 import pandas as pd
 
 from sim.report.columns import heading, headings
-from sim.report.tables import Table, tabled
+from sim.report.tables import Table, cell, tabled
 from sim.results.comparison import Comparison, paired_columns, runs_of
+from sim.results.findings.answer import Answer
 from sim.results.run import Run, riskiest
-from sim.words import HALF_CENT, KINDS
+from sim.words import KINDS
 
-_FORESIGHT = "foresight"
-# Columns of the overview that are shown only if some scheme has any, and the one that each stands after.
-IF_ANY = {
-    "undelivered_mwh": "cost",
-    "overload_mwh": "cost",
-    "reserve_bill": "load_payments",
-    "make_whole_paid": "load_payments",
-}
-_MEANS, _SPREADS = headings("analytic_mean", "empirical_mean"), headings("analytic_std", "empirical_std")
+_MEANS, _STDS = headings("analytic_mean", "empirical_mean"), headings("analytic_std", "empirical_std")
 _RISKS = headings("loss_probability", "worst_5pct_mean")
 
 
-def overview_table(comparison: Comparison) -> Table:
-    table = comparison.overview.rename(
-        index={name: run.design.title for name, run in comparison.runs.items()}
-    )
-    for key, beside in IF_ANY.items():
-        if (column := table.pop(key)).max() > HALF_CENT:
-            table.insert(table.columns.get_loc(beside) + 1, key, column)
-    if comparison.foresight_cost is not None:
-        table.insert(1, "over_foresight_percent", 100 * table.pop("over_foresight_share"))
-        del table["over_foresight"]
-        table.loc[_FORESIGHT, "cost"] = comparison.foresight_cost
-    title = "The schemes side by side: means per day, and the spread of the real-time price"
-    costs = table.loc[:, :"wind_profit"].columns
-    return tabled(title, table, headings(*costs), headings(*table.columns.drop(costs)), rounded=True)
+def answer_table(answer: Answer, is_signed: bool = False, whole_from: float = 100) -> Table:
+    """Each scheme's column is a group of its own, so that a narrow terminal can set some below."""
+    rows = [
+        [name, *("+" * (is_signed and round(x, places) > 0) + cell(x, decimals=places) for x in row.tolist())]
+        for name, row, places in answer.rows(whole_from)
+    ]
+    titles = list(answer.figures.columns)
+    groups = [[at + 1] for at in range(len(titles))]
+    return Table(answer.caption, ["", *titles], rows, [True, *[False] * len(titles)], 1, groups)
 
 
 def profit_tables(
     result: Run | Comparison, accounts: pd.DataFrame, noun: str, most: int, is_brief: bool = False
 ) -> list[Table]:
     """`accounts` are the result's participants, owners or groups. Of more than `most`, those most at risk."""
-    spreads = [key for key in accounts if key.endswith("_std")]
-    shown = riskiest(accounts, spreads, most).copy()
+    stds = [key for key in accounts if key.endswith("_std")]
+    shown = riskiest(accounts, stds, most).copy()
     # A load's profit is minus its bill, so "a loss" would mean only that it pays.
     shown.loc[shown["kind"] == "load", shown.columns.str.endswith("loss_probability")] = float("nan")
     which = (
@@ -56,10 +44,11 @@ def profit_tables(
     kind = {"kind": "kind"} if noun.startswith("participants") and not is_brief else {}
     if isinstance(result, Run):
         extras = headings("valid", *([] if result.cost_recovery else ["make_whole"]))
-        return [tabled(f"Profit per day: {which}", shown, _MEANS | _SPREADS, _RISKS | extras | kind)]
+        return [tabled(f"Profit per day: {which}", shown, _MEANS | _STDS, _RISKS | extras | kind)]
     means = [_each(result, "mean", "mean"), differences(result, shown), _better(result) | kind]
     risks = [
-        _each(result, key, words) for key, words in ({"std": "spread"} | ({} if is_brief else _RISKS)).items()
+        _each(result, key, words)
+        for key, words in ({"std": "std dev"} | ({} if is_brief else _RISKS)).items()
     ]
     return [
         tabled(f"{title} per day: {which}", shown, *groups, rounded=True)
@@ -131,8 +120,8 @@ def equipment_tables(further: dict[str, pd.DataFrame], under: str = "") -> dict[
         columns = {
             "sent forward MWh": _daily(links, links["forward_mw"]),
             "sent backward MWh": _daily(links, links["backward_mw"]),
-            "mean price at from-bus": links.groupby("name")["from_price"].mean(),
-            "mean price at to-bus": links.groupby("name")["to_price"].mean(),
+            "mean LMP at from-bus": links.groupby("name")["from_price"].mean(),
+            "mean LMP at to-bus": links.groupby("name")["to_price"].mean(),
         }
         tables["links"] = tabled(f"Links, per day{under}", pd.DataFrame(columns))
     return tables

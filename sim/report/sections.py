@@ -12,9 +12,10 @@ from sim.report.choices import choices
 from sim.report.glossary import terms
 from sim.report.tables import Table, tabled
 from sim.results.comparison import Comparison, runs_of
-from sim.results.comparison_findings import under_each
-from sim.results.findings import verdict_in_brief
+from sim.results.findings.answer import under, under_each
+from sim.results.findings.verdict import verdict_in_brief
 from sim.results.run import Run
+from sim.results.tables import COMPARISON_TABLES, RUN_TABLES
 from sim.words import KINDS, capitalised
 
 _MOST_ROWS = 1000  # keeps the page of any market small
@@ -30,7 +31,6 @@ class Section:
 
 def sections(result: Run | Comparison) -> list[Section]:
     runs = runs_of(result)
-    under = {run: f" under {run.design.title}" * (len(runs) > 1) for run in runs}
     findings = [("", text) for text in result.findings.values()]
     findings += [
         (capitalised(r.design.title), " ".join(r.findings.values())) for r in runs if r is not result
@@ -39,9 +39,19 @@ def sections(result: Run | Comparison) -> list[Section]:
     for noun in ("participants", "owners"):
         if len(table := getattr(result, noun)):
             accounts += result_tables.profit_tables(result, table, noun, _MOST_ROWS)
-    grid = [tabled(f"Lines at their limit{under[run]}", run.lines) for run in runs if len(run.lines)]
-    grid += [
-        table for run in runs for table in result_tables.equipment_tables(run.further, under[run]).values()
+    own = COMPARISON_TABLES if isinstance(result, Comparison) else {}
+    frames = [(table.title, getattr(result, key)) for key, table in own.items() if table.in_report]
+    frames += [
+        (table.title + under(run, runs), getattr(run, key, ()))
+        for key, table in RUN_TABLES.items()
+        if table.in_report and key not in own
+        for run in runs
+    ]
+    others = [tabled(title, frame) for title, frame in frames if len(frame)]
+    others += [
+        table
+        for run in runs
+        for table in result_tables.equipment_tables(run.further, under(run, runs)).values()
     ]
     settings = [(f"{name}: {value}", f"{meaning}.") for name, value, meaning in choices(result)]
     settings += [
@@ -49,13 +59,15 @@ def sections(result: Run | Comparison) -> list[Section]:
     ]
     planned = [
         _formulas(result),
-        Section("Every finding, to the cent", findings),
+        Section("Every finding", findings),
         Section("What was assumed or left out", [("", note) for note in result.notes]),
         Section("Days skipped as infeasible", list(runs[0].skipped_days.items())),
         Section("Each participant's profit and risk", tables=accounts),
-        Section("Money by charge", tables=[_charges(run, under[run]) for run in runs]),
-        Section("Cost, spill and load shed", tables=[result_tables.system_table(result)]),
-        Section("Lines, stores and links", tables=[table.cut(_MOST_ROWS) for table in grid]),
+        Section("Money by charge", tables=[_charges(run, under(run, runs)) for run in runs]),
+        Section("Cost, curtailed wind and load shed", tables=[result_tables.system_table(result)]),
+        Section(
+            "Lines, stores, links and the dearest hours", tables=[table.cut(_MOST_ROWS) for table in others]
+        ),
         Section("Settings", settings),
         Section("Terms explained", list(terms(run.design for run in runs).items())),
     ]
@@ -76,7 +88,7 @@ def _formulas(result: Run | Comparison) -> Section:
     return Section(title, [("", result.findings["formulas"])], [], [each for each in pictures if each.axes])
 
 
-def _charges(run: Run, under: str) -> Table:
+def _charges(run: Run, whose: str) -> Table:
     by_kind = run.charges.groupby(run.participants["kind"], sort=False).sum().rename(index=KINDS)
     posted = by_kind.loc[:, by_kind.any()].assign(profit=by_kind.sum(axis=1))
-    return tabled(f"Received per day{under}; a payment is negative", posted, rounded=True)
+    return tabled(f"Received per day{whose}; a payment is negative", posted, rounded=True)

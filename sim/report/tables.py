@@ -13,7 +13,7 @@ from sim.report.columns import SHARE, heading, headings, unit_of
 from sim.words import number, percent
 
 Headings = Mapping[str, str]  # by column. In a terminal, a comma starts a new line
-_LARGE, _WHOLE_FROM = 100_000, 100
+LARGE, _WHOLE_FROM = 100_000, 100
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def tabled(
 ) -> Table:
     """The frame's index if that has a name, then the groups' columns, or by default all.
 
-    A column with no figure at all, such as the spread of one draw, is left out. If `rounded`, a table of large
+    A column with no figure at all, such as the std of one draw, is left out. If `rounded`, a table of large
     figures keeps decimals only in its small columns. `shares` are shown as percentages; by default their keys tell.
     """
     groups = groups or (headings(*frame),)
@@ -51,7 +51,7 @@ def tabled(
     columns = [*names, *(frame[key] for keys in filled for key in keys)]
     header = [heading(str(column.name)) for column in names]
     header += [group[key] for group, keys in zip(groups, filled, strict=True) for key in keys]
-    rounded = rounded and any(_largest(column) >= _LARGE for column in columns)
+    rounded = rounded and any(_largest(column) >= LARGE for column in columns)
     places = count(len(names))
     return Table(
         title,

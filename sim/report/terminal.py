@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 import shutil
 import sys
 import textwrap
@@ -23,6 +24,9 @@ MOST_ROWS = 24
 _WIDEST_TEXT = 110
 _PAGE_WIDTH = 100  # of a file or a pipe
 _GAP, _NARROWEST = 2, 6
+# What differs between notes of one kind: quoted text, and words with a digit, which are figures or names.
+_PARTICULARS = re.compile(r"(?<!\w)'[^']*'|\S*\d\S*")
+_FOLDED_FROM = 3
 
 
 def print_json(content: Mapping[str, Any]) -> None:
@@ -38,9 +42,16 @@ def print_findings(findings: Mapping[str, str]) -> None:
     print_sentences(["", *findings.values()] if findings else [])
 
 
-def print_notes(notes: Iterable[str]) -> None:
-    for note in notes:
-        print(_wrapped(f"Note: {note}", sys.stderr), file=sys.stderr)
+def print_notes(notes: Iterable[str], fold: bool = False) -> None:
+    """With `fold`, the first of several notes of one kind stands for them all."""
+    kinds: dict[object, list[str]] = {}
+    for place, note in enumerate(notes):
+        kinds.setdefault(_PARTICULARS.sub("", note) if fold else place, []).append(note)
+    for first, *rest in kinds.values():
+        if 1 + len(rest) >= _FOLDED_FROM:
+            first, rest = f"{first} --verbose lists {len(rest):,} more notes like this.", []
+        for note in (first, *rest):
+            print(_wrapped(f"Note: {note}", sys.stderr), file=sys.stderr)
 
 
 def print_table(

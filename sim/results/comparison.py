@@ -12,8 +12,9 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from scenarios.market.schema import ADMINISTRATOR
-from sim.results.display import html_summary, plain, plain_value
+from sim.results.display import html_summary, plain_value
 from sim.results.run import Hourly, Run, member, riskiest, scalars_of
+from sim.results.tables import COMPARISON_TABLES, short_tables
 from sim.words import joined
 
 
@@ -32,6 +33,8 @@ class Comparison(Hourly):
     draws: pd.DataFrame  # the first draws of each day; a run folder has them all
     groups: pd.DataFrame = field(default_factory=pd.DataFrame)
     made_by: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    dearest_hours: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __getattr__(self, name: str) -> Run:
         return member(self, "runs", name)
@@ -75,10 +78,7 @@ class Comparison(Hourly):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: everything but the long tables."""
-        tables = {
-            name: plain(getattr(self, name))
-            for name in ("participants", "owners", "groups", "system", "overview")
-        }
+        tables = short_tables(self, COMPARISON_TABLES)
         foresight = {"foresight_cost": self.foresight_cost} if self.first.options["replay"] else {}
         return (
             scalars_of(self) | {name: run.to_dict() for name, run in self.runs.items()} | tables | foresight
@@ -89,8 +89,8 @@ class Comparison(Hourly):
         return "\n".join([f"Comparison of {titles} on {self.market}", *self.findings.values()])
 
     def _repr_html_(self) -> str:
-        means, spreads = ([f"{name}_{key}" for name in self.runs] for key in ("mean", "std"))
-        profits = riskiest(self.participants, spreads)[["kind", *means, *spreads]]
+        means, stds = ([f"{name}_{key}" for name in self.runs] for key in ("mean", "std"))
+        profits = riskiest(self.participants, stds)[["kind", *means, *stds]]
         return html_summary(self.findings.values(), {"Per day": self.overview, "Profit per day": profits})
 
 
@@ -98,13 +98,13 @@ def runs_of(result: Run | Comparison) -> list[Run]:
     return list(result.runs.values()) if isinstance(result, Comparison) else [result]
 
 
-def spreads_by_kind(runs: list[Run]) -> pd.DataFrame:
-    """The participants' settled spreads, added up with no netting, under each scheme's title."""
+def stds_by_kind(runs: list[Run]) -> pd.DataFrame:
+    """The participants' settled standard deviations, added up with no netting, under each scheme's title."""
     sums = {run.design.title: run.participants.groupby("kind")["empirical_std"].sum() for run in runs}
     return pd.DataFrame(sums).filter(["renewable", "generator", "load", "administrator"], axis=0)
 
 
-def reach(comparison: Comparison, measure: str, one: Run, other: Run) -> float:
+def half_width(comparison: Comparison, measure: str, one: Run, other: Run) -> float:
     """Half of the 95% interval of their difference. Where neither is the first scheme, draws give only a bound."""
     if one.options["draws"] == 1:
         gaps = one.days[measure] - other.days[measure]
@@ -154,4 +154,5 @@ def overview_row(run: Run) -> dict[str, float]:
         "undelivered_mwh": a_day.get("undelivered_mwh", np.nan),
         "make_whole_paid": a_day.get("make_whole_paid", 0.0),
         "reserve_bill": a_day.get("reserve_bill", 0.0),
+        "net_load_payments": run.net_load_payments,
     }

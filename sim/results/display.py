@@ -12,7 +12,6 @@ import pandas as pd
 from sim.words import number
 
 _MOST_HTML_ROWS = 20
-NOBODY_AT_RISK = "Nobody's profit depends on the wind."
 
 
 def plain_value(value: Any) -> Any:

@@ -17,6 +17,7 @@ from scenarios.tables.files import write_csv
 from sim.results.comparison import Comparison
 from sim.results.made_by import made_by_manifest
 from sim.results.run import Run, scalars_of
+from sim.results.tables import RUN_TABLES
 from sim.study.files import writing_to, written
 from sim.study.manifest import Manifest, read_manifest
 from sim.study.released import with_later_options
@@ -25,8 +26,9 @@ from sim.study.trail import TRAIL_COLUMNS
 
 SUMMARY_FILE = "summary.json"
 _MADE_BY_FILE = "made_by.json"  # apart, since a reader of format 1 refuses a summary with more keys
-_LONG_TABLES = ("convergence", "daily", "hours", "prices", "quantiles")
-_PARQUET_FILES = {name: name for name in _LONG_TABLES} | {"draws": "first_draws"}
+_PARQUET_FILES = {key: key for key, table in RUN_TABLES.items() if table.size == "long"} | {
+    "draws": "first_draws"
+}
 _REPEAT = "Repeat the command that wrote the folder: it reuses the finished work"
 
 

@@ -38,7 +38,20 @@ def hours_table(market: Market, days: list[int], totals: SchemeTotals) -> pd.Dat
     if len(worst := np.concatenate(totals.administrator_worst)):
         figures["administrator_worst"] = worst
     figures |= {name: np.concatenate(by_day) for name, by_day in totals.peaks.items()}
-    return dated(pd.DataFrame(columns | figures), market)
+    figures |= {name: np.concatenate(sums) / totals.profit[0].count for name, sums in totals.by_hour.items()}
+    table = pd.DataFrame(columns | figures)
+    table["load_payments"] = table.pop("energy_bill") + _side_payments(table)
+    return dated(table, market)
+
+
+def _side_payments(hours: pd.DataFrame) -> pd.Series | float:
+    """Uplift is posted in a day's last hour, and is no fault of that hour's. So it is shared out by demand."""
+    if "reserve_bill" not in hours:
+        return 0.0
+    demand_mw, day = hours["demand_mw"].clip(lower=0), hours["day"]
+    weights = demand_mw.where(demand_mw.groupby(day).transform("sum") > 0, 1.0)
+    uplift = hours["make_whole_paid"].groupby(day).transform("sum")
+    return hours["reserve_bill"] + uplift * weights / weights.groupby(day).transform("sum")
 
 
 def further_tables(market: Market, days: list[int], totals: SchemeTotals) -> dict[str, pd.DataFrame]:
@@ -75,6 +88,7 @@ def days_table(
     table["administrator_balance"] = settled.cumsum()
     table[list(SYSTEM_MEASURES)] = Sample.stack(totals.system).offset
     table["undelivered_mwh"] = np.array(totals.undelivered_mwh) / totals.profit[0].count
+    table[["idle_mwh", "idle_value"]] = each_day[["idle_mwh", "idle_value"]].sum()
     for key, (hourly, how) in _OF_UNITS_AND_RESERVES.items():
         if hourly in hours:
             table[key] = each_day[hourly].agg(how)
@@ -90,23 +104,30 @@ def system_table(totals: SchemeTotals) -> pd.DataFrame:
 
 
 def buses_table(market: Market, prices: pd.DataFrame, totals: SchemeTotals) -> pd.DataFrame:
-    """Means over the hours. The settled price's spread covers hours and draws together."""
+    """Means over the hours. The settled price's standard deviation covers hours and draws together."""
     day_ahead, mean, std, settled = (
         prices[name].to_numpy().reshape(-1, len(market.buses))
         for name in (*_BUS_PRICES, "settled_price_mean")
     )
     square = totals.sums["price_squares"] / (len(settled) * totals.profit[0].count)
-    spread = square - settled.mean(axis=0) ** 2
+    variance = square - settled.mean(axis=0) ** 2
     columns = {
         "day_ahead_price": day_ahead.mean(axis=0),
         "real_time_price_mean": mean.mean(axis=0),
         "real_time_price_std": np.sqrt((std**2).mean(axis=0)),
         "settled_price_mean": settled.mean(axis=0),
-        "settled_price_std": np.sqrt(np.where(spread > 1e-12 * square, spread, 0.0)),
+        "settled_price_std": np.sqrt(np.where(variance > 1e-12 * square, variance, 0.0)),
     }
     if (places := market.bus_coordinates) is not None:
         columns |= dict(zip("xy", places.T, strict=True))
     return pd.DataFrame(columns, pd.Index(market.buses, name="name"))
+
+
+def shed_loads_table(market: Market, totals: SchemeTotals) -> pd.DataFrame:
+    table = pd.DataFrame(
+        {"curtailment_mwh": totals.shed_by_load_mwh}, pd.Index(market.loads.name, name="name")
+    )
+    return table[table["curtailment_mwh"] > 0]
 
 
 def _branches(market: Market) -> pd.DataFrame:

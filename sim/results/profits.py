@@ -38,7 +38,7 @@ def make_whole(accounts: Accounts, mean: Floats) -> Floats:
     loss = -(accounts.with_owners @ produced.T).T
     loss[..., accounts.generators] = -accounts.netted_by_unit(produced[..., accounts.generators])
     needed = np.where(loss > HALF_CENT, loss, 0.0)
-    # A group's members share no purse, so one's gain makes up for no other's loss.
+    # A group's members share no account, so one's gain makes up for no other's loss.
     first_group = accounts.first_group_row
     needed[..., first_group:] = (accounts.with_owners @ needed[..., : len(accounts)].T).T[..., first_group:]
     return needed
@@ -101,7 +101,7 @@ class Profits:
         return long_table({"name": names, "share": BIN_MIDDLES}, {"profit": bin_means[rows]})
 
     def convergence(self) -> pd.DataFrame:
-        """The estimates from each day's first draws. The spread is taken about the analytic mean."""
+        """The estimates from each day's first draws. The standard deviation is taken about the analytic mean."""
         draws = checkpoints(self.sample.count)
         offset, squares = self._totals.sums["checkpoint_sums"] / (draws * len(self.mean))
         variance = self.variance if self.variance.any() else self.sample.variance

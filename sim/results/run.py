@@ -10,8 +10,10 @@ from typing import Any
 
 import pandas as pd
 
+from scenarios.market.schema import ADMINISTRATOR
 from scenarios.problems import InputError
-from sim.results.display import html_summary, plain, records
+from sim.results.display import html_summary
+from sim.results.tables import RUN_TABLES, short_tables
 from sim.schemes.interface import Scheme, scheme_called
 from sim.study.spool import Spool
 from sim.study.trail import TRAIL_COLUMNS
@@ -80,6 +82,10 @@ class Run(Hourly):
     groups: pd.DataFrame = field(default_factory=pd.DataFrame)  # by options["by"]; no rows without it
     made_by: dict[str, str] = field(default_factory=dict)  # "version" and "command"
     trail: dict[str, Spool] = field(default_factory=dict)  # behind `hourly`
+    # Folders of formats 1 to 3 lack these.
+    warnings: list[str] = field(default_factory=list)  # the topics of the findings that qualify the figures
+    shed_loads: pd.DataFrame = field(default_factory=pd.DataFrame)
+    dearest_hours: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         return member(self, "further", name)
@@ -87,6 +93,12 @@ class Run(Hourly):
     @property
     def design(self) -> Scheme:
         return scheme_called(self.scheme)
+
+    @property
+    def net_load_payments(self) -> float:
+        """What loads pay a day, less the market operator's profit, which real markets hand back to them."""
+        operator = self.participants.loc[ADMINISTRATOR, "empirical_mean"]
+        return float(self.system.loc["load_payments", "mean"] - operator)
 
     def hourly(self, table: str, days: Collection[int] | None = None) -> pd.DataFrame:
         if table not in TRAIL_COLUMNS:
@@ -99,10 +111,8 @@ class Run(Hourly):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: everything but the long tables."""
-        by_name = ("participants", "owners", "groups", "charges", "system", "days", "buses", "lines")
-        tables = {name: plain(getattr(self, name)) for name in by_name}
-        listed = {name: records(getattr(self, name)) for name in ("violations", "price_distribution")}
-        return scalars_of(self) | tables | listed
+        net = {"net_load_payments": self.net_load_payments}
+        return scalars_of(self) | net | short_tables(self, RUN_TABLES)
 
     def __repr__(self) -> str:
         return "\n".join([f"Run of {self.market} ({self.design.title})", *self.findings.values()])
@@ -129,13 +139,13 @@ def member(result: Any, holder: str, name: str) -> Any:
     return members[name]
 
 
-def riskiest(table: pd.DataFrame, spreads: list[str] | None = None, most: int = 16) -> pd.DataFrame:
-    """A small table whole. Of a large one, the administrator and then those with the widest spreads."""
+def riskiest(table: pd.DataFrame, stds: list[str] | None = None, most: int = 16) -> pd.DataFrame:
+    """A small table whole. Of a large one, the administrator and then those with the largest standard deviations."""
     if len(table) <= most:
         return table
-    spread = table[spreads or ["analytic_std", "empirical_std"]].max(axis=1)
-    spread[table["kind"] == "administrator"] = float("inf")
-    return table.loc[spread.sort_values(ascending=False, kind="stable").index[:most]]
+    std = table[stds or ["analytic_std", "empirical_std"]].max(axis=1)
+    std[table["kind"] == "administrator"] = float("inf")
+    return table.loc[std.sort_values(ascending=False, kind="stable").index[:most]]
 
 
 def plants(participants: pd.DataFrame) -> pd.Series:
@@ -162,12 +172,3 @@ def fuels(run: Run, otherwise: pd.Series) -> pd.Series:
 
 def has_few_outcomes(run: Run) -> bool:
     return run.options["draws"] * len(run.days) < _ENOUGH_OUTCOMES
-
-
-def tells_by_formulas(run: Run) -> bool:
-    return has_few_outcomes(run) and run.design.has_formulas
-
-
-def telling_spread(run: Run) -> pd.Series:
-    """The spreads by which to rank risk: the ledger's, unless it saw too few outcomes to tell."""
-    return by_plant(run)["analytic_std" if tells_by_formulas(run) else "empirical_std"]

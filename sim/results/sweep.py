@@ -9,14 +9,21 @@ from typing import Any
 import pandas as pd
 
 from scenarios.market.schema import ADMINISTRATOR
-from sim.results.comparison import Comparison, overview_row, reach, runs_of
+from sim.results.comparison import Comparison, half_width, overview_row, runs_of
 from sim.results.display import html_summary, plain, records
 from sim.results.run import Run, scalars_of
 from sim.schemes import DEFAULT
 from sim.schemes.interface import scheme_called
 from sim.words import HALF_CENT, joined, paragraph
 
-_AS_IN_THE_OVERVIEW = ("load_payments", "make_whole_paid", "reserve_bill", "overload_mwh", "undelivered_mwh")
+_AS_IN_THE_OVERVIEW = (
+    "load_payments",
+    "make_whole_paid",
+    "reserve_bill",
+    "overload_mwh",
+    "undelivered_mwh",
+    "net_load_payments",
+)
 _NOTED = ("ranking", "sigma_cut", "load_shed", "skipped")  # findings that qualify a value's figures
 Ranking = tuple[tuple[str, ...], ...]  # schemes from the cheapest; those in one tuple cost the same
 
@@ -74,7 +81,7 @@ class Point:
         self.is_close = False  # chance could swap the cheapest with the next
         if isinstance(result, Comparison) and len(self.ranking) > 1:
             second = len(self.ranking[0])
-            self.is_close = not costs[second] - costs[0] > reach(result, "cost", runs[0], runs[second])
+            self.is_close = not costs[second] - costs[0] > half_width(result, "cost", runs[0], runs[second])
 
 
 def tables_of(points: Mapping[float, Point], parameter: str, schemes: tuple[str, ...]) -> list[pd.DataFrame]:

@@ -12,8 +12,9 @@ from scenarios.market.labels import label_column
 from settlement.accounts import Accounts
 from sim.results import operation
 from sim.results.comparison import Comparison, paired_columns
-from sim.results.comparison_findings import comparison_findings
-from sim.results.findings import rent_is_matched, run_findings
+from sim.results.findings import with_findings
+from sim.results.findings.dearest_hours import dearest_hours_table
+from sim.results.findings.verdict import rent_is_matched
 from sim.results.profits import Profits, by_account
 from sim.results.run import Run
 from sim.schemes.interface import scheme_called
@@ -88,9 +89,10 @@ def _run(study: Study, accounts: Accounts, all_totals: Totals, scheme: str, note
         prices=prices,
         further=operation.further_tables(market, all_totals.days, totals),
         trail=trail,
+        shed_loads=operation.shed_loads_table(market, totals),
     )
     run = run if design.has_formulas else _without_formulas(run)
-    return replace(run, findings=run_findings(run, market, options, totals.shed_by_load_mwh))
+    return with_findings(replace(run, dearest_hours=dearest_hours_table([run], market)), market)
 
 
 def _without_formulas(run: Run) -> Run:
@@ -138,9 +140,9 @@ def _comparison(study: Study, accounts: Accounts, totals: Totals, runs: dict[str
         pd.concat(totals.first_draws, ignore_index=True),
         groups,
         runs[first].made_by,
+        dearest_hours=dearest_hours_table(list(runs.values()), study.market),
     )
-    shed_mwh = {scheme: own.shed_by_load_mwh for scheme, own in totals.schemes.items()}
-    return replace(comparison, findings=comparison_findings(comparison, study.market, shed_mwh))
+    return with_findings(comparison, study.market)
 
 
 def _difference(gaps: Sample) -> dict[str, np.ndarray]:
@@ -150,5 +152,5 @@ def _difference(gaps: Sample) -> dict[str, np.ndarray]:
         variance, freedom = gaps.variance.mean(axis=0), days * (gaps.count - 1)
     else:
         variance, freedom = ((gaps.offset - mean) ** 2).sum(axis=0) / max(days - 1, 1), days - 1
-    reach = stdtrit(freedom, (1 + _CONFIDENCE) / 2) * np.sqrt(variance / (days * gaps.count))
-    return {"difference": mean, "difference_low": mean - reach, "difference_high": mean + reach}
+    half_width = stdtrit(freedom, (1 + _CONFIDENCE) / 2) * np.sqrt(variance / (days * gaps.count))
+    return {"difference": mean, "difference_low": mean - half_width, "difference_high": mean + half_width}

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import ClassVar
 
 from sim.schemes.interface import Evidence, Scheme
-from sim.words import number
+from sim.words import Caution, number
 
 
 class Redispatching(Scheme):
-    """A design whose real time is a redispatch, settled at its own bus prices."""
+    """A design whose real time is a redispatch, settled at its own LMPs."""
 
     tie_rule = (
         "Of the cheapest dispatches it takes the one nearest to the market's preferred dispatch, if it has one. Of the "
@@ -23,4 +23,4 @@ class Redispatching(Scheme):
         sentence = (
             f"Where no redispatch could help, lines were overloaded by {number(overload_mwh)} MWh a day."
         )
-        return {"uncovered": sentence if overload_mwh else ""}
+        return {"uncovered": Caution(sentence) if overload_mwh else ""}

@@ -12,7 +12,7 @@ from scenarios.names import listed
 from scenarios.wind.beta import most_sigma_mw
 from scenarios.wind.errors import ErrorModel
 from sim.schemes.interface import Evidence
-from sim.words import counted, paragraph
+from sim.words import Caution, counted, paragraph
 
 _OFTEN = 0.1  # of the farm-hours
 
@@ -27,8 +27,10 @@ def sigma_cut(evidence: Evidence) -> str:
     beta_would_keep = ErrorModel(market).is_cut(farms) & (farms.sigma_mw <= most_mw)
     helped = np.array(farms.name)[beta_would_keep.any(axis=0)].tolist()
     return paragraph(
-        f"Sigma was cut in {cuts:,.0f} of {counted(len(hours) * len(market.renewables), 'farm-hour')}, where so "
-        "wide an error does not fit around the forecast. A cut sigma understates how far the wind can stray.",
+        Caution(
+            f"Sigma was cut in {cuts:,.0f} of {counted(len(hours) * len(market.renewables), 'farm-hour')}, where so "
+            "wide an error does not fit around the forecast. A cut sigma understates how far the wind can stray."
+        ),
         beta_remedy(market, helped) if beta_would_keep.mean() > _OFTEN else "",
     )
 

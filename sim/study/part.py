@@ -53,6 +53,7 @@ class SchemePart:
     shed_by_hour_mwh: Floats = field(default_factory=_nothing)
     shed_by_load_mwh: Floats = field(default_factory=_nothing)
     undelivered_mwh: float = 0.0  # to stores and links
+    by_hour: Columns = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +144,7 @@ def _summarise(task: Task, scheme: str, day: SettledDay, profits: Draws, system:
         day.recorder.shed_mwh.sum(axis=1),
         day.recorder.shed_mwh.sum(axis=0),
         float(day.gauges.energy_mwh["undelivered_mwh"].sum()),
+        day.by_hour,
     )
 
 

@@ -16,6 +16,7 @@ from sim.realtime.loop import Metered, RealTimeDay
 from sim.schemes.interface import Columns, HourDone, announced, scheme_called
 from sim.schemes.outlook import Outlook
 from sim.schemes.prospect import Prospect, clear_day
+from sim.study.bill_and_idle import BillAndIdle
 from sim.study.options import Options
 from sim.study.price_sample import PriceSampler
 from sim.study.recorder import Recorder
@@ -80,6 +81,7 @@ class SettledDay:
     gauges: Gauges
     recorder: Recorder
     price_sample: Columns
+    by_hour: Columns  # summed over the draws
 
 
 def settle(
@@ -95,15 +97,17 @@ def settle(
         prospect.payments.post(ledger)
     recorder = Recorder(task.market, task.day.hour_count, ledger, scheme_called(scheme).promises_every_draw)
     sampler = PriceSampler(task.day)
+    bill_and_idle = BillAndIdle(task.day.hour_count, ledger, grid.network.island_of_bus)
     is_sampled = task.draws[0] == 0
 
     def record(metered: Metered) -> None:
         recorder.record(metered)
+        bill_and_idle.record(metered)
         if is_sampled:
             sampler.record(metered)
 
     RealTimeDay(ledger, options.step_minutes, record).run(announced(controllers, on_hour), task.wind())
-    return SettledDay(outlook, ledger, gauges, recorder, sampler.columns)
+    return SettledDay(outlook, ledger, gauges, recorder, sampler.columns, bill_and_idle.by_hour)
 
 
 def _remembered(kind: str, key: Hashable, make: Callable[[], Kept]) -> Kept:

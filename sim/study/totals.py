@@ -41,6 +41,7 @@ class SchemeTotals:
     price_by_hour: list[Floats] = field(default_factory=list)
     administrator_worst: list[Floats] = field(default_factory=list)
     peaks: defaultdict[str, list[Floats]] = field(default_factory=lambda: defaultdict(list))
+    by_hour: defaultdict[str, list[Floats]] = field(default_factory=lambda: defaultdict(list))
     sums: dict[str, np.ndarray] = field(default_factory=dict)
     independent_trials: Floats = field(default_factory=lambda: np.zeros(1))
     price_hours: Counter[float] = field(default_factory=Counter)
@@ -58,6 +59,8 @@ class SchemeTotals:
         _add_block(self.administrator_worst, part.administrator_worst, starts_day, np.minimum)
         for name, by_hour in part.peaks.items():
             _add_block(self.peaks[name], by_hour, starts_day, np.maximum)
+        for name, by_hour in part.by_hour.items():
+            _add_block(self.by_hour[name], by_hour, starts_day)
         for name in _ADDED_UP:
             self.sums[name] = self.sums.get(name, 0) + getattr(part, name)
         # The intervals of one day and draw may all be alike, so together they count as one trial.

@@ -10,11 +10,11 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from openpyxl import Workbook
 
-from sim.report.answers import answers, cautions
 from sim.report.choices import choices, described
 from sim.report.columns import words_for
 from sim.report.glossary import terms
 from sim.results.comparison import Comparison, runs_of
+from sim.results.findings import answers, warnings_of
 from sim.results.run import Run
 from sim.study.progress import Reached
 from sim.words import capitalised, counted, joined
@@ -67,7 +67,8 @@ def _answers(book: Any, result: Run | Comparison) -> None:
     page = AnswerSheet(book, "Answers", (42, *[13] * max(len(runs_of(result)), 4)))
     page.line(result.market, style=TITLE)
     page.paragraph(capitalised(described(result)))
-    for text in cautions(result):
+    first, others = warnings_of(result)
+    for text in first:
         page.paragraph(text, is_bold=True)
     for topic, answer in answers(result).items():
         page.line()
@@ -77,6 +78,11 @@ def _answers(book: Any, result: Run | Comparison) -> None:
         if len(answer.figures):
             page.paragraph(answer.caption)
             page.figures(answer, ("Cost", "Loads pay") if topic == "cost" else ())
+    if others:
+        page.line()
+        page.line("Before you quote these figures", style=HEADING)
+    for text in others:
+        page.paragraph(text)
     page.line()
     page.wrapped("Every finding, and what was assumed", link="Findings")
     page.wrapped("Every sheet", link="Contents")
@@ -92,7 +98,10 @@ def _findings(book: Any, result: Run | Comparison, left_out: list[str]) -> None:
     assumptions += [(f"Skipped {day}", reason) for day, reason in runs[0].skipped_days.items()]
     assumptions += [("Not in this workbook", sentence) for sentence in left_out]
     assumptions += [
-        ("Money", "In the currency of the market's costs. A spread is a standard deviation."),
+        (
+            "Money",
+            "In the currency of the market's costs. The account named administrator is the market operator.",
+        ),
         ("Version", f"gridsettle {result.made_by['version']}"),
         ("Command", result.made_by["command"]),
     ]

@@ -22,8 +22,8 @@ from openpyxl.worksheet.properties import PageSetupProperties
 
 from scenarios.names import quoted
 from scenarios.problems import InputError
-from sim.report.answers import Answer
 from sim.report.columns import COUNT, FROM_ONE, SHARE
+from sim.results.findings.answer import Answer
 from sim.workbook.tables import HEADER_ROWS, Column, SheetTable
 
 _MOST_CHARACTERS = 32_767

@@ -8,49 +8,14 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from sim.report.columns import A_DAY, IN_THE_HOUR, unit_of, words_for
+from sim.report.columns import unit_of, words_for
 from sim.report.result_tables import differences
 from sim.results.comparison import Comparison, paired_columns, runs_of
 from sim.results.run import Run
+from sim.results.tables import A_DAY, COMPARISON_TABLES, IN_THE_HOUR, RUN_TABLES, ResultTable
 from sim.words import capitalised
 
-_COMPARED = {
-    "overview": "The schemes side by side",
-    "groups": "Profit summed by {by}, under each scheme",
-    "owners": "Each owner's profit under each scheme",
-    "participants": "Each participant's profit under each scheme",
-    "system": "Cost and energy under each scheme",
-}
-_DAILY = {
-    "groups": "Profit summed by {by}. A group's spread is that of its summed profit",
-    "owners": "Each owner's profit and risk",
-    "participants": "Each participant's profit and risk. A load's profit is minus its bill",
-    "charges": "What each participant receives, by charge. A row sums to its settled profit",
-    "system": "Cost and energy of the whole system",
-    "days": "Each day, as a mean over its draws",
-    "buses": "Each bus's prices, as means over the hours",
-    "lines": "The lines that were ever full",
-    "branches": "The buses that each line and link joins",
-    "violations": "How often each limit that moves with the wind was crossed",
-    "daily": "Each participant's profit on each day",
-}
-_HOURLY = {
-    "hours": "Each hour. Prices are weighted by demand",
-    "prices": "Each bus's prices in each hour",
-    "storage": "Each store's schedule",
-    "links": "Each link's schedule",
-    "dispatch": "What each participant injects. Loads and charging are negative, and a link has a row at each end",
-    "flows": "Each line's flow, from its from-bus to its to-bus",
-    "commitment": "Which units are on",
-    "reserves": "Each reserve requirement's price, and what is held",
-}
-_DISTRIBUTIONS = {
-    "price_distribution": "The share of the time at each real-time price, weighted by demand",
-    "quantiles": "The profit below which each share of the days lies",
-    "convergence": "Each profit's mean and spread as the draws add up",
-}
 _NAMING = ("scheme", "day", "hour", "time", "draw", "name", "bus", "line", "unit", "measure")
-_MOST_NEEDED = ("Overview", "Gains", "Participants", "Lines", "Days", "Charges", "System")
 HEADER_ROWS = 4  # the title, the words, the units and the keys
 MOST_ROWS = 1_048_576 - HEADER_ROWS
 
@@ -78,56 +43,57 @@ class SheetTable:
 
 def sheet_tables(result: Run | Comparison) -> list[SheetTable]:
     """Those that a reader needs most come first."""
-    by = runs_of(result)[0].options["by"]
-    tables = [*_compared(result, by)] if isinstance(result, Comparison) else []
-    tables += _of_runs(runs_of(result), by)
+    runs = runs_of(result)
+    by = runs[0].options["by"]
+    tables = list(_of_runs(runs, by))
     if isinstance(result, Comparison):
-        title = "Each participant's profit in the first draws of each day"
-        tables.append(_laid_out("First draws", title, result.draws, A_DAY, ["draws"], _paired_words(result)))
-    rank = {name: place for place, name in enumerate(_MOST_NEEDED)}
-    return sorted(
-        (each for each in tables if each.row_count), key=lambda each: rank.get(each.name, len(rank))
-    )
+        overview, *others = _compared(result, by)
+        tables = [overview, _gains(result), *tables, *others]
+    return [table for table in tables if table.row_count]
 
 
 def _compared(comparison: Comparison, by: str | None) -> Iterator[SheetTable]:
     titles = {name: run.design.title for name, run in comparison.runs.items()}
-    for key, title in _COMPARED.items():
-        frame, name = getattr(comparison, key), f"{capitalised(key)} compared"
-        if key == "overview":
-            frame, name = frame.rename(index=titles), capitalised(key)
-        yield _laid_out(name, title.format(by=by), _flat(frame), A_DAY, [key], _paired_words(comparison))
+    for key, table in COMPARISON_TABLES.items():
+        frame = getattr(comparison, key)
+        frame = frame.rename(index=titles) if frame.index.name == "scheme" else frame
+        name = "First draws" if key == "draws" else _sheet_name(key) + " compared" * (key in RUN_TABLES)
+        yield _laid_out(
+            name, table.title.format(by=by), _flat(frame), table.money, [key], _paired_words(comparison)
+        )
+
+
+def _gains(comparison: Comparison) -> SheetTable:
     table, first = comparison.participants.copy(), comparison.first
     words = {f"{first.scheme}_mean": f"profit, {first.design.title}"} | differences(comparison, table)
     size = table.filter(regex="_gain$").abs().max(axis=1).sort_values(ascending=False, kind="stable")
     title = f"Who wins and who loses against {first.design.title}, largest first. A gain is positive"
-    yield _laid_out(
+    return _laid_out(
         "Gains", title, _flat(table.loc[size.index, ["kind", *words]]), A_DAY, ["participants"], words
     )
 
 
 def _of_runs(runs: list[Run], by: str | None) -> Iterator[SheetTable]:
-    further = {
-        key: f"{capitalised(words_for(key))}, hour by hour"
+    own = {
+        key: ResultTable(f"{capitalised(words_for(key))}, hour by hour", "long", IN_THE_HOUR)
         for run in runs
         for key in run.further
-        if key not in _DAILY | _HOURLY
+        if key not in RUN_TABLES
     }
-    for money, titles in (
-        (A_DAY, _DAILY),
-        (IN_THE_HOUR, _HOURLY | further),
-        (A_DAY, _DISTRIBUTIONS),
-    ):
-        for key, title in titles.items():
-            counts = {run: len(run.trail.get(key) or getattr(run, key, ())) for run in runs}
-            having, name = [run for run in runs if counts[run]], capitalised(key.replace("_", " "))
-            keys = [f"{run.scheme}/{key}" if len(runs) > 1 else key for run in having]
-            if not 0 < (row_count := sum(counts.values())) <= MOST_ROWS:  # so it is never read
-                yield SheetTable(name, title, pd.DataFrame(), [], keys, row_count)
-                continue
-            frames = {run.design.title: _flat(getattr(run, key)) for run in having}
-            frame = pd.concat(frames, names=["scheme"]).reset_index("scheme", drop=len(runs) == 1)
-            yield _laid_out(name, title.format(by=by), frame, money, keys, {})
+    for key, table in (RUN_TABLES | own).items():
+        counts = {run: len(run.trail.get(key) or getattr(run, key, ())) for run in runs}
+        having, name = [run for run in runs if counts[run]], _sheet_name(key)
+        keys = [f"{run.scheme}/{key}" if len(runs) > 1 else key for run in having]
+        if not 0 < (row_count := sum(counts.values())) <= MOST_ROWS:  # so it is never read
+            yield SheetTable(name, table.title, pd.DataFrame(), [], keys, row_count)
+            continue
+        frames = {run.design.title: _flat(getattr(run, key)) for run in having}
+        frame = pd.concat(frames, names=["scheme"]).reset_index("scheme", drop=len(runs) == 1)
+        yield _laid_out(name, table.title.format(by=by), frame, table.money, keys, {})
+
+
+def _sheet_name(key: str) -> str:
+    return capitalised(key.replace("_", " "))
 
 
 def _flat(frame: pd.DataFrame) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from pytest import approx
 
 import sim
 from scenarios import build_market, load_market, market_tables
-from sim.report.answers import answers
+from sim.results.findings import answers
 from sim.workbook.book import write_book
 from tests.helpers.commands import gridsettle
 from tests.helpers.report_examples import equipped, example
@@ -101,7 +101,7 @@ def test_every_figure_of_every_run_is_there_unrounded(workbook):
 @pytest.mark.parametrize(
     ("sheet", "key", "words", "unit"),
     [
-        ("Participants", "empirical_std", "spread, settled", "money a day"),
+        ("Participants", "empirical_std", "std dev, settled", "money a day"),
         ("Groups compared", "banded_difference", "CCO less banded", "money a day"),
         ("Owners compared", "so_loss_probability", "losing days, SO", "share"),
         ("Charges", "imbalance", "imbalance", "money a day"),
@@ -109,7 +109,7 @@ def test_every_figure_of_every_run_is_there_unrounded(workbook):
         ("Hours", "congestion_rent", "congestion rent", "money in the hour"),
         ("Hours", "renewable_price_range_money", "farms' revenue: high less low price", "money in the hour"),
         ("Hours", "time", "time", "Europe/Berlin"),
-        ("Prices", "real_time_price_std", "real-time price spread", "money per MWh"),
+        ("Prices", "real_time_price_std", "real-time price std dev", "money per MWh"),
         ("Storage", "level_mwh", "level", "MWh"),
     ],
 )

@@ -8,7 +8,7 @@ from scenarios.market.model import Market
 from scenarios.names import listed
 from sim.schemes.interface import Evidence
 from sim.schemes.wind_findings import sigma_cut
-from sim.words import HALF_CENT, TRACE_MWH, counted, number
+from sim.words import HALF_CENT, TRACE_MWH, Caution, counted, number
 
 
 def banded_findings(evidence: Evidence) -> dict[str, str]:
@@ -28,11 +28,11 @@ def _every_draw(evidence: Evidence, mean: pd.Series) -> str:
     )
     if not (losing := int((worst <= -HALF_CENT).sum())):
         return (
-            f"As promised, the administrator lost money in no hour, on {wind}. "
+            f"As promised, the market operator lost money in no hour, on {wind}. "
             f"Its worst was {when}, in which it made {number(max(worst.min(), 0.0))}."
         )
-    return (
-        f"The administrator lost money in {losing:,} of {counted(len(hours), 'hour')}, and most in {when}: "
+    return Caution(
+        f"The market operator lost money in {losing:,} of {counted(len(hours), 'hour')}, and most in {when}: "
         f"{number(-worst.min())}. {_causes(market, mean)}"
     )
 
@@ -51,13 +51,13 @@ def _causes(market: Market, mean: pd.Series) -> str:
 def _uncovered(mean: pd.Series) -> str:
     short_mwh, overload_mwh = mean["uncovered_shortfall_mwh"], mean["overload_mwh"]
     lines = (
-        f"Lines were overloaded by {number(overload_mwh)} MWh a day."
+        Caution(f"Lines were overloaded by {number(overload_mwh)} MWh a day.")
         if overload_mwh
         else "No line was overloaded."
     )
     if short_mwh <= TRACE_MWH:
         return lines
-    return (
+    return Caution(
         f"Farms with no error in the model, and so no bands, fell short of their schedules by {number(short_mwh)} MWh "
         f"a day, which was settled at the day-ahead price. {lines}"
     )

@@ -128,7 +128,7 @@ class Banded(Scheme):
     title = "banded"
     summary = (
         "The banded market. It cuts each wind farm's forecast error into bands, and fixes a day ahead who answers "
-        "each and at what price. Whatever the wind does, no limit is crossed and the administrator has no loss."
+        "each and at what price. Whatever the wind does, no limit is crossed and the market operator has no loss."
     )
     tie_rule = (
         "Of the cheapest dispatches it takes the one with the least expected real-time action. Of the optimal prices "

@@ -1,4 +1,4 @@
-"""Sentences on what shaped a CCO result: crossed limits, choices among optima, cut sigmas and heavy spill."""
+"""Sentences on what shaped a CCO result: crossed limits, choices among optima, cut sigmas and curtailed wind."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import pandas as pd
 from scenarios.market.model import Market
 from sim.schemes.interface import Evidence
 from sim.schemes.wind_findings import beta_remedy, sigma_cut
-from sim.words import HALF_CENT, TRACE_MWH, number, paragraph, percent
+from sim.words import HALF_CENT, TRACE_MWH, Caution, number, paragraph, percent
 
 _HEAVY_SPILL = 0.4  # of the expected wind
 _FAR_TOO_OFTEN = 3  # times epsilon
@@ -19,8 +19,8 @@ _LIMIT_WORDS = {
     "down_ceiling": "down reserve above its offer",
     "output_floor": "output below its minimum",
     "output_ceiling": "output above its capacity",
-    "spill_floor": "spill below zero",
-    "spill_ceiling": "spill above its wind",
+    "spill_floor": "curtailed wind below zero",
+    "spill_ceiling": "curtailed wind above its output",
     "curtailment_floor": "load shed below zero",
     "curtailment_ceiling": "load shed above its demand",
     "line_backward": "backward flow above its limit",
@@ -55,7 +55,7 @@ def _limits(violations: pd.DataFrame, epsilon: float, is_replay: bool) -> str:
     highest = f"the highest rate is {percent(top['rate'])} ({top['name']}'s {_LIMIT_WORDS[top['limit']]})"
     if len(above):
         count = f"{len(above):,} of {len(limits):,} limits"
-        return f"The controls crossed {count} more often than epsilon = {epsilon:g}; {highest}."
+        return Caution(f"The controls crossed {count} more often than epsilon = {epsilon:g}; {highest}.")
     by = "" if is_replay else " by more than chance"
     return f"No limit's crossing rate exceeds epsilon = {epsilon:g}{by}; {highest}."
 
@@ -73,17 +73,17 @@ def _margins(violations: pd.DataFrame, market: Market) -> str:
     return paragraph(
         f"Measured wind fell short of its margin {percent(short)} of the time and exceeded it {percent(above)} of "
         f"the time, where epsilon allows {percent(epsilon)} each.",
-        remedy,
+        Caution(remedy),
     )
 
 
 def _uncovered(mean: pd.Series) -> str:
     if mean.filter(regex="uncovered|overload").max() <= TRACE_MWH:
         return "The controls covered every error, and no line was overloaded."
-    return (
-        f"Each day the controls left {number(mean['uncovered_shortfall_mwh'])} MWh of shortfall and "
-        f"{number(mean['uncovered_surplus_mwh'])} MWh of surplus to spill and load shed, "
-        f"and lines were overloaded by {number(mean['overload_mwh'])} MWh."
+    return Caution(
+        f"The controls could not cover {number(mean['uncovered_shortfall_mwh'])} MWh a day of the wind's shortfall, "
+        f"or {number(mean['uncovered_surplus_mwh'])} MWh of its surplus. Lines were overloaded by "
+        f"{number(mean['overload_mwh'])} MWh a day."
     )
 
 
@@ -91,8 +91,8 @@ def _load_adder(hours: pd.DataFrame) -> str:
     if abs(adder := hours["load_adder"].iloc[0]) < HALF_CENT:
         return ""
     return (
-        f"Loads pay their bus price {'plus' if adder > 0 else 'less'} a load adder of {number(abs(adder))} per MWh. "
-        "It passes on what reserves earn above their bus prices, less what farms earn below theirs."
+        f"Loads pay their LMP {'plus' if adder > 0 else 'less'} a load adder of {number(abs(adder))} per MWh. "
+        "It passes on what reserves earn above their LMPs, less what farms earn below theirs."
     )
 
 
@@ -104,7 +104,7 @@ def _renewable_price(market: Market, hours: pd.DataFrame, days: int | None) -> s
     other, way = ("high", "more") if end == "low" else ("low", "less")
     when = "" if len(hours) == 1 else f" in {open_hours:,} of {len(hours):,} hours"
     money = f"{number(between.sum() / (days or 1))} {way}{' a day' if days else ''}"
-    return (
+    return Caution(
         f"The renewable price is not unique{when}: this is its {end} end, "
         f"and --renewable-price {other} would pay the farms {money}."
     )
@@ -114,7 +114,7 @@ def _spill(market: Market, hours: pd.DataFrame) -> str:
     spill_mwh, wind_mwh = hours["expected_spill_mw"].sum(), hours["forecast_mw"].sum()
     if market.settings.balancing != "bus" or not market.lines or not 0 < _HEAVY_SPILL * wind_mwh < spill_mwh:
         return ""
-    return (
-        f"{percent(spill_mwh / wind_mwh)} of the expected wind is spilled. Only a farm's own bus may answer its "
+    return Caution(
+        f"{percent(spill_mwh / wind_mwh)} of the expected wind is curtailed. Only a farm's own bus may answer its "
         "error here; --balancing system lets the whole grid answer."
     )

@@ -15,7 +15,7 @@ from sim.realtime.redispatch import HeldHour, Redispatch
 from sim.schemes.banded.scheme import Banded, BandedDay
 from sim.schemes.hedged.control import PROFIT_MOVED, HedgedControl
 from sim.schemes.interface import Evidence, HourDone, SchemeOptions
-from sim.words import HALF_CENT, number
+from sim.words import HALF_CENT, Caution, number
 
 
 class HedgedDay(BandedDay):
@@ -36,7 +36,7 @@ class Hedged(Banded):
     title = "hedged"
     summary = (
         "The hedged market. It settles as the banded market does, but meets the wind by the cheapest redispatch, and "
-        "trades the difference at each participant's own offer. The administrator keeps the saving."
+        "trades the difference at each participant's own offer. The market operator keeps the saving."
     )
     unjudged_kinds = (ADMINISTRATOR, "load")
     compared: ClassVar = Banded.compared | dict.fromkeys(("saving", "profits_kept"), "{name}_saving")
@@ -59,12 +59,12 @@ class Hedged(Banded):
 
 def _saving(saving: float) -> str:
     if saving <= -HALF_CENT:
-        return (
-            f"The redispatch cost the administrator {number(-saving)} a day more than what the bands asked, "
+        return Caution(
+            f"The redispatch cost the market operator {number(-saving)} a day more than what the bands asked, "
             "which crossed a limit to cover a farm with no bands."
         )
     return (
-        f"The redispatch saved {number(max(saving, 0.0))} a day on what the bands asked. The administrator keeps "
+        f"The redispatch saved {number(max(saving, 0.0))} a day on what the bands asked. The market operator keeps "
         "that, and no predicted figure counts it."
     )
 
@@ -74,7 +74,7 @@ def _profits_kept(evidence: Evidence) -> str:
     if hours[PROFIT_MOVED].max() < HALF_CENT:
         return "On the ledger, every generator and farm made its banded profit in every hour."
     day, hour = hours.loc[hours[PROFIT_MOVED].idxmax(), ["day", "hour"]].astype(int)
-    return (
+    return Caution(
         f"The redispatch moved a generator's or a farm's profit by {number(hours[PROFIT_MOVED].max())} in hour "
         f"{hour} of {evidence.market.day_label(day - 1)}. It must move none, so do not trust these figures."
     )

@@ -63,4 +63,8 @@ def test_a_short_replay_says_that_its_count_of_the_riskless_is_predicted():
     replayed, drawn = (
         sim.run("example", hours=2, **wind).findings["risk"] for wind in ({"replay": True}, {"draws": 50})
     )
-    assert "are predicted to carry no wind risk" in replayed and "participants carry no wind risk" in drawn
+    assert (
+        "are predicted to carry no such risk" in replayed
+        and "carry no such risk" in drawn
+        and "predicted" not in drawn
+    )

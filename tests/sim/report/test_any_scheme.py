@@ -11,10 +11,10 @@ import pytest
 
 import sim
 from sim import plots
+from sim.cli.summaries import print_result
 from sim.plots.subjects import schemes_of
-from sim.report.answers import answers
 from sim.report.glossary import manual_page
-from sim.report.summaries import print_result
+from sim.results.findings import answers
 from sim.schemes import MODULES
 from sim.schemes.conventional.scheme import Conventional
 from tests.helpers.market_examples import table
@@ -28,7 +28,7 @@ class Fifth(Conventional):
 
 
 def printed(result, capsys):
-    print_result(result)
+    print_result(result, verbose=True)
     return capsys.readouterr().out
 
 
@@ -40,8 +40,12 @@ def row(text, title, name):
 def test_no_file_names_a_scheme():
     titles = "|".join(run.design.title for run in example("four").runs.values() if run.design.in_full)
     named = re.compile(rf"""["'.]({"|".join(MODULES)})\b|\b({titles})\b""")
-    files = [path for folder in ("report", "plots") for path in (ROOT / "sim" / folder).rglob("*.[ph][yt]*")]
-    sources = {path.name: path.read_text(encoding="utf-8") for path in files if path.suffix != ".pyc"}
+    files = [
+        path
+        for folder in ("report", "plots", "results/findings")
+        for path in (ROOT / "sim" / folder).rglob("*.[ph][yt]*")
+    ]
+    sources = {path: path.read_text(encoding="utf-8") for path in files if path.suffix != ".pyc"}
     assert len(sources) > 20
     assert [name for name, text in sources.items() if named.search(text)] == []
 
@@ -51,7 +55,7 @@ def test_a_fifth_design_gets_a_title_a_colour_and_a_glossary_entry(monkeypatch, 
     monkeypatch.setitem(MODULES, "fifth", "fifth_design")
     comparison = sim.compare(one_bus(), schemes="fifth,conventional", draws=5)
     assert (
-        row(printed(comparison, capsys), "side by side", "the fifth")[2]
+        row(printed(comparison, capsys), "side by side", "Cost")[1]
         == f"{comparison.overview['cost'].iloc[0]:,.2f}"
     )
     assert schemes_of(comparison)[0].color not in {scheme.color for scheme in schemes_of(example("four"))}
@@ -67,9 +71,9 @@ def test_four_schemes_fit_a_hundred_columns_and_use_the_glossarys_words(capsys):
     comparison = example("four")
     text = printed(comparison, capsys).partition(comparison.findings["cost"])[0]
     assert max(map(len, text.splitlines()[1:])) <= 100
-    assert not re.findall(r"analytic|empirical|\bstd\b|curtail|operator", text)
+    assert not re.findall(r"analytic|empirical|spread|spill|curtailment|make-whole", text)
     assert text.splitlines()[2].startswith("The schemes side by side")
-    assert row(text, "side by side", "banded")[1] == f"{comparison.overview.loc['banded', 'cost']:,.2f}"
+    assert row(text, "side by side", "Cost")[-1] == f"{comparison.overview.loc['banded', 'cost']:,.2f}"
     assert (
         row(text, "groups by fuel", "gas")[1] == f"{comparison.groups.loc['gas', 'conventional_mean']:,.2f}"
     )

@@ -18,9 +18,9 @@ from matplotlib.figure import Figure
 import sim
 from scenarios import build_market
 from sim import plots
-from sim.report.answers import answers
-from sim.report.summaries import print_result
+from sim.cli.summaries import print_result
 from sim.results.comparison import runs_of
+from sim.results.findings import answers
 from sim.results.run import by_plant
 from sim.words import about
 from tests.helpers.commands import gridsettle
@@ -48,7 +48,7 @@ class Page(HTMLParser):
         self._into = None
         self.feed(report_html(result))
         self.text = " ".join(self.texts)
-        self.unfolded = self.text.partition("Every finding, to the cent")[0]
+        self.unfolded = self.text.partition("Every finding")[0]
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
@@ -106,7 +106,7 @@ def test_every_kind_of_run_gives_a_page_with_all_its_findings_and_no_missing_num
     assert f"gridsettle {result.made_by['version']}" in report.text
     assert result.made_by["command"] in " ".join(report.text.split())
     in_pictures = [text for texts in report.pictures.values() for text in texts]
-    assert "The administrator's running balance" in in_pictures
+    assert "The market operator's running balance" in in_pictures
     assert not re.findall(r"\b(?:nan|inf|None|NA)\b", " ".join([report.text, *in_pictures]))
 
 
@@ -144,9 +144,9 @@ def test_no_text_in_a_picture_is_clipped_and_no_dates_overlap():
 def test_a_run_shows_the_papers_figures_and_leaves_out_what_it_lacks():
     report = page("paper")
     assert report.answers[0] == "3,450 a day"  # the paper's 3,447.08
-    assert report.answers[2:] == ["Yes, on average", "Chiefly the administrator", "On no line"]
+    assert report.answers[2:] == ["Yes, on average", "Chiefly the market operator", "On no line"]
     assert "Do settled profits match the formulas? Yes" in report.texts
-    assert report.row("administrator", "Agrees")["Spread, predicted"] == "303.03"
+    assert report.row("administrator", "Agrees")["Std dev, predicted"] == "303.03"
     assert report.row("G3", "Agrees")["Mean, predicted"] == "100.22"
     assert report.row("L2", "Agrees")["Losing days"] == ""
     assert not {"Hour by hour", "On the map", "Days skipped as infeasible"} & set(report.texts)
@@ -158,12 +158,12 @@ def test_a_comparison_answers_in_order_and_folds_the_rest():
     assert [text for text in report.texts if text.endswith("?")] == [
         "Which design costs least?",
         "Who wins and who loses, against conventional?",
-        "Does the administrator stay solvent?",
+        "Does the market operator stay solvent?",
         "Who carries the risk?",
         "Where is the grid congested?",
     ]
     assert report.row("Cost", "Banded")["Banded"] == f"{comparison.banded.system.loc['cost', 'mean']:,.0f}"
-    assert not re.findall(r"\d,\d{3}\.\d", report.unfolded)
+    assert not re.findall(r"\d,\d{3}\.\d", report.unfolded.partition("Before you quote")[0])
     assert len(report.pictures) == 3
     # The store buys 30 MWh at 20 and sells them at 50.
     assert report.row(SCRIPT, "Charged MWh")["Mean price received"] == "50.00"
@@ -173,7 +173,7 @@ def test_a_comparison_answers_in_order_and_folds_the_rest():
 
 def test_a_gain_is_positive_and_the_sides_add_up_to_the_saving():
     comparison = example("comparison")
-    gains, mean = answers(comparison)["gains"].figures["SO"], comparison.system
+    gains, mean = answers(comparison)["load_payments"].figures["SO"], comparison.system
     saving, relief = (
         mean.loc[["cost", "load_payments"], "cco_mean"] - mean.loc[["cost", "load_payments"], "so_mean"]
     )
@@ -204,7 +204,7 @@ def test_what_flatters_a_cost_and_what_swells_a_bill_stand_beside_them():
     assert "4 MWh a day short, which costs as load shed" in answer.text
     assert answer.tone == "caution"
     assert answer.figures["SO"].iloc[3:5].tolist() == [12.3, 4]
-    assert answer.figures.index[-3] == "Loads pay" and answer.figures["SO"].iloc[-2:].tolist() == [70, 30]
+    assert answer.figures.index[6] == "Loads pay" and answer.figures["SO"].iloc[7:9].tolist() == [70, 30]
 
 
 def test_the_congested_line_its_map_and_the_week_are_those_of_a_market_solved_by_hand():
@@ -248,7 +248,7 @@ def test_the_bars_are_the_hours_on_and_loads_pay_the_ledgers_make_whole_and_rese
     assert on == set(plan.loc[plan["on"] > 0, ["unit", "hour"]].itertuples(index=False, name=None))
     assert 0 < len(on) < len(plan)
     paid = -comparison.first.charges[comparison.participants["kind"] == "load"].sum()
-    shown = answers(comparison)["cost"].figures.iloc[-3:, 0].tolist()
+    shown = answers(comparison)["cost"].figures.loc["Loads pay":"of which held reserve"].iloc[:, 0].tolist()
     assert shown == pytest.approx([paid.sum(), paid["make_whole_paid"], paid["held_reserve"]])
 
 
@@ -284,7 +284,7 @@ def test_a_replay_claims_no_agreement_and_warns_of_its_skipped_day():
 
 def test_a_large_market_is_mapped_and_listed_in_full():
     report, names = page("rts-gmlc"), example("rts-gmlc").participants.index
-    assert "Prices and full lines" in report.pictures
+    assert "LMPs and full lines" in report.pictures
     assert set(names) <= {row[0] for row in report.rows}
     drawn_names = {*names, *example("rts-gmlc").owners.index} & set(report.pictures["Who carries the risk"])
     assert len(drawn_names) == 10 and not any("." in name for name in drawn_names)
@@ -295,7 +295,7 @@ def test_the_terminal_gives_a_plants_own_figures_in_place_of_its_steps(capsys):
     table = by_plant(run)
     assert table["empirical_mean"].sum() == pytest.approx(run.participants["empirical_mean"].sum())
     assert table.loc["118_CC_1", "empirical_std"] == run.owners.loc["118_CC_1", "empirical_std"]
-    print_result(run)
+    print_result(run, verbose=True)
     shown = capsys.readouterr().out.partition("summed by kind")[0]
     assert re.search(r"^\d+_(CC|STEAM|CT)_\d ", shown, re.M) and not re.search(r"_\d\.\d", shown)
     assert by_plant(example("replay")) is example("replay").participants  # an owner of two plants
@@ -324,7 +324,7 @@ def test_chiefly_is_said_only_of_most():
     runs = {"cco": changed(comparison.cco, [3.0, 4.0, 2.0]), "so": changed(comparison.so, [9.0])}
     found, (first, second, _) = answers(replace(comparison, runs=runs)), runs["cco"].lines.index
     assert found["congestion"].short == f"CCO: on 3 lines, led by {second}\nSO: chiefly on line {first}"
-    assert found["risk"].short.startswith("Chiefly the administrator and ")
+    assert found["risk"].short.startswith("Chiefly the market operator and ")
 
 
 def test_names_stay_text():
@@ -369,7 +369,9 @@ def test_a_breached_limit_is_not_hidden_by_higher_rates_that_are_chance():
     last = run.violations.iloc[-1]
     flagged = run.violations.assign(above_epsilon=run.violations.index == last.name)
     figure = plots.violations(replace(run, violations=flagged))
-    assert row_names(figure)[0] == f"{last['name']}: {last['limit'].replace('_', ' ')}"
+    assert (
+        row_names(figure)[0] == f"{last['name']}: curtailed wind ceiling" and last["limit"] == "spill_ceiling"
+    )
     assert len(drawn(figure, "above it")) == 1
 
 

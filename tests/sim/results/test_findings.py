@@ -8,9 +8,9 @@ from pytest import approx
 
 import sim
 from scenarios import build_market, load_market
-from sim.report.result_tables import overview_table
-from sim.results.commitment_findings import commitment_findings
-from sim.results.findings import settled_losses
+from sim.results.findings import answers
+from sim.results.findings.commitment import plan
+from sim.results.findings.losses import settled_losses
 from sim.schemes import MODULES
 from tests.helpers.market_examples import table
 
@@ -78,10 +78,10 @@ def test_an_overload_stands_beside_the_cost_that_it_bought():
     comparison = sim.compare(market, schemes="conventional,cco", replay=True)
     overload_mwh = 20 - comparison.overview.loc["cco", "curtailment_mwh"]
     assert overload_mwh > 1 and comparison.overview["overload_mwh"].tolist() == approx([0, overload_mwh])
-    said, header = comparison.findings["ranking"], overview_table(comparison).header
+    said, header = comparison.findings["ranking"], list(answers(comparison)["cost"].figures.index)
     assert f"order is CCO and conventional, but CCO overloads lines by {overload_mwh:.2f} MWh" in said
     assert said.endswith("is conventional.")
-    assert header.index("line overload MWh") < header.index("loads pay") < header.index("farms earn")
+    assert header.index("Cost") < header.index("Line overload MWh") < header.index("Loads pay")
     unmetered = sim.compare(market, schemes="conventional,cco", replay=True, limits="linear")
     assert unmetered.overview["overload_mwh"].isna().tolist() == [False, True]
 
@@ -116,16 +116,18 @@ def with_a_unit(must_run=False, requirement_mw=10):
 def test_a_unit_that_is_made_whole_has_lost_nothing_though_one_of_its_rows_has():
     comparison = sim.compare(with_a_unit(), schemes=MODULES, scenarios=1, draws=2)
     assert comparison.participants.loc["block", "cco_mean"] == approx(-400)
-    assert comparison.findings["cost_recovery"].startswith("No generator or farm lost money")
-    assert comparison.cco.findings["cost_recovery"].endswith("expects a loss, once make-whole is paid.")
+    assert comparison.findings["cost_recovery"].endswith(
+        "No generator or farm has a mean loss beyond chance on any day, with each unit's offers taken together."
+    )
+    assert comparison.cco.findings["cost_recovery"].endswith("expects a loss, once uplift is paid.")
     assert comparison.overview["make_whole_paid"].tolist() == approx([300] * len(MODULES))
     assert (
         "300.00 under CCO" in comparison.findings["make_whole"]
         and "1 start" in comparison.findings["commitment"]
     )
     assert comparison.commitment["on"].tolist() == [True] * len(MODULES)
-    header = overview_table(comparison).header
-    assert header[header.index("loads pay") + 1] == "make-whole paid"
+    header = list(answers(comparison)["cost"].figures.index)
+    assert header[header.index("Loads pay") + 1] == "of which uplift"
 
 
 def test_a_unit_that_must_run_is_named_with_its_net_loss():
@@ -133,7 +135,7 @@ def test_a_unit_that_must_run_is_named_with_its_net_loss():
     assert said["cost_recovery"].startswith(
         "coal expects a loss, because of a unit that must run. Making them"
     )
-    assert "300.00 a day" in said["cost_recovery"] and said["make_whole"] == "No unit is paid make-whole."
+    assert "300.00 a day" in said["cost_recovery"] and said["make_whole"] == "No unit is paid uplift."
     settled = sim.run(with_a_unit(must_run=True), scheme="conventional", draws=2).findings["cost_recovery"]
     assert settled == "As settled, coal lost 300.00."
 
@@ -152,6 +154,6 @@ def test_a_gap_over_the_setting_is_said():
     days = pd.DataFrame(
         {"label": ["Mon", "Tue"], "starts": 1, "make_whole_paid": 0, "commitment_gap": [0.005, 0.03]}
     )
-    over, within = (commitment_findings(rows, with_a_unit())["commitment"] for rows in (days, days[:1]))
+    over, within = (plan(rows, with_a_unit()) for rows in (days, days[:1]))
     assert "over the setting of 1.00% on 1 of 2 days, and most on Tue" in over and "3.00%" in over
     assert "within 0.50% of the cheapest" in within

@@ -154,7 +154,7 @@ def test_an_hour_of_short_steps_is_the_mean_of_its_winds():
 def test_a_run_is_valid_and_its_verdict_leaves_out_those_whom_the_saving_reaches(market, step_minutes):
     run = sim.run(market, scheme="hedged", draws=300, step_minutes=step_minutes, workers=1)
     rows = run.participants
-    assert run.valid and "leaves out the administrator and the loads" in run.findings["formulas"]
+    assert run.valid and "leaves out the market operator and loads" in run.findings["formulas"]
     assert rows["valid"].isna().tolist() == rows["kind"].isin(["administrator", "load"]).tolist()
     assert run.hours["profit_moved"].max() < 1e-5 and "made its banded profit" in run.findings["profits_kept"]
     assert "lost money in no hour" in run.findings["every_draw"]
@@ -189,7 +189,9 @@ def test_a_loss_from_a_farm_with_no_bands_is_explained():
         settings={"hours": 1},
     )
     findings = sim.run(measured(market, Sun=[27]), scheme="hedged", replay=True).findings
-    assert "cost the administrator 240.00 a day more" in findings["saving"] and "undelivered" not in findings
+    assert (
+        "cost the market operator 240.00 a day more" in findings["saving"] and "undelivered" not in findings
+    )
     assert (
         "90.00. The promise does not cover this run, because a farm with no bands" in findings["every_draw"]
     )

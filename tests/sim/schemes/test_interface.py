@@ -21,7 +21,7 @@ SOURCE = Path(sim.__file__).parents[1]
 
 def test_a_new_design_is_one_module_and_one_line(monkeypatch, tmp_path):
     monkeypatch.setitem(MODULES, "cautious", "tests.helpers.own_scheme")
-    alone = gridsettle("run", "paper-1", "--scheme", "cautious", "--draws", 50)
+    alone = gridsettle("run", "paper-1", "--scheme", "cautious", "--draws", 50, "--verbose")
     assert alone.status == 0 and "It left 57.25 MWh unsold." in alone.out
 
     outcome = gridsettle(

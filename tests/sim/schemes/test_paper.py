@@ -51,7 +51,7 @@ def test_reproduce_explains_the_corrections_and_marks_a_wrong_figure(monkeypatch
     assert "119 of the paper's 120 CCO figures" in outcome.out
     assert "36.32 (36.34) *" in outcome.out
     assert all(printed in outcome.out for printed in ("epsilon = 0.025", "W2 = 80 MW", "70 MW load at bus 2"))
-    assert "sampling spreads of ours" in outcome.out
+    assert "standard deviations of ours" in outcome.out
 
 
 def test_the_high_renewable_price():

@@ -221,5 +221,5 @@ def test_a_replay_names_readings_that_cannot_be(limits, words):
 
 def test_a_few_draws_are_said_to_prove_little():
     few, many = (sim.run("paper-1", draws=draws).findings for draws in (1, 100))
-    assert "prove little" in few["formulas"] and "predicted spreads" in few["risk"]
+    assert "prove little" in few["formulas"] and "is predicted to give" in few["risk"]
     assert "prove little" not in many["formulas"] and "predicted" not in many["risk"]

@@ -42,7 +42,7 @@ def print_clearing(clearing: Clearing) -> None:
     )
     shown, title = riskiest(everyone, ["profit_std", "profit_mean"]), "Participants"
     if len(shown) < len(everyone):
-        title += f": the {len(shown)} of {len(everyone):,} with the widest spreads or profits; --json gives them all"
+        title += f": the {len(shown)} of {len(everyone):,} with the largest risks or profits; --json gives them all"
     show(tabled(title, shown[HEADLINE]))
     _print_buses(clearing.buses)
     if len(clearing.binding_lines):
@@ -61,7 +61,7 @@ def print_clearing(clearing: Clearing) -> None:
 def _print_buses(buses: pd.DataFrame) -> None:
     is_skewed = "up_adder" in buses and (buses["up_adder"] - buses["down_adder"]).abs().max() > HALF_CENT
     adders = [*(["up_adder", "down_adder"] if is_skewed else ["reserve_adder"]), "load_adder"]
-    prices, title = buses.filter([*_BUS_PRICES, *adders]), "Buses"
+    prices, title = buses.filter([*_BUS_PRICES, *adders]), "Buses and their LMPs"
     if len(buses) > MOST_ROWS:
         prices = prices.sort_values("day_ahead_price", kind="stable").iloc[[*range(5), *range(-5, 0)]]
         title = f"The 5 cheapest and 5 dearest of {len(buses):,} buses"
@@ -116,8 +116,6 @@ def _print_ranges(clearing: Clearing) -> None:
     ]
     if rows:
         table = pd.DataFrame(rows, columns=["name", "figure", "low", "chosen", "high"])
-        print_table(
-            "Ranges over all optima; all other bus prices, farm prices and schedules are unique", table
-        )
+        print_table("Ranges over all optima; all other LMPs, farm prices and schedules are unique", table)
     else:
-        print_sentences(["", "All bus prices, farm prices and schedules are unique."])
+        print_sentences(["", "All LMPs, farm prices and schedules are unique."])
