@@ -74,8 +74,9 @@ class Assumptions:
         takers = {flag: TAKEN_BY.get(flag, (MATPOWER, PYPSA)) for flag in self.given()}
         if refused := [flag for flag, formats in takers.items() if kind not in formats]:
             formats = takers[refused[0]]
+            named = " and ".join(formats) if len(formats) < 3 else ", ".join(formats)
             raise InputError(
-                f"only {' and '.join(formats)} take {', '.join(flag for flag in refused if takers[flag] == formats)}",
+                f"only {named} take {', '.join(flag for flag in refused if takers[flag] == formats)}",
                 "Leave that out, and edit the market's tables instead (gridsettle convert writes them)",
                 source,
             )

@@ -101,6 +101,11 @@ def _reader(path: Path, spelling: str, assumptions: Assumptions) -> Callable[[],
 
         assumptions.check_taken_by(None, spelling)
         return partial(read_workbook, path)
+    if path.name.lower().endswith(".json.gz"):
+        cause = "packed JSON, as UnitCommitment.jl and Egret write it, is not read"
+        raise InputError(
+            cause, "Unpack it if it is pglib-uc, the only market that is read from JSON", spelling
+        )
     remedy = "Give the folder it is in" if is_market_folder(path.parent) else f"Give {_CHOICES}"
     raise InputError("a market cannot be read from this kind of file", remedy, spelling)
 

@@ -30,7 +30,6 @@ CURTAILMENT_OVER_DEAREST_DELIVERY = 2
 # Which way the market's cost can be off from the optimum of the file's own program.
 TOO_LOW, TOO_HIGH = "The cost may be too low.", "The cost may be too high."
 EITHER_WAY = "The cost may be too low or too high."
-OUT_OF_SERVICE_COST = 1e8  # per hour on: it keeps a unit off where its file does
 NO_RAMPS = (np.full(1, math.inf), np.full(1, math.inf))
 FARM_FUEL = re.compile(r"wind|solar|photovolt|(?<![a-z])(?:pv|wnd|sun)(?![a-z])", re.IGNORECASE)
 
@@ -236,8 +235,7 @@ def _dearest_delivery(grid: GridTables, units: Sequence[Unit]) -> float:
 def _cost_of_a_run(unit: Unit) -> float:
     if (rules := unit.commitment) is None:
         return 0.0
-    hourly = unit.curve.lowest_output_cost
-    running = hourly[hourly < OUT_OF_SERVICE_COST / 2].max(initial=0.0)
+    running = unit.curve.lowest_output_cost.max(initial=0.0)
     return rules["start_cost"] + rules["stop_cost"] + max(rules["min_up_h"], 1) * running
 
 

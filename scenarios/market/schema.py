@@ -300,6 +300,9 @@ class Units(Table):
     quick_start: Floats = _flag("it can answer the wind from rest")
     initial_h: Floats = _number("hours", "time on (above 0) or off (below 0) before the first day", math.nan)
     initial_mw: Floats = _number("MW", "its output in the hour before that day", math.nan)
+    stop_reserve_mw: Floats = _since(
+        4, _number("MW", "up reserve that it may hold above its stop limit", 0.0)
+    )
     available: Floats = _since(4, _flag("it may be on", default=True, hourly=True))
     outage_rate: Floats = _since(4, _number("", "share of hours that it is out", 0.0))
     repair_h: Floats = _since(4, _number("hours", "mean length of an outage", math.nan))

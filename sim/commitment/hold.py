@@ -82,11 +82,11 @@ def _unit_limits_mw(day: Day, plan: DayPlan) -> Floats:
     units, on, was_on, before_mw = day.units, plan.on, plan.was_on, plan.before.output_mw
     stays_on = np.vstack([on[1:] | (units.available[1:] == 0), on[-1:]])  # an outage overrides the stop limit
     stays_on[-1, np.flatnonzero(plan.stops_at_midnight)] = False
+    last_mw = np.where(on & ~stays_on, units.stop_limit_mw, np.inf)
     reach_mw = np.minimum(
-        np.where(on & ~was_on, units.start_limit_mw, np.inf),
-        np.where(on & ~stays_on, units.stop_limit_mw, np.inf),
+        np.where(on & ~was_on, units.start_limit_mw, np.inf), last_mw + units.stop_reserve_mw
     )
-    ceiling_mw, floor_mw = np.full(on.shape, np.inf), np.full(on.shape, -np.inf)
+    ceiling_mw, floor_mw = np.where(units.stop_reserve_mw > 0, last_mw, np.inf), np.full(on.shape, -np.inf)
     up_mw, down_mw = (np.where(on & was_on, mw, np.inf) for mw in (units.ramp_up_mw, units.ramp_down_mw))
     reach_mw[0] = np.fmin(reach_mw[0], before_mw + up_mw[0])
     floor_mw[0] = np.fmax(floor_mw[0], before_mw - down_mw[0])

@@ -107,6 +107,7 @@ def add_limits(d: Block, u: Block, fleet: Fleet, above: list[Any], reach: list[A
     rules, low, size = fleet.rules, fleet.min_mw, fleet.range_mw
     first = [min(rules.start_limit_mw - low[t], size[t]) for t in hours]
     last = [min(fleet.stop_limit_mw(t) - low[t], size[t]) for t in hours]
+    last_reach = [min(last[t] + rules.stop_reserve_mw, size[t]) for t in hours]
 
     def still_rising(t: int) -> Any:
         """What a unit that started a few hours ago cannot reach yet. Within its minimum time it has no other switch."""
@@ -117,7 +118,12 @@ def add_limits(d: Block, u: Block, fleet: Fleet, above: list[Any], reach: list[A
     d.ceiling = all_of(
         reach[t] + still_rising(t) <= ceiling
         for t in hours
-        for ceiling in _ceilings(u, fleet, t, size[t], first[t], last[t])
+        for ceiling in _ceilings(u, fleet, t, size[t], first[t], last_reach[t])
+    )
+    d.stop_ceiling = all_of(
+        above[t] <= size[t] * u.on[t] - (size[t] - last[t]) * u.stop[t + 1]
+        for t in hours[:-1]
+        if last[t] < last_reach[t]
     )
 
     rise = {t: rules.ramp_up_mw - low[t] + low[t - 1] for t in hours[1:]}

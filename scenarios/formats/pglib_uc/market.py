@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scenarios.formats.pglib_uc.instance import Thermal, read_instance
+from scenarios.formats.offers import TOO_LOW, note_on, without_huge
+from scenarios.formats.pglib_uc.instance import Start, Thermal, read_instance
 from scenarios.market.build import build_market
 from scenarios.market.model import Market
 from scenarios.names import quoted
@@ -56,10 +58,25 @@ def read_pglib_uc(path: Path) -> Market:
         },
         notes=[
             f"The instance's {instance.time_periods} hours are one day at one bus. Its renewables are free and "
-            f"certain, and shedding load, which pglib-uc forbids, costs {CURTAILMENT_COST:,.0f}."
+            f"certain, and shedding load, which pglib-uc forbids, costs {CURTAILMENT_COST:,.0f}.",
+            *note_on(
+                "pglib-uc charges a cold start for some early restarts that are hot or warm here",
+                [name for name, unit in thermal.items() if _may_restart_early(unit)],
+                TOO_LOW,
+            ),
         ],
         verbatim=True,
     )
+
+
+def _may_restart_early(unit: Thermal) -> bool:
+    """Before its first lag, or in hours whose start the benchmark takes from the time off before the day."""
+    lags = sorted(start.lag for start in unit.startup)
+    is_before_lag = lags[0] > max(unit.time_down_minimum, 1)
+    is_before_cold = (
+        not unit.unit_on_t0 and lags[-1] > max(unit.time_up_minimum, 1) + max(unit.time_down_minimum, 1) + 1
+    )
+    return len(lags) > 1 and (is_before_lag or is_before_cold)
 
 
 def _first_day(path: Path) -> date:
@@ -99,11 +116,34 @@ def _offers(name: str, unit: Thermal, source: str) -> list[dict[str, Any]]:
     return [{"name": f"{name}.{number}", **shared, **row} for number, row in enumerate(rows, 1)]
 
 
+def _starts(name: str, unit: Thermal, source: str) -> list[Start]:
+    """From the hottest to the coldest."""
+    starts = unit.startup
+    if len(starts) > 3:
+        cause = (
+            f"{quoted(name)} has {len(starts)} start costs, and only three are modelled: hot, warm and cold"
+        )
+        raise InputError(cause, "Keep at most three in its startup", source)
+    starts = sorted(starts, key=lambda start: start.lag)
+    if any(colder.cost < start.cost for start, colder in pairwise(starts)):
+        cause = f"the start costs of {quoted(name)} fall as it cools, which is not modelled"
+        # The benchmark may always charge the coldest start, so it never pays a dearer one.
+        raise InputError(cause, "Remove from its startup each entry that costs more than a later one", source)
+    return starts
+
+
 def _unit(name: str, unit: Thermal, source: str) -> dict[str, Any]:
     if not (initial_h := unit.time_up_t0 if unit.unit_on_t0 else -unit.time_down_t0):
         key = "time_up_t0" if unit.unit_on_t0 else "time_down_t0"
-        raise InputError(f"{key} of {quoted(name)} is 0, against its unit_on_t0", "Make it 1 or more", source)
-    starts = sorted(unit.startup, key=lambda start: start.lag)
+        cause = f"{key} of {quoted(name)} is 0, and a state that has lasted no time is not modelled"
+        raise InputError(cause, "Make it 1 or more, or change its unit_on_t0", source)
+    starts = _starts(name, unit, source)
+    ramp_up_mw, ramp_down_mw, start_limit_mw, stop_limit_mw = without_huge(
+        np.array(
+            [unit.ramp_up_limit, unit.ramp_down_limit, unit.ramp_startup_limit, unit.ramp_shutdown_limit]
+        )
+    )
+    last_mw = without_huge(min(stop_limit_mw, unit.power_output_minimum + ramp_down_mw)).item()
     cooling = zip(
         ("hot_start_cost", "warm_start_cost"),
         ("warm_after_h", "cold_after_h"),
@@ -116,11 +156,13 @@ def _unit(name: str, unit: Thermal, source: str) -> dict[str, Any]:
         "start_cost": starts[-1].cost,
         "min_up_h": unit.time_up_minimum,
         "min_down_h": unit.time_down_minimum,
-        "ramp_up_mw": unit.ramp_up_limit,
-        "ramp_down_mw": unit.ramp_down_limit,
+        "ramp_up_mw": ramp_up_mw,
+        "ramp_down_mw": ramp_down_mw,
         # The benchmark's ramps are on output above the minimum, so they bind a start and a stop too.
-        "start_limit_mw": min(unit.ramp_startup_limit, unit.power_output_minimum + unit.ramp_up_limit),
-        "stop_limit_mw": min(unit.ramp_shutdown_limit, unit.power_output_minimum + unit.ramp_down_limit),
+        "start_limit_mw": without_huge(min(start_limit_mw, unit.power_output_minimum + ramp_up_mw)).item(),
+        "stop_limit_mw": last_mw,
+        # The ramp down binds output alone, where the shutdown limit binds reserve too.
+        "stop_reserve_mw": max(round(min(stop_limit_mw, unit.power_output_maximum) - last_mw, 9), 0.0),
         "must_run": unit.must_run,
         "initial_h": initial_h,
         "initial_mw": unit.power_output_t0 if unit.unit_on_t0 else 0.0,

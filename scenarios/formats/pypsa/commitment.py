@@ -13,12 +13,23 @@ from scenarios.formats.pypsa.components import Component
 from scenarios.formats.pypsa.parts import TRACE, Network, scaled
 
 _SWITCHES = {"up": "ramp_limit_start_up", "down": "ramp_limit_shut_down"}
+# The first versions of PyPSA in which a committable generator's ramp may be a series; in which a start or stop
+# limit binds without a ramp, and in the first snapshot; and in which down_time_before overrides up_time_before.
+RAMP_SERIES_BIND_FROM, LIMITS_BIND_ALONE_FROM, DOWN_TIME_WINS_FROM = (1, 0), (1, 1), (1, 4)
 
 
-def ramp_shares(generators: Component, way: str) -> tuple[list[Floats], Floats]:
+def ramp_shares(network: Network, way: str) -> tuple[list[Floats], Floats]:
     """Shares of p_nom: the ramp by snapshot, and the limit on a start or stop. Given one, the other is 1."""
-    ramps = generators.by_snapshot(f"ramp_limit_{way}", math.inf)
-    switch = generators.numbers(_SWITCHES[way], math.inf)
+    generators, attribute = network["generators"], f"ramp_limit_{way}"
+    ramps, switch = generators.by_snapshot(attribute, math.inf), generators.numbers(_SWITCHES[way], math.inf)
+    if network.version < RAMP_SERIES_BIND_FROM:
+        rows = zip(
+            generators.flags("committable"), generators.numbers(attribute, math.inf), ramps, strict=True
+        )
+        ramps = [np.full(1, steady) if is_unit else ramp for is_unit, steady, ramp in rows]
+    if network.version < LIMITS_BIND_ALONE_FROM:
+        has_ramp = np.array([np.isfinite(ramp).any() for ramp in ramps], dtype=bool)
+        switch = np.where(has_ramp, switch, math.inf)
     ramps = [
         np.where(np.isfinite(ramp), ramp, 1.0 if limit < math.inf else math.inf)
         for ramp, limit in zip(ramps, switch, strict=True)
@@ -44,6 +55,15 @@ def units_table(
     on_h, off_h = (
         np.ceil(generators.numbers(f"{way}_time_before", float(way == "up")) * step_h) for way in _SWITCHES
     )
+    if network.version < DOWN_TIME_WINS_FROM:
+        # Such a unit began on, and stopped at once only if it still owed time off.
+        owes = generators.numbers("min_down_time", 0.0) > generators.numbers("down_time_before", 0.0)
+        is_both = is_unit & (on_h > 0) & (off_h > 0)
+        text = f"These units begin on despite their down_time_before, as in {network.optimiser}"
+        grid.note(text, generators.where(is_both & ~owes))
+        text = f"These units begin off. In {network.optimiser} they begin on, and must stop at once"
+        grid.note(text, generators.where(is_both & owes), TOO_LOW)
+        off_h = np.where(is_both & ~owes, 0.0, off_h)
     initial_h = np.where(off_h > 0, -off_h, np.where(on_h > 0, on_h, -down_h))
     columns = {
         "start_cost": _switching_cost(grid, generators, is_unit, "start_up_cost"),
@@ -57,12 +77,22 @@ def units_table(
     }
     is_forced, is_limited = np.zeros((2, len(generators)), dtype=bool)
     for way, column in (("up", "start_limit_mw"), ("down", "stop_limit_mw")):
-        ramps, switch = ramp_shares(generators, way)
+        ramps, switch = ramp_shares(network, way)
         limit_mw = np.concatenate([np.zeros(0), *map(in_mw, np.abs(size_mw), switch[:, None])])
         columns[column] = np.where((size_mw > 0) & (step_h >= 1), limit_mw, math.inf)
         is_limited |= switch < 1
+        grid.note(
+            f"{_SWITCHES[way]} was left out where there is no ramp_limit_{way}, as {network.optimiser} leaves it out",
+            generators.where(is_unit & np.isinf(switch) & (generators.numbers(_SWITCHES[way], 1.0) < 1)),
+        )
         with np.errstate(invalid="ignore"):  # no limit, less no limit
             is_forced |= (switch - [ramp.min() for ramp in ramps]) * np.abs(size_mw) > lowest_mw + TRACE
+    if network.version < LIMITS_BIND_ALONE_FROM:
+        grid.note(
+            f"ramp_limit_start_up binds in the first hour here, and did not in {network.optimiser}",
+            generators.where(is_unit & (initial_h < 0) & (columns["start_limit_mw"] < size_mw)),
+            TOO_HIGH,
+        )
     _note_differences(grid, network, is_unit, is_forced, is_limited & (size_mw < 0))
     return columns
 

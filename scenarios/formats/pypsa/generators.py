@@ -9,7 +9,7 @@ import numpy as np
 
 from scenarios.arrays import Flags, Floats
 from scenarios.formats.curves import Curve, polynomial_curve
-from scenarios.formats.offers import FARM_FUEL, NO_RAMPS, OUT_OF_SERVICE_COST, TOO_LOW, GridTables, Unit
+from scenarios.formats.offers import FARM_FUEL, NO_RAMPS, TOO_LOW, GridTables, Unit, without_huge
 from scenarios.formats.pypsa.carbon import CarbonPrice
 from scenarios.formats.pypsa.commitment import in_mw, ramp_shares, units_table
 from scenarios.formats.pypsa.components import Component
@@ -31,16 +31,16 @@ def read_units(grid: GridTables, network: Network, blocks: int, carbon: CarbonPr
         raise generators.origin.error(f"sign of {quoted(generators.names[at])} is 0", "Write 1 or -1", at)
     is_unit, is_relaxed = _committable(grid, generators)
     limits, set_points = power_limits(generators, nominal, is_relaxed), network.set_points(generators)
-    is_out = _out_of_service(grid, generators, is_unit, limits, set_points)
+    is_out = _out_of_service(grid, network, is_unit, limits, set_points)
     limits_mw = _made_finite(
         grid, generators, _output_limits_mw(grid, generators, limits, set_points, signs, is_out)
     )
     stand_by = [
-        np.where(out, OUT_OF_SERVICE_COST, cost) if unit else np.zeros(1)
-        for unit, out, cost in zip(is_unit, is_out, generators.hourly("stand_by_cost", 0.0), strict=True)
+        cost if unit else np.zeros(1)
+        for unit, cost in zip(is_unit, generators.hourly("stand_by_cost", 0.0), strict=True)
     ]
     curves = _curves(generators, limits_mw, stand_by, carbon, blocks)
-    ramps_mw = _ramps_mw(grid, generators, nominal * signs, is_unit, is_relaxed)
+    ramps_mw = _ramps_mw(grid, network, nominal * signs, is_unit, is_relaxed)
     lowest_mw = np.abs(signs) * [low.min() for low, _ in limits]
     table = units_table(grid, network, is_unit, nominal * signs, lowest_mw)
     places = zip(
@@ -56,6 +56,7 @@ def read_units(grid: GridTables, network: Network, blocks: int, carbon: CarbonPr
             rules = {column: cells[row] for column, cells in table.items()}
             rules["ramp_up_mw"], rules["ramp_down_mw"] = (ramp.max() for ramp in ramps_mw[row])
             rules["must_run"] = (np.abs(set_points[row]) > TRACE) * 1.0
+            rules["available"] = ~is_out[row] * 1.0
             unit = replace(unit, is_farm=False, ramps_mw=NO_RAMPS, commitment=rules)
         units.append(unit)
     return units
@@ -74,16 +75,27 @@ def _committable(grid: GridTables, generators: Component) -> tuple[Flags, Flags]
 
 
 def _out_of_service(
-    grid: GridTables, generators: Component, is_unit: Flags, limits: Limits, set_points: list[Floats]
+    grid: GridTables, network: Network, is_unit: Flags, limits: Limits, set_points: list[Floats]
 ) -> list[Flags]:
     """The hours in which a unit must be off, since no output that it may have lies within its limits."""
+    generators = network["generators"]
     is_out = [
         unit & ((low > high) | ((point == 0) & ((low > 0) | (high < 0))))
         for unit, (low, high), point in zip(is_unit, limits, set_points, strict=True)
     ]
+    goes_out = np.array([out.any() for out in is_out], dtype=bool)
+    text = "These units are not available where p_max_pu or p_set is below p_min_pu"
+    grid.note(text, generators.where(goes_out))
+    is_held = (generators.numbers("min_up_time", 0.0) > 1) | (ramp_shares(network, "down")[1] < 1)
+    is_held |= np.array(
+        [(out & (np.abs(point) > TRACE)).any() for out, point in zip(is_out, set_points, strict=True)],
+        dtype=bool,
+    )
     grid.note(
-        f"A fixed cost of {OUT_OF_SERVICE_COST:,.0f} keeps these units off where p_max_pu or p_set is below p_min_pu",
-        generators.where(out.any() for out in is_out),
+        "An outage here overrides min_up_time, ramp_limit_shut_down and p_set. PyPSA would stop these units "
+        "sooner, or find no solution",
+        generators.where(goes_out & is_held),
+        TOO_LOW,
     )
     return is_out
 
@@ -157,15 +169,16 @@ def _made_finite(grid: GridTables, generators: Component, limits_mw: Limits) -> 
 
 
 def _ramps_mw(
-    grid: GridTables, generators: Component, size_mw: Floats, is_unit: Flags, is_relaxed: Flags
+    grid: GridTables, network: Network, size_mw: Floats, is_unit: Flags, is_relaxed: Flags
 ) -> Limits:
     """The most that each may rise and fall. PyPSA limits the change between snapshots, however long they are."""
-    ups, downs = (ramp_shares(generators, way)[0] for way in ("up", "down"))
-    snapshots, ramps_mw = generators.snapshots, []
+    ups, downs = (ramp_shares(network, way)[0] for way in ("up", "down"))
+    generators, snapshots, ramps_mw = network["generators"], network.snapshots, []
     steps_an_hour = max(1 / snapshots.shortest_h, 1.0)
     for size, unit, relaxed, *shares in zip(size_mw, is_unit, is_relaxed, ups, downs, strict=True):
         up, down = (in_mw(abs(size), share) for share in shares)
         up, down = (step * steps_an_hour if unit else snapshots.steps_by_hour(step) for step in (up, down))
+        up, down = without_huge(up), without_huge(down)
         ramps_mw.append(NO_RAMPS if relaxed else (up, down) if size >= 0 else (down, up))
     pairs = list(zip(ups, downs, strict=True))
     varies = np.array([any((share != share[0]).any() for share in pair) for pair in pairs], dtype=bool)

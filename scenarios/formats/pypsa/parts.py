@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from scenarios.arrays import Flags, Floats
-from scenarios.formats.offers import without_huge
+from scenarios.formats.offers import TOO_HIGH, note_on, without_huge
 from scenarios.formats.pypsa.attributes import MODELLED
 from scenarios.formats.pypsa.components import Component
 from scenarios.formats.pypsa.snapshots import ONE_HOUR, read_snapshots
@@ -39,7 +39,8 @@ CAPACITIES = {
 }
 # A solver leaves traces where it means zero, and an interior-point solver leaves larger ones.
 TRACE, LARGEST_NEGATIVE_TRACE = 1e-6, 1e-3
-STATIC_SET_POINTS_BIND_FROM = (1, 0)
+# PyPSA's optimize has always heeded a series of p_set. Its lopf, which came first, never did.
+OPTIMIZE_FROM, LOPF_GONE_FROM, STATIC_SET_POINTS_BIND_FROM = (0, 21), (0, 29), (1, 0)
 
 
 class Network:
@@ -101,7 +102,17 @@ class Network:
             self._notes.append(
                 f"A static p_set was left out, as {self.optimiser} leaves it out: {listed(names, 5)}."
             )
-        return component.hourly("p_set", static=static)
+        points = component.hourly("p_set", static=static)
+        names = component.where(not np.isnan(point).all() for point in points)
+        if self.version < OPTIMIZE_FROM:
+            self._notes += note_on(
+                f"A series of p_set was left out, as {self.optimiser} leaves it out", names
+            )
+            return list(np.full((len(component), 1), np.nan))
+        if self.version < LOPF_GONE_FROM and component.kind == "generators":
+            text = "A series of p_set binds, as in this PyPSA's optimize. Its lopf left it out"
+            self._notes += note_on(text, names, TOO_HIGH)
+        return points
 
     @cached_property
     def is_optimised(self) -> bool:

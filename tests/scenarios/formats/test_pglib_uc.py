@@ -6,6 +6,7 @@ from importlib.resources import files
 import numpy as np
 import pytest
 
+import sim
 from scenarios import InputError, load_market, market_tables
 
 UNIT = {
@@ -58,9 +59,53 @@ def test_a_published_instance_keeps_each_units_cost_at_full_output():
         ({"unit": {"ramp_up_limit": "fast"}}, "thermal_generators/G/ramp_up_limit"),
         ({"unit": {"fixed_cost": 5}}, "G/fixed_cost"),
         ({"unit": {"power_output_maximum": 60}}, "not a convex curve across its range"),
-        ({"unit": {"time_down_t0": 0}}, "time_down_t0 of 'G' is 0"),
+        ({"unit": {"time_down_t0": 0}}, "time_down_t0 of 'G' is 0, .* not modelled"),
+        ({"unit": {"startup": [{"lag": n, "cost": n} for n in range(1, 5)]}}, "only three are modelled"),
+        ({"unit": {"startup": [{"lag": 2, "cost": 9}, {"lag": 5, "cost": 1}]}}, "fall as it cools"),
+        ({"time_periods": 200}, "at most 168 hours"),
     ],
 )
 def test_what_the_benchmark_does_not_hold_is_refused(tmp_path, change, words):
     with pytest.raises(InputError, match=f"small.json: .*{words}"):
         read(tmp_path, **change)
+
+
+def test_a_huge_limit_is_none_and_an_early_restart_is_noted(tmp_path):
+    market = read(tmp_path, {"ramp_up_limit": 1e20, "ramp_startup_limit": 1e20, "time_down_minimum": 1})
+    assert market.units.ramp_up_mw[0] == market.units.start_limit_mw[0] == np.inf
+    assert "early restarts" in " ".join(market.notes)
+
+
+@pytest.mark.parametrize(
+    ("file", "keys", "name"),
+    [
+        ("grid.json", ("elements", "system"), "Egret"),
+        ("grid.json", ("Parameters", "Buses", "Generators"), "UnitCommitment"),
+        ("grid.json.gz", (), "UnitCommitment"),
+        ("grid.json", ("data", "data_format_version"), "Sienna"),
+    ],
+)
+def test_another_programs_json_is_refused_by_name(tmp_path, file, keys, name):
+    (tmp_path / file).write_text(json.dumps({key: {} for key in keys}))
+    with pytest.raises(InputError, match=name):
+        load_market(tmp_path / file)
+
+
+@pytest.mark.parametrize(
+    ("demand_mw", "reserve_mw", "shutdown_mw", "cost"),
+    [(15, 30, 50, 400), (15, 30, 40, 400 + 900), (25, 0, 50, 400 + 900 + 10 * 70)],
+)
+def test_before_a_stop_the_ramp_caps_output_and_the_shutdown_limit_caps_reserve_too(
+    tmp_path, demand_mw, reserve_mw, shutdown_mw, cost
+):
+    """G must stop in the second hour, from at most 15 MW. H costs 900 to run, and 70 a MWh."""
+    running = {"unit_on_t0": 1, "time_up_t0": 9, "power_output_t0": 15, "ramp_up_limit": 50}
+    spare = {"power_output_minimum": 0, "ramp_shutdown_limit": 50, "time_up_minimum": 1}
+    spare["piecewise_production"] = [{"mw": 0, "cost": 860}, {"mw": 50, "cost": 860 + 50 * 70}]
+    units = {
+        "G": UNIT | running | {"ramp_down_limit": 5, "ramp_shutdown_limit": shutdown_mw},
+        "H": UNIT | spare | {"startup": [{"lag": 2, "cost": 40}]},
+    }
+    hours = {"demand": [demand_mw, 0], "reserves": [reserve_mw, 0]}
+    market = read(tmp_path, thermal_generators=units, renewable_generators={}, **hours)
+    assert sim.clear(market, scheme="conventional", gap=0).hours["expected_cost"].sum() == pytest.approx(cost)

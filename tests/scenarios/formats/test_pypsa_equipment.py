@@ -352,6 +352,37 @@ UNIT_COSTS = {
         unit("down_time_before,min_down_time", "1,2") | demand(60, 61, step="2h", weight=2),
         2 * (3000 + 610),
     ),
+    "an outage ends its minimum time on": (
+        unit("min_up_time,start_up_cost", "5,70")
+        | demand(60, 61, 62)
+        | {"generators-p_max_pu": numbered("g", [1, 0, 1])},
+        600 + 61 * 50 + 70 + 620,
+    ),
+    "a start limit alone": (unit("ramp_limit_start_up", "0.6") | demand(0, 90), 600 + 30 * 50),
+    "which once did not bind": (unit("ramp_limit_start_up", "0.6") | demand(0, 90) | version("1.0.7"), 900),
+    "time off before": (unit("down_time_before,start_up_cost", "3,70"), 570),
+    "which once left it on": (unit("down_time_before,start_up_cost", "3,70") | version("1.3.0"), 500),
+    "a set point that once did not bind": (
+        two_units() | demand(60, 70) | {"generators-p_set": numbered("g", [5, 5])} | version("0.20.1"),
+        1300,
+    ),
+    "a series of ramps that once did not bind": (
+        unit("start_up_cost", "0")
+        | demand(50, 90)
+        | {"generators-ramp_limit_up": numbered("g", [0.1, 0.1])}
+        | version("0.35.2"),
+        1400,
+    ),
+    "a ramp beyond any size": (
+        table(
+            "generators",
+            "bus,p_nom,marginal_cost,committable,ramp_limit_up",
+            "g,a,100,10,False,",
+            "slack,b,8e8,900,True,1",
+        )
+        | demand(40, 60, step="30min", weight=0.5),
+        500,
+    ),
     "a set point stops and starts it": (
         unit("start_up_cost", "5000")
         | demand(60, 61, 62)
@@ -367,6 +398,27 @@ def test_a_committable_generator_is_a_unit_and_leaving_that_out_costs_no_more(sm
     market = with_settings(small(files), gap=0)
     assert day_cost(market) == pytest.approx(cost)
     assert sim.clear(market, without="commitment").hours["expected_cost"].sum() <= cost + 1e-6
+
+
+@pytest.mark.parametrize(
+    ("files", "note"),
+    [
+        (
+            unit("ramp_limit_up,ramp_limit_start_up,up_time_before", "0.6,0.6,0") | version("0.30.0"),
+            "too high. ramp_limit_start_up binds in the first hour",
+        ),
+        (unit("down_time_before,min_down_time", "1,2") | version("1.2.0"), "too low. These units begin off"),
+        (UNIT_COSTS["a set point stops and starts it"][0] | version("0.25.0"), "too high. A series of p_set"),
+        (UNIT_COSTS["an outage ends its minimum time on"][0], "too low. An outage here overrides"),
+    ],
+)
+def test_a_note_says_where_the_version_that_wrote_a_unit_would_differ(small, files, note):
+    assert note in " ".join(small(files).notes)
+
+
+def test_no_price_that_the_reader_makes_is_too_large_for_a_market(small):
+    market = small(table("generators", "bus,p_nom,marginal_cost", "g,a,100,1e9"), reserve_share=0.1)
+    assert market.generators.up_cost[0] == 1e9
 
 
 def test_a_note_says_where_pypsas_ramp_rows_force_an_output_up(small):
