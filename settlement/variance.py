@@ -17,14 +17,14 @@ NORMAL_KURTOSIS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
+class ProfitVariance:
     """By participant, then owner."""
 
     variance: Floats
     kurtosis: Floats | float = NORMAL_KURTOSIS  # an estimate meant to err high, and never below the normal's
 
 
-def profit_spread(accounts: Accounts, exposures: Sequence[Exposure], features: Features) -> Spread:
+def profit_variance(accounts: Accounts, exposures: Sequence[Exposure], features: Features) -> ProfitVariance:
     """From an exposure for each hour: money per unit of each feature, as account x farm (x slot)."""
     shape = features.coefficients.shape[:3]
     exposed = np.unique(np.concatenate([hourly.accounts for hourly in exposures]))
@@ -39,7 +39,7 @@ def profit_spread(accounts: Accounts, exposures: Sequence[Exposure], features: F
         variance[rows[batch]] = own = _variance(money, features).clip(0)
         if features.kurtosis is None:
             kurtosis[rows[batch]] += _fourth_cumulant(money, features) / np.where(own > 1e-50, own**2, np.inf)
-    return Spread(variance, kurtosis)
+    return ProfitVariance(variance, kurtosis)
 
 
 def _summed(shares: Floats, values: Floats) -> Floats:

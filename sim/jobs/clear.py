@@ -29,7 +29,7 @@ from sim.schemes.interface import (
     ClearedDay,
     Details,
     Evidence,
-    Expectation,
+    HourPrediction,
     SchemeOptions,
     long_clearing_notes,
     pricing_notes,
@@ -37,7 +37,7 @@ from sim.schemes.interface import (
     scheme_name,
 )
 from sim.schemes.outlook import equipment_tables, hour_figures
-from sim.schemes.prospect import Prospect, clear_day
+from sim.schemes.prospect import DayWithUplift, clear_day
 from sim.study.options import checked_seed, scenario_count
 from sim.study.part import one_thread
 from sim.study.progress import show_progress
@@ -115,7 +115,7 @@ def clear(
     return replace(clearing, findings=clearing_findings(clearing, evidence, by_day))
 
 
-def _held(market: Market, day: Day, prospect: Prospect, index: int) -> Details:
+def _held(market: Market, day: Day, prospect: DayWithUplift, index: int) -> Details:
     """Which generators are on, the reserve that each holds and its price, and the day's make-whole."""
     payments, columns = prospect.payments, {}
     if payments is not None and day.held is not None and len(day.units):
@@ -129,12 +129,12 @@ def _held(market: Market, day: Day, prospect: Prospect, index: int) -> Details:
 
 
 def _profits(
-    grid: Grid, cleared: ClearedDay, expected: list[Expectation], index: int, by_day: bool
+    grid: Grid, cleared: ClearedDay, expected: list[HourPrediction], index: int, by_day: bool
 ) -> dict[str, Floats]:
     """Where hours are coupled, a loss in one may buy a gain in another, so the guarantees hold by day."""
     guaranteed = np.sum([hour.profit for hour in expected], axis=0) if by_day else expected[index].profit
     return {
         "profit_mean": grid.accounts.with_owners @ expected[index].profit,
-        "profit_std": np.sqrt(cleared.spread(index).variance),
+        "profit_std": np.sqrt(cleared.profit_variance(index).variance),
         "make_whole": make_whole(grid.accounts, guaranteed),
     }

@@ -19,8 +19,8 @@ from sim.dayahead.grid import Grid
 from sim.jobs.clear import clear
 from sim.results.display import html_summary, records
 from sim.results.run import scalars_of
-from sim.schemes.outlook import Outlook, demand_weights
-from sim.schemes.prospect import Prospect
+from sim.schemes.outlook import DayPrediction, demand_weights
+from sim.schemes.prospect import DayWithUplift
 from sim.schemes.so.scheme import SoDay
 from sim.study.progress import show_progress
 
@@ -136,7 +136,7 @@ def _so_table(markets: dict[str, Market], seeds: int, reached: Callable[[float],
 def _so_figures(market: Market, seed: int) -> dict[tuple[str, str], float]:
     grid, day = Grid.of(market), market.day(0)
     scenarios = drawn_scenarios(grid.errors, day, seed, _PAPER_SCENARIOS)
-    outlook = Outlook.of(Prospect.of(SoDay(grid, day, scenarios)), grid.accounts)
+    outlook = DayPrediction.of(DayWithUplift.of(SoDay(grid, day, scenarios)), grid.accounts)
     weights = demand_weights(day.hour(0), len(market.buses))
     figures = {
         ("real_time_price_mean", ""): weights @ outlook.real_time_price_mean[0],

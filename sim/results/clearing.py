@@ -15,7 +15,7 @@ from sim.results.display import html_summary, plain, plain_value, records
 from sim.results.profits import by_account
 from sim.results.run import member, riskiest, scalars_of
 from sim.schemes import DEFAULT
-from sim.schemes.interface import Details, Expectation
+from sim.schemes.interface import Details, HourPrediction
 from sim.schemes.outlook import BINDING_PRICE, demand_weights
 
 HEADLINE = ["kind", "day_ahead_mw", "day_ahead_price", "up_price", "down_price", "real_time_price"]
@@ -122,7 +122,9 @@ def _scheduled_mw(cleared: DayAhead) -> dict[str, Floats]:
     }
 
 
-def bus_table(grid: Grid, cleared: DayAhead, expected: Expectation, details: list[Details]) -> pd.DataFrame:
+def bus_table(
+    grid: Grid, cleared: DayAhead, expected: HourPrediction, details: list[Details]
+) -> pd.DataFrame:
     """The energy price is an island's demand-weighted price, so the split needs no reference bus."""
     island, price = grid.network.island_of_bus, cleared.day_ahead_price
     weights = demand_weights(cleared.inputs, len(island))

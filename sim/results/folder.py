@@ -19,10 +19,10 @@ from sim.results.made_by import made_by_manifest
 from sim.results.run import Run, scalars_of
 from sim.results.tables import RUN_TABLES
 from sim.study.files import writing_to, written
+from sim.study.hourly import HOURLY_COLUMNS
 from sim.study.manifest import Manifest, read_manifest
 from sim.study.released import with_later_options
 from sim.study.spool import Spool
-from sim.study.trail import TRAIL_COLUMNS
 
 SUMMARY_FILE = "summary.json"
 _MADE_BY_FILE = "made_by.json"  # apart, since a reader of format 1 refuses a summary with more keys
@@ -114,7 +114,7 @@ def _open_made_by(path: Path, manifest: Manifest) -> dict[str, str]:
 
 def _open_one(summary: dict[str, Any], folder: Path, made_by: dict[str, str]) -> Run:
     tables = _open_tables(summary.pop("tables"), folder)
-    trail = {name: tables.pop(name) for name in TRAIL_COLUMNS if name in tables}
+    trail = {name: tables.pop(name) for name in HOURLY_COLUMNS if name in tables}
     further = {name: tables.pop(name) for name in list(tables) if name not in Run.__dataclass_fields__}
     summary["options"] = with_later_options(summary["options"])
     return Run(**summary, **tables, further=further, made_by=made_by, trail=trail)
@@ -129,7 +129,7 @@ def _open_table(entry: dict[str, Any], folder: Path) -> pd.DataFrame | Spool:
     path = folder / entry["file"]
     if not path.is_file() or _checksum(path) != entry["sha256"]:
         raise InputError("the table is missing, or has changed since the run wrote it", _REPEAT, str(path))
-    if path.stem in TRAIL_COLUMNS:
+    if path.stem in HOURLY_COLUMNS:
         with path.open("rb") as file:
             return Spool(file)
     if path.suffix == ".parquet":

@@ -15,8 +15,8 @@ from scenarios.problems import InputError
 from sim.results.display import html_summary
 from sim.results.tables import RUN_TABLES, short_tables
 from sim.schemes.interface import Scheme, scheme_called
+from sim.study.hourly import HOURLY_COLUMNS
 from sim.study.spool import Spool
-from sim.study.trail import TRAIL_COLUMNS
 
 _ENOUGH_OUTCOMES = 20
 
@@ -101,12 +101,12 @@ class Run(Hourly):
         return float(self.system.loc["load_payments", "mean"] - operator)
 
     def hourly(self, table: str, days: Collection[int] | None = None) -> pd.DataFrame:
-        if table not in TRAIL_COLUMNS:
-            raise InputError(f"hourly() has no table {table!r}", f"Choose from {', '.join(TRAIL_COLUMNS)}")
+        if table not in HOURLY_COLUMNS:
+            raise InputError(f"hourly() has no table {table!r}", f"Choose from {', '.join(HOURLY_COLUMNS)}")
         if table in self.trail:
             return self.trail[table].read(days)
         return pd.DataFrame(
-            columns=[key for key in TRAIL_COLUMNS[table] if key != "time" or key in self.hours]
+            columns=[key for key in HOURLY_COLUMNS[table] if key != "time" or key in self.hours]
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from scenarios.problems import InputError
 from scenarios.wind.draws import Scenarios
 from settlement.actions import actions_of
 from settlement.groups import KIND_OF_TABLE
-from settlement.variance import Spread
+from settlement.variance import ProfitVariance
 from sim.dayahead.day import DayAhead
 from sim.dayahead.grid import Grid
 from sim.dayahead.pairs import MANY_PAIRS
@@ -46,7 +46,7 @@ class SchemeOptions:
 
 
 @dataclass(frozen=True, eq=False)
-class Expectation:
+class HourPrediction:
     """What one cleared hour promises before any wind is met."""
 
     profit: Floats  # by participant
@@ -99,10 +99,10 @@ class ClearedDay(ABC):
         """The hour's rule for answering the wind."""
 
     @abstractmethod
-    def expectation(self, index: int) -> Expectation: ...
+    def expectation(self, index: int) -> HourPrediction: ...
 
     @abstractmethod
-    def spread(self, index: int | None = None) -> Spread:
+    def profit_variance(self, index: int | None = None) -> ProfitVariance:
         """Of one hour's profit, or by default of the day's."""
 
     def details(self, index: int) -> Details:

@@ -11,14 +11,14 @@ from scenarios.market.model import Hour
 from settlement.accounts import Accounts
 from settlement.actions import SHED, SPILL, actions_of
 from sim.dayahead.day import DayAhead
-from sim.schemes.interface import ClearedDay, Columns, Expectation
-from sim.schemes.prospect import Prospect
+from sim.schemes.interface import ClearedDay, Columns, HourPrediction
+from sim.schemes.prospect import DayWithUplift
 
 BINDING_PRICE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class DayPrediction:
     mean: Floats  # by participant, then owner
     variance: Floats
     hours: dict[str, Floats]  # named figures, by hour
@@ -32,9 +32,9 @@ class Outlook:
     tables: dict[str, Columns] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, prospect: Prospect, accounts: Accounts) -> Outlook:
+    def of(cls, prospect: DayWithUplift, accounts: Accounts) -> DayPrediction:
         cleared, expected = prospect.cleared, prospect.expected
-        hours, spread = cleared.hours, cleared.spread()
+        hours, spread = cleared.hours, cleared.profit_variance()
         figures = list(map(hour_figures, hours, expected))
         line_price = np.array([hour.line_price for hour in hours])
         return cls(
@@ -52,7 +52,7 @@ class Outlook:
         )
 
 
-def hour_figures(cleared: DayAhead, expected: Expectation) -> dict[str, float]:
+def hour_figures(cleared: DayAhead, expected: HourPrediction) -> dict[str, float]:
     hour, span = cleared.inputs, actions_of(cleared.inputs).span
     weights = demand_weights(hour, len(cleared.day_ahead_price))
     return {

@@ -15,26 +15,28 @@ from scenarios.problems import InfeasibleError
 from settlement.side_payments import SidePayments
 from sim.dayahead.grid import Grid
 from sim.dayahead.reserves import held_reserve_mw
-from sim.schemes.interface import ClearedDay, Columns, Expectation, HourDone, Scheme, SchemeOptions
+from sim.schemes.interface import ClearedDay, Columns, HourDone, HourPrediction, Scheme, SchemeOptions
 from sim.words import paragraph
 
 _NO_MONEY, _NO_POWER_MW = 1e-6, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Prospect:
+class DayWithUplift:
     cleared: ClearedDay
-    expected: list[Expectation]  # by hour, with the side payments
+    expected: list[HourPrediction]  # by hour, with the side payments
     payments: SidePayments | None  # None without units and requirements
     tables: dict[str, Columns]
 
     @classmethod
-    def of(cls, cleared: ClearedDay) -> Prospect:
+    def of(cls, cleared: ClearedDay) -> DayWithUplift:
         """With no side payments."""
         return cls(cleared, [cleared.expectation(index) for index in range(len(cleared.hours))], None, {})
 
 
-def clear_day(design: Scheme, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone) -> Prospect:
+def clear_day(
+    design: Scheme, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone
+) -> DayWithUplift:
     try:
         cleared = design.clear(grid, day, options, on_hour)
     except InfeasibleError as error:
@@ -42,7 +44,7 @@ def clear_day(design: Scheme, grid: Grid, day: Day, options: SchemeOptions, on_h
             raise
         cause = f"The {design.title} market cannot clear the day as it was committed."
         raise InfeasibleError(paragraph(cause, str(error), *_other_plans(grid.market, day.held))) from None
-    prospect = replace(Prospect.of(cleared), tables=_outage_table(grid.market, day))
+    prospect = replace(DayWithUplift.of(cleared), tables=_outage_table(grid.market, day))
     return _with_side_payments(grid, day, prospect) if len(day.units) or len(day.reserves) else prospect
 
 
@@ -74,7 +76,7 @@ def _other_plans(market: Market, held: Held) -> Iterator[str]:
             )
 
 
-def _with_side_payments(grid: Grid, day: Day, prospect: Prospect) -> Prospect:
+def _with_side_payments(grid: Grid, day: Day, prospect: DayWithUplift) -> DayWithUplift:
     cleared, expected = prospect.cleared, prospect.expected
     payments, reserves = _before_make_whole(grid, day, cleared)
     profit = np.sum([hour.profit for hour in expected], axis=0) + payments.expected(grid.accounts).sum(axis=0)
@@ -94,7 +96,7 @@ def _with_side_payments(grid: Grid, day: Day, prospect: Prospect) -> Prospect:
         )
         for n, hour in enumerate(expected)
     ]
-    return Prospect(cleared, expected, payments, tables)
+    return DayWithUplift(cleared, expected, payments, tables)
 
 
 def _before_make_whole(grid: Grid, day: Day, cleared: ClearedDay) -> tuple[SidePayments, Columns]:

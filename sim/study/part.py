@@ -15,11 +15,11 @@ from settlement.accounts import Accounts
 from settlement.ledger import MICROS, Charge, Ledger
 from sim.dayahead.dispatch import foresight_cost
 from sim.schemes.interface import Columns, HourDone
-from sim.schemes.outlook import Outlook
+from sim.schemes.outlook import DayPrediction
+from sim.study.hourly import HourlyDispatch
 from sim.study.long_table import long_table
 from sim.study.statistics import Digest, Draws, Sample, sums_to_checkpoints
 from sim.study.task import SettledDay, Task, settle
-from sim.study.trail import Trail
 
 DRAW_TABLES = ("draws", "wind")
 _GAUGED = ("uncovered_shortfall_mwh", "uncovered_surplus_mwh", "overload_mwh")
@@ -32,7 +32,7 @@ def _nothing() -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class SchemePart:
-    outlook: Outlook
+    outlook: DayPrediction
     profit: Sample  # by participant, then owner, about the analytic mean
     digest: Digest
     system: Sample  # by SYSTEM_MEASURES, about zero
@@ -46,7 +46,7 @@ class SchemePart:
     administrator_worst: Floats = field(default_factory=_nothing)  # by hour; empty unless the scheme asks
     peaks: dict[str, Floats] = field(default_factory=dict)  # by hour
     price_sample: Columns = field(default_factory=dict)
-    trail: Trail = field(default_factory=lambda: Trail(*np.zeros((6, 0, 0))))
+    trail: HourlyDispatch = field(default_factory=lambda: HourlyDispatch(*np.zeros((6, 0, 0))))
     # The rest are summed over the draws.
     price_by_hour: Floats = field(default_factory=_nothing)  # hour x bus
     price_squares: Floats = field(default_factory=_nothing)

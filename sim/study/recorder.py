@@ -12,7 +12,7 @@ from settlement.actions import SHED, SPILL, WIND
 from settlement.ledger import MICROS, Ledger
 from sim.realtime.loop import Metered
 from sim.schemes.outlook import demand_weights
-from sim.study.trail import DispatchMeter
+from sim.study.hourly import DispatchMeter
 
 
 class Recorder:

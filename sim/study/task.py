@@ -14,8 +14,8 @@ from sim.dayahead.grid import Grid
 from sim.realtime.gauges import Gauges
 from sim.realtime.loop import Metered, RealTimeDay
 from sim.schemes.interface import Columns, HourDone, announced, scheme_called
-from sim.schemes.outlook import Outlook
-from sim.schemes.prospect import Prospect, clear_day
+from sim.schemes.outlook import DayPrediction
+from sim.schemes.prospect import DayWithUplift, clear_day
 from sim.study.bill_and_idle import BillAndIdle
 from sim.study.options import Options
 from sim.study.price_sample import PriceSampler
@@ -52,13 +52,13 @@ class Task:
         """How often `on_hour` is called at most: each scheme's hours are cleared, and then run."""
         return 2 * self.day.hour_count * len(self.options.schemes)
 
-    def cleared(self, scheme: str, on_hour: HourDone = lambda: None) -> tuple[Prospect, Outlook]:
+    def cleared(self, scheme: str, on_hour: HourDone = lambda: None) -> tuple[DayWithUplift, DayPrediction]:
         design = scheme_called(scheme)
 
-        def clear() -> tuple[Prospect, Outlook]:
+        def clear() -> tuple[DayWithUplift, DayPrediction]:
             options = self.options.for_scheme(self.given_scenarios)
             prospect = clear_day(design, self.grid, self.day, options, on_hour)
-            return prospect, Outlook.of(prospect, self.grid.accounts)
+            return prospect, DayPrediction.of(prospect, self.grid.accounts)
 
         # Without series every day is the same day, but for its scenarios and its commitment.
         differs = self.day.times is not None or self.day.held is not None or design.needs_scenarios
@@ -76,7 +76,7 @@ class Task:
 
 @dataclass(frozen=True, eq=False)
 class SettledDay:
-    outlook: Outlook
+    outlook: DayPrediction
     ledger: Ledger
     gauges: Gauges
     recorder: Recorder

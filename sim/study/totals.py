@@ -14,14 +14,14 @@ import pandas as pd
 from scenarios.arrays import Floats
 from scenarios.market.model import Market
 from sim.schemes.interface import Columns
-from sim.schemes.outlook import Outlook
+from sim.schemes.outlook import DayPrediction
+from sim.study.hourly import HOURLY_COLUMNS, HourlyDispatch, hourly_tables
 from sim.study.long_table import by_day, dated
 from sim.study.options import Options
 from sim.study.part import Part, SchemePart
 from sim.study.price_sample import with_day
 from sim.study.spool import Spool
 from sim.study.statistics import Digest, Sample
-from sim.study.trail import TRAIL_COLUMNS, Trail, trail_tables
 
 _DRAWS_KEPT = 1000  # in memory, over all days; a run folder keeps every one
 _DIGESTS_A_MERGE = 32  # each merge blurs the bins a little, so merge seldom
@@ -33,7 +33,7 @@ _ADDED_UP = ("checkpoint_sums", "line_sums", "crossed", "exposed", "price_square
 class SchemeTotals:
     """One entry a day in each list, and running sums of the rest."""
 
-    outlooks: list[Outlook] = field(default_factory=list)
+    outlooks: list[DayPrediction] = field(default_factory=list)
     profit: list[Sample] = field(default_factory=list)
     system: list[Sample] = field(default_factory=list)
     shed_by_hour_mwh: list[Floats] = field(default_factory=list)
@@ -47,7 +47,7 @@ class SchemeTotals:
     price_hours: Counter[float] = field(default_factory=Counter)
     price_sample: Columns = field(default_factory=dict)
     spools: defaultdict[str, Spool] = field(default_factory=lambda: defaultdict(Spool))
-    _trail: list[Trail] = field(default_factory=list)  # of the days not spooled yet
+    _trail: list[HourlyDispatch] = field(default_factory=list)  # of the days not spooled yet
     _digest_levels: defaultdict[int, list[Digest]] = field(default_factory=lambda: defaultdict(list))
 
     def add(self, part: SchemePart, starts_day: bool) -> None:
@@ -77,7 +77,7 @@ class SchemeTotals:
         """Move the longest tables of the latest `days`, which are finished, out of memory."""
         first, count = len(days) - len(self._trail), self.profit[-1].count
         outlooks = self.outlooks[first:]
-        tables = trail_tables(market, days[first:], self._trail, count)
+        tables = hourly_tables(market, days[first:], self._trail, count)
         for name in ("commitment", "reserves"):
             if name in outlooks[0].tables:
                 table = by_day(days[first:], [outlook.tables[name] for outlook in outlooks])
@@ -93,7 +93,7 @@ class SchemeTotals:
 
     def finished_spools(self, market: Market, days: list[int]) -> dict[str, Spool]:
         self.spool(market, days)
-        return {name: self.spools[name].finish() for name in TRAIL_COLUMNS if name in self.spools}
+        return {name: self.spools[name].finish() for name in HOURLY_COLUMNS if name in self.spools}
 
     @property
     def shed_by_load_mwh(self) -> Floats:

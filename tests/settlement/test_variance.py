@@ -8,7 +8,7 @@ from scenarios.wind.draws import drawn_wind
 from scenarios.wind.errors import ErrorModel
 from settlement.accounts import Accounts
 from settlement.moments import Exposure
-from settlement.variance import profit_spread
+from settlement.variance import profit_variance
 from tests.helpers.random_markets import small_market
 from tests.helpers.wind import wind_day
 
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 def spread_of(market, money, features):
     """For money as account x hour x farm x slot."""
     exposures = [Exposure(np.arange(len(money)), hourly) for hourly in money.swapaxes(0, 1)]
-    return profit_spread(Accounts(market), exposures, features)
+    return profit_variance(Accounts(market), exposures, features)
 
 
 def test_normal_errors_give_the_quadratic_form_and_owners_add_up():

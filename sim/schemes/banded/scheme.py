@@ -12,7 +12,7 @@ from scenarios.wind.bands import SHORTFALL, SURPLUS, cut_bands
 from settlement import moments
 from settlement.actions import actions_of
 from settlement.bands import mean_prices
-from settlement.variance import Spread, profit_spread
+from settlement.variance import ProfitVariance, profit_variance
 from sim.dayahead.grid import Grid
 from sim.dayahead.network import sum_by
 from sim.realtime.gauges import Gauges
@@ -26,8 +26,8 @@ from sim.schemes.interface import (
     Columns,
     Details,
     Evidence,
-    Expectation,
     HourDone,
+    HourPrediction,
     Scheme,
     SchemeOptions,
     action_columns,
@@ -56,12 +56,12 @@ class BandedDay(ClearedDay):
             self.hours[index], self.bands, index, self._grid.network, gauges, self._options.replay
         )
 
-    def expectation(self, index: int) -> Expectation:
+    def expectation(self, index: int) -> HourPrediction:
         """Its real-time prices are taken over the MWh that the bands are expected to trade."""
         cleared, fill, action_mw = self.hours[index], self.bands.expected_fill[index], self._action_mw(index)
         hour, schedule, price, plan = cleared.inputs, cleared.schedule, cleared.day_ahead_price, cleared.plan
         mean, square = (mean_prices(plan, fill[plan.source, plan.slot, None], price, n)[:, 0] for n in (1, 2))
-        return Expectation(
+        return HourPrediction(
             moments.expected_band_profit(hour, schedule, price, plan, fill),
             float(moments.operating_cost(hour, schedule, self._mean_wind_mw[index], action_mw)),
             cleared.congestion_rent,
@@ -71,7 +71,7 @@ class BandedDay(ClearedDay):
             {"farms_with_cut_sigma": float(self._cut_farms[index])},
         )
 
-    def spread(self, index: int | None = None) -> Spread:
+    def profit_variance(self, index: int | None = None) -> ProfitVariance:
         accounts, bands, hours = self._grid.accounts, self.bands, self.hours
         if index is not None:
             hours, bands = (
@@ -79,7 +79,7 @@ class BandedDay(ClearedDay):
                 cut_bands(self._grid.errors, hours[index].inputs.renewables, self._edges),
             )
         exposures = [moments.band_exposure(h.inputs, h.plan, len(bands.side)) for h in hours]
-        return profit_spread(accounts, exposures, bands.features(self._options.step_minutes))
+        return profit_variance(accounts, exposures, bands.features(self._options.step_minutes))
 
     def details(self, index: int) -> Details:
         """Real-time power is expected, and a participant's price is the mean over the MWh that it expects to trade."""

@@ -13,7 +13,7 @@ from settlement import moments
 from settlement.actions import SPILL, actions_of
 from settlement.groups import KIND_OF_TABLE
 from settlement.prices import renewable_adders
-from settlement.variance import Spread, profit_spread
+from settlement.variance import ProfitVariance, profit_variance
 from sim.dayahead.grid import Grid
 from sim.dayahead.network import sum_by
 from sim.realtime.gauges import Gauges
@@ -26,8 +26,8 @@ from sim.schemes.interface import (
     ClearedDay,
     Details,
     Evidence,
-    Expectation,
     HourDone,
+    HourPrediction,
     Scheme,
     SchemeOptions,
     action_columns,
@@ -48,7 +48,7 @@ class CcoDay(ClearedDay):
         agc = PhysicalAgc if self._options.limits == "physical" else LinearAgc
         return agc(self.hours[index], self._grid.network, gauges)
 
-    def expectation(self, index: int) -> Expectation:
+    def expectation(self, index: int) -> HourPrediction:
         cleared = self.hours[index]
         hour, nominal_mw, duals, prices = cleared.inputs, cleared.nominal_mw, cleared.duals, cleared.prices
         actions, day_ahead_mw = actions_of(hour), cleared.flow_mw[:, 0]
@@ -58,7 +58,7 @@ class CcoDay(ClearedDay):
             cleared.flow_mw[:, 1] - day_ahead_mw,
         )
         price_range = renewable_adders(hour, duals, "high") - renewable_adders(hour, duals, "low")
-        return Expectation(
+        return HourPrediction(
             moments.expected_profit(hour, cleared.schedule, prices, nominal_mw),
             float(moments.operating_cost(hour, cleared.schedule, actions.errors.forecast_mw, nominal_mw)),
             moments.congestion_rent(hour, duals.day_ahead, duals.real_time, day_ahead_mw, change_mw),
@@ -73,13 +73,13 @@ class CcoDay(ClearedDay):
             },
         )
 
-    def spread(self, index: int | None = None) -> Spread:
+    def profit_variance(self, index: int | None = None) -> ProfitVariance:
         cleared = self.hours if index is None else [self.hours[index]]
         accounts, farms = self._grid.accounts, (self._day if index is None else cleared[0].inputs).renewables
         if not farms.sigma_mw.any():
-            return Spread(np.zeros(accounts.with_owners.shape[0]))
+            return ProfitVariance(np.zeros(accounts.with_owners.shape[0]))
         exposures = [moments.exposure(h.inputs, h.prices, h.controls) for h in cleared]
-        return profit_spread(
+        return profit_variance(
             accounts, exposures, self._grid.errors.error_features(farms, self._options.step_minutes)
         )
 

@@ -12,14 +12,14 @@ from scenarios.arrays import Floats
 from scenarios.market.model import Day
 from settlement import moments
 from settlement.actions import actions_of
-from settlement.variance import Spread
+from settlement.variance import ProfitVariance
 from sim.dayahead.dispatch import Dispatch
 from sim.dayahead.grid import Grid
 from sim.dayahead.staged import SolvedHour
 from sim.realtime.gauges import Gauges
 from sim.realtime.program import ScenarioProgram
 from sim.realtime.redispatch import HeldHour, Redispatch
-from sim.schemes.interface import ClearedDay, Expectation, HourDone, SchemeOptions, announced
+from sim.schemes.interface import ClearedDay, HourDone, HourPrediction, SchemeOptions, announced
 from sim.schemes.redispatching import Redispatching
 
 
@@ -63,12 +63,12 @@ class ConventionalDay(ClearedDay):
         redispatch.prices = settled.prices(settled.day_ahead_price[:, None])
         return redispatch
 
-    def expectation(self, index: int) -> Expectation:
+    def expectation(self, index: int) -> HourPrediction:
         """The day-ahead stage's own money, as if every schedule were met."""
         cleared = self.hours[index]
         hour, schedule, price = cleared.inputs, cleared.schedule, cleared.day_ahead_price
         idle_mw, flow_mw = schedule.idle_mw(hour), cleared.flow_mw[:, 0]
-        return Expectation(
+        return HourPrediction(
             moments.day_ahead_profit(hour, schedule, cleared.prices(price[:, None])),
             float(moments.operating_cost(hour, schedule, actions_of(hour).errors.forecast_mw, idle_mw)),
             moments.congestion_rent(hour, price, price, flow_mw, np.zeros_like(flow_mw)),
@@ -76,8 +76,8 @@ class ConventionalDay(ClearedDay):
             *np.full((2, len(price)), np.nan),
         )
 
-    def spread(self, index: int | None = None) -> Spread:
-        return Spread(np.zeros(self._account_count))
+    def profit_variance(self, index: int | None = None) -> ProfitVariance:
+        return ProfitVariance(np.zeros(self._account_count))
 
 
 class Conventional(Redispatching):

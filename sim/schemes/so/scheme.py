@@ -9,15 +9,15 @@ from scenarios.market.model import Day
 from scenarios.wind.draws import Scenarios, drawn_scenarios
 from settlement import moments
 from settlement.actions import actions_of
-from settlement.variance import Spread
+from settlement.variance import ProfitVariance
 from sim.dayahead.grid import Grid
 from sim.realtime.gauges import Gauges
 from sim.realtime.redispatch import Redispatch
 from sim.schemes.interface import (
     ClearedDay,
     Details,
-    Expectation,
     HourDone,
+    HourPrediction,
     SchemeOptions,
     action_columns,
     announced,
@@ -39,11 +39,11 @@ class SoDay(ClearedDay):
     def controller(self, index: int, gauges: Gauges) -> Redispatch:
         return Redispatch(self.hours[index], gauges)
 
-    def expectation(self, index: int) -> Expectation:
+    def expectation(self, index: int) -> HourPrediction:
         cleared, wind_mw, chances = self.hours[index], self._wind_mw[index], self._chances
         action_mw, prices = cleared.on_scenarios(wind_mw)
         price_mean, price_variance = moments.scenario_moments(prices.real_time, chances)
-        return Expectation(
+        return HourPrediction(
             moments.profit_at(cleared.inputs, cleared.schedule, prices, wind_mw, action_mw) @ chances,
             float(moments.operating_cost(cleared.inputs, cleared.schedule, wind_mw, action_mw) @ chances),
             float(cleared.line_rent.sum()),
@@ -52,10 +52,10 @@ class SoDay(ClearedDay):
             price_variance**0.5,
         )
 
-    def spread(self, index: int | None = None) -> Spread:
+    def profit_variance(self, index: int | None = None) -> ProfitVariance:
         hours = range(len(self.hours)) if index is None else [index]
         profit = self._grid.accounts.with_owners @ sum(map(self._profit, hours))
-        return Spread(moments.scenario_moments(profit, self._chances)[1])
+        return ProfitVariance(moments.scenario_moments(profit, self._chances)[1])
 
     def details(self, index: int) -> Details:
         """Real-time figures are means over the scenarios."""

@@ -132,7 +132,7 @@ def test_the_verdict_applies_in_a_comparison():
 
 
 def test_a_variance_that_ignores_the_covariance_between_bands_is_caught(monkeypatch):
-    right = scheme.profit_spread
+    right = scheme.profit_variance
 
     def band_by_band(accounts, exposures, features):
         spreads = [
@@ -142,7 +142,7 @@ def test_a_variance_that_ignores_the_covariance_between_bands_is_caught(monkeypa
         return replace(right(accounts, exposures, features), variance=sum(each.variance for each in spreads))
 
     assert sim.run(one_bus_market(), scheme="banded", draws=5000).valid
-    monkeypatch.setattr(scheme, "profit_spread", band_by_band)
+    monkeypatch.setattr(scheme, "profit_variance", band_by_band)
     assert failing(sim.run(one_bus_market(), scheme="banded", draws=5000)) == {"Base", "Farm"}
 
 

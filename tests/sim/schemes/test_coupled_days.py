@@ -13,8 +13,8 @@ from scenarios.wind.draws import drawn_scenarios
 from sim.dayahead.grid import Grid
 from sim.schemes import MODULES
 from sim.schemes.interface import SchemeOptions, scheme_called
-from sim.schemes.outlook import Outlook
-from sim.schemes.prospect import Prospect
+from sim.schemes.outlook import DayPrediction
+from sim.schemes.prospect import DayWithUplift
 from tests.helpers.banded_markets import coupled_market
 from tests.helpers.market_examples import table
 from tests.helpers.plain_day import PlainCco, PlainDay, PlainSo
@@ -29,7 +29,7 @@ def cleared_day(scheme, grid):
     cleared = scheme_called(scheme).clear(
         grid, grid.market.day(0), SchemeOptions(scenario_count=4), lambda: None
     )
-    return cleared, Outlook.of(Prospect.of(cleared), grid.accounts)
+    return cleared, DayPrediction.of(DayWithUplift.of(cleared), grid.accounts)
 
 
 @cache

@@ -23,7 +23,7 @@ def farms_under(scheme, market, wind_mw):
         scheme_called(scheme).clear(grid, market.day(0), options, lambda: None),
         grid.accounts.renewables,
     )
-    spread = np.sqrt(cleared.spread().variance[farms])
+    spread = np.sqrt(cleared.profit_variance().variance[farms])
     return np.array([cleared.expectation(0).profit[farms], spread, cleared.hours[0].schedule.wind_mw])
 
 

@@ -161,14 +161,14 @@ def test_a_run_is_valid_and_its_verdict_leaves_out_those_whom_the_saving_reaches
 
 
 def test_a_planted_error_in_a_farms_variance_is_caught(monkeypatch):
-    market, spread = one_bus_market(), HedgedDay.spread
+    market, spread = one_bus_market(), HedgedDay.profit_variance
     farm = np.array(Grid.of(market).accounts.names) == "Farm"
 
     def wider(day, index=None):
         return replace(true := spread(day, index), variance=true.variance * (1 + 0.2 * farm))
 
     assert sim.run(market, scheme="hedged", draws=10_000, workers=1).valid
-    monkeypatch.setattr(HedgedDay, "spread", wider)
+    monkeypatch.setattr(HedgedDay, "profit_variance", wider)
     run = sim.run(market, scheme="hedged", draws=10_000, workers=1)
     assert run.valid is False and "the predicted ones for Farm over" in run.findings["formulas"]
 

@@ -14,8 +14,8 @@ from sim.dayahead.grid import Grid
 from sim.realtime.gauges import Gauges
 from sim.realtime.loop import RealTimeDay
 from sim.realtime.redispatch import Redispatch
-from sim.schemes.outlook import Outlook
-from sim.schemes.prospect import Prospect
+from sim.schemes.outlook import DayPrediction
+from sim.schemes.prospect import DayWithUplift
 from sim.schemes.so.market import clear_so_day
 from sim.schemes.so.scheme import SoDay
 from tests.helpers.commands import gridsettle
@@ -36,7 +36,7 @@ def cleared_so(market, count=12, seed=0):
     wind_mw = drawn_scenarios(grid.errors, day, seed, count).wind_mw
     scenarios = Scenarios(wind_mw, np.random.default_rng(seed).dirichlet(np.full(count, 2)))
     cleared = SoDay(grid, day, scenarios)
-    return grid, scenarios, cleared.hours, Outlook.of(Prospect.of(cleared), grid.accounts)
+    return grid, scenarios, cleared.hours, DayPrediction.of(DayWithUplift.of(cleared), grid.accounts)
 
 
 def settled(grid, cleared, wind_mw):

@@ -20,8 +20,8 @@ from sim.lp.highs import NoSolutionError, RoundingError, Solution
 from sim.lp.solver import LinearProgram
 from sim.schemes.cco.scheme import CcoDay
 from sim.schemes.interface import SchemeOptions
-from sim.schemes.outlook import Outlook
-from sim.schemes.prospect import Prospect
+from sim.schemes.outlook import DayPrediction
+from sim.schemes.prospect import DayWithUplift
 from sim.schemes.so.scheme import SoDay
 from tests.helpers.random_markets import random_market
 
@@ -48,7 +48,7 @@ def joined(*groups):
 def cco_figures(grid):
     day = grid.market.day(0)
     cleared = CcoDay(grid, day, SchemeOptions(), lambda: None)
-    figures = [np.sqrt(cleared.spread().variance)]
+    figures = [np.sqrt(cleared.profit_variance().variance)]
     for h in cleared.hours:
         per_error = np.zeros((len(grid.accounts), len(day.renewables)))
         exposure = moments.exposure(h.inputs, h.prices, h.controls)
@@ -68,7 +68,7 @@ def so_figures(grid, count):
     day = grid.market.day(0)
     scenarios = drawn_scenarios(grid.errors, day, 0, count)
     cleared = SoDay(grid, day, scenarios)
-    outlook = Outlook.of(Prospect.of(cleared), grid.accounts)
+    outlook = DayPrediction.of(DayWithUplift.of(cleared), grid.accounts)
     by_hour = ([*vars(h.schedule).values(), h.day_ahead_price, h.case_price] for h in cleared.hours)
     return joined([outlook.mean, np.sqrt(outlook.variance)], *by_hour)
 

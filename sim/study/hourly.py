@@ -24,7 +24,7 @@ from sim.study.long_table import by_day
 
 _WHEN = ("day", "hour", "time")
 # The tables that can be too long for memory, and their columns.
-TRAIL_COLUMNS = {
+HOURLY_COLUMNS = {
     "dispatch": (*_WHEN, "name", "kind", "bus", "day_ahead_mw", "settled_mw", "day_ahead_price"),
     "flows": (*_WHEN, "line", "day_ahead_mw", "settled_mw", "shadow_price"),
     "commitment": (*_WHEN, "unit", "on"),
@@ -33,7 +33,7 @@ TRAIL_COLUMNS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Trail:
+class HourlyDispatch:
     """Of one day, as hour x injection or hour x line. What real time changed is summed over the draws."""
 
     sold_mw: Floats
@@ -43,7 +43,7 @@ class Trail:
     shadow_price: Floats
     flow_change_mw: Floats
 
-    def __add__(self, block: Trail) -> Trail:
+    def __add__(self, block: HourlyDispatch) -> HourlyDispatch:
         return replace(
             self,
             change_mw=self.change_mw + block.change_mw,
@@ -51,11 +51,11 @@ class Trail:
         )
 
 
-def trail_tables(
-    market: Market, days: Sequence[int], trails: Sequence[Trail], draw_count: int
+def hourly_tables(
+    market: Market, days: Sequence[int], trails: Sequence[HourlyDispatch], draw_count: int
 ) -> dict[str, pd.DataFrame]:
     when = by_day(days, [{"hour": np.arange(len(trail.sold_mw)) + 1} for trail in trails])
-    whole = Trail(*map(np.vstack, zip(*(vars(trail).values() for trail in trails), strict=True)))
+    whole = HourlyDispatch(*map(np.vstack, zip(*(vars(trail).values() for trail in trails), strict=True)))
 
     def table(labels: dict[str, Sequence[str]], **figures: Floats) -> pd.DataFrame:
         hour, row = np.indices(figures["settled_mw"].shape).reshape(2, -1)
@@ -106,12 +106,12 @@ class DispatchMeter:
         sources = reading.actions.errors.account - 1
         change_mw[sources] -= hours * self._draw_count * self._sold_mw[period.hour, sources]
 
-    def trail(self, network: Network, cleared: Sequence[DayAhead]) -> Trail:
+    def trail(self, network: Network, cleared: Sequence[DayAhead]) -> HourlyDispatch:
         change_mw = self._change_mw.copy()
         if self._first_store < len(self._buses):
             for hour_mw, hour in zip(change_mw, cleared, strict=True):
                 hour_mw[self._first_store :] = self._undelivered_mw(network, hour, hour_mw)
-        return Trail(
+        return HourlyDispatch(
             self._sold_mw,
             self._price,
             change_mw,
