@@ -22,7 +22,7 @@ from scenarios.formats.market_files import (
 )
 from scenarios.formats.market_reader import Base, Stored, TableReader, read_market
 from scenarios.market.model import Market
-from scenarios.market.notes import lasting
+from scenarios.market.remarks import lasting
 from scenarios.market.schema import MARKET_FORMAT, SERIES_KEYS, TABLE_KEYS
 from scenarios.names import fold, fold_key, listed, misspelling_of, quoted, suggestion
 from scenarios.problems import InputError, Mistakes

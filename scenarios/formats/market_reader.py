@@ -15,17 +15,15 @@ from scenarios.market.assembly import Frames
 from scenarios.market.build import assembled, with_notes
 from scenarios.market.changes import CHANGE_COLUMNS, Changes
 from scenarios.market.hourly import TIME
-from scenarios.market.labels import belongs_to_units
+from scenarios.market.labels import LABELLED_TABLES, belongs_to_units
 from scenarios.market.model import Market
-from scenarios.market.notes import ReadingNote
-from scenarios.market.remarks import overridden_cell_notes
+from scenarios.market.remarks import ReadingNote, overridden_cell_notes
 from scenarios.market.schema import SERIES_KEYS, TABLE_KEYS, TABLES, Column, Settings, Table, is_read
 from scenarios.names import fold_key, locate, misspelling_of, tidy
 from scenarios.problems import InputError, InputErrors, Mistakes
-from scenarios.tables.cells import RawTable
+from scenarios.tables.cells import RawTable, data_headers, sourced_frame
 from scenarios.tables.clutter import check_cells, less_side_columns, tidy_listing
 from scenarios.tables.frames import match_columns
-from scenarios.tables.to_frames import data_headers, sourced_frame
 
 TableReader = Callable[[Collection[str]], RawTable]  # takes the column names to expect
 _PREFERRED = {"quantity": Column("text", "of the name"), "value": Column("number", "of it", "MW")}
@@ -68,7 +66,7 @@ def _listing_frame(of_table: str, table: RawTable, stored: Stored) -> pd.DataFra
     columns, headers = stored.columns(of_table), data_headers(table)
     check_limit("labels in a table", sum(fold_key(header) not in columns for header in headers), table.source)
     table = table.part(columns=range(len(table.columns) - len(headers), len(table.columns)))
-    table = less_side_columns(table, (), with_comments=False)
+    table = less_side_columns(table, (), with_comments=of_table not in LABELLED_TABLES)
     known = [header for header in table.columns if fold_key(header) in columns]
     keys = dict(zip(known, match_columns(known, columns, table.origin), strict=True))
     # A flag is read as text, since people write it as a word.

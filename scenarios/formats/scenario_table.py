@@ -17,12 +17,11 @@ from scenarios.market.checks import badly_sized, size_problem
 from scenarios.market.hourly import TIME
 from scenarios.market.model import Day, Market
 from scenarios.names import first_repeat, fold, locate, natural_order, quoted, suggestion
-from scenarios.tables.cells import RawTable, frame_table
+from scenarios.tables.cells import RawTable, data_headers, frame_table
 from scenarios.tables.clutter import check_cells
 from scenarios.tables.files import read_table
 from scenarios.tables.frames import Origin, first_true, frozen, text_cells
 from scenarios.tables.steps import HOUR
-from scenarios.tables.to_frames import data_headers
 from scenarios.tables.totals import refuse_totals
 from scenarios.tables.zones import time_zone
 from scenarios.wind.draws import Scenarios

@@ -11,13 +11,12 @@ import pandas as pd
 from scenarios.market.hourly import TIME
 from scenarios.market.schema import Settings, series_column
 from scenarios.names import fold, listed, locate, quoted, tidy
-from scenarios.tables.cells import RawTable
+from scenarios.tables.cells import RawTable, data_headers, sourced_frame
 from scenarios.tables.clutter import check_cells, less_side_columns, tidy_series
 from scenarios.tables.steps import HOUR_US, interval_starts, usual_gap_us
 from scenarios.tables.time_columns import DATE, TimeColumns, column_kinds, find_time_columns, zone_columns
 from scenarios.tables.timeline import STATED, read_timeline
 from scenarios.tables.times import Hints
-from scenarios.tables.to_frames import data_headers, sourced_frame
 from scenarios.tables.units import refuse_energy
 
 _TIME_HEADERS = (TIME, "datetime", "timestamp", "date", "")

@@ -21,7 +21,7 @@ from scenarios.formats.market_files import (
 )
 from scenarios.formats.market_reader import Stored, TableReader, read_market
 from scenarios.market.model import Market
-from scenarios.market.notes import lasting
+from scenarios.market.remarks import lasting
 from scenarios.market.schema import LAST_COMMON_FORMAT, MARKET_FORMAT, SERIES_KEYS, TABLE_KEYS, Settings
 from scenarios.names import UNPRINTABLE, first_repeat, fold_key, listed, misspelling_of, quoted
 from scenarios.problems import InputError, Mistakes
@@ -30,7 +30,7 @@ from scenarios.tables.clutter import check_cells, less_side_columns
 from scenarios.tables.layout import row_texts
 from scenarios.tables.sheets import sheet_source, sheet_table
 from scenarios.tables.text import is_workbook, read_bytes
-from scenarios.tables.xlsx import Sheet, read_sheets
+from scenarios.tables.xlsx import RawSheet, read_sheets
 
 SETTINGS_SHEET = "market"
 SHEETS = (SETTINGS_SHEET, *TABLE_KEYS, *SERIES_KEYS, NOTES_KEY)
@@ -39,7 +39,7 @@ _MOST_COLUMNS = 16_384  # Excel's own limit
 
 
 def _read_settings(
-    sheet: Sheet, default_name: str, source: str, notes: list[str], mistakes: Mistakes
+    sheet: RawSheet, default_name: str, source: str, notes: list[str], mistakes: Mistakes
 ) -> tuple[Settings, int]:
     if fold_key(cell_text(sheet.rows[0][1][0])) in ("format", *Settings.model_fields):
         sheet = replace(sheet, rows=[(0, _SETTINGS_COLUMNS), *sheet.rows])  # the header was left out
@@ -97,7 +97,7 @@ def _sheets_by_key(names: Iterable[str], source: str, notes: list[str]) -> dict[
     return found
 
 
-def _reader(sheet: Sheet, source: str) -> TableReader:
+def _reader(sheet: RawSheet, source: str) -> TableReader:
     return lambda expect: sheet_table(sheet, source, set(map(fold_key, expect)))
 
 

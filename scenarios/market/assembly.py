@@ -15,8 +15,7 @@ from scenarios.market.equipment import Check, check_bounded_links, equipment_che
 from scenarios.market.hourly import join_series, timed_column
 from scenarios.market.labels import Labels, joined_labels
 from scenarios.market.model import Market, series_of
-from scenarios.market.notes import ReadingNote
-from scenarios.market.remarks import dead_end_notes
+from scenarios.market.remarks import ReadingNote, dead_end_notes
 from scenarios.market.rows import (
     Draft,
     check_participant_names,

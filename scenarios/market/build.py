@@ -20,8 +20,7 @@ from scenarios.market.equipment import check_beta_farms
 from scenarios.market.hourly import TIME, check_series_keys
 from scenarios.market.labels import with_labels
 from scenarios.market.model import HourlyColumn, Market, Series
-from scenarios.market.notes import ReadingNote, Remark, without_remarks
-from scenarios.market.remarks import calendar_notes, table_notes
+from scenarios.market.remarks import ReadingNote, Remark, calendar_notes, table_notes, without_remarks
 from scenarios.market.schema import (
     ACTUAL,
     LAST_COMMON_FORMAT,

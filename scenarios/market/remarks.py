@@ -1,9 +1,12 @@
-"""Notes on what is allowed in a market but may surprise its author."""
+"""Notes on what is allowed in a market but may surprise its author, and how long each kind of note lasts.
+
+A plain note says what an import assumed, and is stored with the market.
+"""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -31,6 +34,23 @@ _OFF = (
     "retired",
     "mothballed",
 )
+
+
+class ReadingNote(str):
+    """Says how a user's own tables were read. It is untrue of a written copy, so it is not stored."""
+
+
+class Remark(ReadingNote):
+    """Follows from the market as it stands, so every build makes it afresh."""
+
+
+def lasting(notes: Iterable[str]) -> tuple[str, ...]:
+    """The notes to store, each on one line."""
+    return tuple(" ".join(note.splitlines()) for note in notes if not isinstance(note, ReadingNote))
+
+
+def without_remarks(notes: Iterable[str]) -> tuple[str, ...]:
+    return tuple(note for note in notes if not isinstance(note, Remark))
 
 
 def _saves_more_than_it_costs(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
@@ -193,3 +193,19 @@ def frame_table(frame: pd.DataFrame, source: str) -> RawTable:
         raise InputError("the table has no columns", "Add them", source)
     cells = [column.astype(object).where(column.notna(), None).tolist() for _, column in flat.items()]
     return RawTable(source, headers_of(flat.columns), np.arange(1, len(flat) + 1), cells)
+
+
+def sourced_frame(
+    table: RawTable, cells: Mapping[str, Any], index: pd.Index | list[str] | None = None
+) -> pd.DataFrame:
+    frame = pd.DataFrame(cells, index=table.rows if index is None else index)
+    frame.attrs = {"source": table.source} | ({} if index is None else {"rows": table.rows})
+    return frame
+
+
+def data_headers(table: RawTable) -> tuple[str, ...]:
+    """The headers, but for the unnamed column of row numbers that pandas and R write."""
+    if table.columns[0] == "" and all(map(str.isdecimal, table.text(""))):
+        table.notes.append(f"{table.source}: left out the first column, which has row numbers and no header.")
+        return table.columns[1:]
+    return table.columns

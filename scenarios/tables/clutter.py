@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
+
+import numpy as np
+import pyarrow as pa
 
 from scenarios.names import fold, listed, locate, quoted
 from scenarios.problems import InputError
 from scenarios.tables.cells import ErrorCell, RawTable, ShownAs
 from scenarios.tables.frames import each_true
+from scenarios.tables.layout import with_header
+from scenarios.tables.time_columns import DATE, NUMBER, column_kinds, is_issue_time, looks_like
+from scenarios.tables.times import are_times
 from scenarios.tables.totals import is_summary, mentions_total, sums_the_rest
 from scenarios.tables.units import (
     is_spelling_of,
@@ -21,7 +27,9 @@ from scenarios.tables.units import (
 )
 
 Units = Mapping[str, str]  # by header, of the columns of numbers
+_NOTE, _TOTAL, _HEADER_AGAIN = "a heading or note", "a total or summary", "the header again"
 _ROWS_WITH_UNITS = 3
+_MOST_REMARKS = 30  # above or below a history's rows
 _TIMES = (date, datetime, time, timedelta)
 _NUMBER = re.compile(r"\W*(?:\d[\d\W]*(?:e\W?\d+)?|inf(?:inity)?)", re.IGNORECASE)
 _TIME_LIKE = re.compile(r"\D{0,11}\d.*\d[:./-]\d|\d")
@@ -62,16 +70,6 @@ def check_cells(table: RawTable, units: Units) -> None:
                 raise _refuse_unit(table, header, cell.unit, unit, position)
 
 
-def _less_rows(table: RawTable, dropped: Mapping[int, str]) -> RawTable:
-    """`dropped` says, by position, what each row is."""
-    for kind in dict.fromkeys(dropped.values()):
-        positions = [at for at in sorted(dropped) if dropped[at] == kind]
-        first = " ".join(filter(None, table.row(positions[0])))
-        rows = ("row " if len(positions) == 1 else "rows ") + listed(list(map(str, table.rows[positions])), 5)
-        table.notes.append(f"{table.source}: left out {rows} as {kind} ({quoted(first)}).")
-    return table.part([at for at in range(len(table)) if at not in dropped]) if dropped else table
-
-
 def _states_units(table: RawTable, position: int, units: Units) -> bool:
     """Whether a row holds units in place of numbers. They must be the ones that the columns are read in."""
     row = table.row(position)
@@ -93,25 +91,30 @@ def _states_units(table: RawTable, position: int, units: Units) -> bool:
     return True
 
 
-def _less_clutter(
-    table: RawTable, units: Units, suspects: Collection[int], kind_of: Callable[[int], str | None]
-) -> RawTable:
-    dropped = {}
-    for at in sorted({*range(min(len(table), _ROWS_WITH_UNITS)), *suspects}):
-        if _states_units(table, at, units):
-            dropped[at] = "units"
-        elif at not in suspects:
-            continue
+def _less_clutter(table: RawTable, units: Units | None, kinds: Mapping[int, str | None]) -> RawTable:
+    """The one pass that drops rows. `kinds` says, by position, what each suspect row is, if it is no data.
+
+    Without `units`, any unit may be stated, and none is checked here.
+    """
+    dropped: dict[str, list[int]] = {}
+    for at in sorted({*range(min(len(table), _ROWS_WITH_UNITS)), *kinds}):
+        row, kind = table.row(at), kinds.get(at)
+        if units is not None and _states_units(table, at, units):
+            kind = "units"
         elif (
-            units
-            and len(table.columns) > 1
-            and list(map(fold, table.row(at))) == list(map(fold, table.columns))
+            units and at in kinds and len(row) > 1 and list(map(fold, row)) == list(map(fold, table.columns))
         ):
-            dropped[at] = "the header again"
-        elif kind := kind_of(at):
-            refuse_other_scale(" ".join(filter(None, table.row(at))), table.origin, at)
-            dropped[at] = kind
-    return _less_rows(table, dropped)
+            kind = _HEADER_AGAIN
+        elif units is not None and kind:
+            refuse_other_scale(" ".join(filter(None, row)), table.origin, at)
+        if kind:
+            dropped.setdefault(kind, []).append(at)
+    for kind, positions in dropped.items():
+        first = " ".join(filter(None, table.row(positions[0])))
+        rows = ("row " if len(positions) == 1 else "rows ") + listed(list(map(str, table.rows[positions])), 5)
+        table.notes.append(f"{table.source}: left out {rows} as {kind} ({quoted(first)}).")
+    gone = [at for positions in dropped.values() for at in positions]
+    return table.part(np.delete(np.arange(len(table)), gone).tolist()) if gone else table
 
 
 def less_side_columns(table: RawTable, wanted: Collection[str], with_comments: bool) -> RawTable:
@@ -163,10 +166,10 @@ def tidy_listing(
         }
         words = [text for header, text in cells.items() if header not in units]
         if len(cells) <= 1 and not any(map(_NUMBER.fullmatch, cells.values())):
-            return "a heading or note"
-        return "a total or summary" if words and is_summary(words[0], keys[1]) else None
+            return _NOTE
+        return _TOTAL if words and is_summary(words[0], keys[1]) else None
 
-    return _less_clutter(table, units, suspects, kind_of)
+    return _less_clutter(table, units, {at: kind_of(at) for at in suspects})
 
 
 def _holds_the_sums(table: RawTable, position: int, units: Units) -> bool:
@@ -192,13 +195,13 @@ def tidy_series(table: RawTable, units: Units) -> RawTable:
     def kind_of(at: int) -> str | None:
         stamp = stamps[at]
         if any(mentions_total(text) or is_summary(text) for text in stamp):
-            return "a total or summary"
+            return _TOTAL
         if not any(
             text for header, text in zip(table.columns, table.row(at), strict=True) if header in units
         ):
-            return "a heading or note"
+            return _NOTE
         is_end = at in (0, len(table) - 1) and len(table) > 2
-        return "a total or summary" if is_end and _holds_the_sums(table, at, units) else None
+        return _TOTAL if is_end and _holds_the_sums(table, at, units) else None
 
     # In a row of units, what stands under the times is their clock.
     said = [
@@ -207,4 +210,35 @@ def tidy_series(table: RawTable, units: Units) -> RawTable:
         if at < _ROWS_WITH_UNITS and _states_units(table, at, units)
     ]
     table = replace(table, asides=(*table.asides, *(f"times in {text}" for text in said)))
-    return _less_clutter(table, units, suspects, kind_of)
+    return _less_clutter(table, units, {at: kind_of(at) for at in suspects})
+
+
+def tidy_history(table: RawTable) -> RawTable:
+    """A publisher's table of times, whose columns and units are not yet known."""
+    table = with_header(table)
+    kinds = column_kinds(table, 2 * _MOST_REMARKS + 1)
+    dates = [header for header, kind in kinds.items() if kind == DATE and not is_issue_time(header)]
+    if not dates:
+        return table
+    cells, rows, headers = table.text(dates[0]), range(len(table)), list(table.columns)
+    above, below = (_remarks(table, cells, ends[:_MOST_REMARKS]) for ends in (rows, rows[::-1]))
+    for row in above:  # a row of units, or the second row of a header
+        for place, cell in enumerate(table.row(row)):
+            if cell and not looks_like(NUMBER, cell):
+                headers[place] = f"{headers[place]} [{cell.strip('[]()')}]"
+    repeated = {row: _HEADER_AGAIN for row, cell in enumerate(cells) if cell == dates[0] != ""}
+    return replace(
+        _less_clutter(table, None, dict.fromkeys(above + below, _NOTE) | repeated), columns=tuple(headers)
+    )
+
+
+def _remarks(table: RawTable, time_cells: Sequence[str], rows: range) -> list[int]:
+    """The first of these rows, as long as they have no time. A mistyped time beside values is no remark."""
+    found, is_sparse = [], time_cells.count("") > len(time_cells) / 3  # as with a date once a day
+    for row, is_time in zip(rows, are_times(pa.array([time_cells[row] for row in rows])), strict=True):
+        if is_sparse and not time_cells[row] and not mentions_total(" ".join(table.row(row))):
+            is_time = sum(cell[:1].isdigit() for cell in table.row(row)) > 1
+        if is_time or (time_cells[row][:1].isdigit() and sum(map(bool, table.row(row))) > 1):
+            break
+        found.append(row)
+    return found

@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -17,18 +18,16 @@ from pyarrow import csv as arrow_csv
 
 from scenarios.names import BLANKS
 from scenarios.problems import InputError
-from scenarios.tables.cells import RawTable, cell_text, headers_of, row_numbers, unescape_text
+from scenarios.tables.cells import RawTable, cell_text, headers_of, unescape_text
 from scenarios.tables.layout import (
     ROWS_SEARCHED,
     Row,
-    body_columns,
+    below_titles,
     empty_file,
     expected_count,
     header_position,
     reach,
-    row_texts,
-    title_notes,
-    without_side_notes,
+    with_body,
 )
 
 # In order of preference when several fit: decimal commas can make a comma seem to fit.
@@ -112,24 +111,12 @@ def read_delimited(text: str, source: str, expect: Collection[str], notes: list[
     delimiter = max(found, key=lambda mark: len(found) == 1 or _fit(found[mark], expect))
     position = header_position(found[delimiter], expect)
     header_line, header = found[delimiter][position]
-    notes = notes + title_notes(found[delimiter][:position], source)
-    asides = row_texts(found[delimiter][:position])
+    table = below_titles(found[delimiter][:position], source, notes, delimiter)
     body = "".join(text.split("\n", header_line)[header_line:]).rstrip("\n")
     columns = _clean_columns(body, delimiter, len(header)) if all(map(cell_text, header[1:])) else None
-    if columns is not None:
-        rows = header_line + 1 + np.arange(len(columns[0]))
+    if columns is None:
+        table = with_body(table, (header_line, header), _body_rows(body, delimiter, header_line, source))
     else:
-        records = _body_rows(body, delimiter, header_line, source)
-        records, beside = without_side_notes((header_line, header), records, source, notes, len(header))
-        asides += beside
-        if short := [number for number, cells in records if len(cells) < reach(header)]:
-            notes.append(
-                f"{source}: {len(short)} of its rows (first row {short[0]}) end early; "
-                "their last cells were taken as empty."
-            )
-        header, cells = body_columns((header_line, header), records, source, "")
-        columns = [pa.array(column, pa.string()) for column in cells]
-        rows = row_numbers([number for number, _ in records])
-    return RawTable(
-        source, tuple(map(unescape_text, headers_of(header))), rows, columns, notes, delimiter, asides
-    )
+        rows = header_line + 1 + np.arange(len(columns[0]))
+        table = replace(table, columns=headers_of(header), rows=rows, cells=columns)
+    return replace(table, columns=tuple(map(unescape_text, table.columns)))

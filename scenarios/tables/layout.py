@@ -6,13 +6,19 @@ import math
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
+
+import numpy as np
+import pyarrow as pa
 
 from scenarios.limits import check_limit
 from scenarios.names import fold_key, quoted
 from scenarios.problems import InputError
-from scenarios.tables.cells import cell_text
+from scenarios.tables.cells import RawTable, cell_text, headers_of, row_numbers
+from scenarios.tables.times import are_times
 
 Row = tuple[int, Sequence[Any]]  # its number in the file, and its cells
 ROWS_SEARCHED = 100
@@ -52,14 +58,6 @@ def row_texts(rows: Sequence[Row]) -> tuple[str, ...]:
     return tuple(" ".join(filter(None, map(cell_text, cells))) for _, cells in rows)
 
 
-def title_notes(titles: Sequence[Row], source: str) -> list[str]:
-    if not titles:
-        return []
-    (first,) = row_texts(titles[:1])
-    extent = "a line" if len(titles) == 1 else f"{len(titles)} lines"
-    return [f"{source}: skipped {extent} above the header, beginning {quoted(first)}."]
-
-
 def empty_file(source: str) -> InputError:
     return InputError("there is no table here", "Add a header and rows, or remove it", source)
 
@@ -70,14 +68,13 @@ def _is_side_note(cells: Sequence[object], width: int) -> bool:
     return not first or bool(re.search(r"[^\W\d_]{2,}\W+\w", first)) or first.isalpha()
 
 
-def without_side_notes(
-    header: Row, body: Sequence[Row], source: str, notes: list[str], widest: float = math.inf
+def _without_side_notes(
+    width: int, body: Sequence[Row], source: str, notes: list[str], widest: float
 ) -> tuple[list[Row], tuple[str, ...]]:
     """The rows less what stands to the right of the table, and that text.
 
     A row of more than `widest` cells is left alone: in CSV it has more likely lost its quotes.
     """
-    width = reach(header[1])
     beside = {
         number: cells[width:]
         for number, cells in body
@@ -94,18 +91,64 @@ def without_side_notes(
     return [row for row in rows if reach(row[1])], texts
 
 
-def body_columns(header: Row, body: Sequence[Row], source: str, blank: object) -> tuple[list, list[Sequence]]:
-    """The headers and the columns under them, but for any column with neither header nor cells."""
-    check_limit("rows in a table", len(body), source)
-    width = reach(header[1])
+def below_titles(titles: Sequence[Row], source: str, notes: Sequence[str], delimiter: str | None) -> RawTable:
+    """A table that has no columns yet, and knows what stands above its header."""
+    table = RawTable(source, (), row_numbers([]), [], list(notes), delimiter, row_texts(titles))
+    if titles:
+        extent = "a line" if len(titles) == 1 else f"{len(titles)} lines"
+        table.notes.append(
+            f"{source}: skipped {extent} above the header, beginning {quoted(table.asides[0])}."
+        )
+    return table
+
+
+def with_body(table: RawTable, header: Row, body: Sequence[Row]) -> RawTable:
+    """The table with the columns under this header, but for any that has neither header nor cells."""
+    check_limit("rows in a table", len(body), table.source)
+    width, is_text = reach(header[1]), table.delimiter is not None
+    widest = len(header[1]) if is_text else math.inf
+    body, beside = _without_side_notes(width, body, table.source, table.notes, widest)
+    if is_text and (short := [number for number, cells in body if len(cells) < width]):
+        table.notes.append(
+            f"{table.source}: {len(short)} of its rows (first row {short[0]}) end early; "
+            "their last cells were taken as empty."
+        )
     for number, cells in body:
         if len(cells) > width and reach(cells) > width:
             raise InputError(
                 f"the row has {reach(cells)} cells, but the header (row {header[0]}) has {width}",
                 "Give every column a header, and put quotes around a cell that holds the separator",
-                source,
+                table.source,
                 number,
             )
-    columns = zip_longest(header[1][:width], *(cells[:width] for _, cells in body), fillvalue=blank)
+    columns = zip_longest(
+        header[1][:width], *(cells[:width] for _, cells in body), fillvalue="" if is_text else None
+    )
     kept = [column for column in columns if any(map(cell_text, column))]
-    return [column[0] for column in kept], [column[1:] for column in kept]
+    return replace(
+        table,
+        columns=headers_of([column[0] for column in kept]),
+        rows=row_numbers([number for number, _ in body]),
+        cells=[pa.array(column[1:], pa.string()) if is_text else column[1:] for column in kept],
+        asides=table.asides + beside,
+    )
+
+
+def with_header(table: RawTable) -> RawTable:
+    """Where the header is a row of data, it goes back among the rows."""
+    dated = are_times(pa.array(table.columns))
+    if not len(table) or not (dated & are_times(pa.array(table.row(0)))).any():
+        return table
+    names = tuple(f"column {place}" for place in range(1, len(table.columns) + 1))
+    table.notes.append(f"{table.source}: it has no header, so its columns are called 'column 1' and so on.")
+    first = ["" if header.startswith("column ") else header for header in table.columns]
+    cells = [_after(cell, column) for cell, column in zip(first, table.cells, strict=True)]
+    return replace(table, columns=names, rows=np.append(table.rows[0] - 1, table.rows), cells=cells)
+
+
+def _after(first: str, cells: Any) -> Any:
+    if isinstance(cells, pa.Array):
+        return pa.concat_arrays([pa.array([first], cells.type), cells])
+    with suppress(ValueError):
+        return [float(first), *cells]
+    return [first, *cells]

@@ -6,18 +6,17 @@ from collections.abc import Collection
 
 from scenarios.names import listed, locate, quoted, suggestion
 from scenarios.problems import InputError
-from scenarios.tables.cells import RawTable, headers_of, row_numbers
+from scenarios.tables.cells import RawTable
 from scenarios.tables.layout import (
     ROWS_SEARCHED,
-    body_columns,
+    below_titles,
     empty_file,
     expected_count,
     header_position,
-    row_texts,
-    title_notes,
-    without_side_notes,
+    reach,
+    with_body,
 )
-from scenarios.tables.xlsx import RECALCULATE, Sheet, Uncomputed, read_sheets
+from scenarios.tables.xlsx import RECALCULATE, RawSheet, Uncomputed, read_sheets
 
 IN_SHEET = ", sheet "  # between a workbook and its sheet, in a table's source
 
@@ -26,19 +25,19 @@ def sheet_source(source: str, sheet: str) -> str:
     return f"{source}{IN_SHEET}{sheet}"
 
 
-def sheet_table(sheet: Sheet, source: str, expect: Collection[str]) -> RawTable:
+def sheet_table(sheet: RawSheet, source: str, expect: Collection[str]) -> RawTable:
     position = header_position(sheet.rows, expect)
-    titles, header = sheet.rows[:position], sheet.rows[position]
-    notes = title_notes(titles, source) + [f"{source}: {remark}." for remark in sheet.remarks]
-    body, beside = without_side_notes(header, sheet.rows[position + 1 :], source, notes)
-    for number, row in (header, *body):
+    header, *body = sheet.rows[position:]
+    width = reach(header[1])
+    for number, cells in (header, *body):
+        row = cells[:width]
         if Uncomputed in map(type, row):
             place = next(cell for cell in row if isinstance(cell, Uncomputed))
             cause = f"{place} has no saved result, or only the placeholder that a script leaves"
             raise InputError(cause, RECALCULATE, source, number)
-    headers, cells = body_columns(header, body, source, None)
-    numbers = row_numbers([number for number, _ in body])
-    return RawTable(source, headers_of(headers), numbers, cells, notes, asides=row_texts(titles) + beside)
+    table = below_titles(sheet.rows[:position], source, (), None)
+    table.notes.extend(f"{source}: {remark}." for remark in sheet.remarks)
+    return with_body(table, header, body)
 
 
 def workbook_table(data: bytes, source: str, sheet: str | None, expect: set[str]) -> RawTable:
@@ -50,7 +49,7 @@ def workbook_table(data: bytes, source: str, sheet: str | None, expect: set[str]
     return table
 
 
-def _choose_sheet(sheets: dict[str, Sheet], wanted: str | None, expect: set[str], source: str) -> str:
+def _choose_sheet(sheets: dict[str, RawSheet], wanted: str | None, expect: set[str], source: str) -> str:
     """The sheet asked for, else the one with the most expected names, else the longest."""
     if not sheets:
         raise empty_file(source)

@@ -75,7 +75,9 @@ def _bare(text: str) -> str:
 def is_unit(text: str) -> bool:
     """Whether the text is a unit, or a ratio of two, be it right for any column or not."""
     bare = _bare(text)
-    return any(re.fullmatch(_ANY_UNIT, part) for part in (bare, bare.rpartition("/")[2]))
+    return not _NO_UNIT.fullmatch(bare) and any(
+        re.fullmatch(_ANY_UNIT, part) for part in (bare, bare.rpartition("/")[2])
+    )
 
 
 def states_unit(text: str, unit: str) -> bool:

@@ -48,7 +48,7 @@ class Uncomputed(str):
 
 
 @dataclass
-class Sheet:
+class RawSheet:
     rows: list[Row] = field(default_factory=list)  # those that are not empty
     remarks: list[str] = field(default_factory=list)  # to note if the sheet is read
 
@@ -108,7 +108,7 @@ def _fill_merged(grid: list[list[Any]], extent: str, width: int) -> bool:
     return is_data
 
 
-def _sheet(grid: list[list[Any]], xml: bytes, remarks: list[str]) -> Sheet:
+def _sheet(grid: list[list[Any]], xml: bytes, remarks: list[str]) -> RawSheet:
     from openpyxl.utils import get_column_letter
 
     elements = _elements(xml, b"mergeCell", b'hidden="1', b'hidden="t', b"hidden='")
@@ -128,7 +128,7 @@ def _sheet(grid: list[list[Any]], xml: bytes, remarks: list[str]) -> Sheet:
         remarks.append(
             f"what is hidden was read like the rest ({listed(hidden, 5)}); delete it to leave it out"
         )
-    return Sheet(rows, remarks)
+    return RawSheet(rows, remarks)
 
 
 def _worksheets(data: bytes, formulas: bool) -> list[Any]:
@@ -158,7 +158,7 @@ def _struck_out(cells: Sequence[Sequence[Any]]) -> list[str]:
     return [f"row {cell.row}" for cell in firsts if cell is not None and cell.has_style and cell.font.strike]
 
 
-def _sheets(data: bytes, archive: ZipFile) -> dict[str, Sheet]:
+def _sheets(data: bytes, archive: ZipFile) -> dict[str, RawSheet]:
     # Read from the file, since openpyxl reports fullCalcOnLoad as set where it is absent.
     parts = [name for name in archive.namelist() if name.endswith("workbook.xml")]
     calculation = {
@@ -191,7 +191,7 @@ def _sheets(data: bytes, archive: ZipFile) -> dict[str, Sheet]:
     return sheets
 
 
-def read_sheets(data: bytes, source: str) -> dict[str, Sheet]:
+def read_sheets(data: bytes, source: str) -> dict[str, RawSheet]:
     """The sheets that are not empty, by name."""
     try:
         with ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():

@@ -99,7 +99,7 @@ class Laplace(Shape):
 
 
 class StudentT(Shape):
-    """Needs more than 4 degrees of freedom: below that a sample variance has no finite spread."""
+    """Needs more than 4 degrees of freedom: below that a sample variance has no finite standard deviation."""
 
     def __init__(self, degrees_of_freedom: float) -> None:
         self.degrees_of_freedom = degrees_of_freedom

@@ -23,6 +23,8 @@ MOST_QUANTILES = 1000
 POOLED_POINTS = 500  # whose betas stand for those of a whole history
 NOISE_ALLOWANCE = 2.0  # sampling moves a distance by less than this over the root of the points
 DEGREES_OF_FREEDOM = (4.5, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0, 15.0, 20.0, 30.0)
+_LEAST_IDLE_SHARE = 0.05  # of the points; a few calm hours show no rule
+_MOST_IDLE_OUTPUT = 0.001  # as a share of capacity: a meter's own noise, and the first light of dawn
 FLEXIBILITY = {"student_t": 1, "empirical": 2}  # the other shapes have nothing to tune
 
 
@@ -236,3 +238,14 @@ def fitted_period(fits: Mapping[str, FarmFit]) -> tuple[pd.Timestamp, pd.Timesta
     """From the start of the first interval to the end of the last."""
     records = [fit.record for fit in fits.values()]
     return min(each.times[0] for each in records), max(each.times[-1] + each.step for each in records)
+
+
+def without_idle(record: Record) -> Record:
+    """Without its forecasts of zero, if those come true, as at night. They would water down the lowest band."""
+    zero = record.forecast_mw <= 0
+    if zero.mean() < _LEAST_IDLE_SHARE or (~zero).sum() < FEWEST_POINTS:
+        return record
+    if np.abs(record.measured_mw[zero]).mean() > _MOST_IDLE_OUTPUT * record.capacity_mw.max():
+        return record
+    active = record.take(np.flatnonzero(~zero))
+    return active if fit_levels(active).sigma_mw.any() else record

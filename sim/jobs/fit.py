@@ -22,9 +22,8 @@ from scenarios.paths import user_path
 from scenarios.problems import InputError
 from scenarios.tables.time_columns import END, START
 from scenarios.tables.units import UNITS
-from scenarios.wind.fit import BANDS, FarmFit, Record, correlation_of, fit_farm
+from scenarios.wind.fit import BANDS, FarmFit, Record, correlation_of, fit_farm, without_idle
 from scenarios.wind.held_out import held_out_coverage, recommended_distribution
-from scenarios.wind.idle import without_idle
 from sim.jobs import fit_options as options
 from sim.jobs.fit_options import Names, Pairs, several
 from sim.results.display import html_summary, plain, records

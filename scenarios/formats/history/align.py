@@ -17,7 +17,7 @@ from scenarios.formats.history.batch import Batch
 from scenarios.formats.history.columns import Pair, find_pairs
 from scenarios.formats.history.files import read_batches
 from scenarios.formats.history.guard import doubts, mismatch
-from scenarios.formats.history.readings import Account, Reading, read_signals
+from scenarios.formats.history.readings import PowerSeries, ReadingLog, read_signals
 from scenarios.formats.history.selection import Selection
 from scenarios.formats.history.units import with_unit_settled
 from scenarios.formats.history.words import CAPACITY, FORECAST, MEASURED, WARNING, choices, says
@@ -39,8 +39,8 @@ class History:
     """By the name of each series."""
 
     records: dict[str, Record]
-    forecast: dict[str, Reading]  # these two at their own steps, which may be finer than the record's
-    measured: dict[str, Reading]
+    forecast: dict[str, PowerSeries]  # these two at their own steps, which may be finer than the record's
+    measured: dict[str, PowerSeries]
     timezone: str | None  # of its days, if one is known
     notes: list[str]
 
@@ -53,7 +53,7 @@ def read_history(
 ) -> History:
     """`farm_capacities_mw` serve a series of the same name that has no capacity of its own."""
     notes: list[str] = []
-    account, batches = Account([], notes), read_batches(paths, measured_paths, selection, notes)
+    log, batches = ReadingLog([], notes), read_batches(paths, measured_paths, selection, notes)
     pairs = find_pairs(batches, selection, notes)
     signals = [signal for pair in pairs for role in _SIDES for signal in pair.signals[role]]
     selection, timezone = with_unit_settled(selection, signals, notes), _timezone(pairs, selection)
@@ -63,9 +63,7 @@ def read_history(
     unpaired: dict[str, str] = {}
     farms_mw = {fold(name): capacity_mw for name, capacity_mw in farm_capacities_mw.items()}
     for pair in pairs:
-        read = {
-            role: read_signals(role, one, selection, account) for role, one in pair.signals.items() if one
-        }
+        read = {role: read_signals(role, one, selection, log) for role, one in pair.signals.items() if one}
         labels = _shared_labels(pair, read[FORECAST], read[MEASURED], notes)
         check_limit("farms", len(records) + len(labels))
         for label in labels:
@@ -94,7 +92,7 @@ def read_history(
             raise InputError(f"there is no series called {quoted(name)}", suggestion(name, records))
     records = _with_varying_errors(_paired(records, unpaired, notes), notes)
     warnings = [doubt for name, record in records.items() for doubt in doubts(name, record, timelines[name])]
-    said = [*account.opening, *(note for batch in batches for note in _file_notes(batch)), *notes, *warnings]
+    said = [*log.opening, *(note for batch in batches for note in _file_notes(batch)), *notes, *warnings]
     return History(records, forecasts, measurements, timezone, list(dict.fromkeys(said)))
 
 
@@ -131,7 +129,10 @@ def _timezone(pairs: Sequence[Pair], selection: Selection) -> str | None:
 
 
 def _shared_labels(
-    pair: Pair, forecasts: Mapping[str, Reading], measurements: Mapping[str, Reading], notes: list[str]
+    pair: Pair,
+    forecasts: Mapping[str, PowerSeries],
+    measurements: Mapping[str, PowerSeries],
+    notes: list[str],
 ) -> list[str]:
     labels = [label for label in forecasts if label in measurements]
     if unmatched := sorted(set(forecasts) ^ set(measurements)) or ([] if labels else [""]):
@@ -170,7 +171,7 @@ def _with_varying_errors(records: Mapping[str, Record], notes: list[str]) -> dic
     return {name: record for name, record in records.items() if name not in steady}
 
 
-def averaged(reading: Reading, step: pd.Timedelta, origin: pd.Timestamp) -> pd.Series:
+def averaged(reading: PowerSeries, step: pd.Timedelta, origin: pd.Timestamp) -> pd.Series:
     """Means over a longer step, counted from `origin`, for the intervals that have all their values."""
     mw = reading.mw
     if step == reading.step:
@@ -180,7 +181,7 @@ def averaged(reading: Reading, step: pd.Timedelta, origin: pd.Timestamp) -> pd.S
 
 
 def _side_by_side(
-    name: str, forecast: Reading, measured: Reading, notes: list[str]
+    name: str, forecast: PowerSeries, measured: PowerSeries, notes: list[str]
 ) -> tuple[pd.DataFrame, pd.Timedelta]:
     fine, coarse = sorted((forecast, measured), key=lambda reading: reading.step)
     step, origin = coarse.step, coarse.mw.index[0]
@@ -217,7 +218,7 @@ def _known_capacity(
     name: str,
     points: pd.DataFrame,
     selection: Selection,
-    column: Reading | None,
+    column: PowerSeries | None,
     farm_mw: float | None,
     notes: list[str],
 ) -> Floats | None:

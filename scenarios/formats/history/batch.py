@@ -12,7 +12,6 @@ import pandas as pd
 import pyarrow as pa
 
 from scenarios.arrays import Flags, Floats, Ints
-from scenarios.formats.history.markers import missing_words
 from scenarios.formats.history.selection import Selection
 from scenarios.formats.history.words import choices, matching
 from scenarios.problems import InputError
@@ -32,6 +31,10 @@ from scenarios.tables.times import Hints, has_clock
 
 FILE = "file"  # a column that every table has, holding the name of its file or sheet
 _CELLS_SAMPLED = 200
+_MISSING_WORDS = (
+    *("-", "--", "---", "\u2013", "\u2014", "?", "\\n", "nan", "null", "nil", "none", "missing", "no data"),
+    *("na", "n/a", "n.a.", "n/e", "nd", "n/d", "n.d.", "k.a.", "n.v.", "#n/a", "#na", "#n/d", "#nv"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +93,7 @@ class Batch:
 
     @cached_property
     def _missing(self) -> frozenset[str]:
-        return missing_words(self.selection.missing)
+        return frozenset([*_MISSING_WORDS, *(word.strip().lower() for word in self.selection.missing)])
 
     @cached_property
     def kinds(self) -> dict[str, str]:

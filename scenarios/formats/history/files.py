@@ -13,13 +13,13 @@ from zipfile import BadZipFile, ZipFile, is_zipfile
 from scenarios.formats.folder import SERIES_FOLDER, is_market_folder
 from scenarios.formats.history.batch import Batch
 from scenarios.formats.history.selection import Selection
-from scenarios.formats.history.trimming import trimmed
 from scenarios.formats.history.words import FORECAST, MEASURED, role_of
 from scenarios.limits import check_limit
 from scenarios.market.schema import ACTUAL, SERIES_KEYS
 from scenarios.names import fold, listed, quoted
 from scenarios.problems import InputError
 from scenarios.tables.cells import RawTable
+from scenarios.tables.clutter import tidy_history
 from scenarios.tables.files import read_table
 from scenarios.tables.sheets import IN_SHEET
 from scenarios.tables.time_columns import ENDS_BY_CUSTOM
@@ -127,4 +127,4 @@ def _table_names(
 def _read(path: Path, selection: Selection) -> list[RawTable]:
     sheets = selection.sheet if selection.sheet and is_zipfile(path) else [None]
     # AEMO's first line is wider than its header, and would pass for it.
-    return [trimmed(read_table(path, sheet=sheet, expect=ENDS_BY_CUSTOM)) for sheet in sheets]
+    return [tidy_history(read_table(path, sheet=sheet, expect=ENDS_BY_CUSTOM)) for sheet in sheets]

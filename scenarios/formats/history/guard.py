@@ -225,6 +225,6 @@ def _moving(shift: _Shift, season: str, cause: str) -> str:
     lag, way = abs(shift.lag), "earlier" if shift.lag > pd.Timedelta(0) else "later"
     span = minutes(lag) if lag <= HOUR else f"{lag / HOUR:g} hours"
     return (
-        f"shifting the measurements {span} {way} would take the error's spread{season} from "
+        f"shifting the measurements {span} {way} would take the error's standard deviation{season} from "
         f"{shift.before_mw:,.2f} to {shift.after_mw:,.2f} MW. The likely cause is {cause}. Nothing was shifted."
     )

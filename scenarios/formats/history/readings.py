@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Flags, Floats
 from scenarios.formats.history.columns import Signal
 from scenarios.formats.history.groups import grouping, remedy_for_repeats
-from scenarios.formats.history.markers import sentinels
 from scenarios.formats.history.revisions import issue_column, one_issue_each
 from scenarios.formats.history.selection import Selection
 from scenarios.formats.history.units import unit_for
@@ -34,16 +35,19 @@ from scenarios.tables.timeline import Timeline
 from scenarios.tables.units import UNITS
 
 _MOST_OFF_GRID = 0.1  # as a share of the rows; with more, the series has no step to speak of
+# Rows of nines, and the limits of a meter's 16 or 32 bits.
+_SENTINEL = re.compile(r"-99(\.9+)?|-?(9{3,}(\.9+)?|8{4,}|7{4,}|3276[78]|65535|214748364[78]|4294967295)")
+_CLEAR_OF_THE_REST = 1.2
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class PowerSeries:
     mw: pd.Series  # by the start of each interval that has a value
     step: pd.Timedelta
 
 
 @dataclass(frozen=True)
-class Account:
+class ReadingLog:
     """How the files were read, and what else there is to say."""
 
     opening: list[str]
@@ -56,26 +60,40 @@ def clock_role(role: str, signal: Signal) -> str:
 
 
 def read_signals(
-    role: str, signals: Sequence[Signal], selection: Selection, account: Account
-) -> dict[str, Reading]:
+    role: str, signals: Sequence[Signal], selection: Selection, log: ReadingLog
+) -> dict[str, PowerSeries]:
     """By group, or under the empty name if there are no groups. A group without any value is left out."""
-    parts = [_rows(role, signal, selection, account).assign(signal=n) for n, signal in enumerate(signals)]
+    parts = [_rows(role, signal, selection, log).assign(signal=n) for n, signal in enumerate(signals)]
     readings = {}
     for label, group in pd.concat(parts, ignore_index=True).groupby("label", sort=True):
-        rows = one_issue_each(role, group, signals, account.notes)
-        rows = _once_each(role, rows.sort_values("start", kind="stable"), signals, account.notes)
+        rows = one_issue_each(role, group, signals, log.notes)
+        rows = _once_each(role, rows.sort_values("start", kind="stable"), signals, log.notes)
         if role == CAPACITY:  # it holds until the next one, whatever the step
-            readings[label] = Reading(rows.set_index("start")["mw"], duration(rows["length"].min()))
+            readings[label] = PowerSeries(rows.set_index("start")["mw"], duration(rows["length"].min()))
         else:
-            readings[label] = _at_one_step(_on_grid(rows, signals, account.notes), signals, account.notes)
+            readings[label] = _at_one_step(_on_grid(rows, signals, log.notes), signals, log.notes)
     return readings
+
+
+def _sentinels(values: Floats, given: Collection[str]) -> Flags:
+    """The numbers that the user names, and the usual ones where they lie well outside all the others."""
+    marked = np.zeros(len(values), bool)
+    for word in given:
+        with suppress(ValueError):
+            marked |= values == float(word)
+    distinct = np.unique(values[np.abs(values) >= 99])
+    round_enough = distinct[(np.abs(distinct) % 1 == 0) | (np.abs(distinct) % 1 > 0.89)]
+    usual = np.isin(values, [one for one in round_enough if _SENTINEL.fullmatch(f"{one:.12g}")])
+    rest = values[~(usual | marked | np.isnan(values))]
+    lowest, highest = (_CLEAR_OF_THE_REST * edge for edge in (rest.min(initial=0), rest.max(initial=0)))
+    return marked | (usual & ((values < lowest) | (values > highest)))
 
 
 def _values(signal: Signal, selection: Selection, notes: list[str]) -> Floats:
     """For every row of the batch: NaN where it is not the signal's, or has no value."""
     batch = signal.batch
     values = np.where(signal.rows, batch.numbers(signal.column), np.nan)
-    if (marked := sentinels(values, selection.missing)).any():
+    if (marked := _sentinels(values, selection.missing)).any():
         found = listed([f"{value:.12g}" for value in np.unique(values[marked])])
         notes.append(
             f"{WARNING}{batch.origin.source}: {found} in {quoted(signal.column)} was read as a missing value "
@@ -89,16 +107,16 @@ def _values(signal: Signal, selection: Selection, notes: list[str]) -> Floats:
     return values
 
 
-def _rows(role: str, signal: Signal, selection: Selection, account: Account) -> pd.DataFrame:
+def _rows(role: str, signal: Signal, selection: Selection, log: ReadingLog) -> pd.DataFrame:
     """Those with a value: the `start` and `length` of each one's interval, its `mw` and its group's `label`."""
     batch, side = signal.batch, clock_role(role, signal)
-    timeline, values = batch.timeline(side), _values(signal, selection, account.notes)
+    timeline, values = batch.timeline(side), _values(signal, selection, log.notes)
     timeline.require(~np.isnan(values), selection.hints(side), batch.origin)
     issue = issue_column(side, signal)
     issued = batch.moments(issue, side) if issue else utc_index(np.full(len(batch), pd.NaT.value))
     rows = pd.DataFrame({"time": timeline.times, "issued": issued, "value": values})[signal.rows]
     columns = [batch.find(name) for name in selection.group] or grouping(
-        signal, rows[["time", "issued"]], account.notes
+        signal, rows[["time", "issued"]], log.notes
     )
     texts = [batch.text(column).to_numpy()[signal.rows] for column in columns if column is not None]
     rows["label"] = list(map(" ".join, zip(*texts, strict=True))) if texts else ""
@@ -110,7 +128,7 @@ def _rows(role: str, signal: Signal, selection: Selection, account: Account) -> 
     valued["mw"] = valued["value"] * UNITS[unit] * per_hour
     source, steps = batch.origin.source, steps_in_words(valued["length"].to_numpy())
     empty = len(rows) - len(valued)
-    account.opening.extend(
+    log.opening.extend(
         [
             f"{source}: {len(batch):,} rows, timed by {choices(batch.time_columns.names)}: {timeline.describe()}.",
             f"{role.capitalize()}: {choices([signal.header])}"
@@ -179,12 +197,12 @@ def _on_grid(rows: pd.DataFrame, signals: Sequence[Signal], notes: list[str]) ->
     return rows[~odd]
 
 
-def _at_one_step(rows: pd.DataFrame, signals: Sequence[Signal], notes: list[str]) -> Reading:
+def _at_one_step(rows: pd.DataFrame, signals: Sequence[Signal], notes: list[str]) -> PowerSeries:
     """Where the step changes on the way, all is averaged to one that each divides."""
     lengths, starts = rows["length"].to_numpy(), pd.DatetimeIndex(rows["start"]).rename(None)
     steps = np.unique(lengths)
     if len(steps) == 1:
-        return Reading(pd.Series(rows["mw"].to_numpy(), starts), duration(steps[0]))
+        return PowerSeries(pd.Series(rows["mw"].to_numpy(), starts), duration(steps[0]))
     common, found = int(np.lcm.reduce(steps)), steps_in_words(steps)
     if common > max(HOUR_US, steps[-1]):
         cause = f"the series has steps of {found}, which do not fit into each other"
@@ -197,4 +215,4 @@ def _at_one_step(rows: pd.DataFrame, signals: Sequence[Signal], notes: list[str]
         f"{_whose(rows, signals)}: its steps of {found} were averaged to {minutes(duration(common))}"
         + ("." if whole.all() else f", but for {(~whole).sum():,} intervals that lack a part.")
     )
-    return Reading(sums["mw"][whole], duration(common))
+    return PowerSeries(sums["mw"][whole], duration(common))

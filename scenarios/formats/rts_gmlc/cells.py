@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Floats
-from scenarios.tables.cells import RawTable
-from scenarios.tables.to_frames import sourced_frame
+from scenarios.tables.cells import RawTable, sourced_frame
 
 NO_VALUE = ("NA", "NaN")
 FREE_TYPES = ("PV", "RTPV", "HYDRO", "ROR")

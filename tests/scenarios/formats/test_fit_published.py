@@ -408,7 +408,7 @@ def test_rows_that_repeat_exactly_count_once(tmp_path, day):
     path = written(tmp_path / "wind.csv", table)
     path.write_text(path.read_text() + table[:2].to_csv(index=False))
     assert_errors(result := fit(path), measured - forecast)
-    assert "counted once, 2 rows" in said(result) and "a line of repeated headers" in said(result)
+    assert "counted once, 2 rows" in said(result) and "as the header again" in said(result)
 
 
 def test_rte_style_file_with_a_footer(tmp_path):
@@ -423,7 +423,7 @@ def test_rte_style_file_with_a_footer(tmp_path):
     path.write_bytes(path.read_bytes() + b"RTE ne pourra pas etre tenu responsable.\n")
     result = fit(path, measured="Consommation", timezone="Europe/Paris")
     assert_errors(result, measured - forecast.resample("30min").mean(), step=HOUR / 2)
-    assert "left out a line at the end" in said(result)
+    assert "as a heading or note" in said(result)
 
 
 def test_aemo_style_report(tmp_path, day):

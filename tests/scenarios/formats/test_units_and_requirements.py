@@ -83,3 +83,13 @@ def test_a_unit_below_its_minimum_is_out_and_stays_so_when_relaxed(tmp_path):
     rows = without(market, "commitment").day(0).generators
     assert rows.capacity_mw.T.tolist() == [[90, 0, 0], [100, 100, 100]]
     assert rows.outage_rate.tolist() == [0.1, 0]
+
+
+def test_a_column_of_remarks_is_left_out_with_a_note(tmp_path):
+    market = read(tmp_path, units="name,start_cost,Remarks\nA,5,from the owner\n")
+    assert any("left out 'Remarks'" in note for note in market.notes)
+
+
+def test_not_available_is_no_unit(tmp_path):
+    with pytest.raises(InputError, match="row 2: 'n/a' in the column 'demand_mw' is not a number"):
+        read(tmp_path, loads="name,bus,demand_mw\nL,1,n/a\nM,1,5\n")
