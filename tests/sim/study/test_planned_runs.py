@@ -21,11 +21,11 @@ def solved(monkeypatch):
     class Solved(list):
         stop_at = None
 
-    def counted(grid, index, before, *, foresight):
+    def counted(grid, index, before, *, foresight, drawn_out):
         if (index, foresight) == calls.stop_at:
             raise KeyboardInterrupt
         calls.append((index, foresight))
-        return commit_day(grid, index, before, foresight=foresight)
+        return commit_day(grid, index, before, foresight=foresight, drawn_out=drawn_out)
 
     calls = Solved()
     monkeypatch.setattr("sim.study.planner.commit_day", counted)
