@@ -13,7 +13,7 @@ from sim.jobs.statement import Statement
 from sim.report import result_tables as tables
 from sim.report.choices import described
 from sim.report.columns import heading, headings
-from sim.report.tables import LARGE, Table, tabled
+from sim.report.tables import LARGE, TextTable, tabled
 from sim.report.terminal import MOST_ROWS, print_findings, print_sentences, print_table, show
 from sim.results.clearing import Clearing
 from sim.results.comparison import Comparison, runs_of
@@ -69,7 +69,7 @@ def _simulated(result: Run | Comparison, verbose: bool = False) -> None:
         print("\n--verbose gives every finding and more tables.")
 
 
-def _side_by_side(comparison: Comparison) -> Table:
+def _side_by_side(comparison: Comparison) -> TextTable:
     """The report's first table, and a few rows more."""
     answer, overview = cost(comparison), comparison.overview
     overview["administrator_loss_probability"] *= 100

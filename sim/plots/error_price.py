@@ -9,7 +9,7 @@ from matplotlib.figure import Figure, SubFigure
 
 from sim.plots.canvas import GREY, PER_MWH, Canvas, widen_if_flat
 from sim.plots.labels import TITLE_NAME_INCHES, fitted
-from sim.plots.subjects import Scheme, schemes_of
+from sim.plots.subjects import PlottedScheme, schemes_of
 from sim.results.comparison import Comparison
 from sim.results.run import Run
 from sim.study.price_sample import PRICE_SAMPLE
@@ -57,7 +57,7 @@ def _farthest_error(sample: pd.DataFrame) -> tuple[int, int, str]:
     return day, hour, farm
 
 
-def _draw_steps(axes: Axes, scheme: Scheme, bands: pd.DataFrame, error_mw: pd.Series) -> bool:
+def _draw_steps(axes: Axes, scheme: PlottedScheme, bands: pd.DataFrame, error_mw: pd.Series) -> bool:
     """Whether rare bands that no error reached were left off, since their prices can dwarf the rest.
 
     A band that nobody answers moves no money, so it leaves a gap.

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure, SubFigure
 from sim.plots.canvas import GREY, INK, Canvas, new_figure, widen_if_flat
 from sim.plots.labels import fitted
 from sim.plots.prices import layered
-from sim.plots.subjects import Scheme, schemes_of
+from sim.plots.subjects import PlottedScheme, schemes_of
 from sim.results.comparison import Comparison
 from sim.results.run import Run, fuels
 from sim.words import KINDS, joined
@@ -84,7 +84,7 @@ def _steps(hourly: pd.Series | pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return np.arange(len(hourly) + 1).repeat(2)[1:-1], hourly.to_numpy().repeat(2, axis=0).T
 
 
-def _dispatch(panel: SubFigure, schemes: list[Scheme], table: pd.DataFrame) -> tuple[Canvas, str, str]:
+def _dispatch(panel: SubFigure, schemes: list[PlottedScheme], table: pd.DataFrame) -> tuple[Canvas, str, str]:
     run, title, _ = schemes[0]
     canvas, kinds = Canvas(panel, "Who produced"), run.participants["kind"]
     source = fuels(run, kinds.map(KINDS))
@@ -110,9 +110,9 @@ def _dispatch(panel: SubFigure, schemes: list[Scheme], table: pd.DataFrame) -> t
     return canvas, f"As settled under {title}" + ", as a mean of the draws" * (run.options["draws"] > 1), "MW"
 
 
-def _prices(panel: SubFigure, schemes: list[Scheme], hours: pd.DataFrame) -> tuple[Canvas, str, str]:
+def _prices(panel: SubFigure, schemes: list[PlottedScheme], hours: pd.DataFrame) -> tuple[Canvas, str, str]:
     canvas = Canvas(panel, "The day-ahead LMP")
-    alike: dict[tuple[float, ...], list[Scheme]] = {}
+    alike: dict[tuple[float, ...], list[PlottedScheme]] = {}
     for scheme in schemes:
         price = scheme.run.hours.loc[hours.index, "day_ahead_price"].round(2)
         alike.setdefault(tuple(price), []).append(scheme)
@@ -123,7 +123,7 @@ def _prices(panel: SubFigure, schemes: list[Scheme], hours: pd.DataFrame) -> tup
     return canvas, "Weighted by demand across the buses", "Money per MWh"
 
 
-def _units(panel: SubFigure, schemes: list[Scheme], table: pd.DataFrame) -> tuple[Canvas, str, str]:
+def _units(panel: SubFigure, schemes: list[PlottedScheme], table: pd.DataFrame) -> tuple[Canvas, str, str]:
     canvas = Canvas(panel, "Units on and off")
     on = table.pivot(index="unit", columns=["day", "hour"], values="on").astype(int)
     switches = on.diff(axis=1).abs().sum(axis=1)

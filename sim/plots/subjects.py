@@ -20,7 +20,7 @@ MOST_IN_DETAIL = 2  # schemes; a picture of more is drawn more simply
 Kind = TypeVar("Kind", Run, Comparison)
 
 
-class Scheme(NamedTuple):
+class PlottedScheme(NamedTuple):
     run: Run
     label: str
     color: str
@@ -31,12 +31,12 @@ def color_of(scheme: str) -> str:
     return SCHEME_COLORS[list(MODULES).index(scheme) % len(SCHEME_COLORS)]
 
 
-def schemes_of(result: Run | Comparison) -> list[Scheme]:
+def schemes_of(result: Run | Comparison) -> list[PlottedScheme]:
     runs = runs_of(result if isinstance(result, Comparison) else expect(Run, result))
-    return [Scheme(run, run.design.title, color_of(run.scheme)) for run in runs]
+    return [PlottedScheme(run, run.design.title, color_of(run.scheme)) for run in runs]
 
 
-def side_by_side(result: Run | Comparison) -> Iterator[tuple[Scheme, float, float]]:
+def side_by_side(result: Run | Comparison) -> Iterator[tuple[PlottedScheme, float, float]]:
     """Each scheme with the offset and the thickness of its bar in a row."""
     schemes = schemes_of(result)
     thickness = 0.72 / len(schemes)

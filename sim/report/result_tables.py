@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sim.report.columns import heading, headings
-from sim.report.tables import Table, cell, tabled
+from sim.report.tables import TextTable, cell, tabled
 from sim.results.comparison import Comparison, paired_columns, runs_of
 from sim.results.findings.answer import Answer
 from sim.results.run import Run, riskiest
@@ -16,7 +16,7 @@ _MEANS, _STDS = headings("analytic_mean", "empirical_mean"), headings("analytic_
 _RISKS = headings("loss_probability", "worst_5pct_mean")
 
 
-def answer_table(answer: Answer, is_signed: bool = False, whole_from: float = 100) -> Table:
+def answer_table(answer: Answer, is_signed: bool = False, whole_from: float = 100) -> TextTable:
     """Each scheme's column is a group of its own, so that a narrow terminal can set some below."""
     rows = [
         [name, *("+" * (is_signed and round(x, places) > 0) + cell(x, decimals=places) for x in row.tolist())]
@@ -24,12 +24,12 @@ def answer_table(answer: Answer, is_signed: bool = False, whole_from: float = 10
     ]
     titles = list(answer.figures.columns)
     groups = [[at + 1] for at in range(len(titles))]
-    return Table(answer.caption, ["", *titles], rows, [True, *[False] * len(titles)], 1, groups)
+    return TextTable(answer.caption, ["", *titles], rows, [True, *[False] * len(titles)], 1, groups)
 
 
 def profit_tables(
     result: Run | Comparison, accounts: pd.DataFrame, noun: str, most: int, is_brief: bool = False
-) -> list[Table]:
+) -> list[TextTable]:
     """`accounts` are the result's participants, owners or groups. Of more than `most`, those most at risk."""
     stds = [key for key in accounts if key.endswith("_std")]
     shown = riskiest(accounts, stds, most).copy()
@@ -56,7 +56,7 @@ def profit_tables(
     ]
 
 
-def group_tables(result: Run | Comparison, most: int, is_brief: bool = False) -> list[Table]:
+def group_tables(result: Run | Comparison, most: int, is_brief: bool = False) -> list[TextTable]:
     """None unless the result was summed by a column."""
     if result.groups.empty:
         return []
@@ -66,13 +66,13 @@ def group_tables(result: Run | Comparison, most: int, is_brief: bool = False) ->
     return profit_tables(result, groups, f"groups by {by}", most, is_brief)
 
 
-def kinds_table(result: Run | Comparison) -> Table:
+def kinds_table(result: Run | Comparison) -> TextTable:
     means = _MEANS if isinstance(result, Run) else _each(result, "mean", "mean")
     by_kind = result.participants.groupby("kind", sort=False)[list(means)].sum(min_count=1)
     return tabled("Profit per day, summed by kind", by_kind.rename(index=KINDS), means, rounded=True)
 
 
-def system_table(result: Run | Comparison) -> Table:
+def system_table(result: Run | Comparison) -> TextTable:
     """Without the kinds of trouble that never came up."""
     is_shown = result.system.filter(like="mean").any(axis=1) | ~result.system.index.str.contains(
         "uncovered|overload"
@@ -104,7 +104,7 @@ def _better(comparison: Comparison) -> dict[str, str]:
     return _each(comparison, "pays_more", "better under") if len(comparison.runs) == 2 else {}
 
 
-def equipment_tables(further: dict[str, pd.DataFrame], under: str = "") -> dict[str, Table]:
+def equipment_tables(further: dict[str, pd.DataFrame], under: str = "") -> dict[str, TextTable]:
     """A row for each store and link, by the name of the long table that it sums up."""
     tables = {}
     if (stores := further.get("storage")) is not None:

@@ -10,7 +10,7 @@ from sim import plots
 from sim.report import result_tables
 from sim.report.choices import choices
 from sim.report.glossary import terms
-from sim.report.tables import Table, tabled
+from sim.report.tables import TextTable, tabled
 from sim.results.comparison import Comparison, runs_of
 from sim.results.findings.answer import under, under_each
 from sim.results.findings.verdict import verdict_in_brief
@@ -25,7 +25,7 @@ _MOST_ROWS = 1000  # keeps the page of any market small
 class Section:
     title: str
     entries: list[tuple[str, str]] = field(default_factory=list)  # texts, each after a heading or none
-    tables: list[Table] = field(default_factory=list)
+    tables: list[TextTable] = field(default_factory=list)
     pictures: list[Figure] = field(default_factory=list)
 
 
@@ -88,7 +88,7 @@ def _formulas(result: Run | Comparison) -> Section:
     return Section(title, [("", result.findings["formulas"])], [], [each for each in pictures if each.axes])
 
 
-def _charges(run: Run, whose: str) -> Table:
+def _charges(run: Run, whose: str) -> TextTable:
     by_kind = run.charges.groupby(run.participants["kind"], sort=False).sum().rename(index=KINDS)
     posted = by_kind.loc[:, by_kind.any()].assign(profit=by_kind.sum(axis=1))
     return tabled(f"Received per day{whose}; a payment is negative", posted, rounded=True)

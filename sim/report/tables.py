@@ -17,7 +17,7 @@ LARGE, _WHOLE_FROM = 100_000, 100
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -25,7 +25,7 @@ class Table:
     name_count: int  # the first columns, which name a row
     groups: list[list[int]]  # the other columns, in sets that are read together
 
-    def cut(self, most: int) -> Table:
+    def cut(self, most: int) -> TextTable:
         if len(self.rows) <= most:
             return self
         return replace(
@@ -39,7 +39,7 @@ def tabled(
     *groups: Headings,
     shares: Collection[str] | None = None,
     rounded: bool = False,
-) -> Table:
+) -> TextTable:
     """The frame's index if that has a name, then the groups' columns, or by default all.
 
     A column with no figure at all, such as the std of one draw, is left out. If `rounded`, a table of large
@@ -53,7 +53,7 @@ def tabled(
     header += [group[key] for group, keys in zip(groups, filled, strict=True) for key in keys]
     rounded = rounded and any(_largest(column) >= LARGE for column in columns)
     places = count(len(names))
-    return Table(
+    return TextTable(
         title,
         header,
         [list(row) for row in zip(*(_cells(column, shares, rounded) for column in columns), strict=True)],

@@ -18,7 +18,7 @@ from rich.table import Table as Drawn
 from rich.text import Text
 
 from sim.report.streams import encodable
-from sim.report.tables import Table, tabled
+from sim.report.tables import TextTable, tabled
 
 MOST_ROWS = 24
 _WIDEST_TEXT = 110
@@ -64,7 +64,7 @@ def print_table(
         print(f"... and {len(frame) - len(shown):,} more rows; --json gives them all.")
 
 
-def show(table: Table) -> None:
+def show(table: TextTable) -> None:
     """Groups of columns that do not fit beside each other go below each other, each with the rows' names."""
     cells = [[encodable(row[at]) for row in table.rows] for at in range(len(table.header))]
     header = [_stacked(encodable(words), column) for words, column in zip(table.header, cells, strict=True)]

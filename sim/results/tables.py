@@ -49,6 +49,7 @@ RUN_TABLES = {
     ),
     "flows": ResultTable("Each line's flow, from its from-bus to its to-bus", "long", IN_THE_HOUR),
     "commitment": ResultTable("Which units are on", "long", IN_THE_HOUR),
+    "outages": ResultTable("The units and generators that were drawn to be out", "long", IN_THE_HOUR),
     "reserves": ResultTable("Each reserve requirement's price, and what is held", "long", IN_THE_HOUR),
     "price_distribution": ResultTable(
         "The share of the time at each real-time price, weighted by demand", "short"

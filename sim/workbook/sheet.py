@@ -24,7 +24,7 @@ from scenarios.names import quoted
 from scenarios.problems import InputError
 from sim.report.columns import COUNT, FROM_ONE, SHARE
 from sim.results.findings.answer import Answer
-from sim.workbook.tables import HEADER_ROWS, Column, SheetTable
+from sim.workbook.tables import HEADER_ROWS, SheetColumn, SheetTable
 
 _MOST_CHARACTERS = 32_767
 _MOST_LINES, _POINTS_A_LINE = 25, 15  # a row is at most 409 points high
@@ -175,10 +175,10 @@ class TableSheet(Sheet):
             yield batch.size
         into.write(end + tail)
 
-    def _is_figure(self, column: Column) -> bool:
+    def _is_figure(self, column: SheetColumn) -> bool:
         return self._table.frame[column.key].dtype.kind in "iufM"
 
-    def _model_cell(self, column: Column) -> Any:
+    def _model_cell(self, column: SheetColumn) -> Any:
         if not self._is_figure(column):
             return self._cell("", {"alignment": Alignment(horizontal="left", indent=1)})
         is_time = self._table.frame[column.key].dtype.kind == "M"
@@ -248,7 +248,7 @@ def _lines(text: str, width: float) -> list[str]:
     return textwrap.wrap(text, int(width), **options) or [""]
 
 
-def _width(column: Column, cells: pd.Series) -> float:
+def _width(column: SheetColumn, cells: pd.Series) -> float:
     if cells.dtype.kind == "M":
         content = len(_TIME_FORMAT)
     elif cells.dtype.kind in "iuf":

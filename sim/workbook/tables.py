@@ -20,7 +20,7 @@ HEADER_ROWS = 4  # the title, the words, the units and the keys
 MOST_ROWS = 1_048_576 - HEADER_ROWS
 
 
-class Column(NamedTuple):
+class SheetColumn(NamedTuple):
     key: str
     words: str
     unit: str
@@ -31,7 +31,7 @@ class SheetTable:
     name: str
     title: str
     frame: pd.DataFrame  # empty if no sheet could hold it
-    columns: list[Column]
+    columns: list[SheetColumn]
     keys: list[str]  # of its tables in the run folder, such as cco/prices
     row_count: int
 
@@ -113,7 +113,7 @@ def _laid_out(
         frame = frame.assign(measure=measures.map(words_for), key=measures)
         frame.insert(frame.columns.get_loc("measure") + 1, "unit", [unit_of(key, A_DAY) for key in measures])
     columns = [
-        Column(key, words.get(key) or words_for(key), _unit(key, cells, money))
+        SheetColumn(key, words.get(key) or words_for(key), _unit(key, cells, money))
         for key, cells in frame.items()
     ]
     return SheetTable(name, title, frame, columns, keys, len(frame))

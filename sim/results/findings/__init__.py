@@ -47,6 +47,7 @@ TOPICS = {
     "idle_capacity": Topic(None, cost.idle_capacity),
     "cost_recovery": Topic(losses.cost_recovery, losses.under_each_scheme),
     "commitment": Topic(_of_days(commitment.plan), "once"),
+    "outages": Topic(inputs.outages, "once"),
     "make_whole": Topic(_of_days(commitment.uplift), commitment.uplift_compared),
     "reserves": Topic(_of_days(commitment.reserves), commitment.reserves_compared),
     "reserve_shortage": Topic(None, commitment.shortages),

@@ -53,6 +53,18 @@ def unused_days(run: Run, market: Market) -> str:
     )
 
 
+def outages(run: Run, _: Market) -> str:
+    if (table := run.further.get("outages")) is None:
+        return ""
+    if table.empty:
+        return "The draw of outages left nothing out on these days."
+    hours_out = table["name"].value_counts().sort_index()
+    return Caution(
+        f"Drawn outages took out {len(hours_out):,} of the units and generators, for {counted(len(table), 'hour')} in "
+        f"all, and {hours_out.idxmax()} longest, for {hours_out.max():,}. Every figure rests on this one history."
+    )
+
+
 def skipped(run: Run, _: Market) -> str:
     if not run.skipped_days:
         return ""

@@ -11,7 +11,7 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import sim
-from scenarios import build_market
+from scenarios import build_market, market_tables
 from sim.cli.summaries import print_result
 from sim.report.terminal import print_notes
 from sim.results.findings import answers
@@ -232,3 +232,12 @@ def test_notes_of_one_kind_are_folded(capsys):
     print_notes(notes, fold=True)
     first, *others = capsys.readouterr().err.splitlines()
     assert "1_PV" in first and "2 more notes" in first and others == [f"Note: {note}" for note in notes[3:]]
+
+
+def test_drawn_outages_are_counted_from_their_table():
+    market = with_a_peak(100, peaker=(200, 30))
+    tables = market_tables(market)
+    tables["generators"] = tables["generators"].assign(outage_rate=[0.5, 0], repair_h=2)
+    run = sim.run(build_market(**tables), scheme="conventional", draws=1, outages=True)
+    hours_out = (run.dispatch.query("name == 'base'")["day_ahead_mw"] == 0).sum()
+    assert 0 < hours_out < 24 and f"base longest, for {hours_out}." in run.findings["outages"]
