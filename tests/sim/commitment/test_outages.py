@@ -115,5 +115,5 @@ def test_asking_for_outages_with_no_rate_gives_a_note():
 
 def test_a_unit_whose_capacity_is_below_its_minimum_is_out():
     unit, series = {"name": "Coal", "min_down_h": 2, "initial_h": 1}, {"Coal": [100, 10, 100, 100]}
-    market = market_of([COAL, GAS], [unit], [90] * 4, series={"generators.capacity_mw": series})
+    market = market_of([COAL, GAS], [unit], [90, 90, 50, 90], series={"generators.capacity_mw": series})
     assert sim.clear(market).commitment["on"].tolist() == [True, False, False, True]
