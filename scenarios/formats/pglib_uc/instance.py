@@ -32,7 +32,7 @@ class Start(_Part):
     cost: float
 
 
-class Point(_Part):
+class CostPoint(_Part):
     mw: float
     cost: float  # per hour
 
@@ -53,7 +53,7 @@ class Thermal(_Part):
     time_up_t0: float = Field(ge=0)
     time_down_t0: float = Field(ge=0)
     startup: list[Start] = Field(min_length=1)
-    piecewise_production: list[Point] = Field(min_length=1)
+    piecewise_production: list[CostPoint] = Field(min_length=1)
 
 
 class Renewable(_Part):

@@ -13,7 +13,7 @@ from scenarios.arrays import Flags, Floats
 from scenarios.formats.angles import AngleLimits
 from scenarios.formats.offers import TOO_HIGH, GridTables
 from scenarios.formats.pypsa.components import Component
-from scenarios.formats.pypsa.parts import Network, scaled
+from scenarios.formats.pypsa.parts import PypsaNetwork, scaled
 from scenarios.formats.pypsa.source import CsvFolder
 from scenarios.market.checks import badly_sized
 from scenarios.market.islands import islands
@@ -35,7 +35,7 @@ class Branches:
     heeds_angle: Flags | bool = True
 
 
-def add_branches(grid: GridTables, network: Network) -> None:
+def add_branches(grid: GridTables, network: PypsaNetwork) -> None:
     """Add lines and transformers alike as the market's lines."""
     buses, lines, transformers = network["buses"], network["lines"], network["transformers"]
     for component in (lines, transformers):
@@ -72,7 +72,7 @@ def _in_ac_sub_network(buses: Component, *branches: Component) -> Flags:
     return is_ac[np.unique(island, return_index=True)[1]][island]
 
 
-def _limits_mw(grid: GridTables, network: Network, branches: Branches) -> list[Floats]:
+def _limits_mw(grid: GridTables, network: PypsaNetwork, branches: Branches) -> list[Floats]:
     component = branches.component
     ratings_mva = network.capacity(component, "s_nom", branches.rating_mva)
     grid.note(

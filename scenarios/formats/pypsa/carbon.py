@@ -9,7 +9,7 @@ import numpy as np
 from scenarios.arrays import Flags, Floats
 from scenarios.formats.assumptions import SOLVED
 from scenarios.formats.offers import TOO_LOW, GridTables
-from scenarios.formats.pypsa.parts import Network
+from scenarios.formats.pypsa.parts import PypsaNetwork
 from scenarios.names import quoted
 from scenarios.problems import InputError
 from scenarios.tables.frames import first_true
@@ -24,7 +24,7 @@ _ON_CAPACITY = (
 
 @dataclass(frozen=True, eq=False)
 class CarbonPrice:
-    network: Network
+    network: PypsaNetwork
     per_tonne: Floats  # by hour
     tonnes_per_mwh: dict[str, float]  # of fuel, by carrier
 
@@ -60,7 +60,7 @@ class CarbonPrice:
         return [self.per_tonne * rate if rate else np.zeros(1) for rate in tonnes]
 
 
-def carbon_price(grid: GridTables, network: Network, price: float | str | None) -> CarbonPrice:
+def carbon_price(grid: GridTables, network: PypsaNetwork, price: float | str | None) -> CarbonPrice:
     """Also notes every global constraint, since none is kept."""
     limits, carriers = network["global_constraints"], network["carriers"]
     kinds = np.array(limits.text("type", "primary_energy"), dtype=str)
@@ -95,7 +95,7 @@ def carbon_price(grid: GridTables, network: Network, price: float | str | None) 
     return carbon
 
 
-def _solved_price(network: Network, is_cap: Flags) -> Floats:
+def _solved_price(network: PypsaNetwork, is_cap: Flags) -> Floats:
     """The caps' duals. Versions of PyPSA differ in their sign, so an inequality's sense gives it."""
     limits = network["global_constraints"]
     if not (is_cap.any() and network.is_optimised):

@@ -10,7 +10,7 @@ import numpy as np
 from scenarios.arrays import Flags, Floats
 from scenarios.formats.offers import EITHER_WAY, TOO_HIGH, TOO_LOW, GridTables
 from scenarios.formats.pypsa.components import Component
-from scenarios.formats.pypsa.parts import TRACE, Network, scaled
+from scenarios.formats.pypsa.parts import TRACE, PypsaNetwork, scaled
 
 _SWITCHES = {"up": "ramp_limit_start_up", "down": "ramp_limit_shut_down"}
 # The first versions of PyPSA in which a committable generator's ramp may be a series; in which a start or stop
@@ -18,7 +18,7 @@ _SWITCHES = {"up": "ramp_limit_start_up", "down": "ramp_limit_shut_down"}
 RAMP_SERIES_BIND_FROM, LIMITS_BIND_ALONE_FROM, DOWN_TIME_WINS_FROM = (1, 0), (1, 1), (1, 4)
 
 
-def ramp_shares(network: Network, way: str) -> tuple[list[Floats], Floats]:
+def ramp_shares(network: PypsaNetwork, way: str) -> tuple[list[Floats], Floats]:
     """Shares of p_nom: the ramp by snapshot, and the limit on a start or stop. Given one, the other is 1."""
     generators, attribute = network["generators"], f"ramp_limit_{way}"
     ramps, switch = generators.by_snapshot(attribute, math.inf), generators.numbers(_SWITCHES[way], math.inf)
@@ -44,7 +44,7 @@ def in_mw(size_mw: float, shares: Floats) -> Floats:
 
 
 def units_table(
-    grid: GridTables, network: Network, is_unit: Flags, size_mw: Floats, lowest_mw: Floats
+    grid: GridTables, network: PypsaNetwork, is_unit: Flags, size_mw: Floats, lowest_mw: Floats
 ) -> dict[str, Any]:
     """Columns by generator, but for the ramps and `must_run`. `size_mw` is negative for one that consumes."""
     generators, step_h = network["generators"], network.snapshots.shortest_h  # PyPSA's times count snapshots
@@ -110,7 +110,7 @@ def _switching_cost(grid: GridTables, generators: Component, is_unit: Flags, att
 
 
 def _note_differences(
-    grid: GridTables, network: Network, is_unit: Flags, is_forced: Flags, consumes: Flags
+    grid: GridTables, network: PypsaNetwork, is_unit: Flags, is_forced: Flags, consumes: Flags
 ) -> None:
     generators, snapshots = network["generators"], network.snapshots
     grid.note(

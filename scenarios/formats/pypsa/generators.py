@@ -13,7 +13,7 @@ from scenarios.formats.offers import FARM_FUEL, NO_RAMPS, TOO_LOW, GridTables, U
 from scenarios.formats.pypsa.carbon import CarbonPrice
 from scenarios.formats.pypsa.commitment import in_mw, ramp_shares, units_table
 from scenarios.formats.pypsa.components import Component
-from scenarios.formats.pypsa.parts import TRACE, Network, power_limits
+from scenarios.formats.pypsa.parts import TRACE, PypsaNetwork, power_limits
 from scenarios.formats.routes import worst_store_yield
 from scenarios.market.checks import LARGEST_NUMBER
 from scenarios.names import quoted
@@ -23,7 +23,7 @@ Limits = list[tuple[Floats, Floats]]  # each unit's lowest and highest output, b
 SERIES_OF_A_BLOCK = 4
 
 
-def read_units(grid: GridTables, network: Network, blocks: int, carbon: CarbonPrice) -> list[Unit]:
+def read_units(grid: GridTables, network: PypsaNetwork, blocks: int, carbon: CarbonPrice) -> list[Unit]:
     """PyPSA's p times `sign` is the power in MW that a generator injects."""
     generators = network["generators"]
     nominal, signs = network.capacity(generators, "p_nom"), generators.numbers("sign", 1.0)
@@ -75,7 +75,7 @@ def _committable(grid: GridTables, generators: Component) -> tuple[Flags, Flags]
 
 
 def _out_of_service(
-    grid: GridTables, network: Network, is_unit: Flags, limits: Limits, set_points: list[Floats]
+    grid: GridTables, network: PypsaNetwork, is_unit: Flags, limits: Limits, set_points: list[Floats]
 ) -> list[Flags]:
     """The hours in which a unit must be off, since no output that it may have lies within its limits."""
     generators = network["generators"]
@@ -169,7 +169,7 @@ def _made_finite(grid: GridTables, generators: Component, limits_mw: Limits) -> 
 
 
 def _ramps_mw(
-    grid: GridTables, network: Network, size_mw: Floats, is_unit: Flags, is_relaxed: Flags
+    grid: GridTables, network: PypsaNetwork, size_mw: Floats, is_unit: Flags, is_relaxed: Flags
 ) -> Limits:
     """The most that each may rise and fall. PyPSA limits the change between snapshots, however long they are."""
     ups, downs = (ramp_shares(network, way)[0] for way in ("up", "down"))

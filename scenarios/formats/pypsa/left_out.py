@@ -11,7 +11,7 @@ from scenarios.arrays import Flags
 from scenarios.formats.offers import EITHER_WAY, TOO_HIGH, TOO_LOW, GridTables
 from scenarios.formats.pypsa import attributes
 from scenarios.formats.pypsa.components import Component
-from scenarios.formats.pypsa.parts import Network
+from scenarios.formats.pypsa.parts import PypsaNetwork
 from scenarios.names import listed, misspelling_of, quoted
 from scenarios.problems import InputError
 from scenarios.tables.frames import first_true
@@ -24,7 +24,7 @@ _HARMLESS_CURVES = (
 )
 
 
-def account_for_the_rest(grid: GridTables, network: Network) -> None:
+def account_for_the_rest(grid: GridTables, network: PypsaNetwork) -> None:
     for kind in attributes.MODELLED:
         part = network[kind]
         _refuse(part)
@@ -57,7 +57,7 @@ def _refuse(part: Component) -> None:
             raise part.origin.error(cause, "Set it to 0", at)
 
 
-def _effects(network: Network, part: Component, attribute: str, default: float) -> tuple[Flags, Flags]:
+def _effects(network: PypsaNetwork, part: Component, attribute: str, default: float) -> tuple[Flags, Flags]:
     """By row, whether the cost may be too low without the attribute, and whether it may be too high."""
     if default is False:
         is_set = part.flags(attribute)
@@ -74,7 +74,7 @@ def _ever(rows: Iterable[Flags]) -> Flags:
     return np.array([row.any() for row in rows], dtype=bool)
 
 
-def _note_unread(grid: GridTables, network: Network, part: Component) -> None:
+def _note_unread(grid: GridTables, network: PypsaNetwork, part: Component) -> None:
     columns, series = attributes.accounted_for(part.kind)
     unread = {name: name for name in part.columns_beyond(columns)}
     unread |= {name: key.removesuffix("-pw") for key, name in part.varying.items() if key not in series}

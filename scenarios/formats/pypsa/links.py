@@ -9,14 +9,14 @@ import numpy as np
 from scenarios.arrays import Flags, Ints
 from scenarios.formats.offers import TOO_HIGH, GridTables
 from scenarios.formats.pypsa.components import Component
-from scenarios.formats.pypsa.parts import Network, power_limits
+from scenarios.formats.pypsa.parts import PypsaNetwork, power_limits
 from scenarios.formats.transfers import Transfer, add_transfers
 from scenarios.market.islands import islands
 from scenarios.names import quoted
 from scenarios.tables.frames import first_true
 
 
-def add_links(grid: GridTables, network: Network) -> None:
+def add_links(grid: GridTables, network: PypsaNetwork) -> None:
     links, buses = network["links"], network["buses"]
     links.leave_out(
         links.look_up("bus0", buses) == links.look_up("bus1", buses), "from a bus to itself", TOO_HIGH
@@ -53,7 +53,7 @@ def _ports(converter: Component, buses: Component) -> Ints:
     return np.array(pairs, dtype=np.int64).reshape(-1, 3).T
 
 
-def _refuse_needed_converters(network: Network, is_odd_link: Flags) -> None:
+def _refuse_needed_converters(network: PypsaNetwork, is_odd_link: Flags) -> None:
     """A converter beside the lines can be left out. One that alone joins participants cannot."""
     buses, links, processes = network["buses"], network["links"], network["processes"]
     if not (is_odd_link.any() or len(processes)):

@@ -15,7 +15,7 @@ from scenarios.formats.pypsa.components import Component
 from scenarios.formats.pypsa.generators import read_units
 from scenarios.formats.pypsa.left_out import account_for_the_rest
 from scenarios.formats.pypsa.links import add_links
-from scenarios.formats.pypsa.parts import Network
+from scenarios.formats.pypsa.parts import PypsaNetwork
 from scenarios.formats.pypsa.snapshots import Snapshots
 from scenarios.formats.pypsa.source import CsvFolder, Source
 from scenarios.formats.pypsa.storage import add_storage
@@ -53,7 +53,7 @@ def read_pypsa(path: str | Path, assumptions: Assumptions | None = None) -> Mark
 
 def _read(source: Source, file_name: str, assumptions: Assumptions) -> Market:
     notes: list[str] = []
-    network = Network(source, assumptions.capacities, notes)
+    network = PypsaNetwork(source, assumptions.capacities, notes)
     grid = GridTables(notes, network.snapshots.times, taken=network.taken)
     carbon = carbon_price(grid, network, assumptions.co2_price)
     _add_buses(grid, network["buses"])
@@ -84,7 +84,7 @@ def _add_buses(grid: GridTables, buses: Component) -> None:
     grid.add("buses", buses.origin, {"name": buses.names} | (places if is_placed else {}))
 
 
-def _add_loads(grid: GridTables, network: Network) -> None:
+def _add_loads(grid: GridTables, network: PypsaNetwork) -> None:
     loads = network["loads"]
     signs = loads.numbers("sign", -1.0)
     columns = {

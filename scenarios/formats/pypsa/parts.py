@@ -43,7 +43,7 @@ TRACE, LARGEST_NEGATIVE_TRACE = 1e-6, 1e-3
 OPTIMIZE_FROM, LOPF_GONE_FROM, STATIC_SET_POINTS_BIND_FROM = (0, 21), (0, 29), (1, 0)
 
 
-class Network:
+class PypsaNetwork:
     def __init__(self, source: Source, capacities: str | None, notes: list[str]) -> None:
         self.source, self._notes, self._is_as_built = source, notes, capacities == "existing"
         self.taken: set[str] = set()

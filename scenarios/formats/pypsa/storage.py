@@ -10,13 +10,13 @@ from scenarios.arrays import Floats
 from scenarios.formats.offers import EITHER_WAY, TOO_HIGH, TOO_LOW, GridTables
 from scenarios.formats.pypsa.carbon import CarbonPrice
 from scenarios.formats.pypsa.components import Component
-from scenarios.formats.pypsa.parts import TRACE, Network, scaled
+from scenarios.formats.pypsa.parts import TRACE, PypsaNetwork, scaled
 from scenarios.market.checks import LARGEST_NUMBER
 
 Columns = dict[str, Any]
 
 
-def add_storage(grid: GridTables, network: Network, carbon: CarbonPrice) -> None:
+def add_storage(grid: GridTables, network: PypsaNetwork, carbon: CarbonPrice) -> None:
     units, stores = network["storage_units"], network["stores"]
     for component in (units, stores):
         component.leave_out(component.numbers("sign", 1.0) != 1, "whose sign is not 1", TOO_HIGH)
@@ -32,13 +32,13 @@ def add_storage(grid: GridTables, network: Network, carbon: CarbonPrice) -> None
     grid.add_rows("storage", (units if len(units) else stores).origin.source, rows)
 
 
-def _capacities(network: Network, component: Component, attribute: str) -> Floats:
+def _capacities(network: PypsaNetwork, component: Component, attribute: str) -> Floats:
     values = network.capacity(component, attribute)
     component.leave_out(values == 0, "of no capacity")
     return values[values != 0]
 
 
-def _storage_units(grid: GridTables, network: Network) -> Columns:
+def _storage_units(grid: GridTables, network: PypsaNetwork) -> Columns:
     units = network["storage_units"]
     nominal = _capacities(network, units, "p_nom")
     low_pu, high_pu = units.hourly("p_min_pu", -1.0), units.hourly("p_max_pu", 1.0)
@@ -71,7 +71,7 @@ def _storage_units(grid: GridTables, network: Network) -> Columns:
     }
 
 
-def _stores(grid: GridTables, network: Network, carbon: CarbonPrice) -> Columns:
+def _stores(grid: GridTables, network: PypsaNetwork, carbon: CarbonPrice) -> Columns:
     """A store has no limit on its power, so it may fill or empty within an hour."""
     stores = network["stores"]
     energy_mwh = list(map(scaled, _capacities(network, stores, "e_nom"), stores.hourly("e_max_pu", 1.0)))
@@ -119,7 +119,7 @@ def _initial_mwh(component: Component, level: str, is_cyclic: str) -> Floats:
 
 
 def _rows(
-    grid: GridTables, network: Network, component: Component, columns: Columns
+    grid: GridTables, network: PypsaNetwork, component: Component, columns: Columns
 ) -> list[tuple[int, Columns]]:
     loss, initial_mwh = component.steady("standing_loss", 0.0), columns["start_mwh"]
     held_mwh = np.clip(initial_mwh, 0.0, [energy.max() for energy in columns["energy_mwh"]])
@@ -147,7 +147,7 @@ def _rows(
     ]
 
 
-def _planned_levels_mwh(network: Network, initial_mwh: float, loss: float) -> tuple[Floats, Floats]:
+def _planned_levels_mwh(network: PypsaNetwork, initial_mwh: float, loss: float) -> tuple[Floats, Floats]:
     """The level before and after each hour, which a day reads at its two ends.
 
     PyPSA lets a store end empty. The plan runs evenly down to that, so that however the hours are cut into
