@@ -298,7 +298,9 @@ class Changes:
             rows = self._frames[table]
             for name, column in TABLES.get(table, Table).columns().items():
                 if column.unit in AMOUNTS and name in rows:
-                    rows = rows.assign(**{name: scaled(rows[name], rows["name"].map(factors).fillna(1))})
+                    rows = rows.assign(
+                        **{name: scaled(rows[name], factors.reindex(rows["name"], fill_value=1).to_numpy())}
+                    )
             self._frames[table] = rows
             for key in self._frames.keys() & SERIES_KEYS:
                 if key.startswith(f"{table}.") and series_column(key).unit in AMOUNTS:

@@ -116,6 +116,12 @@ def test_series_settings_and_side_tables(tmp_path):
     assert market.settings.name == "windy"
 
 
+def test_removing_every_row_with_a_series_keeps_the_dates(tmp_path):
+    files = {"renewables": "name,remove\nOnshore,1\nOffshore,1\n", "loads": "name,remove\nHomes,1\n"}
+    market = load_market(case(tmp_path, **files))
+    assert (len(market.renewables), market.times) == (0, load_market("example-units").times)
+
+
 def write_base(kind, path):
     """Its spelling from a case beside it, and its import options."""
     if kind in ("folder", "book.xlsx"):
