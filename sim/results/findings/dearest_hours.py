@@ -9,7 +9,7 @@ import pandas as pd
 
 from scenarios.market.model import Market
 from sim.results.comparison import Comparison, runs_of
-from sim.results.findings.answer import shared
+from sim.results.findings.answer import shared, under
 from sim.results.run import Run
 from sim.words import HALF_CENT, TRACE_MWH, Caution, about, counted, energy, joined, paragraph, roughly
 
@@ -90,47 +90,36 @@ def _cause(run: Run, figures: pd.Series, market: Market) -> str:
         causes.append("the cost of holding reserve")
     if figures["congestion_rent"] > HALF_CENT and np.ptp(lmp) > HALF_CENT:
         causes.append("congestion")
-    return joined(causes) or "no single offer, as where ramps, stores or the wind's errors enter it"
+    return joined(causes) or "no single offer"
 
 
 def in_dearest_hours(result: Run | Comparison, _: Market) -> str:
+    """Of the bills and of the differences, it gives the cause of the largest. The table has the others'."""
     table, runs = result.dearest_hours, {run.scheme: run for run in runs_of(result)}
     rows = [DearestHours(**row) for row in table[table["share"].abs() > _MUCH].to_dict("records")]
-    if not rows:
-        return ""
-    first, count = next(iter(runs.values())), rows[0].hours
-    bills, changes = (
-        shared((runs[row.design], _share(row.share)) for row in rows if bool(row.against) == is_change)
-        for is_change in (False, True)
-    )
-
-    def each(shares: dict[str, str]) -> str:
-        return ", ".join(share + f" under {whose}" * (len(runs) > 1) for share, whose in shares.items())
-
-    few = f"dearest {'hour' if count == 1 else counted(count, 'hour')} of {len(first.hours):,}"
-    change = f"the difference from {first.design.title}'s bill"
-    causes = shared(
-        (runs[row.dearer], _explained(row, first)) for row in {_where(row): row for row in rows}.values()
-    )
-    return Caution(
-        paragraph(
-            f"The share of the loads' bill that comes from the {few} is {each(bills)}." * bool(bills),
-            f"The share of {change} that comes from the {few} is {each(changes)}." * bool(changes),
-            *(f"{f'Under {whose}, in' if len(runs) > 1 else 'In'} {text}" for text, whose in causes.items()),
-        )
-    )
+    first, shares, causes = runs_of(result)[0], [], {}
+    for whole, of_whole in {
+        "the loads' bill": [row for row in rows if not row.against],
+        f"the difference from {first.design.title}'s bill": [row for row in rows if row.against],
+    }.items():
+        if not of_whole:
+            continue
+        top = max(of_whole, key=lambda row: abs(row.in_dearest_hours))
+        few = f"{'hour' if top.hours == 1 else counted(top.hours, 'hour')} of {len(first.hours):,}"
+        each = shared((runs[row.design], _share(row.share)) for row in of_whole)
+        listed = ", ".join(share + f" under {whose}" * (len(runs) > 1) for share, whose in each.items())
+        shares.append(f"The share of {whole} that comes from the dearest {few} is {listed}.")
+        causes[top.dearer, top.day, top.hour] = _explained(top, runs)
+    opposed = "A negative share works against the other hours." * any(row.share < 0 for row in rows)
+    return Caution(paragraph(*shares, opposed, *causes.values()))
 
 
 def _share(share: float) -> str:
-    """A difference's other hours can pull either way."""
     return roughly(share) if 0 < share <= 1 else f"{share:,.0%}"
 
 
-def _where(row: DearestHours) -> tuple[str, int, int]:
-    return row.dearer, row.day, row.hour
-
-
-def _explained(row: DearestHours, run: Run) -> str:
-    when = f"hour {row.hour} of {run.days.loc[row.day, 'label']}"
+def _explained(row: DearestHours, runs: dict[str, Run]) -> str:
+    run = runs[row.dearer]
+    when = f"hour {row.hour} of {run.days.loc[row.day, 'label']}{under(run, list(runs.values()))}"
     shed = f" Up to {energy(row.curtailment_mwh)} of load was shed." * (row.curtailment_mwh > HALF_CENT)
-    return f"{when} the mean LMP of {about(row.price)} was set by {row.cause}.{shed}"
+    return f"In {when}, the mean LMP of {about(row.price)} was set by {row.cause}.{shed}"

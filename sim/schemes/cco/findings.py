@@ -7,7 +7,7 @@ import pandas as pd
 from scenarios.market.model import Market
 from sim.schemes.interface import Evidence
 from sim.schemes.wind_findings import beta_remedy, sigma_cut
-from sim.words import HALF_CENT, TRACE_MWH, Caution, number, paragraph, percent
+from sim.words import HALF_CENT, TRACE_MWH, Caution, energy, number, paragraph, percent
 
 _HEAVY_SPILL = 0.4  # of the expected wind
 _FAR_TOO_OFTEN = 3  # times epsilon
@@ -83,7 +83,7 @@ def _uncovered(mean: pd.Series) -> str:
     return Caution(
         f"The controls could not cover {number(mean['uncovered_shortfall_mwh'])} MWh a day of the wind's shortfall, "
         f"or {number(mean['uncovered_surplus_mwh'])} MWh of its surplus. Lines were overloaded by "
-        f"{number(mean['overload_mwh'])} MWh a day."
+        f"{energy(mean['overload_mwh'])} a day."
     )
 
 
