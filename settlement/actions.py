@@ -50,7 +50,7 @@ class Action:
     adder: str  # which of CCO's adders it is paid
     inputs: tuple[str, str]  # what the programs call its limit and its offer
     # For the last tie rule: of its variable, and what its answers add to each program's. Never change one.
-    salts: tuple[int, int]
+    tie_seeds: tuple[int, int]
     is_reserve: bool = (
         True  # only rows that offer it have it. Otherwise it is a last resort, open to every row
     )
@@ -68,19 +68,19 @@ class Source:
 
 UP = Action(
     "up", "up", "generators", +1, "up_mw", "up_cost", Charge.UP, "up_adder",
-    inputs=("up_reserve_mw", "up_cost"), salts=(3, 0),
+    inputs=("up_reserve_mw", "up_cost"), tie_seeds=(3, 0),
 )  # fmt: skip
 DOWN = Action(
     "down", "down", "generators", -1, "down_mw", "down_saving", Charge.DOWN, "down_adder",
-    inputs=("down_reserve_mw", "down_saving"), salts=(4, 1),
+    inputs=("down_reserve_mw", "down_saving"), tie_seeds=(4, 1),
 )  # fmt: skip
 SPILL = Action(
     "spill", "wind", "renewables", -1, "forecast_mw", "cost", Charge.IMBALANCE, "renewable_adder",
-    inputs=("available_mw", "wind_cost"), salts=(5, 3), is_reserve=False,
+    inputs=("available_mw", "wind_cost"), tie_seeds=(5, 3), is_reserve=False,
 )  # fmt: skip
 SHED = Action(
     "curtailment", "load shed", "loads", +1, "demand_mw", "curtailment_cost", Charge.CURTAILMENT, "load_adder",
-    inputs=("curtailable_mw", "curtailment_cost"), salts=(6, 2), is_reserve=False, is_produced=False,
+    inputs=("curtailable_mw", "curtailment_cost"), tie_seeds=(6, 2), is_reserve=False, is_produced=False,
 )  # fmt: skip
 ACTIONS = (UP, DOWN, SPILL, SHED)
 

@@ -24,10 +24,10 @@ from sim.lp.declarations import day_ahead
 from sim.lp.highs import NoSolutionError, RoundingError
 
 
-def dispatch_model(layout: Layout, equipment_salt: int = 4) -> ConcreteModel:
+def dispatch_model(layout: Layout, equipment_tie_seed: int = 4) -> ConcreteModel:
     m = ConcreteModel()
     equations.add_inputs(m, layout)
-    equations.add_day_ahead_stage(m, layout, equipment_salt)
+    equations.add_day_ahead_stage(m, layout, equipment_tie_seed)
     m.expected_cost = Objective(expr=_scheduled_cost(m))
     equations.add_preferred_dispatch(m, layout.preferred)
     add_farm_rule(m, layout, lambda f: m.given.available_mw[f] - m.wind_mw[f], sells_its_delivery=True)
@@ -83,7 +83,7 @@ def foresight_model(layout: Layout) -> ConcreteModel:
     """The dispatch, with every real-time action open to it at once. So whatever a scheme does is feasible here."""
     m = ConcreteModel()
     equations.add_inputs(m, layout)
-    equations.add_day_ahead_stage(m, layout, equipment_salt=4)
+    equations.add_day_ahead_stage(m, layout, equipment_tie_seed=4)
     for action in ANSWERS:
         m.add_component(f"{action.name}_mw", day_ahead(layout.offering(action)))
     equations.add_action_limits(m, dict.fromkeys(ANSWERS, NO_MARGINS))

@@ -52,18 +52,18 @@ def injected(m: ConcreteModel, layout: Layout, actions: Iterable[Action]) -> dic
     return summed_by((bus for bus, _ in terms), lambda n: terms[n][1])
 
 
-def add_day_ahead_stage(m: ConcreteModel, layout: Layout, equipment_salt: int) -> None:
-    """Stores and links take seven salts from `equipment_salt` on."""
+def add_day_ahead_stage(m: ConcreteModel, layout: Layout, equipment_tie_seed: int) -> None:
+    """Stores and links take seven seeds from `equipment_tie_seed` on."""
     given, buses = m.given, range(len(layout.island_of_bus))
-    m.generator_mw = day_ahead(given.capacity_mw, "generators", salt=0, is_free=True)  # p
-    m.wind_mw = day_ahead(given.available_mw, "renewables", salt=1)  # w_sched
+    m.generator_mw = day_ahead(given.capacity_mw, "generators", tie_seed=0, is_free=True)  # p
+    m.wind_mw = day_ahead(given.available_mw, "renewables", tie_seed=1)  # w_sched
     m.day_ahead_export_mw = day_ahead(buses, is_free=True)  # sum of B (delta0_n - delta0_l)
 
     generation = summed_by(layout.generator_bus, lambda i: m.generator_mw[i])
     wind = summed_by(layout.farm_bus, lambda f: m.wind_mw[f])
     demand = summed_by(layout.load_bus, lambda j: given.demand_mw[j])
-    stored = equipment.add_stores(m, layout, equipment_salt)
-    linked = equipment.add_links(m, layout, equipment_salt + 5)
+    stored = equipment.add_stores(m, layout, equipment_tie_seed)
+    linked = equipment.add_links(m, layout, equipment_tie_seed + 5)
     m.day_ahead_balance = for_each(  # lambda
         buses,
         lambda n: generation[n] + wind[n] + stored[n] + linked[n] - m.day_ahead_export_mw[n] - demand[n] == 0,
@@ -87,7 +87,8 @@ def add_real_time_stage(m: ConcreteModel, layout: Layout) -> None:
     given, buses = m.given, range(len(layout.island_of_bus))
     for action in ACTIONS:  # r_u, r_d, w_spill and s
         m.add_component(
-            f"{action.name}_mw", real_time(layout.offering(action), action.table, salt=action.salts[0])
+            f"{action.name}_mw",
+            real_time(layout.offering(action), action.table, tie_seed=action.tie_seeds[0]),
         )
     m.real_time_export_mw = real_time(buses, is_free=True)  # sum of B (delta_n - delta_l)
 

@@ -15,13 +15,15 @@ from sim.dayahead.tie_rules import Rank
 from sim.lp.declarations import day_ahead, hour_before, tie_rule
 
 
-def add_stores(m: ConcreteModel, layout: Layout, salt: int) -> dict[int, Any]:
+def add_stores(m: ConcreteModel, layout: Layout, tie_seed: int) -> dict[int, Any]:
     """Returns what the stores inject at each bus. Power is on the grid's side."""
     given, stores, rows = m.given, layout.stores, range(len(layout.stores))
     given.energy_mwh, given.least_level_mwh, given.inflow_mw = (Var(rows) for _ in range(3))
     given.charge_limit_mw, given.discharge_limit_mw, given.storage_cost = (Var(rows) for _ in range(3))
-    m.charge_mw, m.discharge_mw, m.overflow_mw = (day_ahead(rows, "storage", salt=salt + n) for n in range(3))
-    m.level_mwh = day_ahead(rows, "storage", salt=salt + 3, is_free=True)
+    m.charge_mw, m.discharge_mw, m.overflow_mw = (
+        day_ahead(rows, "storage", tie_seed=tie_seed + n) for n in range(3)
+    )
+    m.level_mwh = day_ahead(rows, "storage", tie_seed=tie_seed + 3, is_free=True)
     m.level_before_mwh = hour_before(m.level_mwh, rows, is_cyclic=True)
 
     m.store_balance = for_each(
@@ -44,11 +46,11 @@ def add_stores(m: ConcreteModel, layout: Layout, salt: int) -> dict[int, Any]:
     return summed_by((store.bus for store in stores), lambda k: m.discharge_mw[k] - m.charge_mw[k])
 
 
-def add_links(m: ConcreteModel, layout: Layout, salt: int) -> dict[int, Any]:
+def add_links(m: ConcreteModel, layout: Layout, tie_seed: int) -> dict[int, Any]:
     """Returns what the links inject at each bus. Power is at the sending end."""
     given, links, rows = m.given, layout.links, range(len(layout.links))
     given.forward_limit_mw, given.backward_limit_mw, given.link_cost = (Var(rows) for _ in range(3))
-    m.forward_mw, m.backward_mw = (day_ahead(rows, "links", salt=salt + n) for n in range(2))
+    m.forward_mw, m.backward_mw = (day_ahead(rows, "links", tie_seed=tie_seed + n) for n in range(2))
     m.forward_ceiling = for_each(rows, lambda k: given.forward_limit_mw[k] - m.forward_mw[k] >= 0)
     m.backward_ceiling = for_each(rows, lambda k: given.backward_limit_mw[k] - m.backward_mw[k] >= 0)
 

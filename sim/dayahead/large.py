@@ -1,6 +1,6 @@
 """A large grid's program. Its optimum and prices are those of any StagedProgram, reached by other means.
 
-On such a grid a trace of the tie rules costs more pivots than it saves. So the cheapest dispatch is sought without
+On such a grid perturbing by the tie rules costs more pivots than it saves. So the cheapest dispatch is sought without
 them, and they are then met on smaller programs (lp/large_ties.py), or on the whole one if rounding defeats those.
 Net room with many pairs keeps to the whole one, and turns to the smaller ones only if its prices fail.
 """

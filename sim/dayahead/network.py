@@ -84,7 +84,7 @@ def _factorised(incidence: sparse.csr_array, mw_per_radian: Floats, names: tuple
         factors = splu(sparse.csc_array(incidence.T @ flow_per_angle))
         if not suspects.any():
             return factors
-        export_mw = irregular(incidence.shape[1], salt=8)
+        export_mw = irregular(incidence.shape[1], tie_seed=8)
         is_vast = ~(np.abs(flow_per_angle @ factors.solve(export_mw)) < _MOST_FLOW_PER_MW * export_mw.sum())
         if not is_vast.any():
             return factors

@@ -38,11 +38,13 @@ class Responders(NamedTuple):
     weight: Floats  # row x group: in the last tie rule, and zero where the row may not answer the group
 
     @classmethod
-    def of(cls, bus: Sequence[int], may_answer: Flags, salt: int, group_first: bool = False) -> Responders:
+    def of(
+        cls, bus: Sequence[int], may_answer: Flags, tie_seed: int, group_first: bool = False
+    ) -> Responders:
         """The weights are irregular, since rising ones would nearly tie when two groups swap responders."""
         weight = np.zeros(may_answer.shape)
         in_order, chosen = (weight.T, may_answer.T) if group_first else (weight, may_answer)
-        in_order[chosen] = irregular(np.count_nonzero(chosen), salt)
+        in_order[chosen] = irregular(np.count_nonzero(chosen), tie_seed)
         return cls(np.array(bus, np.int64), weight)
 
     @property

@@ -126,7 +126,7 @@ class StagedProgram(Cases):
         self._as_reset = lp.cost.copy(), lp.lower.copy(), lp.upper.copy()
 
     def relax(self) -> None:
-        """Reset, to a nearby program whose basis is a good start: this one has a trace of the tie rules mixed in."""
+        """Reset, to a nearby program whose basis is a good start: this one is perturbed by the tie rules."""
         self.reset()
         ties.perturb_toward(self.lp, self.tie_breakers, self._likely_price_rules())
 

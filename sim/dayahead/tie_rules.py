@@ -1,6 +1,6 @@
 """The rules that every design shares for choosing one dispatch and one set of prices. docs/model.md lists them.
 
-Stored runs are replayed through these weights, so their salts must not change.
+Stored runs are replayed through these weights, so their seeds must not change.
 """
 
 from __future__ import annotations
@@ -34,7 +34,7 @@ class DispatchRules:
     """A program's own rules, then earlier names and hours first."""
 
     def __init__(self, cases: Cases) -> None:
-        lateness = rising_by_name(len(cases.hours), salt=7)
+        lateness = rising_by_name(len(cases.hours), tie_seed=7)
         self._by_hour = (1 + 0.1 * (lateness - lateness[0]))[cases.hour_of_case, None]
         self._by_name = PrimalGoal(cases.over_cases(self._by_hour * _by_name(cases.program)))
         self._latest: dict[int, tuple[Floats, PrimalGoal]] = {}
@@ -58,27 +58,27 @@ class DispatchRules:
 def _by_name(program: Program) -> Floats:
     weights = np.zeros(program.matrix.shape[1])
     for name, decision in program.decisions.items():
-        if decision.salt is not None:
+        if decision.tie_seed is not None:
             at = program.columns[name].at
-            weights[at] = rising_by_name(len(at), decision.salt)
+            weights[at] = rising_by_name(len(at), decision.tie_seed)
     if "answers_by_name" in program.columns:
         weights[program.columns["answers_by_name"].at] = 1.0
     return weights
 
 
 def day_ahead_prices_by_name(at: Ints) -> DualGoal:
-    return DualGoal.lowest(at, rising_by_name(len(at), salt=1))
+    return DualGoal.lowest(at, rising_by_name(len(at), tie_seed=1))
 
 
 def reserve_prices(at: Ints) -> DualGoal:
-    return DualGoal.lowest(at, 1 + 0.01 * rising_by_name(len(at), salt=11))
+    return DualGoal.lowest(at, 1 + 0.01 * rising_by_name(len(at), tie_seed=11))
 
 
 def real_time_prices_by_name(at: Ints) -> DualGoal:
-    return DualGoal.lowest(at, rising_by_name(len(at), salt=2))
+    return DualGoal.lowest(at, rising_by_name(len(at), tie_seed=2))
 
 
 def line_prices_by_name(lines: LineLimits, line_count: int) -> DualGoal:
-    weights = rising_by_name(line_count, salt=3)[lines.line]
+    weights = rising_by_name(line_count, tie_seed=3)[lines.line]
     weights = weights * (1 + 0.1 * lines.side + 0.3 * lines.is_real_time[lines.stage])
     return DualGoal.least_magnitude(lines.duals_at, weights * (1 + 0.01 * lines.hour_of_stage[lines.stage]))

@@ -18,7 +18,7 @@ class PairSum(NamedTuple):
 class Decision:
     is_day_ahead: bool  # otherwise it has a value for each scenario
     table: str = ""  # whose pooled rows its keys count
-    salt: int | None = None  # seeds its weights in the last tie rule; stored runs need it to stay the same
+    tie_seed: int | None = None  # of its tie-break weights; stored runs need it to stay the same
     is_for_ties: bool = False  # its rows leave every other decision free, so only the tie rules need them
     sums: PairSum | None = None
     follows: str = ""  # the variable whose value of the hour before it takes
@@ -43,7 +43,7 @@ def real_time(keys: Iterable[int], table: str = "", *, is_free: bool = False, **
 
 def hour_before(variable: Var, keys: Iterable[int], is_cyclic: bool = False) -> Var:
     """A day-ahead variable as it was an hour earlier."""
-    link = replace(variable.declared, salt=None, follows=variable.local_name, is_cyclic=is_cyclic)
+    link = replace(variable.declared, tie_seed=None, follows=variable.local_name, is_cyclic=is_cyclic)
     return _declared(keys, True, link)
 
 

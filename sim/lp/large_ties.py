@@ -121,7 +121,7 @@ def _solve(face: Face, lp: LinearProgram) -> Solution:
 
 
 def _check_within(bounds: Floats, values: Floats) -> None:
-    """A face leaves out traces, so its answer is held to the bounds that the whole program had at the start."""
+    """A face leaves out tiny entries, so its answer is held to the bounds that the whole program had at the start."""
     values = values[: bounds.shape[1]]
     if not np.maximum(bounds[0] - values, values - bounds[1]).max() <= _MOST_DRIFT:
         raise RoundingError(

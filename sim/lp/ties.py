@@ -17,7 +17,7 @@ _ROUNDING = 1e-11
 # On a large grid, rounding can turn a move that gains nothing into an endless gain. A charge per MW ends that.
 _CHARGES_FOR_MOVING = (TOLERANCE, 10 * TOLERANCE)
 _REACH, _MOST_PRICE_ERROR = 1e6, 1e-5  # the longest move, and the most that a MW more of it may gain
-_COST_TRACES, _BOUND_TRACES = (1e-3, 1e-5), (1e-2, 3e-6)  # of the first rule and of the last
+_COST_PERTURBATIONS, _BOUND_PERTURBATIONS = (1e-3, 1e-5), (1e-2, 3e-6)  # of the first rule and of the last
 _MAGNIFIED = 10  # lifts the faintest costs above the solver's tolerance
 
 
@@ -57,18 +57,18 @@ class DualGoal:
 def perturb_toward(
     lp: LinearProgram, objectives: Sequence[PrimalGoal], rules: Sequence[list[DualGoal]]
 ) -> None:
-    """Mix a trace of every tie rule into the costs and bounds, each fainter than the one before.
+    """Perturb the costs and bounds by every tie rule, each less than the one before.
 
     The optimal basis is then mostly optimal for the true program and for every rule, so that none needs a pivot. It
     decides nothing: each is still solved exactly.
     """
-    for objective, trace in zip(objectives, _fading(*_COST_TRACES, len(objectives)), strict=True):
-        lp.cost[: len(objective.weights)] += trace * objective.weights
+    for objective, size in zip(objectives, _fading(*_COST_PERTURBATIONS, len(objectives)), strict=True):
+        lp.cost[: len(objective.weights)] += size * objective.weights
     lp.set_cost(lp.cost * _MAGNIFIED)
     is_equality, lower, upper = lp.lower == lp.upper, lp.lower.copy(), lp.upper.copy()
-    for goals, trace in zip(rules, _fading(*_BOUND_TRACES, len(rules)), strict=True):
-        shift_bounds(lp.lower, lp.upper, goals, trace)
-    # A trace of wind has no room for a tighter bound, so inequalities are only ever loosened.
+    for goals, size in zip(rules, _fading(*_BOUND_PERTURBATIONS, len(rules)), strict=True):
+        shift_bounds(lp.lower, lp.upper, goals, size)
+    # A tiny output of wind has no room for a tighter bound, so inequalities are only ever loosened.
     lp.lower = np.where(is_equality, lp.lower, np.minimum(lp.lower, lower))
     lp.upper = np.where(is_equality, lp.upper, np.maximum(lp.upper, upper))
 
@@ -139,13 +139,13 @@ def even_out(
 
 def _cannot_move(lp: LinearProgram, columns: Ints, values: Floats) -> Flags:
     """An irregular sum that can neither rise nor fall shows it for all its columns at once."""
-    cost, is_fixed, weights = lp.cost, np.ones(len(columns), bool), 1 + irregular(len(columns), salt=0)
+    cost, is_fixed, weights = lp.cost, np.ones(len(columns), bool), 1 + irregular(len(columns), tie_seed=0)
     ways_shown = 0
     while ways_shown < 2:
         lp.cost = np.bincount(columns, weights * is_fixed, lp.column_count).astype(float)
         has_moved = is_fixed & (np.abs(lp.solve().values[columns] - values) > 10 * TOLERANCE)
         is_fixed &= ~has_moved
-        # Turning round takes many pivots, so each way is used up first.
+        # Reversing the objective takes many pivots, so it is reversed only once no more columns move.
         ways_shown, weights = (0, weights) if has_moved.any() else (ways_shown + 1, -weights)
     lp.set_cost(cost)
     return is_fixed

@@ -24,7 +24,7 @@ def so_model(layout: Layout) -> ConcreteModel:
     """A scenario's wind is known when its actions are chosen, so no limit needs a margin."""
     m = ConcreteModel()
     equations.add_inputs(m, layout)
-    equations.add_day_ahead_stage(m, layout, equipment_salt=9)
+    equations.add_day_ahead_stage(m, layout, equipment_tie_seed=9)
     equations.add_real_time_stage(m, layout)
     equations.add_action_limits(m, dict.fromkeys(ACTIONS, NO_MARGINS))
     priced(m.spill_ceiling)  # a redispatch follows a basis as the wind moves, which needs the wind in rows

@@ -142,7 +142,7 @@ class Redispatch:
 
     def _nearest_cases(self, wind_mw: Floats) -> tuple[Ints, Flags]:
         """For each draw, the only one of the market's own cases that it could equal, and whether it does."""
-        known_mw, mix = self._cleared.case_wind_mw, 1 + irregular(len(wind_mw), salt=0)
+        known_mw, mix = self._cleared.case_wind_mw, 1 + irregular(len(wind_mw), tie_seed=0)
         order = np.argsort(mix @ known_mw)
         keys = (mix @ known_mw)[order]
         case = order[np.searchsorted((keys[:-1] + keys[1:]) / 2, mix @ wind_mw)]

@@ -42,7 +42,7 @@ def payments(market, scheme, **study):
 
 
 def routed_market(distribution):
-    """Ten pairs of equal routes of two links each, half of them backward. Only the links' salts choose among them."""
+    """Ten pairs of equal routes of two links each, half of them backward. Only the links' seeds choose among them."""
     links = []
     for n in range(10):
         hops = [

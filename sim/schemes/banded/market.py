@@ -71,9 +71,9 @@ class _BandedMarket:
         # Distances are duals over fills. The factor keeps these weights as near to 1 as they can be.
         per_dual = np.divide(LEAST_FILL**0.5, fill, out=np.zeros_like(fill), where=is_used)
         gaps = self._price_gaps[is_used]
-        by_name = [DualGoal.least_magnitude(gaps, 1 + irregular(len(gaps), salt=9))]
+        by_name = [DualGoal.least_magnitude(gaps, 1 + irregular(len(gaps), tie_seed=9))]
         for hour, line, rows in self._answers.room.group_rows() if self._answers.room else ():
-            weights, used = 1 + irregular(len(rows), salt=10 + line), is_used[:, hour]
+            weights, used = 1 + irregular(len(rows), tie_seed=10 + line), is_used[:, hour]
             by_name.append(DualGoal.least_magnitude(staged.lp.row_positions(rows[used]), weights[used]))
         nearest = DualGoal.least_magnitude(gaps, per_dual[is_used])
         return staged.solve_prices(cheapest, [[staged.day_ahead_prices_by_name()], [nearest]], by_name)

@@ -39,7 +39,7 @@ def _responders(layout: Layout, farm_of_band: Sequence[int], side: Sequence[floa
     def of(action: Action) -> Responders:  # u, d or s
         bus, its_side = layout.bus(action), SHORTFALL if action.sign > 0 else SURPLUS
         is_near = in_one_area(layout.island_of_bus, bus, layout.offering(action), bus_of_band)
-        return Responders.of(bus, is_near & np.equal(side, its_side), salt=5 + action.salts[1])
+        return Responders.of(bus, is_near & np.equal(side, its_side), tie_seed=5 + action.tie_seeds[1])
 
     return {action.name: of(action) for action in ANSWERS}
 
@@ -47,13 +47,13 @@ def _responders(layout: Layout, farm_of_band: Sequence[int], side: Sequence[floa
 def banded_model(layout: Layout, farm_of_band: tuple[int, ...], side: tuple[float, ...]) -> ConcreteModel:
     m = ConcreteModel()
     equations.add_inputs(m, layout)
-    equations.add_day_ahead_stage(m, layout, equipment_salt=9)
+    equations.add_day_ahead_stage(m, layout, equipment_tie_seed=9)
     given, bands, farms = m.given, range(len(side)), range(len(layout.farm_bus))
     given.width_mw, given.fill, given.band_wind_cost = (Var(bands) for _ in range(3))
     given.certain_mw = Var(farms)
-    m.answered_mw = day_ahead(bands, salt=3)  # x
+    m.answered_mw = day_ahead(bands, tie_seed=3)  # x
     # Sold by a farm that has no bands in this hour.
-    m.certain_wind_mw = day_ahead(farms, "renewables", salt=4)
+    m.certain_wind_mw = day_ahead(farms, "renewables", tie_seed=4)
     for_band, kinds = add_answers(m, len(bands)), _responders(layout, farm_of_band, side)
     costs = [given.wind_cost[f] * m.wind_mw[f] for f in farms]
     costs += [side[j] * given.band_wind_cost[j] * m.answered_mw[j] for j in bands]

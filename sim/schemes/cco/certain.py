@@ -30,15 +30,15 @@ from sim.lp.weights import rising_by_name
 
 
 @kept_programs
-def _compiled(layout: Layout, equipment_salt: int) -> Program:
-    m = dispatch_model(layout, equipment_salt)
+def _compiled(layout: Layout, equipment_tie_seed: int) -> Program:
+    m = dispatch_model(layout, equipment_tie_seed)
     m.least_action = tie_rule(tie_rules.Rank.LEAST_ACTION, -sum(m.wind_mw.values()))  # the least spill
     return Program(m)
 
 
 class _CertainProgram(Dispatch):
     def compiled(self) -> Program:
-        return _compiled(self.layout, equipment_salt=14 if self.grid.errors.is_symmetric else 13)
+        return _compiled(self.layout, equipment_tie_seed=14 if self.grid.errors.is_symmetric else 13)
 
     def clear(self, hours: range) -> list[DayAhead]:
         staged = self.staged()
@@ -49,7 +49,7 @@ class _CertainProgram(Dispatch):
         delivers = chosen.values[staged.columns("wind_mw")[farm, hour]] > TOLERANCE
         prices = staged.duals_at("day_ahead_balance")
         at = prices[np.array(self.layout.farm_bus, np.int64)[farm], hour][delivers]
-        by_name = DualGoal.lowest(at, -rising_by_name(len(farm), salt=5)[delivers])
+        by_name = DualGoal.lowest(at, -rising_by_name(len(farm), tie_seed=5)[delivers])
         last = [tie_rules.real_time_prices_by_name(prices.ravel()), by_name]
         priced = staged.solve_prices(cheapest, [[DualGoal.lowest(at, -1.0)]], last)
         return list(map(self.day_ahead, hours, staged.solved_hours(chosen, priced)))

@@ -104,7 +104,7 @@ class CcoMarket:
         hour, farm = np.nonzero(self.problem.inputs["available_mw"][hours.start : hours.stop] > NO_WIND_MW)
         highest, by_name = (
             self.renewable_price_goals(farm, hour, weights, "real_time_balance")
-            for weights in (-1.0, -rising_by_name(len(farm), salt=5))
+            for weights in (-1.0, -rising_by_name(len(farm), tie_seed=5))
         )
         return [smallest_adders, highest], [*adders_by_name, *by_name]
 

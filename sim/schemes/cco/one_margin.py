@@ -30,7 +30,7 @@ from sim.schemes.cco.margins import MarginProgram, area_of_bus, cleaned
 def dcco_model(layout: Layout, balancing: str) -> ConcreteModel:
     m = ConcreteModel()
     equations.add_inputs(m, layout)
-    equations.add_day_ahead_stage(m, layout, equipment_salt=14)
+    equations.add_day_ahead_stage(m, layout, equipment_tie_seed=14)
     equations.add_real_time_stage(m, layout)
     _add_margins(m, layout, balancing)
     carried = {action: or_zero(m.component(f"{action.name}_margin_mw")) for action in ANSWERS}
@@ -56,12 +56,12 @@ def _add_margins(m: ConcreteModel, layout: Layout, balancing: str) -> None:
         margin_mw = day_ahead(
             (k for k in layout.offering(action) if bus[k] in answering),
             action.table,
-            salt=8 + action.salts[1],
+            tie_seed=8 + action.tie_seeds[1],
         )
         m.add_component(f"{action.name}_margin_mw", margin_mw)
         for k, mw in margin_mw.items():
             carried[bus[k]] += mw
-    m.spill_margin_mw = day_ahead(m.spill_mw, "renewables", salt=8 + SPILL.salts[1])  # b = beta q
+    m.spill_margin_mw = day_ahead(m.spill_mw, "renewables", tie_seed=8 + SPILL.tie_seeds[1])  # b = beta q
     # X[n, m] is the part of farm m's margin that bus n answers.
     m.answered_at_bus_mw = at_bus = sum_of_pairs(sorted(answering), "buses")  # the sum of X[n, m] over m
     for_farm = add_answers(m, len(layout.farm_bus))  # the sum of X[n, m] over n
@@ -76,7 +76,7 @@ def _buses(layout: Layout, balancing: str) -> Responders:
     buses, is_local = range(len(layout.island_of_bus)), balancing == "bus"
     staffed = buses if is_local else {*layout.reserve_buses, *layout.load_bus}
     may_answer = in_one_area(area_of_bus(layout, balancing), buses, staffed, layout.farm_bus)
-    return Responders.of(buses, may_answer, salt=12, group_first=is_local)
+    return Responders.of(buses, may_answer, tie_seed=12, group_first=is_local)
 
 
 @kept_programs
@@ -101,7 +101,7 @@ class OneMargin(MarginProgram):
 
     def adder_goals(self, chosen: Solution | None) -> tuple[list[DualGoal], list[DualGoal]]:
         adders = self.solver.duals_at("bus_margin")[self._pays_an_adder].ravel()
-        by_name = DualGoal.least_positive_part(adders, rising_by_name(len(adders), salt=4))
+        by_name = DualGoal.least_positive_part(adders, rising_by_name(len(adders), tie_seed=4))
         return [DualGoal.least_positive_part(adders)], [by_name]
 
     def margin_prices(

@@ -92,7 +92,7 @@ def optimal_ranges(grid: Grid, day: Day, hour: int, reached: Callable[[float], N
 def _fill(ends: Floats, members: Ints, lowest: Lowest) -> None:
     """Most members cannot move, and one irregular sum that cannot move shows it for all of them at once."""
     while len(members):
-        weights = 1 + irregular(len(members), salt=6)
+        weights = 1 + irregular(len(members), tie_seed=6)
         low, high = (_least(lowest, members, sign * weights) for sign in (1, -1))
         moved = ~(np.abs(high - low) < _SAME)
         if len(members) == 1 or not moved.any():

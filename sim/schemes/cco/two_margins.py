@@ -44,7 +44,7 @@ def _pushed(action: Action) -> list[list[str]]:
 def two_margin_model(layout: Layout, balancing: str) -> ConcreteModel:
     m = ConcreteModel()
     equations.add_inputs(m, layout)
-    equations.add_day_ahead_stage(m, layout, equipment_salt=13)
+    equations.add_day_ahead_stage(m, layout, equipment_tie_seed=13)
     equations.add_real_time_stage(m, layout)
     margins = _add_factors(m, layout, balancing)
     given, own_mw = m.given, m.spill_margin_mw
@@ -70,7 +70,7 @@ def _add_factors(m: ConcreteModel, layout: Layout, balancing: str) -> dict[Actio
     given, farms = m.given, range(len(layout.farm_bus))
     given.mean_margin_mw, given.shortfall_mw, given.own_margin_mw = (Var(farms) for _ in range(3))
     given.shortfall_share, given.surplus_share = Var(farms), Var(farms)  # q- and q+ over the mean margin
-    m.spill_margin_mw = day_ahead(farms, "renewables", salt=8)  # b
+    m.spill_margin_mw = day_ahead(farms, "renewables", tie_seed=8)  # b
     for_farm = add_answers(m, len(farms))
 
     def add_sums(kind: str, responders: Responders) -> Margins:
@@ -97,7 +97,7 @@ def _responders(layout: Layout, balancing: str) -> dict[str, Responders]:
     def of(action: Action) -> Responders:
         bus, rows = layout.bus(action), layout.offering(action)
         may_answer = in_one_area(area_of_bus(layout, balancing), bus, rows, layout.farm_bus)
-        return Responders.of(bus, may_answer, salt=9 + action.salts[1])
+        return Responders.of(bus, may_answer, tie_seed=9 + action.tie_seeds[1])
 
     return {action.name: of(action) for action in ANSWERS}
 
@@ -141,14 +141,17 @@ class TwoMargins(MarginProgram):
             return [], []
         smallest, by_name, solver = [], [], self.solver
         for action in _RESERVES:
-            kind, salt = action.name, action.salts[1]
+            kind, tie_seed = action.name, action.tie_seeds[1]
             units, farms = self._kinds[kind].weight.nonzero()
             answer_mw = [
                 self.answer_mw(chosen, solver.first_hour + n, kind)[units, farms] for n in solver.hours
             ]
             used, hour = np.nonzero(np.transpose(answer_mw) > _TRACE_MW)
             weights = (
-                1 + irregular(len(units) * len(solver.hours), salt).reshape(-1, len(solver.hours))[used, hour]
+                1
+                + irregular(len(units) * len(solver.hours), tie_seed).reshape(-1, len(solver.hours))[
+                    used, hour
+                ]
             )
             for limit, member, share in self._kappa_terms(
                 action, units[used], farms[used], solver.first_hour + hour

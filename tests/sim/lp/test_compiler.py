@@ -22,7 +22,7 @@ def two_generators():
     m = pyo.ConcreteModel()
     m.given = given = pyo.Block()
     given.cost, given.capacity, given.demand = pyo.Var([0, 1]), pyo.Var([0, 1]), pyo.Var([0])
-    m.p = day_ahead([0, 1], salt=0)
+    m.p = day_ahead([0, 1], tie_seed=0)
     m.ceiling = for_each(m.p, lambda i: given.capacity[i] - m.p[i] >= 0)
     m.balance = priced(for_each([0], lambda _: m.p[0] + m.p[1] - given.demand[0] == 0))
     m.cost = pyo.Objective(expr=sum(given.cost[i] * m.p[i] for i in m.p))

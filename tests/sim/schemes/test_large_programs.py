@@ -135,17 +135,18 @@ def test_faces_on_rts_gmlc_with_its_store(on_faces):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_sifting_leaves_the_whole_program_no_pivot(monkeypatch, on_faces, seed):
-    pivots, sift = [], warm_start.sift
+def test_sifting_leaves_an_optimal_basis(monkeypatch, on_faces, seed):
+    is_optimal, sift = [], warm_start.sift
 
     def sift_and_solve(lp, *more):
         sift(lp, *more)
+        left = set(lp.engine.basic())
         lp.solve()
-        pivots.append(lp.engine._highs.getInfo().simplex_iteration_count)
+        is_optimal.append(left == set(lp.engine.basic()))
 
     monkeypatch.setattr(warm_start, "sift", sift_and_solve)
     on_faces(coupled_market(seed, hours=6), balancing="bus")
-    assert pivots == [0]
+    assert is_optimal == [True]
 
 
 @pytest.mark.parametrize("seed", [7, 13])

@@ -47,7 +47,7 @@ def with_unused_variables(monkeypatch):
     add_inputs = equations.add_inputs
 
     def add_more(m, layout):
-        m.empty, m.unused_mw = day_ahead([], salt=0), day_ahead(range(3), salt=1)
+        m.empty, m.unused_mw = day_ahead([], tie_seed=0), day_ahead(range(3), tie_seed=1)
         add_inputs(m, layout)
 
     def forget_programs():
