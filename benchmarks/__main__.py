@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import commitment, designs, dispatch, large, loop, scaling, stochastic
+from benchmarks import commitment, designs, dispatch, large, loop, release, scaling, stochastic
 from sim.study.manifest import versions
 
 GROUPS = {
@@ -12,6 +12,7 @@ GROUPS = {
     "designs": designs.months,
     "hedged": designs.hedged_month,
     "commitment": commitment.against_egret,
+    "week": release.committed_weeks,
     "scigrid": dispatch.real_grid,
     "grids": large.large_grids,
     "farms": large.many_farms,
