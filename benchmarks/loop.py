@@ -37,7 +37,7 @@ def _plain(tasks: list[Task]) -> Floats:
     """Every row's action and profit for every draw, in the same blocks: no books, and no limits counted."""
     random, profits = np.random.default_rng(0), []
     errors, cleared = tasks[0].grid.errors, tasks[0].cleared("cco")[0].cleared.hours
-    mixing, persistence = np.linalg.cholesky(errors.correlation), errors.autocorrelation
+    mixing, persistence = np.linalg.cholesky(errors.correlation), errors.autocorrelations[0]
     for task in tasks:
         shape = (len(mixing), len(task.draws))
         profit, score = 0.0, None

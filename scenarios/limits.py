@@ -13,6 +13,7 @@ LIMITS = {
     "loads": 200_000,
     "lines": 500_000,
     "farms": 2_000,
+    "farms and uncertain loads": 4_000,
     "stores": 20_000,
     "links": 50_000,
     "units": 10_000,

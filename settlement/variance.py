@@ -51,14 +51,16 @@ def _variance(money: Floats, features: Features) -> Floats:
     """Each farm with itself, for the few accounts that it moves, and then farm with farm."""
     variance, is_exposed = np.zeros(len(money)), np.asarray(money.any(axis=(1, 3)))
     orders, order_of_term = np.unique(features.orders, return_inverse=True)
-    in_time = features.copula.in_time(orders)
+    in_time, lasting = features.copula.in_time(orders), features.copula.autocorrelation
     for farm in np.flatnonzero(is_exposed.any(axis=0)):
         rows = np.flatnonzero(is_exposed[:, farm])
         own = money[rows, :, farm].swapaxes(0, 1)  # hour x account x slot
         variance[rows] += ((own @ features.rest[:, farm]) * own).sum(axis=(0, 2))
         for terms in _batches(np.arange(len(order_of_term)), len(own) * max(len(rows), len(own))):
             weights = np.ascontiguousarray((own @ features.coefficients[:, farm][..., terms]).T)
-            variance[rows] += np.einsum("tah,tah->a", weights @ in_time[order_of_term[terms]], weights)
+            variance[rows] += np.einsum(
+                "tah,tah->a", weights @ in_time[lasting[farm]][order_of_term[terms]], weights
+            )
 
     across, rows = features.copula.across_farms, np.flatnonzero(is_exposed.sum(axis=1) > 1)
     if not len(rows):
@@ -67,11 +69,18 @@ def _variance(money: Floats, features: Features) -> Floats:
     across = across[np.ix_(linked, linked)]
     several = money[rows][:, :, linked].transpose(1, 2, 0, 3)  # hour x farm x account x slot
     felt = np.flatnonzero(np.abs(across).max(initial=0) ** features.orders > 1e-13)
-    for terms in _batches(felt, max(several[..., 0].size, across.size, in_time[:1].size)):
+    for terms in _batches(felt, max(several[..., 0].size, across.size, len(several) ** 2)):
         weights = np.ascontiguousarray((several @ features.coefficients[..., terms][:, linked]).T)
         # Now term x account x farm x hour.
-        carried = weights.reshape(len(terms), -1, len(several)) @ in_time[order_of_term[terms]]
-        carried = (across ** features.orders[terms, None, None, None]) @ carried.reshape(weights.shape)
+        carried = np.empty_like(weights)
+        for (
+            each,
+            by_order,
+        ) in in_time.items():  # each pair of hours counts twice, where it has this farm later
+            its, both_ways = lasting[linked] == each, by_order[order_of_term[terms]]
+            to_earlier = np.tril(both_ways) + np.tril(both_ways, -1)
+            carried[:, :, its] = weights[:, :, its] @ to_earlier[:, None]
+        carried = (across ** features.orders[terms, None, None, None]) @ carried
         variance[rows] += np.einsum("tafh,tafh->a", carried, weights)
     return variance
 
@@ -106,7 +115,7 @@ def _fourth_cumulant(money: Floats, features: Features) -> Floats:
 
 def _linked(values: Floats, copula: Copula, order: int) -> Floats:
     """For each farm-hour, the sum over all of r**order times their values (account x hour x farm)."""
-    in_time = copula.in_time(np.array([order]))[0]
+    in_time = copula.most_in_time(order)
     np.fill_diagonal(in_time, 1.0)
     return in_time @ values @ copula.correlation**order if copula.across_farms.any() else in_time @ values
 

@@ -16,7 +16,7 @@ from scenarios.limits import check_limit
 from scenarios.market.checks import badly_sized, size_problem
 from scenarios.market.hourly import TIME
 from scenarios.market.model import Day, Market
-from scenarios.names import first_repeat, fold, locate, natural_order, quoted, suggestion
+from scenarios.names import first_repeat, fold, listed, locate, natural_order, quoted, suggestion
 from scenarios.tables.cells import RawTable, data_headers, frame_table
 from scenarios.tables.clutter import check_cells
 from scenarios.tables.files import read_table
@@ -24,7 +24,7 @@ from scenarios.tables.frames import Origin, first_true, frozen, text_cells
 from scenarios.tables.steps import HOUR
 from scenarios.tables.totals import refuse_totals
 from scenarios.tables.zones import time_zone
-from scenarios.wind.draws import Scenarios
+from scenarios.wind.draws import Scenarios, forecast_injections_mw
 
 SCENARIO, PROBABILITY, HOUR_OF_DAY = "scenario", "probability", "hour"
 _KEY_COLUMNS = (SCENARIO, PROBABILITY, HOUR_OF_DAY, TIME)
@@ -62,7 +62,7 @@ class ScenarioTable:
 
     notes: tuple[str, ...]
     _names: tuple[str, ...]
-    _farms: tuple[str, ...]
+    _farms: tuple[str, ...]  # and then the uncertain loads that have a column
     _clock: _Clock
     _periods: Ints
     _probabilities: Floats
@@ -91,16 +91,23 @@ class ScenarioTable:
         if (at := first_true(positions < 0)) is not None:
             cause = f"there are no scenarios{self._clock.phrase(wanted[at])}, which {day.label} needs"
             raise self._origin.error(cause, "Add a row for it to every scenario")
-        wind_mw, capacity_mw = self._wind_mw[positions], day.renewables.capacity_mw
-        if (at := first_true(wind_mw > capacity_mw[:, :, None])) is not None:
-            hour, farm, scenario = map(int, np.unravel_index(at, wind_mw.shape))
+        wind_mw, capacity_mw, count = (
+            self._wind_mw[positions],
+            day.renewables.capacity_mw,
+            len(day.renewables),
+        )
+        if (at := first_true(is_above := wind_mw[:, :count] > capacity_mw[:, :, None])) is not None:
+            hour, farm, scenario = map(int, np.unravel_index(at, is_above.shape))
             raise self._origin.error(
                 f"the wind of {quoted(self._farms[farm])} is {wind_mw[hour, farm, scenario]} MW, "
                 f"above its capacity of {capacity_mw[hour, farm]} MW in {day.hour(hour).label}",
                 "Lower it, or raise the farm's capacity_mw",
                 positions[hour] * self.count + scenario,
             )
-        return Scenarios(wind_mw, self._probabilities / self._probabilities.sum())
+        injected_mw = forecast_injections_mw(day)[..., None].repeat(self.count, axis=2)
+        wind_mw[:, count:] *= -1
+        injected_mw[:, locate(self._farms, day.sources.name)] = wind_mw
+        return Scenarios(injected_mw, self._probabilities / self._probabilities.sum())
 
     def frame(self) -> pd.DataFrame:
         """The table by scenario and then hour, in a form that reads back the same."""
@@ -117,14 +124,19 @@ def read_scenario_table(source: str | Path | pd.DataFrame, market: Market) -> Sc
     """Read scenarios from a CSV, Excel or JSON file, or from a DataFrame.
 
     The columns are `scenario`, optionally `probability`, optionally `hour` or `time`, and one for each
-    farm with its available wind in MW.
+    farm with its available wind in MW. An uncertain load may have one too, with its demand.
     """
-    farms = market.renewables.name
+    farms = market.source_names
     if isinstance(source, pd.DataFrame):
         table = frame_table(source, "the scenario table")
     else:
         table = read_table(source, expect=(*_KEY_COLUMNS, *farms))
-    headers = _match_headers(table, farms)
+    headers = _match_headers(table, farms, market.renewables.name)
+    if certain := [name for name in farms if name not in headers]:
+        table.notes.append(
+            f"{table.source} omits {listed(certain, 5)}: every scenario has their forecast demand."
+        )
+    farms = tuple(name for name in farms if name in headers)
     if not len(table):
         raise table.origin.error("the table has no scenarios", "Add a row for each")
     column = next((name for name in (HOUR_OF_DAY, TIME) if name in headers), None)
@@ -152,8 +164,8 @@ def read_scenario_table(source: str | Path | pd.DataFrame, market: Market) -> Sc
     return scenarios
 
 
-def _match_headers(table: RawTable, farms: tuple[str, ...]) -> dict[str, str]:
-    """The header of each key column and farm."""
+def _match_headers(table: RawTable, farms: tuple[str, ...], needed: tuple[str, ...]) -> dict[str, str]:
+    """The header of each key column, farm and uncertain load. Only the farms are `needed`."""
     origin, known, headers = table.origin, (*_KEY_COLUMNS, *farms), data_headers(table)
     if not farms:
         raise origin.error("the market has no farms, so it has no use for scenarios", "Leave the table out")
@@ -168,8 +180,10 @@ def _match_headers(table: RawTable, farms: tuple[str, ...]) -> dict[str, str]:
         raise origin.error(f"the column {quoted(names[at])} appears twice", "Keep one of them")
     if SCENARIO not in names:
         raise origin.error(f"the column {SCENARIO} is missing", "Add it, with a name or number for each")
-    if absent := next((farm for farm in farms if farm not in names), None):
+    if absent := next((farm for farm in needed if farm not in names), None):
         raise origin.error(f"the farm {quoted(absent)} has no column", "Give every farm its wind in MW")
+    if set(farms).isdisjoint(names):
+        raise origin.error("no load has a column", f"Give {quoted(farms[0])} its demand in MW")
     if HOUR_OF_DAY in names and TIME in names:
         raise origin.error(f"the table has both {HOUR_OF_DAY} and {TIME}", "Keep one of them")
     return dict(zip(names, headers, strict=True))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scenarios.arrays import Ints
 from scenarios.market import commitment
 from scenarios.market.checks import TimedColumn, check_numbers
 from scenarios.market.equipment import Check, check_bounded_links, equipment_checks
@@ -25,7 +26,7 @@ from scenarios.market.rows import (
     listed_buses,
     series_but_totals,
 )
-from scenarios.market.schema import PARTICIPANT_TABLES, SERIES_KEYS, TABLES, Settings
+from scenarios.market.schema import PARTICIPANT_TABLES, SERIES_KEYS, TABLES, Loads, Settings
 from scenarios.market.side_tables import correlation_matrix, preferred_values, samples_by_farm
 from scenarios.market.spellings import alike_notes, with_one_spelling_of_owners
 from scenarios.problems import Mistakes
@@ -59,6 +60,12 @@ _RULED_TOGETHER = {
 }
 
 
+def _uncertain_loads(loads: Loads, series: Mapping[str, TimedColumn]) -> Ints:
+    """A series counts whatever its values, so that a market which is cut to some days keeps its draws."""
+    timed = (series[name].rows for name in ("sigma_mw", "actual_mw") if name in series)
+    return np.unique(np.concatenate([np.flatnonzero(loads.sigma_mw > 0), *timed]))
+
+
 class Assembly:
     """One market in the making. A table that cannot be read stands empty, and checks that need it are skipped."""
 
@@ -85,7 +92,7 @@ class Assembly:
         timed = self._timed(drafts)
         series = None
         with self._mistakes.gathering():
-            series = join_series(timed, tables["renewables"].name)
+            series = join_series(timed, tables["renewables"].name, tables["loads"].name)
         if series is None:  # those that cover different hours cannot be set side by side
             self._mistakes.unread.update(timed)
             timed = {}
@@ -97,11 +104,12 @@ class Assembly:
                 tables["reserves"] = commitment.with_known_zones(
                     tables["reserves"], bus_labels, drafts["reserves"].origin
                 )
+        uncertain = _uncertain_loads(tables["loads"], series_of("loads", timed))
         market = Market(
             self._settings,
             buses,
             **tables,
-            **self._side_tables(tables, drafts["renewables"].origin),
+            **self._side_tables(tables, uncertain, drafts["renewables"].origin),
             series=series,
             labels=joined_labels(drafts[key].labels for key in PARTICIPANT_TABLES),
             line_labels=joined_labels([drafts["lines"].labels]),
@@ -111,6 +119,7 @@ class Assembly:
             ),
             is_dated=series is not None,
             unrounded_units=unrounded,
+            uncertain_loads=uncertain,
         )
         if self._mistakes.has_read("generators"):
             rows, hourly = drafts["generators"], series_of("generators", timed)
@@ -201,16 +210,16 @@ class Assembly:
         with self._mistakes.gathering():
             commitment.check_directions(tables["reserves"], drafts["reserves"].origin)
 
-    def _side_tables(self, tables: Mapping[str, Any], farm_origin: Origin) -> dict[str, Any]:
+    def _side_tables(self, tables: Mapping[str, Any], uncertain: Ints, farm_origin: Origin) -> dict[str, Any]:
         farms, frames, found = tables["renewables"], self._frames, self._found
         readers = {
-            "correlation": lambda frame: correlation_matrix(frame, farms, found),
+            "correlation": lambda frame: correlation_matrix(frame, farms, tables["loads"], uncertain, found),
             "preferred_dispatch": lambda frame: preferred_values(frame, tables, found),
             "error_samples": lambda frame: samples_by_farm(frame, farms, farm_origin, found),
         }
         read: dict[str, Any] = dict.fromkeys(readers)
         for key, reader in readers.items():
-            if self._mistakes.has_read(key, "renewables"):
+            if self._mistakes.has_read(key, "renewables", *["loads"] * (key == "correlation")):
                 with self._mistakes.gathering():
                     read[key] = reader(frames.get(key))
         return read

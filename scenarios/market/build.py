@@ -23,6 +23,7 @@ from scenarios.market.model import HourlyColumn, Market, Series
 from scenarios.market.remarks import ReadingNote, Remark, calendar_notes, table_notes, without_remarks
 from scenarios.market.schema import (
     ACTUAL,
+    ACTUAL_DEMAND,
     LAST_COMMON_FORMAT,
     NEWEST_MARKET_FORMAT,
     PARTICIPANT_TABLES,
@@ -34,7 +35,7 @@ from scenarios.market.schema import (
     is_read,
 )
 from scenarios.market.settings import make_settings
-from scenarios.market.side_tables import PREFERRED_COLUMNS, samples_by_farm
+from scenarios.market.side_tables import PREFERRED_COLUMNS, check_lasting_correlation, samples_by_farm
 from scenarios.problems import InputError, Mistakes
 from scenarios.tables.frames import Origin
 from scenarios.tables.steps import HOUR
@@ -63,7 +64,7 @@ def build_market(
 ) -> Market:
     """Check tables with the market folder's columns, and make a Market of them.
 
-    NaN is an empty cell. `correlation` is indexed and headed by farm name. `series` is keyed like
+    NaN is an empty cell. `correlation` is indexed and headed by farms' and loads' names. `series` is keyed like
     `loads.demand_mw`; each frame has a column per name and a DatetimeIndex, which is in the market's
     timezone (or else UTC) if it is naive. Other columns are kept as labels. With `verbatim`, no row is
     taken for a total and no owner is respelt. Raises one InputError for all that is wrong.
@@ -130,6 +131,7 @@ def _check_size(market: Market) -> None:
 def _noted(market: Market, notes: Iterable[str]) -> Market:
     """The last step of every new or changed market."""
     _check_size(market)
+    check_lasting_correlation(market)
     return with_notes(market, [*notes, *map(Remark, calendar_notes(market))])
 
 
@@ -183,6 +185,7 @@ def first_days(market: Market, days: int) -> Market:
         kept.stop - kept.start,
         {key: HourlyColumn(column.rows, column.values[kept]) for key, column in series.columns.items()},
         None if series.actual_mw is None else series.actual_mw[kept],
+        series.actual_demand and replace(series.actual_demand, values=series.actual_demand.values[kept]),
     )
     return _noted(replace(market, series=cut), _notes_but_for_calendar(market))
 
@@ -220,6 +223,8 @@ def _series_columns(market: Market) -> dict[str, HourlyColumn]:
     if series.actual_mw is not None:
         farm_count = len(market.renewables)
         columns[ACTUAL] = HourlyColumn(np.arange(farm_count), series.actual_mw.reshape(-1, farm_count))
+    if (demand := series.actual_demand) is not None:
+        columns[ACTUAL_DEMAND] = HourlyColumn(demand.rows, demand.values.reshape(-1, len(demand.rows)))
     return columns
 
 
@@ -244,8 +249,8 @@ def market_tables(market: Market) -> dict[str, Any]:
     """The keyword arguments of `build_market` that give this market. The frames are copies, free to edit."""
     tables = {key: getattr(market, key) for key in TABLES}
     tables["units"] = replace(market.units, **market.unrounded_units)  # type: ignore[arg-type]
-    farms = list(market.renewables.name)
-    independent = np.array_equal(market.correlation, np.eye(len(farms)))
+    names = list(market.source_names)
+    independent = np.array_equal(market.correlation, np.eye(len(names)))
     preferred = [(*key, value) for key, value in market.preferred_dispatch.items()]
     return {
         **{
@@ -258,7 +263,7 @@ def market_tables(market: Market) -> dict[str, Any]:
             if len(tables[key]) or TABLE_KEYS[key] <= LAST_COMMON_FORMAT
         },
         "buses": with_labels("buses", pd.DataFrame({"name": market.buses}), market.bus_labels),
-        "correlation": None if independent else pd.DataFrame(market.correlation, farms, farms, copy=True),
+        "correlation": None if independent else pd.DataFrame(market.correlation, names, names, copy=True),
         "series": _series_frames(market),
         "preferred_dispatch": pd.DataFrame(preferred, columns=PREFERRED_COLUMNS) if preferred else None,
         "error_samples": _samples_frame(market),
@@ -286,6 +291,8 @@ def fingerprint(market: Market) -> str:
     if (series := market.series) is not None:
         columns = {key: (column.rows, column.values) for key, column in series.columns.items()}
         parts["series"] = (series.first_hour.timestamp(), series.hour_count, columns, series.actual_mw)
+        if series.actual_demand is not None:
+            parts["measured demand"] = vars(series.actual_demand)
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=_digest).encode()).hexdigest()
 
 

@@ -19,7 +19,7 @@ from scenarios.tables.frames import Origin, each_true
 LARGEST_NUMBER = 1e9
 NON_NEGATIVE = {
     "generators": ("up_mw", "down_mw", "ramp_up_mw", "ramp_down_mw", "repair_h"),
-    "loads": ("curtailment_cost",),
+    "loads": ("curtailment_cost", "sigma_mw"),
     "renewables": ("forecast_mw", "sigma_mw", "capacity_mw", "schedule_limit_mw"),
     "lines": ("limit_mw",),
     "storage": ("energy_mwh", "discharge_mw", "charge_mw", "inflow_mw", "start_mwh", "end_mwh"),

@@ -10,7 +10,7 @@ import pandas as pd
 
 from scenarios.market.checks import NON_NEGATIVE, TimedColumn, check_series_cells
 from scenarios.market.model import HourlyColumn, Series
-from scenarios.market.schema import ACTUAL, SERIES_KEYS, series_column
+from scenarios.market.schema import ACTUAL, ACTUAL_DEMAND, MEASURED, SERIES_KEYS, series_column
 from scenarios.names import quoted, suggestion
 from scenarios.problems import InputError
 from scenarios.tables.clock import check_years, to_utc
@@ -59,7 +59,7 @@ def timed_column(
         remedy = "Keep one row for each time; if the clock goes back here, set the market's timezone"
         raise origin.error(f"the time {column.when(at + 1)} is repeated", remedy, at + 1)
     column = _at_one_step(column, notes)
-    return column if key == ACTUAL or step_of(column) == HOUR else _by_hour(key, column, names, notes)
+    return column if key in MEASURED or step_of(column) == HOUR else _by_hour(key, column, names, notes)
 
 
 def step_of(column: TimedColumn) -> pd.Timedelta:
@@ -128,7 +128,9 @@ def check_cover(column: TimedColumn, step: pd.Timedelta, first: pd.Timestamp, en
     )
 
 
-def join_series(columns: Mapping[str, TimedColumn], farms: Sequence[str]) -> Series | None:
+def join_series(
+    columns: Mapping[str, TimedColumn], farms: Sequence[str], loads: Sequence[str]
+) -> Series | None:
     """The series as one, once each is seen to cover the hours of all."""
     if not columns:
         return None
@@ -137,12 +139,15 @@ def join_series(columns: Mapping[str, TimedColumn], farms: Sequence[str]) -> Ser
     hour_count = int(max((column.times[-1] - first) // HOUR for column in columns.values())) + 1
     for key, column in columns.items():
         check_cover(column, steps[key], first, first + hour_count * HOUR)
-    actual_mw = None
+    actual_mw = demand = None
     if (actual := columns.get(ACTUAL)) is not None:
         if unmeasured := sorted(set(range(len(farms))) - set(actual.rows)):
             cause = f"the farm {quoted(farms[unmeasured[0]])} has no measured output"
             raise actual.origin.error(cause, "Give a column for every farm")
         check_series_cells(actual, "actual_mw", farms)
         actual_mw = actual.values.reshape(hour_count, -1, len(farms))
-    hourly = {key: HourlyColumn(one.rows, one.values) for key, one in columns.items() if key != ACTUAL}
-    return Series(first.to_pydatetime().astimezone(UTC), hour_count, hourly, actual_mw)
+    if (actual := columns.get(ACTUAL_DEMAND)) is not None:
+        check_series_cells(actual, "actual_mw", loads)
+        demand = HourlyColumn(actual.rows, actual.values.reshape(hour_count, -1, len(actual.rows)))
+    hourly = {key: HourlyColumn(one.rows, one.values) for key, one in columns.items() if key not in MEASURED}
+    return Series(first.to_pydatetime().astimezone(UTC), hour_count, hourly, actual_mw, demand)

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from itertools import accumulate
 from operator import add
-from typing import TypeVar
+from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -16,6 +16,7 @@ import numpy as np
 from scenarios.arrays import Flags, Floats, Ints
 from scenarios.market.held import Held
 from scenarios.market.schema import (
+    LOAD_ERROR_SIGMAS,
     TABLES,
     Generators,
     Lines,
@@ -67,10 +68,51 @@ class Series:
     hour_count: int
     columns: Mapping[str, HourlyColumn]
     actual_mw: Floats | None = None  # hour x interval of the hour x farm, for every farm
+    actual_demand: HourlyColumn | None = None  # its values are hour x interval of the hour x row
+
+
+def _no_rows() -> Ints:
+    return np.empty(0, np.int64)
+
+
+class _WithErrors:
+    renewables: Renewables
+    loads: Loads
+    uncertain_loads: Ints
+
+    @cached_property
+    def sources(self) -> Renewables:
+        """All that can err: the farms, and then the uncertain loads.
+
+        A load stands as a farm whose forecast is its largest error, and whose capacity is twice that.
+        """
+        loads, rows = self.loads, self.uncertain_loads
+        if not len(rows):
+            return self.renewables
+        range_mw = loads.largest_error_mw[..., rows]
+        as_farms = {
+            "bus": loads.bus[rows],
+            "forecast_mw": range_mw,
+            "sigma_mw": range_mw / LOAD_ERROR_SIGMAS,
+            "capacity_mw": 2 * range_mw,
+            "schedule_limit_mw": range_mw,
+        }
+        numbers: dict[str, Any] = {
+            key: np.concatenate([getattr(self.renewables, key), its], axis=-1)
+            for key, its in as_farms.items()
+        }
+        names = (*self.renewables.name, *(loads.name[row] for row in rows))
+        return replace(self.renewables, name=names, **numbers)
+
+    @property
+    def source_origin_mw(self) -> Floats:
+        """What each of the `sources` injects when its output there is zero: nothing, or a load's highest demand."""
+        highest_mw = (self.loads.demand_mw + self.loads.largest_error_mw)[..., self.uncertain_loads]
+        return np.concatenate([np.zeros_like(self.renewables.forecast_mw), -highest_mw], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
-class Hour:
+class Hour(_WithErrors):
     """One hour's inputs: every column is a vector by row."""
 
     label: str
@@ -81,10 +123,11 @@ class Hour:
     storage: Storage = _NO_STORAGE
     links: Links = _NO_LINKS
     reserves: Reserves = _NO_RESERVES
+    uncertain_loads: Ints = field(default_factory=_no_rows)
 
 
 @dataclass(frozen=True, eq=False)
-class Day:
+class Day(_WithErrors):
     """One day's inputs. Every hourly column is resolved to an array of hour x row."""
 
     label: str
@@ -100,6 +143,8 @@ class Day:
     units: Units = _NO_UNITS
     reserves: Reserves = _NO_RESERVES
     held: Held | None = None  # once it is committed
+    uncertain_loads: Ints = field(default_factory=_no_rows)
+    actual_demand_mw: Floats | None = None  # hour x interval of the hour x uncertain load
 
     @property
     def hour_count(self) -> int:
@@ -131,7 +176,18 @@ class Day:
             storage,
             links,
             cut(self.reserves) if self.reserves.name else _NO_RESERVES,
+            self.uncertain_loads,
         )
+
+    def foreseen(self) -> tuple[Day, Floats]:
+        """The day with each hour's mean measured demand as certain, and its mean measured wind (hour x farm)."""
+        farms, demand_mw = self.renewables, self.loads.demand_mw.copy()
+        assert self.actual_mw is not None or not len(farms), "a replay is refused without measured output"
+        wind_mw = farms.forecast_mw if self.actual_mw is None else self.actual_mw.mean(axis=1)
+        if self.actual_demand_mw is not None:
+            demand_mw[:, self.uncertain_loads] = self.actual_demand_mw.mean(axis=1)
+        loads = replace(self.loads, demand_mw=demand_mw, sigma_mw=0 * demand_mw)
+        return replace(self, loads=loads), wind_mw.clip(0, farms.capacity_mw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +203,7 @@ class Market:
     loads: Loads
     renewables: Renewables
     lines: Lines
-    correlation: Floats  # farm x farm
+    correlation: Floats  # among the farms, and then the uncertain loads
     series: Series | None = None
     preferred_dispatch: Mapping[tuple[str, str], float] = field(default_factory=dict)  # (name, quantity)
     error_samples: Mapping[str, Floats] = field(default_factory=dict)  # by farm, for `empirical` errors
@@ -162,11 +218,13 @@ class Market:
     long_day_note: str = ""
     units: Units = _NO_UNITS
     reserves: Reserves = _NO_RESERVES
-    unit_of_generator: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # -1 outside any unit
+    unit_of_generator: Ints = field(default_factory=_no_rows)  # -1 outside any unit
     may_hold: Flags = field(default_factory=lambda: np.empty((0, 0), bool))  # requirement x generator
     is_dated: bool = False  # it has series, though a worker's copy leaves them behind
     # Columns of the units as they were given, so that a sweep or a case changes them before they are rounded.
     unrounded_units: Mapping[str, Floats] = field(default_factory=dict)
+    # The rows of the loads that have a sigma, a series of sigmas, or measured demand.
+    uncertain_loads: Ints = field(default_factory=_no_rows)
 
     def __repr__(self) -> str:
         extras = {"stores": len(self.storage), "links": len(self.links)}
@@ -176,6 +234,16 @@ class Market:
             f"{len(self.generators)} generators, {len(self.renewables)} farms, {len(self.loads)} loads"
             f"{''.join(f', {count} {kind}' for kind, count in extras.items() if count)})"
         )
+
+    @property
+    def uncertain_demand(self) -> Table:
+        """The uncertain loads, by name alone."""
+        return Table(tuple(self.loads.name[row] for row in self.uncertain_loads))
+
+    @property
+    def source_names(self) -> tuple[str, ...]:
+        """Of all that can err, in the order of `correlation`."""
+        return self.renewables.name + self.uncertain_demand.name
 
     @property
     def look_ahead_h(self) -> int:
@@ -260,12 +328,13 @@ class Market:
             # Keyed by the calendar, so a date meets the same wind wherever a run starts.
             seed_key = times[0].astimezone(UTC).toordinal() * 24 + times[0].astimezone(UTC).hour
         actual_mw = None if self.series is None else self.series.actual_mw
+        loads = self.by_hour(self.loads, hours)
         return Day(
             self.day_label(index),
             seed_key,
             times,
             self.by_hour(self.generators, hours),
-            self.by_hour(self.loads, hours),
+            loads,
             self.by_hour(self.renewables, hours),
             self.by_hour(self.lines, hours),
             None if actual_mw is None else actual_mw[hours.start : hours.stop],
@@ -273,7 +342,17 @@ class Market:
             self.by_hour(self.links, hours),
             self.by_hour(self.units, hours),
             self.by_hour(self.reserves, hours),
+            uncertain_loads=self.uncertain_loads,
+            actual_demand_mw=self._measured_demand_mw(loads.demand_mw, hours),
         )
+
+    def _measured_demand_mw(self, forecast_mw: Floats, hours: range) -> Floats | None:
+        """An uncertain load that was not measured meets its forecast."""
+        if self.series is None or (measured := self.series.actual_demand) is None:
+            return None
+        demand_mw = forecast_mw[:, None, self.uncertain_loads].repeat(measured.values.shape[1], axis=1)
+        demand_mw[..., self.uncertain_loads.searchsorted(measured.rows)] = measured.values[hours]
+        return demand_mw
 
     def by_hour(self, table: AnyTable, hours: range) -> AnyTable:
         """A table with its hourly columns as hour x row: series laid over it, and defaults filled."""

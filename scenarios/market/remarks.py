@@ -15,7 +15,7 @@ from scenarios.market.checks import over_time, rows_where
 from scenarios.market.commitment import hours_below_minimum
 from scenarios.market.labels import belongs_to_units, label_column
 from scenarios.market.model import Market
-from scenarios.market.schema import PARTICIPANT_TABLES
+from scenarios.market.schema import LOAD_ERROR_SIGMAS, PARTICIPANT_TABLES
 from scenarios.market.spellings import alike_notes
 from scenarios.names import SPREADSHEET_ERROR, fold_key, listed, locate, quoted
 
@@ -102,6 +102,10 @@ def _acts_as_store(min_mw: Floats, capacity_mw: Floats, up_mw: Floats, down_mw: 
     return (min_mw < 0) & ((capacity_mw > 0) | (up_mw > 0) | (down_mw > 0))
 
 
+def _exceeds_a_quarter(sigma_mw: Floats, demand_mw: Floats) -> Flags:
+    return LOAD_ERROR_SIGMAS * sigma_mw > demand_mw.clip(0)
+
+
 def _limit_notes(market: Market) -> list[str]:
     notes = []
     if names := _named_where(
@@ -115,6 +119,10 @@ def _limit_notes(market: Market) -> list[str]:
         notes.append(
             f"schedule_limit_mw is below the forecast of {names}, and caps what is sold day-ahead. "
             "Empty that cell if no such limit is meant."
+        )
+    if names := _named_where(market, "loads", ("sigma_mw", "demand_mw"), _exceeds_a_quarter):
+        notes.append(
+            f"The sigma_mw of {names} was cut to a quarter of the demand, so that no error takes demand below zero."
         )
     return notes
 
@@ -163,7 +171,7 @@ def _reserve_notes(market: Market) -> list[str]:
         )
         if not may_hold[offering[way]].any()
     ]
-    is_uncertain = len(
+    is_uncertain = len(market.uncertain_loads) or len(
         rows_where(market.renewables, ("sigma_mw",), market.series_of("renewables"), lambda mw: mw > 0)
     )
     can_answer = any(map(len, offering.values())) or market.units.quick_start.any()

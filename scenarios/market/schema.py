@@ -18,6 +18,7 @@ NEWEST_MARKET_FORMAT = 4
 # because people already have labels and files of their own under such names.
 LAST_COMMON_FORMAT = 3
 ADMINISTRATOR = "administrator"
+LOAD_ERROR_SIGMAS = 4  # a load's error is kept within this many
 SYMMETRIC_DISTRIBUTIONS = ("normal", "uniform", "laplace", "student_t", "empirical")
 DISTRIBUTIONS = (*SYMMETRIC_DISTRIBUTIONS, "beta")
 PREFERRED_QUANTITIES = {
@@ -95,7 +96,16 @@ class Settings(BaseModel):
     headroom_sigmas: float = _setting(
         0.0, "spare capacity to commit", "a number of sigmas, zero or more, such as 0.5", since=4, ge=0
     )
+    demand_autocorrelation: float | None = _setting(
+        None, "of loads' errors, if not the farms'", "a number from 0 to 1", since=4, ge=0, le=1
+    )
     outages: bool = _setting(False, "draw outages from each outage_rate", "true or false", since=4)
+
+    @property
+    def autocorrelations(self) -> tuple[float, float]:
+        """Of the farms' errors, and of the loads'."""
+        own = self.demand_autocorrelation
+        return self.autocorrelation, self.autocorrelation if own is None else own
 
     @classmethod
     def declared(cls, key: str) -> Any:
@@ -219,7 +229,18 @@ class Loads(Table):
     bus: Ints = _bus("where it withdraws")
     demand_mw: Floats = _hourly("MW", "demand; a negative one injects and is never shed")
     curtailment_cost: Floats = _hourly("per MWh", "value of lost load", 1000.0)
+    sigma_mw: Floats = _since(4, _hourly("MW", "standard deviation of the error in demand_mw", 0.0))
     owner: tuple[str, ...] = _text("whose profit it adds to", "")
+
+    @property
+    def largest_error_mw(self) -> Floats:
+        """Either way. Sigma is cut until no error takes demand below zero."""
+        return np.minimum(LOAD_ERROR_SIGMAS * self.sigma_mw, self.demand_mw.clip(0))
+
+    @property
+    def surplus_saving(self) -> Floats:
+        """Per MWh of a surplus that nobody takes. That costs as much as load shed."""
+        return -self.curtailment_cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -333,7 +354,8 @@ ROW_WORDS = {"renewables": "farms", "storage": "stores", "reserves": "requiremen
 AMOUNTS = ("MW", "MW/h", "MWh")  # the units of what grows with a row's size
 PARTICIPANT_TABLES = ("generators", "loads", "renewables", "storage", "links")
 RAMP_COLUMNS = ("ramp_up_mw", "ramp_down_mw")
-ACTUAL = "renewables.actual_mw"
+ACTUAL, ACTUAL_DEMAND = "renewables.actual_mw", "loads.actual_mw"
+MEASURED = (ACTUAL, ACTUAL_DEMAND)
 # Every table and series by the name that it is stored under, with the format that brought it.
 TABLE_KEYS = {
     **{key: table.since for key, table in TABLES.items()},
@@ -347,6 +369,7 @@ SERIES_KEYS = {
         if column.hourly
     },
     ACTUAL: 1,
+    ACTUAL_DEMAND: 4,
 }
 
 

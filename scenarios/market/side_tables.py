@@ -7,11 +7,14 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Floats, Ints
+from scenarios.limits import check_limit
 from scenarios.market.checks import badly_sized, size_problem
+from scenarios.market.model import Market
 from scenarios.market.rows import required_text
-from scenarios.market.schema import PREFERRED_QUANTITIES, Renewables, Table
+from scenarios.market.schema import PREFERRED_QUANTITIES, Loads, Renewables, Table
 from scenarios.names import first_repeat, fold_key, listed, locate, quoted, suggestion
+from scenarios.problems import InputError
 from scenarios.tables.frames import (
     Origin,
     first_true,
@@ -26,23 +29,57 @@ PREFERRED_COLUMNS = ("name", "quantity", "value")
 ROUNDING = 1e-9  # what arithmetic may leave in a correlation table that is right
 
 
-def correlation_matrix(frame: pd.DataFrame | None, farms: Renewables, notes: list[str]) -> Floats:
-    """Farm x farm. One triangle of the table is enough."""
-    matrix = np.eye(len(farms))
+def correlation_matrix(
+    frame: pd.DataFrame | None, farms: Renewables, loads: Loads, uncertain: Ints, notes: list[str]
+) -> Floats:
+    """Among the farms, and then the uncertain loads. One triangle of the table is enough."""
+    kept = np.append(np.arange(len(farms)), len(farms) + uncertain)
+    check_limit("farms and uncertain loads", len(kept))
+    matrix = np.eye(len(kept))
     if frame is None:
         return frozen(matrix)
-    origin = Origin.of(frame, "correlation")
-    rows = match_names(frame.index, farms.name, "farms", origin)
-    columns = match_names(frame.columns, farms.name, "farms", Origin(origin.source))
+    origin, names = Origin.of(frame, "correlation"), farms.name + loads.name
+    rows = match_names(frame.index, names, "farms or the loads", origin)
+    columns = match_names(frame.columns, names, "farms or the loads", Origin(origin.source))
     if lopsided := sorted(set(rows) ^ set(columns)):
-        cause = f"the table is not square: {quoted(farms.name[lopsided[0]])} lacks a row or a column"
-        raise origin.error(cause, "Give each farm both")
+        cause = f"the table is not square: {quoted(names[lopsided[0]])} lacks a row or a column"
+        raise origin.error(cause, "Give each name both")
+    errs = np.isin(rows, kept)
     if len(rows):
         given = number_block(frame, origin)[:, np.argsort(columns)[np.argsort(np.argsort(rows))]]
-        matrix[np.ix_(rows, rows)] = _checked_correlation(given, [farms.name[row] for row in rows], origin)
-    if omitted := [farms.name[row] for row in np.setdiff1d(np.arange(len(farms)), rows)]:
+        given, at = (
+            _checked_correlation(given, [names[row] for row in rows], origin),
+            kept.searchsorted(rows[errs]),
+        )
+        matrix[np.ix_(at, at)] = given[np.ix_(errs, errs)]
+    if certain := [names[row] for row in rows[~errs]]:
+        notes.append(
+            f"{origin.source}: left out {listed(certain, 5)}, since a load with no sigma_mw has no error."
+        )
+    if omitted := [names[row] for row in np.setdiff1d(kept, rows)]:
         notes.append(f"{origin.source} omits {listed(omitted, 5)}: their errors are taken as independent.")
     return frozen(matrix)
+
+
+def check_lasting_correlation(market: Market) -> None:
+    """Errors that fade at different rates can stay correlated only if their fresh parts are more so."""
+    count, (of_farms, of_loads) = len(market.renewables), market.settings.autocorrelations
+    if of_farms == of_loads or not market.correlation[:count, count:].any():
+        return
+    if min(of_farms, of_loads) > 0 and max(of_farms, of_loads) < 1:
+        rates = -np.log([of_farms, of_loads])
+        gain = rates.mean() / np.sqrt(rates.prod())  # at the shortest step, where it is largest
+        is_farm = np.arange(len(market.correlation)) < count
+        if (
+            np.linalg.eigvalsh(market.correlation * np.where(is_farm[:, None] == is_farm, 1, gain))[0]
+            >= -ROUNDING
+        ):
+            return
+    raise InputError(
+        f"farms' errors with an autocorrelation of {of_farms:g} and loads' with one of {of_loads:g} cannot stay as "
+        "closely correlated as correlation.csv says",
+        "Bring autocorrelation and demand_autocorrelation closer, or correlate the farms and the loads less",
+    )
 
 
 def _checked_correlation(given: Floats, names: list[str], origin: Origin) -> Floats:

@@ -5,20 +5,28 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import compress
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scenarios.market.build import build_market, market_tables, with_farm_distribution, with_settings
+from scenarios.market.build import (
+    build_market,
+    market_tables,
+    with_farm_distribution,
+    with_notes,
+    with_settings,
+)
 from scenarios.market.checks import over_time, rows_where
 from scenarios.market.commitment import hours_below_minimum
 from scenarios.market.model import HourlyColumn, Market
-from scenarios.market.schema import DISTRIBUTIONS, RAMP_COLUMNS
+from scenarios.market.schema import DISTRIBUTIONS, LOAD_ERROR_SIGMAS, RAMP_COLUMNS
 from scenarios.names import fold_key, listed, quoted, suggestion
 from scenarios.problems import InputError
 
 OPTIONAL_KINDS = ("storage", "links", "ramps", "commitment", "reserves")
+_LOAD_CORRELATION = 0.5
 
 
 def with_distribution(market: Market, name: str | None) -> Market:
@@ -31,6 +39,39 @@ def with_distribution(market: Market, name: str | None) -> Market:
     if set(market.renewables.distribution) <= {distribution}:
         return market
     return with_farm_distribution(market, distribution)
+
+
+def with_demand_sigma_share(market: Market, share: float | None) -> Market:
+    """Each load that has no sigma gets this share of its demand, and those loads are correlated. None is no change."""
+    if share is None:
+        return market
+    if isinstance(share, bool) or not isinstance(share, Real) or not 0 <= share <= 1 / LOAD_ERROR_SIGMAS:
+        raise InputError(f"--demand-sigma-share is {share}", "Make it a share from 0 to 0.25, such as 0.02")
+    has_sigma, has_demand = (
+        rows_where(market.loads, (column,), market.series_of("loads"), lambda mw: mw > 0)
+        for column in ("sigma_mw", "demand_mw")
+    )
+    names = [market.loads.name[row] for row in np.setdiff1d(has_demand, has_sigma)]
+    if not names or not share:
+        note = "--demand-sigma-share changes nothing, because every load with a demand has a sigma_mw."
+        return with_notes(market, [*market.notes, note]) if share else market
+    tables = market_tables(market)
+    loads, series = tables["loads"], tables["series"]
+    loads["sigma_mw"] = np.where(
+        loads["name"].isin(names), share * loads["demand_mw"].fillna(0).clip(lower=0), market.loads.sigma_mw
+    )
+    given = series.pop("loads.sigma_mw", pd.DataFrame()).drop(columns=names, errors="ignore")
+    new = share * series.get("loads.demand_mw", pd.DataFrame()).filter(names).clip(lower=0)
+    if sigmas := {**given, **new}:
+        series["loads.sigma_mw"] = pd.DataFrame(sigmas)
+    old = pd.DataFrame(market.correlation, market.source_names, market.source_names)
+    table = old.reindex(index=(whole := old.index.union(names)), columns=whole, fill_value=0.0)
+    table.loc[names, names] = np.where(np.eye(len(names)), 1.0, _LOAD_CORRELATION)
+    tables["notes"] += (
+        f"Assumed: the sigma of {listed(names, 3)} is {100 * share:g}% of the demand, and any two such loads' "
+        f"errors are correlated {_LOAD_CORRELATION}.",
+    )
+    return build_market(**tables | {"correlation": table}, verbatim=True)
 
 
 def with_sales_up_to_forecast(market: Market) -> Market:

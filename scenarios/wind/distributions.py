@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import betaln, log_ndtr, ndtr, ndtri, stdtr, stdtrit
 
 from scenarios.arrays import Floats
+from scenarios.market.schema import LOAD_ERROR_SIGMAS
 
 HERMITE_ORDERS = np.arange(1, 400, 2)  # a symmetric shape has odd terms only
 
@@ -74,6 +75,19 @@ class Normal(Shape):
     @cached_property
     def hermite(self) -> Floats:
         return (HERMITE_ORDERS == 1).astype(float)
+
+
+class ClippedNormal(Normal):
+    """A load's error: the normal, kept within a few sigmas. That takes a ten-thousandth off its variance."""
+
+    def from_normal(self, score: Floats) -> Floats:
+        return np.clip(score, -LOAD_ERROR_SIGMAS, LOAD_ERROR_SIGMAS)
+
+    @cached_property
+    def hermite(self) -> Floats:
+        """Taken as linear in its score, with the variance that is drawn."""
+        chance, excess = self.tail(np.array(LOAD_ERROR_SIGMAS))
+        return (HERMITE_ORDERS == 1) * np.sqrt(1 - 2 * (chance + LOAD_ERROR_SIGMAS * excess))
 
 
 class Uniform(Shape):

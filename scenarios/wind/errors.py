@@ -1,4 +1,4 @@
-"""Wind forecast errors: their margins, their covariance and their seeded draws."""
+"""Forecast errors of farms and loads: their margins, their covariance and their seeded draws."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from scenarios.arrays import Flags, Floats, Ints
 from scenarios.market.model import Market
 from scenarios.market.schema import Renewables
 from scenarios.wind.beta import BetaErrors, most_sigma_mw
-from scenarios.wind.distributions import HERMITE_ORDERS, Normal, Shape, make_shape
+from scenarios.wind.distributions import HERMITE_ORDERS, ClippedNormal, Normal, Shape, make_shape
 from scenarios.wind.features import Copula, Features, expand
 
 
@@ -65,11 +65,15 @@ class ErrorModel:
     """Normal scores, correlated across farms and in time, put in each farm's shape.
 
     A beta's shape differs by hour, so `shapes` and `draw` leave its scores normal, and `by_hour` shapes them.
+    The `farms` that the methods take are a Day's or an Hour's `sources`, among which its uncertain loads stand.
     """
 
     def __init__(self, market: Market) -> None:
-        self.shapes = _shapes(market)
-        is_beta = np.array([name == "beta" for name in market.renewables.distribution], bool)
+        self.farm_count, load_count = len(market.renewables), len(market.uncertain_loads)
+        self.shapes, self._has_loads = _shapes(market) + [ClippedNormal()] * load_count, load_count > 0
+        is_beta = np.array(
+            [name == "beta" for name in market.renewables.distribution] + [False] * load_count, bool
+        )
         self.beta_farms = np.flatnonzero(is_beta)
         self._farms_of_shape = {
             shape: np.flatnonzero(~is_beta & [shape is own for own in self.shapes])
@@ -78,16 +82,14 @@ class ErrorModel:
         self._latest: tuple[Renewables, FarmErrors] | None = None
         self.epsilon = market.settings.epsilon
         self.correlation = market.correlation
-        self.autocorrelation = market.settings.autocorrelation
+        self.autocorrelations = market.settings.autocorrelations
         self.margin_per_sigma = np.array(
             [shape.quantile(1 - market.settings.epsilon) for shape in self.shapes]
         )
 
     @cached_property
     def _mixing(self) -> Floats:
-        """The symmetric root of the correlations, which is unique and exists for a singular table too."""
-        eigenvalues, vectors = np.linalg.eigh(self.correlation)
-        return (vectors * np.sqrt(eigenvalues.clip(0))) @ vectors.T
+        return _root(self.correlation[: self.farm_count, : self.farm_count])
 
     @property
     def is_symmetric(self) -> bool:
@@ -135,7 +137,8 @@ class ErrorModel:
         return self._latest[1]
 
     def copula(self, hour_count: int, step_minutes: int) -> Copula:
-        return Copula(self.correlation, self.autocorrelation, hour_count, step_minutes)
+        by_source = np.repeat(self.autocorrelations, [self.farm_count, len(self.shapes) - self.farm_count])
+        return Copula(self.correlation, by_source, hour_count, step_minutes)
 
     def error_features(self, farms: Renewables, step_minutes: int) -> Features:
         """Each farm's error in MW, as `settlement.variance.profit_spread` takes it."""
@@ -155,25 +158,55 @@ class ErrorModel:
     def draw(
         self, seed: int, stream: Stream, day_key: int, draws: range, hour_count: int, step_minutes: int
     ) -> Iterator[Floats]:
-        """Errors (farm x draw) for each interval of a day. A draw's errors do not depend on its batch."""
-        bits = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(stream, day_key)))
-        intervals = 60 // step_minutes
-        persistence = self.autocorrelation ** (step_minutes / 60)
-        scores = errors = np.zeros((len(self.shapes), len(draws)))
-        for interval in range(hour_count * intervals):
-            if self.autocorrelation or interval % intervals == 0:
-                fresh = self._mixing @ _normal_scores(bits, draws, len(self.shapes))
-                carries_over = interval > 0 and persistence > 0
-                scores = (
-                    persistence * scores + math.sqrt(1 - persistence**2) * fresh if carries_over else fresh
-                )
-                errors = self._shaped(scores)
-            yield errors
+        """Errors (source x draw) for each interval of a day. A draw's errors do not depend on its batch."""
+        of_farms, of_loads = self.independent_scores(seed, stream, day_key, draws)
+        farm, load = (each ** (step_minutes / 60) for each in self.autocorrelations)
+        # What keeps a farm and a load as correlated as they began, while they fade at different rates.
+        gain = (1 - farm * load) / (math.sqrt((1 - farm**2) * (1 - load**2)) or 1) if farm != load else 1.0
+        load_mixings = self._load_mixing(1.0), self._load_mixing(gain)
+        free = farms = loads = errors = np.zeros((0, len(draws)))
+        for interval in range(hour_count * 60 // step_minutes):
+            is_new_hour, is_later = interval * step_minutes % 60 == 0, interval > 0
+            if farm or is_new_hour:
+                farms = _faded(farms, farm * is_later, self._mixing @ (free := next(of_farms)))
+                errors = self._shaped(farms)
+            if self._has_loads and (load or is_new_hour):
+                fresh = load_mixings[is_later] @ np.vstack([free, next(of_loads)])
+                loads = _faded(loads, load * is_later, fresh)
+            yield np.vstack([errors, self.shapes[-1].from_normal(loads)]) if self._has_loads else errors
+
+    def independent_scores(
+        self, seed: int, stream: Stream, day_key: int, draws: range
+    ) -> tuple[Iterator[Floats], Iterator[Floats]]:
+        """Before any correlation: the farms' (farm x draw) without end, and the loads' from a stream of their own."""
+        return (
+            _normal_scores(seed, (stream, day_key), draws, self.farm_count),
+            _normal_scores(seed, (stream, day_key, 1), draws, len(self.shapes) - self.farm_count),
+        )
+
+    def _load_mixing(self, gain: float) -> Floats:
+        """Load x source. Loads follow the farms' scores and never move them, so the wind stays as it was."""
+        count = self.farm_count
+        follows = gain * self.correlation[count:, :count]
+        if follows.any():
+            follows = follows @ np.linalg.pinv(self._mixing, 1e-6)
+        return np.hstack([follows, _root(self.correlation[count:, count:] - follows @ follows.T)])
 
     def _shaped(self, scores: Floats) -> Floats:
-        if all(isinstance(shape, Normal) for shape in self.shapes):
+        shapes = self.shapes[: self.farm_count]
+        if all(isinstance(shape, Normal) for shape in shapes):
             return scores
-        return np.array([shape.from_normal(row) for shape, row in zip(self.shapes, scores, strict=True)])
+        return np.array([shape.from_normal(row) for shape, row in zip(shapes, scores, strict=True)])
+
+
+def _root(correlation: Floats) -> Floats:
+    """The symmetric root, which is unique and exists for a singular table too."""
+    eigenvalues, vectors = np.linalg.eigh(correlation)
+    return (vectors * np.sqrt(eigenvalues.clip(0))) @ vectors.T
+
+
+def _faded(scores: Floats, persistence: float, fresh: Floats) -> Floats:
+    return persistence * scores + math.sqrt(1 - persistence**2) * fresh if persistence else fresh
 
 
 def _shapes(market: Market) -> list[Shape]:
@@ -196,12 +229,14 @@ def _shapes(market: Market) -> list[Shape]:
 _INTERVAL_STRIDE = 0x9E3779B97F4A7C15F39CC0605CEDC835
 
 
-def _normal_scores(bits: np.random.PCG64, draws: range, farm_count: int) -> Floats:
+def _normal_scores(seed: int, key: tuple[int, ...], draws: range, count: int) -> Iterator[Floats]:
     """One raw number for each score, so that any draw is reached by a jump.
 
     NumPy keeps raw streams the same across versions, which it does not promise of its distributions.
     """
-    bits.advance(draws.start * farm_count)
-    raw = bits.random_raw((len(draws), farm_count))
-    bits.advance(_INTERVAL_STRIDE - draws.stop * farm_count)
-    return ndtri(((raw >> np.uint64(12)).view(np.int64) + 0.5) * 2.0**-52).T
+    bits = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key))
+    while True:
+        bits.advance(draws.start * count)
+        raw = bits.random_raw((len(draws), count))
+        bits.advance(_INTERVAL_STRIDE - draws.stop * count)
+        yield ndtri(((raw >> np.uint64(12)).view(np.int64) + 0.5) * 2.0**-52).T

@@ -27,23 +27,32 @@ Values = Callable[[Floats, slice], Floats]  # scores (hour x farm x k), their ho
 
 @dataclass(frozen=True, eq=False)
 class Copula:
-    """How the scores of a day's farms and intervals correlate."""
+    """How the scores of a day's farms and intervals correlate. Over time, by the autocorrelation of the later one."""
 
     correlation: Floats
-    autocorrelation: float
+    autocorrelation: Floats  # by farm
     hour_count: int
     step_minutes: int
 
-    def in_time(self, orders: Ints) -> Floats:
-        """The mean of r**order over the pairs of intervals of two hours (order x hour x hour)."""
+    def in_time(self, orders: Ints) -> dict[float, Floats]:
+        """By autocorrelation: the mean of r**order over the pairs of intervals of two hours (order x hour x hour)."""
+        return {
+            each: self._in_time(orders, each) for each in np.unique(self.autocorrelation).tolist() or [0.0]
+        }
+
+    def _in_time(self, orders: Ints, autocorrelation: float) -> Floats:
         intervals = 60 // self.step_minutes
         offsets = np.arange(1 - intervals, intervals)
         pair_shares = (intervals - np.abs(offsets)) / intervals**2
         hours = np.arange(self.hour_count)
         lags = hours[:, None]
-        apart_hours = np.abs(lags + offsets / intervals) if self.autocorrelation else lags + 0 * offsets
-        by_lag = (self.autocorrelation**apart_hours) ** orders[:, None, None] @ pair_shares
+        apart_hours = np.abs(lags + offsets / intervals) if autocorrelation else lags + 0 * offsets
+        by_lag = (autocorrelation**apart_hours) ** orders[:, None, None] @ pair_shares
         return by_lag[:, np.abs(lags - hours)]
+
+    def most_in_time(self, order: int) -> Floats:
+        """Hour x hour, for the farms whose errors last longest."""
+        return self._in_time(np.array([order]), self.autocorrelation.max(initial=0))[0]
 
     @property
     def across_farms(self) -> Floats:
@@ -52,7 +61,7 @@ class Copula:
 
     def strongest_link(self, order: int) -> float:
         """The most that a term of this order carries from one farm or hour to another."""
-        in_time = self.in_time(np.array([order]))[0, 0, 1:].max(initial=0)
+        in_time = self.most_in_time(order)[0, 1:].max(initial=0)
         return float(max(in_time, np.abs(self.across_farms).max(initial=0) ** order))
 
 
@@ -90,13 +99,16 @@ def expand(copula: Copula, values: Values, bends: Floats, is_full_before: Flags)
         )
     rest = covariance - coefficients @ coefficients.swapaxes(-1, -2)
     # A fine grid leaves out too little to be worth spoiling the exact cancelling of opposite farms.
-    share = 0.0 if points > 4 * _PLAIN_GRID else copula.in_time(np.array([_rest_order(copula)]))[0, 0, 0]
-    return Features(copula, orders, coefficients, share * rest, powers, is_full_before)
+    for each, in_time in copula.in_time(np.array([_rest_order(copula)])).items():
+        rest[:, copula.autocorrelation == each] *= 0.0 if points > 4 * _PLAIN_GRID else in_time[0, 0, 0]
+    return Features(copula, orders, coefficients, rest, powers, is_full_before)
 
 
 def _order_count(copula: Copula) -> int:
     """Enough terms for the closest two scores that are not the same one."""
-    closest = max(copula.autocorrelation ** (copula.step_minutes / 60), copula.strongest_link(1))
+    closest = max(
+        copula.autocorrelation.max(initial=0) ** (copula.step_minutes / 60), copula.strongest_link(1)
+    )
     if closest**_MOST_ORDERS > _NEGLIGIBLE:
         return _MOST_ORDERS
     return math.ceil(math.log(_NEGLIGIBLE) / math.log(closest)) if closest else 0

@@ -78,7 +78,7 @@ def test_an_ignored_correlation_is_caught(monkeypatch, ignored):
     )
     assert sim.run(market, draws=5000).valid
     right = ErrorModel.copula
-    wrong = {"correlation": np.eye(2)} if ignored == "across farms" else {"autocorrelation": 0.0}
+    wrong = {"correlation": np.eye(2)} if ignored == "across farms" else {"autocorrelation": np.zeros(2)}
     monkeypatch.setattr(ErrorModel, "copula", lambda *arguments: replace(right(*arguments), **wrong))
     assert "administrator" in failing(sim.run(market, draws=5000))
 
