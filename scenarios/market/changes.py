@@ -56,6 +56,7 @@ class Changes:
         self._frames = {key: tables[key] for key in TABLE_KEYS if tables.get(key) is not None} | tables[
             "series"
         ]
+        self._before = dict(self._frames)
         self._origins = {key: Origin(f"{key} of the base {source}") for key in TABLE_KEYS | SERIES_KEYS}
         self._removed: dict[str, list[str]] = {}  # by table
         self._factors: dict[str, pd.Series] = {}  # by table, then by name
@@ -82,6 +83,7 @@ class Changes:
                 elif key in side_tables:
                     side_tables[key](frame)
         mistakes.refuse()
+        self._scale_emergency_limits(own)
         self._scale()
         self._check_series(own)
         for key, frame in self._frames.items():
@@ -292,6 +294,36 @@ class Changes:
         self._put(
             key, pd.DataFrame(pd.concat([old, pd.DataFrame(columns)], ignore_index=True)), origin, positions
         )
+
+    def _scale_emergency_limits(self, own: Mapping[str, pd.DataFrame]) -> None:
+        """Where the case changes a line's limit_mw alone, its emergency limit keeps its ratio to it."""
+        keys, lines = ("lines.limit_mw", "lines.emergency_limit_mw"), self._names("lines")
+        normal, emergency = (
+            {*self._filled.get(key, ()), *_respelt(list(own.get(key, ())), lines)} for key in keys
+        )
+
+        def value_mw(frames: Mapping[str, pd.DataFrame], key: str, name: str) -> Any:
+            cells = frames["lines"].set_index("name").get(key.partition(".")[2], {})
+            return frames[key][name] if name in frames.get(key, ()) else np.float64(cells.get(name, np.nan))
+
+        for name in sorted((normal - emergency) & {*lines} & {*self._base.lines.name}):
+            values = [
+                value_mw(self._frames, keys[0], name),
+                *(value_mw(self._before, key, name) for key in keys),
+            ]
+            times = next((its.index for its in values if isinstance(its, pd.Series)), None)
+            new_mw, old_mw, old_emergency_mw = (
+                pd.Series(its, [0] if times is None else times) for its in values
+            )
+            if old_emergency_mw.isna().all():
+                continue
+            # A limit of 0 or inf has no ratio, and then the two limits are one.
+            ratio = (old_emergency_mw / old_mw).where(old_mw.between(0, np.inf, "neither"), 1.0)
+            mw, rows = (new_mw * ratio).fillna(np.inf), self._frames["lines"]
+            if times is None:
+                rows.loc[rows["name"] == name, "emergency_limit_mw"] = mw.iloc[0]
+            else:
+                self._frames[keys[1]] = self._frames.get(keys[1], pd.DataFrame()).assign(**{name: mw})
 
     def _scale(self) -> None:
         for table, factors in self._factors.items():

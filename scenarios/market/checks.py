@@ -21,7 +21,7 @@ NON_NEGATIVE = {
     "generators": ("up_mw", "down_mw", "ramp_up_mw", "ramp_down_mw", "repair_h"),
     "loads": ("curtailment_cost", "sigma_mw"),
     "renewables": ("forecast_mw", "sigma_mw", "capacity_mw", "schedule_limit_mw"),
-    "lines": ("limit_mw",),
+    "lines": ("limit_mw", "emergency_limit_mw"),
     "storage": ("energy_mwh", "discharge_mw", "charge_mw", "inflow_mw", "start_mwh", "end_mwh"),
     "links": ("limit_mw", "reverse_limit_mw"),
     "units": tuple(name for name in Units.columns() if name not in ("initial_h", "initial_mw")),

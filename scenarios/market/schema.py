@@ -265,6 +265,11 @@ class Lines(Table):
     reactance: Floats = _number("per unit", "series reactance, times any tap ratio; not zero")
     limit_mw: Floats = _hourly("MW", "highest flow either way", math.inf)
     shift_deg: Floats = _number("degrees", "phase shift: flow follows from-angle - to-angle - shift", 0.0)
+    emergency_limit_mw: Floats = _since(
+        4,
+        _hourly("MW", "highest flow just after another line is lost", follows=("limit_mw",), unlimited=True),
+    )
+    contingency: Floats = _since(4, _flag("its loss is guarded against under n-1", default=True))
 
 
 @dataclass(frozen=True, eq=False)

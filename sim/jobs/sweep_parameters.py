@@ -118,7 +118,7 @@ def _check_column(market: Market, key: str, name: str) -> None:
 def _scaled(market: Market, columns: list[str], factor: float) -> Market:
     tables = market_tables(market)
 
-    for column in columns:
+    for column in columns + ["lines.emergency_limit_mw"] * ("lines.limit_mw" in columns):
         key, name = column.split(".")
         if name in tables[key]:  # a ramp may have only its series
             tables[key][name] = scaled(tables[key][name], factor)

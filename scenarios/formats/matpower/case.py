@@ -37,7 +37,7 @@ COLUMNS = {
     "baseMVA": {"value": 1},
     "bus": {"bus_i": 1, "type": 2, "Pd": 3, "Gs": 5},
     "gen": {"bus": 1, "status": 8, "Pmax": 9, "Pmin": 10},
-    "branch": {"fbus": 1, "tbus": 2, "x": 4, "rateA": 6, "ratio": 9, "angle": 10, "status": 11},
+    "branch": {"fbus": 1, "tbus": 2, "x": 4, "rateA": 6, "rateC": 8, "ratio": 9, "angle": 10, "status": 11},
     "gencost": COST_COLUMNS,
 }
 ANGLE_COLUMNS = slice(11, 13)  # angmin and angmax, which format 1 lacks
@@ -114,6 +114,8 @@ def _add_lines(grid: GridTables, branch: Matrix, in_service: dict[str, bool], ba
     angles = AngleLimits(
         *_angle_limits_deg(branch, kept), np.where(kept, shift_deg, 0.0), reactance / base_mva
     )
+    limits_mw = angles.flow_limits_mw(grid, names, ratings_mw)
+    emergency_mw = np.where(branch["rateC"] > LARGEST_NUMBER, np.inf, branch["rateC"])
     _add_rows(
         grid,
         "lines",
@@ -123,7 +125,8 @@ def _add_lines(grid: GridTables, branch: Matrix, in_service: dict[str, bool], ba
         from_bus=starts,
         to_bus=ends,
         reactance=reactance,
-        limit_mw=angles.flow_limits_mw(grid, names, ratings_mw),
+        limit_mw=limits_mw,
+        emergency_limit_mw=np.where((emergency_mw > 0) & (emergency_mw != limits_mw), emergency_mw, np.nan),
         shift_deg=shift_deg,
     )
     grid.note(

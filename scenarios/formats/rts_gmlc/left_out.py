@@ -22,7 +22,7 @@ READ = {
     r"|Start (Time \w+ Hr|Heat (Cold|Warm|Hot) MM?BTU)|Non Fuel (Start|Shutdown) Cost \$|Fuel Price \$/MMBTU"
     r"|Output_pct_\d+|HR_avg_0|HR_incr_\d+|Pump Load MW|Storage Roundtrip Efficiency|FOR|MTT[FR] Hr",
     "bus.csv": r"Bus ID|MW Load|MW Shunt G|Area|Sub Area|Zone|lat|lng",
-    "branch.csv": r"UID|(From|To) Bus|X|Cont Rating|Tr Ratio",
+    "branch.csv": r"UID|(From|To) Bus|X|(Cont|LTE) Rating|Tr Ratio",
     "dc_branch.csv": r"UID|(From|To) Bus|MW Load",
     "storage.csv": r"GEN UID|position|(Max|Initial) Volume GWh|Start Energy|Inflow Limit GWh",
     "reserves.csv": r"Reserve Product|Requirement \(MW\)|Direction|Timeframe \(sec\)|Eligible .+",
@@ -35,7 +35,7 @@ NOT_READ = {
     "descriptions": r"Gen ID|Unit Group|Category|Bus (Name|Type)|Length|Storage|Description",
     "the AC power flow": r"MW Inj|MVAR .+|QM(ax|in) MVAR|V (Setpoint p\.u\.|Mag( kV)?|Angle)|BaseKV|B|Rating MVA",
     "losses": r"R|R Line",
-    "emergency ratings": r"[LS]TE Rating",
+    "short-term ratings": r"STE Rating",
     "maintenance": r"Scheduled Maint Weeks",
     "outages of lines": r"(Perm|Tran) OutRate|Duration|Line (FOR|Outage) .+|MTTR Line Hours",
     "emissions": r"Emissions .+|Fuel Sulfur Content %",

@@ -222,7 +222,10 @@ def _curtailment_cost(offers: pd.DataFrame, assumptions: Assumptions, notes: lis
 
 def _lines(branches: RawTable, notes: list[str]) -> pd.DataFrame:
     tap, limit_mw = optional_numbers(branches, "Tr Ratio", 0.0), branches.numbers("Cont Rating", NO_VALUE)
-    names = np.array(branches.text("UID"), dtype=object)
+    names, emergency_mw = (
+        np.array(branches.text("UID"), dtype=object),
+        optional_numbers(branches, "LTE Rating", 0.0),
+    )
     notes += note_on("A Cont Rating of 0 means no limit, as in Prescient", names[limit_mw == 0])
     return frame_of(
         branches,
@@ -231,6 +234,7 @@ def _lines(branches: RawTable, notes: list[str]) -> pd.DataFrame:
         to_bus=branches.text("To Bus"),
         reactance=filled_numbers(branches, "X") * np.where(tap == 0, 1.0, tap),
         limit_mw=np.where(limit_mw == 0, np.inf, without_huge(limit_mw)),
+        emergency_limit_mw=np.where(emergency_mw > 0, without_huge(emergency_mw), np.nan),
     )
 
 
