@@ -10,7 +10,7 @@ SHARE, COUNT, FROM_ONE = "share", "count", "from 1"
 # The first pattern that a key matches gives its unit. Any other figure is money.
 _UNITS = {
     r"^(day|hour|draw)$": FROM_ONE,
-    r"^(hours|binding_hours|starts|draws|crossed|intervals|farms_with_cut_sigma)$": COUNT,
+    r"^(hours|days|binding_hours|starts|draws|crossed|intervals|farms_with_cut_sigma)$": COUNT,
     r"(probability|share|rate|fill|_gap|_pays_more|_pays_less)$": SHARE,
     r"^(x|y)$": "",
     r"_mw$": "MW",
@@ -29,6 +29,7 @@ _WORDS = {
     "std_low": "settled std dev: interval from",
     "std_high": "settled std dev: interval to",
     "valid": "agrees",
+    "total_std": "std dev, over all days",
     "worst_5pct_mean": "CVaR 5%",
     "up": "reserve moved up",
     "down": "reserve moved down",

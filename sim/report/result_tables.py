@@ -31,7 +31,7 @@ def profit_tables(
     result: Run | Comparison, accounts: pd.DataFrame, noun: str, most: int, is_brief: bool = False
 ) -> list[TextTable]:
     """`accounts` are the result's participants, owners or groups. Of more than `most`, those most at risk."""
-    stds = [key for key in accounts if key.endswith("_std")]
+    stds = [key for key in accounts if key.endswith("_std") and key != "total_std"]
     shown = riskiest(accounts, stds, most).copy()
     # A load's profit is minus its bill, so "a loss" would mean only that it pays.
     shown.loc[shown["kind"] == "load", shown.columns.str.endswith("loss_probability")] = float("nan")

@@ -69,6 +69,10 @@ class Comparison(Hourly):
     def prices(self) -> pd.DataFrame:
         return _by_scheme({name: run.prices for name, run in self.runs.items()})
 
+    @cached_property
+    def months(self) -> pd.DataFrame:
+        return _by_scheme({name: run.months for name, run in self.runs.items()})
+
     def against_first(self, table: pd.DataFrame, scheme: str) -> pd.DataFrame:
         """One scheme's paired columns of a table such as `participants`, under the same names for any scheme."""
         names = {

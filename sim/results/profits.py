@@ -8,11 +8,12 @@ import pandas as pd
 from scenarios.arrays import Floats
 from settlement.accounts import ADMINISTRATOR_ACCOUNT, Accounts
 from settlement.ledger import MICROS, Charge
+from sim.dayahead.network import sum_by
 from sim.study.long_table import long_table
 from sim.study.statistics import BIN_MIDDLES, Sample, checkpoints
 from sim.study.totals import SchemeTotals
 from sim.study.verdict import judge
-from sim.words import HALF_CENT
+from sim.words import HALF_CENT, TRACE_MWH
 
 _POSTINGS_AN_HOUR = 7  # a generator's: energy, up and down, the cost of each, and its fixed cost
 _SIDE_POSTINGS_AN_HOUR = 4  # held reserve each way, a start or a stop, and make-whole
@@ -76,7 +77,40 @@ class Profits:
         columns["loss_probability"] = self.sample.negative.sum(axis=0) / self._draws_in_all
         columns["worst_5pct_mean"] = self._digest.worst_mean
         columns["make_whole"] = make_whole(self._accounts, self.mean).mean(axis=0)
+        columns |= {"total_std": self._total_std()} | self._output()
         return by_account(self._accounts, columns)
+
+    def _total_std(self) -> Floats:
+        """Of a day's profit over all days and draws together: within the days, and between their means."""
+        count, means = self.sample.count, self.mean + self.sample.offset
+        squares = (count - 1) * self.sample.variance + count * (means - means.mean(axis=0)) ** 2
+        return np.sqrt(squares.sum(axis=0) / (self._draws_in_all - 1 or np.nan))
+
+    def _output(self) -> dict[str, Floats]:
+        """Of generators and farms alone, in an owner or a group too."""
+        accounts, sums = self._accounts, self._totals.sums
+        producers = np.append(accounts.generators, accounts.renewables)
+        summing, by_charge = accounts.with_owners[:, producers], sums["line_sums"][:, producers]
+        receipts = summing @ (by_charge.sum(axis=0) - by_charge[Charge.PRODUCTION_COST]) / self._draws_in_all
+        output_mwh = summing @ sums["injected_mwh"][producers - 1] / self._draws_in_all
+        return {
+            "output_mwh": np.where(summing.sum(axis=1) > 0, output_mwh, np.nan),
+            "capture_price": receipts / np.where(output_mwh > TRACE_MWH, output_mwh, np.nan),
+        }
+
+    def months(self, month_of_day: list[str]) -> pd.DataFrame:
+        """Draws of different days are independent, so their variances add. One draw a day shows no variance."""
+        accounts, rows = self._accounts, slice(self._accounts.first_group_row)
+        month, labels = pd.factorize(np.array(month_of_day))
+        variance = self.sample.variance if self.sample.count > 1 else np.nan * self.variance
+        columns = {
+            "name": np.array([*accounts.names, *accounts.owners]),
+            "kind": np.array([*accounts.kinds, *["owner"] * len(accounts.owners)]),
+            "days": np.bincount(month)[:, None],
+            "mean": sum_by(month, self.mean + self.sample.offset, len(labels))[:, rows],
+            "std": np.sqrt(sum_by(month, variance, len(labels)))[:, rows],
+        }
+        return long_table({"month": labels, "row": columns["name"]}, columns).drop(columns="row")
 
     def charges(self) -> pd.DataFrame:
         per_day = self._totals.sums["line_sums"].T / self._draws_in_all

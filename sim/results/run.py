@@ -86,6 +86,7 @@ class Run(Hourly):
     warnings: list[str] = field(default_factory=list)  # the topics of the findings that qualify the figures
     shed_loads: pd.DataFrame = field(default_factory=pd.DataFrame)
     dearest_hours: pd.DataFrame = field(default_factory=pd.DataFrame)
+    months: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         return member(self, "further", name)

@@ -37,6 +37,9 @@ RUN_TABLES = {
     "violations": ResultTable("How often each limit that moves with the wind was crossed", "short"),
     "shed_loads": ResultTable("Load shed a day", "short", in_report=True),
     "dearest_hours": _DEAREST_HOURS,
+    "months": ResultTable(
+        "Each participant's and owner's settled profit by month", "long", "money in the month"
+    ),
     "daily": ResultTable("Each participant's profit on each day", "long"),
     "hours": ResultTable("Each hour. Prices are weighted by demand", "long", IN_THE_HOUR),
     "prices": ResultTable("Each bus's LMPs in each hour", "long", IN_THE_HOUR),

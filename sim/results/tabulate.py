@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from scenarios.market.labels import label_column
+from scenarios.market.model import Market
 from settlement.accounts import Accounts
 from sim.results import operation
 from sim.results.comparison import Comparison, paired_columns
@@ -90,9 +91,15 @@ def _run(study: Study, accounts: Accounts, all_totals: Totals, scheme: str, note
         further=operation.further_tables(market, all_totals.days, totals),
         trail=trail,
         shed_loads=operation.shed_loads_table(market, totals),
+        months=profits.months([_month(market, day) for day in all_totals.days]),
     )
     run = run if design.has_formulas else _without_formulas(run)
     return with_findings(replace(run, dearest_hours=dearest_hours_table([run], market)), market)
+
+
+def _month(market: Market, day: int) -> str:
+    """The one in which the day begins. A market without dates has months of 30 days."""
+    return market.day_label(day)[: len("2020-07")] if market.series else f"month {day // 30 + 1}"
 
 
 def _without_formulas(run: Run) -> Run:

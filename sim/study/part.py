@@ -54,6 +54,7 @@ class SchemePart:
     shed_by_load_mwh: Floats = field(default_factory=_nothing)
     undelivered_mwh: float = 0.0  # to stores and links
     by_hour: Columns = field(default_factory=dict)
+    injected_mwh: Floats = field(default_factory=_nothing)  # in the order of `HourlyDispatch`
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +125,7 @@ def _system(accounts: Accounts, day: SettledDay) -> Floats:
 
 def _summarise(task: Task, scheme: str, day: SettledDay, profits: Draws, system: Floats) -> SchemePart:
     prices = day.recorder.price_hours
+    trail = day.recorder.meter.trail(task.grid.network, task.cleared(scheme)[0].cleared.hours)
     return SchemePart(
         day.outlook,
         Sample.of(profits, day.outlook.mean),
@@ -138,13 +140,14 @@ def _summarise(task: Task, scheme: str, day: SettledDay, profits: Draws, system:
         day.recorder.administrator_worst,
         {name: np.array(by_hour) for name, by_hour in day.gauges.peaks.items()},
         day.price_sample,
-        day.recorder.meter.trail(task.grid.network, task.cleared(scheme)[0].cleared.hours),
+        trail,
         day.recorder.price_by_hour,
         day.recorder.price_squares,
         day.recorder.shed_mwh.sum(axis=1),
         day.recorder.shed_mwh.sum(axis=0),
         float(day.gauges.energy_mwh["undelivered_mwh"].sum()),
         day.by_hour,
+        (trail.sold_mw * profits.count + trail.change_mw).sum(axis=0),
     )
 
 

@@ -26,7 +26,15 @@ from sim.study.statistics import Digest, Sample
 _DRAWS_KEPT = 1000  # in memory, over all days; a run folder keeps every one
 _DIGESTS_A_MERGE = 32  # each merge blurs the bins a little, so merge seldom
 _ROWS_A_SPOOLING, _DAYS_A_SPOOLING = 2**16, 256
-_ADDED_UP = ("checkpoint_sums", "line_sums", "crossed", "exposed", "price_squares", "shed_by_load_mwh")
+_ADDED_UP = (
+    "checkpoint_sums",
+    "line_sums",
+    "crossed",
+    "exposed",
+    "price_squares",
+    "shed_by_load_mwh",
+    "injected_mwh",
+)
 
 
 @dataclass
