@@ -92,7 +92,7 @@ def _reader(path: Path, spelling: str, assumptions: Assumptions) -> Callable[[],
         assumptions.check_taken_by(PYPSA, spelling)
         return partial(read_pypsa, path, assumptions)
     if path.suffix.lower() == ".json":
-        from scenarios.formats.pglib_uc.market import read_pglib_uc
+        from scenarios.formats.pglib_uc import read_pglib_uc
 
         assumptions.check_taken_by(None, spelling)
         return partial(read_pglib_uc, path)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,9 @@ import pandas as pd
 from scenarios.arrays import Floats
 from scenarios.formats.assumptions import Assumptions
 from scenarios.formats.curves import Curve
-from scenarios.formats.routes import after_links, worst_store_yield
 from scenarios.market.build import build_market
 from scenarios.market.checks import LARGEST_NUMBER
+from scenarios.market.islands import islands
 from scenarios.market.model import Market
 from scenarios.market.schema import ADMINISTRATOR
 from scenarios.names import listed
@@ -32,6 +33,9 @@ TOO_LOW, TOO_HIGH = "The cost may be too low.", "The cost may be too high."
 EITHER_WAY = "The cost may be too low or too high."
 NO_RAMPS = (np.full(1, math.inf), np.full(1, math.inf))
 FARM_FUEL = re.compile(r"wind|solar|photovolt|(?<![a-z])(?:pv|wnd|sun)(?![a-z])", re.IGNORECASE)
+LONGEST_ROUTE = 12  # links
+DAY_HOURS = 24
+LEAST_KEPT = 0.1  # a store that leaks more within a day is emptied sooner
 
 
 @dataclass(frozen=True, eq=False)
@@ -289,3 +293,37 @@ def _note_farms(grid: GridTables, farms: Sequence[Unit], assumptions: Assumption
         [farm.name for farm in farms if len(farm.curve.slopes) > 1 or farm.curve.hull_error],
         TOO_HIGH,
     )
+
+
+def after_links(tables: Mapping[str, pd.DataFrame], sent: float, tolls: Iterable[float]) -> float:
+    """The most that a MWh costs on arrival, if it costs `sent` at first and each link adds its toll.
+
+    No route enters an island twice. Only the dearest way into each is followed further.
+    """
+    links, lines = tables["links"], tables["lines"]
+    if not len(links):
+        return sent
+    buses = pd.Index(tables["buses"]["name"])
+    island = islands(len(buses), *(buses.get_indexer(lines[end]) for end in ("from_bus", "to_bus")))
+    starts, ends = (island[buses.get_indexer(links[end])].tolist() for end in ("from_bus", "to_bus"))
+    steps = list(zip(starts, ends, links["efficiency"], tolls, strict=True))
+    is_two_way = links["reverse_limit_mw"] > 0
+    steps += [(end, start, share, toll) for start, end, share, toll in compress(steps, is_two_way)]
+    dearest = {start: (sent, {start}) for start in (*starts, *ends)}
+    for _ in range(LONGEST_ROUTE):
+        before = dict(dearest)
+        for start, end, efficiency, toll in steps:
+            cost, passed = before[start]
+            if end not in passed and (cost + toll) / efficiency > dearest[end][0]:
+                dearest[end] = ((cost + toll) / efficiency, passed | {end})
+    alone = ((sent + toll) / efficiency for *_, efficiency, toll in steps)
+    return max(*alone, *(cost for cost, _ in dearest.values()))
+
+
+def worst_store_yield(tables: Mapping[str, pd.DataFrame]) -> float:
+    """The least share of a MWh that a store gives back a day later."""
+    if not len(stores := tables.get("storage", pd.DataFrame())):
+        return 1.0
+    kept: Floats = (1 - stores["standing_loss"].to_numpy()) ** DAY_HOURS
+    shares = stores["charge_efficiency"] * stores["discharge_efficiency"] * np.maximum(kept, LEAST_KEPT)
+    return float(shares.min())

@@ -28,9 +28,8 @@ from scenarios.problems import InputError, Mistakes
 from scenarios.tables.cells import RawTable, cell_text, row_numbers
 from scenarios.tables.clutter import check_cells, less_side_columns
 from scenarios.tables.layout import row_texts
-from scenarios.tables.sheets import sheet_source, sheet_table
 from scenarios.tables.text import is_workbook, read_bytes
-from scenarios.tables.xlsx import RawSheet, read_sheets
+from scenarios.tables.xlsx import RawSheet, read_sheets, sheet_source, sheet_table
 
 SETTINGS_SHEET = "market"
 SHEETS = (SETTINGS_SHEET, *TABLE_KEYS, *SERIES_KEYS, NOTES_KEY)

@@ -13,9 +13,9 @@ from scenarios.market.model import HourlyColumn, Series
 from scenarios.market.schema import ACTUAL, ACTUAL_DEMAND, MEASURED, SERIES_KEYS, series_column
 from scenarios.names import quoted, suggestion
 from scenarios.problems import InputError
-from scenarios.tables.clock import check_years, to_utc
 from scenarios.tables.frames import Origin, first_true, flag_cells, frozen, match_names, number_block
 from scenarios.tables.steps import HOUR, HOUR_US, duration, lengths_us, minutes, steps_in_words, usual_gap_us
+from scenarios.tables.zones import check_years, to_utc
 
 TIME = "time"
 

@@ -19,7 +19,7 @@ def read_table(path: str | Path, *, sheet: str | None = None, expect: Collection
     source, data = str(path), read_bytes(path)
     expected = set(map(fold_key, expect)) - {""}
     if is_workbook(data, source):
-        from scenarios.tables.sheets import workbook_table
+        from scenarios.tables.xlsx import workbook_table
 
         return workbook_table(data, source, sheet, expected)
     if sheet is not None:

@@ -16,13 +16,12 @@ import pyarrow.compute as pc
 from scenarios.arrays import Flags, Ints
 from scenarios.names import quoted
 from scenarios.problems import InputError
-from scenarios.tables.clock import skipped
 from scenarios.tables.counted import WORKBOOK_24, Counted, read_counted, whole_numbers
 from scenarios.tables.frames import Origin, first_true
 from scenarios.tables.steps import HOUR_US, duration, usual_gap_us, utc_index
 from scenarios.tables.time_columns import END, ENDS_BY_CUSTOM, START, Cells, TimeColumns, mark_of
 from scenarios.tables.times import Hints, Stamps, bare_dates, read_stamps, stated_clocks
-from scenarios.tables.zones import fixed_zone, is_offset, time_zone, zone_in_title
+from scenarios.tables.zones import fixed_zone, is_offset, skipped, time_zone, zone_in_title
 
 # How the clock is known.
 BY_OFFSETS, STATED, GIVEN, ASSUMED = "by offsets", "stated", "given", "assumed"

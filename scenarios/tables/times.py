@@ -14,10 +14,16 @@ import pyarrow.compute as pc
 
 from scenarios.arrays import Flags, Floats
 from scenarios.names import quoted
-from scenarios.tables.clock import check_years, existing, on_clock
 from scenarios.tables.frames import Origin, first_true
 from scenarios.tables.steps import utc_index
-from scenarios.tables.zones import UnclearZoneError, clocks_named, offset_hours
+from scenarios.tables.zones import (
+    UnclearZoneError,
+    check_years,
+    clocks_named,
+    existing,
+    offset_hours,
+    on_clock,
+)
 
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 _LETTER = r"[a-z\x{c0}-\x{1fff}]"  # Arrow compiles a pattern at every call, and \pL makes that slow

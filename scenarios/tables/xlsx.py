@@ -1,4 +1,4 @@
-"""What an Excel workbook's sheets show: saved results, merged cells, number formats and what is hidden."""
+"""The tables in an Excel workbook, as its sheets show them: saved results, merged cells, formats and hidden parts."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import io
 import re
 import warnings
 import zlib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import cache
@@ -15,10 +15,19 @@ from xml.parsers import expat
 from zipfile import BadZipFile, ZipFile
 
 from scenarios.limits import check_limit
-from scenarios.names import listed
+from scenarios.names import listed, locate, quoted, suggestion
 from scenarios.problems import InputError
-from scenarios.tables.cells import ErrorCell, ShownAs
-from scenarios.tables.layout import Row, reach
+from scenarios.tables.cells import ErrorCell, RawTable, ShownAs
+from scenarios.tables.layout import (
+    ROWS_SEARCHED,
+    Row,
+    below_titles,
+    empty_file,
+    expected_count,
+    header_position,
+    reach,
+    with_body,
+)
 from scenarios.tables.units import is_unit
 
 # What openpyxl, and the zip and XML readers under it, raise for a damaged file.
@@ -41,6 +50,7 @@ _TRUE = ("1", "true")
 RECALCULATE = (
     "Open the workbook, recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice) and save it"
 )
+IN_SHEET = ", sheet "  # between a workbook and its sheet, in a table's source
 
 
 class Uncomputed(str):
@@ -201,3 +211,49 @@ def read_sheets(data: bytes, source: str) -> dict[str, RawSheet]:
     except _DAMAGE:
         cause = "this is not an Excel workbook, or it is damaged"
         raise InputError(cause, "Save it again as .xlsx, or unpack it if it is an archive", source) from None
+
+
+def sheet_source(source: str, sheet: str) -> str:
+    return f"{source}{IN_SHEET}{sheet}"
+
+
+def sheet_table(sheet: RawSheet, source: str, expect: Collection[str]) -> RawTable:
+    position = header_position(sheet.rows, expect)
+    header, *body = sheet.rows[position:]
+    width = reach(header[1])
+    for number, cells in (header, *body):
+        row = cells[:width]
+        if Uncomputed in map(type, row):
+            place = next(cell for cell in row if isinstance(cell, Uncomputed))
+            cause = f"{place} has no saved result, or only the placeholder that a script leaves"
+            raise InputError(cause, RECALCULATE, source, number)
+    table = below_titles(sheet.rows[:position], source, (), None)
+    table.notes.extend(f"{source}: {remark}." for remark in sheet.remarks)
+    return with_body(table, header, body)
+
+
+def workbook_table(data: bytes, source: str, sheet: str | None, expect: set[str]) -> RawTable:
+    sheets = read_sheets(data, source)
+    name = _choose_sheet(sheets, sheet, expect, source)
+    table = sheet_table(sheets[name], sheet_source(source, name), expect)
+    if sheet is None and (others := [other for other in sheets if other != name]):
+        table.notes.append(f"{source}: read the sheet {name}, and left out {listed(others)}.")
+    return table
+
+
+def _choose_sheet(sheets: dict[str, RawSheet], wanted: str | None, expect: set[str], source: str) -> str:
+    """The sheet asked for, else the one with the most expected names, else the longest."""
+    if not sheets:
+        raise empty_file(source)
+    if wanted is not None:
+        if (position := locate([wanted], list(sheets))[0]) < 0:
+            raise InputError(
+                f"no sheet called {quoted(wanted)} has a table", suggestion(wanted, sheets), source
+            )
+        return list(sheets)[position]
+
+    def promise(name: str) -> tuple[int, int]:
+        rows = sheets[name].rows
+        return max(expected_count(cells, expect) for _, cells in rows[:ROWS_SEARCHED]), len(rows)
+
+    return max(sheets, key=promise)

@@ -1,4 +1,4 @@
-"""From a window's solution to the day's plan."""
+"""From a window's solution to the day's plan and its relaxed prices."""
 
 from __future__ import annotations
 
@@ -13,12 +13,14 @@ from sim.commitment.diagnose import explain
 from sim.commitment.midnight import held_generators, held_units
 from sim.commitment.outages import out_by_name
 from sim.commitment.plan import DayPlan, State
-from sim.commitment.prices import relaxed_prices
 from sim.commitment.priorities import best_plan
 from sim.commitment.search import Found, Search
 from sim.commitment.ties import break_ties, tie_rank
 from sim.commitment.window import Window
 from sim.dayahead.grid import Grid
+from sim.dayahead.lines import REACHED_MW
+from sim.dayahead.tie_rules import day_ahead_prices_by_name
+from sim.lp.ties import DualGoal, break_price_ties
 
 
 def plan_day(grid: Grid, index: int, before: State, foresight: bool, drawn_out: Flags) -> DayPlan:
@@ -89,3 +91,25 @@ def _unit_shares(window: Window) -> Floats:
         for row, share in zip(rows.tolist(), sizes_mw / sizes_mw.sum(), strict=True):
             shares[first_row.setdefault(generators.owner[row], row)] += share
     return shares
+
+
+def relaxed_prices(window: Window) -> tuple[Floats, Floats]:
+    """Of energy (hour x bus) and of reserve (hour x requirement), in the day's own hours.
+
+    Among the optimal duals: the energy prices of least magnitude, then by name, and then the least reserve prices.
+    """
+    search = Search(window.as_priced(), for_prices=True)
+    m, program, cheapest = search.model.m, search.program, search.relaxation()
+    while search.lines.watch(cheapest.values, -REACHED_MW):  # a line that is just full may have a price too
+        cheapest = search.relaxation()
+    energy, reserve = (
+        program.rows(family).reshape(-1, len(window.hours))[:, : window.own_hours].T
+        for family in (m.wind[0].balance, m.requirement)
+    )
+    rules = [
+        [goal(rows.ravel())]
+        for rows in (energy, reserve)
+        for goal in (DualGoal.least_magnitude, day_ahead_prices_by_name)
+    ]
+    duals = break_price_ties(program.lp, cheapest, rules).duals
+    return duals[energy] + 0.0, duals[reserve].clip(0) + 0.0

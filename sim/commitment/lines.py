@@ -13,7 +13,7 @@ from sim.dayahead.lines import REACHED_MW, worst_lines
 _NEARLY_FULL = 0.9
 
 
-class LineLimits:
+class WatchedLines:
     def __init__(self, model: CommitmentModel, program: MixedProgram) -> None:
         self._program, self._network = program, model.window.grid.network
         self._dispatches = list(model.m.wind.values())

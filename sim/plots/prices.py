@@ -1,4 +1,4 @@
-"""Prices over time, by bus, and over the draws."""
+"""Prices over time, by bus, on a map, over the draws, and against a farm's error."""
 
 from __future__ import annotations
 
@@ -6,21 +6,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from scenarios.arrays import Floats
-from sim.plots.canvas import INK, MOST_ROWS, PER_MWH, Canvas, widen_if_flat
-from sim.plots.labels import fitted
-from sim.plots.subjects import MOST_IN_DETAIL, schemes_of
+from sim.plots.canvas import GREY, INK, MOST_ROWS, PER_MWH, RED, Canvas, new_figure, widen_if_flat
+from sim.plots.labels import TEXT_POINTS, TITLE_NAME_INCHES, fitted
+from sim.plots.subjects import MOST_IN_DETAIL, PlottedScheme, schemes_of
 from sim.results.comparison import Comparison
 from sim.results.run import Run
+from sim.study.price_sample import PRICE_SAMPLE
 from sim.words import counted, number
 
 _PRICE = f"LMP ({PER_MWH})"
 _MOST_DAYS_BY_HOUR = 7
 _TAIL_LEFT_OUT = 0.005
 _BINS = 50
+_MOST_NAMED_LINES, _MOST_NAMED_BUSES = 3, 10
+_LEAST_RANGE = 0.05  # of the price, so that a few cents do not look like a divided grid
+_SHADES = ("#f3d35b", "#5fb8a5", "#1f3f8f")  # cheap to dear
+_TRACE_MW = 1e-6
+_RARE_FILL = 1e-3
 
 
 class _Price(NamedTuple):
@@ -154,3 +163,111 @@ def real_time_prices(comparison: Run | Comparison, *, panel: SubFigure | None = 
 def _central_range(prices: pd.DataFrame) -> Floats:
     at = prices["share"].cumsum().searchsorted([_TAIL_LEFT_OUT, 1 - _TAIL_LEFT_OUT])
     return prices["price"].to_numpy()[at]
+
+
+def grid_map(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
+    """Each bus's mean day-ahead price and the lines that were full, under the scheme with the most rent."""
+    run, title, _ = max(schemes_of(result), key=lambda scheme: round(scheme.run.lines["rent"].sum(), 2))
+    canvas = Canvas(panel or new_figure(height_inches=4.4), "LMPs and full lines")
+    if "x" not in run.buses or "branches" not in run.further:
+        return canvas.blank("The run has no grid with coordinates.")
+    buses = run.buses.dropna(subset=["x", "y"])
+    axes, at, price = canvas.axes, buses[["x", "y"]], buses["day_ahead_price"].round(2)
+    branches = run.branches
+    ends = np.stack([at.reindex(branches[key]) for key in ("from_bus", "to_bus")], axis=1)
+    axes.add_collection(LineCollection(list(ends), color="#b9c1cb", linewidth=0.7))
+    full = run.lines["binding_hours"] / len(run.hours)
+    full_ends = ends[pd.Index(branches.loc[branches["kind"] == "line", "name"]).get_indexer(full.index)]
+    if len(full):
+        axes.add_collection(LineCollection(list(full_ends), color=RED, linewidth=1.3 + 4 * full))
+        axes.plot([], [], color=RED, linewidth=2.5, label="full line, wider if more often")
+    size = float(np.clip(40 / np.sqrt(len(buses)), 1.5, 11))
+    shades = LinearSegmentedColormap.from_list("", _SHADES)
+    low, high = price.min(), max(price.max(), price.min() + max(_LEAST_RANGE * abs(price.min()), 0.01))
+    axes.scatter(
+        at["x"], at["y"], size**2, shades((price - low) / (high - low)), edgecolor=INK, lw=0.3, zorder=3
+    )
+    for value in np.unique([low, round((low + price.max()) / 2, 2), price.max()]):
+        axes.plot([], [], "o", color=shades((value - low) / (high - low)), label=f"LMP {number(value)}")
+    for name, (x, y) in list(zip(full.index, full_ends.mean(axis=1), strict=True))[:_MOST_NAMED_LINES]:
+        _name(axes, fitted(name), (x, y), (6 if x < at["x"].quantile(0.7) else -6, 0), RED)
+    for name, x, y in at.itertuples() if len(buses) <= _MOST_NAMED_BUSES else ():
+        _name(
+            axes,
+            f"{fitted(name, 0.8)}: {number(price[name])}",
+            (x, y),
+            (0, -13 if y < at["y"].mean() else 12),
+            GREY,
+        )
+    axes.margins(0.14 if len(buses) <= _MOST_NAMED_BUSES else 0.04)
+    axes.set_aspect("equal", "datalim")
+    axes.set_axis_off()
+    return canvas.finish(f"Mean day-ahead LMPs under {title}", "", left_inches=0.1)
+
+
+def _name(axes: Axes, text: str, at: tuple[float, float], points: tuple[int, int], color: str) -> None:
+    label = axes.annotate(text, at, points, textcoords="offset points", size=TEXT_POINTS - 1, color=color)
+    label.set(ha=("center", "left", "right")[np.sign(points[0])], va="center", parse_math=False)
+    label.set_bbox({"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0})
+
+
+def price_against_error(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
+    """For one farm and hour: steps where bands are priced, a line where one price is fixed, and otherwise dots."""
+    schemes = schemes_of(result)
+    if any(PRICE_SAMPLE not in scheme.run.further for scheme in schemes):
+        reason = "No sample of prices was kept. There is none if no farm errs, nor in some older run folders."
+        return Canvas(panel, "Price against error").blank(reason)
+    day, hour, farm = _farthest_error(schemes[0].run.further[PRICE_SAMPLE])
+    canvas = Canvas(panel, f"Price against error: {fitted(farm, TITLE_NAME_INCHES - 0.4)}")
+    canvas.axes.axvline(0, color=GREY, linewidth=0.7)
+    dot_points = iter(np.linspace(2.5, 2.5 + 2 * len(schemes), len(schemes), endpoint=False)[::-1])
+    is_cut = False
+    for scheme in schemes:
+        run, label, color = scheme
+        rows = {
+            key: table[(table["day"] == day) & (table["hour"] == hour) & (table["name"] == farm)]
+            for key, table in run.further.items()
+            if key in (PRICE_SAMPLE, "bands")
+        }
+        error_mw, price = rows[PRICE_SAMPLE]["error_mw"], rows[PRICE_SAMPLE]["price"].round(2)
+        if "bands" in rows:
+            is_cut |= _draw_steps(canvas.axes, scheme, rows["bands"], error_mw)
+        elif run.design.fixes_prices:
+            canvas.axes.axhline(price.mean(), color=color, linewidth=1.6, label=label)
+            canvas.axes.plot(error_mw, price, alpha=0)  # so that the axes reach it
+        else:
+            size = next(dot_points) * (0.6 if len(price) > 30 else 1)
+            canvas.axes.plot(error_mw, price, "o", markersize=size, mew=0, alpha=0.6, color=color, zorder=3)
+            canvas.axes.plot([], [], "o", color=color, label=label)
+    widen_if_flat(canvas.axes.yaxis)
+    note = f"Hour {hour} of {schemes[0].run.days.loc[day, 'label']}{'; without the rarest bands' * is_cut}"
+    return canvas.finish(note, "Output less forecast (MW)", f"Price ({PER_MWH})")
+
+
+def _farthest_error(sample: pd.DataFrame) -> tuple[int, int, str]:
+    """Of the farm-hours that were sampled."""
+    day, hour, farm = sample.loc[sample["error_mw"].abs().idxmax(), ["day", "hour", "name"]]
+    return day, hour, farm
+
+
+def _draw_steps(axes: Axes, scheme: PlottedScheme, bands: pd.DataFrame, error_mw: pd.Series) -> bool:
+    """Whether rare bands that no error reached were left off, since their prices can dwarf the rest.
+
+    A band that nobody answers moves no money, so it leaves a gap.
+    """
+    side, border_mw = np.where(bands["side"] == "surplus", 1, -1), bands["border_mw"] - bands["forecast_mw"]
+    near_mw = border_mw + side * bands["start_mw"]
+    ends_mw = np.sort([near_mw, near_mw + side * bands["width_mw"]], axis=0).T
+    is_reached = np.where(side > 0, error_mw.max() > near_mw, error_mw.min() < near_mw)
+    is_shown, is_answered = is_reached | (bands["fill"] >= _RARE_FILL), bands["answered_mw"] > _TRACE_MW
+    order = [band for band in ends_mw[:, 0].argsort() if is_shown.iloc[band]]
+    price = bands["price"].round(2).where(is_answered).to_numpy()
+    axes.plot(
+        ends_mw[order].ravel(),
+        price[order].repeat(2),
+        color=scheme.color,
+        linewidth=1.8,
+        zorder=4,
+        label=scheme.label,
+    )
+    return bool((is_answered & ~is_shown).any())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from base64 import b64encode
+from dataclasses import dataclass, field
 from functools import cache
 from io import BytesIO
 from pathlib import Path
@@ -17,18 +18,24 @@ from scenarios.problems import InputError
 from sim import plots
 from sim.plots.canvas import PANEL_INCHES
 from sim.plots.summary import risk_by_kind
-from sim.report.choices import period
+from sim.report import result_tables
+from sim.report.choices import choices, period
+from sim.report.glossary import terms
 from sim.report.result_tables import answer_table
-from sim.report.sections import sections
+from sim.report.tables import TextTable, tabled
 from sim.results.comparison import Comparison, runs_of
 from sim.results.findings import answers, warnings_of
+from sim.results.findings.answer import under, under_each
+from sim.results.findings.verdict import verdict_in_brief
 from sim.results.run import Run
+from sim.results.tables import COMPARISON_TABLES, RUN_TABLES
 from sim.study.files import written
-from sim.words import capitalised
+from sim.words import KINDS, capitalised
 
 # Text stays text, so the browser's fonts draw any script. The salt makes the same result give the same bytes.
 _SVG_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "gridsettle"}
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+_MOST_ROWS = 1000  # keeps the page of any market small
 
 
 def write_report(result: Run | Comparison, path: str | Path) -> None:
@@ -76,3 +83,76 @@ def _template() -> Template:
 def _image(figure: Figure) -> str:
     figure.savefig(svg := BytesIO(), format="svg", metadata=_NO_METADATA)
     return f"data:image/svg+xml;base64,{b64encode(svg.getvalue()).decode()}"
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    entries: list[tuple[str, str]] = field(default_factory=list)  # texts, each after a heading or none
+    tables: list[TextTable] = field(default_factory=list)
+    pictures: list[Figure] = field(default_factory=list)
+
+
+def sections(result: Run | Comparison) -> list[Section]:
+    runs = runs_of(result)
+    findings = [("", text) for text in result.findings.values()]
+    findings += [
+        (capitalised(r.design.title), " ".join(r.findings.values())) for r in runs if r is not result
+    ]
+    accounts = result_tables.group_tables(result, _MOST_ROWS)
+    for noun in ("participants", "owners"):
+        if len(table := getattr(result, noun)):
+            accounts += result_tables.profit_tables(result, table, noun, _MOST_ROWS)
+    own = COMPARISON_TABLES if isinstance(result, Comparison) else {}
+    frames = [(table.title, getattr(result, key)) for key, table in own.items() if table.in_report]
+    frames += [
+        (table.title + under(run, runs), getattr(run, key, ()))
+        for key, table in RUN_TABLES.items()
+        if table.in_report and key not in own
+        for run in runs
+    ]
+    others = [tabled(title, frame) for title, frame in frames if len(frame)]
+    others += [
+        table
+        for run in runs
+        for table in result_tables.equipment_tables(run.further, under(run, runs)).values()
+    ]
+    settings = [(f"{name}: {value}", f"{meaning}.") for name, value, meaning in choices(result)]
+    settings += [
+        (f"Ties under {run.design.title}", run.design.tie_rule) for run in runs if run.design.tie_rule
+    ]
+    planned = [
+        _formulas(result),
+        Section("Every finding", findings),
+        Section("What was assumed or left out", [("", note) for note in result.notes]),
+        Section("Days skipped as infeasible", list(runs[0].skipped_days.items())),
+        Section("Each participant's profit and risk", tables=accounts),
+        Section("Money by charge", tables=[_charges(run, under(run, runs)) for run in runs]),
+        Section("Cost, curtailed wind and load shed", tables=[result_tables.system_table(result)]),
+        Section(
+            "Lines, stores, links and the dearest hours", tables=[table.cut(_MOST_ROWS) for table in others]
+        ),
+        Section("Settings", settings),
+        Section("Terms explained", list(terms(run.design for run in runs).items())),
+    ]
+    return [section for section in planned if section.entries or section.tables]
+
+
+def _formulas(result: Run | Comparison) -> Section:
+    runs = [run for run in runs_of(result) if run.design.has_formulas]
+    judged = [run for run in runs if run.valid is not None]
+    short = "No verdict" if not judged else "Yes" if all(run.valid for run in judged) else "No"
+    short += ", where a test applies" * (short == "Yes" and judged != runs)
+    title = f"Do settled profits match the formulas? {short}"
+    texts = under_each((run, verdict_in_brief(run)) for run in runs)
+    if isinstance(result, Comparison) or not runs:
+        return Section(title, [("", text) for text in texts])
+    pictures = [plots.daily_profit(result) if result.options["replay"] else plots.agreement(result, "std")]
+    pictures += [] if result.design.holds_limits else [plots.violations(result)]
+    return Section(title, [("", result.findings["formulas"])], [], [each for each in pictures if each.axes])
+
+
+def _charges(run: Run, whose: str) -> TextTable:
+    by_kind = run.charges.groupby(run.participants["kind"], sort=False).sum().rename(index=KINDS)
+    posted = by_kind.loc[:, by_kind.any()].assign(profit=by_kind.sum(axis=1))
+    return tabled(f"Received per day{whose}; a payment is negative", posted, rounded=True)

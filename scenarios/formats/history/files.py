@@ -21,8 +21,8 @@ from scenarios.problems import InputError
 from scenarios.tables.cells import RawTable
 from scenarios.tables.clutter import tidy_history
 from scenarios.tables.files import read_table
-from scenarios.tables.sheets import IN_SHEET
 from scenarios.tables.time_columns import ENDS_BY_CUSTOM
+from scenarios.tables.xlsx import IN_SHEET
 from scenarios.wind.fitted_market import FORECASTS
 
 _SUFFIXES = (".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".xlsx", ".xlsm")

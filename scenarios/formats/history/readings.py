@@ -6,17 +6,17 @@ import re
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
 
-from scenarios.arrays import Flags, Floats
+from scenarios.arrays import Flags, Floats, Ints
+from scenarios.formats.history.batch import FILE
 from scenarios.formats.history.columns import Signal
-from scenarios.formats.history.groups import grouping, remedy_for_repeats
-from scenarios.formats.history.revisions import issue_column, one_issue_each
 from scenarios.formats.history.selection import Selection
 from scenarios.formats.history.units import unit_for
-from scenarios.formats.history.words import CAPACITY, MEASURED, WARNING, choices
+from scenarios.formats.history.words import CAPACITY, FORECAST, MEASURED, WARNING, choices, role_of
 from scenarios.market.checks import badly_sized, size_problem
 from scenarios.names import listed, quoted
 from scenarios.problems import InputError
@@ -31,13 +31,15 @@ from scenarios.tables.steps import (
     usual_gap_us,
     utc_index,
 )
-from scenarios.tables.timeline import Timeline
+from scenarios.tables.time_columns import CLOCK, DATE, NUMBER, TEXT, is_issue_time, mark_of
+from scenarios.tables.timeline import ASSUMED, Timeline
 from scenarios.tables.units import UNITS
 
 _MOST_OFF_GRID = 0.1  # as a share of the rows; with more, the series has no step to speak of
 # Rows of nines, and the limits of a meter's 16 or 32 bits.
 _SENTINEL = re.compile(r"-99(\.9+)?|-?(9{3,}(\.9+)?|8{4,}|7{4,}|3276[78]|65535|214748364[78]|4294967295)")
 _CLEAR_OF_THE_REST = 1.2
+_RARE = 0.25  # a share of repeated rows that points to a slip, and not to several series
 
 
 @dataclass(frozen=True, eq=False)
@@ -216,3 +218,117 @@ def _at_one_step(rows: pd.DataFrame, signals: Sequence[Signal], notes: list[str]
         + ("." if whole.all() else f", but for {(~whole).sum():,} intervals that lack a part.")
     )
     return PowerSeries(sums["mw"][whole], duration(common))
+
+
+def _varying(signal: Signal, columns: Sequence[str]) -> dict[str, pd.Series]:
+    texts = {column: signal.batch.text(column)[signal.rows] for column in columns}
+    return {column: cells for column, cells in texts.items() if cells.nunique() > 1}
+
+
+def grouping(signal: Signal, moments: pd.DataFrame, notes: list[str]) -> Sequence[str]:
+    """The column that tells apart the rows of a time and issue, or the columns that do so together."""
+    moment = moments.groupby(list(moments), dropna=False, sort=False).ngroup()
+    if moment.duplicated(keep=False).mean() <= 0.5:
+        return []
+    texts, moment_count = _varying(signal, [*signal.batch.columns_of(TEXT), FILE]), moment.nunique()
+
+    def keys(names: list[str]) -> int:
+        return int((~pd.MultiIndex.from_arrays([moment, *map(texts.get, names)]).duplicated()).sum())
+
+    # A clock change without its timezone leaves a few repeats, which get a message of their own.
+    enough, alone = 0.99 * len(moment), {name: keys([name]) for name in texts}
+    found = [name for name, count in alone.items() if count > enough]
+    if len(found) != 1:
+        # Each value of a label is there at most times, unlike a status or the name of a day's file.
+        found = [name for name, count in alone.items() if count > 0.75 * moment_count * texts[name].nunique()]
+        if keys(found) <= enough:
+            return []
+    notes.append(f"One series for each {choices(found)}. Keep some with --where COLUMN=VALUE.")
+    return found
+
+
+def remedy_for_repeats(role: str, signal: Signal, twins: Ints, repeated_share: float) -> str:
+    """`twins` are the positions of one time's rows."""
+    batch = signal.batch
+
+    def differing(columns: Sequence[str]) -> dict[str, pd.Series]:
+        return {
+            name: cells[twins]
+            for name, cells in _varying(signal, columns).items()
+            if cells[twins].nunique() > 1
+        }
+
+    labels, is_rare = differing([*batch.columns_of(TEXT), FILE]), repeated_share < _RARE
+    slip = "correct the time, or keep one row"
+    flags_summer = all("dst" in name.lower() or "repeat" in name.lower() for name in labels)
+    if is_rare and flags_summer and batch.timeline(role).zone_basis == ASSUMED:
+        return f"If the clock goes back here, pass --timezone, such as Europe/Berlin; else {slip}"
+    # A column of values takes more of them than one time has rows.
+    others = differing([*batch.columns_of(NUMBER), *batch.columns_of(CLOCK)])
+    keys = [name for name, cells in others.items() if cells.is_unique and name != signal.column]
+    keys = [
+        name for name in keys if not is_rare and batch.text(name)[signal.rows].nunique() <= 2 * len(twins)
+    ]
+    timeline, columns = batch.timeline(role), batch.time_columns
+    if keys and columns.clock is None and timeline.stamps.local.is_normalized:
+        return f"Pass --time {choices(columns.date)}, and a second --time with one of: {choices(keys)}"
+    if labels:
+        found = ", ".join(f"{name} ({listed(cells.unique(), 4)})" for name, cells in labels.items())
+        return f"Keep some rows with --where COLUMN=VALUE, or split them with --group COLUMN. They differ in: {found}"
+    if dates := differing([name for name in batch.columns_of(DATE) if not mark_of(name)]):
+        return f"If they are issues of one value, pass --issued with one of: {choices(dates)}; else {slip}"
+    return (
+        f"If they are several series, pass --group with one of: {choices(keys)}"
+        if keys
+        else slip.capitalize()
+    )
+
+
+def issue_column(role: str, signal: Signal) -> str | None:
+    """The column that says when each row was issued, if it tells apart rows of the same time."""
+    batch = signal.batch
+    if batch.issue_column_asked is not None:
+        return batch.issue_column_asked
+    times = pd.Series(batch.timeline(role).times[signal.rows])
+    if not times.duplicated().any():
+        return None
+    dates = batch.columns_of(DATE)
+    named = [name for name in dates if is_issue_time(name)] or [
+        one for one in dates if role_of(one) == FORECAST
+    ]
+    issues = {name: batch.text(name)[signal.rows].reset_index(drop=True) for name in named}
+    found = [name for name, cells in issues.items() if cells.groupby(times).nunique().max() > 1]
+    if len(found) > 1:
+        raise batch.error(
+            "several columns could say when a row was issued", f"Pass --issued with one of: {choices(found)}"
+        )
+    return found[0] if found else None
+
+
+def one_issue_each(
+    role: str, rows: pd.DataFrame, signals: Sequence[Signal], notes: list[str]
+) -> pd.DataFrame:
+    """`rows` have a `start`, and are `issued` at NaT if their table does not say."""
+    dated = rows[rows["issued"].notna()]
+    asked = any(signal.batch.issue_column_asked for signal in signals)
+    if dated.empty or not (asked or dated.groupby("start")["issued"].nunique().max() > 1):
+        return rows
+    signal = signals[dated["signal"].iloc[0]]
+    batch, rule, known = signal.batch, "the last issue", dated
+    if role == FORECAST:
+        zone, closure = batch.timeline(role).zone, batch.selection.gate_closure
+        start, issued = (dated[name].dt.tz_convert(zone).dt.tz_localize(None) for name in ("start", "issued"))
+        known = dated[issued <= start.dt.normalize() - pd.Timedelta(days=1) + closure]
+        clock = f"{datetime.min + closure:%H:%M}" if closure.days == 0 else "24:00"
+        rule += f" up to {clock} ({zone}) on the day before, when the day-ahead market closes (see --gate-closure)"
+        if known.empty:
+            cause = f"no forecast was issued by {clock} ({zone}) on the day before its time"
+            raise batch.error(cause, "Give day-ahead forecasts, or a later --gate-closure, up to 24:00")
+    last = known[known["issued"] == known.groupby("start")["issued"].transform("max")]
+    late = dated["start"].nunique() - last["start"].nunique()
+    notes.append(
+        f"{batch.origin.source}: of each value of {quoted(signal.header)}, took {rule}. Left out "
+        f"{len(dated) - len(last):,} other rows"
+        + (f", and so {late:,} times with only later issues." if late else ".")
+    )
+    return pd.concat([rows[rows["issued"].isna()], last])

@@ -9,7 +9,7 @@ import numpy as np
 from scenarios.arrays import Flags, Floats
 from scenarios.formats.assumptions import SOLVED
 from scenarios.formats.offers import TOO_LOW, GridTables
-from scenarios.formats.pypsa.parts import PypsaNetwork
+from scenarios.formats.pypsa.components import PypsaNetwork
 from scenarios.names import quoted
 from scenarios.problems import InputError
 from scenarios.tables.frames import first_true

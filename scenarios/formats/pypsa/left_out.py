@@ -10,8 +10,7 @@ import numpy as np
 from scenarios.arrays import Flags
 from scenarios.formats.offers import EITHER_WAY, TOO_HIGH, TOO_LOW, GridTables
 from scenarios.formats.pypsa import attributes
-from scenarios.formats.pypsa.components import Component
-from scenarios.formats.pypsa.parts import PypsaNetwork
+from scenarios.formats.pypsa.components import Component, PypsaNetwork
 from scenarios.names import listed, misspelling_of, quoted
 from scenarios.problems import InputError
 from scenarios.tables.frames import first_true

@@ -9,15 +9,13 @@ import numpy as np
 
 from scenarios.formats.assumptions import Assumptions
 from scenarios.formats.offers import EITHER_WAY, GridTables, block_count
-from scenarios.formats.pypsa.branches import BASE_MVA, add_branches
+from scenarios.formats.pypsa.branches import BASE_MVA, add_branches, add_links
 from scenarios.formats.pypsa.carbon import carbon_price
-from scenarios.formats.pypsa.components import Component
+from scenarios.formats.pypsa.components import Component, PypsaNetwork
 from scenarios.formats.pypsa.generators import read_units
 from scenarios.formats.pypsa.left_out import account_for_the_rest
-from scenarios.formats.pypsa.links import add_links
-from scenarios.formats.pypsa.parts import PypsaNetwork
 from scenarios.formats.pypsa.snapshots import Snapshots
-from scenarios.formats.pypsa.source import CsvFolder, Source
+from scenarios.formats.pypsa.source import CsvFolder, NetworkSource
 from scenarios.formats.pypsa.storage import add_storage
 from scenarios.market.model import Market
 from scenarios.tables.files import read_table
@@ -51,7 +49,7 @@ def read_pypsa(path: str | Path, assumptions: Assumptions | None = None) -> Mark
         return _read(source, path.stem, assumptions)
 
 
-def _read(source: Source, file_name: str, assumptions: Assumptions) -> Market:
+def _read(source: NetworkSource, file_name: str, assumptions: Assumptions) -> Market:
     notes: list[str] = []
     network = PypsaNetwork(source, assumptions.capacities, notes)
     grid = GridTables(notes, network.snapshots.times, taken=network.taken)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from scenarios.arrays import Floats, Ints
 from scenarios.formats.offers import TOO_HIGH, TOO_LOW
-from scenarios.formats.pypsa.source import Source
+from scenarios.formats.pypsa.source import NetworkSource
 from scenarios.limits import LIMITS, check_limit
 from scenarios.market.checks import badly_sized
 from scenarios.problems import InputError
@@ -104,7 +104,7 @@ class Snapshots:
 ONE_HOUR = Snapshots(["now"], UNDATED_START, np.arange(2.0))
 
 
-def read_snapshots(source: Source, has_stores: bool, notes: list[str]) -> Snapshots:
+def read_snapshots(source: NetworkSource, has_stores: bool, notes: list[str]) -> Snapshots:
     if (table := source.table("snapshots")) is None:
         return replace(ONE_HOUR)
     if table.find("period"):

@@ -30,7 +30,7 @@ class SeriesTable:
     notes: Sequence[str] = ()
 
 
-class Source(Protocol):
+class NetworkSource(Protocol):
     @property
     def path(self) -> Path: ...
 

@@ -9,8 +9,7 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.formats.offers import EITHER_WAY, TOO_HIGH, TOO_LOW, GridTables
 from scenarios.formats.pypsa.carbon import CarbonPrice
-from scenarios.formats.pypsa.components import Component
-from scenarios.formats.pypsa.parts import TRACE, PypsaNetwork, scaled
+from scenarios.formats.pypsa.components import TRACE, Component, PypsaNetwork, scaled
 from scenarios.market.checks import LARGEST_NUMBER
 
 Columns = dict[str, Any]

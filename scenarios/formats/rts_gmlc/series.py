@@ -16,9 +16,9 @@ from scenarios.formats.offers import EITHER_WAY
 from scenarios.names import fold, listed, quoted
 from scenarios.problems import InputError
 from scenarios.tables.cells import RawTable
-from scenarios.tables.clock import EARLIEST_YEAR, LATEST_YEAR
 from scenarios.tables.files import read_table
 from scenarios.tables.frames import first_true
+from scenarios.tables.zones import EARLIEST_YEAR, LATEST_YEAR
 
 POINTER_FILE = "timeseries_pointers.csv"
 PERIOD_COLUMNS = ("Year", "Month", "Day", "Period")

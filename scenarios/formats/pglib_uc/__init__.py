@@ -1,1 +1,0 @@
-"""The JSON instances of pglib-uc, the benchmark library for unit commitment."""
