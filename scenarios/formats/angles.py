@@ -29,10 +29,8 @@ class AngleLimits:
             room_mw = np.radians(room_deg) / np.abs(self.radians_per_mw)
         room_mw[~(room_mw <= LARGEST_NUMBER)] = np.inf
         limits_mw = np.minimum(ratings_mw, room_mw.max(axis=0))
-        grid.note(
-            "Angle limits allow less flow than the ratings, and became the limits of these lines",
-            list(compress(names, limits_mw < ratings_mw)),
-        )
+        text = "Angle limits allow less flow than the ratings, and became the limits of these lines"
+        grid.note(text, list(compress(names, limits_mw < ratings_mw)))
         grid.note(
             "A line's limit is the same each way, so these lines may pass the tighter of their two angle limits",
             list(compress(names, room_mw.min(axis=0) < limits_mw)),

@@ -103,9 +103,8 @@ def _reader(path: Path, spelling: str, assumptions: Assumptions) -> Callable[[],
         return partial(read_workbook, path)
     if path.name.lower().endswith(".json.gz"):
         cause = "packed JSON, as UnitCommitment.jl and Egret write it, is not read"
-        raise InputError(
-            cause, "Unpack it if it is pglib-uc, the only market that is read from JSON", spelling
-        )
+        remedy = "Unpack it if it is pglib-uc, the only market that is read from JSON"
+        raise InputError(cause, remedy, spelling)
     remedy = "Give the folder it is in" if is_market_folder(path.parent) else f"Give {_CHOICES}"
     raise InputError("a market cannot be read from this kind of file", remedy, spelling)
 
@@ -125,11 +124,9 @@ def _folder_reader(folder: Path, assumptions: Assumptions) -> Callable[[], Marke
     if is_pypsa_folder(folder):
         assumptions.check_taken_by(PYPSA, str(folder))
         return partial(read_pypsa, folder, assumptions)
-    raise InputError(
-        f"the folder has no {SETTINGS_FILE}, and is neither an RTS-GMLC nor a PyPSA folder",
-        f"If it holds a market's tables, add {SETTINGS_FILE} with the line: format = {MARKET_FORMAT}",
-        str(folder),
-    )
+    cause = f"the folder has no {SETTINGS_FILE}, and is neither an RTS-GMLC nor a PyPSA folder"
+    remedy = f"If it holds a market's tables, add {SETTINGS_FILE} with the line: format = {MARKET_FORMAT}"
+    raise InputError(cause, remedy, str(folder))
 
 
 def _read_case(folder: Path, assumptions: Assumptions) -> Market:

@@ -82,9 +82,8 @@ def stored_settings(
     if len(formats) != 1 or formats[0] is None:
         _sound_settings(given, source, rows, mistakes)
         mistakes.refuse()  # a misspelt `format` gets its suggestion there
-        raise InputError(
-            "the key format is missing, empty or repeated", f"Set format = {MARKET_FORMAT}", source
-        )
+        cause = "the key format is missing, empty or repeated"
+        raise InputError(cause, f"Set format = {MARKET_FORMAT}", source)
     number = str(formats[0]).strip().removesuffix(".0")
     if number.isdecimal() and len(number) < 9 and int(number) > NEWEST_MARKET_FORMAT:
         cause = f"the market has format {number}, but this version reads formats up to {NEWEST_MARKET_FORMAT}"

@@ -204,11 +204,8 @@ def _add_ramps(grid: GridTables, offers: Sequence[dict[str, Any]], units: Sequen
     """A ramp limits one offer, so it cannot hold the sum of a unit's blocks."""
     ramped = [unit for unit in units if any(np.isfinite(ramp).any() for ramp in unit.ramps_mw)]
     held = {unit.name: unit.ramps_mw for unit in ramped if not unit.is_farm and len(unit.curve.slopes) == 1}
-    grid.note(
-        "Ramp limits were left out for farms, and for units cut into blocks (--cost-blocks 1 keeps theirs)",
-        [unit.name for unit in ramped if unit.name not in held],
-        TOO_LOW,
-    )
+    text = "Ramp limits were left out for farms, and for units cut into blocks (--cost-blocks 1 keeps theirs)"
+    grid.note(text, [unit.name for unit in ramped if unit.name not in held], TOO_LOW)
     for offer in offers if held else ():
         offer["ramp_up_mw"], offer["ramp_down_mw"] = held.get(offer["name"], NO_RAMPS)
 
@@ -279,15 +276,10 @@ def _note_farms(grid: GridTables, farms: Sequence[Unit], assumptions: Assumption
         grid.notes.append(f"No unit in service is marked as wind or solar: there are no farms{unused}.")
         return
     sigma = f"sigma is {100 * share:g}% of that" if share else "there is no forecast error"
-    grid.note(
-        f"Wind and solar units are farms, whose forecast is their upper limit; {sigma} (--sigma-share)",
-        [farm.name for farm in farms],
-    )
-    grid.note(
-        "A farm can always spill, so its minimum output was left out",
-        [farm.name for farm in farms if farm.curve.points_mw[0].any()],
-        TOO_LOW,
-    )
+    text = f"Wind and solar units are farms, whose forecast is their upper limit; {sigma} (--sigma-share)"
+    grid.note(text, [farm.name for farm in farms])
+    text = "A farm can always spill, so its minimum output was left out"
+    grid.note(text, [farm.name for farm in farms if farm.curve.points_mw[0].any()], TOO_LOW)
     grid.note(
         "A farm has one cost per MWh, so its cost curve became the line through its two ends",
         [farm.name for farm in farms if len(farm.curve.slopes) > 1 or farm.curve.hull_error],

@@ -91,11 +91,9 @@ class ScenarioTable:
         if (at := first_true(positions < 0)) is not None:
             cause = f"there are no scenarios{self._clock.phrase(wanted[at])}, which {day.label} needs"
             raise self._origin.error(cause, "Add a row for it to every scenario")
-        wind_mw, capacity_mw, count = (
-            self._wind_mw[positions],
-            day.renewables.capacity_mw,
-            len(day.renewables),
-        )
+        wind_mw = self._wind_mw[positions]
+        capacity_mw = day.renewables.capacity_mw
+        count = len(day.renewables)
         if (at := first_true(is_above := wind_mw[:, :count] > capacity_mw[:, :, None])) is not None:
             hour, farm, scenario = map(int, np.unravel_index(at, is_above.shape))
             raise self._origin.error(

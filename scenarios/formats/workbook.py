@@ -85,9 +85,8 @@ def _sheets_by_key(names: Iterable[str], source: str, notes: list[str]) -> dict[
             rename = (
                 f", or give that name to whichever of {listed(others, 5)} holds the {key}" if others else ""
             )
-            raise InputError(
-                f"the workbook has no sheet called {key}, or it is empty", f"Add it{rename}", source
-            )
+            cause = f"the workbook has no sheet called {key}, or it is empty"
+            raise InputError(cause, f"Add it{rename}", source)
     if others:
         notes.append(
             f"{source}: left out the sheets {listed(others, 5)}, which the market format does not name."

@@ -132,9 +132,8 @@ def less_side_columns(table: RawTable, wanted: Collection[str], with_comments: b
             )
             dropped.append(at)
         else:
-            raise table.origin.error(
-                f"{header} holds numbers, but has no header", "Give it one, or remove it"
-            )
+            cause = f"{header} holds numbers, but has no header"
+            raise table.origin.error(cause, "Give it one, or remove it")
     kept = [at for at in range(len(table.columns)) if at not in dropped]
     return table.part(columns=kept) if dropped else table
 

@@ -23,9 +23,8 @@ def read_table(path: str | Path, *, sheet: str | None = None, expect: Collection
 
         return workbook_table(data, source, sheet, expected)
     if sheet is not None:
-        raise InputError(
-            f"this is not a workbook, so it has no sheet {quoted(sheet)}", "Name no sheet", source
-        )
+        cause = f"this is not a workbook, so it has no sheet {quoted(sheet)}"
+        raise InputError(cause, "Name no sheet", source)
     notes: list[str] = []
     text = decode(data, source, notes)
     if Path(path).suffix.lower() in (".json", ".jsonl", ".ndjson"):

@@ -115,12 +115,9 @@ def with_body(table: RawTable, header: Row, body: Sequence[Row]) -> RawTable:
         )
     for number, cells in body:
         if len(cells) > width and reach(cells) > width:
-            raise InputError(
-                f"the row has {reach(cells)} cells, but the header (row {header[0]}) has {width}",
-                "Give every column a header, and put quotes around a cell that holds the separator",
-                table.source,
-                number,
-            )
+            cause = f"the row has {reach(cells)} cells, but the header (row {header[0]}) has {width}"
+            remedy = "Give every column a header, and put quotes around a cell that holds the separator"
+            raise InputError(cause, remedy, table.source, number)
     columns = zip_longest(
         header[1][:width], *(cells[:width] for _, cells in body), fillvalue="" if is_text else None
     )

@@ -63,14 +63,12 @@ def read_records(text: str, source: str, notes: list[str]) -> RawTable:
     if len(values) == 1 and isinstance(values[0], dict):
         lists = {key: value for key, value in values[0].items() if _is_records(value)}
         if len(lists) > 1:
-            raise InputError(
-                f"there are several lists of records: {listed(lists)}", "Keep one of them", source
-            )
+            cause = f"there are several lists of records: {listed(lists)}"
+            raise InputError(cause, "Keep one of them", source)
         records = next(iter(lists.values()), values)
     if not _is_records(records):
-        raise InputError(
-            "this JSON is not a list of records", 'Write it as [{"time": ..., ...}, ...]', source
-        )
+        cause = "this JSON is not a list of records"
+        raise InputError(cause, 'Write it as [{"time": ..., ...}, ...]', source)
     records = list(map(_flat, records))
     keys = list(dict.fromkeys(key for record in records for key in record))
     cells = [[record.get(key) for record in records] for key in keys]

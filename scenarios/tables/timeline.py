@@ -89,9 +89,8 @@ class Timeline:
             remedy = (
                 f"If the clock goes back that day, {hints.remedies.timezone} to its zone; else correct it"
             )
-        return origin.error(
-            f"{day:%Y-%m-%d} has no {self.written.what} {number:g} in {self.zone}", remedy, at
-        )
+        cause = f"{day:%Y-%m-%d} has no {self.written.what} {number:g} in {self.zone}"
+        return origin.error(cause, remedy, at)
 
 
 def _joined(parts: Sequence[pa.Array], separator: str) -> pa.Array:

@@ -146,9 +146,8 @@ def rows_to_keep(
         elif (is_likely and adds_up) or (is_sure and of_all):
             raise origin.error(f"the row {quoted(name)} holds the sum of others", _REMEDY, at)
         elif likeness[at] == _SUBTOTAL and (buses == buses[at]).sum() > 1:
-            raise origin.error(
-                f"the row {quoted(name)} is called a subtotal, but no other rows add up to it", _REMEDY, at
-            )
+            cause = f"the row {quoted(name)} is called a subtotal, but no other rows add up to it"
+            raise origin.error(cause, _REMEDY, at)
         else:
             doubtful[at] |= is_sure or is_likely or adds_up
     for rows, words in (

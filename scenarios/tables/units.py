@@ -115,17 +115,14 @@ def _states_scale(text: str, word: re.Match[str]) -> bool:
 def refuse_other_scale(text: str, origin: Origin, position: int | None = None) -> None:
     """Refuse a title, note or label that says that the table is in kW or GW."""
     if any(_states_scale(text, word) for word in re.finditer(_SCALE_WORD, text)):
-        raise origin.error(
-            f"{quoted(text)} states another unit than MW and MWh, in which every number is read",
-            "Convert the numbers if they need it, and then correct or remove that text",
-            position,
-        )
+        cause = f"{quoted(text)} states another unit than MW and MWh, in which every number is read"
+        remedy = "Convert the numbers if they need it, and then correct or remove that text"
+        raise origin.error(cause, remedy, position)
 
 
 def refuse_energy(texts: Iterable[str], origin: Origin) -> None:
     """Refuse a title that gives a series in MWh, which is the same as MW only by the hour."""
     if text := next((text for text in texts if unit_of(text) == "MWh"), None):
-        raise origin.error(
-            f"{quoted(text)} states energy, but the series is read in MW, and its step is not an hour",
-            "Convert the numbers to mean MW if they need it, and then correct or remove that text",
-        )
+        cause = f"{quoted(text)} states energy, but the series is read in MW, and its step is not an hour"
+        remedy = "Convert the numbers to mean MW if they need it, and then correct or remove that text"
+        raise origin.error(cause, remedy)

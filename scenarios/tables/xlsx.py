@@ -247,9 +247,8 @@ def _choose_sheet(sheets: dict[str, RawSheet], wanted: str | None, expect: set[s
         raise empty_file(source)
     if wanted is not None:
         if (position := locate([wanted], list(sheets))[0]) < 0:
-            raise InputError(
-                f"no sheet called {quoted(wanted)} has a table", suggestion(wanted, sheets), source
-            )
+            cause = f"no sheet called {quoted(wanted)} has a table"
+            raise InputError(cause, suggestion(wanted, sheets), source)
         return list(sheets)[position]
 
     def promise(name: str) -> tuple[int, int]:

@@ -82,10 +82,8 @@ def _moved_by(is_free: Flags, matrix: sparse.csc_array, pivots: Ints) -> Flags:
     firsts = np.concatenate(
         [matrix.indptr, matrix.nnz + 1 + np.arange(len(pivots)), [len(ends)]], dtype=np.int32
     )
-    graph, moves = (
-        sparse.csr_array((np.ones(len(ends)), ends, firsts), (start + 1,) * 2),
-        np.zeros(start + 1, bool),
-    )
+    graph = sparse.csr_array((np.ones(len(ends)), ends, firsts), (start + 1,) * 2)
+    moves = np.zeros(start + 1, bool)
     moves[breadth_first_order(graph, start, return_predecessors=False)] = True
     return moves[:start]
 

@@ -106,11 +106,9 @@ class Canvas:
         if self._second is not None:
             self._right_inches = _widest_tick(self._second.yaxis) + 2.5 * _EDGE_INCHES + 1.2 * _LINE_INCHES
         legend = self._legend()
-        bottom, top, right = (
-            legend + (2.4 if x_label else 1.5) * _LINE_INCHES,
-            2.9 * _LINE_INCHES,
-            self._right_inches,
-        )
+        bottom = legend + (2.4 if x_label else 1.5) * _LINE_INCHES
+        top = 2.9 * _LINE_INCHES
+        right = self._right_inches
         width, height = self._width - left - right, self._height - top - bottom
         axes.set_position(
             (left / self._width, bottom / self._height, width / self._width, height / self._height)

@@ -178,9 +178,8 @@ def _busiest_days(run: Run, key: str, name: str | None) -> tuple[str, pd.DataFra
     names = busiest(run, key)
     name = names[0] if name is None else name
     if name not in names:
-        raise InputError(
-            f"there is no {_NOUNS[key]} called {quoted(name)}", f"Choose from {listed(names, 5)}"
-        )
+        cause = f"there is no {_NOUNS[key]} called {quoted(name)}"
+        raise InputError(cause, f"Choose from {listed(names, 5)}")
     hours = run.further[key][run.further[key]["name"] == name]
     by_day = hours[_POWERS[key]].sum(axis=1).groupby(hours["day"]).sum()
     count = min(_MOST_DAYS, len(by_day))

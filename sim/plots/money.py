@@ -105,9 +105,8 @@ def profit_differences(
     first, *others = schemes_of(expect(Comparison, comparison))
     by_name = {each.run.scheme: each for each in others}
     if scheme is not None and scheme not in by_name:
-        raise InputError(
-            f"{quoted(scheme)} is not set against {first.label} here", f"Choose {' or '.join(by_name)}"
-        )
+        cause = f"{quoted(scheme)} is not set against {first.label} here"
+        raise InputError(cause, f"Choose {' or '.join(by_name)}")
     other = others[0] if scheme is None else by_name[scheme]
     canvas = Canvas(panel, f"Who gains: {first.label} or {other.label}")
     table = comparison.against_first(comparison.participants, other.run.scheme)

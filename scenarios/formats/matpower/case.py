@@ -95,10 +95,8 @@ def _add_buses(grid: GridTables, bus: Matrix) -> dict[str, bool]:
         grid, "loads", bus, total_mw != 0, name=[f"load{n}" for n in names], bus=names, demand_mw=total_mw
     )
     grid.note("Left out the isolated buses (type 4), and any load at them", list(compress(names, ~live)))
-    grid.note(
-        f"Shunts (Gs) add {shunt_mw.sum():,.6g} MW in all to the load at these buses",
-        list(compress(names, shunt_mw != 0)),
-    )
+    text = f"Shunts (Gs) add {shunt_mw.sum():,.6g} MW in all to the load at these buses"
+    grid.note(text, list(compress(names, shunt_mw != 0)))
     return dict(zip(names, live.tolist(), strict=True))
 
 
@@ -129,9 +127,8 @@ def _add_lines(grid: GridTables, branch: Matrix, in_service: dict[str, bool], ba
         emergency_limit_mw=np.where((emergency_mw > 0) & (emergency_mw != limits_mw), emergency_mw, np.nan),
         shift_deg=shift_deg,
     )
-    grid.note(
-        "Left out the branches that are out of service or at an isolated bus", list(compress(names, ~kept))
-    )
+    text = "Left out the branches that are out of service or at an isolated bus"
+    grid.note(text, list(compress(names, ~kept)))
 
 
 def _angle_limits_deg(branch: Matrix, kept: Flags) -> tuple[Floats, Floats]:
@@ -169,9 +166,8 @@ def _units(
         raise InputError(cause, "Give one row of costs for each unit", gencost.file, line)
     names, buses = [f"gen{row + 1}" for row in range(len(gen))], bus_names(gen, "bus")
     kept = (usable_column(gen, "status") > 0) & at_live_bus(gen, buses, in_service)
-    grid.note(
-        "Left out the units that are out of service or at an isolated bus", list(compress(names, ~kept))
-    )
+    text = "Left out the units that are out of service or at an isolated bus"
+    grid.note(text, list(compress(names, ~kept)))
     is_farm = np.array([bool(FARM_FUEL.search(fuel)) for fuel in fuels], dtype=bool) & (gen["Pmax"] > 0)
     min_mw, max_mw, reach_mw = _output_limits(grid, gen, names, kept, is_farm)
     units, overlong = [], []
@@ -194,10 +190,8 @@ def _output_limits(
     reach_mw = grid.tables["loads"]["demand_mw"].abs().sum() + np.abs(min_mw[kept]).sum()
     reach_mw *= grid.sent_per_mw()
     ample_mw = min(2 * reach_mw, LARGEST_NUMBER)
-    grid.note(
-        f"A Pmax of Inf became {ample_mw:,.10g} MW, more than the grid can take",
-        list(compress(names, unlimited)),
-    )
+    text = f"A Pmax of Inf became {ample_mw:,.10g} MW, more than the grid can take"
+    grid.note(text, list(compress(names, unlimited)))
     if (at := first_true(kept & (min_mw > max_mw))) is not None:
         cause = f"Pmin of {names[at]} is {min_mw[at]:g}, above its Pmax of {max_mw[at]:g}"
         raise gen.error(at, cause, "Lower Pmin or raise Pmax")

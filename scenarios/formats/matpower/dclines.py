@@ -37,15 +37,11 @@ def add_dc_lines(grid: GridTables, case: Mapping[str, Field], in_service: dict[s
     names = branch_names("dcline", starts, ends)
     kept = usable_column(dcline, "status") > 0
     kept &= at_live_bus(dcline, starts, in_service) & at_live_bus(dcline, ends, in_service)
-    grid.note(
-        "Left out the DC lines that are out of service or at an isolated bus", list(compress(names, ~kept))
-    )
+    text = "Left out the DC lines that are out of service or at an isolated bus"
+    grid.note(text, list(compress(names, ~kept)))
     constant_mw = np.where(kept, usable_column(dcline, "loss0", kept), 0.0)
-    grid.note(
-        f"Constant losses (loss0) of {constant_mw.sum():,.6g} MW in all were left out",
-        list(compress(names, constant_mw != 0)),
-        TOO_LOW,
-    )
+    text = f"Constant losses (loss0) of {constant_mw.sum():,.6g} MW in all were left out"
+    grid.note(text, list(compress(names, constant_mw != 0)), TOO_LOW)
     efficiency = 1 - usable_column(dcline, "loss1", kept)
     if (at := first_true(kept & (efficiency <= 0))) is not None:
         cause = f"loss1 of {names[at]} is {dcline['loss1'][at]:g}, so nothing would arrive"
@@ -82,9 +78,6 @@ def _costs(grid: GridTables, field: Field | None, names: Sequence[str], kept: Fl
             is_exact = np.allclose(values, slopes[row] * points_mw)
         if not is_exact:
             simplified.append(names[row])
-    grid.note(
-        f"A link has one cost per MWh, so the rest of its curve in {costs.name} was left out",
-        simplified,
-        EITHER_WAY,
-    )
+    text = f"A link has one cost per MWh, so the rest of its curve in {costs.name} was left out"
+    grid.note(text, simplified, EITHER_WAY)
     return slopes

@@ -130,11 +130,8 @@ def _steady_shift_deg(grid: GridTables, transformers: Component) -> Floats:
         cause = f"the phase_shift of {quoted(transformers.names[at])} varies, but a market's is fixed"
         raise transformers.origin.error(cause, "Give it one value in place of its series", at)
     is_free = transformers.numbers("phase_shift_min", 0.0) < transformers.numbers("phase_shift_max", 0.0)
-    grid.note(
-        "Phase shifts that PyPSA would optimise were fixed at phase_shift",
-        transformers.where(is_free),
-        TOO_HIGH,
-    )
+    text = "Phase shifts that PyPSA would optimise were fixed at phase_shift"
+    grid.note(text, transformers.where(is_free), TOO_HIGH)
     return np.array([shift[0] for shift in shifts_deg])
 
 

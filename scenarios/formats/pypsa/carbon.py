@@ -39,9 +39,8 @@ class CarbonPrice:
             return list(tonnes[:, None])
         if "efficiency-pw" in generators.varying:
             place = generators.source.place("generators", "efficiency-pw")
-            raise InputError(
-                "a piecewise efficiency is not read", "Give plain ones, or no --co2-price", place
-            )
+            cause = "a piecewise efficiency is not read"
+            raise InputError(cause, "Give plain ones, or no --co2-price", place)
         shares = generators.hourly("efficiency", 1.0)
         if (at := first_true((tonnes != 0) & [(share <= 0).any() for share in shares])) is not None:
             cause = f"the efficiency of {quoted(generators.names[at])} is 0 or less, so its CO2 is unknown"

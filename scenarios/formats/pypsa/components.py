@@ -136,9 +136,8 @@ class Component:
         """-1 for the series of a row that is gone, which PyPSA passes over too."""
         rows, place = locate(names, self._all_names), self.source.place(self.kind, attribute)
         if (at := first_repeat(found := rows[rows >= 0].tolist())) is not None:
-            raise Origin(place).error(
-                f"{quoted(self._all_names[found[at]])} appears twice", "Keep one of them"
-            )
+            cause = f"{quoted(self._all_names[found[at]])} appears twice"
+            raise Origin(place).error(cause, "Keep one of them")
         if stale := list(compress(names, rows < 0)):
             meant = nearest(stale[0], set(self._all_names).difference(names))
             self._notes.append(
@@ -261,9 +260,8 @@ class PypsaNetwork:
         points = component.hourly("p_set", static=static)
         names = component.where(not np.isnan(point).all() for point in points)
         if self.version < OPTIMIZE_FROM:
-            self._notes += note_on(
-                f"A series of p_set was left out, as {self.optimiser} leaves it out", names
-            )
+            text = f"A series of p_set was left out, as {self.optimiser} leaves it out"
+            self._notes += note_on(text, names)
             return list(np.full((len(component), 1), np.nan))
         if self.version < LOPF_GONE_FROM and component.kind == "generators":
             text = "A series of p_set binds, as in this PyPSA's optimize. Its lopf left it out"

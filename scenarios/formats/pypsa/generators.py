@@ -78,11 +78,8 @@ def _committable(grid: GridTables, generators: Component) -> tuple[Flags, Flags]
     """Those that become units, and those that PyPSA switches module by module."""
     committable = generators.flags("committable")
     is_modular = committable & (generators.numbers("p_nom_mod", 0.0) > 0)
-    grid.note(
-        "Commitment and ramps were left out where p_nom_mod is set; write each module as a generator",
-        generators.where(is_modular),
-        TOO_LOW,
-    )
+    text = "Commitment and ramps were left out where p_nom_mod is set; write each module as a generator"
+    grid.note(text, generators.where(is_modular), TOO_LOW)
     return committable & ~is_modular, is_modular
 
 
@@ -171,10 +168,8 @@ def _made_finite(grid: GridTables, generators: Component, limits_mw: Limits) -> 
         efficiencies.max() ** 2 if takes.any() else 1
     )
     ample_mw = math.ceil(min(2 * reach_mw * room, LARGEST_NUMBER))
-    grid.note(
-        f"An infinite p_nom became {ample_mw:,} MW, more than the rest of the network can give or take",
-        generators.where(gives | takes),
-    )
+    text = f"An infinite p_nom became {ample_mw:,} MW, more than the rest of the network can give or take"
+    grid.note(text, generators.where(gives | takes))
     return [
         (np.clip(low, -ample_mw, ample_mw), np.clip(high, -ample_mw, ample_mw)) for low, high in limits_mw
     ]
@@ -194,16 +189,12 @@ def _ramps_mw(
         ramps_mw.append(NO_RAMPS if relaxed else (up, down) if size >= 0 else (down, up))
     pairs = list(zip(ups, downs, strict=True))
     varies = np.array([any((share != share[0]).any() for share in pair) for pair in pairs], dtype=bool)
-    grid.note(
-        "A unit's ramps are fixed, so the loosest of each series was taken",
-        generators.where(is_unit & varies),
-        TOO_LOW,
-    )
+    text = "A unit's ramps are fixed, so the loosest of each series was taken"
+    grid.note(text, generators.where(is_unit & varies), TOO_LOW)
     is_ramped = np.array([any(np.isfinite(share[0]) for share in pair) for pair in pairs], dtype=bool)
     has_start = ~np.isnan(generators.numbers("p_init")) & is_ramped & ~is_unit
-    grid.note(
-        "p_init was left out for generators that are not committable", generators.where(has_start), TOO_LOW
-    )
+    text = "p_init was left out for generators that are not committable"
+    grid.note(text, generators.where(has_start), TOO_LOW)
     return ramps_mw
 
 
@@ -289,11 +280,8 @@ def units_table(
 def _switching_cost(grid: GridTables, generators: Component, is_unit: Flags, attribute: str) -> Floats:
     cells = generators.by_snapshot(attribute, 0.0)
     least, most = (np.array([end(cell) for cell in cells]) for end in (np.min, np.max))
-    grid.note(
-        f"The {attribute} varies, and its least was taken",
-        generators.where(is_unit & (least < most)),
-        TOO_LOW,
-    )
+    text = f"The {attribute} varies, and its least was taken"
+    grid.note(text, generators.where(is_unit & (least < most)), TOO_LOW)
     grid.note(f"A negative {attribute} was taken as 0", generators.where(is_unit & (least < 0)), TOO_HIGH)
     return np.maximum(least, 0.0)
 

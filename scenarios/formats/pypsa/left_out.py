@@ -47,9 +47,8 @@ def _refuse(part: Component) -> None:
         if key.endswith("-pw") and len(part) and (part.kind, key) not in _HARMLESS_CURVES:
             attribute = key.removesuffix("-pw")
             remedy = f"Remove the curve, and give a plain {attribute} to each row, or to a row for each piece"
-            raise InputError(
-                f"a piecewise {attribute} is not read", remedy, part.source.place(part.kind, key)
-            )
+            cause = f"a piecewise {attribute} is not read"
+            raise InputError(cause, remedy, part.source.place(part.kind, key))
     for attribute in attributes.REFUSED.get(part.kind, ()):
         if (at := first_true(part.numbers(attribute, 0.0) != 0)) is not None:
             cause = f"{quoted(part.names[at])} has a {attribute}, which a market's {part.label} cannot have"

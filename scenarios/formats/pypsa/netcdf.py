@@ -40,9 +40,8 @@ def open_netcdf(path: Path) -> Iterator[NetcdfFile]:
         dataset = netCDF4.Dataset("network", memory=content)
     with dataset:
         if "buses_i" not in dataset.variables:
-            raise InputError(
-                "this netCDF file has no buses, so it is no PyPSA network", EXPORT_AGAIN, str(path)
-            )
+            cause = "this netCDF file has no buses, so it is no PyPSA network"
+            raise InputError(cause, EXPORT_AGAIN, str(path))
         yield NetcdfFile(path, dataset)
 
 

@@ -141,9 +141,8 @@ def _weights(table: RawTable, name: str) -> Floats:
         return np.ones(len(table))
     weights = table.numbers(column)
     if (at := first_true(badly_sized(weights) | (weights < 0))) is not None:
-        raise table.origin.error(
-            f"the weighting {column} is {weights[at]:g}", "Write the snapshot's hours", at
-        )
+        cause = f"the weighting {column} is {weights[at]:g}"
+        raise table.origin.error(cause, "Write the snapshot's hours", at)
     return weights
 
 

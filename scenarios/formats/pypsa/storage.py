@@ -81,16 +81,10 @@ def _stores(grid: GridTables, network: PypsaNetwork, carbon: CarbonPrice) -> Col
     is_stocked = start_mwh > 0
     effects = np.array([_effect_of_no_credit(cost) for cost in costs], dtype=str)
     for effect in (TOO_HIGH, TOO_LOW, EITHER_WAY):
-        grid.note(
-            "The marginal_cost of these stores is paid on discharge, without PyPSA's credit for charging",
-            stores.where((effects == effect) & is_stocked),
-            effect,
-        )
-        grid.note(
-            "The marginal_cost of these stores, which PyPSA credits back on charging, was left out",
-            stores.where((effects == effect) & ~is_stocked),
-            effect,
-        )
+        text = "The marginal_cost of these stores is paid on discharge, without PyPSA's credit for charging"
+        grid.note(text, stores.where((effects == effect) & is_stocked), effect)
+        text = "The marginal_cost of these stores, which PyPSA credits back on charging, was left out"
+        grid.note(text, stores.where((effects == effect) & ~is_stocked), effect)
     return {
         "energy_mwh": energy_mwh,
         "discharge_mw": power_mw,
@@ -122,17 +116,11 @@ def _rows(
 ) -> list[tuple[int, Columns]]:
     loss, initial_mwh = component.steady("standing_loss", 0.0), columns["start_mwh"]
     held_mwh = np.clip(initial_mwh, 0.0, [energy.max() for energy in columns["energy_mwh"]])
-    grid.note(
-        "An initial level was brought between 0 and the store's capacity",
-        component.where(np.abs(held_mwh - initial_mwh) > TRACE),
-        EITHER_WAY,
-    )
+    text = "An initial level was brought between 0 and the store's capacity"
+    grid.note(text, component.where(np.abs(held_mwh - initial_mwh) > TRACE), EITHER_WAY)
     varies = np.array([len(energy) > 1 for energy in columns["energy_mwh"]], dtype=bool)
-    grid.note(
-        "Standing losses and changes of size apply hour by hour here, and by snapshot in PyPSA",
-        component.where(((loss > 0) | varies) & (not network.snapshots.is_hourly)),
-        EITHER_WAY,
-    )
+    text = "Standing losses and changes of size apply hour by hour here, and by snapshot in PyPSA"
+    grid.note(text, component.where(((loss > 0) | varies) & (not network.snapshots.is_hourly)), EITHER_WAY)
     levels = [_planned_levels_mwh(network, *store) for store in zip(held_mwh, loss, strict=True)]
     columns = columns | {
         "name": network.names(component),

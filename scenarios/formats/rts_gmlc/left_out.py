@@ -97,9 +97,8 @@ def left_out_files(
     unknown = sorted(path.name for path in folder.glob("*.[cC][sS][vV]") if fold(path.name) not in known)
     notes = note_on(f"Left out the files that neither the format nor {POINTER_FILE} names", unknown)
     if not assumptions.commitment:
-        notes += note_on(
-            "Read only with --commitment", [file for file in _FOR_COMMITMENT if tables.get(file)]
-        )
+        text = "Read only with --commitment"
+        notes += note_on(text, [file for file in _FOR_COMMITMENT if tables.get(file)])
     if "simulation_objects.csv" in tables:
         notes.append("The dates and the look-ahead are set by options, and not by simulation_objects.csv.")
     return notes

@@ -159,11 +159,8 @@ def check_same_times(first: Profile, other: Profile) -> None:
     if not other.times.equals(first.times):
         odd = other.times.symmetric_difference(first.times)
         cause = f"only one has {odd[0]:%Y-%m-%d %H:%M}" if len(odd) else "their order differs"
-        raise InputError(
-            f"its times are not those of {first.source}: {cause}",
-            "Make the series cover the same periods",
-            other.source,
-        )
+        remedy = "Make the series cover the same periods"
+        raise InputError(f"its times are not those of {first.source}: {cause}", remedy, other.source)
 
 
 def joined(profiles: Mapping[str, Profile]) -> pd.DataFrame:
