@@ -6,6 +6,7 @@ money is rounded once, in `_micros`, so balances are exact in any order.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,6 +58,7 @@ class Ledger:
         self.varying: dict[tuple[Charge, int], Ints] = {}
         self.journal: list[Entry] = []
         self._journal_draw = journal_draw
+        self._micros_by_hour: defaultdict[int, Floats] = defaultdict(lambda: np.zeros(len(accounts)))
 
     def post_day_ahead(self, period: Period, hour: Hour, schedule: Schedule, prices: Prices) -> None:
         generators, accounts, output_mw = hour.generators, self.accounts, schedule.generator_mw[:, None]
@@ -144,6 +146,11 @@ class Ledger:
             sums[key] += micros.sum(dtype=float) / MICROS
         return sums
 
+    def sums_by_hour(self) -> Floats:
+        """Profit (hour x account) summed over the draws."""
+        hours = range(max(self._micros_by_hour) + 1)
+        return np.array([self._micros_by_hour[hour] for hour in hours]) / MICROS
+
     def administrator_balance(self) -> Ints:
         """Its millionths so far, by draw."""
         balance = np.full(self.draw_count, self.steady[:, ADMINISTRATOR_ACCOUNT].sum())
@@ -168,6 +175,10 @@ class Ledger:
         micros = _micros(power_mw, price * hours)
         if self._journal_draw is not None:
             self._write_journal(period, charge, accounts, power_mw * hours, price, micros, detail)
+        in_all_draws = micros.sum(axis=1, dtype=float) * (self.draw_count / micros.shape[1])
+        self._micros_by_hour[period.hour][accounts] += in_all_draws
+        if charge != Charge.PRODUCTION_COST:
+            self._micros_by_hour[period.hour][ADMINISTRATOR_ACCOUNT] -= in_all_draws.sum()
         if micros.shape[1] == 1:
             self.steady[charge][accounts] += micros[:, 0]
             if charge != Charge.PRODUCTION_COST:

@@ -61,6 +61,7 @@ def test_a_statement_worked_by_hand():
     # The administrator takes 3,100 and pays 2,500 a day ahead. Then 240 - 215 - 45, or 30 - 30.
     assert (ledger.administrator_balance() / MICROS).tolist() == [580, 600]
     assert ledger.total(tuple(Charge), ledger.accounts.generators).tolist() == [395, 318]
+    assert ledger.sums_by_hour()[0, :2].tolist() == [580 + 600, 395 + 318]
 
 
 def test_side_payments_are_shared_by_demand_and_pass_through_the_administrator():
@@ -77,3 +78,4 @@ def test_side_payments_are_shared_by_demand_and_pass_through_the_administrator()
     profits = [0, -10, 0, -232.5, -77.5]
     assert (ledger.profits()[0] / MICROS).tolist() == profits
     assert payments.expected(ledger.accounts).sum(axis=0) == approx(profits)
+    assert ledger.sums_by_hour()[:, 1].tolist() == [-300 + 60 + 10, 40, -20 + 200]
