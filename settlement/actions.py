@@ -40,7 +40,7 @@ class Charge(IntEnum):
 class Action:
     """One way in which the rows of a market's table can move in real time."""
 
-    name: str  # its variable, and its column in the results, is NAME_mw
+    name: str  # its variable is NAME_mw
     label: str  # in a statement
     table: str
     sign: int  # of its injection
@@ -55,6 +55,11 @@ class Action:
         True  # only rows that offer it have it. Otherwise it is a last resort, open to every row
     )
     is_produced: bool = True  # its offer is a cost of production, and so counts against profit
+
+    @property
+    def shown(self) -> str:
+        """Its name in the results, where a store's up and down share a generator's columns."""
+        return self.name.removeprefix("store_")
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +87,16 @@ SHED = Action(
     "curtailment", "load shed", "loads", +1, "demand_mw", "curtailment_cost", Charge.CURTAILMENT, "load_adder",
     inputs=("curtailable_mw", "curtailment_cost"), tie_seeds=(6, 2), is_reserve=False, is_produced=False,
 )  # fmt: skip
-ACTIONS = (UP, DOWN, SPILL, SHED)
+STORE_UP = Action(
+    "store_up", "up", "storage", +1, "up_mw", "up_cost", Charge.UP, "up_adder",
+    inputs=("store_up_offer_mw", "store_up_cost"), tie_seeds=(21, 14),
+)  # fmt: skip
+STORE_DOWN = Action(
+    "store_down", "down", "storage", -1, "down_mw", "down_saving", Charge.DOWN, "down_adder",
+    inputs=("store_down_offer_mw", "store_down_saving"), tie_seeds=(26, 19),
+)  # fmt: skip
+STORE_ACTIONS = (STORE_UP, STORE_DOWN)
+ACTIONS = (UP, DOWN, SPILL, SHED, *STORE_ACTIONS)
 
 WIND = Source(SPILL, +1, "forecast_mw")
 SOURCES = (WIND,)
@@ -118,6 +132,16 @@ class Actions:
 
     def rows(self, action: Action) -> Ints:
         return np.arange(self.span[action].start, self.span[action].stop)
+
+    def of_stores(self, values: Floats) -> Floats:
+        """Values by action, as direction x store, with up first. Further axes are kept."""
+        return np.array([values[self.span[action]] for action in STORE_ACTIONS])
+
+    @property
+    def shown(self) -> dict[Action, slice]:
+        """The spans that results show. Stores that only trade have none."""
+        hidden = () if self.of_stores(self.limit_mw).any() else STORE_ACTIONS
+        return {action: span for action, span in self.span.items() if action not in hidden}
 
     def parts(self, rows: Ints) -> dict[Action, slice]:
         """Where each kind stands among these sorted rows."""

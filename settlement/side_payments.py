@@ -18,7 +18,7 @@ from settlement.ledger import Charge, Ledger, Period
 class SidePayments:
     """A unit's own amounts are shared among its owners, at the first row of each."""
 
-    held_mw: Floats  # direction x hour x generator, with up first
+    held_mw: Floats  # direction x hour x generator and then store, with up first
     held_price: Floats  # likewise: the sum of the prices of the requirements that it serves
     start_cost: Floats  # hour x generator
     stop_cost: Floats
@@ -30,7 +30,8 @@ class SidePayments:
         profit, shares = np.zeros((len(self.demand_mw), len(accounts))), self._payers_mw()
         shares = shares / shares.sum(axis=1, keepdims=True)
         earned = (self.held_mw * self.held_price).sum(axis=0)
-        profit[:, accounts.generators] = earned - self.start_cost - self.stop_cost
+        profit[:, np.append(accounts.generators, accounts.storage)] = earned
+        profit[:, accounts.generators] -= self.start_cost + self.stop_cost
         profit[:, accounts.loads] = -earned.sum(axis=1, keepdims=True) * shares[:-1]
         profit[-1, accounts.generators] += self.make_whole
         profit[-1, accounts.loads] -= self.make_whole.sum() * shares[-1]
@@ -38,11 +39,12 @@ class SidePayments:
 
     def post(self, ledger: Ledger) -> None:
         generators, loads, payers_mw = ledger.accounts.generators, ledger.accounts.loads, self._payers_mw()
+        sellers = np.append(generators, ledger.accounts.storage)
 
         def pay(hour: int, charge: Charge, quantity: Floats, price: Floats, detail: str = "") -> float:
             paid = np.flatnonzero(quantity * price)
             period = Period(hour, 0, 60)
-            ledger.post(period, charge, generators[paid], quantity[paid, None], price[paid, None], detail)
+            ledger.post(period, charge, sellers[paid], quantity[paid, None], price[paid, None], detail)
             return float(quantity @ price)
 
         def collect(hour: int, charge: Charge, bill: float, basis_mw: Floats) -> None:

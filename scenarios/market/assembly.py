@@ -29,6 +29,7 @@ from scenarios.market.rows import (
 from scenarios.market.schema import PARTICIPANT_TABLES, SERIES_KEYS, TABLES, Loads, Settings
 from scenarios.market.side_tables import correlation_matrix, preferred_values, samples_by_farm
 from scenarios.market.spellings import alike_notes, with_one_spelling_of_owners
+from scenarios.market.store_offers import check_store_offers, has_offers
 from scenarios.problems import Mistakes
 from scenarios.tables.frames import Origin
 from scenarios.tables.zones import time_zone
@@ -119,6 +120,7 @@ class Assembly:
             ),
             is_dated=series is not None,
             unrounded_units=unrounded,
+            has_store_offers=has_offers(tables["storage"], series_of("storage", timed)),
             uncertain_loads=uncertain,
         )
         if self._mistakes.has_read("generators"):
@@ -128,10 +130,12 @@ class Assembly:
                 with self._mistakes.gathering():
                     commitment.check_minimums(market, rows.origin, hourly)
         self._mistakes.refuse()
+        check_store_offers(market, drafts["storage"].origin, series_of("storage", timed))
         self._found += [*dead_end_notes(market, declared), *alike_notes("buses", buses, declared)]
         return replace(
             market,
             may_hold=commitment.holders(market.generators, buses, bus_labels, market.reserves),
+            store_may_hold=commitment.holders(market.storage, buses, bus_labels, market.reserves),
             notes=(*self._assumed, *map(ReadingNote, self._found)),
         )
 

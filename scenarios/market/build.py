@@ -288,6 +288,8 @@ def fingerprint(market: Market) -> str:
     }
     if len(market.units) or len(market.reserves):
         parts["members"] = (market.unit_of_generator, market.may_hold)
+    if len(market.reserves) and market.has_store_offers:
+        parts["stores in zones"] = market.store_may_hold
     if (series := market.series) is not None:
         columns = {key: (column.rows, column.values) for key, column in series.columns.items()}
         parts["series"] = (series.first_hour.timestamp(), series.hour_count, columns, series.actual_mw)

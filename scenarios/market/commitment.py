@@ -16,7 +16,7 @@ from scenarios.market.equipment import Check, Timed
 from scenarios.market.labels import Labels, label_column
 from scenarios.market.model import Market
 from scenarios.market.rows import Draft
-from scenarios.market.schema import RAMP_COLUMNS, Generators, Reserves, Units
+from scenarios.market.schema import RAMP_COLUMNS, Generators, Reserves, Storage, Units
 from scenarios.names import fold, listed, locate, nearest, quoted
 from scenarios.problems import InputError, refuse_each
 from scenarios.tables.frames import Origin, each_true, frozen
@@ -44,12 +44,14 @@ def unit_positions(generators: Generators, labels: Labels, units: Units) -> Ints
     return frozen(np.where(by_label >= 0, by_label, by_name))
 
 
-def holders(generators: Generators, buses: Sequence[str], bus_labels: Labels, reserves: Reserves) -> Flags:
-    """Requirement x generator: whether the generator is in the requirement's zone."""
-    check_limit("requirements times generators", len(reserves) * len(generators))
-    may_hold = np.ones((len(reserves), len(generators)), dtype=bool)
+def holders(
+    rows: Generators | Storage, buses: Sequence[str], bus_labels: Labels, reserves: Reserves
+) -> Flags:
+    """Requirement x row: whether the row is in the requirement's zone."""
+    check_limit("requirements times generators", len(reserves) * len(rows))
+    may_hold = np.ones((len(reserves), len(rows)), dtype=bool)
     zone_of_bus = label_column(bus_labels, "zone")
-    zones = np.array([fold(zone_of_bus.get(bus, "")) for bus in buses])[generators.bus]
+    zones = np.array([fold(zone_of_bus.get(bus, "")) for bus in buses])[rows.bus]
     for row, zone in enumerate(reserves.zone):
         if zone:
             may_hold[row] = zones == fold(zone)

@@ -12,7 +12,17 @@ from scenarios.arrays import Flags, Floats, Ints
 from scenarios.market.checks import LARGEST_NUMBER, TimedColumn, check_order, over_time, require, rows_where
 from scenarios.market.islands import islands
 from scenarios.market.model import HourlyColumn, series_of
-from scenarios.market.schema import DISTRIBUTIONS, Generators, Lines, Links, Renewables, Storage, Table, Units
+from scenarios.market.schema import (
+    DISTRIBUTIONS,
+    Generators,
+    Lines,
+    Links,
+    Renewables,
+    Reserves,
+    Storage,
+    Table,
+    Units,
+)
 from scenarios.names import listed, quoted, suggestion
 from scenarios.problems import refuse_each
 from scenarios.tables.frames import Origin, each_true
@@ -187,6 +197,9 @@ def equipment_checks(table: Table, buses: Sequence[str], origin: Origin, series:
         yield partial(check_beta_farms, table, origin, series)
     elif isinstance(table, Storage):
         yield from _storage_checks(table, origin, series)
+    elif isinstance(table, Reserves):
+        remedy = "Make it more than zero, such as 0.25 for a quarter of an hour"
+        yield partial(require, table, "duration_h", ~(table.duration_h <= 0), remedy, origin)
     elif isinstance(table, Links):
         yield partial(_check_ends, table, buses, origin)
         yield partial(_check_link_efficiencies, table, origin, series)

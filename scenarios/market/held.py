@@ -36,3 +36,4 @@ class Held:
     shares: Floats  # unit x generator: who bears a unit's starts and stops, and gets its uplift
     outages: Mapping[str, Flags]  # by hour, for each unit or generator that is out in this day
     tie_rank: Ints  # by generator: its place in the last tie rule. Empty if that is its row
+    carries_levels: bool  # stores end the day at their `end_mwh`, and no higher

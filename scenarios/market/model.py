@@ -223,6 +223,8 @@ class Market:
     is_dated: bool = False  # it has series, though a worker's copy leaves them behind
     # Columns of the units as they were given, so that a sweep or a case changes them before they are rounded.
     unrounded_units: Mapping[str, Floats] = field(default_factory=dict)
+    store_may_hold: Flags = field(default_factory=lambda: np.empty((0, 0), bool))  # requirement x store
+    has_store_offers: bool = False  # in any hour
     # The rows of the loads that have a sigma, a series of sigmas, or measured demand.
     uncertain_loads: Ints = field(default_factory=_no_rows)
 
@@ -251,6 +253,13 @@ class Market:
         if (hours := self.settings.look_ahead_h) is None:
             hours = LOOK_AHEAD_WITH_UNITS_H if len(self.units) else 0
         return hours if self.is_dated else 0
+
+    def holding_h(self, direction: str) -> Floats:
+        """By store: the longest duration among the requirements that it may serve, or else an hour."""
+        needs = self.reserves
+        duration_h = needs.duration_h * [way == direction for way in needs.direction]
+        longest_h = (duration_h[:, None] * self.store_may_hold).max(axis=0, initial=0.0)
+        return np.where(longest_h > 0, longest_h, 1.0)
 
     @property
     def bus_coordinates(self) -> Floats | None:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from scenarios.arrays import Flags, Floats
+from scenarios.arrays import Flags, Floats, Ints
 from scenarios.market.checks import over_time, rows_where
 from scenarios.market.commitment import hours_below_minimum
 from scenarios.market.labels import belongs_to_units, label_column
@@ -155,18 +155,23 @@ def _label_notes(market: Market) -> list[str]:
 
 
 def _reserve_notes(market: Market) -> list[str]:
-    generators, series = market.generators, market.series_of("generators")
+    generators = market.generators
+
+    def rows(key: str, way: str) -> Ints:
+        return rows_where(getattr(market, key), (f"{way}_mw",), market.series_of(key), lambda mw: mw > 0)
+
     offering = {
-        way: rows_where(generators, (f"{way}_mw",), series, lambda mw: mw > 0) for way in ("up", "down")
+        way: np.append(rows("generators", way), len(generators) + rows("storage", way))
+        for way in ("up", "down")
     }
     notes = [
-        f"Nobody can hold the requirement {quoted(name)}: no generator{' in its zone' if zone else ''} has "
+        f"Nobody can hold the requirement {quoted(name)}: no generator or store{' in its zone' if zone else ''} has "
         f"any {way}_mw. Fill in that column, or leave the requirement out."
         for name, way, zone, may_hold in zip(
             market.reserves.name,
             market.reserves.direction,
             market.reserves.zone,
-            market.may_hold,
+            np.hstack([market.may_hold, market.store_may_hold]),
             strict=True,
         )
         if not may_hold[offering[way]].any()

@@ -288,6 +288,11 @@ class Storage(Table):
     inflow_mw: Floats = _hourly("MW", "natural inflow, which may be spilled", 0.0)
     start_mwh: Floats = _hourly("MWh", "level before a day's first hour; empty for a cyclic day", math.nan)
     end_mwh: Floats = _hourly("MWh", "lowest level after a day's last hour", math.nan)
+    up_mw: Floats = _since(4, _hourly("MW", "most it may give above its schedule", 0.0, unlimited=True))
+    down_mw: Floats = _since(4, _hourly("MW", "most it may take below its schedule", 0.0, unlimited=True))
+    # An offer must state its price. Only a store with none follows `cost`, so that a day has no empty cell.
+    up_cost: Floats = _since(4, _hourly("per MWh", "cost of a MWh more given", follows=("cost",)))
+    down_saving: Floats = _since(4, _hourly("per MWh", "worth of a MWh more taken", follows=("cost",)))
     owner: tuple[str, ...] = _text("whose profit it adds to", "")
 
 
@@ -336,13 +341,14 @@ class Units(Table):
 
 @dataclass(frozen=True, eq=False)
 class Reserves(Table):
-    """Reserve requirements. `Market.may_hold` says which generators count towards each."""
+    """Reserve requirements. `Market.may_hold` and `store_may_hold` say who counts towards each."""
 
     since = 3
     direction: tuple[str, ...] = _text("up or down", "up")
     requirement_mw: Floats = _hourly("MW", "reserve to hold")
     shortage_cost: Floats = _number("per MW and hour", "cost of what is not held", 500.0, unlimited=True)
-    zone: tuple[str, ...] = _text("only generators at buses with this zone may hold it; empty for all", "")
+    zone: tuple[str, ...] = _text("only those at buses with this zone may hold it; empty for all", "")
+    duration_h: Floats = _since(4, _number("hours", "how long a store must be able to deliver it", 1.0))
 
 
 TABLES: dict[str, type[Table]] = {

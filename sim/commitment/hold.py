@@ -35,6 +35,7 @@ def hold(day: Day, plan: DayPlan, unit_of_generator: Ints) -> Day:
         _shares(plan, rows),
         out_by_name(day, plan.drawn_out),
         plan.tie_rank,
+        bool(plan.before.level_mwh.size),
     )
     return replace(day, generators=_offers(day, is_idle, rows), storage=_stores(day.storage, plan), held=held)
 
@@ -116,5 +117,4 @@ def _stores(stores: Storage, plan: DayPlan) -> Storage:
         np.broadcast_to(mwh, stores.energy_mwh.shape)
         for mwh in (plan.before.level_mwh * (1 - stores.standing_loss), plan.after.level_mwh)
     )
-    energy_mwh = np.vstack([stores.energy_mwh[:-1], plan.after.level_mwh])
-    return replace(stores, start_mwh=start_mwh, end_mwh=end_mwh, energy_mwh=energy_mwh)
+    return replace(stores, start_mwh=start_mwh, end_mwh=end_mwh)

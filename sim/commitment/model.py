@@ -20,6 +20,8 @@ from sim.commitment import units
 from sim.commitment.fleets import Fleet, Offer, form_fleets
 from sim.commitment.program import all_of
 from sim.commitment.window import Wind, Window
+from sim.dayahead.layout import energy_before_mwh
+from sim.dayahead.store_room import StoreHour
 
 Terms = defaultdict[Any, list[Any]]  # to be summed, by hour or by bus and hour
 
@@ -47,6 +49,7 @@ class CommitmentModel:
         costs = [self._add_dispatch(m.wind[w], wind, shared_mw) for w, wind in enumerate(window.winds)]
         self._add_other_ramps(m.wind[0])
         held = self._add_reserves_and_limits(m.wind[0])
+        self._add_stored_reserve(m.wind[0], held)
         shortage_cost = self._add_requirements(held, for_prices) + self._add_headroom(held)
         self._add_totals(m.wind[0])
 
@@ -220,9 +223,39 @@ class CommitmentModel:
             units.add_limits(d.fleet[k], self.m.fleet[k], fleet, above_mw, reach_mw, self.hours)
         return held
 
+    def _add_stored_reserve(self, d: Block, held: dict[str, dict[int, list[Any]]]) -> None:
+        """Stores join `held`, after the generators' rows."""
+        m, stores, start_mwh = self.m, self.day.storage, self.window.start_mwh
+        before_mwh = energy_before_mwh(stores.energy_mwh, start_mwh)
+
+        def store(k: int, t: int) -> StoreHour:
+            is_given = t == 0 and not math.isnan(start_mwh[k])
+            return StoreHour(
+                stores.up_mw[t, k],
+                stores.down_mw[t, k],
+                stores.discharge_mw[t, k],
+                stores.charge_mw[t, k],
+                stores.charge_efficiency[k],
+                stores.discharge_efficiency[k],
+                m.discharge_mw[k, t] - m.charge_mw[k, t],
+                (start_mwh[k] if is_given else m.level_mwh[k, self.hours[t - 1]], m.level_mwh[k, t]),
+                (before_mwh[t, k], stores.energy_mwh[t, k]),
+            )
+
+        for way, by_row in held.items():
+            duration_h = self.window.grid.market.holding_h(way)
+            for k in np.flatnonzero(getattr(stores, f"{way}_mw").any(axis=0)).tolist():
+                row = len(self.day.generators) + k
+                by_row[row] = [d.held_mw[way, row, t] for t in self.hours]
+                for t, held_mw in enumerate(by_row[row]):
+                    for most, used in store(k, t).holding_limits(way == "up", duration_h[k]):
+                        if math.isfinite(most):
+                            d.held_ceiling.add(held_mw + used <= most)
+
     def _add_requirements(self, held: dict[str, dict[int, list[Any]]], for_prices: bool) -> Any:
         """Returns the cost of shortage. A requirement that may not fall short is firm in the day's own hours alone."""
-        m, reserves, may_hold = self.m, self.day.reserves, self.window.grid.market.may_hold.tolist()
+        m, reserves, market = self.m, self.day.reserves, self.window.grid.market
+        may_hold = np.hstack([market.may_hold, market.store_may_hold]).tolist()
         is_firm = np.isinf(reserves.shortage_cost)
         is_own = np.array(self.hours)[:, None] < self.window.own_hours
         m.shortage_mw = _up_to(np.where(is_firm & is_own, 0.0, np.inf))
@@ -231,7 +264,7 @@ class CommitmentModel:
             return quicksum(mw[t] for row, mw in held[reserves.direction[r]].items() if may_hold[r][row])
 
         def surplus_mw(r: int, t: int) -> Any:
-            is_system_up = reserves.direction[r] == "up" and all(may_hold[r])
+            is_system_up = reserves.direction[r] == "up" and market.may_hold[r].all()
             return self._surplus_mw(t) if is_system_up and not for_prices else 0
 
         m.requirement = all_of(

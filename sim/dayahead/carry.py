@@ -1,7 +1,7 @@
 """What one hour hands to the next. For each variable that a model declares as `hour_before(x)`:
 
 before[t] = x[t - 1]          in every hour but the first
-before[0] = start             where a start is given, such as a store's `start_mwh`
+before[0] = start             where a start is given, such as a store's `start_mwh`, or declared
 before[0] = x[last]           otherwise if it is cyclic, as a store's level is; else before[0] is free
 """
 
@@ -67,7 +67,7 @@ def link_hours(lp: LinearProgram, cases: Cases, given: Starts) -> dict[str, Ints
         members = columns[decision.follows].keys.searchsorted(columns[name].keys)
         earlier = np.roll(cases.columns_by_hour(decision.follows)[members], 1, axis=1)
         start = np.full(before.shape, np.nan)
-        start[:, 0] = given.get(name, np.nan)
+        start[:, 0] = given.get(name, decision.start)
         leeway = np.zeros(before.shape)
         leeway[:, 0] = np.where(np.isnan(start[:, 0]) & (not decision.is_cyclic), np.inf, 0.0)
         pick = sparse.eye_array(lp.column_count, format="csr")

@@ -125,7 +125,7 @@ _CARRIED = {"storage": _stores, "generators": _ramps}
 def _requirements(hour: Hour, short_mw: Floats) -> list[str]:
     return [
         f"The requirement {name} is short of {mw:.6g} MW: lower its requirement_mw, give it a finite shortage_cost, "
-        f"or raise the generators' {direction}_mw."
+        f"or raise the generators' or the stores' {direction}_mw."
         for name, direction, mw in zip(hour.reserves.name, hour.reserves.direction, short_mw, strict=True)
         if mw > REACHED_MW
     ]

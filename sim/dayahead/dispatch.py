@@ -12,7 +12,7 @@ from pyomo.core import ConcreteModel, Objective
 from scenarios.arrays import Floats
 from scenarios.market.model import Day
 from settlement.actions import ANSWERS
-from sim.dayahead import equations
+from sim.dayahead import equations, store_room
 from sim.dayahead.day import DayProgram
 from sim.dayahead.equations import NO_MARGINS
 from sim.dayahead.farm_rule import add_farm_rule
@@ -86,6 +86,8 @@ def foresight_model(layout: Layout) -> ConcreteModel:
     equations.add_day_ahead_stage(m, layout, equipment_tie_seed=4)
     for action in ANSWERS:
         m.add_component(f"{action.name}_mw", day_ahead(layout.offering(action)))
+    store_room.add_booked_room(m, layout)
+    store_room.add_known_drift(m, layout)
     equations.add_action_limits(m, dict.fromkeys(ANSWERS, NO_MARGINS))
     acted = equations.injected(m, layout, ANSWERS)
     for n, balance in m.day_ahead_balance.items():

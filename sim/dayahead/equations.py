@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from pyomo.core import Block, ConcreteModel, Constraint, Objective, Var
 
-from settlement.actions import ACTIONS, Action, actions_in
+from settlement.actions import ACTIONS, STORE_ACTIONS, Action, actions_in
 from settlement.groups import KIND_OF_TABLE
-from sim.dayahead import equipment, reserves
+from sim.dayahead import equipment, reserves, store_room
 from sim.dayahead.algebra import Term, for_each, or_zero, summed_by
 from sim.dayahead.layout import Layout
 from sim.dayahead.tie_rules import Rank
@@ -39,6 +39,8 @@ def power_mw(m: ConcreteModel, action: Action) -> Var:
 
 
 def limit_mw(m: ConcreteModel, action: Action) -> Var:
+    if action in STORE_ACTIONS:
+        return m.component(f"booked_{action.name}_mw")
     return m.given.component(action.inputs[0])
 
 
@@ -90,6 +92,8 @@ def add_real_time_stage(m: ConcreteModel, layout: Layout) -> None:
             f"{action.name}_mw",
             real_time(layout.offering(action), action.table, tie_seed=action.tie_seeds[0]),
         )
+    store_room.add_booked_room(m, layout)
+    store_room.add_booked_energy(m, layout)
     m.real_time_export_mw = real_time(buses, is_free=True)  # sum of B (delta_n - delta_l)
 
     acted = injected(m, layout, ACTIONS)

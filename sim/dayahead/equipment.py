@@ -18,7 +18,9 @@ from sim.lp.declarations import day_ahead, hour_before, tie_rule
 def add_stores(m: ConcreteModel, layout: Layout, tie_seed: int) -> dict[int, Any]:
     """Returns what the stores inject at each bus. Power is on the grid's side."""
     given, stores, rows = m.given, layout.stores, range(len(layout.stores))
-    given.energy_mwh, given.least_level_mwh, given.inflow_mw = (Var(rows) for _ in range(3))
+    given.energy_mwh, given.least_level_mwh, given.most_level_mwh, given.inflow_mw = (
+        Var(rows) for _ in range(4)
+    )
     given.charge_limit_mw, given.discharge_limit_mw, given.storage_cost = (Var(rows) for _ in range(3))
     m.charge_mw, m.discharge_mw, m.overflow_mw = (
         day_ahead(rows, "storage", tie_seed=tie_seed + n) for n in range(3)
@@ -39,7 +41,7 @@ def add_stores(m: ConcreteModel, layout: Layout, tie_seed: int) -> dict[int, Any
         ),
     )
     m.level_floor = for_each(rows, lambda k: m.level_mwh[k] - given.least_level_mwh[k] >= 0)
-    m.level_ceiling = for_each(rows, lambda k: given.energy_mwh[k] - m.level_mwh[k] >= 0)
+    m.level_ceiling = for_each(rows, lambda k: given.most_level_mwh[k] - m.level_mwh[k] >= 0)
     m.charge_ceiling = for_each(rows, lambda k: given.charge_limit_mw[k] - m.charge_mw[k] >= 0)
     m.discharge_ceiling = for_each(rows, lambda k: given.discharge_limit_mw[k] - m.discharge_mw[k] >= 0)
     m.overflow_ceiling = for_each(rows, lambda k: given.inflow_mw[k] - m.overflow_mw[k] >= 0)

@@ -10,8 +10,7 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Day
-from scenarios.market.schema import Storage
-from settlement.actions import ACTIONS, DOWN, UP, Action
+from settlement.actions import ACTIONS, DOWN, STORE_DOWN, STORE_UP, UP, Action
 from settlement.prices import NO_WIND_MW
 from sim.dayahead.grid import Grid
 from sim.dayahead.pooling import DayPools, Pools, has_ramp
@@ -47,7 +46,8 @@ class Link(NamedTuple):
 
 class Requirement(NamedTuple):
     is_up: bool
-    holders: tuple[int, ...]
+    holders: tuple[int, ...]  # generators
+    stores: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,7 @@ class Layout:
     has_farm_rule: bool
     requirements: tuple[Requirement, ...]
     units: tuple[tuple[int, ...], ...]  # the generators of each unit that has limits
+    holding_h: tuple[tuple[float, ...], ...]  # direction x store: how long it must sustain what it holds
 
     def bus(self, action: Action) -> tuple[int, ...]:
         return self.action_bus[ACTIONS.index(action)]
@@ -102,9 +103,13 @@ def lay_out(grid: Grid, day: Day, pools: DayPools) -> Layout:
     ]
     generators = pools.generators.first
     has = {a: _limit_mw(day, pools, a).any(axis=0) | (not a.is_reserve) for a in ACTIONS}
-    offers = {"up": has[UP], "down": has[DOWN]}
+    offers = {"up": (has[UP], has[STORE_UP]), "down": (has[DOWN], has[STORE_DOWN])}
     requirements = [
-        Requirement(way == "up", numbers(np.flatnonzero(offers[way] & grid.market.may_hold[row, generators])))
+        Requirement(
+            way == "up",
+            numbers(np.flatnonzero(offers[way][0] & grid.market.may_hold[row, generators])),
+            numbers(np.flatnonzero(offers[way][1] & grid.market.store_may_hold[row, pools.storage.first])),
+        )
         for row, way in enumerate(day.reserves.direction)
     ]
     unit_of = np.full(1, -1) if day.held is None else day.held.limits.unit_of_generator[generators]
@@ -122,6 +127,7 @@ def lay_out(grid: Grid, day: Day, pools: DayPools) -> Layout:
         not grid.farms_by_name,
         tuple(requirements),
         tuple(numbers(np.flatnonzero(unit_of == unit)) for unit in range(unit_of.max(initial=-1) + 1)),
+        tuple(tuple(grid.market.holding_h(way)[pools.storage.first].tolist()) for way in offers),
     )
 
 
@@ -150,7 +156,7 @@ def pooled_inputs(day: Day, pools: DayPools) -> dict[str, Floats]:
             a.inputs[1]: getattr(getattr(day, a.table), a.offer)[:, getattr(pools, a.table).first]
             for a in ACTIONS
         },
-        **_storage_inputs(day.storage, pools.storage),
+        **_storage_inputs(day, pools.storage),
         **_reserve_inputs(day),
     }
 
@@ -178,11 +184,24 @@ def _reserve_inputs(day: Day) -> dict[str, Floats]:
     return inputs
 
 
-def _storage_inputs(stores: Storage, pools: Pools) -> dict[str, Floats]:
-    least_mwh = np.zeros_like(stores.energy_mwh)
-    end_mwh = stores.end_mwh[-1]
-    least_mwh[-1] = np.where(np.isnan(end_mwh), np.nan_to_num(stores.start_mwh[0]), end_mwh)
+def energy_before_mwh(energy_mwh: Floats, start_mwh: Floats) -> Floats:
+    """Each store's highest level before each hour. A day with no start follows its own last hour."""
+    first_mwh = np.where(np.isnan(start_mwh), energy_mwh[-1], np.fmax(energy_mwh[0], start_mwh))
+    return np.vstack([first_mwh, energy_mwh[:-1]])
+
+
+def _storage_inputs(day: Day, pools: Pools) -> dict[str, Floats]:
+    stores, most_mwh = day.storage, day.storage.energy_mwh.copy()
+    least_mwh, loss_mwh = np.zeros((2, *most_mwh.shape))
+    start_mwh, end_mwh = np.nan_to_num(stores.start_mwh[0]), stores.end_mwh[-1]
+    least_mwh[-1] = np.where(np.isnan(end_mwh), start_mwh, end_mwh)
+    if day.held is not None and day.held.carries_levels:
+        most_mwh[-1] = end_mwh
+    loss_mwh[0] = start_mwh / (1 - stores.standing_loss) - start_mwh  # by which carry.py raises a given start
     return {
+        "opening_loss_mwh": pools.total(loss_mwh),
+        "energy_before_mwh": pools.total(energy_before_mwh(stores.energy_mwh, stores.start_mwh[0])),
+        "most_level_mwh": pools.total(most_mwh),
         "energy_mwh": pools.total(stores.energy_mwh),
         "least_level_mwh": pools.total(least_mwh),
         "inflow_mw": pools.total(stores.inflow_mw),

@@ -133,7 +133,13 @@ def pool_day(day: Day, wind_sizes_mw: list[Floats], alone: Collection[str], farm
         Pools(loads.bus, of_actions("loads", "offer"), of_actions("loads", "limit"), is_alone(loads)),
         Pools(
             stores.bus,
-            [stores.cost, stores.charge_efficiency, stores.discharge_efficiency, stores.standing_loss],
+            [
+                stores.cost,
+                stores.charge_efficiency,
+                stores.discharge_efficiency,
+                stores.standing_loss,
+                *of_actions("storage", "offer"),
+            ],
             [
                 stores.energy_mwh,
                 stores.charge_mw,
@@ -141,6 +147,7 @@ def pool_day(day: Day, wind_sizes_mw: list[Floats], alone: Collection[str], farm
                 stores.inflow_mw,
                 stores.start_mwh,
                 stores.end_mwh,
+                *of_actions("storage", "limit"),
             ],
             is_alone(stores),
             coupled=True,

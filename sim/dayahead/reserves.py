@@ -5,15 +5,18 @@ The room that is held may also answer the wind, so neither appears in a design's
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from pyomo.core import ConcreteModel, Var
 
 from scenarios.arrays import Flags, Floats
-from scenarios.market.model import Day
+from scenarios.market.model import Day, Market
 from sim.dayahead.algebra import for_each, or_zero
+from sim.dayahead.day import DayAhead
 from sim.dayahead.layout import Layout, sellable_mw
+from sim.dayahead.store_room import StoreHour, add_held_reserve, room_mw
 from sim.lp.declarations import day_ahead, hour_before, priced
 
 
@@ -29,8 +32,11 @@ def add_requirements(m: ConcreteModel, layout: Layout) -> None:
     m.held_down_offer = for_each(down, lambda i: given.down_reserve_mw[i] - down[i] >= 0)
     m.held_down_room = for_each(down, lambda i: m.generator_mw[i] - down[i] - given.min_mw[i] >= 0)
 
+    stored = add_held_reserve(m, layout)
+
     def held(r: int) -> Any:
-        return sum((up if needs[r].is_up else down)[i] for i in needs[r].holders)
+        is_up, generators, stores = needs[r]
+        return sum((up if is_up else down)[i] for i in generators) + sum(stored[is_up][k] for k in stores)
 
     m.requirement = priced(
         for_each(rows, lambda r: held(r) + m.shortage_mw[r] - given.requirement_mw[r] >= 0)
@@ -63,12 +69,13 @@ def add_unit_limits(m: ConcreteModel, layout: Layout) -> None:
     m.unit_ramp_down = for_each(units, lambda u: given.unit_ramp_down_mw[u] + (output[u] - before[u]) >= 0)
 
 
-def held_reserve_mw(day: Day, may_hold: Flags, scheduled_mw: Floats) -> Floats:
-    """Who holds what beside a schedule (hour x generator), as direction x hour x generator, with up first.
+def held_reserve_mw(market: Market, day: Day, hours: Sequence[DayAhead]) -> Floats:
+    """Who holds what beside a day's schedule, as direction x hour x generator and then store, with up first.
 
     A requirement with a price takes all the room there is. Any other is shared in proportion to the room.
     """
-    generators, needs = day.generators, day.reserves
+    generators, needs, stores = day.generators, day.reserves, StoreHour.scheduled(hours)
+    scheduled_mw = np.array([hour.schedule.generator_mw for hour in hours])
     up_mw = np.minimum(generators.up_mw, sellable_mw(day) - scheduled_mw).clip(0)
     down_mw = np.minimum(generators.down_mw, scheduled_mw - generators.min_mw).clip(0)
     if day.held is not None:
@@ -78,12 +85,20 @@ def held_reserve_mw(day: Day, may_hold: Flags, scheduled_mw: Floats) -> Floats:
         highest_mw = np.minimum(limits.reach_mw, np.roll(output_mw, 1, axis=0) + limits.ramp_up_mw)
         up_mw *= 1 - (1 - _share((highest_mw - output_mw).clip(0), up_mw @ rows)) @ rows.T
     held_mw = []
-    for direction, room_mw in (("up", up_mw), ("down", down_mw)):
-        serves = may_hold & np.array([its == direction for its in needs.direction], bool)[:, None]
-        share = _share(needs.requirement_mw, room_mw @ serves.T)
-        held_mw.append(room_mw * (share[:, :, None] * serves).max(axis=1, initial=0.0))
+    for way, free_mw, serves in zip(("up", "down"), (up_mw, down_mw), who_serves(market), strict=True):
+        stored_mw = room_mw(stores.holding_limits(way == "up", market.holding_h(way)))
+        enough_mw = needs.requirement_mw.max(axis=1, keepdims=True, initial=0.0)  # stands for no limit
+        free_mw = np.hstack([free_mw, np.where(np.isinf(stored_mw), enough_mw, stored_mw)])
+        share = _share(needs.requirement_mw, free_mw @ serves.T)
+        held_mw.append(free_mw * (share[:, :, None] * serves).max(axis=1, initial=0.0))
     return np.array(held_mw)
 
 
-def _share(need_mw: Floats, room_mw: Floats) -> Floats:
-    return np.divide(need_mw, room_mw, out=np.ones_like(room_mw), where=need_mw < room_mw)
+def who_serves(market: Market) -> Flags:
+    """As direction x requirement x generator and then store."""
+    is_up = np.array([direction == "up" for direction in market.reserves.direction], bool)[:, None]
+    return np.hstack([market.may_hold, market.store_may_hold]) & np.array([is_up, ~is_up])
+
+
+def _share(need_mw: Floats, free_mw: Floats) -> Floats:
+    return np.divide(need_mw, free_mw, out=np.ones_like(free_mw), where=need_mw < free_mw)

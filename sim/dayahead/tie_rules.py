@@ -28,6 +28,7 @@ class Rank(IntEnum):
     SALE_NEAR_DELIVERY = 5
     EVEN_GAPS = 6
     EVEN_SPILL = 7
+    LATEST_BOOKING = 8
 
 
 class DispatchRules:

@@ -116,7 +116,7 @@ def clear(
 
 
 def _held(market: Market, day: Day, prospect: DayWithUplift, index: int) -> Details:
-    """Which generators are on, the reserve that each holds and its price, and the day's make-whole."""
+    """Which generators are on, the reserve that each generator and store holds, its price, and the day's make-whole."""
     payments, columns = prospect.payments, {}
     if payments is not None and day.held is not None and len(day.units):
         columns["on"] = np.where(market.unit_of_generator < 0, np.nan, ~day.held.is_idle[index])
@@ -125,7 +125,11 @@ def _held(market: Market, day: Day, prospect: DayWithUplift, index: int) -> Deta
         if payments is not None and direction in day.reserves.direction:
             columns[f"held_{direction}_mw"] = payments.held_mw[n, index]
             columns[f"held_{direction}_price"] = payments.held_price[n, index]
-    return Details({key: {"generator": values} for key, values in columns.items()})
+    count = len(day.generators)
+    by_kind = {key: {"generator": values[:count]} for key, values in columns.items()}
+    for key in by_kind if market.has_store_offers else ():
+        by_kind[key] |= {"storage": columns[key][count:]} if key.startswith("held") else {}
+    return Details(by_kind)
 
 
 def _profits(

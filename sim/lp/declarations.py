@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -23,6 +24,7 @@ class Decision:
     sums: PairSum | None = None
     follows: str = ""  # the variable whose value of the hour before it takes
     is_cyclic: bool = False  # and the first hour follows the last
+    start: float = math.nan  # or takes this value
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,11 @@ def real_time(keys: Iterable[int], table: str = "", *, is_free: bool = False, **
     return _declared(keys, is_free, Decision(False, table, **more))
 
 
-def hour_before(variable: Var, keys: Iterable[int], is_cyclic: bool = False) -> Var:
+def hour_before(variable: Var, keys: Iterable[int], is_cyclic: bool = False, start: float = math.nan) -> Var:
     """A day-ahead variable as it was an hour earlier."""
-    link = replace(variable.declared, tie_seed=None, follows=variable.local_name, is_cyclic=is_cyclic)
+    link = replace(
+        variable.declared, tie_seed=None, follows=variable.local_name, is_cyclic=is_cyclic, start=start
+    )
     return _declared(keys, True, link)
 
 

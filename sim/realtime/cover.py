@@ -27,14 +27,26 @@ def equipment_intake(hour: Hour, schedule: Schedule) -> tuple[Ints, Floats]:
 class Cover:
     """Spill closes a gap first, then load shed, then reserve taken back. Last, stores and links go short."""
 
-    def __init__(self, hour: Hour, schedule: Schedule, rows: Ints, network: Network, gauges: Gauges) -> None:
-        """The readings that it is given list these actions, with every farm's and load's among them."""
+    def __init__(
+        self,
+        hour: Hour,
+        schedule: Schedule,
+        rows: Ints,
+        network: Network,
+        gauges: Gauges,
+        limit_mw: Floats | None = None,
+    ) -> None:
+        """The readings that it is given list these actions, with every farm's and load's among them.
+
+        `limit_mw` is by action, and by default what each offers.
+        """
         self._hour, self._gauges, self._rows, self._actions = (
             hour,
             gauges,
             rows,
             (actions := actions_of(hour)),
         )
+        self._limit_mw = actions.limit_mw if limit_mw is None else limit_mw
         self._sign, self._is_reserve = actions.sign[rows, None], actions.is_reserve[rows, None]
         self._at_bus = _membership(actions.bus[rows], network.bus_count)
         self._at_account = _membership(actions.account[rows], actions.account.max(initial=0) + 1)
@@ -52,7 +64,7 @@ class Cover:
 
     def limit_mw(self, source_mw: Floats) -> Floats:
         """Of each action, as row x draw. A source can give up no more than it has."""
-        limit_mw = np.repeat(self._actions.limit_mw[self._rows, None], source_mw.shape[1], axis=1)
+        limit_mw = np.repeat(self._limit_mw[self._rows, None], source_mw.shape[1], axis=1)
         limit_mw[self._rows.searchsorted(self._actions.errors.own)] = source_mw
         return limit_mw
 

@@ -20,8 +20,9 @@ QUANTITIES: dict[str, tuple[str, str, str | None]] = {
     "spill": ("renewables", "spill_floor", None),
     "delivery": ("renewables", "spill_ceiling", None),
     "error": ("renewables", "short_of_margin", "above_margin"),
-    **_ANSWERED,
+    **{name: its for name, its in _ANSWERED.items() if its[0] == "loads"},
     "flow": ("lines", "line_backward", "line_forward"),
+    **_ANSWERED,
 }
 
 
@@ -35,9 +36,12 @@ class Gauges:
         self.exposed = np.zeros(sum(sizes), np.int64)  # intervals and draws in which it moved with the wind
         self.energy_mwh: dict[str, Floats] = defaultdict(lambda: np.zeros(draw_count))
         self.undelivered_cost = np.zeros(draw_count)
+        self.drift_mwh = np.zeros(
+            (len(market.storage), draw_count)
+        )  # which a redispatch carries through the day
         # Columns of `hours`: each the most over the draws.
         self.peaks: dict[str, list[float]] = defaultdict(list)
-        self._market, self._step_minutes, self._step_hours = market, step_minutes, step_minutes / 60
+        self._market, self._step_minutes, self.step_hours = market, step_minutes, step_minutes / 60
 
     def sharing(self, energy: str) -> Gauges:
         """Spare gauges, of which only this energy counts here."""
@@ -53,7 +57,7 @@ class Gauges:
     def add_undelivered(self, hour: Hour, power_mw: Floats, draws: Ints) -> None:
         """Power that a store or a link was due and did not get. Somebody goes without, so it costs as load shed."""
         self.add_power("undelivered_mwh", power_mw, draws)
-        self.undelivered_cost[draws] += power_mw * self._step_hours * hour.loads.curtailment_cost.max()
+        self.undelivered_cost[draws] += power_mw * self.step_hours * hour.loads.curtailment_cost.max()
 
     def add_power(self, name: str, power_mw: Floats, draws: Ints | slice = slice(None)) -> None:
-        self.energy_mwh[name][draws] += power_mw * self._step_hours
+        self.energy_mwh[name][draws] += power_mw * self.step_hours

@@ -2,6 +2,9 @@
 
 Only bounds move with the wind, so one optimal basis serves a whole region of draws. Known regions are tried on
 all draws at once, and the LP is solved only for a draw that none of them holds.
+
+Each draw has its own state of charge, and so its own limits on the stores. Those move bounds too, so an array of wind
+goes on with a row for each of them.
 """
 
 from __future__ import annotations
@@ -13,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from scenarios.arrays import Flags, Floats, Ints
-from settlement.actions import actions_of
+from settlement.actions import STORE_ACTIONS, actions_of
 from settlement.outcome import Reading
 from settlement.prices import Prices, bus_prices
 from sim.dayahead.cases import CERTAIN
@@ -24,6 +27,7 @@ from sim.dayahead.staged import StagedProgram
 from sim.lp.highs import TOLERANCE, NoSolutionError, Solution
 from sim.lp.weights import irregular
 from sim.realtime.cover import equipment_intake
+from sim.realtime.drift import StoreRoom
 from sim.realtime.gauges import Gauges
 from sim.realtime.loop import Response
 from sim.realtime.program import ScenarioProgram
@@ -91,28 +95,50 @@ class Redispatch:
     holds_prices = False
     steady: Reading | None = None
 
-    def __init__(self, cleared: HeldHour, gauges: Gauges) -> None:
+    def __init__(self, cleared: HeldHour, gauges: Gauges, stores: StoreRoom | None = None) -> None:
+        """Without `stores`, they keep to their schedules."""
         self.inputs, self.schedule = cleared.inputs, cleared.schedule
         self.prices = cleared.prices(cleared.day_ahead_price[:, None])
         self._cleared, self._grid, self._gauges = cleared, cleared.problem.grid, gauges
         self._regions: list[Region] = []
         self._held_values = cleared.problem.held_values(cleared.inputs, cleared.schedule)
         self._real_time = self._staged()
-        self._row_shift = cleared.problem.program.row_shift_per("available_mw")
+        program, self._stores, self._interval = cleared.problem.program, stores, 0
+        self._booked = [program.columns[f"booked_{a.name}_mw"] for a in STORE_ACTIONS if stores]
+        self._booked_at = np.array([at for its in self._booked for at in its.at], np.int64)
+        self._row_shift = program.row_shift_per("available_mw")
+        if stores:
+            per_limit = program.matrix[:, self._booked_at] * ~self._real_time.is_day_ahead_row[:, None]
+            self._row_shift = sparse.hstack([self._row_shift, -per_limit], format="csr")
         self._forecast_mw = cleared.problem.pooled(self.inputs.renewables.forecast_mw[:, None])
 
     def respond(self, source_mw: Floats) -> Response:
         problem, actions = self._cleared.problem, actions_of(self.inputs)
-        values, price = self._dispatch(problem.pooled(source_mw))
-        rows, action_mw = actions.listed(problem.action_mw(self._cleared.index, values, source_mw).items())
+        values, price = self._dispatch(np.vstack([problem.pooled(source_mw), *self._store_limits_mw()]))
+        by_kind = problem.action_mw(self._cleared.index, values, source_mw)
+        if self._stores:
+            moved_mw = self._stores.drift_mw(self._cleared.index, *(by_kind[a] for a in STORE_ACTIONS))
+            self._gauges.drift_mwh += self._gauges.step_hours * moved_mw
+            self._interval += 1
+        rows, action_mw = actions.listed(by_kind.items())
         reading = Reading(actions, rows, action_mw, source_mw).with_rows(actions.errors.own)
         return Response(reading, self._cleared.prices(price))
 
+    def _store_limits_mw(self) -> list[Floats]:
+        """Up and then down, as pool x draw. They take the place of what was booked."""
+        if not self._stores:
+            return []
+        gauges, pools = self._gauges, self._cleared.problem.pools.storage
+        limits_mw = self._stores.limit_mw(
+            self._cleared.index, self._interval, gauges.step_hours, gauges.drift_mwh
+        )
+        return [pools.total(mw.T).T[its.keys] for mw, its in zip(limits_mw, self._booked, strict=True)]
+
     def _dispatch(self, wind_mw: Floats) -> tuple[Floats, Floats]:
         """The program's values and the bus prices, each with a column for every draw."""
-        cleared, count = self._cleared, wind_mw.shape[1]
+        cleared, count, farms = self._cleared, wind_mw.shape[1], slice(len(self._forecast_mw))
         if cleared.case_price.size:
-            case, is_scenario = self._nearest_cases(wind_mw)
+            case, is_scenario = self._nearest_cases(wind_mw[farms])
             # A scenario may sit on a kink of the cost, where only the market's own price keeps its guarantees.
             values, price = cleared.case_values.T[case], cleared.case_price.T[case]
         else:
@@ -121,9 +147,9 @@ class Redispatch:
             )
             is_scenario = np.zeros(count, bool)
         waiting, tried = np.flatnonzero(~is_scenario), 0
-        may_move = (wind_mw != self._forecast_mw).any(
-            axis=1
-        )  # a slope takes a solve, so only where it is used
+        may_move = np.ones(len(wind_mw), bool)
+        # A slope takes a solve, so only where it is used.
+        may_move[farms] = (wind_mw[farms] != self._forecast_mw).any(axis=1)
         while len(waiting):
             is_new = tried == len(self._regions)
             if is_new:
@@ -188,10 +214,10 @@ class Redispatch:
 
     def hold_schedule(self, staged: StagedProgram, wind_mw: Floats) -> None:
         """Set up the real-time LP for one wind (pooled farm x 1)."""
-        numbers, held = (
-            self._cleared.problem.numbers(np.array([self._cleared.index]), wind_mw),
-            np.flatnonzero(staged.is_day_ahead_column),
-        )
+        wind_mw, limits_mw = np.split(wind_mw, [len(self._forecast_mw)])
+        self._held_values[self._booked_at] = limits_mw[:, 0]
+        numbers = self._cleared.problem.numbers(np.array([self._cleared.index]), wind_mw)
+        held = np.flatnonzero(staged.is_day_ahead_column)
         settled = len(staged.is_day_ahead_column) + np.flatnonzero(staged.is_day_ahead_row)
         numbers.lower[0, held] = numbers.upper[0, held] = self._held_values[held]
         numbers.lower[0, settled], numbers.upper[0, settled] = -np.inf, np.inf
@@ -199,7 +225,8 @@ class Redispatch:
 
     def _price(self, staged: StagedProgram, cheapest: Solution, wind_mw: Floats) -> tuple[Solution, Floats]:
         """The duals that the price rule chooses, and their bus prices. It overwrites the program's bounds."""
-        rounding_mw = _ROUNDING_MW * (is_large(staged.program) and np.array_equal(wind_mw, self._forecast_mw))
+        is_forecast = np.array_equal(wind_mw[: len(self._forecast_mw)], self._forecast_mw)
+        rounding_mw = _ROUNDING_MW * (is_large(staged.program) and is_forecast)
         priced = staged.solve_real_time_prices(cheapest, self._cleared.day_ahead_price, rounding_mw)
         return priced, priced.row_duals[staged.rows("real_time_balance")[:, 0]]
 

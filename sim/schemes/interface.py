@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib import import_module
 from typing import ClassVar, TypeVar
 
@@ -22,6 +23,7 @@ from settlement.variance import ProfitVariance
 from sim.dayahead.day import DayAhead
 from sim.dayahead.grid import Grid
 from sim.dayahead.pairs import MANY_PAIRS
+from sim.realtime.drift import StoreRoom
 from sim.realtime.gauges import Gauges
 from sim.realtime.loop import Controller
 from sim.schemes import MODULES
@@ -71,10 +73,10 @@ class Details:
 def action_columns(hour: Hour, action_mw: Floats, price: Floats) -> dict[str, dict[str, Floats]]:
     """The participants' `Details` for each action's power and real-time price."""
     columns: dict[str, dict[str, Floats]] = {}
-    for action, span in actions_of(hour).span.items():
-        kind, priced = KIND_OF_TABLE[action.table], action.name if action.is_reserve else "real_time"
+    for action, span in actions_of(hour).shown.items():
+        kind, priced = KIND_OF_TABLE[action.table], action.shown if action.is_reserve else "real_time"
         columns.setdefault(f"{priced}_price", {})[kind] = price[span]
-        columns.setdefault(f"{action.name}_mw", {})[kind] = action_mw[span]
+        columns.setdefault(f"{action.shown}_mw", {})[kind] = action_mw[span]
     return columns
 
 
@@ -104,6 +106,19 @@ class ClearedDay(ABC):
     @abstractmethod
     def profit_variance(self, index: int | None = None) -> ProfitVariance:
         """Of one hour's profit, or by default of the day's."""
+
+    def booked_mw(self, index: int) -> Floats:
+        """The room that the stores have booked, as direction x store, with up first."""
+        return np.zeros((2, len(self.hours[index].inputs.storage)))
+
+    @cached_property
+    def store_room(self) -> StoreRoom | None:
+        """For a redispatch. None if no store offers anything."""
+        if not any(
+            hour.inputs.storage.up_mw.any() or hour.inputs.storage.down_mw.any() for hour in self.hours
+        ):
+            return None
+        return StoreRoom(self.hours, np.array([self.booked_mw(index) for index in range(len(self.hours))]))
 
     def details(self, index: int) -> Details:
         return Details()

@@ -14,7 +14,7 @@ from scenarios.names import listed
 from scenarios.problems import InfeasibleError
 from settlement.side_payments import SidePayments
 from sim.dayahead.grid import Grid
-from sim.dayahead.reserves import held_reserve_mw
+from sim.dayahead.reserves import held_reserve_mw, who_serves
 from sim.schemes.interface import ClearedDay, Columns, HourDone, HourPrediction, Scheme, SchemeOptions
 from sim.words import paragraph
 
@@ -101,14 +101,11 @@ def _with_side_payments(grid: Grid, day: Day, prospect: DayWithUplift) -> DayWit
 
 def _before_make_whole(grid: Grid, day: Day, cleared: ClearedDay) -> tuple[SidePayments, Columns]:
     """With each requirement's figures, as hour x requirement."""
-    may_hold = grid.market.may_hold.reshape(len(day.reserves), len(day.generators))
-    held_mw = held_reserve_mw(day, may_hold, np.array([hour.schedule.generator_mw for hour in cleared.hours]))
-    is_up = np.array([direction == "up" for direction in day.reserves.direction], bool)[:, None]
-    serves = np.array([may_hold & is_up, may_hold & ~is_up])  # direction x requirement x generator
+    held_mw, serves = held_reserve_mw(grid.market, day, cleared.hours), who_serves(grid.market)
     price = np.array([hour.reserve_price for hour in cleared.hours]).clip(0)
     total_mw = np.einsum("dhg,drg->hr", held_mw, serves)
     shortage_mw = day.reserves.requirement_mw - total_mw
-    switching = np.zeros((2, *held_mw.shape[1:]))
+    switching = np.zeros((2, day.hour_count, len(day.generators)))
     if day.held is not None:
         switching = np.array([day.held.start_cost, day.held.stop_cost]) @ day.held.shares
     nothing = np.zeros(len(day.generators))

@@ -110,7 +110,7 @@ class DispatchMeter:
         change_mw = self._change_mw.copy()
         if self._first_store < len(self._buses):
             for hour_mw, hour in zip(change_mw, cleared, strict=True):
-                hour_mw[self._first_store :] = self._undelivered_mw(network, hour, hour_mw)
+                hour_mw[self._first_store :] += self._undelivered_mw(network, hour, hour_mw)
         return HourlyDispatch(
             self._sold_mw,
             self._price,

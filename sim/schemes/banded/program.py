@@ -15,7 +15,7 @@ from pyomo.core import ConcreteModel, Objective, Var
 from scenarios.market.model import Day
 from scenarios.wind.bands import SHORTFALL, SURPLUS, Bands
 from settlement.actions import ANSWERS, Action, actions_in
-from sim.dayahead import equations
+from sim.dayahead import equations, store_room
 from sim.dayahead.algebra import for_each, or_zero, summed_by
 from sim.dayahead.day import DayProgram
 from sim.dayahead.farm_rule import add_farm_rule
@@ -72,6 +72,8 @@ def banded_model(layout: Layout, farm_of_band: tuple[int, ...], side: tuple[floa
     m.wind_backing = for_each(farms, lambda f: backed[f] + m.certain_wind_mw[f] - m.wind_mw[f] == 0)
     m.certain_ceiling = for_each(farms, lambda f: given.certain_mw[f] - m.certain_wind_mw[f] >= 0)
 
+    store_room.add_booked_room(m, layout)
+    store_room.add_booked_energy(m, layout)
     for action in ANSWERS:
         _add_limits(m, action, full_mw)
 

@@ -56,6 +56,10 @@ class BandedDay(ClearedDay):
             self.hours[index], self.bands, index, self._grid.network, gauges, self._options.replay
         )
 
+    def booked_mw(self, index: int) -> Floats:
+        plan, actions = self.hours[index].plan, actions_of(self.hours[index].inputs)
+        return actions.of_stores(sum_by(plan.rows, plan.answer_mw.sum(axis=1), len(actions)))
+
     def expectation(self, index: int) -> HourPrediction:
         """Its real-time prices are taken over the MWh that the bands are expected to trade."""
         cleared, fill, action_mw = self.hours[index], self.bands.expected_fill[index], self._action_mw(index)

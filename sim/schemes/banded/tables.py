@@ -48,7 +48,7 @@ def band_columns(cleared: BandedHour, bands: Bands, index: int) -> Columns:
 def clearing_tables(cleared: BandedHour, bands: Bands, index: int) -> dict[str, pd.DataFrame]:
     table = pd.DataFrame(band_columns(cleared, bands, index))
     plan, hour, actions = cleared.plan, cleared.inputs, actions_of(cleared.inputs)
-    named = [(name, action.name) for action in actions.span for name in getattr(hour, action.table).name]
+    named = [(name, action.shown) for action in actions.span for name in getattr(hour, action.table).name]
     band, answer = np.nonzero(plan.answer_mw.T)
     rows = plan.rows[answer]
     responder, action = np.array(named, str).reshape(-1, 2)[rows].T

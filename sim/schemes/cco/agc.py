@@ -65,7 +65,7 @@ class PhysicalAgc(LinearAgc):
 
     def __init__(self, cleared: CcoHour, network: Network, gauges: Gauges) -> None:
         super().__init__(cleared, network, gauges)
-        self._cover = Cover(self.inputs, self.schedule, self._rows, network, gauges)
+        self._cover = Cover(self.inputs, self.schedule, self._rows, network, gauges, cleared.limit_mw)
         planned = Reading(
             self._actions, self._rows, self._nominal_mw, self._actions.errors.forecast_mw[:, None]
         )

@@ -54,11 +54,11 @@ class ChanceLimits:
 def _watched(cleared: CcoHour, network: Network) -> dict[str, tuple[Ints, Floats, Floats, Floats]]:
     """By quantity: its rows, their change for a MW of each error, and their room below and above."""
     hour, nominal_mw, controls = cleared.inputs, cleared.nominal_mw, cleared.controls
-    actions, generators = actions_of(hour), hour.generators
+    actions, generators, most_mw = actions_of(hour), hour.generators, cleared.limit_mw
     parts, errors, watched = actions.parts(controls.rows), actions.errors, {}
     for action in ANSWERS:
         rows, slopes = controls.rows[parts[action]], -action.sign * controls.shares[parts[action]]
-        room_mw = actions.limit_mw[rows] - nominal_mw[rows]
+        room_mw = most_mw[rows] - nominal_mw[rows]
         watched[action.name] = rows - actions.span[action].start, slopes, nominal_mw[rows], room_mw
 
     reserves = actions_in("generators")

@@ -23,6 +23,10 @@ _LIMIT_WORDS = {
     "spill_ceiling": "curtailed wind above its output",
     "curtailment_floor": "load shed below zero",
     "curtailment_ceiling": "load shed above its demand",
+    "store_up_floor": "up reserve below zero",
+    "store_up_ceiling": "up reserve above its booked room",
+    "store_down_floor": "down reserve below zero",
+    "store_down_ceiling": "down reserve above its booked room",
     "line_backward": "backward flow above its limit",
     "line_forward": "forward flow above its limit",
 }

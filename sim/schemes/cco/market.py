@@ -9,7 +9,7 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Day
-from settlement.actions import ACTIONS
+from settlement.actions import ACTIONS, STORE_ACTIONS, actions_of
 from settlement.outcome import Controls
 from settlement.prices import NO_WIND_MW, CcoDuals, Prices, cco_prices
 from sim.dayahead.day import DayAhead
@@ -31,6 +31,18 @@ class CcoHour(DayAhead):
     prices: Prices
     shortfall_margin_mw: Floats  # q-, by farm
     surplus_margin_mw: Floats  # q+
+
+    @property
+    def limit_mw(self) -> Floats:
+        """By action: its offer, or for a store what it has booked, which is its nominal reserve and its margin."""
+        actions, (rows, shares) = actions_of(self.inputs), (self.controls.rows, self.controls.shares)
+        booked_mw, limit_mw = self.nominal_mw.copy(), actions.limit_mw.copy()
+        booked_mw[rows] += np.where(
+            actions.sign[rows] > 0, shares @ self.shortfall_margin_mw, shares @ self.surplus_margin_mw
+        )
+        for action in STORE_ACTIONS:
+            limit_mw[actions.span[action]] = booked_mw[actions.span[action]].clip(0)
+        return limit_mw
 
     @classmethod
     def of(

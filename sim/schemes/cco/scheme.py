@@ -48,6 +48,9 @@ class CcoDay(ClearedDay):
         agc = PhysicalAgc if self._options.limits == "physical" else LinearAgc
         return agc(self.hours[index], self._grid.network, gauges)
 
+    def booked_mw(self, index: int) -> Floats:
+        return actions_of(self.hours[index].inputs).of_stores(self.hours[index].limit_mw)
+
     def expectation(self, index: int) -> HourPrediction:
         cleared = self.hours[index]
         hour, nominal_mw, duals, prices = cleared.inputs, cleared.nominal_mw, cleared.duals, cleared.prices
@@ -133,7 +136,7 @@ def _carried_mw(cleared: CcoHour, margin_mw: Floats) -> dict[str, Floats]:
     controls, actions, carried_mw = cleared.controls, actions_of(cleared.inputs), dict[str, Floats]()
     by_action = sum_by(controls.rows, controls.shares @ margin_mw, len(actions))
     by_action[actions.errors.own] += controls.own_share * margin_mw
-    for action, span in actions.span.items():
+    for action, span in actions.shown.items():
         kind = KIND_OF_TABLE[action.table]
         carried_mw[kind] = carried_mw.get(kind, 0.0) + by_action[span]
     return carried_mw

@@ -69,8 +69,10 @@ class HedgedControl:
 
 
 def _sellers_micros(ledger: Ledger) -> Ints:
-    """Each generator's and farm's profit so far, as account x draw."""
+    """Each generator's, farm's and store's profit so far, as account x draw."""
     steady, varying, added = ledger.profits()
     micros = np.repeat(steady[:, None], ledger.draw_count, axis=1)
     micros[varying] += added
-    return micros[np.append(ledger.accounts.generators, ledger.accounts.renewables)]
+    return micros[
+        np.concatenate([ledger.accounts.generators, ledger.accounts.renewables, ledger.accounts.storage])
+    ]

@@ -25,7 +25,7 @@ class HedgedDay(BandedDay):
         # What the bands ask is settled and never done, so its flows and its undelivered energy are not metered.
         bands = self.band_control(index, gauges.sharing("uncovered_shortfall_mwh"))
         held = HeldHour.of(self.hours[index], self._real_time, index)
-        return HedgedControl(bands, Redispatch(held, gauges), gauges)
+        return HedgedControl(bands, Redispatch(held, gauges, self.store_room), gauges)
 
     @cached_property
     def _real_time(self) -> ScenarioProgram:
@@ -72,10 +72,10 @@ def _saving(saving: float) -> str:
 def _profits_kept(evidence: Evidence) -> str:
     hours = evidence.hours
     if hours[PROFIT_MOVED].max() < HALF_CENT:
-        return "On the ledger, every generator and farm made its banded profit in every hour."
+        return "On the ledger, every generator, farm and store made its banded profit in every hour."
     day, hour = hours.loc[hours[PROFIT_MOVED].idxmax(), ["day", "hour"]].astype(int)
     return Caution(
-        f"The redispatch moved a generator's or a farm's profit by {number(hours[PROFIT_MOVED].max())} in hour "
+        f"The redispatch moved a seller's profit by {number(hours[PROFIT_MOVED].max())} in hour "
         f"{hour} of {evidence.market.day_label(day - 1)}. It must move none, so do not trust these figures."
     )
 

@@ -37,7 +37,11 @@ class SoDay(ClearedDay):
         self.hours = list(announced(clear_so_day(grid, day, scenarios), on_hour))
 
     def controller(self, index: int, gauges: Gauges) -> Redispatch:
-        return Redispatch(self.hours[index], gauges)
+        return Redispatch(self.hours[index], gauges, self.store_room)
+
+    def booked_mw(self, index: int) -> Floats:
+        action_mw, _ = self.hours[index].on_scenarios(self._wind_mw[index])
+        return actions_of(self.hours[index].inputs).of_stores(action_mw).max(axis=-1)
 
     def expectation(self, index: int) -> HourPrediction:
         cleared, wind_mw, chances = self.hours[index], self._wind_mw[index], self._chances

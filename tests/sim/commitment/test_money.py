@@ -160,7 +160,7 @@ def test_the_conventional_market_keeps_the_units_limits(seed):
         prospect = clear_day(scheme_called("conventional"), grid, day, SchemeOptions(), lambda: None)
         output_mw = np.array([hour.schedule.generator_mw for hour in prospect.cleared.hours]) @ rows
         highest_mw, before_mw = (
-            output_mw + prospect.payments.held_mw[0] @ rows,
+            output_mw + prospect.payments.held_mw[0, :, : len(rows)] @ rows,
             [state.output_mw, *output_mw[:-1]],
         )
         was_on = np.array([state.hours > 0, *plan.on[:-1]])
