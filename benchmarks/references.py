@@ -1,8 +1,8 @@
-"""Check the commitment against published results: PLEXOS's run of RTS-GMLC, and pglib-uc's best known costs.
+"""Check against published results: PLEXOS's and Prescient's runs of RTS-GMLC, and pglib-uc's best known costs.
 
-    python -m benchmarks.references [plexos] [INSTANCE ...] [--plexos-results FOLDER]
+    python -m benchmarks.references [plexos] [prescient] [INSTANCE ...] [--plexos-results FOLDER] [--prescient FOLDER]
 
-The inputs come from the `bench` extra. Exits 1 if a check is missed.
+The inputs come from the `bench` extra, but for Prescient's. Exits 1 if a check is missed.
 """
 
 import argparse
@@ -32,6 +32,12 @@ BEST_KNOWN = {
 }
 _KINDS = {"coal": ("Coal", "STEAM"), "combined cycles": ("NG", "CC")}
 _DAYS = 14
+# Of the network regression test in grid-parity-exchange/Prescient, from 10 to 16 July 2020.
+PRESCIENT_COST = 4_509_902.54
+_PRESCIENT_FILES = (
+    "week/gen.csv",
+    *(f"results/{n}.csv" for n in ("thermal_detail", "bus_detail", "hourly_summary")),
+)
 
 Check = tuple[bool | None, str]  # whether it is met, or None if it is only reported
 
@@ -106,6 +112,50 @@ def plexos(case: str, results: Path | None) -> Iterator[Check]:
     )
 
 
+def prescient(folder: Path) -> Iterator[Check]:
+    """The week as it is read, and then with the forecasts that Prescient had, which no fit has corrected."""
+    read = load_market(folder / "week", Assumptions(commitment=True, uncertain="wind,solar,hydro,demand"))
+    tables = market_tables(read)
+    for key, file in (("renewables.forecast_mw", "renewables_max_p"), ("loads.demand_mw", "load")):
+        ours, published = tables["series"][key], pd.read_csv(folder / "week" / f"forecasts_{file}.csv")
+        published = published.rename(columns={name: f"load_{bus}" for name, bus in _bus_ids(folder).items()})
+        tables["series"][key] = published[ours.columns].set_axis(ours.index)
+    for case, market in (("as read", read), ("as forecast", build_market(**tables, verbatim=True))):
+        run = sim.run(market, scheme="conventional", days=7, replay=True, gap=0.001)
+        cost = run.days["cost"].sum()
+        yield abs(cost / PRESCIENT_COST - 1) <= 0.02, f"Prescient, {case}: {_against(cost, PRESCIENT_COST)}"
+        yield from ((None, f"Prescient, {case}, {words}") for words in _beside_prescient(run, market, folder))
+
+
+def _bus_ids(folder: Path) -> pd.Series:
+    return pd.read_csv(folder / "week" / "bus.csv", dtype=str).set_index("Bus Name")["Bus ID"]
+
+
+def _beside_prescient(run: sim.Run, market: Market, folder: Path) -> Iterator[str]:
+    units, thermal, buses, hours = (pd.read_csv(folder / name) for name in _PRESCIENT_FILES)
+    their_mwh = (
+        thermal["Dispatch"].groupby(thermal["Generator"].map(units.set_index("GEN UID")["Fuel"])).sum()
+    )
+    our_mwh = run.dispatch.groupby(run.dispatch["name"].astype(str).map(market.labels["fuel"]))[
+        "settled_mw"
+    ].sum()
+    for fuel, mwh in their_mwh.items():
+        yield f"MWh from {fuel}: {our_mwh[str(fuel)]:,.0f} against {mwh:,.0f}"
+    yield f"MWh from renewables: {_against(our_mwh.drop(their_mwh.index).sum(), hours['RenewablesUsed'].sum())}"
+    yield f"MWh of load shed: {run.days['curtailment_mwh'].sum():,.1f} against {hours['LoadShedding'].sum():,.1f}"
+    theirs = buses.assign(bus=buses["Bus"].map(_bus_ids(folder))).pivot(
+        index=["Date", "Hour"], columns="bus", values="LMP"
+    )
+    ours = run.prices.pivot(index="time", columns="bus", values="settled_price_mean")[
+        theirs.columns
+    ].to_numpy()
+    apart = np.abs(ours - theirs.to_numpy())
+    yield (
+        f"hourly real-time LMPs: means of {ours.mean():.2f} and {theirs.mean().mean():.2f}, apart by "
+        f"{apart.mean():.2f} on average, {np.median(apart):.2f} at the median and {apart.max():.2f} at most"
+    )
+
+
 def _result_files(results: Path, case: str) -> list[Path]:
     return [results / case / f"PLEXOS_DA_solution_{what}.csv" for what in ("generation", "price")]
 
@@ -115,10 +165,13 @@ def _against(ours: float, theirs: float) -> str:
 
 
 def main() -> int:
-    known = ["plexos", *BEST_KNOWN]
+    known = ["plexos", "prescient", *BEST_KNOWN]
     parser = argparse.ArgumentParser("python -m benchmarks.references", description=__doc__.splitlines()[0])
     parser.add_argument("checks", nargs="*", help=f"any of {', '.join(known)}; all by default")
     parser.add_argument("--plexos-results", type=Path, help="the folder with PLEXOS's allTX and noTX folders")
+    parser.add_argument(
+        "--prescient", type=Path, help="the folder with Prescient's inputs in week, and its results"
+    )
     asked = parser.parse_args()
     if unknown := set(asked.checks) - set(known):
         parser.error(f"there is no check {min(unknown)}. Choose from: {' '.join(known)}")
@@ -126,14 +179,19 @@ def main() -> int:
         for path in _result_files(asked.plexos_results, case):
             if not path.is_file():
                 parser.error(f"there is no file {path}. Give the folder that holds allTX and noTX")
-    missed = 0
+    if asked.prescient is None and "prescient" in asked.checks:
+        parser.error("the check prescient needs --prescient FOLDER")
+    for name in _PRESCIENT_FILES if asked.prescient else ():
+        if not (asked.prescient / name).is_file():
+            parser.error(
+                f"there is no file {asked.prescient / name}. Give the folder that holds week and results"
+            )
+    missed, checks = 0, {name: [pglib(name)] for name in BEST_KNOWN}
+    checks["plexos"] = [plexos(case, asked.plexos_results) for case in PLEXOS_COST]
+    skipped: list[Check] = [(None, "Prescient: not checked without --prescient FOLDER")]
+    checks["prescient"] = [prescient(asked.prescient) if asked.prescient else iter(skipped)]
     for name in asked.checks or known:
-        cases = (
-            [plexos(case, asked.plexos_results) for case in PLEXOS_COST]
-            if name == "plexos"
-            else [pglib(name)]
-        )
-        for is_met, words in (check for case in cases for check in case):
+        for is_met, words in (check for case in checks[name] for check in case):
             print(f"{'' if is_met is None else 'met' if is_met else 'MISSED':6} {words}", flush=True)
             missed += is_met is not None and not is_met
     return 1 if missed else 0

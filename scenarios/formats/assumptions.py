@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 
+from scenarios.names import fold_key
 from scenarios.problems import InputError
 
 MOST_COST_BLOCKS = 100
 DEFAULT_RESERVE_PREMIUM = 0.05
 SOLVED = "solved"
 CAPACITIES = ("existing", "optimised")
+UNCERTAIN_KINDS = ("wind", "solar", "hydro", "demand")
 MATPOWER, PYPSA, RTS_FORMAT = "MATPOWER cases", "PyPSA networks", "RTS-GMLC and folders in its format"
 # The formats that take each of these options. Any other option is for MATPOWER and PyPSA.
 TAKEN_BY = {
@@ -20,6 +23,7 @@ TAKEN_BY = {
     "--co2-price": (PYPSA,),
     "--all-equipment": (RTS_FORMAT,),
     "--commitment": (RTS_FORMAT,),
+    "--uncertain": (RTS_FORMAT,),
     "--reserve-premium": (MATPOWER, PYPSA, RTS_FORMAT),
     "--curtailment-cost": (MATPOWER, PYPSA, RTS_FORMAT),
 }
@@ -38,6 +42,7 @@ class Assumptions:
     all_equipment: bool = False  # RTS-GMLC's battery and DC link too
     commitment: bool = False  # RTS-GMLC's thermal units start and stop, and it holds reserve
     co2_price: float | str | None = None  # per tonne, on PyPSA's offers; "solved" for the network's own
+    uncertain: str | None = None  # whose real-time series RTS-GMLC's reader fits, such as "wind,demand"
 
     def __post_init__(self) -> None:
         for name in ("sigma_share", "reserve_share", "reserve_premium"):
@@ -53,6 +58,11 @@ class Assumptions:
             self._check("co2_price", Real, 0, 1e6, f"a price per tonne, such as 80, or {SOLVED}")
         if self.capacities not in (None, *CAPACITIES, "optimized"):
             raise InputError(f"--capacities is {self.capacities!r}", f"Give {' or '.join(CAPACITIES)}")
+        if not isinstance(self.uncertain, str) and isinstance(self.uncertain, Iterable):
+            object.__setattr__(self, "uncertain", ",".join(map(str, self.uncertain)))
+        if not set(self.uncertain_kinds) <= set(UNCERTAIN_KINDS):
+            remedy = f"Give any of {','.join(UNCERTAIN_KINDS)}, with commas between"
+            raise InputError(f"--uncertain is {self.uncertain!r}", remedy)
         for name in ("all_equipment", "commitment"):
             if getattr(self, name) not in (None, True, False):
                 raise InputError(f"{_flag(name)} is {getattr(self, name)!r}", "Give True or False")
@@ -60,6 +70,10 @@ class Assumptions:
     @property
     def premium(self) -> float:
         return DEFAULT_RESERVE_PREMIUM if self.reserve_premium is None else self.reserve_premium
+
+    @property
+    def uncertain_kinds(self) -> list[str]:
+        return ["wind"] if self.uncertain is None else list(map(fold_key, str(self.uncertain).split(",")))
 
     def given(self) -> tuple[str, ...]:
         """The command-line spelling of each option that is set."""

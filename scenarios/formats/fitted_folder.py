@@ -15,6 +15,7 @@ from scenarios.formats.folder import own_files
 from scenarios.formats.history import History
 from scenarios.formats.history.align import averaged
 from scenarios.formats.history.as_series import with_history
+from scenarios.formats.history.words import quantities
 from scenarios.formats.load import replace_market
 from scenarios.market.build import market_tables
 from scenarios.market.model import Market
@@ -31,18 +32,24 @@ _CORRECTION_COLUMNS = ["name", "time", "given_mw", "corrected_mw"]
 def series_by_farm(
     market: Market, series: Collection[str], asked: Mapping[str, str], for_all: bool
 ) -> dict[str, str]:
-    """The series for each farm: as asked, else the one of its name, else the only one for the only farm."""
-    farms, names = market.renewables.name, list(series)
-    if not farms:
-        raise InputError("the market has no farms", "Add them to its renewables.csv")
+    """The series for each farm or load: as asked, else the one of its name, else the only one for the only taker."""
+    farms, names = market.renewables.name + market.loads.name, list(series)
+    is_demand = all(quantities(name) == {"load"} for name in names)
+    takers, kind = (market.loads.name, "load") if is_demand else (market.renewables.name, "farm")
     namesakes = {farm: names[at] for farm, at in zip(farms, locate(farms, names), strict=True) if at >= 0}
-    given = {_known("farm", farm, farms): _known("series", name, names) for farm, name in asked.items()}
+    given = {
+        _known("farm or load", farm, farms): _known("series", name, names) for farm, name in asked.items()
+    }
     found = given if given and not for_all else given | {k: v for k, v in namesakes.items() if k not in given}
-    if found or len(farms) == len(names) == 1:
-        return found or {farms[0]: names[0]}
+    if found or len(takers) == len(names) == 1:
+        return found or {takers[0]: names[0]}
+    if not takers:
+        raise InputError(
+            "the market has no farms", "Add them to its renewables.csv, or pass --load LOAD=SERIES"
+        )
     raise InputError(
-        f"no series ({listed(names)}) has the name of a farm ({listed(farms)})",
-        "Pass --farm FARM=SERIES for each farm that is to take a fit",
+        f"no series ({listed(names)}) has the name of a {kind} ({listed(takers)})",
+        f"Pass --{kind} {kind.upper()}=SERIES for each {kind} that is to take a fit",
     )
 
 
@@ -113,7 +120,7 @@ def write_fit(
         remedy = "Check the folder's permissions and the free space"
         raise InputError(f"the fit cannot be written: {error.strerror}", remedy, str(folder)) from None
     for name, farm in farms.items():
-        scale = farm.scale(history.records[sources[name]])
+        scale = 1 if name in market.loads.name else farm.scale(history.records[sources[name]])
         scaled = "" if round(scale, 3) == 1 else f", scaled by capacity (x {scale:.4g})"
         notes.append(f"{name} takes the fit of {quoted(sources[name])}{scaled}.")
     if first_repeat(list(sources.values())) is not None:

@@ -61,25 +61,26 @@ def correlation_matrix(
     return frozen(matrix)
 
 
-def check_lasting_correlation(market: Market) -> None:
-    """Errors that fade at different rates can stay correlated only if their fresh parts are more so."""
-    count, (of_farms, of_loads) = len(market.renewables), market.settings.autocorrelations
-    if of_farms == of_loads or not market.correlation[:count, count:].any():
-        return
-    if min(of_farms, of_loads) > 0 and max(of_farms, of_loads) < 1:
-        rates = -np.log([of_farms, of_loads])
-        gain = rates.mean() / np.sqrt(rates.prod())  # at the shortest step, where it is largest
-        is_farm = np.arange(len(market.correlation)) < count
-        if (
-            np.linalg.eigvalsh(market.correlation * np.where(is_farm[:, None] == is_farm, 1, gain))[0]
-            >= -ROUNDING
-        ):
-            return
-    raise InputError(
-        f"farms' errors with an autocorrelation of {of_farms:g} and loads' with one of {of_loads:g} cannot stay as "
-        "closely correlated as correlation.csv says",
-        "Bring autocorrelation and demand_autocorrelation closer, or correlate the farms and the loads less",
+def can_last(correlation: Floats, farm_count: int, autocorrelations: tuple[float, float]) -> bool:
+    """Farms' and loads' errors that fade at different rates stay correlated only if their fresh parts are more so."""
+    if autocorrelations[0] == autocorrelations[1] or not correlation[:farm_count, farm_count:].any():
+        return True
+    if min(autocorrelations) == 0 or max(autocorrelations) == 1:
+        return False
+    rates, is_farm = -np.log(autocorrelations), np.arange(len(correlation)) < farm_count
+    gain = rates.mean() / np.sqrt(rates.prod())  # at the shortest step, where it is largest
+    return bool(
+        np.linalg.eigvalsh(correlation * np.where(is_farm[:, None] == is_farm, 1, gain))[0] >= -ROUNDING
     )
+
+
+def check_lasting_correlation(market: Market) -> None:
+    if not can_last(market.correlation, len(market.renewables), lasting := market.settings.autocorrelations):
+        raise InputError(
+            f"farms' errors with an autocorrelation of {lasting[0]:g} and loads' with one of {lasting[1]:g} cannot "
+            "stay as closely correlated as correlation.csv says",
+            "Bring autocorrelation and demand_autocorrelation closer, or correlate the farms and the loads less",
+        )
 
 
 def _checked_correlation(given: Floats, names: list[str], origin: Origin) -> Floats:

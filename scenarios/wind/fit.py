@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.schema import SYMMETRIC_DISTRIBUTIONS
+from scenarios.market.side_tables import can_last
 from scenarios.tables.steps import HOUR
 from scenarios.wind.beta import BetaErrors, beta_errors
 from scenarios.wind.distributions import Shape, StudentT, make_shape
@@ -25,6 +26,7 @@ NOISE_ALLOWANCE = 2.0  # sampling moves a distance by less than this over the ro
 DEGREES_OF_FREEDOM = (4.5, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0, 15.0, 20.0, 30.0)
 _LEAST_IDLE_SHARE = 0.05  # of the points; a few calm hours show no rule
 _MOST_IDLE_OUTPUT = 0.001  # as a share of capacity: a meter's own noise, and the first light of dawn
+_LEAST_LOAD_SIGMA = 0.001  # as a share of the forecast; less is the rounding of a file
 FLEXIBILITY = {"student_t": 1, "empirical": 2}  # the other shapes have nothing to tune
 
 
@@ -205,6 +207,20 @@ def fit_farm(record: Record, distribution: str | None = None) -> FarmFit:
     return replace(fit, distribution=distribution or _best_distribution(fit)) if varies.any() else fit
 
 
+def fit_load(record: Record) -> FarmFit:
+    """A load's errors are normal, and are shares of its forecast. Like a farm's, they are above zero for a surplus."""
+    active = record.take(np.flatnonzero(record.forecast_mw > 0))
+    share, one = active.error_mw / active.forecast_mw, np.ones(len(active.times))
+    if share.std() < _LEAST_LOAD_SIGMA:
+        share = share.mean() * one
+    return fit_farm(Record(active.times, record.step, one, one - share, one), "normal")
+
+
+def load_shares(fit: FarmFit) -> tuple[float, float]:
+    """What a load's demand exceeds its forecast by on average, and its sigma, as shares of that forecast."""
+    return -float(fit.levels.bias_mw[-1]), float(fit.levels.sigma_mw[-1])
+
+
 def _best_distribution(fit: FarmFit) -> str:
     """The nearest symmetric shape, but a more flexible one must win by more than sampling noise."""
     gaps = {name: fit.distance_to(name) for name in SYMMETRIC_DISTRIBUTIONS}
@@ -229,9 +245,26 @@ def correlation_of(fits: Mapping[str, FarmFit]) -> pd.DataFrame:
     return pd.DataFrame(np.clip((matrix + matrix.T) / 2, -1, 1), index=list(fits), columns=list(fits))
 
 
-def autocorrelation_of(fits: Mapping[str, FarmFit]) -> float:
-    """A market has one autocorrelation: the mean of its farms'."""
-    return float(np.mean([fit.autocorrelation() for fit in fits.values()]))
+def autocorrelations_of(farms: Mapping[str, FarmFit], loads: Mapping[str, FarmFit]) -> dict[str, float]:
+    """By setting: a market has the mean of its farms' and the mean of its loads', of those that have errors."""
+    return {
+        key: float(np.mean(each))
+        for key, fits in (("autocorrelation", farms), ("demand_autocorrelation", loads))
+        if (each := [fit.autocorrelation() for fit in fits.values() if len(fit.standardised)])
+    }
+
+
+def lasting_correlation(
+    table: pd.DataFrame, farm_count: int, autocorrelations: tuple[float, float], notes: list[str]
+) -> pd.DataFrame:
+    """With the loads apart from the farms, which stand first, if they could not stay so correlated."""
+    if can_last(table.to_numpy(), farm_count, autocorrelations):
+        return table
+    notes.append(
+        "The loads' errors are taken as independent of the farms', since the two fade at different rates."
+    )
+    is_farm = np.arange(len(table)) < farm_count
+    return table.where(is_farm[:, None] == is_farm, 0.0)
 
 
 def fitted_period(fits: Mapping[str, FarmFit]) -> tuple[pd.Timestamp, pd.Timestamp]:

@@ -1,4 +1,4 @@
-"""A market with a fitted error model laid over its farms."""
+"""A market with a fitted error model laid over its farms and loads."""
 
 from __future__ import annotations
 
@@ -12,11 +12,23 @@ import pandas as pd
 from scenarios.arrays import Floats
 from scenarios.market.build import build_market, market_tables
 from scenarios.market.model import Market
+from scenarios.market.schema import Settings
+from scenarios.market.settings import make_settings
 from scenarios.names import listed, quoted
 from scenarios.problems import InputError
-from scenarios.wind.fit import FarmFit, Record, autocorrelation_of, correlation_of, fitted_period
+from scenarios.wind.fit import (
+    FarmFit,
+    Record,
+    autocorrelations_of,
+    correlation_of,
+    fit_load,
+    fitted_period,
+    lasting_correlation,
+    load_shares,
+)
 
 FORECASTS, SIGMAS = "renewables.forecast_mw", "renewables.sigma_mw"
+DEMANDS, DEMAND_SIGMAS = "loads.demand_mw", "loads.sigma_mw"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +44,12 @@ class Farm:
 
 
 def farm_in(tables: Mapping[str, Any], name: str) -> Farm:
-    """From the tables that `market_tables` gives."""
+    """From the tables that `market_tables` gives. A load stands as a farm with no capacity."""
+    if name in (loads := tables["loads"].set_index("name")).index:
+        demand_mw = tables["series"].get(DEMANDS, {}).get(name)
+        if demand_mw is None:
+            demand_mw = pd.Series(loads.loc[name, "demand_mw"], pd.DatetimeIndex([pd.NaT], tz="UTC"))
+        return Farm(demand_mw.tz_convert("UTC"), np.full(1, np.inf))
     row, columns = tables["renewables"].set_index("name").loc[name], {}
     for column in ("forecast_mw", "capacity_mw"):
         columns[column] = tables["series"].get(f"renewables.{column}", {}).get(name, row[column])
@@ -51,13 +68,16 @@ def with_fits(
     uncorrected_mw: Mapping[str, pd.Series],
     notes: list[str],
 ) -> Market:
-    """Give each named farm its fit. One in `uncorrected_mw` takes that forecast, corrected by the bias.
+    """Give each named farm and load its fit. One in `uncorrected_mw` takes that forecast, corrected by the bias.
 
     `records` are the whole histories, with any idle points that the fits leave out.
     """
     tables = market_tables(market)
     renewables = tables["renewables"].set_index("name")
     samples = dict(market.error_samples)
+    of_loads = {name: fit_load(records[name]) for name in fits if name in market.loads.name}
+    fits = {name: fit for name, fit in fits.items() if name not in of_loads}
+    _set_loads(tables, of_loads, uncorrected_mw, notes)
     for name, fit in fits.items():
         farm = farm_in(tables, name)
         given_mw = uncorrected_mw.get(name, farm.forecast_mw)
@@ -77,9 +97,33 @@ def with_fits(
             samples[name] = fit.standardised.to_numpy()
     tables["renewables"] = renewables.reset_index()
     tables["error_samples"] = pd.DataFrame({name: pd.Series(sample) for name, sample in samples.items()})
-    tables["correlation"] = _correlation(market, fits, notes)
-    tables["settings"] = _settings(market, fits, records, notes)
+    tables["settings"] = settings = _settings(market, fits, of_loads, records, notes)
+    tables["correlation"] = lasting_correlation(
+        _correlation(market, fits | of_loads, notes), len(market.renewables), settings.autocorrelations, notes
+    )
     return build_market(**tables, verbatim=True)
+
+
+def _set_loads(
+    tables: dict[str, Any],
+    fits: Mapping[str, FarmFit],
+    uncorrected_mw: Mapping[str, pd.Series],
+    notes: list[str],
+) -> None:
+    loads = tables["loads"].set_index("name")
+    for name, fit in fits.items():
+        given_mw, (bias, sigma) = (
+            uncorrected_mw.get(name, farm_in(tables, name).forecast_mw),
+            load_shares(fit),
+        )
+        _set(loads, tables["series"], DEMAND_SIGMAS, name, sigma * given_mw.clip(lower=0))
+        if name in uncorrected_mw:
+            _set(loads, tables["series"], DEMANDS, name, given_mw + bias * given_mw.clip(lower=0))
+        notes.append(
+            f"{name} is a load, so its error is normal, with a sigma of {sigma:.2%} of its forecast "
+            f"and a bias of {bias:+.2%}."
+        )
+    tables["loads"] = loads.reset_index()
 
 
 def _set(table: pd.DataFrame, series: dict[str, pd.DataFrame], key: str, name: str, mw: pd.Series) -> None:
@@ -94,8 +138,9 @@ def _set(table: pd.DataFrame, series: dict[str, pd.DataFrame], key: str, name: s
 
 def _correlation(market: Market, fits: Mapping[str, FarmFit], notes: list[str]) -> pd.DataFrame:
     """The fitted farms' correlations, with the user's own for the others wherever the two can both hold."""
-    names, fitted = list(market.renewables.name), list(fits)
-    table = pd.DataFrame(market.correlation, names, names, copy=True)
+    names, fitted = list(dict.fromkeys([*market.source_names, *fits])), list(fits)
+    table = pd.DataFrame(np.eye(len(names)), names, names)
+    table.iloc[: len(market.correlation), : len(market.correlation)] = market.correlation
     table.loc[fitted, fitted] = correlation_of(fits)
     if np.linalg.eigvalsh(table)[0] < -1e-10:
         others = [name for name in names if name not in fits]
@@ -108,16 +153,23 @@ def _correlation(market: Market, fits: Mapping[str, FarmFit], notes: list[str]) 
 
 
 def _settings(
-    market: Market, fits: Mapping[str, FarmFit], records: Mapping[str, Record], notes: list[str]
-) -> dict[str, Any]:
-    settings = market.settings
+    market: Market,
+    fits: Mapping[str, FarmFit],
+    loads: Mapping[str, FarmFit],
+    records: Mapping[str, Record],
+    notes: list[str],
+) -> Settings:
+    settings, lasting, fits = market.settings, autocorrelations_of(fits, loads), {**fits, **loads}
     first, end = fitted_period({name: replace(fit, record=records[name]) for name, fit in fits.items()})
-    autocorrelation = autocorrelation_of(fits)
-    if others := [name for name in market.renewables.name if name not in fits]:
+    if others := [name for name in market.source_names if name not in fits]:
         # They may rest on an earlier fit, which a replay must still know of.
         first, end = min(first, settings.fitted_from or first), max(end, settings.fitted_to or end)
-        notes.append(
-            f"Not fitted: {listed(others, 5)}. "
-            f"The market has one autocorrelation, so {autocorrelation:.2f} now holds for all."
-        )
-    return dict(settings) | {"autocorrelation": autocorrelation, "fitted_from": first, "fitted_to": end}
+    for key, names in (
+        ("autocorrelation", market.renewables.name),
+        ("demand_autocorrelation", market.loads.name),
+    ):
+        if key in lasting and (left := [name for name in others if name in names]):
+            notes.append(
+                f"Not fitted: {listed(left, 5)}. The market has one {key}, so {lasting[key]:.2f} now holds for all."
+            )
+    return make_settings(dict(settings) | lasting | {"fitted_from": first, "fitted_to": end})

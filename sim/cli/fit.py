@@ -90,12 +90,15 @@ def fit(
         Path | None, _option(_WRITING, "Write the fit into this market folder.", "FOLDER")
     ] = None,
     farm: Annotated[Texts, _option(_WRITING, "The series that a farm takes.", "FARM=SERIES")] = None,
+    load: Annotated[
+        Texts, _option(_WRITING, "The series of demand that a load takes.", "LOAD=SERIES")
+    ] = None,
     with_series: Annotated[
         bool,
         _option(_WRITING, "Write the forecasts and measurements too, for --replay.", None, "--with-series"),
     ] = False,
 ) -> None:
-    """Fit an error model to forecast and measured wind."""
+    """Fit an error model to forecast and measured wind, solar or demand."""
     from sim.report.terminal import print_json, print_notes
 
     result = sim.fit(
@@ -121,6 +124,7 @@ def fit(
         plot=plot,
         into=into,
         farm=farm,
+        load=load,
         with_series=with_series,
     )
     print_notes(note for note in result.notes if note not in result.warnings)

@@ -87,6 +87,13 @@ def market_source(
     commitment: Annotated[
         bool, Option("--commitment", help="For RTS-GMLC: start and stop its units, and require reserve.")
     ] = False,
+    uncertain: Annotated[
+        str | None,
+        Option(
+            metavar="KINDS",
+            help="For RTS-GMLC: any of wind,solar,hydro,demand to measure and fit.  [default: wind]",
+        ),
+    ] = None,
 ) -> dict[str, Any]:
     return locals()
 
@@ -104,6 +111,10 @@ def market_overrides(
     distribution: Annotated[
         str | None,
         Option(metavar="NAME", help="Of every farm's error: normal, or beta for a skewed one, and others."),
+    ] = None,
+    demand_sigma_share: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="Give each load that has none a sigma of this share of its demand."),
     ] = None,
     without: Annotated[
         str | None,

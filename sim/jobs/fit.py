@@ -134,6 +134,7 @@ def fit(
     gate_closure: str = "12:00",
     plot: str | Path | None = None,
     json: bool = False,
+    load: Pairs | None = None,
 ) -> Fit:
     """Fit forecast errors to history in CSV, Excel or JSON files, or in folders or zip archives of them.
 
@@ -145,9 +146,9 @@ def fit(
         name: series
         for one in (farms, farm)
         for name, series in options.once_each("--farm", one, "FARM=SERIES").items()
-    }
+    } | options.once_each("--load", load, "LOAD=SERIES")
     if into is None and (asked or with_series):
-        raise InputError("--farm and --with-series need a market to write into", "Pass --into FOLDER")
+        raise InputError("--farm, --load and --with-series need a market to write into", "Pass --into FOLDER")
     if day_first is not None and day_first == month_first:
         raise InputError("day_first and month_first disagree", "Give one of them")
     if plot is not None:
@@ -163,7 +164,7 @@ def fit(
     zones = {EITHER: settings.timezone} | options.by_side("timezone", timezone)
     checked = {side: make_settings({"timezone": zone}).timezone for side, zone in zones.items()}
     farms_mw = dict(zip(market.renewables.name, market.renewables.capacity_mw, strict=True)) if market else {}
-    namesakes = list(farms_mw) if with_series or not asked else []
+    namesakes = [*farms_mw, *market.loads.name] if market and (with_series or not asked) else []
     selection = Selection(
         series=[*map(str, asked.values()), *namesakes],
         forecast=several(forecast),

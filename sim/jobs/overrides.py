@@ -15,7 +15,13 @@ from scenarios.formats.load import load_market
 from scenarios.formats.scenario_table import ScenarioTable, read_scenario_table
 from scenarios.market.build import with_settings
 from scenarios.market.model import Market
-from scenarios.market.variants import kinds_named, with_distribution, with_short_days, without
+from scenarios.market.variants import (
+    kinds_named,
+    with_demand_sigma_share,
+    with_distribution,
+    with_short_days,
+    without,
+)
 from scenarios.problems import InputError
 from sim.dayahead.carry import couples_hours
 
@@ -31,6 +37,7 @@ class Overrides(TypedDict, total=False):
     start: date | str | None
     hours: int | None
     distribution: str | None
+    demand_sigma_share: float | None
     without: str | Iterable[str] | None
     look_ahead: int | None  # hours
     gap: float | None
@@ -49,6 +56,7 @@ class Overrides(TypedDict, total=False):
     all_equipment: bool
     commitment: bool
     co2_price: float | str | None  # or "solved"
+    uncertain: str | None  # such as "wind,solar,hydro,demand"
 
 
 def market_with(source: MarketSource, overrides: Mapping[str, Any], days: int = 1) -> Market:
@@ -69,6 +77,7 @@ def market_with(source: MarketSource, overrides: Mapping[str, Any], days: int = 
         left.get("hours") is not None or days != 1 or not couples_hours(market.day(0))
     ):
         market = with_short_days(replace(market, long_day_note=whole.long_day_note), left.get("hours"))
+    market = with_demand_sigma_share(market, left.pop("demand_sigma_share", None))
     market = with_distribution(market, left.pop("distribution", None))
     return with_settings(market, **{SETTING_OF_OPTION.get(key, key): value for key, value in left.items()})
 

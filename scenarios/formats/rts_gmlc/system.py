@@ -24,13 +24,13 @@ from scenarios.formats.rts_gmlc import left_out
 from scenarios.formats.rts_gmlc.cells import FREE_TYPES, LEFT_OUT_TYPES, NO_VALUE, frame_of, optional_numbers
 from scenarios.formats.rts_gmlc.commitment import read_outages, read_units
 from scenarios.formats.rts_gmlc.equipment import read_links, read_storage
+from scenarios.formats.rts_gmlc.errors import KIND_OF_TYPE, fit_farms, fit_loads, settings_and_correlation
 from scenarios.formats.rts_gmlc.offers import RESERVE_MINUTES, read_offers
 from scenarios.formats.rts_gmlc.reserves import read_requirement
 from scenarios.formats.rts_gmlc.series import (
     POINTER_FILE,
     Pointers,
     Profile,
-    check_same_times,
     filled_numbers,
     find_path,
     joined,
@@ -38,14 +38,10 @@ from scenarios.formats.rts_gmlc.series import (
 from scenarios.market.build import build_market
 from scenarios.market.checks import LARGEST_NUMBER
 from scenarios.market.model import Market
-from scenarios.market.schema import ACTUAL
-from scenarios.names import listed, quoted
+from scenarios.names import listed
 from scenarios.problems import InputError
 from scenarios.tables.cells import RawTable
 from scenarios.tables.files import read_table
-from scenarios.tables.frames import first_true
-from scenarios.tables.steps import HOUR
-from scenarios.wind.fit import BANDS, Record, autocorrelation_of, correlation_of, fit_farm, fitted_period
 
 NEEDED_FILES = ("gen.csv", "bus.csv", "branch.csv", POINTER_FILE)
 # A header by which to know each table that may have no rows.
@@ -132,12 +128,16 @@ def _read(folder: Path, settings: Mapping[str, Any], assumptions: Assumptions) -
         storage = read_storage(tables.get("storage.csv"), units, notes)
         links = read_links(tables.get("dc_branch.csv"), notes)
     series: dict[str, pd.DataFrame] = {}
-    farms = table[table["type"] == "WIND"]
-    fitted, correlation = _fit_wind(farms, pointers, series, notes) if len(farms) else ({}, None)
-    offering = table[~table["type"].isin(["WIND", *LEFT_OUT_TYPES])]
+    kind_of, kinds = table["type"].map(KIND_OF_TYPE), assumptions.uncertain_kinds
+    farms = table[(is_farm := kind_of.isin(["wind", *kinds]))]
+    farm_fits = fit_farms(farms, kinds, pointers, series, notes)
+    offering = table[~is_farm & ~table["type"].isin(list(LEFT_OUT_TYPES))]
     offers = read_offers(units, offering, pointers, series, notes, assumptions)
     wind = farms[["name", "bus", "capacity_mw"]].assign(owner=farms["name"])
     wind["cost"] = optional_numbers(units, "VOM", 0.0)[farms["position"]]
+    if (farms["type"] != "WIND").any():
+        wind["fuel"] = kind_of[is_farm].str.capitalize()
+        notes.append("The solar and hydro that --uncertain names are farms instead, and give no reserve.")
     committed = reserves = None
     if assumptions.commitment:
         thermal = offering[~offering["type"].isin(FREE_TYPES)]
@@ -156,6 +156,10 @@ def _read(folder: Path, settings: Mapping[str, Any], assumptions: Assumptions) -
     places = {axis: buses.text(column) for axis, column in (("x", "lng"), ("y", "lat")) if buses.find(column)}
     loads = _loads(buses, pointers, series, notes)
     loads = loads.assign(curtailment_cost=_curtailment_cost(offers, assumptions, notes))
+    load_fits = {}
+    if "demand" in kinds:
+        load_fits = fit_loads(_demand(buses, pointers, "REAL_TIME", notes), series, notes)
+    fitted, correlation = settings_and_correlation(farm_fits, load_fits, notes)
     lines = _lines(tables["branch.csv"], notes)
     notes += (
         left_out.left_out_of_free_units(units, table) + pointers.notes() + left_out.left_out_columns(tables)
@@ -234,10 +238,8 @@ def _lines(branches: RawTable, notes: list[str]) -> pd.DataFrame:
     )
 
 
-def _loads(
-    buses: RawTable, pointers: Pointers, series: dict[str, pd.DataFrame], notes: list[str]
-) -> pd.DataFrame:
-    """A load at each bus that has one, with its share of its area's series."""
+def _demand(buses: RawTable, pointers: Pointers, simulation: str, notes: list[str]) -> dict[str, Profile]:
+    """Each load's share of its area's series."""
     ids, base_mw = buses.text("Bus ID"), filled_numbers(buses, "MW Load")
     demand, unplaced = dict[str, Profile](), []
     for category, column in LOAD_REGIONS.items():
@@ -247,12 +249,21 @@ def _loads(
             if len(members) and f"load_{ids[members[0]]}" in demand:
                 continue
             # An export from pandas may write the zone 11 as 11.0.
-            total = pointers.series("DAY_AHEAD", category, "MW Load", region.removesuffix(".0"))
+            total = pointers.series(simulation, category, "MW Load", region.removesuffix(".0"))
             if total is not None and (region_mw := base_mw[members].sum()):
                 demand |= {f"load_{ids[n]}": total.scaled(base_mw[n] / region_mw) for n in members}
             elif total is not None and total.mw.any():
                 unplaced.append(f"{category} {region}")
     notes += note_on("Left out the demand of regions that have no MW Load to share it by", unplaced, TOO_LOW)
+    return demand
+
+
+def _loads(
+    buses: RawTable, pointers: Pointers, series: dict[str, pd.DataFrame], notes: list[str]
+) -> pd.DataFrame:
+    """A load at each bus that has one."""
+    ids, base_mw = buses.text("Bus ID"), filled_numbers(buses, "MW Load")
+    demand = _demand(buses, pointers, "DAY_AHEAD", notes)
     names = [f"load_{bus}" for bus in ids]
     loads = frame_of(buses, name=names, bus=ids, demand_mw=base_mw)
     loads = loads[base_mw != 0]
@@ -261,44 +272,3 @@ def _loads(
     if steady := [name for name in loads["name"] if name not in demand]:
         notes.append(f"No day-ahead series for {listed(steady, 5)}: MW Load holds in every hour.")
     return loads
-
-
-def _wind_series(farms: pd.DataFrame, pointers: Pointers, simulation: str) -> dict[str, Profile]:
-    """The series of every farm. Measurements may also be missing altogether."""
-    found = {name: pointers.series(simulation, "Generator", "PMax MW", name) for name in farms["name"]}
-    missing = np.array([one is None for one in found.values()])
-    if simulation == "REAL_TIME" and missing.all():
-        return {}
-    if (at := first_true(missing)) is not None:
-        cause = f"the wind farm {quoted(list(found)[at])} has no {simulation} series"
-        remedy = f"Add a row for its PMax MW to {POINTER_FILE}"
-        raise InputError(cause, remedy, farms.attrs["source"], int(farms.index[at]))
-    return {name: profile for name, profile in found.items() if profile is not None}
-
-
-def _fit_wind(
-    farms: pd.DataFrame, pointers: Pointers, series: dict[str, pd.DataFrame], notes: list[str]
-) -> tuple[dict[str, Any], pd.DataFrame | None]:
-    """Add the farms' series, and return the settings and the correlation that their errors give."""
-    forecasts, actuals = (_wind_series(farms, pointers, run) for run in ("DAY_AHEAD", "REAL_TIME"))
-    forecast = series["renewables.forecast_mw"] = joined(forecasts).sort_index()
-    sigma = series["renewables.sigma_mw"] = forecast * 0.0
-    if not actuals:
-        notes.append("The wind farms have no REAL_TIME series, so their forecasts are taken as certain.")
-        return {}, None
-    series[ACTUAL] = joined(actuals)
-    hourly, fits = series[ACTUAL].resample(HOUR).mean().dropna(), {}
-    for name, rating_mw in zip(farms["name"], farms["capacity_mw"], strict=True):
-        given = Profile(forecasts[name].source, forecast.index, forecast[name].to_numpy(copy=True))
-        measured = Profile(actuals[name].source, hourly.index, hourly[name].to_numpy())
-        check_same_times(given, measured)
-        capacity_mw = np.full(len(forecast), rating_mw)
-        fits[name] = fit_farm(Record(given.times, HOUR, given.mw, measured.mw, capacity_mw), "normal")
-        forecast[name], sigma[name] = fits[name].levels.apply(given.mw, capacity_mw)
-    first, end = fitted_period(fits)
-    notes.append(
-        f"Wind errors were fitted to hourly means from {first:%Y-%m-%d} to {end - HOUR:%Y-%m-%d} in "
-        f"{BANDS} bands of forecast; the forecasts are corrected by each band's bias."
-    )
-    fitted = {"fitted_from": first, "fitted_to": end, "autocorrelation": autocorrelation_of(fits)}
-    return fitted, correlation_of(fits)
