@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -104,13 +104,8 @@ def made_convex(curve: Curve) -> Curve:
         return curve
     kept, pooled = _pooled(corners_mw, slopes)
     lowered = float(np.cumsum((slopes - np.repeat(pooled, np.diff(kept))) * widths_mw).max())
-    return Curve(
-        corners_mw[kept, None],
-        np.array(pooled)[:, None],
-        curve.lowest_output_cost,
-        curve.chord_error,
-        round(lowered, COST_DECIMALS),
-    )
+    points_mw, error = corners_mw[kept, None], round(lowered, COST_DECIMALS)
+    return replace(curve, points_mw=points_mw, slopes=np.array(pooled)[:, None], hull_error=error)
 
 
 def _pooled(corners_mw: Floats, slopes: Floats) -> tuple[list[int], list[float]]:

@@ -278,7 +278,7 @@ def _note_farms(grid: GridTables, farms: Sequence[Unit], assumptions: Assumption
     sigma = f"sigma is {100 * share:g}% of that" if share else "there is no forecast error"
     text = f"Wind and solar units are farms, whose forecast is their upper limit; {sigma} (--sigma-share)"
     grid.note(text, [farm.name for farm in farms])
-    text = "A farm can always spill, so its minimum output was left out"
+    text = "A farm's wind can always be curtailed, so its minimum output was left out"
     grid.note(text, [farm.name for farm in farms if farm.curve.points_mw[0].any()], TOO_LOW)
     grid.note(
         "A farm has one cost per MWh, so its cost curve became the line through its two ends",

@@ -101,12 +101,8 @@ def read_instance(path: Path) -> Instance:
         remedy = "Give an instance of pglib-uc, the only market that is read from JSON"
         keys = set(stored) if isinstance(stored, dict) else set()
         other = next((name for name, marks in _OTHER_FORMATS.items() if marks <= keys), None)
-        cause = (
-            f"this is a file of {other}, a format that is not read"
-            if other
-            else "the file has no thermal_generators"
-        )
-        raise InputError(cause, remedy, str(path))
+        foreign = f"this is a file of {other}, a format that is not read"
+        raise InputError(foreign if other else "the file has no thermal_generators", remedy, str(path))
     try:
         instance = Instance.model_validate(stored)
     except ValidationError as error:
@@ -240,19 +236,10 @@ def _unit(name: str, unit: Thermal, source: str) -> dict[str, Any]:
         cause = f"{key} of {quoted(name)} is 0, and a state that has lasted no time is not modelled"
         raise InputError(cause, "Make it 1 or more, or change its unit_on_t0", source)
     starts = _starts(name, unit, source)
-    ramp_up_mw, ramp_down_mw, start_limit_mw, stop_limit_mw = without_huge(
-        np.array(
-            [unit.ramp_up_limit, unit.ramp_down_limit, unit.ramp_startup_limit, unit.ramp_shutdown_limit]
-        )
-    )
+    limits_mw = [unit.ramp_up_limit, unit.ramp_down_limit, unit.ramp_startup_limit, unit.ramp_shutdown_limit]
+    ramp_up_mw, ramp_down_mw, start_limit_mw, stop_limit_mw = without_huge(np.array(limits_mw))
     last_mw = without_huge(min(stop_limit_mw, unit.power_output_minimum + ramp_down_mw)).item()
-    cooling = zip(
-        ("hot_start_cost", "warm_start_cost"),
-        ("warm_after_h", "cold_after_h"),
-        starts,
-        starts[1:],
-        strict=False,
-    )
+    cooling = [("hot_start_cost", "warm_after_h"), ("warm_start_cost", "cold_after_h")]
     row = {
         "name": name,
         "start_cost": starts[-1].cost,
@@ -269,6 +256,6 @@ def _unit(name: str, unit: Thermal, source: str) -> dict[str, Any]:
         "initial_h": initial_h,
         "initial_mw": unit.power_output_t0 if unit.unit_on_t0 else 0.0,
     }
-    for cost_column, hours_column, start, colder in cooling:
+    for (cost_column, hours_column), (start, colder) in zip(cooling, pairwise(starts), strict=False):
         row |= {cost_column: start.cost, hours_column: colder.lag}
     return row

@@ -117,10 +117,8 @@ def read_workbook(path: Path) -> Market:
     lines = row_texts(sheets[names.pop(NOTES_KEY)].rows) if NOTES_KEY in names else ()
     import_notes = [line for line in lines if line != NOTES_HEADING]
     readers = {key: _reader(sheets[name], sheet_source(source, name)) for key, name in names.items()}
-    return read_market(
-        Stored(readers, settings, number, import_notes, unread and f"the sheets {unread}", "", mistakes),
-        notes,
-    )
+    stored = Stored(readers, settings, number, import_notes, unread and f"the sheets {unread}", "", mistakes)
+    return read_market(stored, notes)
 
 
 def _cell(sheet: Any, value: Any) -> Any:

@@ -78,11 +78,8 @@ def code_page(data: bytes) -> str:
     fits = {}
     for page, languages in _LATIN.items():
         words = _words(sample, page)
-        fits[page] = (
-            sum(_is_latin(word, languages) for word in words) / len(words)
-            if words
-            else float(page == WESTERN)
-        )
+        fitting = sum(_is_latin(word, languages) for word in words)
+        fits[page] = fitting / len(words) if words else float(page == WESTERN)
     latin = max(fits, key=fits.__getitem__)
     if fits[WESTERN] >= 0.9:
         return WESTERN

@@ -66,11 +66,9 @@ class Origin:
 
     def error(self, cause: str, remedy: str, position: int | None = None) -> InputError:
         row = None if self.rows is None or position is None else int(self.rows[position])
-        return (
-            InputError(cause, remedy, self.base)
-            if row == IN_BASE
-            else InputError(cause, remedy, self.source, row)
-        )
+        if row == IN_BASE:
+            return InputError(cause, remedy, self.base)
+        return InputError(cause, remedy, self.source, row)
 
 
 def frozen(values: AnyArray) -> AnyArray:

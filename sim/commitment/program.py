@@ -98,18 +98,10 @@ class MixedProgram:
             highs.setOptionValue(option, setting)
         is_integer = np.zeros(count, np.int32)
         is_integer[self.integers] = 1
-        highs.passModel(
-            *(count, matrix.shape[0], matrix.nnz, highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize),
-            *(self._constant_cost, self.lp.cost, *self._bounds(lower, upper)),
-            *(
-                self.lp.lower[count:],
-                self.lp.upper[count:],
-                matrix.indptr,
-                matrix.indices,
-                matrix.data,
-                is_integer,
-            ),
-        )
+        kind = (count, matrix.shape[0], matrix.nnz, highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize)
+        bounds = (*self._bounds(lower, upper), self.lp.lower[count:], self.lp.upper[count:])
+        entries = (matrix.indptr, matrix.indices, matrix.data)
+        highs.passModel(*kind, self._constant_cost, self.lp.cost, *bounds, *entries, is_integer)
         if start is not None:
             highs.setSolution(count, np.arange(count, dtype=np.int32), start[:count])
         interruptibly(highs, highs.run, is_mip=True)

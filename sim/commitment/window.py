@@ -128,11 +128,7 @@ def _winds(grid: Grid, day: Day, foresight: bool) -> tuple[Wind, ...]:
     if grid.market.settings.commit_for == "forecast" or not len(farms):
         return (Wind(1.0, offered_mw),)
     low_mw, high_mw = low_and_high_mw(grid.errors, farms)
-    return (
-        Wind(_FORECAST_WEIGHT, offered_mw),
-        Wind(_OTHER_WEIGHT, low_mw),
-        Wind(_OTHER_WEIGHT, high_mw),
-    )
+    return Wind(_FORECAST_WEIGHT, offered_mw), Wind(_OTHER_WEIGHT, low_mw), Wind(_OTHER_WEIGHT, high_mw)
 
 
 def low_and_high_mw(errors: ErrorModel, farms: Renewables) -> tuple[Floats, Floats]:

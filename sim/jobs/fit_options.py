@@ -59,11 +59,8 @@ def rows_wanted(where: Pairs | None) -> dict[str, list[str]]:
 
 def by_side(option: str, given: Pairs | None, known: Collection[str] | None = None) -> dict[str, str]:
     """A plain value serves either side; `forecast=VALUE` and `measured=VALUE` serve one."""
-    pairs = (
-        given.items()
-        if isinstance(given, Mapping)
-        else [str(one).rpartition("=")[::2] for one in several(given)]
-    )
+    written = [str(one).rpartition("=")[::2] for one in several(given)]
+    pairs = given.items() if isinstance(given, Mapping) else written
     return {
         EITHER if side == EITHER else one_of("side", side, (FORECAST, MEASURED)): (
             value if known is None else one_of(option, value, known)

@@ -80,14 +80,11 @@ def reproduce(*, seeds: int = 12, progress: bool = False) -> Reproduction:
         raise InputError(f"a standard deviation cannot come from {seeds} seeds", "Ask for two or more")
     markets = {case: load_market(case) for case in PAPER_CASES}
     cco = _cco_table(markets)
-    corrections = pd.DataFrame(
-        (
-            printed,
-            needed,
-            _cco_table({case: undo(market) for case, market in markets.items()})["agrees"].sum(),
-        )
-        for printed, needed, undo in _CORRECTIONS
-    ).set_axis(["printed", "needed", "figures_agreeing_as_printed"], axis=1)
+    rows = []
+    for printed, needed, undo in _CORRECTIONS:
+        as_printed = _cco_table({case: undo(market) for case, market in markets.items()})
+        rows.append((printed, needed, as_printed["agrees"].sum()))
+    corrections = pd.DataFrame(rows, columns=["printed", "needed", "figures_agreeing_as_printed"])
     with show_progress("Sampling SO", progress) as reached:
         so = _so_table(markets, seeds, reached)
     findings = {

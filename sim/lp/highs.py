@@ -239,13 +239,10 @@ class Highs:
         if self._basis is None and self._latest is not None and self.matrix.shape[0]:
             (lower, upper), latest = self._bounds, self._latest
             at_upper = np.where(lower < upper, latest.values >= upper, latest.duals < 0)
-            solves = self._highs.getBasisSolve, self._highs.getBasisTransposeSolve
+            solve = partial(_solved, self._highs.getBasisSolve)
+            solve_transposed = partial(_solved, self._highs.getBasisTransposeSolve)
             self._basis = Basis(
-                self.matrix,
-                self._transposed,
-                self.basic(),
-                at_upper,
-                *(partial(_solved, by) for by in solves),
+                self.matrix, self._transposed, self.basic(), at_upper, solve, solve_transposed
             )
         return self._basis
 

@@ -93,9 +93,8 @@ def _is_determined(equalities: sparse.csr_array) -> Flags:
         return np.zeros(count, bool)
     blocks = [[sparse.eye_array(count), equalities.T], [equalities, -_DAMPING * sparse.eye_array(rows)]]
     factors = splu(sparse.block_array(blocks, format="csc"), relax=1, panel_size=1)
-    moves = 1 + irregular(2 * count, tie_seed=0).reshape(
-        count, 2
-    )  # in one alone, a column may rest by chance
+    # Two moves, since in one alone a column may rest by chance.
+    moves = 1 + irregular(2 * count, tie_seed=0).reshape(count, 2)
     for _ in range(_PROJECTIONS):
         moves = factors.solve(np.pad(moves, ((0, rows), (0, 0))))[:count]
     return np.abs(moves).max(axis=1) < _NO_MOVE

@@ -192,14 +192,8 @@ def _draw(
 ) -> Figure:
     _, title, color = schemes_of(run)[0]
     edges, labels = np.arange(len(hours) + 1), run.days.loc[hours["day"].unique(), "label"]
-    canvas.axes.stairs(
-        amount[0].round(3),
-        edges,
-        fill=True,
-        color=color,
-        alpha=0.5,
-        label=f"{amount[1].split()[0].lower()} (left)",
-    )
+    label = f"{amount[1].split()[0].lower()} (left)"
+    canvas.axes.stairs(amount[0].round(3), edges, fill=True, color=color, alpha=0.5, label=label)
     right = canvas.second_axis(f"{price[1]} ({PER_MWH})")
     right.stairs(price[0].round(2), edges, baseline=None, color=INK, linewidth=1.3)
     canvas.axes.plot([], [], color=INK, linewidth=1.3, label=f"{price[1].lower()} (right)")

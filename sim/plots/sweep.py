@@ -37,10 +37,7 @@ def _lines(sweep: Sweep, cost: pd.DataFrame, panel: SubFigure | None, title: str
         )
     canvas.axes.xaxis.set_major_formatter("{x:g}")
     widen_if_flat(canvas.axes.yaxis)
-    note = (
-        f"Infeasible at {listed(sweep.infeasible, 4)}"
-        if infeasible
-        else "A mean over the same draws at each value"
-    )
+    gaps = f"Infeasible at {listed(sweep.infeasible, 4)}"
+    note = gaps if infeasible else "A mean over the same draws at each value"
     is_factor = "." in sweep.parameter
     return canvas.finish(note, f"Factor on {sweep.parameter}" if is_factor else sweep.parameter, PER_DAY)

@@ -93,15 +93,10 @@ def violations(run: Run, *, panel: SubFigure | None = None) -> Figure:
     canvas, table = Canvas(panel, "Limits crossed, against epsilon"), expect(Run, run).violations
     if table.empty:
         return canvas.blank("No limit moves with the wind.")
-    # A limit that was seldom exposed can have a higher rate by chance, and must not hide a real bhalf_width.
+    # A limit that was seldom exposed can have a higher rate by chance, and must not hide a real breach.
     shown = table.sort_values("above_epsilon", ascending=False, kind="stable").iloc[:MOST_ROWS]
     epsilon = run.settings["epsilon"]
-    limits = (
-        shown["limit"]
-        .str.replace("_", " ")
-        .str.replace("curtailment", "shed")
-        .str.replace("spill", "curtailed wind")
-    )
+    limits = shown["limit"].replace({"_": " ", "curtailment": "shed", "spill": "curtailed wind"}, regex=True)
     at = canvas.rows(
         [f"{fitted(name, 1.1)}: {limit}" for name, limit in zip(shown["name"], limits, strict=True)]
     )
@@ -112,9 +107,6 @@ def violations(run: Run, *, panel: SubFigure | None = None) -> Figure:
         if rows.any():
             canvas.axes.barh(at[rows], rate[rows], 0.65, color=color, label=label)
     canvas.axes.set_xlim(0, 1.15 * max(rate.max(), 100 * epsilon))
-    note = cut_note(
-        len(table),
-        "worst limits and margins" if above.any() else "limits and margins crossed most",
-        "Every limit that moves with the wind",
-    )
+    which = "worst limits and margins" if above.any() else "limits and margins crossed most"
+    note = cut_note(len(table), which, "Every limit that moves with the wind")
     return canvas.finish(note, "Crossed (% of intervals)")

@@ -16,6 +16,7 @@ from scenarios.wind.beta import beta_errors
 from scenarios.wind.fit import BANDS, FarmFit
 
 MOST_ROWS = 12
+_STANDARDISED = "error less bias (sigmas)"
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 MEASURED, FITTED, NORMAL, BETA = "#4878a8", "#d1495b", "#555555", "#2a9d6f"
 
@@ -73,11 +74,8 @@ def _draw_levels(axes: Axes, fit: FarmFit, epsilon: float) -> None:
         axes.plot(100 * given_mw / capacity_mw, margins_mw.T, **style)[1].set_label(
             "_both sides are one entry"
         )
-    axes.set(
-        title=f"Errors, and margins as cleared at epsilon {epsilon:g}",
-        xlabel="forecast (% of capacity)",
-        ylabel="measured - forecast (MW)",
-    )
+    title = f"Errors, and margins as cleared at epsilon {epsilon:g}"
+    axes.set(title=title, xlabel="forecast (% of capacity)", ylabel="measured - forecast (MW)")
 
 
 def _compared(fit: FarmFit) -> list[tuple[str, dict[str, Any]]]:
@@ -98,11 +96,7 @@ def _draw_histogram(axes: Axes, fit: FarmFit) -> None:
     for name, style in _compared(fit):
         below = np.interp(edges, fit.quantile(name, ndtr(score)), ndtr(score))
         axes.plot((edges[1:] + edges[:-1]) / 2, np.diff(below) / np.diff(edges), **style)
-    axes.set(
-        title=f"Shape: skew {fit.standardised.skew():.2f}",
-        xlabel="error less bias (sigmas)",
-        ylabel="density",
-    )
+    axes.set(title=f"Shape: skew {fit.standardised.skew():.2f}", xlabel=_STANDARDISED, ylabel="density")
 
 
 def _draw_tails(axes: Axes, fit: FarmFit, epsilon: float) -> None:
@@ -113,9 +107,5 @@ def _draw_tails(axes: Axes, fit: FarmFit, epsilon: float) -> None:
     for name, style in _compared(fit):
         axes.plot(fit.quantile(name, np.append(tail, 1 - tail[::-1])), np.append(tail, tail[::-1]), **style)
     axes.axhline(epsilon, color="black", linewidth=0.6, linestyle=":", label="epsilon")
-    axes.set(
-        title="Tails: shortfalls left, surpluses right",
-        xlabel="error less bias (sigmas)",
-        ylabel="share of points beyond",
-        yscale="log",
-    )
+    title = "Tails: shortfalls left, surpluses right"
+    axes.set(title=title, xlabel=_STANDARDISED, ylabel="share of points beyond", yscale="log")

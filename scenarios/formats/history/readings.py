@@ -130,14 +130,14 @@ def _rows(role: str, signal: Signal, selection: Selection, log: ReadingLog) -> p
     valued["mw"] = valued["value"] * UNITS[unit] * per_hour
     source, steps = batch.origin.source, steps_in_words(valued["length"].to_numpy())
     empty = len(rows) - len(valued)
-    log.opening.extend(
-        [
-            f"{source}: {len(batch):,} rows, timed by {choices(batch.time_columns.names)}: {timeline.describe()}.",
-            f"{role.capitalize()}: {choices([signal.header])}"
-            + (f" of the {role} files" if batch.role == role else "")
-            + (f", in {unit_words}, every {steps}" if steps else "")
-            + (f"; left out {empty:,} of its {len(rows):,} rows, which have no value." if empty else "."),
-        ]
+    log.opening.append(
+        f"{source}: {len(batch):,} rows, timed by {choices(batch.time_columns.names)}: {timeline.describe()}."
+    )
+    log.opening.append(
+        f"{role.capitalize()}: {choices([signal.header])}"
+        + (f" of the {role} files" if batch.role == role else "")
+        + (f", in {unit_words}, every {steps}" if steps else "")
+        + (f"; left out {empty:,} of its {len(rows):,} rows, which have no value." if empty else ".")
     )
     return valued
 
@@ -277,11 +277,9 @@ def remedy_for_repeats(role: str, signal: Signal, twins: Ints, repeated_share: f
         return f"Keep some rows with --where COLUMN=VALUE, or split them with --group COLUMN. They differ in: {found}"
     if dates := differing([name for name in batch.columns_of(DATE) if not mark_of(name)]):
         return f"If they are issues of one value, pass --issued with one of: {choices(dates)}; else {slip}"
-    return (
-        f"If they are several series, pass --group with one of: {choices(keys)}"
-        if keys
-        else slip.capitalize()
-    )
+    if keys:
+        return f"If they are several series, pass --group with one of: {choices(keys)}"
+    return slip.capitalize()
 
 
 def issue_column(role: str, signal: Signal) -> str | None:

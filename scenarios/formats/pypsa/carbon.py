@@ -79,11 +79,8 @@ def carbon_price(grid: GridTables, network: PypsaNetwork, price: float | str | N
     per_tonne = _solved_price(network, is_cap) if isinstance(price, str) else np.array([float(price)])
     rates = dict(zip(carriers.names, carriers.numbers(attribute, 0.0), strict=True))
     carbon = CarbonPrice(network, per_tonne, rates if per_tonne.any() else {})
-    effect = (
-        "the cost includes it"
-        if any(rates.values())
-        else f"no carrier has {attribute}, so it changes nothing"
-    )
+    unused = f"no carrier has {attribute}, so it changes nothing"
+    effect = "the cost includes it" if any(rates.values()) else unused
     grid.notes.append(
         f"Offers bear a CO2 price of {per_tonne.mean():,.6g} per tonne (--co2-price); {effect}."
     )

@@ -70,9 +70,7 @@ class Component:
     def leave_out(self, flags: Flags, why: str, effect: str = "") -> None:
         """Go on without some rows, and say so."""
         if flags.any():
-            self._notes.append(
-                f"{effect} Left out the {self.label} {why}: {listed(self.where(flags), 5)}.".lstrip()
-            )
+            self._notes += note_on(f"Left out the {self.label} {why}", self.where(flags), effect)
             self._active[self._active] = ~flags
             self.names = self.where(~flags)
 
@@ -158,13 +156,8 @@ class Component:
                 f"{EITHER_WAY} The {attribute} of these {self.label} varies, but a market's is fixed, so its "
                 f"mean was taken: {listed(names, 5)}."
             )
-        lengths = self.snapshots.lengths
-        return np.array(
-            [
-                np.average(cell, weights=lengths) if does else cell[0]
-                for cell, does in zip(cells, varies, strict=True)
-            ]
-        )
+        lengths, pairs = self.snapshots.lengths, zip(cells, varies, strict=True)
+        return np.array([np.average(cell, weights=lengths) if does else cell[0] for cell, does in pairs])
 
     def bus_names(self, attribute: str, buses: Component) -> list[str]:
         return [buses.names[bus] for bus in self.look_up(attribute, buses)]
@@ -287,10 +280,8 @@ class PypsaNetwork:
         extendable = component.flags(f"{attribute}_extendable")
         if extendable.any():
             taken = attribute if self._is_as_built else f"{attribute}_opt"
-            names = listed(component.where(extendable), 5)
-            self._notes.append(
-                f"Extendable {component.label} bear no capital cost, and were fixed at their {taken}: {names}."
-            )
+            text = f"Extendable {component.label} bear no capital cost, and were fixed at their {taken}"
+            self._notes += note_on(text, component.where(extendable))
             if not self._is_as_built:
                 self._check_optimised(component, attribute)
                 values = np.where(extendable, _chosen(component, attribute), values)

@@ -121,10 +121,7 @@ def _day_length(grid: GridTables, snapshots: Snapshots) -> tuple[int, bool]:
             f"up to {LONGEST_DAY_HOURS}), which are cleared apart. {joined}"
         )
     if days > 1:
-        cut = (
-            f", if the last is cut to {len(times) % hours} hours"
-            if len(times) % hours and not grid.series
-            else ""
-        )
+        left_h = 0 if grid.series else len(times) % hours
+        cut = f", if the last is cut to {left_h} hours" if left_h else ""
         grid.notes.append(f"The network's {len(times):,} hours make {days:,} days (--days){cut}.")
     return hours, is_whole

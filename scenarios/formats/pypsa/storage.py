@@ -104,11 +104,8 @@ def _effect_of_no_credit(cost: Floats) -> str:
 
 
 def _initial_mwh(component: Component, level: str, is_cyclic: str) -> Floats:
-    return np.where(
-        component.flags(is_cyclic),
-        np.nan,
-        np.minimum(component.numbers(level, 0.0, unlimited=True), LARGEST_NUMBER),
-    )
+    level_mwh = np.minimum(component.numbers(level, 0.0, unlimited=True), LARGEST_NUMBER)
+    return np.where(component.flags(is_cyclic), np.nan, level_mwh)
 
 
 def _rows(

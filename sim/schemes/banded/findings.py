@@ -50,11 +50,8 @@ def _causes(market: Market, mean: pd.Series) -> str:
 
 def _uncovered(mean: pd.Series) -> str:
     short_mwh, overload_mwh = mean["uncovered_shortfall_mwh"], mean["overload_mwh"]
-    lines = (
-        Caution(f"Lines were overloaded by {number(overload_mwh)} MWh a day.")
-        if overload_mwh
-        else "No line was overloaded."
-    )
+    overloaded = Caution(f"Lines were overloaded by {number(overload_mwh)} MWh a day.")
+    lines = overloaded if overload_mwh else "No line was overloaded."
     if short_mwh <= TRACE_MWH:
         return lines
     return Caution(
