@@ -34,11 +34,9 @@ class OutageHistory:
     def __init__(self, market: Market, seed: int, days: int) -> None:
         self._market, rate = market, _column(market, "outage_rate") * market.settings.outages
         self._rows = rows = np.flatnonzero(rate)
-        names, rate, repair_h = (
-            _column(market, "name")[rows].tolist(),
-            rate[rows],
-            _column(market, "repair_h")[rows],
-        )
+        names = _column(market, "name")[rows].tolist()
+        rate = rate[rows]
+        repair_h = _column(market, "repair_h")[rows]
         failure = rate / (1 - rate) / repair_h  # so that failures and repairs balance at this rate
         for name, least_h in compress(zip(names, failure * repair_h, strict=True), failure > 1 + 1e-9):
             cause = (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import compress
 from pathlib import Path
@@ -12,20 +13,19 @@ from scenarios.arrays import Flags, Floats
 from scenarios.formats.angles import AngleLimits
 from scenarios.formats.assumptions import Assumptions
 from scenarios.formats.curves import Curve, made_convex, piecewise_curve, polynomial_curve
-from scenarios.formats.matpower.columns import (
-    COST_COLUMNS,
-    POLYNOMIAL,
-    at_live_bus,
-    branch_names,
-    bus_names,
-    cost_numbers,
-    usable_column,
-)
-from scenarios.formats.matpower.dclines import add_dc_lines
 from scenarios.formats.matpower.mfile import Field, Matrix, parse_case
-from scenarios.formats.offers import FARM_FUEL, GridTables, Unit, block_count
+from scenarios.formats.offers import (
+    EITHER_WAY,
+    FARM_FUEL,
+    TOO_LOW,
+    GridTables,
+    Unit,
+    block_count,
+    without_huge,
+)
+from scenarios.formats.transfers import Transfer, add_transfers
 from scenarios.limits import check_limit
-from scenarios.market.checks import LARGEST_NUMBER
+from scenarios.market.checks import LARGEST_NUMBER, badly_sized, size_problem
 from scenarios.market.model import Market
 from scenarios.names import first_repeat, listed
 from scenarios.problems import InputError
@@ -33,6 +33,8 @@ from scenarios.tables.frames import Origin, first_true
 from scenarios.tables.text import read_text
 
 # The columns that are read, counted from 1 as MATPOWER's manual does.
+COST_COLUMNS = {"model": 1, "n": 4}
+DC_LINE_COLUMNS = {"fbus": 1, "tbus": 2, "status": 3, "Pmin": 10, "Pmax": 11, "loss0": 16, "loss1": 17}
 COLUMNS = {
     "baseMVA": {"value": 1},
     "bus": {"bus_i": 1, "type": 2, "Pd": 3, "Gs": 5},
@@ -44,6 +46,8 @@ ANGLE_COLUMNS = slice(11, 13)  # angmin and angmax, which format 1 lacks
 DC_GRID_FIELDS = ("dcbranch", "branchdc")  # the two spellings of the AC/DC extensions
 MOST_FIELDS_LISTED = 30
 ISOLATED = 4
+PIECEWISE, POLYNOMIAL = 1, 2
+MOST_COEFFICIENTS = 10
 
 
 def read_matpower(path: str | Path, assumptions: Assumptions | None = None) -> Market:
@@ -222,3 +226,108 @@ def _note_unread(grid: GridTables, case: Mapping[str, Field]) -> None:
     known = (*COLUMNS, *DC_GRID_FIELDS, "dcline", "dclinecost", "version", "genfuel")
     if unread := [field.name for name, field in case.items() if name not in known]:
         grid.notes.append(f"Not read: {listed(unread, MOST_FIELDS_LISTED)}.")
+
+
+def add_dc_lines(grid: GridTables, case: Mapping[str, Field], in_service: dict[str, bool]) -> None:
+    """A line takes Pf at its from bus, and gives `Pf - loss0 - loss1 * Pf` at its to bus."""
+    if "dcline" not in case:
+        add_transfers(grid, case["bus"].file, [])
+        return
+    dcline = case["dcline"].matrix(DC_LINE_COLUMNS)
+    starts, ends = bus_names(dcline, "fbus"), bus_names(dcline, "tbus")
+    names = branch_names("dcline", starts, ends)
+    kept = usable_column(dcline, "status") > 0
+    kept &= at_live_bus(dcline, starts, in_service) & at_live_bus(dcline, ends, in_service)
+    text = "Left out the DC lines that are out of service or at an isolated bus"
+    grid.note(text, list(compress(names, ~kept)))
+    constant_mw = np.where(kept, usable_column(dcline, "loss0", kept), 0.0)
+    text = f"Constant losses (loss0) of {constant_mw.sum():,.6g} MW in all were left out"
+    grid.note(text, list(compress(names, constant_mw != 0)), TOO_LOW)
+    efficiency = 1 - usable_column(dcline, "loss1", kept)
+    if (at := first_true(kept & (efficiency <= 0))) is not None:
+        cause = f"loss1 of {names[at]} is {dcline['loss1'][at]:g}, so nothing would arrive"
+        raise dcline.error(at, cause, "Write a share, such as 0.01 for 1%")
+    if (at := first_true(kept & ~(dcline["Pmin"] <= dcline["Pmax"]))) is not None:
+        cause = f"Pmin of {names[at]} is {dcline['Pmin'][at]:g}, and its Pmax is {dcline['Pmax'][at]:g}"
+        raise dcline.error(at, cause, "Give two numbers, the lower as Pmin")
+    costs, transfers = _dc_line_costs(grid, case.get("dclinecost"), names, kept), []
+    for row in np.flatnonzero(kept).tolist():
+        limits = without_huge(np.array([[dcline["Pmin"][row]], [dcline["Pmax"][row]]]))
+        # MATPOWER holds a negative limit at the to bus.
+        min_mw, max_mw = np.where(limits < 0, limits / efficiency[row], limits)
+        place = (names[row], int(dcline.lines[row]), starts[row], ends[row])
+        transfers.append(Transfer(*place, min_mw, max_mw, efficiency[row], costs[row, None]))
+    add_transfers(grid, dcline.file, transfers)
+
+
+def _dc_line_costs(grid: GridTables, field: Field | None, names: Sequence[str], kept: Flags) -> Floats:
+    """Each line's cost per MWh: a polynomial's linear term, or the slope between a curve's ends."""
+    slopes, simplified = np.zeros(len(names)), []
+    if field is None:
+        return slopes
+    if len(costs := field.matrix(COST_COLUMNS)) != len(names):
+        cause = f"{costs.name} has {len(costs)} rows for {len(names)} DC lines"
+        raise InputError(cause, "Give one row of costs for each", field.file, field.line)
+    for row in np.flatnonzero(kept).tolist():
+        numbers, _ = cost_numbers(costs, row, names[row])
+        if costs["model"][row] == POLYNOMIAL:
+            slopes[row] = numbers[-2] if len(numbers) > 1 else 0.0
+            is_exact = np.count_nonzero(numbers) == np.count_nonzero(slopes[row])
+        else:
+            points_mw, values = numbers[::2], numbers[1::2]
+            slopes[row] = (values[-1] - values[0]) / max(points_mw[-1] - points_mw[0], 1 / LARGEST_NUMBER)
+            is_exact = np.allclose(values, slopes[row] * points_mw)
+        if not is_exact:
+            simplified.append(names[row])
+    text = f"A link has one cost per MWh, so the rest of its curve in {costs.name} was left out"
+    grid.note(text, simplified, EITHER_WAY)
+    return slopes
+
+
+def usable_column(matrix: Matrix, label: str, used: Flags | bool = True) -> Floats:
+    """One column, whose numbers must be usable in the rows that are used."""
+    values = matrix[label]
+    if (at := first_true(badly_sized(values) & used)) is not None:
+        raise matrix.error(at, f"{label} in {matrix.name} is {values[at]:g}", size_problem(values[at])[1])
+    return values
+
+
+def bus_names(matrix: Matrix, label: str) -> list[str]:
+    numbers = matrix[label]
+    if (at := first_true(~((numbers >= 0) & (numbers < 2**53) & (numbers == np.floor(numbers))))) is not None:
+        raise matrix.error(at, f"{label} in {matrix.name} is {numbers[at]:g}", "Write a whole bus number")
+    return list(map(str, numbers.astype(np.int64).tolist()))
+
+
+def at_live_bus(matrix: Matrix, buses: Sequence[str], in_service: dict[str, bool]) -> Flags:
+    if (at := next((row for row, bus in enumerate(buses) if bus not in in_service), None)) is not None:
+        cause = f"{matrix.name} names bus {buses[at]}, which is not among the buses"
+        raise matrix.error(at, cause, "Correct the number, or add the bus")
+    return np.array([in_service[bus] for bus in buses], dtype=bool)
+
+
+def branch_names(word: str, starts: Sequence[str], ends: Sequence[str]) -> list[str]:
+    """Parallel branches are numbered whatever their status, so that switching one renames no other."""
+    seen: Counter[str] = Counter()
+    names = []
+    for start, end in zip(starts, ends, strict=True):
+        seen[name := f"{word}{start}-{end}"] += 1
+        names.append(name if seen[name] == 1 else f"{name}.{seen[name]}")
+    return names
+
+
+def cost_numbers(costs: Matrix, row: int, name: str) -> tuple[Floats, Floats]:
+    """The coefficients or the points of one row, and the numbers that pad it."""
+    model, count, numbers = costs["model"][row], costs["n"][row], costs.values[row, 4:]
+    if model not in (PIECEWISE, POLYNOMIAL):
+        cause = f"the cost model of {name} is {model:g}"
+        raise costs.error(row, cause, "Write 1 for piecewise linear, or 2 for polynomial")
+    least, most = (2, len(numbers) // 2) if model == PIECEWISE else (0, min(len(numbers), MOST_COEFFICIENTS))
+    what = "points" if model == PIECEWISE else "coefficients"
+    if not (least <= count <= most and count.is_integer()):
+        cause = f"the cost of {name} claims {count:g} {what}, but its row can hold {least} to {most}"
+        raise costs.error(row, cause, "Correct n, in the fourth column")
+    used, padding = np.split(numbers, [int(count) * (2 if model == PIECEWISE else 1)])
+    if (at := first_true(badly_sized(used))) is not None:
+        raise costs.error(row, f"the cost of {name} holds {used[at]:g}", size_problem(used[at])[1])
+    return used, padding
