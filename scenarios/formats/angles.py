@@ -1,7 +1,5 @@
 """Limits on the angle across a line. In a DC grid each is a limit on the line's flow."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress

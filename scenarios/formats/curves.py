@@ -1,7 +1,5 @@
 """Cost curves, and the offer blocks that add up to them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The market folder: market.toml, a CSV file for each table, and a folder of series."""
 
-from __future__ import annotations
-
 import re
 import tomllib
 from collections.abc import Collection

@@ -1,7 +1,5 @@
 """Read a market from wherever it is kept, and write one without harming what is already there."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager

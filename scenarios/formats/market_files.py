@@ -1,7 +1,5 @@
 """The tables of a market by the names they are stored under, in a folder or in a workbook."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """A market from the tables of a folder or a workbook, as people keep them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress

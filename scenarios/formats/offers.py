@@ -1,7 +1,5 @@
 """From a grid's units to a market: offer blocks, farms, reserves and the value of lost load."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence

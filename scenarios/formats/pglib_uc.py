@@ -1,7 +1,5 @@
 """A pglib-uc instance as a market: one bus, one day of all its hours, and a requirement that must be met."""
 
-from __future__ import annotations
-
 import json
 import math
 from datetime import date

@@ -1,7 +1,5 @@
 """A user's own wind scenarios for the stochastic market, from a table."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A market's series from a table: its columns of times, and a column of numbers for each name."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from itertools import compress
 

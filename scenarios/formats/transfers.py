@@ -1,7 +1,5 @@
 """A controllable flow, as PyPSA and MATPOWER state it, as rows of a market's links table."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """The market workbook: the tables of a market folder as sheets, and its settings in a sheet `market`."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from dataclasses import replace

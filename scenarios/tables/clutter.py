@@ -1,7 +1,5 @@
 """What people put among a table's numbers: units, headings, totals and notes. Each is checked, noted and left out."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace

@@ -1,8 +1,6 @@
 """Which code page a file that is not Unicode was saved in. Detectors misjudge the few names in a table."""
 # ruff: noqa: RUF001 - letters of many alphabets
 
-from __future__ import annotations
-
 import re
 from itertools import pairwise
 

@@ -1,7 +1,5 @@
 """Times given as a date and the number of an hour or a period, on days of 23, 24 and 25 hours."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from datetime import tzinfo

@@ -1,7 +1,5 @@
 """Tables in CSV text, with commas, semicolons, tabs or bars between the cells."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

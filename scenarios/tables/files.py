@@ -1,7 +1,5 @@
 """The one reader of users' tables, in CSV, Excel or JSON, and the writer of CSV that reads back unchanged."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from pathlib import Path
 

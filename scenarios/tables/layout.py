@@ -1,7 +1,5 @@
 """Where a table sits among a file's rows: its header below any title, and its body without empty rows."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import Counter

@@ -1,7 +1,5 @@
 """Numbers as people write them: either decimal mark, grouped thousands, a currency sign."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable
 
 import numpy as np

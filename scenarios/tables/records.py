@@ -1,7 +1,5 @@
 """Tables in JSON: a list of records, alone or inside an object, or one record a line."""
 
-from __future__ import annotations
-
 import json
 from typing import Any
 

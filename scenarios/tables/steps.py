@@ -1,7 +1,5 @@
 """How long the intervals of a series are, from the gaps between its times."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

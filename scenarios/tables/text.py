@@ -1,7 +1,5 @@
 """A file's text, however it was saved."""
 
-from __future__ import annotations
-
 import codecs
 import re
 import unicodedata

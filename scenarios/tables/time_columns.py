@@ -1,7 +1,5 @@
 """Which of a table's columns hold its times, and what their headers say about them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """A table's rows in real time: the one set of rules for zones and interval ends, in markets and histories."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace

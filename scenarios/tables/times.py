@@ -1,7 +1,5 @@
 """Dates and times as people write them, placed in real time."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,8 +1,6 @@
 """A spreadsheet's totals, which would count their parts twice. They show by their names and by adding up."""
 # ruff: noqa: RUF001 - words of many alphabets
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 

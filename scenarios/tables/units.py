@@ -1,8 +1,6 @@
 """Units as people state them in a header or beside a table."""
 # ruff: noqa: RUF001 - words of many alphabets
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 

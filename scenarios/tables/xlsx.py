@@ -1,7 +1,5 @@
 """The tables in an Excel workbook, as its sheets show them: saved results, merged cells, formats and hidden parts."""
 
-from __future__ import annotations
-
 import io
 import re
 import warnings

@@ -1,7 +1,5 @@
 """Time zones, by IANA name or abbreviation, and the way from a local clock to real time through both clock changes."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection
 from datetime import UTC, datetime, timedelta, timezone, tzinfo

@@ -1,7 +1,5 @@
 """A day with its commitment held: what every scheme is given in place of the market's own day."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

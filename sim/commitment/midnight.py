@@ -3,8 +3,6 @@
 Nobody must where the window has no look-ahead, or where an outage follows.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -4,8 +4,6 @@
 lines.py, and a unit's own equations in units.py.
 """
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Iterator

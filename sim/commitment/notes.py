@@ -1,7 +1,5 @@
 """What a user should know of the rules that the commitment did, or did not, apply to a run."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import compress
 

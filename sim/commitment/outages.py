@@ -1,7 +1,5 @@
 """Outages that are known a day ahead: those that the inputs state, and those that a run draws."""
 
-from __future__ import annotations
-
 import hashlib
 from dataclasses import replace
 from itertools import compress

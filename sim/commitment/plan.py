@@ -1,7 +1,5 @@
 """What the commitment decides for a day, and what it hands to the next. Plain arrays, so that a run can store them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What ranks before cost in a commitment: its look-ahead's last resorts, and then a shortage of reserve."""
 
-from __future__ import annotations
-
 import numpy as np
 from pyomo.core import Constraint, Var
 

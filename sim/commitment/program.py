@@ -1,7 +1,5 @@
 """A Pyomo model with integers, as matrices in HiGHS: relaxed, with its integers held, or whole."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Choose among equally cheap plans, so that nobody's money depends on the solver's path."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from contextlib import suppress
 from itertools import combinations

@@ -3,8 +3,6 @@
 Output is the minimum times `on`, plus what each offer gives `above` it. docs/commitment.md credits the forms.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any

@@ -1,7 +1,5 @@
 """What the solver is at in this process, for a progress display to read from another thread."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -3,8 +3,6 @@
 It does if the first rule that has anything to say of a column or row agrees with the basis. If not, ties.py decides.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

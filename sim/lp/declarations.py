@@ -1,7 +1,5 @@
 """What a Pyomo model must say of its parts, since the algebra alone does not tell. compiler.py reads it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """A matrix held in HiGHS, and solved warm for each new set of costs and bounds."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """The choices of ties.py, for a large program. Each rule is solved on the face that the rules before it have left."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 
 import numpy as np

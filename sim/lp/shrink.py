@@ -4,8 +4,6 @@ Measured from the point, whatever is pinned is zero. So a row with one entry lef
 makes one column a multiple of the other. Bounds are held as (low, high) x member.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu

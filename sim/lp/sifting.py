@@ -4,8 +4,6 @@ Each round frees only what would lower the cost or nearly so, finds from the bas
 this part alone. It is about a tenth of the whole.
 """
 
-from __future__ import annotations
-
 from contextlib import suppress
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A linear program that grows by rows and columns, and whose costs and bounds change between solves."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Protocol

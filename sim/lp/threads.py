@@ -1,7 +1,5 @@
 """Call HiGHS so that Ctrl-C is heeded, and so that a caller's own use of HiGHS and ours never meet."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from concurrent import futures
 from threading import Thread

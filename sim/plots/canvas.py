@@ -1,7 +1,5 @@
 """One small panel in the house style, legible at the width of a phone."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from io import BytesIO
 from textwrap import fill

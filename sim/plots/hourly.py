@@ -1,7 +1,5 @@
 """Hour by hour: who produced, at what price, which units were on, and what a store or a link did."""
 
-from __future__ import annotations
-
 from itertools import cycle
 
 import numpy as np

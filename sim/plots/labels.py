@@ -1,7 +1,5 @@
 """Text on a plot: users' names made to fit, and round numbers on an axis."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cache
 from unicodedata import east_asian_width

@@ -1,7 +1,5 @@
 """How cost follows the parameter of a sweep."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure, SubFigure

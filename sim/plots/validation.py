@@ -1,7 +1,5 @@
 """Do the formulas and the chance constraints hold?"""
 
-from __future__ import annotations
-
 from typing import Literal
 
 import numpy as np

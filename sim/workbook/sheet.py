@@ -1,7 +1,5 @@
 """Sheets written row by row, in which text stays text."""
 
-from __future__ import annotations
-
 import math
 import re
 import textwrap

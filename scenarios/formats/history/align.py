@@ -1,7 +1,5 @@
 """Forecasts beside their measurements: at one step, over the times that both have, with a capacity."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Mapping, Sequence

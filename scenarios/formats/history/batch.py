@@ -1,7 +1,5 @@
 """Files with the same columns and role, read as one table."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

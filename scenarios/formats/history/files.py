@@ -1,7 +1,5 @@
 """From paths to tables: folders and zip archives opened, and files with one header joined."""
 
-from __future__ import annotations
-
 import re
 import zlib
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """Signs in the numbers themselves that a file was misread. No value is ever shifted or scaled for them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """A signal's rows as series in MW: one for each group, each at one step and with no time twice."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """What the user asked for: which rows and columns to read, and how."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta

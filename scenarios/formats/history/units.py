@@ -1,7 +1,5 @@
 """The unit of a column: power, or energy in each interval."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """What the names of files and columns say by themselves."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection
 

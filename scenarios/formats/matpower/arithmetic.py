@@ -1,7 +1,5 @@
 """The arithmetic by which case files convert their units: constants, and columns times a constant."""
 
-from __future__ import annotations
-
 import ast
 import operator
 import re

@@ -1,7 +1,5 @@
 """The assignments of a MATLAB case file. The text is parsed and never executed."""
 
-from __future__ import annotations
-
 import re
 from bisect import bisect_right
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """What becomes of each attribute that PyPSA defines. A star marks one that may be a series."""
 
-from __future__ import annotations
-
 import math
 import re
 

@@ -1,7 +1,5 @@
 """What joins a PyPSA network's buses: lines and transformers, as its linear power flow has them, and links."""
 
-from __future__ import annotations
-
 import math
 import re
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A PyPSA network's global constraints. A market has no cap on CO2, but its offers can bear a price for it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

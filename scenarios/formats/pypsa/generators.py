@@ -1,7 +1,5 @@
 """A PyPSA network's generators, with their limits, costs and ramps. The committable ones become units."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from typing import Any

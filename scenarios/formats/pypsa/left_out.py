@@ -1,7 +1,5 @@
 """All that a PyPSA network holds and a market cannot: refused, or named with its effect on the cost."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 

@@ -1,7 +1,5 @@
 """A PyPSA network, exported as a netCDF file or a CSV folder, as a market."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """A network's snapshots as a market's hours. Each lasts as long as PyPSA's optimisation counts it."""
 
-from __future__ import annotations
-
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field, replace

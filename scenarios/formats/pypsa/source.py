@@ -1,7 +1,5 @@
 """Where a network's tables come from. A CSV folder and a netCDF file hold the same ones."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A PyPSA network's storage units and stores, as a market's storage table."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

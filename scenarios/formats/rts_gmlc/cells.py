@@ -1,7 +1,5 @@
 """Columns out of RTS-GMLC's tables, and frames that remember where they came from."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

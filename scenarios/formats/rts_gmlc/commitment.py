@@ -1,7 +1,5 @@
 """RTS-GMLC's units, which --commitment adds."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

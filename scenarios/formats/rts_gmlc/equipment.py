@@ -1,7 +1,5 @@
 """RTS-GMLC's storage units and DC links, which --all-equipment adds."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

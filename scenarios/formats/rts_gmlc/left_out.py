@@ -1,7 +1,5 @@
 """What becomes of each file and column of an RTS-GMLC folder. Whatever is not declared here is named in a note."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Mapping
 from itertools import compress

@@ -1,7 +1,5 @@
 """The offers of RTS-GMLC's generators, from their heat rates."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

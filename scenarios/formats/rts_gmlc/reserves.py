@@ -1,7 +1,5 @@
 """RTS-GMLC's reserve products, as the one upward requirement that --commitment adds."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 
