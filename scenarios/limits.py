@@ -22,6 +22,7 @@ LIMITS = {
     "rows times hours in a day and its look-ahead": 25_000_000,
     "units and stores times hours": 1_000_000,
     "cases on top of each other": 50,
+    "markets in a comparison": 50,
     "values in a sweep": 1_000,
     "values in a sweep times numbers in the market": 250_000_000,
     "scenarios": 100_000,

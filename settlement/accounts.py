@@ -60,6 +60,15 @@ class Accounts:
     def __len__(self) -> int:
         return len(self.names)
 
+    @property
+    def rows(self) -> list[tuple[int, str]]:
+        """Each row of the statistics: its table, of participants, owners or groups, and its name."""
+        return [
+            (table, name)
+            for table, names in enumerate((self.names, self.owners, self.groups))
+            for name in names
+        ]
+
     def netted_by_unit(self, by_generator: Floats) -> Floats:
         """Money by generator (the last axis), with that of a unit's rows gathered at its first."""
         netted = np.zeros_like(by_generator)

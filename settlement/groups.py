@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from scenarios.market.labels import label_column
@@ -25,15 +26,16 @@ def participant_tables(market: Market) -> dict[str, Any]:
     return {kind: getattr(market, table) for table, kind in KIND_OF_TABLE.items()}
 
 
-def grouping_column(market: Market, spelling: str) -> str:
-    """The column that the user means, as the market spells it."""
-    built_in = (*_ALWAYS, "unit") if len(market.units) else _ALWAYS
-    columns = {fold_key(column): column for column in (*built_in, *market.bus_labels, *market.labels)}
+def grouping_column(markets: Sequence[Market], spelling: str) -> str:
+    """The column that the user means, as a market spells it. One of the markets must have it."""
+    built_in = (*_ALWAYS, "unit") if any(len(market.units) for market in markets) else _ALWAYS
+    labels = [column for market in markets for column in (*market.bus_labels, *market.labels)]
+    columns = {fold_key(column): column for column in (*built_in, *labels)}
     if (key := fold_key(str(spelling))) in columns:
         return columns[key]
     cause = (
         f"{quoted(spelling)} is a column of the lines, which have no profit to sum"
-        if key in map(fold_key, market.line_labels)
+        if any(key in map(fold_key, market.line_labels) for market in markets)
         else f"the market has no column {quoted(spelling)} to sum by"
     )
     raise InputError(
@@ -60,7 +62,7 @@ def group_members(market: Market, column: str) -> dict[str, list[str]]:
     key = fold_key(column)
     members = {ADMINISTRATOR: [ADMINISTRATOR]} if key == "kind" else {}
     own, at_bus = label_column(market.labels, key), label_column(market.bus_labels, key)
-    if key == "unit" and len(market.units):
+    if key == "unit" and (len(market.units) or not own):
         own = _units_by_name(market)
     if key == "bus":
         at_bus = {bus: bus for bus in market.buses}

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -24,6 +26,17 @@ class Stream(IntEnum):
 
     DRAWS = 0
     SCENARIOS = 1
+
+
+class ScoreOrder(NamedTuple):
+    """Whose scores stand in each row of the farms' stream and of the loads'. Markets that share one draw alike."""
+
+    farms: tuple[str, ...]
+    loads: tuple[str, ...]
+
+    @classmethod
+    def of(cls, market: Market) -> ScoreOrder:
+        return cls(market.renewables.name, market.uncertain_demand.name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +81,8 @@ class ErrorModel:
     The `farms` that the methods take are a Day's or an Hour's `sources`, among which its uncertain loads stand.
     """
 
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: Market, score_order: ScoreOrder | None = None) -> None:
+        self._sources, self._score_order = ScoreOrder.of(market), score_order or ScoreOrder.of(market)
         self.farm_count, load_count = len(market.renewables), len(market.uncertain_loads)
         self.shapes, self._has_loads = _shapes(market) + [ClippedNormal()] * load_count, load_count > 0
         is_beta = np.array(
@@ -180,8 +194,8 @@ class ErrorModel:
     ) -> tuple[Iterator[Floats], Iterator[Floats]]:
         """Before any correlation: the farms' (farm x draw) without end, and the loads' from a stream of their own."""
         return (
-            _normal_scores(seed, (stream, day_key), draws, self.farm_count),
-            _normal_scores(seed, (stream, day_key, 1), draws, len(self.shapes) - self.farm_count),
+            _scores_by_name(seed, (stream, day_key), draws, self._score_order.farms, self._sources.farms),
+            _scores_by_name(seed, (stream, day_key, 1), draws, self._score_order.loads, self._sources.loads),
         )
 
     def _load_mixing(self, gain: float) -> Floats:
@@ -223,6 +237,22 @@ def _shapes(market: Market) -> list[Shape]:
             made[key] = Normal() if distribution == "beta" else make_shape(distribution, freedom, sample)
         shapes.append(made[key])
     return shapes
+
+
+def _scores_by_name(
+    seed: int, key: tuple[int, ...], draws: range, order: tuple[str, ...], names: tuple[str, ...]
+) -> Iterator[Floats]:
+    """Each name takes its row of the stream. One that has none gets a stream of its own, from the name alone."""
+    shared = _normal_scores(seed, key, draws, len(order))
+    if names == order:
+        return shared
+    row_of = {name: row for row, name in enumerate(dict.fromkeys(order + names))}
+    own = [
+        _normal_scores(seed, (*key, int.from_bytes(hashlib.sha256(name.encode()).digest())), draws, 1)
+        for name in list(row_of)[len(order) :]
+    ]
+    rows = [row_of[name] for name in names]
+    return (np.vstack(scores)[rows] for scores in zip(shared, *own, strict=True))
 
 
 # Each interval owns this many of the generator's numbers. An odd stride keeps intervals unrelated.

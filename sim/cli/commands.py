@@ -56,11 +56,15 @@ def run(
 @_simulating
 def compare(
     schemes: Annotated[
-        str,
+        str | None,
         Option(
-            metavar="A,B,...", help=f"Two or more of {', '.join(MODULES)}. Differences are against the first."
+            "--schemes",
+            "--scheme",
+            metavar="A,B,...",
+            help=f"Any of {', '.join(MODULES)}.  "
+            f"[default: {','.join(DEFAULT_PAIR)} for one market, {DEFAULT} for several]",
         ),
-    ] = ",".join(DEFAULT_PAIR),
+    ] = None,
     *,
     options: Any,
     scenarios: Any,
@@ -68,12 +72,16 @@ def compare(
     out: Out = None,
     overrides: Any,
     market: Any,
+    others: Annotated[
+        list[str] | None, Argument(metavar="[MARKET]...", help="More markets, such as cases of the first.")
+    ] = None,
     as_json: Json = False,
     verbose: Verbose = False,
 ) -> None:
-    """Settle two or more market designs on the same wind."""
+    """Settle several markets, several designs, or both, on the same wind. Differences are against the first."""
+    given = {"schemes": schemes, "by": by, "out": out, **market, **options, **scenarios, **overrides}
     with _resumable(out):
-        result = sim.compare(schemes=schemes, by=by, out=out, **market, **options, **scenarios, **overrides)
+        result = sim.compare(given.pop("market"), *others or (), **given)
         _finish(result, as_json, verbose)
     if any(run.valid is False for run in result.runs.values()):
         raise Exit(1)
@@ -192,13 +200,18 @@ def statement(
         str | None,
         Option(metavar="|".join(MODULES), help="Which scheme of a comparison; the first by default."),
     ] = None,
+    market: Annotated[
+        str | None, Option(metavar="NAME", help="Which market of a comparison; the first by default.")
+    ] = None,
     owner: Annotated[
         bool, Option("--owner", help="NAME is the owner, not the participant so named.")
     ] = False,
     as_json: Json = False,
 ) -> None:
     """Show one participant's postings for one day and draw."""
-    _finish(sim.statement(folder, name, day=day, draw=draw, scheme=scheme, owner=owner), as_json)
+    _finish(
+        sim.statement(folder, name, day=day, draw=draw, scheme=scheme, market=market, owner=owner), as_json
+    )
 
 
 def report(folder: RunFolder, as_json: Json = False) -> None:

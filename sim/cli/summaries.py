@@ -24,7 +24,7 @@ from sim.schemes import MODULES
 from sim.schemes.interface import scheme_called
 from sim.words import HALF_CENT, capitalised, counted, number
 
-_MOST_PROFITS = 16
+_MOST_PROFITS, _MOST_GAINS = 16, 12
 _FEWER_PROFITS = 8  # of a large market in a comparison, which has several tables of them
 # The findings that are printed even if they warn of nothing.
 _ALWAYS, _OF_A_RUN = ("cost", "load_payments", "solvency", "risk"), ("formulas", "cost_recovery")
@@ -73,7 +73,8 @@ def _simulated(result: Run | Comparison, verbose: bool = False) -> None:
         print(f"Expected cost: {number(result.expected_cost)} a day")
     if isinstance(result, Run) or verbose:
         _print_profits(result, verbose)
-    for table in tables.group_tables(result, MOST_ROWS, len(runs_of(result)) > 2):
+    groups = tables.group_tables(result, MOST_ROWS, len(runs_of(result)) > 2)
+    for table in (*tables.gains_tables(result, _MOST_GAINS), *groups):
         show(table)
     if verbose:
         equipment = tables.equipment_tables(result.further) if isinstance(result, Run) else {}
@@ -91,7 +92,9 @@ def _side_by_side(comparison: Comparison) -> TextTable:
     overview["administrator_loss_probability"] *= 100
     more = overview[list(_MORE_ROWS)].rename(columns=_MORE_ROWS).set_axis(answer.figures.columns).T
     whole = replace(
-        answer, caption="The schemes side by side: means per day", figures=pd.concat([answer.figures, more])
+        answer,
+        caption=f"The {comparison.label}s side by side: means per day",
+        figures=pd.concat([answer.figures, more]),
     )
     return tables.answer_table(whole, whole_from=LARGE)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from scenarios.market.model import Market
-from scenarios.wind.errors import ErrorModel
+from scenarios.wind.errors import ErrorModel, ScoreOrder
 from settlement.accounts import Accounts
 from sim.dayahead.network import Network
 
@@ -29,7 +29,12 @@ class Grid:
     farms_by_name: bool = False
 
     @classmethod
-    def of(cls, market: Market, by: str | None = None, farms_by_name: bool = False) -> Grid:
-        return cls(
-            market, Network(market), ErrorModel(market), Accounts(market, by), SolverChoices(), farms_by_name
-        )
+    def of(
+        cls,
+        market: Market,
+        by: str | None = None,
+        farms_by_name: bool = False,
+        score_order: ScoreOrder | None = None,
+    ) -> Grid:
+        errors = ErrorModel(market, score_order)
+        return cls(market, Network(market), errors, Accounts(market, by), SolverChoices(), farms_by_name)

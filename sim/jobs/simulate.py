@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Unpack
 
+from scenarios.limits import check_limit
 from scenarios.market.model import Market
 from scenarios.market.variants import with_sales_up_to_forecast
 from scenarios.names import listed
 from scenarios.paths import user_path
+from scenarios.wind.errors import ScoreOrder
 from sim.commitment.notes import commitment_notes
+from sim.jobs.market_names import by_key
 from sim.jobs.overrides import MarketSource, Overrides, ScenarioSource, market_with, scenarios_for
 from sim.results.comparison import Comparison
 from sim.results.folder import save_result
@@ -66,19 +69,25 @@ def run(market: MarketSource, *, scheme: str = DEFAULT, **options: Unpack[RunOpt
     out: a folder for the tables and the report. The same call on the same folder resumes.
     progress: show a progress bar.
     """
-    result = _simulate(market, options, (scheme_name(scheme),))
+    result = _simulate([market], options, (scheme_name(scheme),))
     assert isinstance(result, Run)
     return result
 
 
 def compare(
-    market: MarketSource, *, schemes: str | Iterable[str] = DEFAULT_PAIR, **options: Unpack[RunOptions]
+    market: MarketSource,
+    *others: MarketSource,
+    schemes: str | Iterable[str] | None = None,
+    **options: Unpack[RunOptions],
 ) -> Comparison:
-    """Settle two or more designs on the same wind, by default under physical limits.
+    """Settle each market under each design on the same wind, by default under physical limits.
 
-    schemes: a list, or text with commas between. Differences are against the first. The options are those of `run`.
+    Differences are against the first market under the first design. The options are those of `run`.
+    schemes: a list, or text with commas between. By default CCO and SO for one market, and CCO for several.
     """
-    result = _simulate(market, options, scheme_names(schemes))
+    if schemes is None:
+        schemes = DEFAULT if others else DEFAULT_PAIR
+    result = _simulate([market, *others], options, scheme_names(schemes, 1 + len(others)))
     assert isinstance(result, Comparison)
     return result
 
@@ -89,41 +98,62 @@ def market_for(source: MarketSource, options: RunOptions) -> Market:
     return market_with(source, overrides, options.get("days", 1))
 
 
-def _simulate(source: MarketSource, given: RunOptions, schemes: tuple[str, ...]) -> Run | Comparison:
+def _simulate(
+    sources: Sequence[MarketSource], given: RunOptions, schemes: tuple[str, ...]
+) -> Run | Comparison:
     if not isinstance(kinds := given.get("without"), str | None):
-        given["without"] = list(kinds)  # it is read twice
-    market = with_sales_up_to_forecast(market_for(source, given))
-    scenario_count, table = scenarios_for(market, given.get("scenarios"), given.get("scenario_file"))
+        given["without"] = list(kinds)  # it is read more than once
+    studies, out = _studies(sources, given, schemes), given.get("out")
+    slow = [note for study in studies for note in long_clearing_notes(study.market, schemes)]
+    with (
+        open_executor(given.get("workers", 1), given.get("scheduler")) as executor,
+        nullcontext() if out is None else open_store(user_path(out), studies) as store,
+    ):
+        with show_progress("Settling", given.get("progress", False), list(dict.fromkeys(slow))) as reached:
+            totals = carry_out(studies, executor, store, given.get("skip_infeasible", False), reached)
+        result = tabulate(
+            {study: _notes(study) for study in studies}, totals, made_by(sources, schemes, given)
+        )
+        if store is not None:
+            _store(result, store)
+    return result
+
+
+def _studies(sources: Sequence[MarketSource], given: RunOptions, schemes: tuple[str, ...]) -> list[Study]:
+    check_limit("markets in a comparison", len(sources))
+    markets = by_key([with_sales_up_to_forecast(market_for(source, given)) for source in sources], sources)
+    scenario_counts, tables = zip(
+        *(
+            scenarios_for(market, given.get("scenarios"), given.get("scenario_file"))
+            for market in markets.values()
+        ),
+        strict=True,
+    )
     options = make_options(
-        market,
+        markets,
         given.get("days", 1),
         given.get("draws"),
         given.get("seed", 0),
         given.get("step_minutes"),
         given.get("limits"),
         given.get("replay", False),
-        scenario_count,
+        scenario_counts[0],
         schemes,
         given.get("by"),
     )
-    if table is not None:
-        for day in range(options.days):
+    draws_a_block, studies = min(map(block_size, markets.values())), []
+    order = ScoreOrder.of(next(iter(markets.values()))) if options.markets else None
+    for (key, market), table in zip(markets.items(), tables, strict=True):
+        for day in range(options.days) if table is not None else ():
             table.for_day(market.day(day))  # a day that the table lacks is refused before any work
-    study, out = Study(market, options, block_size(market), table), given.get("out")
-    with (
-        open_executor(given.get("workers", 1), given.get("scheduler")) as executor,
-        nullcontext() if out is None else open_store(user_path(out), study) as store,
-    ):
-        with show_progress(
-            "Settling", given.get("progress", False), long_clearing_notes(market, schemes)
-        ) as reached:
-            totals = carry_out(study, executor, store, given.get("skip_infeasible", False), reached)
-        notes = [*market.notes, *commitment_notes(market, options.days), *pricing_notes(market, schemes)]
-        notes += table.notes if table else ()
-        result = tabulate(study, totals, notes, made_by(source, schemes, given))
-        if store is not None:
-            _store(result, store)
-    return result
+        studies.append(Study(market, options, draws_a_block, table, market_key=key, score_order=order))
+    return studies
+
+
+def _notes(study: Study) -> list[str]:
+    market, options, table = study.market, study.options, study.scenario_table
+    notes = [*market.notes, *commitment_notes(market, options.days), *pricing_notes(market, options.schemes)]
+    return [*notes, *(table.notes if table else ())]
 
 
 def _store(result: Run | Comparison, store: PartStore) -> None:

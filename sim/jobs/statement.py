@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Floats
-from scenarios.market.model import Day, Market
+from scenarios.market.model import Day
 from scenarios.names import fold_key, locate, quoted, suggestion
 from scenarios.paths import user_path
 from scenarios.problems import InfeasibleError, InputError
@@ -49,14 +49,16 @@ class Statement:
     production_cost: float
     profit: float
     lines: pd.DataFrame
+    market: str = ""  # where the run has several
 
     def to_dict(self) -> dict[str, Any]:
         return scalars_of(self) | {"lines": records(self.lines)}
 
     def __repr__(self) -> str:
+        where = f"in {self.market} " if self.market else ""
         return (
-            f"{self.name}, {self.day_label}, draw {self.draw:,}, under {scheme_called(self.scheme).title}: receives "
-            f"{number(self.payments)} and spends {number(self.production_cost)} on production, "
+            f"{self.name}, {self.day_label}, draw {self.draw:,}, {where}under {scheme_called(self.scheme).title}: "
+            f"receives {number(self.payments)} and spends {number(self.production_cost)} on production, "
             f"a profit of {number(self.profit)}."
         )
 
@@ -71,15 +73,16 @@ def statement(
     day: int | str | date = 1,
     draw: int = 1,
     scheme: str | None = None,
+    market: str | None = None,
     owner: bool = False,
 ) -> Statement:
     """The postings of a participant, a unit or an owner. Days and draws count from 1; a date will do.
 
-    `scheme` is by default the run's own, or the first of a comparison.
+    `scheme` and `market` are by default the run's own, or the first of a comparison.
     `owner` is needed only where an owner shares its name with a participant or a unit.
     """
     folder = user_path(folder)
-    study = stored_study(folder)
+    study = stored_study(folder, market)
     scheme = study.options.schemes[0] if scheme is None else fold_key(scheme)
     if scheme not in study.options.schemes:
         remedy = f"Choose {' or '.join(study.options.schemes)}; compare --schemes settles several"
@@ -87,23 +90,22 @@ def statement(
     block, within = divmod(_position("draw", draw, study.options.draws), study.block_size)
     key = Key(_day_index(study, day), block)
     store = PartStore(folder)
-    part, plans = store.load(key), [store.load_plan(key.day)] if needs_commitment(study.market) else []
+    part, plans = store.load(key), [store.load_plan(study, key.day)] if needs_commitment(study.market) else []
     if part is None or None in plans:
         raise _not_settled(study.market.day_label(key.day), folder)
     task = study.task(key, plans)
-    name, holders = _holders(study.market, task.grid.accounts, name, owner)
+    name, holders = _holders(study, task.grid.accounts, name, owner)
     # The whole block is replayed, since a batch's size can move the last digit of a sum.
     with one_thread():
         ledger = settle(task, scheme, journal_draw=within).ledger
-    _check_replay(part.schemes[scheme].line_sums, ledger, folder)
+    _check_replay(part.schemes[study.column(scheme)].line_sums, ledger, folder)
 
     entries = _entries(ledger, holders)
     cost = -sum(entry.micros for entry in entries if entry.charge == Charge.PRODUCTION_COST)
     profit = sum(entry.micros for entry in entries)
     money = ((profit + cost) / MICROS, cost / MICROS, profit / MICROS)
-    return Statement(
-        name, scheme, key.day + 1, task.day.label, int(draw), *money, _table(entries, ledger, task.day)
-    )
+    lines, market = _table(entries, ledger, task.day), study.options.markets.get(study.market_key, "")
+    return Statement(name, scheme, key.day + 1, task.day.label, int(draw), *money, lines, market)
 
 
 def _position(what: str, number: int, count: int) -> int:
@@ -122,9 +124,9 @@ def _day_index(study: Study, day: int | str | date) -> int:
     return labels.index(str(day))
 
 
-def _holders(market: Market, accounts: Accounts, name: str, owner: bool) -> tuple[str, set[int]]:
+def _holders(study: Study, accounts: Accounts, name: str, owner: bool) -> tuple[str, set[int]]:
     """A unit comes before a row of its own that shares its name, and after any other participant."""
-    units, known = units_of_rows(market), dict[str, set[int]]()
+    units, known = units_of_rows(study.market), dict[str, set[int]]()
     for account, row in enumerate(() if owner else accounts.names):
         if row in units:
             known.setdefault(units[row], set()).add(account)
@@ -134,7 +136,9 @@ def _holders(market: Market, accounts: Accounts, name: str, owner: bool) -> tupl
     if (at := locate([name], accounts.owners)[0]) < 0:
         names = (*known, *accounts.owners)
         remedy = suggestion(name, names).removesuffix(", or remove it") if names else "Leave out --owner"
-        raise InputError(f"the run has no {'owner' if owner else 'participant'} {quoted(name)}", remedy)
+        whose = f"the market {quoted(study.market.settings.name)}" if study.market_key else "the run"
+        remedy += ". --market chooses another market" * bool(study.market_key)
+        raise InputError(f"{whose} has no {'owner' if owner else 'participant'} {quoted(name)}", remedy)
     return accounts.owners[at], {n for n, its in enumerate(accounts.owner_of) if its == accounts.owners[at]}
 
 

@@ -18,14 +18,16 @@ from sim.results.run import Run
 from sim.words import HALF_CENT, capitalised, number, percent
 
 _PROJECTED_DAYS = 30
+_EQUIPMENT = ["storage", "link"]
 _BALANCE = "Balance (currency)"
 
 
 def money_flow(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
     """What loads pay each day, and how it divides into production costs and profits."""
     canvas = Canvas(panel, "Where the loads' money goes")
+    has_equipment = any(run.participants["kind"].isin(_EQUIPMENT).any() for run, _, _ in schemes_of(result))
     for (run, label, color), offset, thickness in side_by_side(result):
-        flows = _flows(run)
+        flows = _flows(run, has_equipment)
         at = canvas.rows(list(flows.index)) + offset
         bars = canvas.axes.barh(at, flows, thickness, color=color, label=None if run is result else label)
         if len(schemes_of(result)) <= MOST_IN_DETAIL:
@@ -37,16 +39,15 @@ def money_flow(result: Run | Comparison, *, panel: SubFigure | None = None) -> F
     return canvas.finish("The first row is the sum of the others", f"Mean amount ({PER_DAY})")
 
 
-def _flows(run: Run) -> pd.Series:
+def _flows(run: Run, has_equipment: bool) -> pd.Series:
     profit = run.participants.groupby("kind")["empirical_mean"].sum()
-    equipment = profit.filter(["storage", "link"])
     return pd.Series(
         {
             "Paid by loads": -profit["load"],
             "Production costs": -run.charges["production_cost"].sum(),
             "Generators' profit": profit.get("generator", 0.0),
             "Farms' profit": profit.get("renewable", 0.0),
-            **({"Stores and links": equipment.sum()} if len(equipment) else {}),
+            **({"Stores and links": profit.filter(_EQUIPMENT).sum()} if has_equipment else {}),
             "Market operator": profit["administrator"],
         }
     ).round(2)
@@ -103,13 +104,13 @@ def profit_differences(
 ) -> Figure:
     """Who gains from which scheme: the first one's profit less that under `scheme`, by default the second."""
     first, *others = schemes_of(expect(Comparison, comparison))
-    by_name = {each.run.scheme: each for each in others}
+    by_name = {each.run.column: each for each in others}
     if scheme is not None and scheme not in by_name:
         cause = f"{quoted(scheme)} is not set against {first.label} here"
         raise InputError(cause, f"Choose {' or '.join(by_name)}")
     other = others[0] if scheme is None else by_name[scheme]
     canvas = Canvas(panel, f"Who gains: {first.label} or {other.label}")
-    table = comparison.against_first(comparison.participants, other.run.scheme)
+    table = comparison.against_first(comparison.participants, other.run.column)
     table = table[table["difference"].abs() > HALF_CENT]
     if table.empty:
         return canvas.blank(f"Everyone's mean profit is the same under {first.label} and {other.label}.")

@@ -105,9 +105,10 @@ def prices_by_bus(result: Run | Comparison, *, panel: SubFigure | None = None) -
     buses = {
         s.label: s.run.buses.rename(columns={"real_time_price_mean": "real_time_price"}) for s in schemes
     }
-    lines = [(line, buses[line.scheme][line.column].round(2)) for line in _prices(result)]
+    named = schemes[0].run.buses.index  # another market may have other buses
+    lines = [(line, buses[line.scheme][line.column].round(2).reindex(named)) for line in _prices(result)]
     if len(ranked) <= MOST_ROWS:
-        at = canvas.rows([f"bus {fitted(name)}" for name in schemes[0].run.buses.index])
+        at = canvas.rows([f"bus {fitted(name)}" for name in named])
         for (line, price), size in zip(lines, np.linspace(9 + 1.5 * len(lines), 6, len(lines)), strict=True):
             axes.plot(price, at, "o", markersize=size, color=line.color, mec="white", label=line.label)
         widen_if_flat(axes.xaxis)

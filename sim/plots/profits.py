@@ -34,7 +34,7 @@ def risk(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
     shown = names[:MOST_ROWS]
     at = canvas.rows([fitted(name) for name in shown])
     for (run, label, color), offset, thickness in side_by_side(result):
-        std = tables[run].loc[shown, "empirical_std"]
+        std = tables[run]["empirical_std"].reindex(shown, fill_value=0.0)
         canvas.axes.barh(
             at + offset, std, thickness, color=color, label="settled" if run is result else label
         )
@@ -108,19 +108,19 @@ def paired_profits(
     comparison: Comparison, name: str = ADMINISTRATOR, *, panel: SubFigure | None = None
 ) -> Figure:
     """One participant's profit under each scheme in each draw that the comparison keeps, against its wind."""
-    participant(expect(Comparison, comparison).first, name)
+    participant(expect(Comparison, comparison), name)
     canvas = Canvas(panel, f"Draw by draw: {fitted(name, TITLE_NAME_INCHES)}")
     draws, row = comparison.draws[comparison.draws["name"] == name], comparison.participants.loc[name]
     size = float(np.clip(50 / np.sqrt(len(draws)), 2.5, 6))
     schemes = schemes_of(comparison)
     for run, label, color in schemes:
-        profit = draws[f"{run.scheme}_profit"].round(2)  # or the axis would magnify the ledger's rounding
+        profit = draws[f"{run.column}_profit"].round(2)  # or the axis would magnify the ledger's rounding
         canvas.axes.plot(draws["wind_mwh"], profit, "o", markersize=size, mew=0, alpha=0.5, color=color)
         canvas.axes.plot([], [], "o", color=color, label=label)
     if len(schemes) == 2:
-        one, other = (f"{label} in {percent(row[f'{run.scheme}_pays_more'])}" for run, label, _ in schemes)
+        one, other = (f"{label} in {percent(row[f'{run.column}_pays_more'])}" for run, label, _ in schemes)
         note = f"Better under {one} of draws, {other}"
     else:
-        best = max(schemes, key=lambda scheme: row[f"{scheme.run.scheme}_mean"])
+        best = max(schemes, key=lambda scheme: row[f"{scheme.run.column}_mean"])
         note = f"On average best off under {best.label}"
     return canvas.finish(note, "Wind available (MWh per day)", f"Profit ({PER_DAY})")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import cycle
 from typing import NamedTuple, TypeVar
 
 import pandas as pd
@@ -33,7 +34,8 @@ def color_of(scheme: str) -> str:
 
 def schemes_of(result: Run | Comparison) -> list[PlottedScheme]:
     runs = runs_of(result if isinstance(result, Comparison) else expect(Run, result))
-    return [PlottedScheme(run, run.design.title, color_of(run.scheme)) for run in runs]
+    colors = cycle(SCHEME_COLORS) if runs[0].options["markets"] else (color_of(run.scheme) for run in runs)
+    return [PlottedScheme(run, run.title, color) for run, color in zip(runs, colors, strict=False)]
 
 
 def side_by_side(result: Run | Comparison) -> Iterator[tuple[PlottedScheme, float, float]]:
@@ -62,12 +64,12 @@ def at_risk(*tables: pd.DataFrame) -> pd.Index:
     return std[std > HALF_CENT].sort_values(ascending=False, kind="stable").index
 
 
-def participant(run: Run, name: str) -> pd.Series:
-    if name not in run.participants.index:
-        near = nearest(str(name), run.participants.index)
+def participant(result: Run | Comparison, name: str) -> pd.Series:
+    if name not in result.participants.index:
+        near = nearest(str(name), result.participants.index)
         remedy = f"Did you mean {quoted(near)}?" if near else "Take a name from the result's participants"
         raise InputError(f"there is no participant called {quoted(name)}", remedy)
-    return run.participants.loc[name]
+    return result.participants.loc[name]
 
 
 def cut_note(count: int, which: str, whole: str) -> str:

@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
 from sim.plots.canvas import GREY, INK, PANEL_HEIGHT_INCHES, PANEL_INCHES, PER_DAY, RED, Canvas, new_figure
+from sim.plots.labels import fitted
 from sim.plots.money import balance
 from sim.plots.subjects import expect, schemes_of, side_by_side
 from sim.results.comparison import Comparison, runs_of, stds_by_kind
-from sim.schemes.interface import Scheme
+from sim.results.run import Run
 from sim.words import HALF_CENT, KINDS, NOBODY_AT_RISK, capitalised, number
 
 _SIDE_PAYMENTS = {"make_whole_paid": "uplift", "reserve_bill": "reserve"}
@@ -46,12 +47,15 @@ def loads_bill(comparison: Comparison, *, panel: SubFigure | None = None) -> Fig
 def excess_cost(comparison: Comparison, *, panel: SubFigure | None = None) -> Figure:
     """Over perfect foresight in a replay, and otherwise over the cheapest scheme."""
     schemes, cost, base = schemes_of(comparison), comparison.overview["cost"], comparison.foresight_cost
-    canvas = Canvas(panel, "Cost over the cheapest scheme" if base is None else "Cost over perfect foresight")
+    base = None if comparison.has_several_markets else base  # each has its own
+    canvas = Canvas(
+        panel, f"Cost over the cheapest {comparison.label}" if base is None else "Cost over perfect foresight"
+    )
     whose = "The cheapest costs" if base is None else "Had the wind been known:"
     base = cost.min() if base is None else base
     is_share = base > HALF_CENT  # a share of a cost that is not positive would mislead
     excess = (cost - base).round(2) * (100 / base if is_share else 1)
-    at = canvas.rows([_spelled_out(scheme.run.design) for scheme in schemes])
+    at = canvas.rows([_spelled_out(scheme.run) for scheme in schemes])
     bars = canvas.axes.barh(at, excess, 0.6, color=[scheme.color for scheme in schemes])
     canvas.label_bars(bars, (f"{number(value, 1)}%" if is_share else number(value) for value in excess))
     canvas.axes.axvline(0, color=INK, linewidth=0.7)
@@ -61,7 +65,10 @@ def excess_cost(comparison: Comparison, *, panel: SubFigure | None = None) -> Fi
     return canvas.finish(f"{whose} {number(base, 0)} a day", f"Extra cost of serving the load ({unit})")
 
 
-def _spelled_out(design: Scheme) -> str:
+def _spelled_out(run: Run) -> str:
+    if run.options["markets"]:
+        return fitted(run.title)
+    design = run.design
     return f"{capitalised(design.in_full)}\n({design.title})" if design.in_full else capitalised(design.title)
 
 

@@ -38,7 +38,7 @@ def period(run: Run) -> str:
 def described(result: Run | Comparison) -> str:
     """The main choices, in one line."""
     runs = runs_of(result)
-    options, settings = runs[0].options, runs[0].settings
+    options = runs[0].options
     parts = [
         period(runs[0]),
         "measured wind"
@@ -47,9 +47,9 @@ def described(result: Run | Comparison) -> str:
         *([] if options["scenarios"] is None else [counted(options["scenarios"], "scenario")]),
         f"{options['step_minutes']}-minute steps",
         f"{options['limits']} limits",
-        *(f"{heading(key)} {_shown(settings[key])}" for key in _own_settings(runs) if key in settings),
+        *(f"{heading(key)} {_setting(runs, key)}" for key in _own_settings(runs) if key in runs[0].settings),
     ]
-    return f"{joined([run.design.title for run in runs])}; {', '.join(parts)}"
+    return f"{joined(list(dict.fromkeys(run.design.title for run in runs)))}; {', '.join(parts)}"
 
 
 def choices(result: Run | Comparison) -> list[tuple[str, str, str]]:
@@ -60,10 +60,18 @@ def choices(result: Run | Comparison) -> list[tuple[str, str, str]]:
         chosen |= {"draws": None} | ({} if chosen["scenarios"] else {"seed": None})
     own = {key: (capitalised(heading(key)), meaning) for key, meaning in _own_settings(runs).items()}
     return [
-        (label, str(chosen[key]) if key == "seed" else _shown(chosen[key]), meaning)
+        (label, str(chosen[key]) if key == "seed" else _setting(runs, key), meaning)
         for key, (label, meaning) in (_CHOICES | own).items()
         if chosen.get(key) is not None
     ]
+
+
+def _setting(runs: list[Run], key: str) -> str:
+    """Or an option. Where the markets differ, each one's."""
+    values = {run.market: _shown((run.options | run.settings)[key]) for run in runs}
+    if len(set(values.values())) == 1:
+        return values[runs[0].market]
+    return joined([f"{value or 'none'} in {name}" for name, value in values.items()])
 
 
 def _own_settings(runs: list[Run]) -> dict[str, str]:

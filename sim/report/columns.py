@@ -15,7 +15,7 @@ _UNITS = {
     r"^(x|y)$": "",
     r"_mw$": "MW",
     r"_mwh$": "MWh",
-    r"(price|adder)(_mean|_std)?$": "money per MWh",
+    r"(price|adder)$|^(real_time|settled)_price_(mean|std)$": "money per MWh",
     r"_balance$": "money so far",
 }
 # Whole keys. In a terminal, a comma starts a new line.

@@ -96,9 +96,7 @@ class Section:
 def sections(result: Run | Comparison) -> list[Section]:
     runs = runs_of(result)
     findings = [("", text) for text in result.findings.values()]
-    findings += [
-        (capitalised(r.design.title), " ".join(r.findings.values())) for r in runs if r is not result
-    ]
+    findings += [(capitalised(r.title), " ".join(r.findings.values())) for r in runs if r is not result]
     accounts = result_tables.group_tables(result, _MOST_ROWS)
     for noun in ("participants", "owners"):
         if len(table := getattr(result, noun)):
@@ -119,13 +117,16 @@ def sections(result: Run | Comparison) -> list[Section]:
     ]
     settings = [(f"{name}: {value}", f"{meaning}.") for name, value, meaning in choices(result)]
     settings += [
-        (f"Ties under {run.design.title}", run.design.tie_rule) for run in runs if run.design.tie_rule
+        (f"Ties under {design.title}", design.tie_rule)
+        for design in dict.fromkeys(run.design for run in runs)
+        if design.tie_rule
     ]
     planned = [
         _formulas(result),
         Section("Every finding", findings),
         Section("What was assumed or left out", [("", note) for note in result.notes]),
         Section("Days skipped as infeasible", list(runs[0].skipped_days.items())),
+        Section("Who gains and who loses, by name", tables=result_tables.gains_tables(result, _MOST_ROWS)),
         Section("Each participant's profit and risk", tables=accounts),
         Section("Money by charge", tables=[_charges(run, under(run, runs)) for run in runs]),
         Section("Cost, curtailed wind and load shed", tables=[result_tables.system_table(result)]),

@@ -9,8 +9,8 @@ from sim.report.columns import heading, headings
 from sim.report.tables import TextTable, cell, tabled
 from sim.results.comparison import Comparison, paired_columns, runs_of
 from sim.results.findings.answer import Answer
-from sim.results.run import Run, riskiest
-from sim.words import KINDS
+from sim.results.run import Run, by_plant, riskiest
+from sim.words import HALF_CENT, KINDS
 
 _MEANS, _STDS = headings("analytic_mean", "empirical_mean"), headings("analytic_std", "empirical_std")
 _RISKS = headings("loss_probability", "worst_5pct_mean")
@@ -84,19 +84,36 @@ def system_table(result: Run | Comparison) -> TextTable:
 
 
 def _each(comparison: Comparison, key: str, words: str) -> dict[str, str]:
-    return {f"{name}_{key}": f"{words}, {run.design.title}" for name, run in comparison.runs.items()}
+    return {f"{name}_{key}": f"{words}, {run.title}" for name, run in comparison.runs.items()}
 
 
 def differences(comparison: Comparison, table: pd.DataFrame) -> dict[str, str]:
     """Adds each scheme's figure less the first's, and half its interval, to the table. Gives their headings."""
     (first, *others), headings = comparison.runs.values(), {}
     for run in others:
-        names = paired_columns(tuple(comparison.runs), run.scheme)
-        table[f"{run.scheme}_reach"] = table[names["difference_high"]] - table[names["difference"]]
-        table[f"{run.scheme}_gain"] = -table[names["difference"]]
-        headings[f"{run.scheme}_gain"] = f"{run.design.title} less {first.design.title}"
-        headings[f"{run.scheme}_reach"] = "95% +/-"
+        names = paired_columns(tuple(comparison.runs), run.column)
+        table[f"{run.column}_reach"] = table[names["difference_high"]] - table[names["difference"]]
+        table[f"{run.column}_gain"] = -table[names["difference"]]
+        headings[f"{run.column}_gain"] = f"{run.title} less {first.title}"
+        headings[f"{run.column}_reach"] = "95% +/-"
     return headings
+
+
+def gains_tables(comparison: Run | Comparison, most: int) -> list[TextTable]:
+    """Among markets: those whose mean profit moves most, from the second column's largest gain down."""
+    if not isinstance(comparison, Comparison) or not comparison.has_several_markets:
+        return []
+    table = by_plant(comparison).copy()
+    gains = differences(comparison, table)
+    size = table.filter([key for key in gains if key.endswith("_gain")]).abs().max(axis=1)
+    moved = size[size > HALF_CENT]
+    shown = table.loc[moved.nlargest(most).index].sort_values(
+        next(iter(gains)), ascending=False, kind="stable"
+    )
+    which = f"the {most:,} largest of {len(moved):,} changes" if len(moved) > most else "every change"
+    before = {"kind": "kind", f"{comparison.first.column}_mean": f"profit, {comparison.first.title}"}
+    title = f"Who gains and who loses, per day: {which}"
+    return [tabled(title, shown, before, gains, rounded=True)] if len(shown) else []
 
 
 def _better(comparison: Comparison) -> dict[str, str]:

@@ -11,22 +11,25 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from scenarios.market.model import Market
 from scenarios.market.schema import ADMINISTRATOR
-from sim.results.display import html_summary, plain_value
+from sim.results.display import html_summary
 from sim.results.run import Hourly, Run, member, riskiest, scalars_of
 from sim.results.tables import COMPARISON_TABLES, short_tables
 from sim.words import joined
 
+Markets = dict[Run, Market]  # the market of each of a result's runs
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Hourly):
-    """Schemes on the same wind, each also an attribute. A difference is the first scheme's figure less another's."""
+    """Columns on the same wind, each a market under a scheme. A difference is the first's figure less another's."""
 
     market: str
     findings: dict[str, str]
     notes: list[str]
 
-    runs: dict[str, Run]  # by scheme, in the order named
+    runs: dict[str, Run]  # by column, in the order named. Each is also an attribute
     participants: pd.DataFrame
     owners: pd.DataFrame
     system: pd.DataFrame
@@ -45,33 +48,46 @@ class Comparison(Hourly):
 
     @property
     def foresight_cost(self) -> float | None:
-        """In a replay: a day's mean cost, had the wind been known."""
-        days = self.first.days
-        return (
-            plain_value(float(days["foresight_cost"].mean(skipna=False)))
-            if "foresight_cost" in days
-            else None
-        )
+        """In a replay: a day's mean cost in the first market, had the wind been known."""
+        return self.first.foresight_cost
+
+    @property
+    def has_several_markets(self) -> bool:
+        return bool(self.first.options["markets"])
 
     @property
     def overview(self) -> pd.DataFrame:
-        """A row for each scheme."""
-        table = pd.DataFrame(map(overview_row, self.runs.values()), pd.Index(list(self.runs), name="scheme"))
-        if (foresight := self.foresight_cost) is not None:
+        """A row for each column of the comparison."""
+        runs = self.runs.values()
+        table = pd.DataFrame(map(overview_row, runs), pd.Index(list(self.runs), name=self.label))
+        if (foresight := pd.Series([run.foresight_cost for run in runs], table.index, float)).notna().any():
             table.insert(1, "over_foresight", table["cost"] - foresight)
-            table.insert(2, "over_foresight_share", table["over_foresight"] / (abs(foresight) or np.nan))
+            table.insert(
+                2, "over_foresight_share", table["over_foresight"] / foresight.abs().replace(0, np.nan)
+            )
         return table
 
+    @property
+    def label(self) -> str:
+        """The heading over the runs' keys, where they stand one under another."""
+        return "market" if self.has_several_markets else "scheme"
+
     def hourly(self, table: str, days: Collection[int] | None = None) -> pd.DataFrame:
-        return _by_scheme({name: run.hourly(table, days) for name, run in self.runs.items()})
+        return self._stacked([run.hourly(table, days) for run in self.runs.values()])
 
     @cached_property
     def prices(self) -> pd.DataFrame:
-        return _by_scheme({name: run.prices for name, run in self.runs.items()})
+        return self._stacked([run.prices for run in self.runs.values()])
 
     @cached_property
     def months(self) -> pd.DataFrame:
-        return _by_scheme({name: run.months for name, run in self.runs.items()})
+        return self._stacked([run.months for run in self.runs.values()])
+
+    def _stacked(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
+        stacked = pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
+        codes = np.repeat(np.arange(len(tables)), list(map(len, tables)))
+        stacked.insert(0, self.label, pd.Categorical.from_codes(codes, list(self.runs)))
+        return stacked
 
     def against_first(self, table: pd.DataFrame, scheme: str) -> pd.DataFrame:
         """One scheme's paired columns of a table such as `participants`, under the same names for any scheme."""
@@ -89,7 +105,7 @@ class Comparison(Hourly):
         )
 
     def __repr__(self) -> str:
-        titles = joined([run.design.title for run in self.runs.values()])
+        titles = joined(list(dict.fromkeys(run.design.title for run in self.runs.values())))
         return "\n".join([f"Comparison of {titles} on {self.market}", *self.findings.values()])
 
     def _repr_html_(self) -> str:
@@ -102,23 +118,36 @@ def runs_of(result: Run | Comparison) -> list[Run]:
     return list(result.runs.values()) if isinstance(result, Comparison) else [result]
 
 
+def column_noun(runs: list[Run]) -> str:
+    """What a sentence calls one of the things compared."""
+    if not runs[0].options["markets"]:
+        return "design"
+    return "market" if len(runs[0].options["schemes"]) == 1 else "combination"
+
+
 def stds_by_kind(runs: list[Run]) -> pd.DataFrame:
-    """The participants' settled standard deviations, added up with no netting, under each scheme's title."""
-    sums = {run.design.title: run.participants.groupby("kind")["empirical_std"].sum() for run in runs}
-    return pd.DataFrame(sums).filter(["renewable", "generator", "load", "administrator"], axis=0)
+    """The participants' settled standard deviations, added up with no netting, under each run's title."""
+    sums = {run.title: run.participants.groupby("kind")["empirical_std"].sum() for run in runs}
+    return pd.DataFrame(sums).filter(["renewable", "generator", "load", "administrator"], axis=0).fillna(0.0)
 
 
 def half_width(comparison: Comparison, measure: str, one: Run, other: Run) -> float:
-    """Half of the 95% interval of their difference. Where neither is the first scheme, draws give only a bound."""
+    """Half of the 95% interval of their difference. Where neither is the first, draws give only a bound."""
     if one.options["draws"] == 1:
         gaps = one.days[measure] - other.days[measure]
         return stdtrit(len(gaps) - 1, 0.975) * gaps.sem()
     rows = (
-        comparison.against_first(comparison.system, run.scheme).loc[measure]
+        comparison.against_first(comparison.system, run.column).loc[measure]
         for run in (one, other)
         if run is not comparison.first
     )
     return sum(row["difference_high"] - row["difference"] for row in rows)
+
+
+def commitment_gaps(one: Run, other: Run) -> float:
+    """The money a day by which their plans together may miss the cheapest. A plan that they share cancels out."""
+    runs = [run for run in (one, other) if one.market != other.market and "commitment_gap" in run.days]
+    return sum((run.days["commitment_gap"] * run.days["cost"].abs()).mean() for run in runs)
 
 
 def paired_columns(schemes: tuple[str, ...], other: str) -> dict[str, str]:
@@ -130,13 +159,6 @@ def paired_columns(schemes: tuple[str, ...], other: str) -> dict[str, str]:
         "first_pays_more": f"{schemes[0]}_pays_more" if is_second else f"{other}_pays_less",
         "other_pays_more": f"{other}_pays_more",
     }
-
-
-def _by_scheme(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    stacked = pd.concat(tables.values(), ignore_index=True)
-    codes = np.repeat(np.arange(len(tables)), list(map(len, tables.values())))
-    stacked.insert(0, "scheme", pd.Categorical.from_codes(codes, list(tables)))
-    return stacked
 
 
 def overview_row(run: Run) -> dict[str, float]:

@@ -53,7 +53,7 @@ def open_run(folder: str | Path) -> Run | Comparison:
         summary = json.loads(path.read_bytes())
         if not options.is_comparison:
             return _open_one(summary, folder, made_by)
-        runs = {scheme: _open_one(summary.pop(scheme), folder, made_by) for scheme in options.schemes}
+        runs = {key: _open_one(summary.pop(key), folder, made_by) for key in options.columns}
         tables = _open_tables(summary.pop("tables"), folder)
         return Comparison(**summary, **tables, runs=runs, made_by=made_by)
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
@@ -63,7 +63,7 @@ def open_run(folder: str | Path) -> Run | Comparison:
 def table_files(folder: Path) -> dict[str, Path]:
     """Where each table of a folder that opens is kept. In a comparison, a run's are keyed like cco/prices."""
     summary, options = json.loads((folder / SUMMARY_FILE).read_bytes()), read_manifest(folder).options
-    parts = {"": summary} | {f"{scheme}/": summary[scheme] for scheme in options.schemes if scheme in summary}
+    parts = {"": summary} | {f"{key}/": summary[key] for key in options.columns if key in summary}
     return {
         prefix + name: folder / entry["file"]
         for prefix, part in parts.items()
@@ -78,7 +78,7 @@ def _save(result: Run | Comparison, folder: Path, prefix: str) -> dict[str, Any]
         if isinstance(value, pd.DataFrame) and (name != "groups" or len(value)):
             summary["tables"][name] = _save_table(value, folder, prefix, name, _PARQUET_FILES.get(name))
     if isinstance(result, Comparison):
-        return summary | {scheme: _save(run, folder, f"{scheme}/") for scheme, run in result.runs.items()}
+        return summary | {key: _save(run, folder, f"{key}/") for key, run in result.runs.items()}
     summary["tables"] |= {
         name: _save_table(table, folder, prefix, name, name)
         for name, table in (result.further | result.trail).items()

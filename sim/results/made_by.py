@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -17,15 +17,16 @@ from sim.schemes import DEFAULT, DEFAULT_PAIR
 from sim.study.manifest import Manifest
 
 _FIRST = ("scheme", "schemes", "days", "draws", "seed", "replay")
-_DEFAULTS = {"scheme": DEFAULT, "schemes": ",".join(DEFAULT_PAIR), "days": 1, "seed": 0}
 _WITHOUT_EFFECT = ("workers", "scheduler", "out", "progress")
 _FLAGS = {"step_minutes": "step"}
 _MARKET, _FILE = "MARKET", "FILE"  # stand for inputs that came from Python, or whose path was not kept
 
 
-def made_by(source: object, schemes: tuple[str, ...], keywords: Mapping[str, Any]) -> dict[str, str]:
+def made_by(
+    sources: Sequence[object], schemes: tuple[str, ...], keywords: Mapping[str, Any]
+) -> dict[str, str]:
     """The same for a command and for the Python call that equals it, in whatever order their options came."""
-    return {"version": version("gridsettle"), "command": _command(source, schemes, keywords)}
+    return {"version": version("gridsettle"), "command": _command(sources, schemes, keywords)}
 
 
 def made_by_manifest(manifest: Manifest) -> dict[str, str]:
@@ -33,19 +34,24 @@ def made_by_manifest(manifest: Manifest) -> dict[str, str]:
     keywords = asdict(manifest.options)
     if manifest.scenario_fingerprint is not None:
         keywords["scenarios"] = _FILE
-    command = _command(None, keywords.pop("schemes"), keywords)
+    command = _command([None] * (len(keywords.pop("markets")) or 1), keywords.pop("schemes"), keywords)
     return {"version": manifest.versions.get("gridsettle", "unknown"), "command": command}
 
 
-def _command(source: object, schemes: tuple[str, ...], keywords: Mapping[str, Any]) -> str:
-    job, key = ("compare", "schemes") if len(schemes) > 1 else ("run", "scheme")
+def _command(sources: Sequence[object], schemes: tuple[str, ...], keywords: Mapping[str, Any]) -> str:
+    job, key = ("compare", "schemes") if len(sources) * len(schemes) > 1 else ("run", "scheme")
+    defaults = {
+        key: ",".join(DEFAULT_PAIR) if job == "compare" and not sources[1:] else DEFAULT,
+        "days": 1,
+        "seed": 0,
+    }
     given = {**keywords, key: ",".join(schemes)}
     if isinstance(given.get("scenarios"), str | Path | pd.DataFrame):
         given["scenario_file"] = given.pop("scenarios")
-    words = ["gridsettle", job, _market(source)]
+    words = ["gridsettle", job, *map(_market, sources)]
     for key in (*_FIRST, *sorted(given.keys() - {*_FIRST, *_WITHOUT_EFFECT})):
         value = given.get(key)
-        if value is None or value is False or (key in _DEFAULTS and value == _DEFAULTS[key]):
+        if value is None or value is False or (key in defaults and value == defaults[key]):
             continue
         words.append(f"--{_FLAGS.get(key, key).replace('_', '-')}")
         if value is not True:

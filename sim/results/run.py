@@ -12,10 +12,11 @@ import pandas as pd
 
 from scenarios.market.schema import ADMINISTRATOR
 from scenarios.problems import InputError
-from sim.results.display import html_summary
+from sim.results.display import html_summary, plain_value
 from sim.results.tables import RUN_TABLES, short_tables
 from sim.schemes.interface import Scheme, scheme_called
 from sim.study.hourly import HOURLY_COLUMNS
+from sim.study.options import Options
 from sim.study.spool import Spool
 
 _ENOUGH_OUTCOMES = 20
@@ -50,7 +51,7 @@ class Hourly(ABC):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run(Hourly):
-    """One scheme, settled over many draws and days."""
+    """One market under one scheme, settled over many draws and days."""
 
     market: str
     scheme: str
@@ -94,6 +95,25 @@ class Run(Hourly):
     @property
     def design(self) -> Scheme:
         return scheme_called(self.scheme)
+
+    @cached_property
+    def column(self) -> str:
+        """Its key in a comparison."""
+        keys = {name: key for key, name in self.options["markets"].items()}
+        return Options(**self.options).column(keys.get(self.market, ""), self.scheme)
+
+    @property
+    def title(self) -> str:
+        """What sets it apart in a comparison: its scheme, its market, or both."""
+        if not self.options["markets"]:
+            return self.design.title
+        return self.market + f" ({self.design.title})" * (len(self.options["schemes"]) > 1)
+
+    @property
+    def foresight_cost(self) -> float | None:
+        """In a compared replay: a day's mean cost in its market, had the wind been known."""
+        costs = self.days.get("foresight_cost")
+        return None if costs is None else plain_value(float(costs.mean(skipna=False)))
 
     @property
     def net_load_payments(self) -> float:

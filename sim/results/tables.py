@@ -11,7 +11,7 @@ A_DAY, IN_THE_HOUR = "money a day", "money in the hour"
 
 
 class ResultTable(NamedTuple):
-    title: str  # {by} is the column that profits were summed by
+    title: str  # {by} is the column that profits were summed by, and {label} is "scheme" or "market"
     # A "short" one is in JSON and is stored as CSV. A "long" one is not, and is stored as Parquet.
     size: Literal["short", "long"]
     money: str = A_DAY  # the unit of its sums of money
@@ -61,11 +61,11 @@ RUN_TABLES = {
     "convergence": ResultTable("Each profit's mean and standard deviation as the draws add up", "long"),
 }
 COMPARISON_TABLES = {
-    "overview": ResultTable("The schemes side by side", "short"),
-    "groups": ResultTable("Profit summed by {by}, under each scheme", "short"),
-    "owners": ResultTable("Each owner's profit under each scheme", "short"),
-    "participants": ResultTable("Each participant's profit under each scheme", "short"),
-    "system": ResultTable("Cost and energy under each scheme", "short"),
+    "overview": ResultTable("The {label}s side by side", "short"),
+    "groups": ResultTable("Profit summed by {by}, under each {label}", "short"),
+    "owners": ResultTable("Each owner's profit under each {label}", "short"),
+    "participants": ResultTable("Each participant's profit under each {label}", "short"),
+    "system": ResultTable("Cost and energy under each {label}", "short"),
     "dearest_hours": _DEAREST_HOURS,
     "draws": ResultTable("Each participant's profit in the first draws of each day", "long"),
 }

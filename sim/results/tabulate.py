@@ -12,18 +12,18 @@ from scenarios.market.labels import label_column
 from scenarios.market.model import Market
 from settlement.accounts import Accounts
 from sim.results import operation
-from sim.results.comparison import Comparison, paired_columns
+from sim.results.comparison import Comparison, Markets, paired_columns
 from sim.results.findings import with_findings
 from sim.results.findings.dearest_hours import dearest_hours_table
 from sim.results.findings.verdict import rent_is_matched
-from sim.results.profits import Profits, by_account
+from sim.results.profits import Profits
 from sim.results.run import Run
 from sim.schemes.interface import scheme_called
 from sim.study.part import SYSTEM_MEASURES
 from sim.study.plan import Study
 from sim.study.statistics import Sample
 from sim.study.totals import Totals
-from sim.words import HALF_CENT
+from sim.words import HALF_CENT, joined
 
 _CONFIDENCE = 0.95
 _PAIRED = {
@@ -34,21 +34,19 @@ _PAIRED = {
 }
 
 
-def tabulate(study: Study, totals: Totals, notes: list[str], made_by: dict[str, str]) -> Run | Comparison:
-    accounts = Accounts(study.market, study.options.by)
-    runs = {
-        scheme: replace(_run(study, accounts, totals, scheme, notes), made_by=made_by)
+def tabulate(notes: dict[Study, list[str]], totals: Totals, made_by: dict[str, str]) -> Run | Comparison:
+    """`notes` are those of each study, in their order."""
+    markets = {
+        replace(_run(study, totals, scheme, its), made_by=made_by): study.market
+        for study, its in notes.items()
         for scheme in study.options.schemes
     }
-    return (
-        _comparison(study, accounts, totals, runs)
-        if study.options.is_comparison
-        else runs[study.options.schemes[0]]
-    )
+    return _comparison(markets, totals) if totals.options.is_comparison else next(iter(markets))
 
 
-def _run(study: Study, accounts: Accounts, all_totals: Totals, scheme: str, notes: list[str]) -> Run:
-    market, options, totals = study.market, study.options, all_totals.schemes[scheme]
+def _run(study: Study, all_totals: Totals, scheme: str, notes: list[str]) -> Run:
+    market, options, totals = study.market, study.options, all_totals.schemes[study.column(scheme)]
+    accounts = Accounts(market, options.by)
     design, has_verdict = scheme_called(scheme), not options.why_no_verdict(scheme)
     trail = totals.finished_spools(market, all_totals.days)
     profits = Profits(accounts, totals, design.more_postings_an_hour(market), design.unjudged_kinds)
@@ -59,7 +57,7 @@ def _run(study: Study, accounts: Accounts, all_totals: Totals, scheme: str, note
     prices = operation.prices_table(market, hours, totals)
     days = operation.days_table([market.day_label(day) for day in all_totals.days], hours, profits, totals)
     if options.is_comparison and options.replay:
-        days["foresight_cost"] = all_totals.foresight_costs
+        days["foresight_cost"] = totals.foresight_costs
     agrees = bool(participants["valid"].all() and owners["valid"].all() and rent_is_matched(days).all())
     run = Run(
         market=market.settings.name,
@@ -94,7 +92,8 @@ def _run(study: Study, accounts: Accounts, all_totals: Totals, scheme: str, note
         months=profits.months([_month(market, day) for day in all_totals.days]),
     )
     run = run if design.has_formulas else _without_formulas(run)
-    return with_findings(replace(run, dearest_hours=dearest_hours_table([run], market)), market)
+    run = replace(run, dearest_hours=dearest_hours_table({run: market}))
+    return with_findings(run, {run: market})
 
 
 def _month(market: Market, day: int) -> str:
@@ -114,42 +113,61 @@ def _without_formulas(run: Run) -> Run:
     return replace(run, revenue_adequate=None, cost_recovery=None, **tables)
 
 
-def _comparison(study: Study, accounts: Accounts, totals: Totals, runs: dict[str, Run]) -> Comparison:
-    profit = {
-        f"{scheme}_{key}": np.concatenate(
-            [table[column] for table in (run.participants, run.owners, run.groups)]
-        )
-        for key, column in _PAIRED.items()
-        for scheme, run in runs.items()
-    }
-    system = {f"{scheme}_{key}": run.system[key] for key in ("mean", "std") for scheme, run in runs.items()}
-    first, *others = runs
+def _comparison(markets: Markets, totals: Totals) -> Comparison:
+    runs, (first, *others) = {run.column: run for run in markets}, markets
+    tables = {key: _side_by_side(runs, key) for key in ("participants", "owners", "groups")}
+    system = {f"{column}_{key}": run.system[key] for key in ("mean", "std") for column, run in runs.items()}
+    paired: dict[str, np.ndarray] = {}
     for other in others:
-        names, gaps = (
-            paired_columns(tuple(runs), other),
-            Sample.stack(totals.differences[f"profit of {other}"]),
-        )
+        names = paired_columns(tuple(runs), other.column)
+        gaps = Sample.stack(totals.differences[f"profit of {other.column}"])
         draws_in_all = gaps.count * len(totals.days)
-        profit |= {names[key]: values for key, values in _difference(gaps).items()}
-        profit[names["first_pays_more"]] = gaps.positive.sum(axis=0) / draws_in_all
-        profit[names["other_pays_more"]] = gaps.negative.sum(axis=0) / draws_in_all
-        gaps = Sample.stack(totals.differences[f"system of {other}"])
+        paired |= {names[key]: values for key, values in _difference(gaps).items()}
+        paired[names["first_pays_more"]] = gaps.positive.sum(axis=0) / draws_in_all
+        paired[names["other_pays_more"]] = gaps.negative.sum(axis=0) / draws_in_all
+        gaps = Sample.stack(totals.differences[f"system of {other.column}"])
         system |= {names[key]: values for key, values in _difference(gaps).items()}
-    participants, owners, groups = by_account(accounts, profit)
+    ends = np.cumsum([len(table) for table in tables.values()])
+    participants, owners, groups = (
+        table.join(
+            pd.DataFrame({key: values[end - len(table) : end] for key, values in paired.items()}, table.index)
+        )
+        for table, end in zip(tables.values(), ends, strict=True)
+    )
     comparison = Comparison(
-        runs[first].market,
+        joined(list(totals.options.markets.values())) or first.market,
         {},
-        runs[first].notes,
+        _notes(list(markets)),
         runs,
         participants,
         owners,
         pd.DataFrame(system, pd.Index(SYSTEM_MEASURES, name="measure")),
         pd.concat(totals.first_draws, ignore_index=True),
         groups,
-        runs[first].made_by,
-        dearest_hours=dearest_hours_table(list(runs.values()), study.market),
+        first.made_by,
+        dearest_hours=dearest_hours_table(markets),
     )
-    return with_findings(comparison, study.market)
+    return with_findings(comparison, markets)
+
+
+def _side_by_side(runs: dict[str, Run], key: str) -> pd.DataFrame:
+    """Each name that any of the runs has in this table. It makes zero where it is lacking."""
+    tables = {column: getattr(run, key) for column, run in runs.items()}
+    labels = pd.concat(table.filter(["kind", "owner", "group"]) for table in tables.values())
+    labels = labels[~labels.index.duplicated()]
+    figures = {
+        f"{column}_{short}": table[own].reindex(labels.index, fill_value=0.0)
+        for short, own in _PAIRED.items()
+        for column, table in tables.items()
+    }
+    return labels.join(pd.DataFrame(figures))
+
+
+def _notes(runs: list[Run]) -> list[str]:
+    """Each once, after its markets' names unless it is true of all."""
+    notes = {run.market: run.notes for run in runs}
+    whose = {note: [name for name, its in notes.items() if note in its] for run in runs for note in run.notes}
+    return [f"In {joined(names)}: " * (len(names) < len(notes)) + note for note, names in whose.items()]
 
 
 def _difference(gaps: Sample) -> dict[str, np.ndarray]:

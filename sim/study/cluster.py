@@ -126,8 +126,8 @@ class Cluster:
             self._call_roll()
         return self._threads
 
-    def start(self, task: Task) -> Callable[[], Part]:
-        call = _Call(run_if_same, loaded_versions()["gridsettle"], pickle.dumps(task))
+    def start(self, tasks: list[Task]) -> Callable[[], Part]:
+        call = _Call(run_if_same, loaded_versions()["gridsettle"], pickle.dumps(tasks))
         return partial(self._part, self._submit(pickle.dumps(call)))
 
     def _submit(self, call: bytes) -> Callable[[], Any]:

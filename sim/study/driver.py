@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from scenarios.problems import InfeasibleError
@@ -17,10 +17,16 @@ from sim.study.totals import Totals
 
 
 def carry_out(
-    study: Study, executor: Executor, store: PartStore | None, skip_infeasible: bool, reached: Reached
+    studies: Sequence[Study],
+    executor: Executor,
+    store: PartStore | None,
+    skip_infeasible: bool,
+    reached: Reached,
 ) -> Totals:
-    totals, task_count = Totals(study.market, study.options), study.options.days * study.block_count
-    planner, done = Planner(study, store), 0.0
+    """The studies share their options and blocks. A block's tasks go to one worker, which pairs their draws."""
+    study, planners = studies[0], {each: Planner(each, store) for each in studies}
+    markets = {each.column(scheme): each.market for each in studies for scheme in study.options.schemes}
+    totals, task_count, done = Totals(markets, study.options), study.options.days * study.block_count, 0.0
 
     def advance(tasks: float) -> None:
         nonlocal done
@@ -29,14 +35,15 @@ def carry_out(
 
     def begin(key: Key) -> Callable[[], Part]:
         try:
-            plans = planner.plans(key.day)  # for a finished day too, so that a damaged plan is made again
+            # For a finished day too, so that a damaged plan is made again.
+            plans = {each: planner.plans(key.day) for each, planner in planners.items()}
         except InfeasibleError as error:
             return partial(_raise, error)
         stored = store.load(key) if store is not None and store.has(key) else None
         if stored is not None:
             return lambda: stored
-        task = study.task(key, plans)
-        wait = executor.start(task, partial(advance, 1 / task.hours_of_work))
+        tasks = [each.task(key, plans[each]) for each in studies]
+        wait = executor.start(tasks, partial(advance, 1 / sum(task.hours_of_work for task in tasks)))
         return wait if store is None else partial(_saved, store, key, wait)
 
     keys = (key for key in study.task_keys() if key.day not in totals.skipped)

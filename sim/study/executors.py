@@ -18,7 +18,7 @@ import highspy
 
 from scenarios.problems import GridsettleError, InputError
 from sim.study.options import checked_count
-from sim.study.part import Part, run_task
+from sim.study.part import Part, run_tasks
 from sim.study.task import HourDone, Task
 
 _RESUME = "With --out, finished work is kept, and the same command resumes it."
@@ -26,9 +26,9 @@ _RESUME = "With --out, finished work is kept, and the same command resumes it."
 
 @dataclass(frozen=True)
 class Executor:
-    """`start` begins a task and returns a function that waits for it. `ahead()` tasks may be under way now."""
+    """`start` begins a block's tasks, and gives a function that waits for them. `ahead()` blocks may be under way."""
 
-    start: Callable[[Task, HourDone], Callable[[], Part]]
+    start: Callable[[list[Task], HourDone], Callable[[], Part]]
     ahead: Callable[[], int]
 
 
@@ -45,7 +45,7 @@ def open_executor(workers: int, scheduler: str | None) -> AbstractContextManager
 
 @contextmanager
 def _in_process() -> Iterator[Executor]:
-    yield Executor(lambda task, on_hour: partial(run_task, task, on_hour), ahead=lambda: 1)
+    yield Executor(lambda tasks, on_hour: partial(run_tasks, tasks, on_hour), ahead=lambda: 1)
 
 
 @contextmanager
@@ -59,7 +59,7 @@ def _local_processes(workers: int) -> Iterator[Executor]:
         pool.submit(
             int
         ).result()  # fork now, before a run folder is locked or a progress bar starts its thread
-        yield Executor(lambda task, _: pool.submit(run_task, task).result, ahead=lambda: 3 * workers)
+        yield Executor(lambda tasks, _: pool.submit(run_tasks, tasks).result, ahead=lambda: 3 * workers)
     except BrokenProcessPool:
         raise GridsettleError(f"A worker process died, perhaps for lack of memory. {_RESUME}") from None
     finally:
@@ -92,5 +92,5 @@ def _cluster(address: str) -> Iterator[Executor]:
     with closing(Cluster(address, _RESUME)) as cluster:
         cluster.check_workers()
         yield Executor(
-            lambda task, _: cluster.start(task), ahead=lambda: max(3 * cluster.recent_thread_count(), 8)
+            lambda tasks, _: cluster.start(tasks), ahead=lambda: max(3 * cluster.recent_thread_count(), 8)
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import platform
+from collections.abc import Sequence
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -15,6 +16,7 @@ from pydantic import BaseModel, ValidationError
 from scenarios.market.build import fingerprint, first_days
 from scenarios.market.settings import make_settings
 from scenarios.problems import InputError
+from scenarios.wind.errors import ScoreOrder
 from settlement.groups import group_members
 from sim.study.options import Options
 from sim.study.plan import Study
@@ -27,31 +29,47 @@ _PACKAGES = (_PROGRAM, "highspy", "numpy", "pandas", "pyomo", "scipy", "simpy")
 _ELSEWHERE = "Repeat the first command to go on with that run, or choose another --out"
 
 
-class Manifest(BaseModel):
-    program: str = _PROGRAM
-    format: int
+class StoredMarket(BaseModel):
     market: str
     settings: dict[str, Any]
-    options: Options
-    block_size: int
     market_fingerprint: str  # of the run's days
     scenario_fingerprint: str | None  # if the user gave the scenarios
-    versions: dict[str, str]
     group_fingerprint: str | None = None  # of who is in which group, which the market's leaves out
 
+
+class Manifest(StoredMarket):
+    """The fields that it inherits are of the first market."""
+
+    program: str = _PROGRAM
+    format: int
+    options: Options
+    block_size: int
+    versions: dict[str, str]
+    other_markets: list[StoredMarket] = []
+    score_order: ScoreOrder | None = None
+
     @classmethod
-    def of(cls, study: Study) -> Manifest:
+    def of(cls, studies: Sequence[Study]) -> Manifest:
+        first, *others = map(_stored_market, studies)
         return cls(
+            **dict(first),
             format=NEWEST_RUN_FORMAT,
-            market=study.market.settings.name,
-            settings=study.market.settings.model_dump(mode="json", exclude={"name"}),
-            options=study.options,
-            block_size=study.block_size,
-            market_fingerprint=fingerprint(first_days(study.market, study.options.days)),
-            scenario_fingerprint=None if study.scenario_table is None else study.scenario_table.fingerprint,
+            options=studies[0].options,
+            block_size=studies[0].block_size,
             versions=versions(),
-            group_fingerprint=_group_fingerprint(study),
+            other_markets=others,
+            score_order=studies[0].score_order,
         )
+
+
+def _stored_market(study: Study) -> StoredMarket:
+    return StoredMarket(
+        market=study.market.settings.name,
+        settings=study.market.settings.model_dump(mode="json", exclude={"name"}),
+        market_fingerprint=fingerprint(first_days(study.market, study.options.days)),
+        scenario_fingerprint=None if study.scenario_table is None else study.scenario_table.fingerprint,
+        group_fingerprint=_group_fingerprint(study),
+    )
 
 
 def _group_fingerprint(study: Study) -> str | None:
@@ -88,22 +106,25 @@ def read_manifest(folder: Path) -> Manifest:
         raise InputError(f"the key {key} is damaged", "Restore the file, or run again", str(path)) from None
 
 
-def check_same_study(folder: Path, stored: Manifest, wanted: Manifest, study: Study) -> None:
+def check_same_study(folder: Path, stored: Manifest, wanted: Manifest, studies: Sequence[Study]) -> None:
     """Refuse to mix two studies' work. Only the number of days may differ."""
-    before, now = _choices(stored), _choices(wanted)
-    changes = [
-        f"{key} was {before.get(key)} and is now {now[key]}" for key in now if before.get(key) != now[key]
-    ]
-    if not changes and stored.scenario_fingerprint != wanted.scenario_fingerprint:
-        changes.append("the scenarios have changed")
-    if not changes and not _has_market(study, stored):
-        changes.append("the market's tables or series have changed")
-    if not changes and stored.group_fingerprint != wanted.group_fingerprint:
-        changes.append(f"the market's column {study.options.by} has changed")
+    changes = _differences(_choices(stored), _choices(wanted))
+    if stored.options.markets == wanted.options.markets:
+        markets = zip([stored, *stored.other_markets], [wanted, *wanted.other_markets], studies, strict=False)
+        for before, now, study in markets:
+            own = _differences(_settings(before), _settings(now))
+            own = own if own or changes else _changed_inputs(before, now, study, stored.options.days)
+            changes += [f"in {now.market}, " * bool(study.market_key) + change for change in own]
     if changes:
         is_older = _made_with(stored) != _made_with(wanted)
         remedy = "Choose another --out; the folder can still be read" if is_older else _ELSEWHERE
         raise InputError(f"this folder holds a different run: {'; '.join(changes)}", remedy, str(folder))
+
+
+def _differences(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    return [
+        f"{key} was {before.get(key)} and is now {now[key]}" for key in now if before.get(key) != now[key]
+    ]
 
 
 def _choices(manifest: Manifest) -> dict[str, Any]:
@@ -111,16 +132,25 @@ def _choices(manifest: Manifest) -> dict[str, Any]:
     del options["days"]
     options["schemes"] = ",".join(options["schemes"])
     options["--by"] = options.pop("by") or "left out"
-    # A run stored before a setting existed had its default.
-    settings = make_settings(None).model_dump(mode="json", exclude={"name"}) | manifest.settings
-    return settings | options | _made_with(manifest)
+    options["the list of markets"] = ", ".join(options.pop("markets").values()) or "one market"
+    return options | _made_with(manifest)
+
+
+def _settings(market: StoredMarket) -> dict[str, Any]:
+    """A run stored before a setting existed had its default."""
+    return make_settings(None).model_dump(mode="json", exclude={"name"}) | market.settings
 
 
 def _made_with(manifest: Manifest) -> dict[str, Any]:
     return {f"the version of {_PROGRAM}": manifest.versions.get(_PROGRAM), "the format": manifest.format}
 
 
-def _has_market(study: Study, stored: Manifest) -> bool:
-    market, days = study.market, stored.options.days
-    is_long_enough = market.series is None or len(market.day_hours) >= days
-    return is_long_enough and fingerprint(first_days(market, days)) == stored.market_fingerprint
+def _changed_inputs(before: StoredMarket, now: StoredMarket, study: Study, days: int) -> list[str]:
+    if before.scenario_fingerprint != now.scenario_fingerprint:
+        return ["the scenarios have changed"]
+    is_long_enough = study.market.series is None or len(study.market.day_hours) >= days
+    if not is_long_enough or fingerprint(first_days(study.market, days)) != before.market_fingerprint:
+        return ["the market's tables or series have changed"]
+    if before.group_fingerprint != now.group_fingerprint:
+        return [f"the market's column {study.options.by} has changed"]
+    return []

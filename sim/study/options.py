@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from numbers import Integral
 
 from scenarios.limits import check_limit
 from scenarios.market.model import Market
+from scenarios.names import quoted
 from scenarios.problems import InputError
 from scenarios.wind.draws import Scenarios
 from settlement.groups import grouping_column
 from sim.dayahead.carry import couples_hours
 from sim.schemes import DEFAULT, MODULES
 from sim.schemes.interface import SchemeOptions, scheme_called, scheme_name
+from sim.words import counted
 
 DEFAULT_DRAWS = 1000
 _STEPS_MINUTES = tuple(minutes for minutes in range(1, 61) if 60 % minutes == 0)
@@ -33,10 +35,21 @@ class Options:
     scenarios: int | None  # None unless a scheme clears on them
     schemes: tuple[str, ...]
     by: str | None = None  # the column whose groups are summed
+    markets: dict[str, str] = field(default_factory=dict)  # their names by key, if there are several
+
+    def column(self, market_key: str, scheme: str) -> str:
+        """The key of a market under a scheme, from whichever of the two differ. A sole market's key is empty."""
+        if not market_key:
+            return scheme
+        return f"{market_key}_{scheme}" if len(self.schemes) > 1 else market_key
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.column(key, scheme) for key in self.markets or [""] for scheme in self.schemes]
 
     @property
     def is_comparison(self) -> bool:
-        return len(self.schemes) > 1
+        return len(self.columns) > 1
 
     @property
     def clips_wind(self) -> bool:
@@ -62,7 +75,7 @@ class Options:
 
 
 def make_options(
-    market: Market,
+    markets: Market | Mapping[str, Market],
     days: int,
     draws: int | None,
     seed: int,
@@ -73,13 +86,17 @@ def make_options(
     schemes: tuple[str, ...] = (DEFAULT,),
     by: str | None = None,
 ) -> Options:
-    """Check the user's choices against the market, and fill those left open."""
+    """Check the user's choices against the market, or several by key, and fill those left open alike for all."""
+    each = [markets] if isinstance(markets, Market) else list(markets.values())
+    names = (
+        {} if isinstance(markets, Market) else {key: its.settings.name for key, its in markets.items() if key}
+    )
     if replay:
-        measured_step = _measured_step_minutes(market, draws)
+        measured_step = math.gcd(*(_measured_step_minutes(market, draws) for market in each))
         draws, step_minutes = 1, measured_step if step_minutes is None else step_minutes
     draws = DEFAULT_DRAWS if draws is None else draws
     step_minutes = 60 if step_minutes is None else step_minutes
-    is_physical = replay or len(schemes) > 1 or scheme_called(schemes[0]).holds_limits
+    is_physical = replay or len(each) * len(schemes) > 1 or scheme_called(schemes[0]).holds_limits
     limits = limits or ("physical" if is_physical else "linear")
     if limits not in ("linear", "physical"):
         raise InputError(f"the limits are {limits!r}", "Choose linear or physical")
@@ -90,10 +107,32 @@ def make_options(
         )
     seed = checked_seed(seed)
     days, draws = checked_count("days", days), checked_count("draws a day", draws)
-    market.check_days(days)
-    scenarios = scenario_count(market, schemes, scenarios)
-    by = None if by is None else grouping_column(market, by)
-    return Options(days, draws, seed, int(step_minutes), limits, bool(replay), scenarios, schemes, by)
+    _check_same_hours(each, days)
+    scenarios = min(scenario_count(market, schemes, scenarios) or 0 for market in each) or None
+    by = None if by is None else grouping_column(each, by)
+    return Options(days, draws, seed, int(step_minutes), limits, bool(replay), scenarios, schemes, by, names)
+
+
+def _check_same_hours(markets: list[Market], days: int) -> None:
+    first, *others = markets
+    first.check_days(days)
+    for market in others:
+        for day in range(days if first.series else 1):
+            if (own := _span(market, day)) != (wanted := _span(first, day)):
+                raise InputError(
+                    f"the markets do not cover the same hours: day {day + 1} has {wanted} in "
+                    f"{quoted(first.settings.name)}, and {own} in {quoted(market.settings.name)}",
+                    "Choose days that all of them hold, with --start, --hours and --days",
+                )
+
+
+def _span(market: Market, day: int) -> str:
+    if market.series is None:
+        return f"{counted(market.settings.hours, 'hour')} without dates"
+    if day >= len(market.day_hours):
+        return "no hours"
+    hours = market.day_hours[day]
+    return f"{counted(len(hours), 'hour')} from {market.times[hours.start].isoformat(' ', 'minutes')}"
 
 
 def checked_seed(seed: int) -> int:
@@ -109,13 +148,14 @@ def checked_count(what: str, count: int) -> int:
     return int(count)
 
 
-def scheme_names(schemes: str | Iterable[str]) -> tuple[str, ...]:
-    """Two or more different schemes, from a list or from text with commas between."""
+def scheme_names(schemes: str | Iterable[str], market_count: int = 1) -> tuple[str, ...]:
+    """Different schemes, enough for a comparison, from a list or from text with commas between."""
     spellings = schemes.split(",") if isinstance(schemes, str) else schemes
     names = tuple(scheme_name(spelling) for spelling in spellings if str(spelling).strip())
-    if len(names) < 2 or len(set(names)) < len(names):
+    if market_count * len(names) < 2 or len(set(names)) < len(names):
         raise InputError(
-            f"a comparison needs two or more different schemes, and has {', '.join(names) or 'none'}",
+            f"a comparison needs {'one' if market_count > 1 else 'two'} or more different schemes, "
+            f"and has {', '.join(names) or 'none'}",
             f"Name each once, as in --schemes {','.join(MODULES)}; for one alone, use run --scheme",
         )
     return names
@@ -148,7 +188,7 @@ def scenario_count(market: Market, schemes: tuple[str, ...], given: int | None) 
 def _measured_step_minutes(market: Market, draws: int | None) -> int:
     if market.series is None or market.series.actual_mw is None:
         raise InputError(
-            "a replay needs measured output, and this market has none",
+            f"a replay needs measured output, and the market {quoted(market.settings.name)} has none",
             "Add series/renewables.actual_mw.csv to the market, or leave out --replay",
         )
     if draws not in (None, 1):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -19,7 +20,7 @@ from sim.schemes.outlook import DayPrediction
 from sim.study.hourly import HourlyDispatch
 from sim.study.long_table import long_table
 from sim.study.statistics import Digest, Draws, Sample, sums_to_checkpoints
-from sim.study.task import SettledDay, Task, settle
+from sim.study.task import SettledDay, Task, naming, settle
 
 DRAW_TABLES = ("draws", "wind")
 _GAUGED = ("uncovered_shortfall_mwh", "uncovered_surplus_mwh", "overload_mwh")
@@ -55,39 +56,64 @@ class SchemePart:
     undelivered_mwh: float = 0.0  # to stores and links
     by_hour: Columns = field(default_factory=dict)
     injected_mwh: Floats = field(default_factory=_nothing)  # in the order of `HourlyDispatch`
+    profit_by_hour: Floats = field(default_factory=_nothing)  # hour x participant
+    foresight_cost: float = np.nan  # in a compared replay, which has one draw
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    schemes: dict[str, SchemePart]
-    # In a comparison: the first scheme less each other, keyed like "profit of so", and the DRAW_TABLES.
+    schemes: dict[str, SchemePart]  # by column
+    # In a comparison: the first column less each other, keyed like "profit of so", and the DRAW_TABLES.
     differences: dict[str, Sample]
     by_draw: dict[str, pd.DataFrame]
-    foresight_cost: float = np.nan  # in a compared replay
 
 
-def run_task(task: Task, on_hour: HourDone = lambda: None) -> Part:
+def run_tasks(tasks: Sequence[Task], on_hour: HourDone = lambda: None) -> Part:
+    """One block of draws, with a task for each market."""
     with one_thread():
-        accounts, schemes, profits, systems = task.grid.accounts, {}, {}, {}
-        for scheme in task.options.schemes:
-            day = settle(task, scheme, on_hour)
-            profits[scheme], systems[scheme] = _profits(accounts, day.ledger), _system(accounts, day)
-            schemes[scheme] = _summarise(task, scheme, day, profits[scheme], systems[scheme])
-        if not task.options.is_comparison:
-            return Part(schemes, {}, {})
-        dense = {scheme: profit.dense() for scheme, profit in profits.items()}
-        first, *others = task.options.schemes
+        options, parts, profits, systems = tasks[0].options, {}, {}, {}
+        # Each table's names as they first appear, which is their order in a comparison's tables.
+        rows = sorted(
+            dict.fromkeys(row for task in tasks for row in task.grid.accounts.rows), key=lambda row: row[0]
+        )
+        for task in tasks:
+            accounts, foresight = task.grid.accounts, _foresight_cost(task)
+            for scheme in options.schemes:
+                with naming(task.market, options):
+                    day = settle(task, scheme, on_hour)
+                column, profit = options.column(task.market_key, scheme), _profits(accounts, day.ledger)
+                systems[column] = _system(accounts, day)
+                parts[column] = replace(
+                    _summarise(task, scheme, day, profit, systems[column]), foresight_cost=foresight
+                )
+                if options.is_comparison:
+                    profits[column] = _among(rows, accounts, profit)
+        if not options.is_comparison:
+            return Part(parts, {}, {})
+        first, *others = parts
         differences = {
             f"{kind} of {other}": Sample.of(
                 Draws.of(table[first] - table[other]), np.zeros(len(table[first]))
             )
-            for kind, table in (("profit", dense), ("system", systems))
+            for kind, table in (("profit", profits), ("system", systems))
             for other in others
         }
-        foresight = np.nan
-        if task.options.replay and task.foreseen_day is not None:
-            foresight = foresight_cost(task.grid, task.foreseen_day)
-        return Part(schemes, differences, _draw_tables(task, dense), foresight)
+        names = tuple(name for table, name in rows if table == 0)
+        return Part(parts, differences, _draw_tables(tasks, names, profits))
+
+
+def _foresight_cost(task: Task) -> float:
+    if not (task.options.replay and task.options.is_comparison) or task.foreseen_day is None:
+        return np.nan
+    return foresight_cost(task.grid, task.foreseen_day)
+
+
+def _among(rows: list[tuple[int, str]], accounts: Accounts, profit: Draws) -> Floats:
+    """Profit as row x draw. Whoever a market lacks makes zero there."""
+    place = {row: at for at, row in enumerate(rows)}
+    own, steady = np.array([place[row] for row in accounts.rows]), np.zeros(len(rows))
+    steady[own] = profit.steady
+    return Draws(steady, own[profit.rows], profit.values).dense()
 
 
 def one_thread() -> AbstractContextManager[object]:
@@ -148,23 +174,33 @@ def _summarise(task: Task, scheme: str, day: SettledDay, profits: Draws, system:
         float(day.gauges.energy_mwh["undelivered_mwh"].sum()),
         day.by_hour,
         (trail.sold_mw * profits.count + trail.change_mw).sum(axis=0),
+        day.ledger.sums_by_hour(),
     )
 
 
-def _draw_tables(task: Task, by_scheme: dict[str, Floats]) -> dict[str, pd.DataFrame]:
-    """Each scheme's profits (account x draw), and the wind that caused them, as long tables."""
-    wind, intervals, hours = task.wind(), 60 // task.options.step_minutes, np.arange(task.day.hour_count) + 1
-    wind_mw = np.array([sum(next(wind) for _ in range(intervals)) / intervals for _ in hours])
-    draws = {"day": [task.day_number], "draw": np.array(task.draws) + 1}
-    profits = {
-        f"{scheme}_profit": profit[: len(task.grid.accounts)].T for scheme, profit in by_scheme.items()
-    }
-    profits["wind_mwh"] = wind_mw.sum(axis=(0, 1))[:, None]
-    farms = task.market.renewables.name
-    wind_table = long_table(draws | {"hour": hours, "name": farms}, {"wind_mw": wind_mw.transpose(2, 0, 1)})
-    if task.day.times is not None:
-        wind_table.insert(3, "time", pd.DatetimeIndex(task.day.times)[wind_table["hour"] - 1])
-    return {
-        "draws": long_table(draws | {"name": task.grid.accounts.names}, profits),
-        "wind": wind_table,
-    }
+def _draw_tables(
+    tasks: Sequence[Task], names: tuple[str, ...], by_column: dict[str, Floats]
+) -> dict[str, pd.DataFrame]:
+    """Each column's profits (account x draw), and the wind that caused them, as long tables."""
+    first, wind_mw = tasks[0], [_wind_mw(task) for task in tasks]
+    draws = {"day": [first.day_number], "draw": np.array(first.draws) + 1}
+    profits = {f"{column}_profit": profit[: len(names)].T for column, profit in by_column.items()}
+    profits["wind_mwh"] = wind_mw[0].sum(axis=(0, 1))[:, None]
+    farms = tuple(dict.fromkeys(name for task in tasks for name in task.market.renewables.name))
+    winds = {}
+    for task, own_mw in zip(tasks, wind_mw, strict=True):
+        all_mw = np.zeros((len(first.draws), len(own_mw), len(farms)))
+        all_mw[..., pd.Index(farms).get_indexer(task.market.renewables.name)] = own_mw.transpose(2, 0, 1)
+        winds["wind_mw" if task is first else f"{task.market_key}_wind_mw"] = all_mw
+    wind_table = long_table(draws | {"hour": np.arange(first.day.hour_count) + 1, "name": farms}, winds)
+    if first.day.times is not None:
+        wind_table.insert(3, "time", pd.DatetimeIndex(first.day.times)[wind_table["hour"] - 1])
+    return {"draws": long_table(draws | {"name": names}, profits), "wind": wind_table}
+
+
+def _wind_mw(task: Task) -> Floats:
+    """As hour x farm x draw."""
+    wind, intervals, farms = task.wind(), 60 // task.options.step_minutes, len(task.market.renewables)
+    return np.array(
+        [sum(next(wind)[:farms] for _ in range(intervals)) / intervals for _ in range(task.day.hour_count)]
+    )

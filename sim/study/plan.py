@@ -1,4 +1,4 @@
-"""A study: a market, its options, and the tasks they split into."""
+"""A study: a market, its options, and the tasks they split into. A comparison has one for each market."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from uuid import uuid4
 
 from scenarios.formats.scenario_table import ScenarioTable
 from scenarios.market.model import Market
+from scenarios.wind.errors import ScoreOrder
 from sim.commitment.hold import hold
 from sim.commitment.plan import DayPlan
 from sim.study.options import Options
@@ -42,7 +43,12 @@ class Study:
     block_size: int  # draws in a task
     scenario_table: ScenarioTable | None = None
     farms_by_name: bool = False  # the tie rule of run formats 1 and 2
+    market_key: str = ""  # among `options.markets`
+    score_order: ScoreOrder | None = None  # the first market's, if there are several
     study_id: str = field(default_factory=lambda: uuid4().hex)
+
+    def column(self, scheme: str) -> str:
+        return self.options.column(self.market_key, scheme)
 
     @property
     def block_count(self) -> int:
@@ -71,6 +77,8 @@ class Study:
             scenarios,
             self.farms_by_name,
             days[-1],
+            self.market_key,
+            self.score_order,
         )
 
     @cached_property

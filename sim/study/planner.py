@@ -10,6 +10,7 @@ from sim.dayahead.grid import Grid
 from sim.study.part import one_thread
 from sim.study.plan import Study
 from sim.study.store import PartStore
+from sim.study.task import naming
 
 
 class Planner:
@@ -17,26 +18,31 @@ class Planner:
 
     def __init__(self, study: Study, store: PartStore | None) -> None:
         market, options = study.market, study.options
+        self._study = study
         self._chains: list[_Chain] = []
         if needs_commitment(market):
             grid, has_foresight = Grid.of(market), options.replay and options.is_comparison
             outages = OutageHistory(market, options.seed, options.days)
             self._chains = [
-                _Chain(grid, outages, store, foresight) for foresight in (False, True)[: 1 + has_foresight]
+                _Chain(study, grid, outages, store, foresight)
+                for foresight in (False, True)[: 1 + has_foresight]
             ]
 
     def plans(self, day: int) -> list[DayPlan | None]:
         """The forecast's and then foresight's, as far as the run has them. Only the first must be feasible."""
         plans = [chain.plan(day) for chain in self._chains]
         if plans and isinstance(plans[0], InfeasibleError):
-            raise plans[0]
+            with naming(self._study.market, self._study.options):
+                raise plans[0]
         return [plan if isinstance(plan, DayPlan) else None for plan in plans]
 
 
 class _Chain:
-    def __init__(self, grid: Grid, outages: OutageHistory, store: PartStore | None, foresight: bool) -> None:
+    def __init__(
+        self, study: Study, grid: Grid, outages: OutageHistory, store: PartStore | None, foresight: bool
+    ) -> None:
         self._grid, self._outages, self._store, self._foresight = grid, outages, store, foresight
-        self._state, self._next = first_state(grid.market), 0
+        self._study, self._state, self._next = study, first_state(grid.market), 0
         self._latest: DayPlan | InfeasibleError
 
     def plan(self, day: int) -> DayPlan | InfeasibleError:
@@ -50,7 +56,7 @@ class _Chain:
         return self._latest
 
     def _made(self, index: int) -> DayPlan:
-        plan = None if self._store is None else self._store.load_plan(index, self._foresight)
+        plan = None if self._store is None else self._store.load_plan(self._study, index, self._foresight)
         if plan is None:
             with one_thread():
                 plan = commit_day(
@@ -61,5 +67,5 @@ class _Chain:
                     drawn_out=self._outages.window(index),
                 )
             if self._store is not None:
-                self._store.save_plan(index, self._foresight, plan)
+                self._store.save_plan(self._study, index, self._foresight, plan)
         return plan

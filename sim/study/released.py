@@ -12,7 +12,11 @@ _RUN, _COMPARISON = ("cco",), ("cco", "so")
 
 def with_later_options(options: dict[str, Any]) -> dict[str, Any]:
     """A stored run's options, with those that it implies. Format 1 knows two kinds of run, and names neither."""
-    return {"schemes": list(_RUN if options.get("scenarios") is None else _COMPARISON), "by": None} | options
+    return {
+        "schemes": list(_RUN if options.get("scenarios") is None else _COMPARISON),
+        "by": None,
+        "markets": {},
+    } | options
 
 
 def as_committed(market: Market, run_format: int) -> Market:

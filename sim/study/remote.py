@@ -7,7 +7,7 @@ import pickle
 from pathlib import Path
 
 from sim.study.manifest import versions
-from sim.study.part import Part, run_task
+from sim.study.part import Part, run_tasks
 
 _ROOT = Path(__file__).parents[2]
 _PACKAGES = ("scenarios", "settlement", "sim")
@@ -32,6 +32,6 @@ def loaded_versions() -> dict[str, str]:
     return _VERSIONS
 
 
-def run_if_same(gridsettle: str, task: bytes) -> tuple[dict[str, str], Part | None]:
-    """The task stays in bytes until the check has passed, since another build may misread it."""
-    return _VERSIONS, run_task(pickle.loads(task)) if gridsettle == _VERSIONS["gridsettle"] else None
+def run_if_same(gridsettle: str, tasks: bytes) -> tuple[dict[str, str], Part | None]:
+    """The tasks stay in bytes until the check has passed, since another build may misread them."""
+    return _VERSIONS, run_tasks(pickle.loads(tasks)) if gridsettle == _VERSIONS["gridsettle"] else None

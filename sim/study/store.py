@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import shutil
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import product
@@ -19,6 +19,7 @@ from scenarios.formats.folder import read_folder
 from scenarios.formats.load import write_market
 from scenarios.formats.scenario_table import read_scenario_table
 from scenarios.market.build import first_days
+from scenarios.names import listed, locate, quoted
 from scenarios.problems import InputError
 from scenarios.tables.files import write_csv
 from sim.commitment.plan import DayPlan
@@ -73,25 +74,29 @@ class PartStore:
         with written(self._path(_PARTS_FOLDER, key)) as draft:
             np.savez_compressed(draft, allow_pickle=False, key=key, **flatten(replace(part, by_draw={})))
 
-    def load_plan(self, day: int, foresight: bool = False) -> DayPlan | None:
+    def load_plan(self, study: Study, day: int, foresight: bool = False) -> DayPlan | None:
         """None for a plan that is missing or damaged."""
-        path = self._plan_path(day, foresight)
+        path = self._plan_path(study, day, foresight)
         try:
             return unflatten(DayPlan, _checked_arrays(path, (day, foresight))) if path.exists() else None
         except _DAMAGE:
             self.damaged.append(path.relative_to(self.folder).as_posix())
             return None
 
-    def save_plan(self, day: int, foresight: bool, plan: DayPlan) -> None:
-        with written(self._plan_path(day, foresight)) as draft:
+    def save_plan(self, study: Study, day: int, foresight: bool, plan: DayPlan) -> None:
+        with written(self._plan_path(study, day, foresight)) as draft:
             np.savez_compressed(draft, allow_pickle=False, key=(day, foresight), **flatten(plan))
 
-    def drop_plans(self, days: range) -> None:
+    def drop_plans(self, study: Study, days: range) -> None:
         for day, foresight in product(days, (False, True)):
-            self._plan_path(day, foresight).unlink(missing_ok=True)
+            self._plan_path(study, day, foresight).unlink(missing_ok=True)
 
-    def _plan_path(self, day: int, foresight: bool) -> Path:
-        return self.folder / _PLANS_FOLDER / f"day-{day + 1:06}{'-foresight' * foresight}.npz"
+    def _plan_path(self, study: Study, day: int, foresight: bool) -> Path:
+        return (
+            self.folder
+            / _own(study.market_key, _PLANS_FOLDER)
+            / f"day-{day + 1:06}{'-foresight' * foresight}.npz"
+        )
 
     def _path(self, kind: str, key: Key) -> Path:
         suffix = "npz" if kind == _PARTS_FOLDER else "parquet"
@@ -107,24 +112,39 @@ def _checked_arrays(path: Path, key: tuple[int, int]) -> dict[str, np.ndarray]:
 
 
 @contextmanager
-def open_store(folder: Path, study: Study) -> Iterator[PartStore]:
-    """Take a new, empty or matching folder for this study, and hold it against other writers."""
+def open_store(folder: Path, studies: Sequence[Study]) -> Iterator[PartStore]:
+    """Take a new, empty or matching folder for these studies, and hold it against other writers."""
     with writing_to(folder):
         _stored_manifest(folder)  # before the lock file, which must not land among someone else's files
         make_folder(folder)
     with sole_writer(folder):
         store = PartStore(folder)
         with writing_to(folder):
-            _adopt(store, study)
+            _adopt(store, studies)
         yield store
 
 
-def stored_study(folder: Path) -> Study:
+def stored_study(folder: Path, market: str | None = None) -> Study:
+    """Of the run's first market, or of the one with this name or key."""
     manifest = read_manifest(folder)
-    market = read_folder(folder / _MARKET_FOLDER, verbatim=True)  # as it was run, whatever a reader now mends
-    market = as_committed(market, manifest.format)
-    table = read_scenario_table(folder / _SCENARIO_FILE, market) if manifest.scenario_fingerprint else None
-    return Study(market, manifest.options, manifest.block_size, table, farms_by_name=manifest.format < 3)
+    names = manifest.options.markets or {"": manifest.market}
+    at = 0 if market is None else locate([market], list(names.values()))[0]
+    if at < 0 and market not in names:
+        cause = f"the run has no market {quoted(market)}"
+        raise InputError(cause, f"Choose from {listed(names.values())}", str(folder))
+    key = list(names)[at] if at >= 0 else str(market)
+    # As it was run, whatever a reader now mends.
+    copy = as_committed(read_folder(folder / _own(key, _MARKET_FOLDER), verbatim=True), manifest.format)
+    scenarios = folder / _own(key, _SCENARIO_FILE)
+    table = read_scenario_table(scenarios, copy) if manifest.scenario_fingerprint else None
+    return Study(
+        copy, manifest.options, manifest.block_size, table, manifest.format < 3, key, manifest.score_order
+    )
+
+
+def _own(market_key: str, name: str) -> str:
+    """Each of several markets has its own file or folder. No key has a hyphen, so no column's folder is so named."""
+    return f"{market_key}-{name}" if market_key else name
 
 
 def _stored_manifest(folder: Path) -> Manifest | None:
@@ -139,27 +159,31 @@ def _stored_manifest(folder: Path) -> Manifest | None:
     return read_manifest(folder)
 
 
-def _adopt(store: PartStore, study: Study) -> None:
-    folder, days = store.folder, study.options.days
-    stored, wanted = _stored_manifest(folder), Manifest.of(study)
+def _adopt(store: PartStore, studies: Sequence[Study]) -> None:
+    folder, days = store.folder, studies[0].options.days
+    stored, wanted = _stored_manifest(folder), Manifest.of(studies)
     if stored is not None:
-        check_same_study(folder, stored, wanted, study)
+        check_same_study(folder, stored, wanted, studies)
         if later := [day for day in range(days, stored.options.days) if store.has(Key(day, 0))]:
             cause = f"the folder holds {later[-1] + 1} days, more than the {days} asked for"
             raise InputError(cause, "Ask for at least as many, or choose another --out", str(folder))
-        # The manifest will no longer vouch for their inputs.
-        store.drop_plans(range(days, stored.options.days))
+        for study in studies:  # the manifest will no longer vouch for their inputs
+            store.drop_plans(study, range(days, stored.options.days))
     with written(folder / MANIFEST_FILE) as draft:
         draft.write_text(wanted.model_dump_json(indent=2) + "\n", encoding="utf-8")
-    _copy_market(folder, study)
-    if study.scenario_table is not None:
-        with written(folder / _SCENARIO_FILE) as draft:
-            write_csv(study.scenario_table.frame(), draft)
+    for study in studies:
+        _copy_market(folder, study)
+        if study.scenario_table is not None:
+            with written(folder / _own(study.market_key, _SCENARIO_FILE)) as draft:
+                write_csv(study.scenario_table.frame(), draft)
 
 
 def _copy_market(folder: Path, study: Study) -> None:
     """Keep the run's days, so that any draw can be replayed when the source has moved or changed."""
-    copy, draft = folder / _MARKET_FOLDER, folder / (UNFINISHED_PREFIX + _MARKET_FOLDER)
+    copy, draft = (
+        folder / _own(study.market_key, _MARKET_FOLDER),
+        folder / (UNFINISHED_PREFIX + _MARKET_FOLDER),
+    )
     shutil.rmtree(draft, ignore_errors=True)
     write_market(first_days(study.market, study.options.days), draft / "new")
     for path in draft.rglob("*"):

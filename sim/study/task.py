@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from scenarios.arrays import Floats
 from scenarios.market.model import Day, Market
+from scenarios.problems import InfeasibleError
 from scenarios.wind.draws import Scenarios, drawn_wind, measured_wind, within_capacity
+from scenarios.wind.errors import ScoreOrder
 from settlement.ledger import Ledger
 from sim.dayahead.grid import Grid
 from sim.realtime.gauges import Gauges
@@ -23,8 +26,8 @@ from sim.study.recorder import Recorder
 
 Kept = TypeVar("Kept")
 
-# The latest of each kind of costly thing, so that a day's blocks share one clearing.
-_latest: dict[str, tuple[Hashable, Any]] = {}
+# The latest of each kind of costly thing for each market of a study, so that a day's blocks share one clearing.
+_latest: dict[Hashable, tuple[Hashable, Any]] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +43,13 @@ class Task:
     given_scenarios: Scenarios | None = None
     farms_by_name: bool = False
     foreseen_day: Day | None = None  # as foresight would have committed it; None if it could not
+    market_key: str = ""
+    score_order: ScoreOrder | None = None
 
     @property
     def grid(self) -> Grid:
-        return _remembered(
-            "grid", self.study_id, lambda: Grid.of(self.market, self.options.by, self.farms_by_name)
+        return self._remembered(
+            "grid", None, lambda: Grid.of(self.market, self.options.by, self.farms_by_name, self.score_order)
         )
 
     @property
@@ -62,7 +67,7 @@ class Task:
 
         # Without series every day is the same day, but for its scenarios and its commitment.
         differs = self.day.times is not None or self.day.held is not None or design.needs_scenarios
-        return _remembered(f"day of {scheme}", (self.study_id, differs and self.day.seed_key), clear)
+        return self._remembered(f"day of {scheme}", differs and self.day.seed_key, clear)
 
     def wind(self) -> Iterator[Floats]:
         """The same for every scheme."""
@@ -72,6 +77,13 @@ class Task:
         else:
             wind = drawn_wind(self.grid.errors, day, options.seed, self.draws, options.step_minutes)
         return within_capacity(wind, day, options.step_minutes) if options.clips_wind else wind
+
+    def _remembered(self, kind: str, key: Hashable, make: Callable[[], Kept]) -> Kept:
+        slot, key = (kind, [*self.options.markets, ""].index(self.market_key)), (self.study_id, key)
+        kept = _latest.get(slot)
+        if kept is None or kept[0] != key:
+            kept = _latest[slot] = (key, make())
+        return kept[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +122,12 @@ def settle(
     return SettledDay(outlook, ledger, gauges, recorder, sampler.columns, bill_and_idle.by_hour)
 
 
-def _remembered(kind: str, key: Hashable, make: Callable[[], Kept]) -> Kept:
-    kept = _latest.get(kind)
-    if kept is None or kept[0] != key:
-        kept = _latest[kind] = (key, make())
-    return kept[1]
+@contextmanager
+def naming(market: Market, options: Options) -> Iterator[None]:
+    """Among several markets, say which one is infeasible."""
+    try:
+        yield
+    except InfeasibleError as error:
+        if options.markets:
+            raise InfeasibleError(f"In {market.settings.name}: {error}") from None
+        raise

@@ -46,6 +46,7 @@ class SchemeTotals:
     system: list[Sample] = field(default_factory=list)
     shed_by_hour_mwh: list[Floats] = field(default_factory=list)
     undelivered_mwh: list[float] = field(default_factory=list)
+    foresight_costs: list[float] = field(default_factory=list)
     price_by_hour: list[Floats] = field(default_factory=list)
     administrator_worst: list[Floats] = field(default_factory=list)
     peaks: defaultdict[str, list[Floats]] = field(default_factory=lambda: defaultdict(list))
@@ -61,6 +62,7 @@ class SchemeTotals:
     def add(self, part: SchemePart, starts_day: bool) -> None:
         if starts_day:
             self.outlooks.append(part.outlook)
+            self.foresight_costs.append(part.foresight_cost)
         for name in ("profit", "system", "shed_by_hour_mwh", "undelivered_mwh", "price_by_hour"):
             _add_block(getattr(self, name), getattr(part, name), starts_day)
         _add_block(self._trail, part.trail, starts_day)
@@ -120,27 +122,25 @@ class SchemeTotals:
 
 @dataclass
 class Totals:
-    market: Market
+    markets: dict[str, Market]  # by column, as `schemes` is
     options: Options
     days: list[int] = field(default_factory=list)  # the index of each day that was settled
     skipped: dict[int, str] = field(default_factory=dict)  # why each of the others was infeasible
     schemes: defaultdict[str, SchemeTotals] = field(default_factory=lambda: defaultdict(SchemeTotals))
     differences: defaultdict[str, list[Sample]] = field(default_factory=lambda: defaultdict(list))
     first_draws: list[pd.DataFrame] = field(default_factory=list)  # of each day of a comparison
-    foresight_costs: list[float] = field(default_factory=list)
 
     def add(self, day: int, part: Part) -> None:
         starts_day = day not in self.days[-1:]
         if starts_day:
-            for totals in self.schemes.values():
+            for column, totals in self.schemes.items():
                 if totals.has_enough_to_spool:
-                    totals.spool(self.market, self.days)
+                    totals.spool(self.markets[column], self.days)
             self.days.append(day)
-            self.foresight_costs.append(part.foresight_cost)
             if (draws := part.by_draw.get("draws")) is not None:
                 self.first_draws.append(draws[draws["draw"] <= max(_DRAWS_KEPT // self.options.days, 1)])
-        for scheme, scheme_part in part.schemes.items():
-            totals = self.schemes[scheme]
+        for column, scheme_part in part.schemes.items():
+            totals = self.schemes[column]
             totals.add(scheme_part, starts_day)
             totals.price_sample = with_day(totals.price_sample, scheme_part.price_sample, day + 1)
         for name, sample in part.differences.items():

@@ -91,8 +91,8 @@ def _answers(book: Any, result: Run | Comparison) -> None:
 def _findings(book: Any, result: Run | Comparison, left_out: list[str]) -> None:
     page, runs = TextSheet(book, "Findings", (24, 125)), runs_of(result)
     page.line(result.market, style=TITLE)
-    for run in runs:
-        page.wrapped(capitalised(run.design.title), run.design.summary)
+    for design in dict.fromkeys(run.design for run in runs):
+        page.wrapped(capitalised(design.title), design.summary)
     _section(page, "Findings", _by_topic(result))
     assumptions = [("Note", note) for note in result.notes]
     assumptions += [(f"Skipped {day}", reason) for day, reason in runs[0].skipped_days.items()]
@@ -111,7 +111,7 @@ def _findings(book: Any, result: Run | Comparison, left_out: list[str]) -> None:
     ]
     _section(page, "Settings and options", settings)
     for run in runs if len(runs) > 1 else ():
-        _section(page, f"Findings under {run.design.title}", _by_topic(run))
+        _section(page, f"Findings under {run.title}", _by_topic(run))
 
 
 def _by_topic(result: Run | Comparison) -> list[tuple[str, str]]:

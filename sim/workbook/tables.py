@@ -1,4 +1,4 @@
-"""A result's tables, each laid out for one sheet. The schemes of a comparison stand one under another."""
+"""A result's tables, each laid out for one sheet. The runs of a comparison stand one under another."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from sim.results.run import Run
 from sim.results.tables import A_DAY, COMPARISON_TABLES, IN_THE_HOUR, RUN_TABLES, ResultTable
 from sim.words import capitalised
 
-_NAMING = ("scheme", "day", "hour", "time", "draw", "name", "bus", "line", "unit", "measure")
+_NAMING = ("market", "scheme", "day", "hour", "time", "draw", "name", "bus", "line", "unit", "measure")
 HEADER_ROWS = 4  # the title, the words, the units and the keys
 MOST_ROWS = 1_048_576 - HEADER_ROWS
 
@@ -45,7 +45,7 @@ def sheet_tables(result: Run | Comparison) -> list[SheetTable]:
     """Those that a reader needs most come first."""
     runs = runs_of(result)
     by = runs[0].options["by"]
-    tables = list(_of_runs(runs, by))
+    tables = list(_of_runs(runs, by, result.label if isinstance(result, Comparison) else "scheme"))
     if isinstance(result, Comparison):
         overview, *others = _compared(result, by)
         tables = [overview, _gains(result), *tables, *others]
@@ -53,27 +53,32 @@ def sheet_tables(result: Run | Comparison) -> list[SheetTable]:
 
 
 def _compared(comparison: Comparison, by: str | None) -> Iterator[SheetTable]:
-    titles = {name: run.design.title for name, run in comparison.runs.items()}
+    titles = {name: run.title for name, run in comparison.runs.items()}
     for key, table in COMPARISON_TABLES.items():
         frame = getattr(comparison, key)
-        frame = frame.rename(index=titles) if frame.index.name == "scheme" else frame
+        frame = frame.rename(index=titles) if key == "overview" else frame
         name = "First draws" if key == "draws" else _sheet_name(key) + " compared" * (key in RUN_TABLES)
         yield _laid_out(
-            name, table.title.format(by=by), _flat(frame), table.money, [key], _paired_words(comparison)
+            name,
+            table.title.format(by=by, label=comparison.label),
+            _flat(frame),
+            table.money,
+            [key],
+            _paired_words(comparison),
         )
 
 
 def _gains(comparison: Comparison) -> SheetTable:
     table, first = comparison.participants.copy(), comparison.first
-    words = {f"{first.scheme}_mean": f"profit, {first.design.title}"} | differences(comparison, table)
+    words = {f"{first.column}_mean": f"profit, {first.title}"} | differences(comparison, table)
     size = table.filter(regex="_gain$").abs().max(axis=1).sort_values(ascending=False, kind="stable")
-    title = f"Who wins and who loses against {first.design.title}, largest first. A gain is positive"
+    title = f"Who wins and who loses against {first.title}, largest first. A gain is positive"
     return _laid_out(
         "Gains", title, _flat(table.loc[size.index, ["kind", *words]]), A_DAY, ["participants"], words
     )
 
 
-def _of_runs(runs: list[Run], by: str | None) -> Iterator[SheetTable]:
+def _of_runs(runs: list[Run], by: str | None, label: str) -> Iterator[SheetTable]:
     own = {
         key: ResultTable(f"{capitalised(words_for(key))}, hour by hour", "long", IN_THE_HOUR)
         for run in runs
@@ -83,12 +88,12 @@ def _of_runs(runs: list[Run], by: str | None) -> Iterator[SheetTable]:
     for key, table in (RUN_TABLES | own).items():
         counts = {run: len(run.trail.get(key) or getattr(run, key, ())) for run in runs}
         having, name = [run for run in runs if counts[run]], _sheet_name(key)
-        keys = [f"{run.scheme}/{key}" if len(runs) > 1 else key for run in having]
+        keys = [f"{run.column}/{key}" if len(runs) > 1 else key for run in having]
         if not 0 < (row_count := sum(counts.values())) <= MOST_ROWS:  # so it is never read
             yield SheetTable(name, table.title, pd.DataFrame(), [], keys, row_count)
             continue
-        frames = {run.design.title: _flat(getattr(run, key)) for run in having}
-        frame = pd.concat(frames, names=["scheme"]).reset_index("scheme", drop=len(runs) == 1)
+        frames = {run.title: _flat(getattr(run, key)) for run in having}
+        frame = pd.concat(frames, names=[label]).reset_index(label, drop=len(runs) == 1)
         yield _laid_out(name, table.title.format(by=by), frame, table.money, keys, {})
 
 
@@ -131,7 +136,7 @@ def _unit(key: str, cells: pd.Series, money: str) -> str:
 
 def _paired_words(comparison: Comparison) -> dict[str, str]:
     """For the columns whose keys hold a scheme's name."""
-    titles = {name: run.design.title for name, run in comparison.runs.items()}
+    titles = {name: run.title for name, run in comparison.runs.items()}
     words = {
         f"{name}_{key}": f"{words_for(key)}, {title}"
         for name, title in titles.items()

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 import pandas as pd
 
 from scenarios.market.model import Market
-from sim.results.comparison import Comparison, runs_of
+from sim.results.comparison import Comparison, Markets, runs_of
 from sim.results.findings import bill, commitment, cost, inputs, losses, risk, service, verdict
 from sim.results.findings.answer import Answer, under_each
 from sim.results.findings.congestion import congestion
@@ -29,8 +29,8 @@ _MUCH_SHED = 1e-3  # of demand
 
 class Topic(NamedTuple):
     of_run: Callable[[Run, Market], str] | None
-    # "each" repeats every run's sentence after its scheme's name, and "once" one that all the runs share.
-    of_comparison: Callable[[Comparison, Market], str] | str | None
+    # "each" repeats every run's sentence after its title, and "once" one that all the runs of a market share.
+    of_comparison: Callable[[Comparison, Markets], str] | str | None
 
 
 def _of_days(finding: Callable[[pd.DataFrame, Market], str]) -> Callable[[Run, Market], str]:
@@ -70,7 +70,7 @@ def answers(result: Run | Comparison) -> dict[str, Answer]:
         "solvency": risk.solvency(runs),
         "risk": risk.risk(runs),
     }
-    return found | ({"congestion": congestion(runs)} if len(runs[0].buses) > 1 else {})
+    return found | ({"congestion": congestion(runs)} if any(len(run.buses) > 1 for run in runs) else {})
 
 
 def warnings_of(result: Run | Comparison) -> tuple[list[str], list[str]]:
@@ -87,12 +87,15 @@ def warnings_of(result: Run | Comparison) -> tuple[list[str], list[str]]:
     return first, [result.findings[topic] for topic in result.warnings if not comes_first.get(topic)]
 
 
-def with_findings(result: Result, market: Market) -> Result:
+def with_findings(result: Result, markets: Markets) -> Result:
     """A comparison's runs must have theirs already."""
     sentences = {topic: answer.text for topic, answer in answers(result).items()}
-    if any(run.revenue_adequate is False for run in runs_of(result)):
-        sentences["solvency"] = Caution(paragraph(sentences["solvency"], risk.deficit_cause(market)))
-    sentences |= _of_run(result, market) if isinstance(result, Run) else _of_comparison(result, market)
+    if losing := [market for run, market in markets.items() if run.revenue_adequate is False]:
+        causes = dict.fromkeys(map(risk.deficit_cause, losing))
+        sentences["solvency"] = Caution(paragraph(sentences["solvency"], *causes))
+    sentences |= (
+        _of_run(result, markets[result]) if isinstance(result, Run) else _of_comparison(result, markets)
+    )
     warnings = [topic for topic, text in sentences.items() if text and isinstance(text, Caution)]
     found: dict[str, Any] = {"findings": said(sentences), "warnings": warnings}
     return replace(result, **found)
@@ -105,21 +108,30 @@ def _of_run(run: Run, market: Market) -> dict[str, str]:
     return {key: topic.of_run(run, market) for key, topic in TOPICS.items() if topic.of_run} | own
 
 
-def _of_comparison(comparison: Comparison, market: Market) -> dict[str, str]:
+def _of_comparison(comparison: Comparison, markets: Markets) -> dict[str, str]:
     runs, sentences = runs_of(comparison), {}
     for key, (_, how) in TOPICS.items():
         if callable(how):
-            sentences[key] = how(comparison, market)
+            sentences[key] = how(comparison, markets)
         elif how == "each":
             sentences[key] = paragraph(*under_each((run, _said(run, key)) for run in runs))
         elif how == "once":
-            sentences[key] = next(filter(None, (_said(run, key) for run in runs)), "")
+            sentences[key] = _once_a_market(runs, key)
     own: dict[str, dict[Run, str]] = {}
     for run in runs:
         for own_key, key in run.design.compared.items():
             by_run = own.setdefault(key.format(name=run.scheme), {})
             by_run[run] = paragraph(by_run.get(run, ""), _said(run, own_key))
     return sentences | {key: paragraph(*under_each(by_run.items())) for key, by_run in own.items()}
+
+
+def _once_a_market(runs: list[Run], topic: str) -> str:
+    texts: dict[str, str] = {}
+    for run in runs:
+        texts[run.market] = texts.get(run.market) or _said(run, topic)
+    if len(set(texts.values())) == 1:
+        return texts[runs[0].market]
+    return paragraph(*(paragraph(f"In {name}:", text) for name, text in texts.items() if text))
 
 
 def _said(run: Run, topic: str) -> str:

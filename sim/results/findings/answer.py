@@ -8,6 +8,7 @@ from typing import Literal
 
 import pandas as pd
 
+from sim.results.comparison import column_noun
 from sim.results.run import Run
 from sim.words import about, capitalised, joined, paragraph
 
@@ -40,23 +41,23 @@ def shared(texts: Iterable[tuple[Run, str]]) -> dict[str, str]:
     """Each text, with the titles of the schemes that it is of."""
     titles: dict[str, list[str]] = {}
     for run, text in texts:
-        titles.setdefault(text, []).append(run.design.title)
+        titles.setdefault(text, []).append(run.title)
     return {text: joined(whose) for text, whose in titles.items()}
 
 
 def under(run: Run, runs: list[Run]) -> str:
     """A scheme needs naming only among others."""
-    return f" under {run.design.title}" if len(runs) > 1 else ""
+    return f" under {run.title}" if len(runs) > 1 else ""
 
 
 def by_scheme(runs: list[Run], columns: Iterable[pd.Series]) -> pd.DataFrame:
-    return pd.concat(columns, axis=1, keys=[run.design.title for run in runs], sort=False)
+    return pd.concat(columns, axis=1, keys=[run.title for run in runs], sort=False)
 
 
 def for_each(runs: list[Run], shorts: list[str]) -> str:
     if len(set(shorts)) > 1:
         return "\n".join(under_each(zip(runs, shorts, strict=True)))
-    whose = "every design" if len(runs) > 2 else joined([run.design.title for run in runs])
+    whose = f"every {column_noun(runs)}" if len(runs) > 2 else joined([run.title for run in runs])
     return capitalised(shorts[0]) + f", under {whose}" * (len(runs) > 1)
 
 

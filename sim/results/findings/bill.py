@@ -4,12 +4,22 @@ from __future__ import annotations
 
 import pandas as pd
 
-from scenarios.market.model import Market
 from scenarios.market.schema import ADMINISTRATOR
-from sim.results.comparison import Comparison, half_width, runs_of
+from sim.results.comparison import Comparison, Markets, column_noun, commitment_gaps, half_width, runs_of
 from sim.results.findings.answer import Answer, by_scheme, for_each, from_to
-from sim.results.run import Run, fuels, plants
-from sim.words import HALF_CENT, KINDS, PARTIES, about, capitalised, counted, joined, number, paragraph
+from sim.results.run import Run, by_plant, fuels, plants
+from sim.words import (
+    HALF_CENT,
+    KINDS,
+    PARTIES,
+    about,
+    called,
+    capitalised,
+    counted,
+    joined,
+    number,
+    paragraph,
+)
 
 _MOST_MEMBERS = 3
 _NET = "Net of the market operator's profit, which real markets hand back to them,"
@@ -30,16 +40,16 @@ def earnings(run: Run) -> Answer:
 
 
 def gains(comparison: Comparison) -> Answer:
-    runs = runs_of(comparison)
-    (first, *others), kinds = runs, runs[0].participants["kind"]
-    before = first.participants["empirical_mean"]
-    gain = by_scheme(others, (run.participants["empirical_mean"] - before for run in others))
-    question = f"Who wins and who loses, against {first.design.title}?"
+    runs, table = runs_of(comparison), comparison.participants
+    (first, *others), kinds = runs, table["kind"]
+    gain = by_scheme(others, (table[f"{run.column}_mean"] - table[f"{first.column}_mean"] for run in others))
+    question = f"Who wins and who loses, against {first.title}?"
     if gain.abs().max(axis=None) <= HALF_CENT:
-        same = "Everyone's mean profit is the same under each design."
+        same = f"Everyone's mean profit is the same under each {column_noun(runs)}."
         return Answer(question, "Nobody", paragraph(_bills(comparison), same))
     by_kind, rows = gain.groupby(kinds, sort=False).sum(), []
-    members = fuels(first, plants(first.participants))  # a fuel says more than a name
+    members = pd.concat(fuels(run, plants(run.participants)) for run in runs)  # a fuel says more than a name
+    members = members[~members.index.duplicated()]
     for kind in by_kind.abs().max(axis=1).sort_values(ascending=False, kind="stable").index:
         rows.append(by_kind.loc[[kind]].rename(index=_row_name))
         parts = gain[kinds == kind].groupby(members).sum()
@@ -51,23 +61,49 @@ def gains(comparison: Comparison) -> Answer:
             rows.append(named.rename(index="of which {}".format))
     short = for_each(others, [_sides(column) for _, column in by_kind.items()])
     caption = (
-        f"Gain a day against {first.design.title}. Loads gain when their bill falls. Apart from any change in cost, "
+        f"Gain a day against {first.title}. Loads gain when their bill falls. Apart from any change in cost, "
         "what one side gains another loses"
     )
-    return Answer(question, short, _bills(comparison), caption, pd.concat(rows))
+    text = paragraph(_bills(comparison), _by_name(comparison) if comparison.has_several_markets else "")
+    return Answer(question, short, text, caption, pd.concat(rows))
+
+
+def _by_name(comparison: Comparison) -> str:
+    """The largest gain and the largest loss against the first column, each with its interval."""
+    (first, *others), texts = runs_of(comparison), {}
+    for run in others:
+        table = comparison.against_first(by_plant(comparison), run.column)
+        gain, margin = -table["difference"], table["difference_high"] - table["difference"]
+        moved = [
+            f"{called(name)} {verb} most, {about(abs(gain[name]))} a day{_give_or_take(gain[name], margin[name])}"
+            for name, verb, sign in ((gain.idxmax(), "gains", 1), (gain.idxmin(), "loses", -1))
+            if sign * gain[name] > HALF_CENT
+        ]
+        texts[run] = f"Under {run.title}, {'; '.join(moved)}." if moved else ""
+    has_gaps = any(commitment_gaps(first, run) > HALF_CENT for run in others)
+    return paragraph(
+        *texts.values(),
+        "Other commitments within the gap could move these by more than their intervals." * has_gaps,
+    )
+
+
+def _give_or_take(amount: float, margin: float) -> str:
+    if not margin >= HALF_CENT:
+        return ""
+    return f" (give or take {about(margin)}{', so it may be chance' * bool(abs(amount) <= margin)})"
 
 
 def _bills(comparison: Comparison) -> str:
     (first, *others), table = runs_of(comparison), comparison.overview
     paid, net = (
-        table[key].rename(lambda scheme: comparison.runs[scheme].design.title)
+        table[key].rename(lambda scheme: comparison.runs[scheme].title)
         for key in ("load_payments", "net_load_payments")
     )
     changes = (paid - paid.iloc[0]).abs()
     chance = [
-        run.design.title
+        run.title
         for run in others
-        if HALF_CENT < changes[run.design.title] <= half_width(comparison, "load_payments", first, run)
+        if HALF_CENT < changes[run.title] <= half_width(comparison, "load_payments", first, run)
     ]
     return paragraph(
         f"Loads pay {from_to(paid)}. {_NET} they pay {from_to(net)}.",
@@ -90,9 +126,9 @@ def _sides(gain: pd.Series) -> str:
     return ", ".join(moved) or "no side gains"
 
 
-def real_time_prices(comparison: Comparison, _: Market) -> str:
+def real_time_prices(comparison: Comparison, _: Markets) -> str:
     runs = runs_of(comparison)
-    fixed = joined([run.design.title for run in runs if run.design.fixes_prices])
+    fixed = joined([run.title for run in runs if run.design.fixes_prices])
     return paragraph(
         *(_price_range(run) for run in runs if not run.design.fixes_prices),
         f"Under {fixed}, real-time prices are fixed before the wind is known." if fixed else "",
@@ -100,7 +136,7 @@ def real_time_prices(comparison: Comparison, _: Market) -> str:
 
 
 def _price_range(run: Run) -> str:
-    whose, table = f"Under {run.design.title}", run.price_distribution
+    whose, table = f"Under {run.title}", run.price_distribution
     reached = table["share"].cumsum()
     low, high = (number(table["price"].iloc[reached.searchsorted(share)]) for share in (0.005, 0.995))
     where = f"is {low}" if low == high else f"lies between {low} and {high}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from scenarios.market.model import Market
-from sim.results.comparison import Comparison, runs_of
+from sim.results.comparison import Comparison, Markets, runs_of
 from sim.results.findings.answer import shared, under_each
 from sim.words import HALF_CENT, TRACE_MWH, Caution, counted, energy, number, paragraph, percent
 
@@ -40,15 +40,15 @@ def reserves(days: pd.DataFrame, market: Market) -> str:
     return paragraph(bill, _shortage(days) or "Every requirement is met.")
 
 
-def uplift_compared(comparison: Comparison, _: Market) -> str:
+def uplift_compared(comparison: Comparison, _: Markets) -> str:
     return _of_which(comparison, "make_whole_paid", "Uplift (make-whole) payments to units")
 
 
-def reserves_compared(comparison: Comparison, _: Market) -> str:
+def reserves_compared(comparison: Comparison, _: Markets) -> str:
     return _of_which(comparison, "reserve_bill", "Payments for held reserve")
 
 
-def shortages(comparison: Comparison, _: Market) -> str:
+def shortages(comparison: Comparison, _: Markets) -> str:
     return paragraph(*under_each((run, _shortage(run.days)) for run in runs_of(comparison)))
 
 

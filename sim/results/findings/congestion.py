@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
+from sim.results.comparison import column_noun
 from sim.results.findings.answer import Answer, by_scheme, for_each, from_to
 from sim.results.run import Run
 from sim.words import HALF_CENT, counted, paragraph, roughly
@@ -22,10 +23,10 @@ def congestion(runs: list[Run]) -> Answer:
     shown = rent.loc[rent.sum(axis=1).nlargest(_MOST_LINES).index]
     line, total = shown.index[0], rent.to_numpy().sum()
     where = ""
-    if (branches := runs[0].further.get("branches")) is not None:
+    if (branches := next(run for run in runs if line in run.lines.index).further.get("branches")) is not None:
         ends = branches[branches["name"] == line].iloc[0]
         where = f", between buses {ends['from_bus']} and {ends['to_bus']},"
-    whole = "all the designs' congestion rent" if len(runs) > 1 else "the congestion rent"
+    whole = f"all the {column_noun(runs)}s' congestion rent" if len(runs) > 1 else "the congestion rent"
     is_one_of_many = len(rent) > 1 and total > HALF_CENT
     text = paragraph(
         f"Line {line}{where} is full {from_to(full.loc[line], 'of the time', roughly)}.",
@@ -55,8 +56,9 @@ def _worst_line(rent: pd.Series) -> str:
 
 def _link_rent(runs: list[Run]) -> str:
     """A link earns only where it is too small to close the gap between its ends' prices."""
-    profit = by_scheme(runs, (run.participants["empirical_mean"] for run in runs))
-    profit = profit[(runs[0].participants["kind"] == "link") & (profit.max(axis=1) > HALF_CENT)]
+    links = (run.participants.loc[run.participants["kind"] == "link", "empirical_mean"] for run in runs)
+    profit = by_scheme(runs, links).fillna(0.0)
+    profit = profit[profit.max(axis=1) > HALF_CENT]
     if profit.empty:
         return ""
     link = profit.sum(axis=1).idxmax()

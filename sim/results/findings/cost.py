@@ -5,8 +5,15 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from scenarios.market.model import Market
-from sim.results.comparison import Comparison, half_width, overview_row, runs_of
+from sim.results.comparison import (
+    Comparison,
+    Markets,
+    column_noun,
+    commitment_gaps,
+    half_width,
+    overview_row,
+    runs_of,
+)
 from sim.results.findings.answer import Answer, Tone
 from sim.results.run import Run
 from sim.words import (
@@ -33,7 +40,11 @@ _MUCH_IDLE = 0.1  # of the difference in cost between the two cheapest designs
 
 
 def cost(result: Run | Comparison) -> Answer:
-    question = "What does it cost?" if isinstance(result, Run) else "Which design costs least?"
+    question = (
+        "What does it cost?"
+        if isinstance(result, Run)
+        else f"Which {column_noun(runs_of(result))} costs least?"
+    )
     tone: Tone = "caution" if _caveat(_from_cheapest(result)[0]) else "plain"
     figures = _figures(result)
     return Answer(question, *_in_words(result), _caption(runs_of(result), figures.index), figures, tone)
@@ -42,7 +53,7 @@ def cost(result: Run | Comparison) -> Answer:
 def _figures(result: Run | Comparison) -> pd.DataFrame:
     """Means a day, with a column for each scheme. Trouble that never came up has no row."""
     runs = runs_of(result)
-    means = pd.DataFrame({run.design.title: overview_row(run) for run in runs})
+    means = pd.DataFrame({run.title: overview_row(run) for run in runs})
 
     def if_any(names: dict[str, str]) -> list[tuple[str, pd.Series]]:
         return [(name, means.loc[key]) for key, name in names.items() if means.loc[key].max() >= HALF_CENT]
@@ -50,27 +61,33 @@ def _figures(result: Run | Comparison) -> pd.DataFrame:
     def against(base: Run, measure: str, name: str) -> list[tuple[str, pd.Series]]:
         """Each scheme's figure less the base's, which is the sign of every difference shown."""
         assert isinstance(result, Comparison)
-        widths = pd.Series(
-            {r.design.title: half_width(result, measure, base, r) for r in runs if r is not base}
-        )
-        change = means.loc[measure] - means.loc[measure, base.design.title]
+        widths = pd.Series({r.title: half_width(result, measure, base, r) for r in runs if r is not base})
+        change = means.loc[measure] - means.loc[measure, base.title]
         return [(name, change), *[("give or take (95%)", widths)] * bool(widths.notna().all())]
 
     costs, bills = [("Cost", means.loc["cost"])], [("Loads pay", means.loc["load_payments"])]
     bills += if_any(_PARTS_OF_THE_BILL)
     if isinstance(result, Comparison):
-        costs += against(_from_cheapest(result)[0], "cost", "Above the cheapest")
-        if best := result.foresight_cost:
-            costs.append((_OVER_FORESIGHT, 100 * (means.loc["cost"] - best) / abs(best)))
-        bills += against(result.first, "load_payments", f"Bill less {result.first.design.title}'s")
+        cheapest = _from_cheapest(result)[0]
+        costs += against(cheapest, "cost", "Above the cheapest")
+        if (
+            gaps := pd.Series({r.title: commitment_gaps(cheapest, r) for r in runs if r is not cheapest})
+        ).any():
+            costs.append(("give or take (commitment gaps)", gaps))
+        if any(run.foresight_cost for run in runs):
+            costs.append(
+                (_OVER_FORESIGHT, 100 * result.overview["over_foresight_share"].set_axis(means.columns))
+            )
+        bills += against(result.first, "load_payments", f"Bill less {result.first.title}'s")
     net = ("Bill net of operator profit", means.loc["net_load_payments"])
     names, rows = zip(*costs, *if_any(_TROUBLE), *bills, net, strict=True)
     return pd.DataFrame([row.reindex(means.columns) for row in rows], list(names))
 
 
 def _caption(runs: list[Run], rows: pd.Index) -> str:
-    gap = runs[0].days["commitment_gap"].max() if "commitment_gap" in runs[0].days else 0.0
+    gap = max(np.max(run.days.get("commitment_gap", 0.0)) for run in runs)
     plan = "All share one unit commitment," if len(runs) > 1 else "The unit commitment is"
+    plan = "Each market has its own unit commitment," if runs[0].options["markets"] else plan
     return paragraph(
         "Daily means. Cost is production plus load shed; loads also pay everyone's profit.",
         "Perfect foresight knows the wind a day ahead." * (_OVER_FORESIGHT in rows),
@@ -85,7 +102,7 @@ def _from_cheapest(result: Run | Comparison) -> list[Run]:
 
 def _caveat(run: Run) -> str:
     """Undelivered energy costs as load shed, so it flatters nothing."""
-    means, title = overview_row(run), run.design.title
+    means, title = overview_row(run), run.title
     overload_mwh, short_mwh = means["overload_mwh"], means["undelivered_mwh"]
     by = f"{about(overload_mwh)} MWh a day of line overload" if overload_mwh >= HALF_CENT else ""
     if np.isnan(overload_mwh) and run.violations["crossed"].any():
@@ -112,8 +129,9 @@ def _in_words(result: Run | Comparison) -> tuple[str, str]:
     if max(gaps.values()) <= HALF_CENT:
         return "No difference", paragraph(f"Each costs {amount}.", _caveat(best))
     margin = {run: half_width(result, "cost", best, run) for run in others}
-    close = [run for run in others if not gaps[run] > max(margin[run], HALF_CENT)]
-    short = capitalised(joined([run.design.title for run in (best, *close)]))
+    plans = {run: commitment_gaps(best, run) for run in others}
+    close = [run for run in others if not gaps[run] > max(margin[run] + plans[run], HALF_CENT)]
+    short = capitalised(joined([run.title for run in (best, *close)]))
     second = others[0]
     if np.isnan(margin[second]):
         short, sure = "One day cannot tell", "A single outcome does not show how much of that is chance."
@@ -121,24 +139,29 @@ def _in_words(result: Run | Comparison) -> tuple[str, str]:
         short = f"{short} are too close to call" if close else short
         chance = "Another sample of days" if best.options["draws"] == 1 else "Other draws of the wind"
         sure = f"{chance} could move that by up to {about(margin[second])} (a 95% interval), so it "
-        sure += "may be chance." if second in close else "is unlikely to be chance."
-        if rest := [run.design.title for run in close if run is not second]:
+        sure += (
+            "is unlikely to be chance." if gaps[second] > max(margin[second], HALF_CENT) else "may be chance."
+        )
+        if rest := [run.title for run in close if run is not second]:
             sure += f" By the table's intervals, {joined(rest)} may be as cheap too."
+    if plans[second] > HALF_CENT:
+        sure += (
+            f" The two commitments may miss the cheapest plans by {about(plans[second])} a day between them"
+        )
+        sure += ", so it is too close to call. A smaller --gap may settle it." if second in close else "."
     share = f" ({roughly(gaps[second] / _cost(best))})" if _cost(best) > HALF_CENT else ""
-    lead = f"{about(gaps[second])}{share} less than the next, {second.design.title}"
-    return short, paragraph(
-        f"{capitalised(best.design.title)} costs {amount}. That is {lead}.", sure, _caveat(best)
-    )
+    lead = f"{about(gaps[second])}{share} less than the next, {second.title}"
+    return short, paragraph(f"{capitalised(best.title)} costs {amount}. That is {lead}.", sure, _caveat(best))
 
 
 def _cost(run: Run) -> float:
     return run.system.loc["cost", "mean"]
 
 
-def ranking(comparison: Comparison, _: Market) -> str:
+def ranking(comparison: Comparison, _: Markets) -> str:
     """Only where a scheme did not deliver the same service as the others might."""
     table, faults = comparison.overview.sort_values("cost", kind="stable"), {}
-    titles = {name: comparison.runs[name].design.title for name in table.index}
+    titles = {name: comparison.runs[name].title for name in table.index}
     for name, overload_mwh, short_mwh in table[["overload_mwh", "undelivered_mwh"]].itertuples():
         parts = [f"overloads lines by {energy(overload_mwh)} a day"] * (overload_mwh > TRACE_MWH)
         parts += [f"leaves stores and links {energy(short_mwh)} a day short"] * (short_mwh > TRACE_MWH)
@@ -156,32 +179,36 @@ def ranking(comparison: Comparison, _: Market) -> str:
     return Caution(paragraph(*sentences))
 
 
-def foresight(comparison: Comparison, _: Market) -> str:
-    if (cost := comparison.foresight_cost) is None:
-        return (
-            "No dispatch could serve the measured wind, even had it been known."
-            if comparison.first.options["replay"]
-            else ""
-        )
-    excess = [
-        f"{number(row.over_foresight)}{f' ({row.over_foresight_share:z.1%})' if cost else ''} "
-        f"under {run.design.title}"
-        for run, row in zip(comparison.runs.values(), comparison.overview.itertuples(), strict=True)
-    ]
+def foresight(comparison: Comparison, _: Markets) -> str:
+    runs = runs_of(comparison)
+    if not runs[0].options["replay"]:
+        return ""
+    texts = {run.market: _excess([other for other in runs if other.market == run.market]) for run in runs}
     return paragraph(
-        f"With perfect foresight it would cost {number(cost)} a day. The excess over that is {joined(excess)}.",
+        *(f"In {name}: " * (len(texts) > 1) + text for name, text in texts.items()),
         "Foresight has a commitment of its own, with its own gap and look-ahead, so a scheme can cost a little less."
-        if "starts" in comparison.first.days and (comparison.overview["over_foresight"] < 0).any()
+        if any("starts" in run.days and _cost(run) < (run.foresight_cost or -np.inf) for run in runs)
         else "",
     )
 
 
-def idle_capacity(comparison: Comparison, _: Market) -> str:
+def _excess(runs: list[Run]) -> str:
+    """Of one market's runs."""
+    if (cost := runs[0].foresight_cost) is None:
+        return "No dispatch could serve the measured wind, even had it been known."
+    excess = [
+        f"{number(over)}{f' ({over / abs(cost):z.1%})' if cost else ''} under {title}"
+        for title, over in ((run.design.title, _cost(run) - cost) for run in runs)
+    ]
+    return f"With perfect foresight it would cost {number(cost)} a day. The excess over that is {joined(excess)}."
+
+
+def idle_capacity(comparison: Comparison, _: Markets) -> str:
     """Only where it could decide which design costs least."""
     best, second, *_others = _from_cheapest(comparison)
     gap = _cost(second) - _cost(best)
     idle = pd.DataFrame(
-        {run.design.title: run.days[["idle_mwh", "idle_value"]].mean() for run in runs_of(comparison)}
+        {run.title: run.days[["idle_mwh", "idle_value"]].mean() for run in runs_of(comparison)}
     )
     idle = idle.loc[:, idle.loc["idle_value"] > max(_MUCH_IDLE * gap, HALF_CENT)]
     if idle.empty:
@@ -192,5 +219,6 @@ def idle_capacity(comparison: Comparison, _: Market) -> str:
     ]
     return Caution(
         "Cheaper capacity stood idle in real time because it offers no reserve, while dearer reserve ran or load was "
-        f"shed: {'; '.join(each)}. The two cheapest designs differ by {about(gap)}. If it can respond, give it up_mw."
+        f"shed: {'; '.join(each)}. The two cheapest {column_noun(runs_of(comparison))}s differ by {about(gap)}. "
+        "If it can respond, give it up_mw."
     )

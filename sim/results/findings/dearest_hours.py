@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from scenarios.market.model import Market
-from sim.results.comparison import Comparison, runs_of
+from sim.results.comparison import Comparison, Markets, runs_of
 from sim.results.findings.answer import shared, under
 from sim.results.run import Run
 from sim.words import HALF_CENT, TRACE_MWH, Caution, about, counted, energy, joined, paragraph, roughly
@@ -39,15 +39,16 @@ class DearestHours:
     )
 
 
-def dearest_hours_table(runs: list[Run], market: Market) -> pd.DataFrame:
+def dearest_hours_table(markets: Markets) -> pd.DataFrame:
     """A row for each bill and each difference from the first, unless it is the same in every hour."""
-    pairs = [*((run, None) for run in runs), *((run, runs[0]) for run in runs[1:])]
-    rows = filter(None, (_dearest(run, against, market) for run, against in pairs))
+    first, *others = markets
+    pairs = [*((run, None) for run in markets), *((run, first) for run in others)]
+    rows = filter(None, (_dearest(run, against, markets) for run, against in pairs))
     types = {field.name: str(field.type) for field in fields(DearestHours)}
     return pd.DataFrame(list(map(vars, rows)), columns=list(types)).astype(types)
 
 
-def _dearest(run: Run, against: Run | None, market: Market) -> DearestHours | None:
+def _dearest(run: Run, against: Run | None, markets: Markets) -> DearestHours | None:
     hours, bill = run.hours, run.hours["load_payments"]
     noise = HALF_CENT + _SOLVER_PRECISION * bill.abs().sum()
     amounts = bill if against is None else bill - against.hours["load_payments"]
@@ -57,17 +58,17 @@ def _dearest(run: Run, against: Run | None, market: Market) -> DearestHours | No
     dearer = run if against is None or amounts[few[0]] > 0 else against
     part, top = amounts[few].sum(), dearer.hours.loc[few[0]]
     return DearestHours(
-        run.scheme,
-        "" if against is None else against.scheme,
+        run.column,
+        "" if against is None else against.column,
         len(few),
         total / len(run.days),
         part / len(run.days),
         part / total,
         int(top["day"]),
         int(top["hour"]),
-        dearer.scheme,
+        dearer.column,
         top["day_ahead_price"],
-        _cause(dearer, top, market),
+        _cause(dearer, top, markets[dearer]),
         max(each.hours.loc[few[0], "curtailment_mwh"] for each in (run, against or run)),
     )
 
@@ -93,14 +94,14 @@ def _cause(run: Run, figures: pd.Series, market: Market) -> str:
     return joined(causes) or "no single offer"
 
 
-def in_dearest_hours(result: Run | Comparison, _: Market) -> str:
+def in_dearest_hours(result: Run | Comparison, _: object) -> str:
     """Of the bills and of the differences, it gives the cause of the largest. The table has the others'."""
-    table, runs = result.dearest_hours, {run.scheme: run for run in runs_of(result)}
+    table, runs = result.dearest_hours, {run.column: run for run in runs_of(result)}
     rows = [DearestHours(**row) for row in table[table["share"].abs() > _MUCH].to_dict("records")]
     first, shares, causes = runs_of(result)[0], [], {}
     for whole, of_whole in {
         "the loads' bill": [row for row in rows if not row.against],
-        f"the difference from {first.design.title}'s bill": [row for row in rows if row.against],
+        f"the difference from {first.title}'s bill": [row for row in rows if row.against],
     }.items():
         if not of_whole:
             continue

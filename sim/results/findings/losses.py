@@ -9,7 +9,7 @@ from scenarios.market.model import Market
 from scenarios.market.schema import ADMINISTRATOR
 from scenarios.market.variants import ramped_generators
 from scenarios.names import listed
-from sim.results.comparison import Comparison, runs_of
+from sim.results.comparison import Comparison, Markets, column_noun
 from sim.results.findings.answer import under_each
 from sim.results.run import Run
 from sim.words import HALF_CENT, counted, joined, number, paragraph, percent
@@ -30,10 +30,11 @@ def cost_recovery(run: Run, market: Market) -> str:
     )
 
 
-def under_each_scheme(comparison: Comparison, market: Market) -> str:
-    texts = {run: _as_settled(run, market) for run in runs_of(comparison)}
+def under_each_scheme(comparison: Comparison, markets: Markets) -> str:
+    texts = {run: _as_settled(run, market) for run, market in markets.items()}
     if len(set(texts.values())) == 1:
-        return f"Under {'both' if len(texts) == 2 else 'every design'}: {texts[comparison.first]}"
+        whose = "both" if len(texts) == 2 else f"every {column_noun(list(texts))}"
+        return f"Under {whose}: {texts[comparison.first]}"
     return paragraph(*under_each(texts.items()))
 
 

@@ -136,9 +136,7 @@ def _by_kind(runs: list[Run]) -> Answer:
     most = stds.max(axis=1).idxmax()
     # The standard deviation of one draw is taken about the prediction, so whatever that leaves out is in it.
     unplanned = [
-        run.design.title
-        for run in runs
-        if ADMINISTRATOR in run.design.unjudged_kinds and run.options["draws"] == 1
+        run.title for run in runs if ADMINISTRATOR in run.design.unjudged_kinds and run.options["draws"] == 1
     ]
     text = paragraph(
         "Risk is the standard deviation of a day's profit.",

@@ -8,7 +8,7 @@ import pandas as pd
 from scenarios.arrays import Floats
 from scenarios.market.model import Market
 from scenarios.names import listed
-from sim.results.comparison import Comparison, runs_of
+from sim.results.comparison import Comparison, Markets
 from sim.results.run import Run
 from sim.words import TRACE_MWH, Caution, counted, energy, joined
 
@@ -19,14 +19,14 @@ def load_shed(run: Run, market: Market) -> str:
     return Caution(shed_load(market, _shed_mwh(run, market), " a day on average", _when_shed(run)))
 
 
-def load_shed_compared(comparison: Comparison, market: Market) -> str:
-    total_mwh = {run: mwh for run in runs_of(comparison) if (mwh := _shed_mwh(run, market).sum()) > TRACE_MWH}
+def load_shed_compared(comparison: Comparison, markets: Markets) -> str:
+    total_mwh = {run: mwh for run in markets if (mwh := _shed_mwh(run, markets[run]).sum()) > TRACE_MWH}
     if not total_mwh:
         return ""
     most = max(total_mwh, key=total_mwh.__getitem__)
-    amounts = joined([f"{energy(mwh)} a day under {run.design.title}" for run, mwh in total_mwh.items()])
-    which = f"Under {most.design.title} it" if len(total_mwh) > 1 else "It"
-    loads = _loads(market, _shed_mwh(most, market))
+    amounts = joined([f"{energy(mwh)} a day under {run.title}" for run, mwh in total_mwh.items()])
+    which = f"Under {most.title} it" if len(total_mwh) > 1 else "It"
+    loads = _loads(markets[most], _shed_mwh(most, markets[most]))
     return Caution(f"Load is shed: {amounts}. {which} is from {loads}. {_WHY_SHED}")
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from scenarios.market.model import Market
 from scenarios.names import listed
-from sim.results.comparison import Comparison, runs_of
+from sim.results.comparison import Comparison, Markets, runs_of
 from sim.results.findings.answer import under_each
 from sim.results.run import Run, has_few_outcomes
 from sim.study.options import Options
@@ -28,9 +28,9 @@ def verdict(run: Run, _: Market) -> str:
     return paragraph(verdict_in_brief(run), _distance(run) if run.valid is None else _grounds(run))
 
 
-def failed_verdicts(comparison: Comparison, market: Market) -> str:
+def failed_verdicts(comparison: Comparison, markets: Markets) -> str:
     failed = [run for run in runs_of(comparison) if run.valid is False]
-    return paragraph(*under_each((run, verdict(run, market)) for run in failed))
+    return paragraph(*under_each((run, verdict(run, markets[run])) for run in failed))
 
 
 def verdict_in_brief(run: Run) -> str:

@@ -46,7 +46,7 @@ def test_rows_join_units_by_their_column_or_their_name_and_hold_reserve_by_zone(
     assert (copy.units.min_up_h.tolist(), copy.units.quick_start.tolist()) == ([3, 1], [0, 1])
     np.testing.assert_equal(copy.bus_coordinates, [[1.5, 2], [np.nan, np.nan]])
     assert not market.notes
-    assert group_members(market, grouping_column(market, "Unit")) == {
+    assert group_members(market, grouping_column([market], "Unit")) == {
         "Coal": ["Coal 1", "Coal 2"],
         "Gas": ["Gas"],
         "gas": ["gas"],

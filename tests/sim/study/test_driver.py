@@ -6,7 +6,7 @@ from scenarios import load_market
 from sim.study.driver import carry_out
 from sim.study.executors import Executor
 from sim.study.options import make_options
-from sim.study.part import run_task
+from sim.study.part import run_tasks
 from sim.study.plan import Study
 
 
@@ -15,7 +15,7 @@ def test_the_tasks_under_way_follow_the_workers_as_they_join_and_leave():
 
     def finish(task):
         under_way.append(len(started) - len(under_way))
-        return run_task(task)
+        return run_tasks(task)
 
     def start(task, _):
         started.append(task)
@@ -23,5 +23,5 @@ def test_the_tasks_under_way_follow_the_workers_as_they_join_and_leave():
 
     executor = Executor(start, lambda: 5 if 2 <= len(under_way) < 4 else 2)
     study = Study(market, make_options(market, 10, 2, 0, None, None, False, None), 64)
-    assert carry_out(study, executor, None, False, lambda _: None).days == list(range(10))
+    assert carry_out([study], executor, None, False, lambda _: None).days == list(range(10))
     assert under_way == [2, 2, 5, 5, 4, 3, 2, 2, 2, 1]
