@@ -11,7 +11,7 @@ import pandas as pd
 
 from scenarios.arrays import Ints
 from scenarios.market import commitment
-from scenarios.market.checks import TimedColumn, check_numbers
+from scenarios.market.checks import TimedColumn, check_emergency_limits, check_numbers
 from scenarios.market.equipment import Check, check_bounded_links, equipment_checks
 from scenarios.market.hourly import join_series, timed_column
 from scenarios.market.labels import Labels, joined_labels
@@ -131,6 +131,9 @@ class Assembly:
                     commitment.check_minimums(market, rows.origin, hourly)
         self._mistakes.refuse()
         check_store_offers(market, drafts["storage"].origin, series_of("storage", timed))
+        check_emergency_limits(
+            self._settings, market.lines, drafts["lines"].origin, market.series_of("lines")
+        )
         self._found += [*dead_end_notes(market, declared), *alike_notes("buses", buses, declared)]
         return replace(
             market,

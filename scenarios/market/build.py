@@ -16,6 +16,7 @@ import pandas as pd
 
 from scenarios.limits import check_limit
 from scenarios.market.assembly import Assembly, Frames
+from scenarios.market.checks import check_emergency_limits
 from scenarios.market.equipment import check_beta_farms
 from scenarios.market.hourly import TIME, check_series_keys
 from scenarios.market.labels import with_labels
@@ -168,6 +169,7 @@ def with_settings(market: Market, **changes: Any) -> Market:
     if not given:
         return market
     changed = replace(market, settings=make_settings(dict(market.settings) | given))
+    check_emergency_limits(changed.settings, market.lines, Origin("lines"), market.series_of("lines"))
     return _noted(changed, _notes_but_for_calendar(market))
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from scenarios.arrays import Flags, Floats, Ints
 from scenarios.market.model import HourlyColumn
-from scenarios.market.schema import Column, Table, Units
+from scenarios.market.schema import Column, Lines, Settings, Table, Units
 from scenarios.names import quoted
 from scenarios.problems import InputError, Mistakes, refuse_each
 from scenarios.tables.frames import Origin, each_true
@@ -163,6 +163,26 @@ def _out_of_order(
         if name in series and row in series[name].rows:
             return series[name].origin.error(f"{cause}, at {series[name].when(hour)}", remedy, hour)
     return origin.error(cause, remedy, row)
+
+
+def check_emergency_limits(
+    settings: Settings, lines: Lines, origin: Origin, series: Mapping[str, HourlyColumn]
+) -> None:
+    """Only N-1 security reads them, so no other market is refused for them."""
+
+    def error(row: int) -> InputError:
+        normal, emergency = np.broadcast_arrays(
+            *(over_time(lines, name, np.array([row]), series) for name in names)
+        )
+        hour = int(np.argmax(normal > emergency))
+        cause = f"emergency_limit_mw of {quoted(lines.name[row])} is {emergency[hour, 0]:g}, "
+        cause += f"below its limit_mw of {normal[hour, 0]:g}"
+        when = f", in hour {hour + 1} of the series" if len(normal) > 1 else ""
+        return origin.error(cause + when, "Under N-1 security, raise it or leave it empty", row)
+
+    names = ("limit_mw", "emergency_limit_mw")
+    if settings.security == "n-1":
+        refuse_each(map(error, rows_where(lines, names, series, np.greater).tolist()))
 
 
 def check_numbers(

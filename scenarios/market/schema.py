@@ -107,6 +107,10 @@ class Settings(BaseModel):
         own = self.demand_autocorrelation
         return self.autocorrelation, self.autocorrelation if own is None else own
 
+    security: Literal["none", "n-1"] = _setting(
+        "none", "whether limits also hold after the loss of a line", '"none" or "n-1"', since=4
+    )
+
     @classmethod
     def declared(cls, key: str) -> Any:
         """A setting's `expected` and `since`."""

@@ -18,7 +18,7 @@ from sim.commitment.search import Found, Search
 from sim.commitment.ties import break_ties, tie_rank
 from sim.commitment.window import Window
 from sim.dayahead.grid import Grid
-from sim.dayahead.lines import REACHED_MW
+from sim.dayahead.limits import REACHED_MW
 from sim.dayahead.tie_rules import day_ahead_prices_by_name
 from sim.lp.ties import DualGoal, break_price_ties
 

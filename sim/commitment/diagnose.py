@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from pyomo.core import quicksum
@@ -16,8 +16,9 @@ from scenarios.names import listed
 from scenarios.problems import InfeasibleError
 from sim.commitment.search import Search
 from sim.commitment.window import Window
-from sim.dayahead.lines import REACHED_MW
+from sim.dayahead.limits import REACHED_MW, line_and_lost
 
+_Suspect = TypeVar("_Suspect")
 _MOST_NAMED = 3
 # Columns that can leave a day with no commitment, in the order of blame, with the value that lifts each and a remedy.
 _COLUMNS = {
@@ -43,25 +44,60 @@ class Rule(NamedTuple):
 
 
 def explain(window: Window, index: int) -> InfeasibleError:
-    suspects, blamed = list(_rules(window)), list[Rule]()
-
-    def is_served(lifted: Sequence[Rule]) -> bool:
-        search = Search(_without(window, lifted))
-        search.program.minimise(0)
-        return search.solve(gap=0.0) is not None
-
-    if not is_served(suspects):
+    if len(window.grid.network.guarded):
+        secure = window
+        window = window.with_columns(
+            "lines", emergency_limit_mw=np.full_like(window.day.lines.limit_mw, np.inf)
+        )
+        if _has_commitment(Search(window)):
+            return _insecure(secure)
+    suspects = list(_rules(window))
+    if not _has_commitment(Search(_without(window, suspects))):
         return _imbalance(_without(window, suspects))
+    blamed, has_more = _blame(suspects, lambda lifted: _has_commitment(Search(_without(window, lifted))))
+    findings = [_finding(window, index, rule) for rule in blamed] + ["More rules are in the way."] * has_more
+    return InfeasibleError(f"No commitment can serve {window.day.label}. {' '.join(findings)}")
+
+
+def _has_commitment(search: Search) -> bool:
+    search.program.minimise(0)
+    return search.solve(gap=0.0) is not None
+
+
+def _blame(
+    suspects: list[_Suspect], is_served: Callable[[list[_Suspect]], bool]
+) -> tuple[list[_Suspect], bool]:
+    """A few that must be lifted, and whether more must. `is_served` is given those that are lifted."""
+    blamed: list[_Suspect] = []
     # The last rule of the shortest list that serves the day is needed, whichever of those before it are lifted.
     while count := bisect_left(range(len(suspects)), True, key=lambda n: is_served(blamed + suspects[:n])):
         if len(blamed) == _MOST_NAMED:
             break
         *suspects, needed = suspects[:count]
         blamed.insert(0, needed)
-    findings = [_finding(window, index, rule) for rule in blamed] + ["More rules are in the way."] * (
-        count > 0
+    return blamed, count > 0
+
+
+def _insecure(window: Window) -> InfeasibleError:
+    """The suspects are the limits after a loss that the search had come to watch when it failed."""
+    _has_commitment(failed := Search(window))
+    names = window.day.lines.name
+    suspects = list(dict.fromkeys(number for number in failed.lines.limit.tolist() if number >= len(names)))
+
+    def is_served(lifted: list[int]) -> bool:
+        search = Search(window)
+        search.lines.only_after_a_loss = np.setdiff1d(suspects, lifted)
+        return _has_commitment(search)
+
+    blamed, has_more = _blame(suspects, is_served)
+    findings = [
+        f"After the loss of line {names[lost]}, line {names[line]} would exceed its emergency limit: raise its "
+        f"emergency_limit_mw, or set the contingency of {names[lost]} to false."
+        for line, lost in zip(*line_and_lost(np.array(blamed, np.int64), len(names)), strict=True)
+    ] + ["More limits are in the way."] * has_more
+    return InfeasibleError(
+        f"No commitment can serve {window.day.label} under N-1 security. {' '.join(findings)}"
     )
-    return InfeasibleError(f"No commitment can serve {window.day.label}. {' '.join(findings)}")
 
 
 def _rules(window: Window) -> Iterator[Rule]:

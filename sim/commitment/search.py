@@ -12,7 +12,7 @@ from pyomo.core import Var
 
 from scenarios.arrays import Floats
 from scenarios.problems import GridsettleError
-from sim.commitment.lines import WatchedLines
+from sim.commitment.lines import CommitmentLimits
 from sim.commitment.model import CommitmentModel
 from sim.commitment.program import MixedProgram
 from sim.commitment.window import Window
@@ -54,7 +54,7 @@ class Search:
         with PauseGC():
             self.model = CommitmentModel(window, for_prices)
             self.program = program = MixedProgram(self.model.m)
-        self.lines = WatchedLines(self.model, program)
+        self.lines = CommitmentLimits(self.model, program)
         self._whole = program.lower[program.integers], program.upper[program.integers]
 
     def relaxation(self) -> Solution:

@@ -17,6 +17,8 @@ from sim.dayahead.diagnose import explain
 from sim.dayahead.grid import Grid
 from sim.dayahead.large import LargeProgram, is_large
 from sim.dayahead.layout import lay_out, pooled_inputs
+from sim.dayahead.limits import ratings_mw
+from sim.dayahead.lines import LimitPrices
 from sim.dayahead.pairs import Pairs
 from sim.dayahead.pooling import pool_day
 from sim.dayahead.staged import SolvedHour, StagedProgram
@@ -38,8 +40,7 @@ class DayAhead:
     schedule: Schedule
     day_ahead_price: Floats  # by bus
     flow_mw: Floats  # line x (day-ahead, then each real-time stage)
-    line_price: Floats
-    line_rent: Floats
+    limits: LimitPrices
     reserve_price: Floats  # by requirement
 
 
@@ -64,7 +65,7 @@ class DayProgram(ABC):
         alone = {*unpooled, *(name for name, _ in preferred)}
         self.pools = pool_day(day, wind_sizes_mw, alone, grid.farms_by_name)
         self.layout = lay_out(grid, day, self.pools)
-        self.inputs = pooled_inputs(day, self.pools)
+        self.inputs, self.rating_mw = pooled_inputs(day, self.pools), ratings_mw(day.lines)
 
     @abstractmethod
     def compiled(self) -> Program:
@@ -99,7 +100,7 @@ class DayProgram(ABC):
     def set_hours(self, staged: StagedProgram, hours: range) -> None:
         """Give a span's numbers to a program with one case an hour."""
         part = slice(hours.start, hours.stop)
-        staged.set_hours(self._numbers.cases(part), self.day.lines.limit_mw[part], hours.start)
+        staged.set_hours(self._numbers.cases(part), self.rating_mw[part], hours.start)
 
     @cached_property
     def _numbers(self) -> Numbers:
@@ -146,8 +147,7 @@ class DayProgram(ABC):
             schedule,
             solved.day_ahead_price,
             solved.flow_mw,
-            solved.line_price,
-            solved.line_rent,
+            solved.limits,
             solved.reserve_price,
         )
 

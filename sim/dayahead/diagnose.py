@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,10 +13,10 @@ from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour
 from scenarios.problems import InfeasibleError
 from sim.dayahead.grid import SolverChoices
-from sim.dayahead.lines import REACHED_MW
+from sim.dayahead.limits import REACHED_MW
 from sim.dayahead.pooling import DayPools
 from sim.dayahead.staged import StagedProgram
-from sim.lp.highs import Solution
+from sim.lp.highs import NoSolutionError, Solution
 from sim.lp.solver import LinearProgram
 
 # An overload costs 1. Imbalance is far dearer, so that a line takes the blame wherever the power exists.
@@ -28,17 +29,12 @@ _MOST_NAMED = 5
 def explain(
     staged: StagedProgram, hours: Sequence[Hour], bus_names: tuple[str, ...], day_label: str, pools: DayPools
 ) -> InfeasibleError:
-    relaxed = StagedProgram(
-        staged.program,
-        staged.network,
-        staged.probabilities,
-        SolverChoices(),
-        staged.pairs,
-        staged.starts,
-        1.0,
-    )
-    free = replace(staged.numbers, cost=np.zeros_like(staged.numbers.cost))
-    relaxed.set_hours(free, staged.limit_mw, staged.first_hour)
+    rating_mw, count = staged.rating_mw.copy(), staged.network.line_count
+    if len(staged.network.guarded):
+        with suppress(NoSolutionError):
+            return _insecure(_relaxed(staged, rating_mw), hours)
+    rating_mw[:, count:] = np.inf  # it has no dispatch even if no line is lost
+    relaxed = _relaxed(staged, rating_mw)
     balances = [_loosen(relaxed.lp, _balances(relaxed, n), _IMBALANCE_COST) for n in range(len(hours))]
     carried = {
         name: _loosen(relaxed.lp, rows, _CARRY_COST)
@@ -48,7 +44,7 @@ def explain(
     unheld = _loosen(relaxed.lp, relaxed.rows_by_hour("requirement"), _CARRY_COST)
     least = relaxed.solve_cheapest()
 
-    excess_mw, what, findings = relaxed.lines.excess_mw(least), day_label, []
+    (_, excess_mw), what, findings = next(relaxed.lines.excesses(least)), day_label, []
     for n, hour in enumerate(hours):
         its_excess_mw = excess_mw[:, :, relaxed.lines.hour_of_stage == n].max(axis=(0, 2))
         findings = _imbalances(staged, hour, bus_names, balances[n](least)) + _overloads(hour, its_excess_mw)
@@ -59,6 +55,45 @@ def explain(
     for name, added in () if findings else carried.items():
         table, keys = staged.program.decisions[name].table, staged.program.columns[name].keys
         findings += _CARRIED[table](hours, getattr(pools, table).first[keys], added(least))
+    return _error(what, findings, hours)
+
+
+def _relaxed(staged: StagedProgram, rating_mw: Floats) -> StagedProgram:
+    """The same program, in which only overloads have a cost."""
+    relaxed = StagedProgram(
+        staged.program,
+        staged.network,
+        staged.probabilities,
+        SolverChoices(),
+        staged.pairs,
+        staged.starts,
+        1.0,
+    )
+    free = replace(staged.numbers, cost=np.zeros_like(staged.numbers.cost))
+    relaxed.set_hours(free, rating_mw, staged.first_hour)
+    return relaxed
+
+
+def _insecure(relaxed: StagedProgram, hours: Sequence[Hour]) -> InfeasibleError:
+    """Each line's worst loss in the hour of the largest overload. There is no solution unless N-1 is the cause."""
+    relaxed.lines.overloads_only_after_a_loss = True
+    _, (limits, excess_mw) = relaxed.lines.excesses(relaxed.solve_cheapest())
+    n = relaxed.lines.hour_of_stage[excess_mw.max(axis=(0, 1), initial=0.0).argmax()]
+    lines, over_mw = hours[n].lines, excess_mw[:, :, relaxed.lines.hour_of_stage == n].max(axis=(0, 2))
+    findings: dict[int, str] = {}
+    for at in np.argsort(-over_mw, kind="stable")[: (over_mw > REACHED_MW).sum()]:
+        line, lost = limits.line[at], lines.name[limits.lost[at]]
+        limit_mw = lines.emergency_limit_mw[line]
+        findings.setdefault(
+            line,
+            f"After the loss of line {lost}, line {lines.name[line]} would have to carry {over_mw[at]:.6g} MW more "
+            f"than its emergency limit of {limit_mw:.6g} MW: raise its emergency_limit_mw to "
+            f"{limit_mw + over_mw[at]:.6g}, or set the contingency of {lost} to false.",
+        )
+    return _error(f"{hours[n].label} under N-1 security", list(findings.values()), hours)
+
+
+def _error(what: str, findings: list[str], hours: Sequence[Hour]) -> InfeasibleError:
     if len(findings) > _MOST_NAMED:
         findings[_MOST_NAMED:] = [f"{len(findings) - _MOST_NAMED} more limits are in the way."]
     findings += _forecast_rule(hours) if any("is short of" in finding for finding in findings) else []

@@ -14,7 +14,7 @@ from functools import partial
 
 import numpy as np
 
-from sim.dayahead.lines import REACHED_MW
+from sim.dayahead.limits import REACHED_MW
 from sim.dayahead.staged import StagedProgram
 from sim.lp import large_ties, ties
 from sim.lp.compiler import Program

@@ -8,6 +8,7 @@
     gross:  room = sum over g and k of (rise(H) + fall(H)) x
 
 Gross room lets no answer cancel another, so it is never less. It takes one row, and net room one for each group.
+A limit after a loss keeps room as a line does, with its own shift factors. So a `line` here is a limit's number.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ import numpy as np
 from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
+from sim.dayahead.limits import Limits
 from sim.dayahead.network import Network, drop_noise
 from sim.lp.highs import TOLERANCE
 from sim.lp.solver import LinearProgram, RowTerms
@@ -71,12 +73,12 @@ class Room(ABC):
             added[line, side] = self._add(hour, line, side, factors)
         return added[line, side][0][:1]
 
-    def mw(self, values: Floats, hour: int) -> Floats:
-        """The room that these columns' values need, as side x line."""
+    def mw(self, values: Floats, hour: int, limits: Limits) -> Floats:
+        """The room that these columns' values need, as side x limit."""
         columns, bus, group = self._pairs_in(hour)
         used = np.flatnonzero(columns < len(values))
         used = used[values[columns[used]] != 0]
-        return self._mw(values[columns[used]], bus[used], group[used], hour)
+        return self._mw(values[columns[used]], bus[used], group[used], hour, limits)
 
     def entries(self, hour: Ints, bus: Ints, group: Ints) -> sparse.csc_array:
         """Of these pairs in the rows so far."""
@@ -133,7 +135,7 @@ class Room(ABC):
         """The room's column first."""
 
     @abstractmethod
-    def _mw(self, mw: Floats, bus: Ints, group: Ints, hour: int) -> Floats: ...
+    def _mw(self, mw: Floats, bus: Ints, group: Ints, hour: int, limits: Limits) -> Floats: ...
 
     @abstractmethod
     def _entries(self, hour: int, per_mw: Floats, group: Ints) -> tuple[Ints, Floats]: ...
@@ -156,10 +158,10 @@ class GrossRoom(Room):
         shortfall, surplus = self._weights(hour)
         return np.maximum(shortfall[group] * change, -surplus[group] * change)
 
-    def _mw(self, mw: Floats, bus: Ints, group: Ints, hour: int) -> Floats:
+    def _mw(self, mw: Floats, bus: Ints, group: Ints, hour: int, limits: Limits) -> Floats:
         buses, at = np.unique([bus, self._group_bus[group]], return_inverse=True)
-        ptdf = self._network.flow_change_mw(1.0 * np.equal.outer(range(self._network.bus_count), buses)).T
-        change = np.subtract(*ptdf[at.reshape(2, -1)])  # H, as pair x line
+        ptdf = self._network.flow_change_mw(1.0 * np.equal.outer(range(self._network.bus_count), buses))
+        change = np.subtract(*limits.of(ptdf).T[at.reshape(2, -1)])  # H, as pair x limit
         return _either_way(
             change.clip(min=0).T, change.clip(max=0).T, *(w[group] * mw for w in self._weights(hour))
         )
@@ -217,11 +219,12 @@ class NetRoom(Room):
         parts = self.added[hour][line, -1][0].reshape(2, -1)
         return list(zip(parts[[side, 1 - side]], self._weights(hour), strict=True))
 
-    def _mw(self, mw: Floats, bus: Ints, group: Ints, hour: int) -> Floats:
+    def _mw(self, mw: Floats, bus: Ints, group: Ints, hour: int, limits: Limits) -> Floats:
         moved_mw = np.zeros((self._network.bus_count, len(self._group_bus)))
         np.add.at(moved_mw, (bus, group), mw)
         np.subtract.at(moved_mw, (self._group_bus[group], group), mw)
-        change_mw, (shortfall, surplus) = self._network.flow_change_mw(moved_mw), self._weights(hour)  # D
+        change_mw = limits.of(self._network.flow_change_mw(moved_mw))  # D
+        shortfall, surplus = self._weights(hour)
         if (size := self.rule.groups_a_farm) == 1:
             return _either_way(change_mw.clip(min=0), change_mw.clip(max=0), shortfall, surplus)
         parts = np.array([change_mw, -change_mw]).clip(min=0)

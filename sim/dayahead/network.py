@@ -1,4 +1,4 @@
-"""The DC network: islands, line flows and shift factors (PTDF)."""
+"""The DC network: islands, line flows, shift factors (PTDF) and line outage distribution factors (LODF)."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from sim.lp.weights import irregular
 _FEW_BUSES = 150  # up to here, a product with the whole PTDF is quicker than a sparse solve
 _MOST_FLOW_PER_MW = 1e6
 _ROUNDING_NOISE = 1e-11
+_NO_OTHER_PATH = 1e-7  # the share of a transfer between a line's ends that goes round it
 
 
 class Network:
@@ -51,6 +52,22 @@ class Network:
         shifted_mw = (-mw_per_radian * np.radians(lines.shift_deg))[:, None]
         # What phase shifters drive round the loops when no bus exports.
         self.loop_flow_mw: Floats = shifted_mw - self.flow_change_mw(incidence.T @ shifted_mw)
+
+        self.line_count, is_secure = len(lines), market.settings.security == "n-1"
+        # The lines whose loss is guarded against, and the share of each one's flow that every line then takes.
+        self.guarded, self.outage_factors = self._losses(
+            incidence, np.flatnonzero(lines.contingency * is_secure)
+        )
+
+    def _losses(self, incidence: sparse.csr_array, lost: Ints) -> tuple[Ints, Floats]:
+        """Those of these lines whose loss would not split the grid, and their LODF as line x lost line."""
+        if not len(lost):
+            return lost, np.zeros((self.line_count, 0))
+        factors, own = self.flow_change_mw(incidence[lost].T.toarray()), (lost, np.arange(len(lost)))
+        round_it = 1 - factors[own]
+        factors[own] = 0.0  # a lost line has no limit left to keep
+        holds = np.abs(round_it) > _NO_OTHER_PATH
+        return lost[holds], drop_noise(factors[:, holds] / round_it[holds])
 
     @property
     def bus_count(self) -> int:

@@ -14,7 +14,8 @@ from sim.dayahead import tie_rules
 from sim.dayahead.carry import Starts, add_price_steps, link_hours
 from sim.dayahead.cases import Cases
 from sim.dayahead.grid import SolverChoices
-from sim.dayahead.lines import REACHED_MW, LineLimits, Stages
+from sim.dayahead.limits import REACHED_MW
+from sim.dayahead.lines import LimitPrices, LineLimits, Stages
 from sim.dayahead.network import Network
 from sim.dayahead.pairs import Answers, Pairs
 from sim.lp import at_once, ties
@@ -32,8 +33,7 @@ class SolvedHour:
     duals: Floats  # row x scenario, per MW in that scenario
     day_ahead_price: Floats  # by bus
     flow_mw: Floats  # line x (day-ahead, then each scenario)
-    line_price: Floats
-    line_rent: Floats
+    limits: LimitPrices
     reserve_price: Floats  # by requirement
 
 
@@ -89,9 +89,9 @@ class StagedProgram(Cases):
             [self._column_at[:, cases], gaps, self.lp.column_count + self._row_at[:, cases]]
         ).ravel()
 
-    def set_hours(self, numbers: Numbers, limit_mw: Floats, first_hour: int = 0) -> None:
-        """Take each case's costs and bounds, and the line limits of each hour from this one of the day."""
-        self.numbers, self.limit_mw, self.first_hour = numbers, limit_mw, first_hour
+    def set_hours(self, numbers: Numbers, rating_mw: Floats, first_hour: int = 0) -> None:
+        """Take each case's costs and bounds, and the `ratings_mw` of each hour from this one of the day."""
+        self.numbers, self.rating_mw, self.first_hour = numbers, rating_mw, first_hour
         self._as_reset: Sequence[Floats] | None = None  # until the program grows
         count = len(self._column_at)
         self._cost = self.over_cases(numbers.cost)
@@ -105,7 +105,7 @@ class StagedProgram(Cases):
             places = self.program.varying_rows, self.program.varying_columns
             self.lp.engine.change_entries(*self._repeated(*places, numbers.entries.T))
         self.tie_breakers = self._dispatch_rules.goals(self, numbers.given)
-        self.lines.set_hours(limit_mw)
+        self.lines.set_hours(rating_mw)
         if self.answers is not None:
             self.answers.set_hours(first_hour)
         if not self.choices.warm_start:
@@ -225,7 +225,7 @@ class StagedProgram(Cases):
         return [
             self.day_ahead_prices_by_name(),
             *([self._real_time_prices_by_name()] if self.has_real_time else []),
-            tie_rules.line_prices_by_name(self.lines, self.limit_mw.shape[1]),
+            tie_rules.line_prices_by_name(self.lines, self.network.line_count),
         ]
 
     def solve_real_time_prices(
@@ -252,15 +252,13 @@ class StagedProgram(Cases):
         day_ahead = duals[self.program.rows["day_ahead_balance"].at] / self.cost_scale
         for hour, first in enumerate(self._first_cases):
             cases = self.cases(hour)
-            price, rent = self.lines.shadow_prices_and_rents(priced, flow_mw, hour)
             hours.append(
                 SolvedHour(
                     values[:, cases],
                     duals[:, cases] / self._weights[cases],
                     day_ahead[:, first],
                     flow_mw[:, self.lines.flow_stages(hour)],
-                    price / self.cost_scale,
-                    rent / self.cost_scale,
+                    self.lines.prices(priced, flow_mw, hour, self.cost_scale),
                     duals[self.program.rows["requirement"].at, first] / self.cost_scale,
                 )
             )

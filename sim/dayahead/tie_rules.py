@@ -80,6 +80,9 @@ def real_time_prices_by_name(at: Ints) -> DualGoal:
 
 
 def line_prices_by_name(lines: LineLimits, line_count: int) -> DualGoal:
-    weights = rising_by_name(line_count, tie_seed=3)[lines.line]
+    """A line's own limit takes a price before one after a loss does."""
+    line, lost = lines.limits.line, lines.limits.lost
+    weights = rising_by_name(line_count, tie_seed=3)[line]
+    weights = weights * np.where(lost < 0, 1.0, 11 * rising_by_name(line_count, tie_seed=4)[lost])
     weights = weights * (1 + 0.1 * lines.side + 0.3 * lines.is_real_time[lines.stage])
     return DualGoal.least_magnitude(lines.duals_at, weights * (1 + 0.01 * lines.hour_of_stage[lines.stage]))

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from sim.dayahead.lines import REACHED_MW
+from sim.dayahead.limits import REACHED_MW
 from sim.dayahead.staged import StagedProgram
 from sim.lp.highs import NoSolutionError, RoundingError, Solution
 from sim.lp.sifting import sift
@@ -66,7 +66,7 @@ def _solve_apart(day: StagedProgram, numbers: list[list[Floats]]) -> Iterator[_A
         if apart is None or not np.array_equal(chances, apart.probabilities[0]):
             apart = StagedProgram(day.program, day.network, [chances], day.choices, day.pairs)
         apart.set_hours(
-            day.numbers.cases(day.cases(hour)), day.limit_mw[hour : hour + 1], day.first_hour + hour
+            day.numbers.cases(day.cases(hour)), day.rating_mw[hour : hour + 1], day.first_hour + hour
         )
         try:
             solution = _solve(apart, *numbers[hour])
@@ -105,7 +105,7 @@ def start_from_gross(net: StagedProgram) -> None:
     assert net.answers is not None and net.pairs is not None and net.pairs.line_room is not None
     pairs = replace(net.pairs, line_room=replace(net.pairs.line_room, is_gross=True))
     gross = type(net)(net.program, net.network, net.probabilities, net.choices, pairs)
-    gross.set_hours(net.numbers, net.limit_mw, net.first_hour)
+    gross.set_hours(net.numbers, net.rating_mw, net.first_hour)
     with suppress(NoSolutionError, RoundingError):  # the hour may need its answers to cancel
         solution, answers = gross.solve_cheapest(relaxed_first=True), gross.answers
         assert answers is not None

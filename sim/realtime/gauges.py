@@ -9,8 +9,11 @@ import numpy as np
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour, Market
 from settlement.actions import ANSWERS
+from sim.dayahead.limits import overload_after_loss_mw
+from sim.dayahead.network import Network
 
 UNBALANCED_MW = 1e-5
+OVERLOAD_AFTER_LOSS = "overload_after_loss_mwh"
 
 _ANSWERED = {a.name: (a.table, f"{a.name}_floor", f"{a.name}_ceiling") for a in ANSWERS}
 # Each watched quantity: its table, and the limits below and above it. Stored runs hold counts in this order.
@@ -23,6 +26,7 @@ QUANTITIES: dict[str, tuple[str, str, str | None]] = {
     **{name: its for name, its in _ANSWERED.items() if its[0] == "loads"},
     "flow": ("lines", "line_backward", "line_forward"),
     **_ANSWERED,
+    "flow_after_loss": ("lines", "line_backward_after_loss", "line_forward_after_loss"),
 }
 
 
@@ -53,6 +57,11 @@ class Gauges:
         """From flows as line x draw."""
         overload_mw = np.abs(flow_mw) - limit_mw
         self.add_power("overload_mwh", overload_mw.sum(axis=0, where=overload_mw > UNBALANCED_MW))
+
+    def add_overload_after_loss(self, network: Network, flow_mw: Floats, hour: Hour) -> None:
+        """From every line's flow, as line x draw."""
+        if len(network.guarded):
+            self.add_power(OVERLOAD_AFTER_LOSS, overload_after_loss_mw(network, flow_mw, hour.lines))
 
     def add_undelivered(self, hour: Hour, power_mw: Floats, draws: Ints) -> None:
         """Power that a store or a link was due and did not get. Somebody goes without, so it costs as load shed."""

@@ -9,7 +9,8 @@ goes on with a row for each of them.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
@@ -22,13 +23,13 @@ from settlement.prices import Prices, bus_prices
 from sim.dayahead.cases import CERTAIN
 from sim.dayahead.day import DayAhead
 from sim.dayahead.large import is_large
-from sim.dayahead.lines import REACHED_MW
+from sim.dayahead.limits import REACHED_MW, Limits, overload_after_loss_mw
 from sim.dayahead.staged import StagedProgram
 from sim.lp.highs import TOLERANCE, NoSolutionError, Solution
 from sim.lp.weights import irregular
 from sim.realtime.cover import equipment_intake
 from sim.realtime.drift import StoreRoom
-from sim.realtime.gauges import Gauges
+from sim.realtime.gauges import OVERLOAD_AFTER_LOSS, Gauges
 from sim.realtime.loop import Response
 from sim.realtime.program import ScenarioProgram
 
@@ -53,7 +54,7 @@ class HeldHour(DayAhead):
     @staticmethod
     def of(cleared: DayAhead, problem: ScenarioProgram, index: int) -> HeldHour:
         """Any design's cleared hour, with no case solved yet."""
-        shared = {field.name: getattr(cleared, field.name) for field in fields(DayAhead)}
+        shared = {its.name: getattr(cleared, its.name) for its in fields(DayAhead)}
         return HeldHour(
             **shared,
             problem=problem,
@@ -78,13 +79,18 @@ class Region:
     price: Floats  # by bus
     edges: Floats  # inside, edges @ their moves <= room_mw
     room_mw: Floats
-    overload_mw: float = 0.0
+    # The limits after a loss are too many to be edges. This says whether moves (farm x draw) keep them all.
+    is_secure: Callable[[Floats], Flags] | None = None
+    overload_mw: dict[str, float] = field(default_factory=dict)  # by gauge
     undelivered_mw: float = 0.0
 
     def holds(self, wind_mw: Floats) -> Flags:
         moves_mw = wind_mw - self.wind_mw
         is_inside = np.logical_and.reduce(self.edges @ moves_mw[self.may_move] <= self.room_mw)
-        return is_inside & ~moves_mw[~self.may_move].any(axis=0)
+        is_inside &= ~moves_mw[~self.may_move].any(axis=0)
+        if self.is_secure is not None and is_inside.any():
+            is_inside[is_inside] = self.is_secure(moves_mw[self.may_move][:, is_inside])
+        return is_inside
 
     def values_at(self, wind_mw: Floats) -> Floats:
         """As draw x column."""
@@ -160,8 +166,8 @@ class Redispatch:
             draws, waiting = waiting[inside], waiting[~inside]
             values[draws] = region.values_at(wind_mw[:, draws])
             price[draws] = region.price
-            if region.overload_mw:
-                self._gauges.add_power("overload_mwh", np.full(len(draws), region.overload_mw), draws)
+            for gauge, overload_mw in region.overload_mw.items():
+                self._gauges.add_power(gauge, np.full(len(draws), overload_mw), draws)
             if region.undelivered_mw:
                 self._gauges.add_undelivered(self.inputs, np.full(len(draws), region.undelivered_mw), draws)
         return values.T, price.T
@@ -186,20 +192,25 @@ class Redispatch:
         slopes = lp.change_per_row_shift(np.pad(shift, ((0, lp.row_count - row_count), (0, 0))))[
             :column_count
         ]
-        flow_mw, limit_mw = staged.lines.flow_mw(chosen.values)[:, 1], self.inputs.lines.limit_mw
-        flow_slopes = self._grid.network.flow_change_mw(slopes[staged.columns("real_time_export_mw")[:, 0]])
+        network, lines, ratings = self._grid.network, staged.lines, self.inputs.lines
+        flow_mw = lines.flow_mw(chosen.values)[:, 1:]
+        flow_slopes = network.flow_change_mw(slopes[staged.columns("real_time_export_mw")[:, 0]])
+
+        def is_secure(moves_mw: Floats) -> Flags:
+            return overload_after_loss_mw(network, flow_mw + flow_slopes @ moves_mw, ratings) == 0
 
         # The bounds are those the tie rules left, so the region keeps their choice too.
         room_mw = np.stack([chosen.values - lp.lower, lp.upper - chosen.values])
-        line_room_mw = np.stack([limit_mw + flow_mw, limit_mw - flow_mw])
+        line_room_mw = ratings.limit_mw + np.hstack([flow_mw, -flow_mw]).T
         priced, price = self._price(staged, cheapest, wind_mw)
         # The prices hold only while every limit that has a dual stays reached.
-        lines, has_dual = staged.lines, np.abs(priced.duals) > TOLERANCE
+        has_dual = np.abs(priced.duals) > TOLERANCE
         room_mw[:, has_dual] = 0.0
-        line_room_mw[:, lines.line[has_dual[lp.column_count + lines.rows] & (lines.stage > 0)]] = 0.0
+        binding = Limits(network, lines.limit[has_dual[lp.column_count + lines.rows] & (lines.stage > 0)])
+        line_room_mw = np.hstack([line_room_mw, np.zeros((2, len(binding)))])
 
         at = np.append(np.arange(column_count), lp.column_count + np.arange(row_count))
-        moves = np.vstack([slopes, program.matrix @ slopes - shift, flow_slopes])
+        moves = np.vstack([slopes, program.matrix @ slopes - shift, flow_slopes, binding.of(flow_slopes)])
         edges, room_mw = np.vstack([-moves, moves]), np.hstack([room_mw[:, at], line_room_mw]).ravel()
         kept = np.isfinite(room_mw) & (np.abs(edges) > _NO_SLOPE).any(axis=1)
         return Region(
@@ -210,6 +221,7 @@ class Redispatch:
             price,
             edges[kept],
             room_mw[kept, None] + TOLERANCE,
+            is_secure if len(network.guarded) else None,
         )
 
     def hold_schedule(self, staged: StagedProgram, wind_mw: Floats) -> None:
@@ -221,7 +233,7 @@ class Redispatch:
         settled = len(staged.is_day_ahead_column) + np.flatnonzero(staged.is_day_ahead_row)
         numbers.lower[0, held] = numbers.upper[0, held] = self._held_values[held]
         numbers.lower[0, settled], numbers.upper[0, settled] = -np.inf, np.inf
-        staged.set_hours(numbers, self.inputs.lines.limit_mw[None], self._cleared.index)
+        staged.set_hours(numbers, self._cleared.problem.rating_mw[[self._cleared.index]], self._cleared.index)
 
     def _price(self, staged: StagedProgram, cheapest: Solution, wind_mw: Floats) -> tuple[Solution, Floats]:
         """The duals that the price rule chooses, and their bus prices. It overwrites the program's bounds."""
@@ -236,13 +248,18 @@ class Redispatch:
         self.hold_schedule(staged, wind_mw)
         cheapest, chosen = self._cleared.problem.dispatch(staged)
         _, price = self._price(staged, cheapest, wind_mw)
-        excess_mw = staged.lines.excess_mw(chosen)[:, :, 1]
+        flow_mw, lines = staged.lines.flow_mw(chosen.values)[:, 1:], self.inputs.lines
+        excess_mw = np.abs(flow_mw[:, 0]) - lines.limit_mw
+        after_loss_mw = overload_after_loss_mw(self._grid.network, flow_mw, lines)[0]
         values, no_farm = chosen.values[: len(staged.is_day_ahead_column)], np.zeros(len(wind_mw), bool)
         slopes, edges, room_mw = np.zeros((len(values), 0)), np.zeros((0, 0)), np.zeros((0, 1))
         overload_mw, undelivered_mw = (
             mw[mw > REACHED_MW].sum() for mw in (excess_mw, chosen.values[shortages])
         )
-        return Region(wind_mw, values, no_farm, slopes, price, edges, room_mw, overload_mw, undelivered_mw)
+        overloads_mw = {"overload_mwh": overload_mw, OVERLOAD_AFTER_LOSS: after_loss_mw}
+        return Region(
+            wind_mw, values, no_farm, slopes, price, edges, room_mw, None, overloads_mw, undelivered_mw
+        )
 
     @cached_property
     def _relaxed(self) -> tuple[StagedProgram, Ints]:

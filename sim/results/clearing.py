@@ -11,6 +11,7 @@ import pandas as pd
 from scenarios.arrays import Floats
 from sim.dayahead.day import DayAhead
 from sim.dayahead.grid import Grid
+from sim.dayahead.limits import Limits, limit_names
 from sim.results.display import html_summary, plain, plain_value, records
 from sim.results.profits import by_account
 from sim.results.run import member, riskiest, scalars_of
@@ -142,14 +143,18 @@ def bus_table(
 
 
 def line_table(grid: Grid, cleared: DayAhead, real_time_flow_mw: Floats | None) -> pd.DataFrame:
-    lines, buses = cleared.inputs.lines, np.array(grid.market.buses)
+    """A row for each line, and then one for each limit after a loss that binds."""
+    lines, buses, priced = cleared.inputs.lines, np.array(grid.market.buses), cleared.limits
+    limits = Limits(grid.network, priced.numbers)
+    settled_mw = priced.flow_mw if real_time_flow_mw is None else limits.of(real_time_flow_mw[:, None])[:, 0]
     columns = {
-        "from_bus": buses[lines.from_bus],
-        "to_bus": buses[lines.to_bus],
-        "day_ahead_flow_mw": cleared.flow_mw[:, 0],
-        "real_time_flow_mw": cleared.flow_mw[:, 0] if real_time_flow_mw is None else real_time_flow_mw,
-        "limit_mw": lines.limit_mw,
-        "shadow_price": cleared.line_price,
-        "rent": cleared.line_rent,
+        "from_bus": buses[lines.from_bus[limits.line]],
+        "to_bus": buses[lines.to_bus[limits.line]],
+        "day_ahead_flow_mw": priced.flow_mw,
+        "real_time_flow_mw": settled_mw,
+        "limit_mw": priced.limit_mw,
+        "shadow_price": priced.shadow_price,
+        "rent": priced.rent,
     }
-    return pd.DataFrame(columns, pd.Index(lines.name, name="name", dtype=str))
+    table = pd.DataFrame(columns, pd.Index(limit_names(limits.numbers, lines.name), name="name", dtype=str))
+    return table[(limits.lost < 0) | (priced.shadow_price > BINDING_PRICE)]

@@ -11,6 +11,7 @@ from scenarios.market.model import Hour
 from settlement.accounts import Accounts
 from settlement.actions import SHED, SPILL, actions_of
 from sim.dayahead.day import DayAhead
+from sim.dayahead.lines import LimitPrices
 from sim.schemes.interface import ClearedDay, Columns, HourPrediction
 from sim.schemes.prospect import DayWithUplift
 
@@ -25,18 +26,20 @@ class DayPrediction:
     day_ahead_price: Floats  # hour x bus
     real_time_price_mean: Floats
     real_time_price_std: Floats
-    binding_hours: Floats  # by line
+    binding_hours: Floats  # by line, of its own limit
     line_price_sum: Floats
     line_rent: Floats
     kurtosis: Floats | float = 3.0
     tables: dict[str, Columns] = field(default_factory=dict)
+    binding: Columns = field(default_factory=dict)  # the hour and the LimitPrices of each limit that binds
 
     @classmethod
     def of(cls, prospect: DayWithUplift, accounts: Accounts) -> DayPrediction:
         cleared, expected = prospect.cleared, prospect.expected
         hours, spread = cleared.hours, cleared.profit_variance()
         figures = list(map(hour_figures, hours, expected))
-        line_price = np.array([hour.line_price for hour in hours])
+        count = len(hours[0].inputs.lines)
+        line_price = np.array([hour.limits.shadow_price[:count] for hour in hours])
         return cls(
             accounts.with_owners @ sum(hour.profit for hour in expected),
             spread.variance,
@@ -46,10 +49,17 @@ class DayPrediction:
             np.array([hour.real_time_price_std for hour in expected]),
             (line_price > BINDING_PRICE).sum(axis=0, dtype=float),
             line_price.sum(axis=0),
-            np.sum([hour.line_rent for hour in hours], axis=0),
+            np.sum([hour.limits.rent[:count] for hour in hours], axis=0),
             spread.kurtosis,
             equipment_tables(cleared) | cleared.tables() | prospect.tables,
+            _binding([hour.limits for hour in hours]),
         )
+
+
+def _binding(hours: list[LimitPrices]) -> Columns:
+    columns = {"hour": np.repeat(np.arange(len(hours)) + 1, [len(its.numbers) for its in hours])}
+    columns |= {key: np.concatenate([getattr(its, key) for its in hours]) for key in vars(hours[0])}
+    return {key: values[columns["shadow_price"] > BINDING_PRICE] for key, values in columns.items()}
 
 
 def hour_figures(cleared: DayAhead, expected: HourPrediction) -> dict[str, float]:

@@ -6,20 +6,23 @@ Injections stand in the order of generators, farms, loads, stores, links' from-b
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Market
 from settlement.groups import participant_tables
 from settlement.outcome import Reading, injection_buses
 from sim.dayahead.day import DayAhead
+from sim.dayahead.limits import line_and_lost
+from sim.dayahead.lines import LimitPrices
 from sim.dayahead.network import Network, sum_by
 from sim.realtime.cover import equipment_intake
 from sim.realtime.gauges import UNBALANCED_MW
 from sim.realtime.loop import Metered
+from sim.schemes.outlook import BINDING_PRICE
 from sim.study.long_table import by_day
 
 _WHEN = ("day", "hour", "time")
@@ -42,6 +45,7 @@ class HourlyDispatch:
     flow_mw: Floats
     shadow_price: Floats
     flow_change_mw: Floats
+    lost_line: Ints = field(default_factory=lambda: np.zeros((0, 0), np.int64))  # only under N-1
 
     def __add__(self, block: HourlyDispatch) -> HourlyDispatch:
         return replace(
@@ -71,7 +75,7 @@ def hourly_tables(
         "kind": [kind for kind, rows in injecting for _ in rows.name],
         "bus": [market.buses[bus] for bus in injection_buses(market)],
     }
-    return {
+    tables = {
         "dispatch": table(
             who,
             day_ahead_mw=whole.sold_mw,
@@ -85,6 +89,21 @@ def hourly_tables(
             shadow_price=whole.shadow_price,
         ),
     }
+    if whole.lost_line.size:
+        tables["flows"]["lost_line"] = pd.Categorical.from_codes(
+            whole.lost_line.ravel() + 1, ["", *market.lines.name]
+        )
+    return tables
+
+
+def _by_line(limits: LimitPrices, network: Network) -> tuple[Floats, Ints]:
+    """The sum of each line's shadow prices and, under N-1, the loss behind the largest of them, or -1."""
+    line, lost = line_and_lost(limits.numbers, network.line_count)
+    worst_loss = np.full(network.line_count if len(network.guarded) else 0, -1)
+    for at in np.argsort(limits.shadow_price, kind="stable") if len(worst_loss) else ():
+        if limits.shadow_price[at] > BINDING_PRICE:
+            worst_loss[line[at]] = lost[at]
+    return sum_by(line, limits.shadow_price, network.line_count), worst_loss
 
 
 class DispatchMeter:
@@ -111,13 +130,15 @@ class DispatchMeter:
         if self._first_store < len(self._buses):
             for hour_mw, hour in zip(change_mw, cleared, strict=True):
                 hour_mw[self._first_store :] += self._undelivered_mw(network, hour, hour_mw)
+        price, lost = map(np.array, zip(*(_by_line(hour.limits, network) for hour in cleared), strict=True))
         return HourlyDispatch(
             self._sold_mw,
             self._price,
             change_mw,
             np.array([hour.flow_mw[:, 0] for hour in cleared]),
-            np.array([hour.line_price for hour in cleared]),
+            price,
             network.flow_change_mw(network.at_buses(self._buses, change_mw.T)).T,
+            lost,
         )
 
     def _add(self, change_mw: Floats, hours: float, meter: Reading) -> None:

@@ -103,10 +103,11 @@ class BandControl:
             self._rows.searchsorted(rows), actions.sign[rows, None] * full_mw, len(self._rows)
         )
         change_mw = network.flow_change_mw(network.at_buses(actions.bus[rows], full_mw))
-        # Only a line that all bands together could overload needs a meter, unless the bands are left.
+        # Only a line that all bands together could overload needs a meter, unless the bands are left
+        # or a line may be lost.
         flow_mw, limit_mw = cleared.flow_mw[:, :1], hour.lines.limit_mw[:, None]
         is_near = np.abs(flow_mw) + np.abs(change_mw).sum(axis=1, keepdims=True) > limit_mw
-        self._lines = np.flatnonzero(is_near | bool(len(self._unbacked)))
+        self._lines = np.flatnonzero(is_near | bool(len(self._unbacked) + len(network.guarded)))
         self._flow_mw, self._change_mw, self._limit_mw = (
             mw[self._lines] for mw in (flow_mw, change_mw, limit_mw)
         )
@@ -123,6 +124,7 @@ class BandControl:
             reading, added_mw = self._covered(planned)
             flow_mw += self._network.flow_change_mw(added_mw)
         self._gauges.add_overload(flow_mw, self._limit_mw)
+        self._gauges.add_overload_after_loss(self._network, flow_mw, self.inputs)
         return BandResponse(reading, _mean_prices(plan, fills, self.prices), plan, fills, planned)
 
     def _covered(self, planned: Reading) -> tuple[Reading, Floats]:

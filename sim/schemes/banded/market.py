@@ -100,15 +100,16 @@ class _BandedMarket:
         band_price = np.where(is_in_island, band_prices(side, fill, rho, congestion), np.nan)
         plan = BandPlan(farm, slot, side, band_price, rows, answers_mw)
 
-        line_rent = solved.line_price * np.where(solved.line_price != 0, hour.lines.limit_mw, 0.0)
+        limits = solved.limits
+        line_rent = limits.shadow_price * np.where(limits.shadow_price != 0, limits.limit_mw, 0.0)
         # Two parts of those rents are never collected: that on a flow which a phase shifter drives, and that on a band
         # which fills less than it was priced for.
         flow_mw = solved.flow_mw[:, 0]
-        shifted = solved.line_rent.sum() - moments.congestion_rent(hour, price, price, flow_mw, 0 * flow_mw)
+        shifted = limits.rent.sum() - moments.congestion_rent(hour, price, price, flow_mw, 0 * flow_mw)
         by_band = (congestion[actions.bus[rows]] * answers_mw).sum(axis=0)
         unfilled = by_band @ (1 - bands.expected_fill[index, farm, slot] / fill)
         return BandedHour(
-            **vars(replace(day_ahead, line_rent=line_rent)),
+            **vars(replace(day_ahead, limits=replace(limits, rent=line_rent))),
             plan=plan,
             congestion_rent=float(line_rent.sum() - shifted - unfilled),
         )

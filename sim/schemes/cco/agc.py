@@ -84,6 +84,7 @@ class PhysicalAgc(LinearAgc):
         change_mw = injection_mw + added_mw - self._planned_mw
         flow_mw = self._cleared.flow_mw[:, 1:] + self._network.flow_change_mw(change_mw)
         self._gauges.add_overload(flow_mw, self.inputs.lines.limit_mw[:, None])
+        self._gauges.add_overload_after_loss(self._network, flow_mw, self.inputs)
         return Response(reading, self.prices)
 
     def _movers(self) -> Ints:

@@ -6,6 +6,7 @@ import numpy as np
 
 from scenarios.arrays import Flags, Floats, Ints
 from settlement.actions import ANSWERS, actions_in, actions_of
+from sim.dayahead.limits import Limits
 from sim.dayahead.network import Network, sum_by
 from sim.realtime.gauges import Gauges
 from sim.schemes.cco.market import CcoHour
@@ -69,6 +70,8 @@ def _watched(cleared: CcoHour, network: Network) -> dict[str, tuple[Ints, Floats
     flow = network.flow_change_mw(network.at_buses(actions.bus[rows], injected))
     flow_mw, limit_mw = cleared.flow_mw[:, 1], hour.lines.limit_mw
     sources, spill_mw, open_mw = np.arange(len(errors)), nominal_mw[errors.own], np.full(len(errors), np.inf)
+    if len(network.guarded):
+        watched["flow_after_loss"] = _tightest_after_a_loss(cleared, network, flow)
     return watched | {
         "output": (
             units,
@@ -81,6 +84,21 @@ def _watched(cleared: CcoHour, network: Network) -> dict[str, tuple[Ints, Floats
         "error": (sources, np.eye(len(errors)), cleared.shortfall_margin_mw, cleared.surplus_margin_mw),
         "flow": (np.arange(len(flow)), flow, limit_mw + flow_mw, limit_mw - flow_mw),
     }
+
+
+def _tightest_after_a_loss(
+    cleared: CcoHour, network: Network, slopes: Floats
+) -> tuple[Ints, Floats, Floats, Floats]:
+    """Of each line's limits that twice the margins could reach, the one that the least share of them would."""
+    box_mw = 2 * np.maximum(cleared.shortfall_margin_mw, cleared.surplus_margin_mw)
+    flow_mw, limit_mw = cleared.flow_mw[:, 1:], cleared.inputs.lines.emergency_limit_mw
+    most_mw = np.abs(flow_mw[:, 0]) + np.abs(slopes) @ box_mw
+    near = Limits.after_a_loss(network, most_mw, limit_mw - most_mw)
+    slopes, flow_mw, limit_mw = near.of(slopes), near.of(flow_mw)[:, 0], limit_mw[near.line]
+    share = (limit_mw - np.abs(flow_mw) + _CROSSED_MW) / (np.abs(slopes) @ box_mw + _NO_RESPONSE)
+    order = np.argsort(share, kind="stable")[: (share < 1).sum()]
+    at = order[np.unique(near.line[order], return_index=True)[1]]
+    return near.line[at], slopes[at], (limit_mw + flow_mw)[at], (limit_mw - flow_mw)[at]
 
 
 def _count(flags: Flags) -> Ints:

@@ -29,6 +29,8 @@ _LIMIT_WORDS = {
     "store_down_ceiling": "down reserve above its booked room",
     "line_backward": "backward flow above its limit",
     "line_forward": "forward flow above its limit",
+    "line_backward_after_loss": "backward flow above its emergency limit after a loss",
+    "line_forward_after_loss": "forward flow above its emergency limit after a loss",
 }
 
 

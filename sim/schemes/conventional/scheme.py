@@ -15,6 +15,7 @@ from settlement.actions import actions_of
 from settlement.variance import ProfitVariance
 from sim.dayahead.dispatch import Dispatch
 from sim.dayahead.grid import Grid
+from sim.dayahead.limits import line_and_lost
 from sim.dayahead.staged import SolvedHour
 from sim.realtime.gauges import Gauges
 from sim.realtime.program import ScenarioProgram
@@ -41,9 +42,14 @@ def clear_conventional_day(grid: Grid, day: Day) -> Iterator[HeldHour]:
 
 
 def _repriced(cleared: HeldHour, price: Floats, reserve_price: Floats) -> HeldHour:
-    lines = cleared.inputs.lines
+    """A line's rent at these prices is shared among its limits by their shadow prices."""
+    lines, limits = cleared.inputs.lines, cleared.limits
+    line, lost = line_and_lost(limits.numbers, len(lines))
+    total = np.bincount(line, limits.shadow_price)[line]
+    share = np.divide(limits.shadow_price, total, out=1.0 * (lost < 0), where=total > 0)
     rent = (price[lines.to_bus] - price[lines.from_bus]) * cleared.flow_mw[:, 0]
-    return replace(cleared, day_ahead_price=price, reserve_price=reserve_price, line_rent=rent)
+    limits = replace(limits, rent=rent[line] * share)
+    return replace(cleared, day_ahead_price=price, reserve_price=reserve_price, limits=limits)
 
 
 class ConventionalDay(ClearedDay):

@@ -57,7 +57,7 @@ def clear_so_day(grid: Grid, day: Day, scenarios: Scenarios) -> Iterator[SoHour]
         if staged is None or not np.array_equal(chances[0], staged.probabilities[0]):
             staged = problem.staged(probabilities=chances)
         numbers = problem.numbers(hours.start + staged.hour_of_case, np.hstack(winds_mw))
-        staged.set_hours(numbers, day.lines.limit_mw[hours.start : hours.stop], hours.start)
+        staged.set_hours(numbers, problem.rating_mw[hours.start : hours.stop], hours.start)
         cheapest, chosen = problem.dispatch(staged)
         return [
             SoHour(

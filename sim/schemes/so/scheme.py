@@ -50,7 +50,7 @@ class SoDay(ClearedDay):
         return HourPrediction(
             moments.profit_at(cleared.inputs, cleared.schedule, prices, wind_mw, action_mw) @ chances,
             float(moments.operating_cost(cleared.inputs, cleared.schedule, wind_mw, action_mw) @ chances),
-            float(cleared.line_rent.sum()),
+            float(cleared.limits.rent.sum()),
             action_mw @ chances,
             price_mean,
             price_variance**0.5,

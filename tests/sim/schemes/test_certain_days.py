@@ -32,11 +32,12 @@ def certain_market(seed, distribution="normal"):
 def assert_as_the_whole_program(market):
     grid, day = Grid.of(market), market.day(0)
     for hour, whole in zip(clear_cco_day(grid, day), CcoMarket(grid, day).clear(range(3)), strict=True):
-        for part in ("schedule", "nominal", "prices"):
+        for part in ("schedule", "prices"):
             for name, expected in vars(getattr(whole, part)).items():
                 assert getattr(getattr(hour, part), name) == approx(expected, abs=1e-5), (part, name)
+        assert hour.nominal_mw == approx(whole.nominal_mw, abs=1e-5)
         assert hour.flow_mw == approx(whole.flow_mw, abs=1e-5)
-        assert hour.line_rent.sum() == approx(whole.line_rent.sum(), abs=1e-4)
+        assert hour.limits.rent.sum() == approx(whole.limits.rent.sum(), abs=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(5))
