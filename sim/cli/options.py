@@ -154,6 +154,10 @@ def market_overrides(
         str | None,
         Option(metavar="net|gross", help="Room kept on lines for answers to the wind. Gross is quicker."),
     ] = None,
+    security: Annotated[
+        str | None,
+        Option(metavar="none|n-1", help="Keep every line within its limit after the loss of any other."),
+    ] = None,
 ) -> dict[str, Any]:
     return locals()
 

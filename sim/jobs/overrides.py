@@ -46,6 +46,7 @@ class Overrides(TypedDict, total=False):
     commit_for: str | None  # "forecast" or "three-winds"
     pricing: str | None  # "fixed" or "relaxed"
     line_room: str | None  # "net" or "gross"
+    security: str | None  # "none" or "n-1"
     # The Assumptions of an import.
     sigma_share: float | None
     reserve_share: float | None
