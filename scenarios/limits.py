@@ -12,6 +12,7 @@ LIMITS = {
     "generators": 200_000,
     "loads": 200_000,
     "lines": 500_000,
+    "lines times guarded lines": 50_000_000,
     "farms": 2_000,
     "farms and uncertain loads": 4_000,
     "stores": 20_000,

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
 from scenarios.arrays import Floats, Ints
+from scenarios.limits import check_limit
 from scenarios.market.model import Market
 from scenarios.names import listed
 from scenarios.problems import InputError
@@ -61,6 +62,8 @@ class Network:
 
     def _losses(self, incidence: sparse.csr_array, lost: Ints) -> tuple[Ints, Floats]:
         """Those of these lines whose loss would not split the grid, and their LODF as line x lost line."""
+        remedy = "Set contingency to false for the lines whose loss matters least"
+        check_limit("lines times guarded lines", self.line_count * len(lost), remedy=remedy)
         if not len(lost):
             return lost, np.zeros((self.line_count, 0))
         factors, own = self.flow_change_mw(incidence[lost].T.toarray()), (lost, np.arange(len(lost)))

@@ -60,7 +60,7 @@ def run(market: MarketSource, *, scheme: str = DEFAULT, **options: Unpack[RunOpt
     epsilon, balancing, renewable_price, start, hours: override the market's settings.
     distribution: give every farm this error.
     without: leave out "storage", "links", "ramps", "commitment" or "reserves".
-    look_ahead, gap, commit_for, pricing, line_room: override those settings too.
+    look_ahead, gap, commit_for, pricing, line_room, security: override those settings too.
     headroom: more up reserve for the commitment alone to hold, in sigmas of the summed errors.
     sigma_share and the other fields of `scenarios.Assumptions`: what an import assumes.
     by: also sum the profits by this column: one of your own such as "fuel", or "kind", "owner" or "bus".

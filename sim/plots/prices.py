@@ -178,7 +178,8 @@ def grid_map(result: Run | Comparison, *, panel: SubFigure | None = None) -> Fig
     ends = np.stack([at.reindex(branches[key]) for key in ("from_bus", "to_bus")], axis=1)
     axes.add_collection(LineCollection(list(ends), color="#b9c1cb", linewidth=0.7))
     full = run.lines["binding_hours"] / len(run.hours)
-    full_ends = ends[pd.Index(branches.loc[branches["kind"] == "line", "name"]).get_indexer(full.index)]
+    names = run.lines.get("line", full.index)
+    full_ends = ends[pd.Index(branches.loc[branches["kind"] == "line", "name"]).get_indexer(names)]
     if len(full):
         axes.add_collection(LineCollection(list(full_ends), color=RED, linewidth=1.3 + 4 * full))
         axes.plot([], [], color=RED, linewidth=2.5, label="full line, wider if more often")

@@ -43,6 +43,7 @@ _WORDS = {
     "wind_mwh": "wind available",
     "undelivered_mwh": "undelivered energy",
     "overload_mwh": "line overload",
+    "overload_after_loss_mwh": "overload after a loss",
     "administrator_mean": "operator profit",
     "administrator_loss_probability": "its losing days",
     "administrator_worst_5pct_mean": "its CVaR 5%",

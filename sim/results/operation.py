@@ -7,7 +7,9 @@ import pandas as pd
 
 from scenarios.market.model import Market
 from settlement.accounts import ADMINISTRATOR_ACCOUNT
-from sim.realtime.gauges import QUANTITIES
+from sim.dayahead.limits import limit_names, line_and_lost
+from sim.dayahead.network import Network
+from sim.realtime.gauges import OVERLOAD_AFTER_LOSS, QUANTITIES
 from sim.results.profits import Profits
 from sim.study.long_table import by_day, dated, long_table
 from sim.study.part import SYSTEM_MEASURES
@@ -59,8 +61,18 @@ def further_tables(market: Market, days: list[int], totals: SchemeTotals) -> dic
     tables = {PRICE_SAMPLE: pd.DataFrame(totals.price_sample)} if totals.price_sample else {}
     for name in totals.outlooks[0].tables:
         tables[name] = by_day(days, [outlook.tables[name] for outlook in totals.outlooks])
+    if len(binding := _binding_table(market, days, totals)):
+        tables["binding_limits"] = binding.drop(columns="numbers")
     branches = {"branches": _branches(market)} if len(market.lines) or len(market.links) else {}
     return {name: dated(table, market) for name, table in tables.items()} | branches
+
+
+def _binding_table(market: Market, days: list[int], totals: SchemeTotals) -> pd.DataFrame:
+    table = by_day(days, [outlook.binding for outlook in totals.outlooks])
+    line, lost = line_and_lost(table["numbers"].to_numpy(), len(market.lines))
+    for key, at in (("lost_line", lost), ("line", line)):
+        table.insert(2, key, pd.Categorical.from_codes(at + 1, ["", *market.lines.name]))
+    return table.rename(columns={"flow_mw": "day_ahead_mw"})
 
 
 def prices_table(market: Market, hours: pd.DataFrame, totals: SchemeTotals) -> pd.DataFrame:
@@ -74,7 +86,7 @@ def prices_table(market: Market, hours: pd.DataFrame, totals: SchemeTotals) -> p
 
 
 def days_table(
-    labels: list[str], hours: pd.DataFrame, profits: Profits, totals: SchemeTotals
+    market: Market, labels: list[str], hours: pd.DataFrame, profits: Profits, totals: SchemeTotals
 ) -> pd.DataFrame:
     each_day = hours.groupby("day")
     table = each_day[["expected_cost", "congestion_rent"]].sum()
@@ -88,6 +100,8 @@ def days_table(
     table["administrator_balance"] = settled.cumsum()
     table[list(SYSTEM_MEASURES)] = Sample.stack(totals.system).offset
     table["undelivered_mwh"] = np.array(totals.undelivered_mwh) / totals.profit[0].count
+    if market.settings.security == "n-1":
+        table[OVERLOAD_AFTER_LOSS] = np.array(totals.overload_after_loss_mwh) / totals.profit[0].count
     table[["idle_mwh", "idle_value"]] = each_day[["idle_mwh", "idle_value"]].sum()
     for key, (hourly, how) in _OF_UNITS_AND_RESERVES.items():
         if hourly in hours:
@@ -137,21 +151,33 @@ def _branches(market: Market) -> pd.DataFrame:
         for kind, table in (("line", market.lines), ("link", market.links))
         for name, start, end in zip(table.name, table.from_bus, table.to_bus, strict=True)
     ]
-    return pd.DataFrame(rows, columns=["name", "kind", "from_bus", "to_bus"], dtype=str)
+    table = pd.DataFrame(rows, columns=["name", "kind", "from_bus", "to_bus"], dtype=str)
+    if market.settings.security == "n-1":
+        table["guarded"] = table.index.isin(Network(market).guarded)
+    return table
 
 
-def lines_table(market: Market, totals: SchemeTotals) -> pd.DataFrame:
-    """The lines that were ever binding, by rent."""
+def lines_table(market: Market, days: list[int], totals: SchemeTotals) -> pd.DataFrame:
+    """The limits that were ever binding, by rent."""
     hours, price, rent = (
         sum(getattr(outlook, name) for outlook in totals.outlooks)
         for name in ("binding_hours", "line_price_sum", "line_rent")
     )
+    binding = _binding_table(market, days, totals)
+    after = binding[binding["lost_line"] != ""].groupby("numbers")
+    numbers = np.append(np.arange(len(market.lines)), after.size().index)
+    hours, price = np.append(hours, after.size()), np.append(price, after["shadow_price"].sum())
+    rent = np.append(rent, after["rent"].sum())
     columns = {
         "binding_hours": np.asarray(hours, np.int64),
         "mean_shadow_price": price / np.maximum(hours, 1),
         "rent": rent / len(totals.outlooks),
     }
-    table = pd.DataFrame(columns, pd.Index(market.lines.name, name="name", dtype=str))
+    table = pd.DataFrame(columns, pd.Index(limit_names(numbers, market.lines.name), name="name", dtype=str))
+    if market.settings.security == "n-1":
+        table[["line", "lost_line"]] = np.array([*market.lines.name, ""])[
+            np.transpose(line_and_lost(numbers, len(market.lines)))
+        ]
     return table[table["binding_hours"] > 0].sort_values("rent", ascending=False, kind="stable")
 
 

@@ -51,6 +51,9 @@ RUN_TABLES = {
         IN_THE_HOUR,
     ),
     "flows": ResultTable("Each line's flow, from its from-bus to its to-bus", "long", IN_THE_HOUR),
+    "binding_limits": ResultTable(
+        "Each limit that binds, on the whole grid or after a loss", "long", IN_THE_HOUR
+    ),
     "commitment": ResultTable("Which units are on", "long", IN_THE_HOUR),
     "outages": ResultTable("The units and generators that were drawn to be out", "long", IN_THE_HOUR),
     "reserves": ResultTable("Each reserve requirement's price, and what is held", "long", IN_THE_HOUR),

@@ -55,7 +55,9 @@ def _run(study: Study, all_totals: Totals, scheme: str, notes: list[str]) -> Run
         participants["fuel"] = [fuels.get(name, "") for name in participants.index]
     hours = operation.hours_table(market, all_totals.days, totals)
     prices = operation.prices_table(market, hours, totals)
-    days = operation.days_table([market.day_label(day) for day in all_totals.days], hours, profits, totals)
+    days = operation.days_table(
+        market, [market.day_label(day) for day in all_totals.days], hours, profits, totals
+    )
     if options.is_comparison and options.replay:
         days["foresight_cost"] = totals.foresight_costs
     agrees = bool(participants["valid"].all() and owners["valid"].all() and rent_is_matched(days).all())
@@ -78,7 +80,7 @@ def _run(study: Study, all_totals: Totals, scheme: str, notes: list[str]) -> Run
         system=operation.system_table(totals),
         days=days,
         buses=operation.buses_table(market, prices, totals),
-        lines=operation.lines_table(market, totals),
+        lines=operation.lines_table(market, all_totals.days, totals),
         violations=operation.violations_table(market, totals, options.replay),
         price_distribution=operation.price_distribution_table(totals),
         convergence=profits.convergence(),

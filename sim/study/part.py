@@ -15,6 +15,7 @@ from scenarios.arrays import Floats, Ints
 from settlement.accounts import Accounts
 from settlement.ledger import MICROS, Charge, Ledger
 from sim.dayahead.dispatch import foresight_cost
+from sim.realtime.gauges import OVERLOAD_AFTER_LOSS
 from sim.schemes.interface import Columns, HourDone
 from sim.schemes.outlook import DayPrediction
 from sim.study.hourly import HourlyDispatch
@@ -55,6 +56,7 @@ class SchemePart:
     shed_by_load_mwh: Floats = field(default_factory=_nothing)
     undelivered_mwh: float = 0.0  # to stores and links
     by_hour: Columns = field(default_factory=dict)
+    overload_after_loss_mwh: float = 0.0
     injected_mwh: Floats = field(default_factory=_nothing)  # in the order of `HourlyDispatch`
     profit_by_hour: Floats = field(default_factory=_nothing)  # hour x participant
     foresight_cost: float = np.nan  # in a compared replay, which has one draw
@@ -173,6 +175,7 @@ def _summarise(task: Task, scheme: str, day: SettledDay, profits: Draws, system:
         day.recorder.shed_mwh.sum(axis=0),
         float(day.gauges.energy_mwh["undelivered_mwh"].sum()),
         day.by_hour,
+        float(day.gauges.energy_mwh[OVERLOAD_AFTER_LOSS].sum()),
         (trail.sold_mw * profits.count + trail.change_mw).sum(axis=0),
         day.ledger.sums_by_hour(),
     )

@@ -47,6 +47,7 @@ class SchemeTotals:
     shed_by_hour_mwh: list[Floats] = field(default_factory=list)
     undelivered_mwh: list[float] = field(default_factory=list)
     foresight_costs: list[float] = field(default_factory=list)
+    overload_after_loss_mwh: list[float] = field(default_factory=list)
     price_by_hour: list[Floats] = field(default_factory=list)
     administrator_worst: list[Floats] = field(default_factory=list)
     peaks: defaultdict[str, list[Floats]] = field(default_factory=lambda: defaultdict(list))
@@ -65,6 +66,7 @@ class SchemeTotals:
             self.foresight_costs.append(part.foresight_cost)
         for name in ("profit", "system", "shed_by_hour_mwh", "undelivered_mwh", "price_by_hour"):
             _add_block(getattr(self, name), getattr(part, name), starts_day)
+        _add_block(self.overload_after_loss_mwh, part.overload_after_loss_mwh, starts_day)
         _add_block(self._trail, part.trail, starts_day)
         _add_block(self.administrator_worst, part.administrator_worst, starts_day, np.minimum)
         for name, by_hour in part.peaks.items():

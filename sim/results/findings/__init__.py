@@ -16,7 +16,7 @@ from scenarios.market.model import Market
 from sim.results.comparison import Comparison, Markets, runs_of
 from sim.results.findings import bill, commitment, cost, inputs, losses, risk, service, verdict
 from sim.results.findings.answer import Answer, under_each
-from sim.results.findings.congestion import congestion
+from sim.results.findings.congestion import congestion, overload_after_loss, security
 from sim.results.findings.dearest_hours import in_dearest_hours
 from sim.results.run import Run
 from sim.schemes.interface import Evidence
@@ -48,6 +48,8 @@ TOPICS = {
     "cost_recovery": Topic(losses.cost_recovery, losses.under_each_scheme),
     "commitment": Topic(_of_days(commitment.plan), "once"),
     "outages": Topic(inputs.outages, "once"),
+    "security": Topic(lambda _, market: security(market), "once"),
+    "overload_after_loss": Topic(overload_after_loss, "each"),
     "make_whole": Topic(_of_days(commitment.uplift), commitment.uplift_compared),
     "reserves": Topic(_of_days(commitment.reserves), commitment.reserves_compared),
     "reserve_shortage": Topic(None, commitment.shortages),

@@ -9,6 +9,7 @@ from scenarios.market.model import Market
 from scenarios.market.schema import ADMINISTRATOR
 from sim.results.clearing import Clearing
 from sim.results.findings import commitment
+from sim.results.findings.congestion import security
 from sim.results.findings.losses import expected_losses
 from sim.results.findings.risk import deficit_cause
 from sim.results.findings.service import burning_stores, shed_load
@@ -27,6 +28,7 @@ def clearing_findings(clearing: Clearing, evidence: Evidence, by_day: bool) -> d
         **scheme_called(clearing.scheme).findings(evidence),
         "storage": burning_stores(clearing.further.get("storage")),
         "commitment": commitment.plan(day, market),
+        "security": security(market),
         "make_whole": commitment.uplift(day, market),
         "reserves": commitment.reserves(day, market),
     }

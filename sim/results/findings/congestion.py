@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
+from scenarios.market.model import Market
+from scenarios.names import listed
+from sim.dayahead.network import Network
+from sim.realtime.gauges import OVERLOAD_AFTER_LOSS
 from sim.results.comparison import column_noun
 from sim.results.findings.answer import Answer, by_scheme, for_each, from_to
 from sim.results.run import Run
-from sim.words import HALF_CENT, counted, paragraph, roughly
+from sim.words import HALF_CENT, Caution, counted, number, paragraph, roughly
 
 _MOST_LINES = 5
 
@@ -22,14 +27,16 @@ def congestion(runs: list[Run]) -> Answer:
     full = by_scheme(runs, (run.lines["binding_hours"] / len(run.hours) for run in runs)).fillna(0.0)
     shown = rent.loc[rent.sum(axis=1).nlargest(_MOST_LINES).index]
     line, total = shown.index[0], rent.to_numpy().sum()
-    where = ""
-    if (branches := next(run for run in runs if line in run.lines.index).further.get("branches")) is not None:
-        ends = branches[branches["name"] == line].iloc[0]
-        where = f", between buses {ends['from_bus']} and {ends['to_bus']},"
+    where, when, its_run = line, "", next(run for run in runs if line in run.lines.index)
+    if (branches := its_run.further.get("branches")) is not None:
+        limit = its_run.lines.loc[line]
+        ends = branches[branches["name"] == (name := limit.get("line", line))].iloc[0]
+        where = f"{name}, between buses {ends['from_bus']} and {ends['to_bus']},"
+        when = f" after the loss of line {lost}," if (lost := limit.get("lost_line")) else ""
     whole = f"all the {column_noun(runs)}s' congestion rent" if len(runs) > 1 else "the congestion rent"
     is_one_of_many = len(rent) > 1 and total > HALF_CENT
     text = paragraph(
-        f"Line {line}{where} is full {from_to(full.loc[line], 'of the time', roughly)}.",
+        f"Line {where} is full{when} {from_to(full.loc[line], 'of the time', roughly)}.",
         f"It makes {roughly(rent.loc[line].sum() / total)} of {whole}." if is_one_of_many else "",
         f"The rent on all lines goes to the market operator: {from_to(rent.sum())}.",
         links,
@@ -44,6 +51,28 @@ def congestion(runs: list[Run]) -> Answer:
     )
     return Answer(
         question, for_each(runs, [_worst_line(run.lines["rent"]) for run in runs]), text, caption, shown
+    )
+
+
+def security(market: Market) -> str:
+    if market.settings.security != "n-1":
+        return ""
+    guarded = Network(market).guarded
+    splitting = [
+        market.lines.name[at] for at in np.setdiff1d(np.flatnonzero(market.lines.contingency), guarded)
+    ]
+    return paragraph(
+        f"N-1 security guards against the loss of {counted(len(guarded), 'line')}, one at a time.",
+        f"A loss that would split the grid is not guarded: {listed(splitting, 10)}." if splitting else "",
+    )
+
+
+def overload_after_loss(run: Run, _: Market) -> str:
+    if OVERLOAD_AFTER_LOSS not in run.days or (mwh_a_day := run.days[OVERLOAD_AFTER_LOSS].mean()) < HALF_CENT:
+        return ""
+    return Caution(
+        f"Real time was not always N-1 secure: each line's worst loss would have taken it over its emergency limit, "
+        f"by {number(mwh_a_day)} MWh a day in all. That is in no cost, nor in the overload of the whole grid."
     )
 
 
