@@ -22,6 +22,7 @@ from scenarios.market.checks import over_time, rows_where
 from scenarios.market.commitment import hours_below_minimum
 from scenarios.market.model import HourlyColumn, Market
 from scenarios.market.schema import DISTRIBUTIONS, LOAD_ERROR_SIGMAS, RAMP_COLUMNS
+from scenarios.market.store_offers import offer_prices
 from scenarios.names import fold_key, listed, quoted, suggestion
 from scenarios.problems import InputError
 
@@ -39,6 +40,36 @@ def with_distribution(market: Market, name: str | None) -> Market:
     if set(market.renewables.distribution) <= {distribution}:
         return market
     return with_farm_distribution(market, distribution)
+
+
+def with_storage_value(market: Market, value: float | None) -> Market:
+    """Each store with no offer offers all its room, at this value of a stored MWh. None is no change."""
+    if value is None:
+        return market
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= value <= 1e6:
+        raise InputError(f"--storage-value is {value}", "Give a price per MWh of zero or more, such as 25")
+    stores, columns = market.storage, ("up_mw", "down_mw")
+    if not len(stores):
+        cause = "--storage-value was given, but the market has no store"
+        raise InputError(cause, "Leave it out, or for RTS-GMLC add --all-equipment, which brings its battery")
+    offering = rows_where(stores, columns, market.series_of("storage"), lambda up, down: up + down > 0)
+    if not (is_new := ~np.isin(range(len(stores)), offering)).any():
+        return with_notes(
+            market, [*market.notes, "--storage-value changes nothing, because every store has an offer."]
+        )
+    tables, names = market_tables(market), list(compress(stores.name, is_new))
+    for column, cells in (dict.fromkeys(columns, np.inf) | offer_prices(stores, value)).items():
+        tables["storage"][column] = np.where(is_new, cells, getattr(stores, column))
+        series = (
+            tables["series"].pop(f"storage.{column}", pd.DataFrame()).drop(columns=names, errors="ignore")
+        )
+        tables["series"] |= {f"storage.{column}": series} if series.size else {}
+    tables["notes"] += (
+        f"Assumed: {listed(names, 3)} may use all spare power to hold reserve and answer errors, and a stored MWh is "
+        f"worth {value:g}. So up_cost is that over the discharge efficiency, and down_saving is that times the charge "
+        "efficiency.",
+    )
+    return build_market(**tables, verbatim=True)
 
 
 def with_demand_sigma_share(market: Market, share: float | None) -> Market:

@@ -20,6 +20,7 @@ from scenarios.market.variants import (
     with_demand_sigma_share,
     with_distribution,
     with_short_days,
+    with_storage_value,
     without,
 )
 from scenarios.problems import InputError
@@ -38,6 +39,7 @@ class Overrides(TypedDict, total=False):
     hours: int | None
     distribution: str | None
     demand_sigma_share: float | None
+    storage_value: float | None  # per MWh stored
     without: str | Iterable[str] | None
     look_ahead: int | None  # hours
     gap: float | None
@@ -79,6 +81,7 @@ def market_with(source: MarketSource, overrides: Mapping[str, Any], days: int = 
     ):
         market = with_short_days(replace(market, long_day_note=whole.long_day_note), left.get("hours"))
     market = with_demand_sigma_share(market, left.pop("demand_sigma_share", None))
+    market = with_storage_value(market, left.pop("storage_value", None))
     market = with_distribution(market, left.pop("distribution", None))
     return with_settings(market, **{SETTING_OF_OPTION.get(key, key): value for key, value in left.items()})
 
