@@ -11,8 +11,7 @@ from sim.dayahead.staged import StagedProgram
 from sim.realtime.gauges import Gauges
 from sim.realtime.program import compiled_so
 from sim.realtime.redispatch import Redispatch
-from sim.schemes.so.market import clear_so_day
-from sim.schemes.so.scheme import SoDay
+from sim.schemes.so.scheme import SoDay, clear_so_day
 from tests.helpers.plain_programs import plain_so_cost
 
 _DRAWS = 100_000

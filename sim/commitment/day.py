@@ -13,9 +13,8 @@ from sim.commitment.diagnose import explain
 from sim.commitment.midnight import held_generators, held_units
 from sim.commitment.outages import out_by_name
 from sim.commitment.plan import DayPlan, State
-from sim.commitment.priorities import best_plan
+from sim.commitment.priorities import best_plan, break_ties, tie_rank
 from sim.commitment.search import Found, Search
-from sim.commitment.ties import break_ties, tie_rank
 from sim.commitment.window import Window
 from sim.dayahead.grid import Grid
 from sim.dayahead.limits import REACHED_MW

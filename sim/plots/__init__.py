@@ -5,10 +5,9 @@ that says why.
 """
 
 from sim.plots.hourly import link_flow, store_level, week
-from sim.plots.money import balance, money_flow, profit_differences
+from sim.plots.money import balance, money_flow, overview, profit_differences
 from sim.plots.prices import grid_map, price_against_error, prices_by_bus, prices_over_time, real_time_prices
 from sim.plots.profits import daily_profit, paired_profits, profit_distribution, risk
-from sim.plots.summary import overview
 from sim.plots.sweep import sweep_costs
 from sim.plots.validation import agreement, convergence, violations
 

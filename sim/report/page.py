@@ -17,7 +17,7 @@ from scenarios.paths import user_path
 from scenarios.problems import InputError
 from sim import plots
 from sim.plots.canvas import PANEL_INCHES
-from sim.plots.summary import risk_by_kind
+from sim.plots.money import risk_by_kind
 from sim.report import result_tables
 from sim.report.choices import choices, period
 from sim.report.glossary import terms

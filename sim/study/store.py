@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import shutil
 import zlib
 from collections.abc import Iterator, Sequence
@@ -14,6 +15,7 @@ from zipfile import BadZipFile
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from scenarios.formats.folder import read_folder
 from scenarios.formats.load import write_market
@@ -24,7 +26,6 @@ from scenarios.problems import InputError
 from scenarios.tables.files import write_csv
 from sim.commitment.plan import DayPlan
 from sim.study.files import UNFINISHED_PREFIX, flatten, make_folder, sync, unflatten, writing_to, written
-from sim.study.lock import LOCK_FILES, sole_writer
 from sim.study.manifest import MANIFEST_FILE, Manifest, check_same_study, read_manifest
 from sim.study.part import DRAW_TABLES, Part
 from sim.study.plan import Key, Study
@@ -41,6 +42,8 @@ _DAMAGE = (
     zlib.error,
     pa.ArrowException,
 )
+LOCK_FILES = _LOCK_FILE, _MARKER_FILE = ".lock", ".in-use"
+_LOCKS_REFUSED = (errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP)
 
 
 class PartStore:
@@ -193,3 +196,48 @@ def _copy_market(folder: Path, study: Study) -> None:
     (draft / "new").rename(copy)
     sync(folder)
     shutil.rmtree(draft)
+
+
+@contextmanager
+def sole_writer(folder: Path) -> Iterator[None]:
+    with writing_to(folder):
+        lock = _locked(folder)
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _locked(folder: Path) -> BaseFileLock:
+    # Some releases of filelock fall back in a way that deletes the first writer's marker.
+    lock = FileLock(folder / _LOCK_FILE, fallback_to_soft=False)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        cause = "another gridsettle process is writing to this folder"
+        raise InputError(cause, "Wait for it to end, or choose another --out", str(folder)) from None
+    except OSError as error:
+        if error.errno == errno.ENOSYS:
+            return _marked(folder / _MARKER_FILE)
+        if error.errno not in _LOCKS_REFUSED:
+            raise
+        raise InputError(
+            f"this file system gives no locks ({error.strerror}), so a second writer could not be kept out",
+            "Choose an --out on a local disk, and copy the folder here when the run has ended",
+            str(folder),
+        ) from None
+    return lock
+
+
+def _marked(marker: Path) -> BaseFileLock:
+    """Where the call to lock does not exist at all, the presence of a file stands in."""
+    lock = SoftFileLock(marker)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise InputError(
+            "this file system gives no locks, and this file says that a process is or was writing to the folder",
+            "If none is running, delete the file and repeat the command",
+            str(marker),
+        ) from None
+    return lock

@@ -19,10 +19,9 @@ from sim.realtime.loop import Metered, RealTimeDay
 from sim.schemes.interface import Columns, HourDone, announced, scheme_called
 from sim.schemes.outlook import DayPrediction
 from sim.schemes.prospect import DayWithUplift, clear_day
-from sim.study.bill_and_idle import BillAndIdle
 from sim.study.options import Options
 from sim.study.price_sample import PriceSampler
-from sim.study.recorder import Recorder
+from sim.study.recorder import BillAndIdle, Recorder
 
 Kept = TypeVar("Kept")
 

@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Floats
-from scenarios.formats.history.batch import Batch
 from scenarios.formats.history.columns import Pair, find_pairs
-from scenarios.formats.history.files import read_batches
+from scenarios.formats.history.files import Batch, read_batches
 from scenarios.formats.history.guard import doubts, mismatch
 from scenarios.formats.history.readings import PowerSeries, ReadingLog, read_signals
 from scenarios.formats.history.selection import Selection

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Flags
-from scenarios.formats.history.batch import Batch
+from scenarios.formats.history.files import Batch
 from scenarios.formats.history.selection import Selection
 from scenarios.formats.history.words import (
     CAPACITY,

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Flags, Floats, Ints
-from scenarios.formats.history.batch import FILE
 from scenarios.formats.history.columns import Signal
+from scenarios.formats.history.files import FILE
 from scenarios.formats.history.selection import Selection
 from scenarios.formats.history.units import unit_for
 from scenarios.formats.history.words import CAPACITY, FORECAST, MEASURED, WARNING, choices, role_of

@@ -22,11 +22,10 @@ from scenarios.formats.offers import (
 )
 from scenarios.formats.rts_gmlc import left_out
 from scenarios.formats.rts_gmlc.cells import FREE_TYPES, LEFT_OUT_TYPES, NO_VALUE, frame_of, optional_numbers
-from scenarios.formats.rts_gmlc.commitment import read_outages, read_units
+from scenarios.formats.rts_gmlc.commitment import read_outages, read_requirement, read_units
 from scenarios.formats.rts_gmlc.equipment import read_links, read_storage
 from scenarios.formats.rts_gmlc.errors import KIND_OF_TYPE, fit_farms, fit_loads, settings_and_correlation
 from scenarios.formats.rts_gmlc.offers import RESERVE_MINUTES, read_offers
-from scenarios.formats.rts_gmlc.reserves import read_requirement
 from scenarios.formats.rts_gmlc.series import (
     POINTER_FILE,
     Pointers,

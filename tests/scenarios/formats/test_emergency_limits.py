@@ -7,7 +7,7 @@ from pytest import approx
 
 from scenarios import build_market, load_market, market_tables, write_market
 from scenarios.market.build import lowest_format
-from sim.jobs.sweep_parameters import markets_at
+from sim.jobs.sweep import markets_at
 from tests.helpers import matpower_examples
 from tests.helpers.market_examples import table
 from tests.scenarios.formats.test_cases import case

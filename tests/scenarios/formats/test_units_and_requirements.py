@@ -4,7 +4,7 @@ import pytest
 
 from scenarios import InputError, load_market, write_market
 from scenarios.market.variants import without
-from sim.jobs.sweep_parameters import markets_at
+from sim.jobs.sweep import markets_at
 from tests.scenarios.formats.test_later_inputs import folder
 
 GENERATORS = "name,bus,capacity_mw,cost,up_mw\nA,1,100,10,50\nB,1,100,20,50\n"

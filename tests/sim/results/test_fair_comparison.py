@@ -17,7 +17,7 @@ from sim.report.terminal import print_notes
 from sim.results.findings import answers
 from sim.results.findings.cost import idle_capacity
 from sim.schemes import MODULES
-from sim.study.bill_and_idle import _replaced
+from sim.study.recorder import _replaced
 from tests.helpers.market_examples import table
 from tests.helpers.report_examples import example
 from tests.sim.results.test_findings import FARM, replayed, with_a_unit

@@ -15,8 +15,7 @@ from sim.commitment.hold import hold
 from sim.commitment.stage import commit_day, first_state
 from sim.dayahead.grid import Grid
 from sim.schemes.banded.scheme import BandedDay
-from sim.schemes.hedged.control import HedgedResponse
-from sim.schemes.hedged.scheme import HedgedDay
+from sim.schemes.hedged.scheme import HedgedDay, HedgedResponse
 from sim.schemes.interface import SchemeOptions
 from tests.helpers.banded_markets import (
     awkward_market,

@@ -16,8 +16,7 @@ from sim.realtime.loop import RealTimeDay
 from sim.realtime.redispatch import Redispatch
 from sim.schemes.outlook import DayPrediction
 from sim.schemes.prospect import DayWithUplift
-from sim.schemes.so.market import clear_so_day
-from sim.schemes.so.scheme import SoDay
+from sim.schemes.so.scheme import SoDay, clear_so_day
 from tests.helpers.commands import gridsettle
 from tests.helpers.plain_programs import plain_so_cost
 from tests.helpers.random_markets import edited, random_market, small_market

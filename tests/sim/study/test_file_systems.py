@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import sim
-from sim.study.lock import sole_writer
+from sim.study.store import sole_writer
 from tests.helpers.commands import gridsettle
 
 pytestmark = pytest.mark.usefixtures("without_reports")

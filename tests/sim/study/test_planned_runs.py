@@ -28,7 +28,7 @@ def solved(monkeypatch):
         return commit_day(grid, index, before, foresight=foresight, drawn_out=drawn_out)
 
     calls = Solved()
-    monkeypatch.setattr("sim.study.planner.commit_day", counted)
+    monkeypatch.setattr("sim.study.driver.commit_day", counted)
     return calls
 
 
