@@ -44,13 +44,10 @@ def series_by_farm(
     if found or len(takers) == len(names) == 1:
         return found or {takers[0]: names[0]}
     if not takers:
-        raise InputError(
-            "the market has no farms", "Add them to its renewables.csv, or pass --load LOAD=SERIES"
-        )
-    raise InputError(
-        f"no series ({listed(names)}) has the name of a {kind} ({listed(takers)})",
-        f"Pass --{kind} {kind.upper()}=SERIES for each {kind} that is to take a fit",
-    )
+        cause = "the market has no farms"
+        raise InputError(cause, "Add them to its renewables.csv, or pass --load LOAD=SERIES")
+    cause = f"no series ({listed(names)}) has the name of a {kind} ({listed(takers)})"
+    raise InputError(cause, f"Pass --{kind} {kind.upper()}=SERIES for each {kind} that is to take a fit")
 
 
 def _known(what: str, name: str, known: Collection[str]) -> str:

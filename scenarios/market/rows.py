@@ -130,10 +130,8 @@ def series_but_totals(frame: pd.DataFrame, draft: Draft, origin: Origin, notes: 
     if (known := locate(headers, draft.names) >= 0).all() or not known.any():
         return frame
     columns = [cells for name, cells in draft.cells.items() if name != "name" and isinstance(cells, tuple)]
-    groups, means = (
-        set().union(*columns, *(texts.values() for texts in draft.labels.values())),
-        _series_means(headers, frame),
-    )
+    groups = set().union(*columns, *(texts.values() for texts in draft.labels.values()))
+    means = _series_means(headers, frame)
     is_total = ~known & (locate(headers, draft.left_out) >= 0)
     for at in each_true(~known):
         is_total[at] |= is_total_of(headers[at], groups, means[at], means[known])
@@ -247,11 +245,9 @@ def _unlisted_ends(branches: Draft, known: Sequence[str]) -> list[str]:
     added = list(dict.fromkeys(unlisted))
     folded = list(map(fold, added))
     if (at := first_repeat(folded)) is not None:
-        raise branches.origin.error(
-            f"the buses {quoted(added[folded.index(folded[at])])} and {quoted(added[at])} are spelt alike",
-            "Spell one bus one way, or list both in the buses table",
-            ends.index(added[at]) % len(branches.names),
-        )
+        cause = f"the buses {quoted(added[folded.index(folded[at])])} and {quoted(added[at])} are spelt alike"
+        remedy = "Spell one bus one way, or list both in the buses table"
+        raise branches.origin.error(cause, remedy, ends.index(added[at]) % len(branches.names))
     return added
 
 
@@ -272,11 +268,9 @@ def known_buses(
 def _unknown_bus(draft: Draft, bus: str, buses: Sequence[str], at: int) -> InputError:
     near = nearest(bus, buses)
     mend = "Correct it" if near is None else f"Write {quoted(near)} if that is what you meant"
-    return draft.origin.error(
-        f"{quoted(draft.names[at])} is at the unknown bus {quoted(bus)}, which no line reaches",
-        f"{mend}, or add or correct a line to it, or list it in the buses table (buses.csv) as an island",
-        at,
-    )
+    cause = f"{quoted(draft.names[at])} is at the unknown bus {quoted(bus)}, which no line reaches"
+    remedy = f"{mend}, or add or correct a line to it, or list it in the buses table (buses.csv) as an island"
+    return draft.origin.error(cause, remedy, at)
 
 
 def finish_table(key: str, draft: Draft, buses: Sequence[str], mistakes: Mistakes) -> Table:

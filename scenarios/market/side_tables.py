@@ -47,10 +47,8 @@ def correlation_matrix(
     errs = np.isin(rows, kept)
     if len(rows):
         given = number_block(frame, origin)[:, np.argsort(columns)[np.argsort(np.argsort(rows))]]
-        given, at = (
-            _checked_correlation(given, [names[row] for row in rows], origin),
-            kept.searchsorted(rows[errs]),
-        )
+        given = _checked_correlation(given, [names[row] for row in rows], origin)
+        at = kept.searchsorted(rows[errs])
         matrix[np.ix_(at, at)] = given[np.ix_(errs, errs)]
     if certain := [names[row] for row in rows[~errs]]:
         notes.append(

@@ -112,10 +112,8 @@ def _set_loads(
 ) -> None:
     loads = tables["loads"].set_index("name")
     for name, fit in fits.items():
-        given_mw, (bias, sigma) = (
-            uncorrected_mw.get(name, farm_in(tables, name).forecast_mw),
-            load_shares(fit),
-        )
+        given_mw = uncorrected_mw.get(name, farm_in(tables, name).forecast_mw)
+        (bias, sigma) = load_shares(fit)
         _set(loads, tables["series"], DEMAND_SIGMAS, name, sigma * given_mw.clip(lower=0))
         if name in uncorrected_mw:
             _set(loads, tables["series"], DEMANDS, name, given_mw + bias * given_mw.clip(lower=0))

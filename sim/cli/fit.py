@@ -99,34 +99,10 @@ def fit(
     ] = False,
 ) -> None:
     """Fit an error model to forecast and measured wind, solar or demand."""
+    given = {key: value for key, value in locals().items() if value is not None and key != "as_json"}
     from sim.report.terminal import print_json, print_notes
 
-    result = sim.fit(
-        files,
-        measured_file=measured_file or (),
-        forecast=forecast or (),
-        measured=measured or (),
-        column=column or (),
-        time=time or (),
-        group=group or (),
-        where=where,
-        capacity=capacity,
-        unit=unit,
-        timezone=timezone,
-        times_mark=times_mark,
-        day_first=day_first,
-        sheet=sheet,
-        missing=missing or (),
-        issued=issued,
-        gate_closure=gate_closure,
-        distribution=distribution,
-        epsilon=epsilon,
-        plot=plot,
-        into=into,
-        farm=farm,
-        load=load,
-        with_series=with_series,
-    )
+    result = sim.fit(**given)
     print_notes(note for note in result.notes if note not in result.warnings)
     if as_json:
         print_json(result.to_dict())

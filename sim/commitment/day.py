@@ -80,10 +80,8 @@ def _plan(search: Search, found: Found, whole: Window, drawn_out: Flags) -> DayP
 def _unit_shares(window: Window) -> Floats:
     """Owners share a unit's starts, stops and uplift by capacity. Each owner's share stands at its first row."""
     generators, unit_of = window.day.generators, window.grid.market.unit_of_generator
-    size_mw, shares = (
-        generators.capacity_mw[: window.own_hours].clip(0).sum(axis=0),
-        np.zeros(len(generators)),
-    )
+    size_mw = generators.capacity_mw[: window.own_hours].clip(0).sum(axis=0)
+    shares = np.zeros(len(generators))
     for unit in range(len(window.day.units)):
         rows, first_row = np.flatnonzero(unit_of == unit), dict[str, int]()
         sizes_mw = size_mw[rows] if size_mw[rows].any() else np.ones(len(rows))

@@ -186,11 +186,9 @@ def _imbalance(window: Window) -> InfeasibleError:
 
 
 def _islands_out_of_balance(window: Window, t: int, short_mw: Floats) -> Iterator[str]:
-    market, island_of_bus, generators = (
-        window.grid.market,
-        window.grid.network.island_of_bus,
-        window.day.generators,
-    )
+    market = window.grid.market
+    island_of_bus = window.grid.network.island_of_bus
+    generators = window.day.generators
     for island in np.unique(island_of_bus):
         inside = island_of_bus == island
         place = "The market" if inside.all() else f"The island of bus {market.buses[inside.argmax()]}"

@@ -35,10 +35,8 @@ class CommitmentLimits(WatchList):
         if (worst := self.worst(loading_mw, self._rating_mw, above_mw)) is None:
             return False
         (limits, excess_mw), added = worst, []
-        limit_mw, loop_flow_mw = (
-            self._rating_mw[limits.rating],
-            limits.of(network.loop_flow_mw)[:, 0].tolist(),
-        )
+        limit_mw = self._rating_mw[limits.rating]
+        loop_flow_mw = limits.of(network.loop_flow_mw)[:, 0].tolist()
         is_near = np.isfinite(limit_mw) & (excess_mw >= (_NEARLY_FULL - 1) * limit_mw - REACHED_MW)
         factors, (at, wind, hour) = limits.shift_factors().tolist(), np.nonzero(is_near.swapaxes(0, 1))
         for k, w, t in zip(at.tolist(), wind.tolist(), hour.tolist(), strict=True):

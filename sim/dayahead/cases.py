@@ -71,10 +71,8 @@ class Cases:
 
     def _repeated(self, rows: Ints, columns: Ints, values: Floats) -> tuple[Ints, Ints, Floats]:
         """The program's entries, with values as entry x case, in their places in each case."""
-        is_row_once, is_column_once = (
-            self.is_day_ahead_row[rows, None],
-            self.is_day_ahead_column[columns, None],
-        )
+        is_row_once = self.is_day_ahead_row[rows, None]
+        is_column_once = self.is_day_ahead_column[columns, None]
         kept = ~(is_row_once & is_column_once) | self._is_first_case
         values = values * np.where(is_row_once & ~is_column_once, self._weights / self.cost_scale, 1.0)
         return self._row_at[rows][kept], self._column_at[columns][kept], values[kept]

@@ -122,11 +122,9 @@ def _loosen(lp: LinearProgram, rows: Ints, cost: float) -> Callable[[Solution], 
 def _stores(hours: Sequence[Hour], rows: Ints, lost_mwh: Floats) -> list[str]:
     findings = []
     for row, by_hour in zip(rows, lost_mwh, strict=True):
-        name, short_mwh, over_mwh = (
-            hours[0].storage.name[row],
-            -by_hour.clip(max=0).sum(),
-            by_hour.clip(0).sum(),
-        )
+        name = hours[0].storage.name[row]
+        short_mwh = -by_hour.clip(max=0).sum()
+        over_mwh = by_hour.clip(0).sum()
         if short_mwh > REACHED_MW:
             findings.append(
                 f"Store {name} would need {short_mwh:.6g} MWh more than it can take in or keep, to serve the day and "

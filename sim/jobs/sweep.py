@@ -194,9 +194,8 @@ def markets_at(
             markets[value] = at(value)
         except InputError as error:
             together = "".join(f", or {name}" for name, columns in _SCALED.items() if parameter in columns)
-            raise InputError(
-                f"at {parameter} {value:g}: {error}", f"Or sweep other values{together}"
-            ) from None
+            cause = f"at {parameter} {value:g}: {error}"
+            raise InputError(cause, f"Or sweep other values{together}") from None
     return markets
 
 

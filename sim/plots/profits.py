@@ -67,11 +67,9 @@ def profit_distribution(run: Run, name: str = ADMINISTRATOR, *, panel: SubFigure
         canvas.axes.plot(middle, 100 * share, color=INK, linewidth=1.4, label=label)
     canvas.axes.set_ylim(bottom=0)
     sample = counted(count, "day" if run.options["replay"] else "simulated day")
-    losses = (
-        "a load's profit is minus its bill"
-        if row["kind"] == "load"
-        else f"a loss on {percent(row['loss_probability'])}"
-    )
+    losses = f"a loss on {percent(row['loss_probability'])}"
+    if row["kind"] == "load":
+        losses = "a load's profit is minus its bill"
     return canvas.finish(f"{sample}; {losses}", f"Profit ({PER_DAY})", "Days in each bin (%)")
 
 

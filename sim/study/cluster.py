@@ -55,10 +55,8 @@ class Cluster:
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise InputError(
-                f"no Dask scheduler answers at {address} ({error})",
-                "Start one with 'dask scheduler', or check the address",
-            ) from None
+            cause = f"no Dask scheduler answers at {address} ({error})"
+            raise InputError(cause, "Start one with 'dask scheduler', or check the address") from None
         for log in _dask_logs:
             log.addFilter(self._is_news)
 

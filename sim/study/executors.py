@@ -35,9 +35,8 @@ class Executor:
 def open_executor(workers: int, scheduler: str | None) -> AbstractContextManager[Executor]:
     workers = checked_count("workers", workers)
     if scheduler is not None and workers > 1:
-        raise InputError(
-            "both workers and a scheduler were given", "Choose one: a cluster brings its own workers"
-        )
+        cause = "both workers and a scheduler were given"
+        raise InputError(cause, "Choose one: a cluster brings its own workers")
     if scheduler is not None:
         return _cluster(scheduler)
     return _in_process() if workers == 1 else _local_processes(workers)
@@ -56,9 +55,8 @@ def _local_processes(workers: int) -> Iterator[Executor]:
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(workers, context, initializer=_follow_parent)
     try:
-        pool.submit(
-            int
-        ).result()  # fork now, before a run folder is locked or a progress bar starts its thread
+        # Fork now, before a run folder is locked or a progress bar starts its thread.
+        pool.submit(int).result()
         yield Executor(lambda tasks, _: pool.submit(run_tasks, tasks).result, ahead=lambda: 3 * workers)
     except BrokenProcessPool:
         raise GridsettleError(f"A worker process died, perhaps for lack of memory. {_RESUME}") from None
@@ -86,9 +84,8 @@ def _cluster(address: str) -> Iterator[Executor]:
     try:
         from sim.study.cluster import Cluster
     except ImportError:
-        raise InputError(
-            "a scheduler needs Dask, which is not installed", "Run: pip install distributed"
-        ) from None
+        cause = "a scheduler needs Dask, which is not installed"
+        raise InputError(cause, "Run: pip install distributed") from None
     with closing(Cluster(address, _RESUME)) as cluster:
         cluster.check_workers()
         yield Executor(

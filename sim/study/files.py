@@ -63,11 +63,8 @@ def writing_to(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(
-            f"this cannot be written: {error.strerror or error}",
-            "Check the free space and the permissions, then repeat the command. Finished work is kept",
-            str(path),
-        ) from None
+        remedy = "Check the free space and the permissions, then repeat the command. Finished work is kept"
+        raise InputError(f"this cannot be written: {error.strerror or error}", remedy, str(path)) from None
 
 
 @contextmanager

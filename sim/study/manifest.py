@@ -89,11 +89,9 @@ def read_manifest(folder: Path) -> Manifest:
     except (OSError, ValueError):
         stored = None
     if not isinstance(stored, dict) or stored.get("program") != _PROGRAM:
-        raise InputError(
-            f"this is not a run folder: it has no readable {MANIFEST_FILE} from gridsettle",
-            "Give the folder that run or compare wrote with --out; for a new run, a new or empty one",
-            str(folder),
-        )
+        cause = f"this is not a run folder: it has no readable {MANIFEST_FILE} from gridsettle"
+        remedy = "Give the folder that run or compare wrote with --out; for a new run, a new or empty one"
+        raise InputError(cause, remedy, str(folder))
     if stored.get("format") not in range(1, NEWEST_RUN_FORMAT + 1):
         cause = f"the run has format {stored.get('format')}, and this version reads formats up to {NEWEST_RUN_FORMAT}"
         raise InputError(cause, "Upgrade gridsettle", str(path))

@@ -31,11 +31,9 @@ class Recorder:
         self.price_hours: Counter[float] = Counter()  # of the demand-weighted price, summed over draws
 
     def record(self, metered: Metered) -> None:
-        hours, hour, reading = (
-            metered.period.minutes / 60,
-            metered.controller.inputs,
-            metered.response.reading,
-        )
+        hours = metered.period.minutes / 60
+        hour = metered.controller.inputs
+        reading = metered.response.reading
         self.meter.record(metered)
         self.wind_mwh += hours * reading.source_mw[reading.actions.errors.span[WIND]].sum(axis=0)
         self.spill_mwh += hours * reading.of(SPILL)[1].sum(axis=0)

@@ -56,11 +56,9 @@ class Sample:
 
     @classmethod
     def of(cls, draws: Draws, centre: Floats) -> Sample:
-        count, steady, deviations = (
-            draws.count,
-            draws.steady - centre,
-            draws.values - centre[draws.rows, None],
-        )
+        count = draws.count
+        steady = draws.steady - centre
+        deviations = draws.values - centre[draws.rows, None]
         squares = deviations**2
         return cls(
             count,

@@ -183,10 +183,8 @@ def _adopt(store: PartStore, studies: Sequence[Study]) -> None:
 
 def _copy_market(folder: Path, study: Study) -> None:
     """Keep the run's days, so that any draw can be replayed when the source has moved or changed."""
-    copy, draft = (
-        folder / _own(study.market_key, _MARKET_FOLDER),
-        folder / (UNFINISHED_PREFIX + _MARKET_FOLDER),
-    )
+    copy = folder / _own(study.market_key, _MARKET_FOLDER)
+    draft = folder / (UNFINISHED_PREFIX + _MARKET_FOLDER)
     shutil.rmtree(draft, ignore_errors=True)
     write_market(first_days(study.market, study.options.days), draft / "new")
     for path in draft.rglob("*"):

@@ -208,11 +208,8 @@ def _unit_frame(units: RawTable, pointers: Pointers) -> pd.DataFrame:
 def _curtailment_cost(offers: pd.DataFrame, assumptions: Assumptions, notes: list[str]) -> float:
     dearest, cost = offers["cost"].to_numpy(float).max(initial=0.0), assumptions.curtailment_cost
     if cost is None:
-        cost = np.clip(
-            np.ceil(CURTAILMENT_OVER_DEAREST_DELIVERY * dearest),
-            LEAST_DEFAULT_CURTAILMENT_COST,
-            LARGEST_NUMBER,
-        )
+        ample = np.ceil(CURTAILMENT_OVER_DEAREST_DELIVERY * dearest)
+        cost = np.clip(ample, LEAST_DEFAULT_CURTAILMENT_COST, LARGEST_NUMBER)
     warning = f" That is below the dearest offer, {dearest:,.2f}." if cost < dearest else ""
     notes.append(
         f"Assumed: reserve is priced {100 * assumptions.premium:g}% above and below the offer "

@@ -22,10 +22,8 @@ def _every_draw(evidence: Evidence, mean: pd.Series) -> str:
     market, hours = evidence.market, evidence.hours
     worst = hours["administrator_worst"]
     day, hour = (int(hours.loc[worst.idxmin(), key]) for key in ("day", "hour"))
-    when, wind = (
-        f"hour {hour} of {market.day_label(day - 1)}",
-        "measured wind" if evidence.options.replay else "any draw",
-    )
+    when = f"hour {hour} of {market.day_label(day - 1)}"
+    wind = "measured wind" if evidence.options.replay else "any draw"
     if not (losing := int((worst <= -HALF_CENT).sum())):
         return (
             f"As promised, the market operator lost money in no hour, on {wind}. "
