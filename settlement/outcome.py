@@ -46,7 +46,7 @@ class Schedule:
         return sold_mw
 
     def idle_mw(self, hour: Hour) -> Floats:
-        """The actions by which every schedule is met at the forecast: a farm spills what it did not sell."""
+        """The actions by which every schedule is met at the forecast: a farm curtails what it did not sell."""
         actions = actions_of(hour)
         unsold_mw = -self.sold_mw(hour)
         unsold_mw[actions.errors.own] += actions.errors.forecast_mw

@@ -1,6 +1,6 @@
-"""Money that is known a day ahead beside the price of energy: held reserve, starts and stops, and make-whole.
+"""Money that is known a day ahead beside the price of energy: held reserve, starts and stops, and uplift.
 
-Loads pay for held reserve and make-whole, so both pass through the administrator and leave its profit as it was.
+Loads pay for held reserve and uplift, so both pass through the market operator and leave its profit as it was.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ class SidePayments:
     demand_mw: Floats  # hour x load
 
     def expected(self, accounts: Accounts) -> Floats:
-        """The formula for what each account gains, as hour x account. Make-whole falls in the last hour."""
+        """The formula for what each account gains, as hour x account. Uplift falls in the last hour."""
         profit, shares = np.zeros((len(self.demand_mw), len(accounts))), self._payers_mw()
         shares = shares / shares.sum(axis=1, keepdims=True)
         earned = (self.held_mw * self.held_price).sum(axis=0)

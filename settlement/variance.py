@@ -1,4 +1,4 @@
-"""The spread of a day's profit, where that is a constant plus exposures times features of the wind."""
+"""The variance of a day's profit, where that is a constant plus exposures times features of the wind."""
 
 from __future__ import annotations
 

@@ -1,6 +1,6 @@
 """The tie rule for farms. Each sells what it expects to deliver, as nearly as the optimum allows.
 
-What is left over, and then what is spilled, is shared in proportion to the forecasts.
+What is left over, and then what is curtailed, is shared in proportion to the forecasts.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ _SPILL_WEIGHT = 0.1  # against a MW between sale and delivery
 def add_farm_rule(
     m: ConcreteModel, layout: Layout, spilled: Var | Term, sells_its_delivery: bool = False
 ) -> None:
-    """`spilled` is each farm's spill: a variable if there is one scenario, or else a term to be averaged."""
+    """`spilled` is each farm's curtailed wind: a variable if there is one scenario, or else a term to be averaged."""
     if not layout.has_farm_rule:
         return
     given, farms = m.given, list(m.wind_mw)

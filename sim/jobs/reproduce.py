@@ -25,7 +25,7 @@ from sim.schemes.so.scheme import SoDay
 from sim.study.progress import show_progress
 
 TOLERANCE = 0.01  # the paper prints cents
-SPREADS_ALLOWED = 3
+STDS_ALLOWED = 3
 _PAPER_SCENARIOS = 1000
 _ENOUGH_SEEDS = 10
 _KEYS = ["case", "figure", "name"]
@@ -126,22 +126,22 @@ def _so_table(markets: dict[str, Market], seeds: int, reached: Callable[[float],
     )
     table["computed"], table["spread"] = values.mean(axis=1), values.std(axis=1, ddof=1)
     gap = (table["computed"] - table["published"]).abs()
-    table["agrees"] = gap <= SPREADS_ALLOWED * table["spread"] + TOLERANCE
+    table["agrees"] = gap <= STDS_ALLOWED * table["spread"] + TOLERANCE
     return table
 
 
 def _so_figures(market: Market, seed: int) -> dict[tuple[str, str], float]:
     grid, day = Grid.of(market), market.day(0)
     scenarios = drawn_scenarios(grid.errors, day, seed, _PAPER_SCENARIOS)
-    outlook = DayPrediction.of(DayWithUplift.of(SoDay(grid, day, scenarios)), grid.accounts)
+    predicted = DayPrediction.of(DayWithUplift.of(SoDay(grid, day, scenarios)), grid.accounts)
     weights = demand_weights(day.hour(0), len(market.buses))
     figures = {
-        ("real_time_price_mean", ""): weights @ outlook.real_time_price_mean[0],
-        ("real_time_price_std", ""): weights @ outlook.real_time_price_std[0],
+        ("real_time_price_mean", ""): weights @ predicted.real_time_price_mean[0],
+        ("real_time_price_std", ""): weights @ predicted.real_time_price_std[0],
     }
     for account, name in enumerate(grid.accounts.names):
-        figures["profit_mean", name] = outlook.mean[account]
-        figures["profit_std", name] = np.sqrt(outlook.variance[account])
+        figures["profit_mean", name] = predicted.mean[account]
+        figures["profit_std", name] = np.sqrt(predicted.variance[account])
     return figures
 
 
@@ -174,6 +174,6 @@ def _so_finding(so: pd.DataFrame, seeds: int) -> str:
         )
     return (
         f"The paper's SO tables rest on {_PAPER_SCENARIOS:,} unpublished scenarios, so ours are means over {seeds} "
-        f"such samples. {so['agrees'].sum()} of its {len(so)} figures lie within {SPREADS_ALLOWED} standard "
+        f"such samples. {so['agrees'].sum()} of its {len(so)} figures lie within {STDS_ALLOWED} standard "
         f"deviations of ours.{differing}"
     )

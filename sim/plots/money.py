@@ -72,7 +72,7 @@ def balance(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figu
     band = f"± {STDS_IN_BAND} std dev"
     axes.axhline(0, color=INK, linewidth=0.7)
     for run, title, color in schemes:
-        day, expected, reach = _outlook(run, is_projected)
+        day, expected, half_width = _predicted_balance(run, is_projected)
         own = "settled" if run.options["draws"] == 1 else "settled mean"
         own = "predicted" if is_projected and run.design.has_formulas else own
         losses = percent(run.participants.loc[ADMINISTRATOR, "loss_probability"])
@@ -83,7 +83,7 @@ def balance(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figu
         if is_projected or (is_alone and run.design.has_formulas):
             label = band if is_alone else None
             axes.fill_between(
-                day, expected - reach, expected + reach, color=color, alpha=0.2, lw=0, label=label
+                day, expected - half_width, expected + half_width, color=color, alpha=0.2, lw=0, label=label
             )
     axes.margins(x=0)
     in_brackets = "In brackets: the share of days on which it loses"
@@ -98,7 +98,7 @@ def balance(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figu
     return canvas.finish(note if is_alone else in_brackets, "End of day", _BALANCE)
 
 
-def _outlook(run: Run, is_projected: bool) -> tuple[np.ndarray, Floats, Floats]:
+def _predicted_balance(run: Run, is_projected: bool) -> tuple[np.ndarray, Floats, Floats]:
     """Each day's number, the balance expected by then, and how far it may stray. Without formulas, from the draws."""
     days = run.days.iloc[[0] * _PROJECTED_DAYS] if is_projected else run.days
     day = np.arange(_PROJECTED_DAYS + 1) if is_projected else np.append(days.index[0] - 1, days.index)
@@ -106,8 +106,8 @@ def _outlook(run: Run, is_projected: bool) -> tuple[np.ndarray, Floats, Floats]:
     if not run.design.has_formulas:
         mean = days["administrator_empirical_mean"]
         std = std.fillna(run.participants.loc[ADMINISTRATOR, "empirical_std"])
-    reach = STDS_IN_BAND * np.sqrt(np.append(0, (std**2).cumsum())).round(2)
-    return day, np.append(0, mean.cumsum()).round(2), reach
+    half_width = STDS_IN_BAND * np.sqrt(np.append(0, (std**2).cumsum())).round(2)
+    return day, np.append(0, mean.cumsum()).round(2), half_width
 
 
 def profit_differences(

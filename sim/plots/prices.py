@@ -167,7 +167,7 @@ def _central_range(prices: pd.DataFrame) -> Floats:
 
 
 def grid_map(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
-    """Each bus's mean day-ahead price and the lines that were full, under the scheme with the most rent."""
+    """Each bus's mean day-ahead LMP and the lines that were full, under the scheme with the most rent."""
     run, title, _ = max(schemes_of(result), key=lambda scheme: round(scheme.run.lines["rent"].sum(), 2))
     canvas = Canvas(panel or new_figure(height_inches=4.4), "LMPs and full lines")
     if "x" not in run.buses or "branches" not in run.further:

@@ -94,11 +94,11 @@ class Sample:
 
     @property
     def variance(self) -> Floats:
-        """Unbiased. A single draw has no spread of its own, so it is measured from the centre."""
+        """Unbiased. A single draw has no variance of its own, so it is measured from the centre."""
         if self.count == 1:
             return self.squares
-        spread = self.squares - self.total * self.offset
-        return np.where(spread > 1e-13 * self.squares, spread, 0.0) / (self.count - 1)
+        about_mean = self.squares - self.total * self.offset
+        return np.where(about_mean > 1e-13 * self.squares, about_mean, 0.0) / (self.count - 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,10 +59,10 @@ def judge(
     )
     variance_error = np.sqrt(np.maximum(predicted, shown) / draws) / days
 
-    mean_reach = critical * mean_error + rounding
+    mean_half_width = critical * mean_error + rounding
     std_low = (np.sqrt((empirical_variance - critical * variance_error).clip(0)) - rounding).clip(0)
     std_high = np.sqrt(empirical_variance + critical * variance_error) + rounding
-    within = (np.abs(offset) <= mean_reach) & (std_low <= analytic_std) & (analytic_std <= std_high)
+    within = (np.abs(offset) <= mean_half_width) & (std_low <= analytic_std) & (analytic_std <= std_high)
     # With no variance there is nothing to average: every draw must equal the formula, but for rounding.
     exact = (sample.farthest <= rounding + 50 * np.sqrt(variance)).all(axis=0)
     empirical_mean = analytic_mean + offset
@@ -71,8 +71,8 @@ def judge(
         analytic_std,
         empirical_mean,
         np.sqrt(empirical_variance),
-        empirical_mean - mean_reach,
-        empirical_mean + mean_reach,
+        empirical_mean - mean_half_width,
+        empirical_mean + mean_half_width,
         std_low,
         std_high,
         np.where(is_certain, exact, within),

@@ -124,8 +124,8 @@ class AnswerSheet(TextSheet):
         chart.title, chart.legend.position, chart.height = "Money a day", "b", 11
         chart.title.overlay, chart.x_axis.delete, chart.x_axis.scaling.orientation = False, False, "maxMin"
         chart.y_axis.delete, chart.y_axis.majorGridlines = True, None
-        reach = 1.25 * frame.loc[list(names)].to_numpy()  # from zero, with room for the labels
-        chart.y_axis.scaling.min, chart.y_axis.scaling.max = reach.min(initial=0), reach.max(initial=1)
+        extent = 1.25 * frame.loc[list(names)].to_numpy()  # from zero, with room for the labels
+        chart.y_axis.scaling.min, chart.y_axis.scaling.max = extent.min(initial=0), extent.max(initial=1)
         self._sheet.add_chart(chart, f"{get_column_letter(len(self._widths) + 1)}4")
 
 
