@@ -1,7 +1,5 @@
 """Users' names: their order, how they are matched, and what was meant by a misspelt one."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence

@@ -1,7 +1,5 @@
 """The errors a user is meant to read. Each carries the exit status of the command line."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice

@@ -1,7 +1,5 @@
 """What the banded market hands to settlement: who answers each band of error, and at which price."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

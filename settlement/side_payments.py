@@ -3,8 +3,6 @@
 Loads pay for held reserve and uplift, so both pass through the market operator and leave its profit as it was.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

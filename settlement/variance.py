@@ -1,7 +1,5 @@
 """The variance of a day's profit, where that is a constant plus exposures times features of the wind."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Write a fit into a market folder, keeping the files it replaces and the forecasts it corrects."""
 
-from __future__ import annotations
-
 import shutil
 from collections.abc import Collection, Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """A case's changes, laid over the tables of its base. The result is then checked as any market is."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 

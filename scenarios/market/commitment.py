@@ -1,7 +1,5 @@
 """Units and reserve requirements: which generators each concerns, and the rules that they keep."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """The rules that only one kind of row keeps: generators, lines, farms, stores and links."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """A market's series from frames: one run of consecutive real hours that all of them cover."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from datetime import UTC, tzinfo
 

@@ -1,7 +1,5 @@
 """The tables of a market from frames: their columns, names and buses."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress

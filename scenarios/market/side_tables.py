@@ -1,7 +1,5 @@
 """The tables that refer to a market's rows by name: correlation, error samples and preferred dispatch."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

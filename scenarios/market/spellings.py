@@ -1,7 +1,5 @@
 """One owner, bus or label under two spellings, which would be settled as two."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections import Counter, defaultdict

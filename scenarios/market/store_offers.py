@@ -1,7 +1,5 @@
 """The prices at which stores offer to answer errors: the rules that they keep, and figures to try."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Each farm's error cut into bands, whose fills the banded market's controls and prices follow."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

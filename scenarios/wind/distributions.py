@@ -1,7 +1,5 @@
 """Symmetric error shapes of unit variance, each made from a standard normal score."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property, lru_cache

@@ -3,8 +3,6 @@
 After the farms' rows come the uncertain loads'. Each holds an injection, so a load's is minus its demand.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass

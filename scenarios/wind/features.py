@@ -3,8 +3,6 @@
 Two features whose scores correlate by r covary by sum(c c' r**order), over their Hermite coefficients c.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A market with a fitted error model laid over its farms and loads."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any

@@ -1,7 +1,5 @@
 """How often each distribution's margins are passed on history that its fit never saw, and which to use."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

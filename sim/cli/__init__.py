@@ -1,7 +1,5 @@
 """The `gridsettle` command. Each subcommand is a thin call of the Python API, imported only once it is chosen."""
 
-from __future__ import annotations
-
 import atexit
 import gc
 import sys

@@ -1,7 +1,5 @@
 """From a window's solution to the day's plan and its relaxed prices."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Explain a day that has no commitment, by the fewest rules that would have to be lifted for it to have one."""
 
-from __future__ import annotations
-
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence

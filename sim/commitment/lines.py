@@ -1,7 +1,5 @@
 """The commitment's rows for the watched limits. Each joins in every hour in which it is nearly reached."""
 
-from __future__ import annotations
-
 import numpy as np
 from pyomo.core import quicksum
 

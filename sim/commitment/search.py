@@ -1,7 +1,5 @@
 """Solve a window's program to a proved gap. HiGHS does the searching, and no clock decides when it stops."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Short ways to write sums and families of constraints in Pyomo."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any

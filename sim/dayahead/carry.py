@@ -5,8 +5,6 @@ before[0] = start             where a start is given, such as a store's `start_m
 before[0] = x[last]           otherwise if it is cyclic, as a store's level is; else before[0] is free
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

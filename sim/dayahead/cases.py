@@ -4,8 +4,6 @@ The day-ahead stage stands once for each hour. A real-time stage, if the program
 hour's scenarios. A *case* is one scenario of one hour.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Explain an infeasible hour or day by the least relaxation that would clear it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace

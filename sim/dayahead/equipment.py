@@ -3,8 +3,6 @@
 An hour's program reads the hour before through `hour_before` variables, which carry.py ties to it.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 from pyomo.core import ConcreteModel, Var

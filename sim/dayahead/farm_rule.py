@@ -3,8 +3,6 @@
 What is left over, and then what is curtailed, is shared in proportion to the forecasts.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 from pyomo.core import ConcreteModel, Var

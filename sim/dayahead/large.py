@@ -5,8 +5,6 @@ them, and they are then met on smaller programs (lp/large_ties.py), or on the wh
 Net room with many pairs keeps to the whole one, and turns to the smaller ones only if its prices fail.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace

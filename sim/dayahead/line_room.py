@@ -11,8 +11,6 @@ Gross room lets no answer cancel another, so it is never less. It takes one row,
 A limit after a loss keeps room as a line does, with its own shift factors. So a `line` here is a limit's number.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass

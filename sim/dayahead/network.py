@@ -1,7 +1,5 @@
 """The DC network: islands, line flows, shift factors (PTDF) and line outage distribution factors (LODF)."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 
 import numpy as np

@@ -3,8 +3,6 @@
 The room that is held may also answer the wind, so neither appears in a design's real-time stage.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A program laid over its cases and the network, and solved to one optimum by the tie rules."""
 
-from __future__ import annotations
-
 import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

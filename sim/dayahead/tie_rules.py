@@ -3,8 +3,6 @@
 Stored runs are replayed through these weights, so their seeds must not change.
 """
 
-from __future__ import annotations
-
 from enum import IntEnum
 
 import numpy as np

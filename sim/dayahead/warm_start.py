@@ -4,8 +4,6 @@ A coupled day takes its first basis from its hours, solved apart to a rough plan
 An hour that starts from the one before takes a tenth of the pivots of a cold one, each on a program 24 times smaller.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Write any market as tables to edit."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Unpack
 

@@ -1,7 +1,5 @@
 """A stored run or comparison as one workbook."""
 
-from __future__ import annotations
-
 import os
 from io import BytesIO
 from pathlib import Path

@@ -1,7 +1,5 @@
 """`fit`'s options, given as on the command line or as Python values, in the one form that it works with."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """What the markets of a comparison are called: a name that a person reads, and a key for tables and files."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from pathlib import Path

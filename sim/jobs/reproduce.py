@@ -1,7 +1,5 @@
 """The paper's tables beside ours. The published figures are read only to be compared with."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """The main job: clear each day, meet the wind, settle, and hold the ledger against the formulas."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The same run, or comparison, at several values of one parameter."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping, Sized
 from itertools import islice

@@ -1,7 +1,5 @@
 """Who ends up with the money, and a comparison summed up in one picture."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure, SubFigure

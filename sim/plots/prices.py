@@ -1,7 +1,5 @@
 """Prices over time, by bus, on a map, over the draws, and against a farm's error."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """How far profits move with the wind, and whose."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure, SubFigure

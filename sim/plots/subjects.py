@@ -1,7 +1,5 @@
 """What a plot is about: which schemes, and which participants."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import cycle
 from typing import NamedTuple, TypeVar

@@ -3,8 +3,6 @@
 It may go as far as it can still keep the rest of its schedule, and deliver all that it has booked for later.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -3,8 +3,6 @@
 Every message holds a whole batch of draws, so the number of events does not grow with the draws.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self

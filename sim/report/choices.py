@@ -1,7 +1,5 @@
 """The options and settings behind a result."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from sim.report.columns import heading

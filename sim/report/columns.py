@@ -1,7 +1,5 @@
 """What a reader is told of a column, in the terminal, the report and the workbook: its words and its unit."""
 
-from __future__ import annotations
-
 import re
 
 from sim.results.tables import A_DAY

@@ -1,7 +1,5 @@
 """Forecast errors against their fit: one row of three panels for each series."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """The HTML report: one file that needs no network and no script."""
 
-from __future__ import annotations
-
 import warnings
 from base64 import b64encode
 from dataclasses import dataclass, field

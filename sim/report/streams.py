@@ -1,7 +1,5 @@
 """Standard output and error as a command meets them: in any encoding, full, or closed at the other end."""
 
-from __future__ import annotations
-
 import errno
 import os
 import sys

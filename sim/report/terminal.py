@@ -1,7 +1,5 @@
 """Results on standard output, and notes on standard error. Users' text is never read as markup."""
 
-from __future__ import annotations
-
 import json
 import re
 import shutil

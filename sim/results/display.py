@@ -1,7 +1,5 @@
 """Results as JSON, and as HTML for Jupyter."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from html import escape

@@ -1,7 +1,5 @@
 """A finished result in its run folder: small tables as CSV, large ones as Parquet, and the rest in summary.json."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from dataclasses import fields

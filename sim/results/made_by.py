@@ -1,7 +1,5 @@
 """The version and the command behind a result. The command holds all that decides the result, and no more."""
 
-from __future__ import annotations
-
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict

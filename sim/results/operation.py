@@ -1,7 +1,5 @@
 """Tables of how the system ran: by day, hour, bus, line and limit."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

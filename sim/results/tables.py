@@ -1,7 +1,5 @@
 """The tables of a run and of a comparison, each declared once for JSON, the run folder, the report and the workbook."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 

@@ -1,7 +1,5 @@
 """A study's totals as a Run or a Comparison."""
 
-from __future__ import annotations
-
 from dataclasses import asdict, replace
 
 import numpy as np

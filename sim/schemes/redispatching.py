@@ -1,7 +1,5 @@
 """What the designs that settle a redispatch at its own prices share."""
 
-from __future__ import annotations
-
 from typing import ClassVar
 
 from sim.schemes.interface import Evidence, Scheme

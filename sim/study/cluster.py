@@ -1,7 +1,5 @@
 """Tasks on a Dask cluster, whose workers may be absent or hold another program, and whose scheduler may be lost."""
 
-from __future__ import annotations
-
 import asyncio
 import logging
 import math

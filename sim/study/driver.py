@@ -1,7 +1,5 @@
 """Carry out a study: commitments made day after day, a few tasks under way at a time, their parts added up in order."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial

@@ -1,7 +1,5 @@
 """Write a file whole or not at all, and keep a part's arrays in one."""
 
-from __future__ import annotations
-
 import errno
 import os
 import signal

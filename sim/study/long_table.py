@@ -1,7 +1,5 @@
 """Arrays as a table with a row for each cell."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

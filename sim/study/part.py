@@ -1,7 +1,5 @@
 """What a task sends back: summaries of its draws, which add up over blocks and days."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace

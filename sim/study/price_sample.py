@@ -1,7 +1,5 @@
 """A few hundred pairs of a farm's error and the real-time price that it met, for a picture of how the two relate."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from scenarios.market.model import Day

@@ -1,7 +1,5 @@
 """Progress of long work on standard error: a bar on a terminal or in Jupyter, and a line now and then in a log."""
 
-from __future__ import annotations
-
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator

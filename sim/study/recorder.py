@@ -1,7 +1,5 @@
 """What is noted as the real-time loop settles each period: system totals, prices, the loads' bill and idle capacity."""
 
-from __future__ import annotations
-
 from collections import Counter
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What keeps run folders of earlier formats working."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from scenarios.market.build import with_settings

@@ -1,7 +1,5 @@
 """What a cluster's worker runs, and how it shows that it holds the same program as the client."""
 
-from __future__ import annotations
-
 import hashlib
 import pickle
 from pathlib import Path

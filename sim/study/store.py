@@ -1,7 +1,5 @@
 """The run folder while it is written: one writer, a copy of the inputs, and a file for each finished task."""
 
-from __future__ import annotations
-
 import errno
 import shutil
 import zlib

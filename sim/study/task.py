@@ -1,7 +1,5 @@
 """The unit of work: one day and one block of its draws, cleared and run through the real-time loop."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Parts added up in the order of their days and blocks, so the sums do not depend on who finished first."""
 
-from __future__ import annotations
-
 import operator
 from collections import Counter, defaultdict
 from collections.abc import Callable

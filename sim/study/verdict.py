@@ -5,8 +5,6 @@ A sample variance is skewed to the right, so the first is safe when it falls sho
 over. That keeps the variance test honest for heavy-tailed errors.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The workbook: the answers and the tables behind them, then findings, contents, the other tables and the glossary."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from io import BytesIO
 from pathlib import Path

@@ -1,7 +1,5 @@
 """A result's tables, each laid out for one sheet. The runs of a comparison stand one under another."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """A history as a market's own series, so that its measured output can be replayed."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any

@@ -1,7 +1,5 @@
 """Which columns are forecasts, which are measurements, and which belong together."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """A MATPOWER case as a market of one hour, by MATPOWER's own DC convention."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import compress

@@ -1,7 +1,5 @@
 """RTS-GMLC, and other systems in its format: SourceData tables, and series found through a pointer file."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from datetime import date
 from importlib import import_module

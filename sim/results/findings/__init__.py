@@ -4,8 +4,6 @@ To add one, write a function that gives its sentence, or "" where it has nothing
 A sentence that is a `Caution` is a warning, which even the shortest summary shows.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar

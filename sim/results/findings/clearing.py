@@ -1,7 +1,5 @@
 """The findings of one cleared hour, in a run's sentences wherever they fit."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

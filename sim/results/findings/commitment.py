@@ -1,7 +1,5 @@
 """Findings on units and reserve requirements. Those of one scheme need only a run's `days`."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from scenarios.market.model import Market

@@ -1,7 +1,5 @@
 """Where the grid is congested, and who keeps the rent."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """Sentences on the banded market's promise, checked on a run's own ledger and meters."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from scenarios.market.model import Market

@@ -1,7 +1,5 @@
 """CCO in real time: the affine automatic generation controls, with their crossed limits counted or enforced."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """How far each price and day-ahead quantity can move among an hour's optima."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """The hedged market: the banded market's day and payments, on a grid that is run by the redispatch."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self

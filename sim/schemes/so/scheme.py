@@ -1,7 +1,5 @@
 """The stochastic market: a day cleared over its scenarios, and then the redispatch."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
