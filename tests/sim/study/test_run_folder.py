@@ -156,7 +156,7 @@ def test_a_run_of_an_older_format_is_not_said_to_go_on_by_repeating(tmp_path):
     sim.run("paper-1", out=tmp_path, **OPTIONS)
     manifest = tmp_path / "manifest.json"
     manifest.write_text(manifest.read_text().replace('"format": 4', '"format": 2'))
-    with pytest.raises(sim.InputError, match=r"format was 2 and is now 3\. Choose another --out"):
+    with pytest.raises(sim.InputError, match=r"format was 2 and is now 4\. Choose another --out"):
         sim.run("paper-1", out=tmp_path, **OPTIONS)
 
 
