@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import commitment, designs, dispatch, large, loop, release, scaling, stochastic
+from benchmarks import commitment, contracts, designs, dispatch, large, loop, release, scaling, stochastic
 from sim.study.manifest import versions
 
 GROUPS = {
@@ -13,6 +13,7 @@ GROUPS = {
     "hedged": designs.hedged_month,
     "commitment": commitment.against_egret,
     "week": release.committed_weeks,
+    "contracts": contracts.thousand,
     "scigrid": dispatch.real_grid,
     "grids": large.large_grids,
     "farms": large.many_farms,

@@ -19,6 +19,8 @@ LIMITS = {
     "links": 50_000,
     "units": 10_000,
     "requirements": 1_000,
+    "contracts": 20_000,
+    "parties": 5_000,
     "requirements times generators": 5_000_000,
     "rows times hours in a day and its look-ahead": 25_000_000,
     "units and stores times hours": 1_000_000,

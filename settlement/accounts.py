@@ -20,13 +20,13 @@ def account_numbers(market: Market | Hour) -> dict[str, Ints]:
 
 
 class Accounts:
-    """The administrator, then generators, farms, loads, stores and links.
+    """The administrator, then generators, farms, loads, stores, links, and the parties who only hold contracts.
 
     Statistics add the owners after them, and then the groups of the column `by`.
     """
 
     def __init__(self, market: Market, by: str | None = None) -> None:
-        tables = participant_tables(market)
+        tables = participant_tables(market) | {"party": market.parties}
         self.names = (ADMINISTRATOR, *(name for table in tables.values() for name in table.name))
         self.kinds = (ADMINISTRATOR, *(kind for kind, table in tables.items() for _ in table.name))
         self.generators, self.renewables, self.loads, self.storage, self.links = account_numbers(

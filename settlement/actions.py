@@ -34,6 +34,10 @@ class Charge(IntEnum):
     HELD_RESERVE = 6
     MAKE_WHOLE_PAID = 7
     REDISPATCH = 8
+    CONTRACTS = 9  # between two accounts; the administrator is on the other side of all the rest
+
+
+MARKET_CHARGES = tuple(charge for charge in Charge if charge is not Charge.CONTRACTS)
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,10 +67,10 @@ def group_members(market: Market, column: str) -> dict[str, list[str]]:
     if key == "bus":
         at_bus = {bus: bus for bus in market.buses}
     rest = f"(no {column})"
-    for kind, table in participant_tables(market).items():
-        ends = (table.from_bus, table.to_bus) if kind == "link" else (table.bus,)
+    for kind, table in (participant_tables(market) | {"party": market.parties}).items():
+        ends = [getattr(table, end) for end, its in table.columns().items() if its.kind == "bus"]
         for name, owner, *buses in zip(table.name, table.owner, *ends, strict=True):
-            first, *others = {at_bus.get(market.buses[bus], "") for bus in buses}
+            first, *others = {at_bus.get(market.buses[bus], "") for bus in buses} or {""}
             shared = "" if others else first
             value = own.get(name) or {"kind": kind, "owner": owner}.get(key, shared) or rest
             members.setdefault(value, []).append(name)

@@ -1,21 +1,24 @@
 """Double-entry books for one day and a batch of draws, built from metered energy and prices alone.
 
-Invariants: every posting has the administrator on its other side, so each charge sums to zero in each draw;
+Invariants: every posting has another side, which but for contracts is the administrator's,
+so each charge sums to zero in each draw;
 money is rounded once, in `_micros`, so balances are exact in any order.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour
 from scenarios.problems import InputError
 from settlement.accounts import ADMINISTRATOR_ACCOUNT, Accounts
-from settlement.actions import ANSWERS, Charge
+from settlement.actions import ANSWERS, MARKET_CHARGES, Charge
 from settlement.outcome import Reading, Schedule
 from settlement.prices import Prices
 
@@ -152,12 +155,17 @@ class Ledger:
         return np.array([self._micros_by_hour[hour] for hour in hours]) / MICROS
 
     def administrator_balance(self) -> Ints:
-        """Its millionths so far, by draw."""
-        balance = np.full(self.draw_count, self.steady[:, ADMINISTRATOR_ACCOUNT].sum())
-        for charge in Charge:
-            if (charge, ADMINISTRATOR_ACCOUNT) in self.varying:
-                balance += self.varying[charge, ADMINISTRATOR_ACCOUNT]
-        return balance
+        """Its millionths so far, by draw, in the market alone."""
+        return self.balances(MARKET_CHARGES, np.array([ADMINISTRATOR_ACCOUNT]))[0]
+
+    def balances(self, charges: tuple[Charge, ...], accounts: Ints) -> Ints:
+        """Millionths so far on these charges, as account x draw."""
+        micros = self.steady[list(charges)].sum(axis=0)[accounts, None].repeat(self.draw_count, axis=1)
+        row_of = {account: row for row, account in enumerate(accounts.tolist())}
+        for (charge, account), added in self.varying.items():
+            if account in row_of and charge in charges:
+                micros[row_of[account]] += added
+        return micros
 
     def post(
         self,
@@ -188,6 +196,29 @@ class Ledger:
             self._add(charge, account, amounts)
         if charge != Charge.PRODUCTION_COST:
             self._add(charge, ADMINISTRATOR_ACCOUNT, -micros.sum(axis=0))
+
+    def transfer(
+        self, period: Period, buyers: Ints, sellers: Ints, mwh: Floats, price: Floats, details: Iterable[str]
+    ) -> Floats:
+        """Under contracts, each buyer pays its seller. Gives each payment, summed over the draws."""
+        if not len(buyers):
+            return np.zeros(0)
+        micros, sides, charge = _micros(mwh, price), np.append(sellers, buyers), Charge.CONTRACTS
+        if self._journal_draw is not None:
+            for row, detail in enumerate(details):
+                for sign, side in ((1, sellers), (-1, buyers)):
+                    posting = sign * mwh[[row]], price[[row]], sign * micros[[row]]
+                    self._write_journal(period, charge, side[[row]], *posting, detail)
+        if micros.shape[1] == 1:
+            np.add.at(self.steady[charge], sides, np.append(micros, -micros))
+        else:
+            accounts, at = np.unique(sides, return_inverse=True)
+            signs = np.repeat([1, -1], len(buyers)), (at, np.tile(np.arange(len(buyers)), 2))
+            for account, amounts in zip(accounts.tolist(), sparse.csr_array(signs) @ micros, strict=True):
+                self._add(charge, account, amounts)
+        in_all_draws = micros.sum(axis=1, dtype=float) * (self.draw_count / micros.shape[1])
+        np.add.at(self._micros_by_hour[period.hour], sides, np.append(in_all_draws, -in_all_draws))
+        return in_all_draws / MICROS
 
     def _add(self, charge: Charge, account: int, micros: Ints) -> None:
         balance = self.varying.get((charge, account))

@@ -11,6 +11,7 @@ from scenarios.market.model import Hour
 from settlement.accounts import ADMINISTRATOR_ACCOUNT
 from settlement.actions import Actions, actions_of
 from settlement.bands import BandPlan
+from settlement.contract_moments import ContractFormula
 from settlement.outcome import Controls, Schedule
 from settlement.prices import Prices, bus_prices
 
@@ -28,7 +29,7 @@ def day_ahead_profit(hour: Hour, schedule: Schedule, prices: Prices) -> Floats:
     cost = _day_ahead_cost(hour, schedule)
     revenue, at_far_ends = np.split(schedule.injection_mw(hour) * prices.of_injections(hour), [len(cost)])
     revenue[len(cost) - len(at_far_ends) :] += at_far_ends
-    return np.append(-revenue.sum(), revenue - cost)
+    return np.concatenate([[-revenue.sum()], revenue - cost, np.zeros(len(hour.parties))])
 
 
 def _day_ahead_cost(hour: Hour, schedule: Schedule) -> Floats:
@@ -52,25 +53,54 @@ def deviation_mw(hour: Hour, schedule: Schedule, source_mw: Floats, action_mw: F
     return injected_mw
 
 
-def _real_time_profit(actions: Actions, rows: Ints, injected_mw: Floats, price: Floats) -> Exposure:
+def sales(
+    hour: Hour, schedule: Schedule, source_mw: Floats, action_mw: Floats, profit: Floats
+) -> tuple[Floats, Floats]:
+    """By account, for generators and farms: what each delivers, and what it must have been paid to make this profit."""
+    actions, cost = actions_of(hour), _day_ahead_cost(hour, schedule)
+    injected_mw = deviation_mw(hour, schedule, source_mw, action_mw)
+    delivered_mw = np.bincount(actions.account, injected_mw, len(profit)).astype(float)
+    receipts = profit + np.bincount(actions.account, actions.offer * injected_mw, len(profit))
+    delivered_mw[1 : len(cost) + 1] += schedule.injection_mw(hour)[: len(cost)]
+    receipts[1 : len(cost) + 1] += cost
+    return delivered_mw, receipts
+
+
+def _real_time_profit(
+    actions: Actions, rows: Ints, injected_mw: Floats, price: Floats, contracts: ContractFormula | None
+) -> Exposure:
     """Each of these actions is paid its price and bears its offer, and the administrator is on the other side."""
     paid = price * injected_mw
     gained = paid - (actions.offer * actions.is_produced)[rows, None] * injected_mw
-    accounts, at = np.unique(np.append(ADMINISTRATOR_ACCOUNT, actions.account[rows]), return_inverse=True)
+    holders = actions.account[rows]
+    if contracts is not None:
+        parties, passed_on = contracts.exposure(holders, injected_mw, paid)
+        holders, gained = np.append(holders, parties), np.vstack([gained, passed_on])
+    accounts, at = np.unique(np.append(ADMINISTRATOR_ACCOUNT, holders), return_inverse=True)
     profit = np.zeros((len(accounts), paid.shape[1]))
     np.add.at(profit, at[1:], gained)
-    profit[0] = -paid.sum(axis=0)
+    profit[0] -= paid.sum(axis=0)
     return Exposure(accounts, profit)
 
 
-def profit_at(hour: Hour, schedule: Schedule, prices: Prices, source_mw: Floats, action_mw: Floats) -> Floats:
+def profit_at(
+    hour: Hour,
+    schedule: Schedule,
+    prices: Prices,
+    source_mw: Floats,
+    action_mw: Floats,
+    contracts: ContractFormula | None = None,
+) -> Floats:
     """An hour's profit (account x outcome) for sources and actions with a column for each outcome.
 
     At the forecast and the nominal actions this is CCO's expected profit; at SO's scenarios, each one's profit.
+    Here and in the exposures, `contracts` adds only that part of their payments which moves with the errors.
     """
     actions, injected_mw = actions_of(hour), deviation_mw(hour, schedule, source_mw, action_mw)
     rows = np.flatnonzero(injected_mw.any(axis=1))
-    real_time = _real_time_profit(actions, rows, injected_mw[rows], prices.of_actions(actions, rows))
+    real_time = _real_time_profit(
+        actions, rows, injected_mw[rows], prices.of_actions(actions, rows), contracts
+    )
     profit = np.repeat(day_ahead_profit(hour, schedule, prices)[:, None], injected_mw.shape[1], axis=1)
     profit[real_time.accounts] += real_time.per_mw
     return profit
@@ -82,18 +112,24 @@ def expected_profit(hour: Hour, schedule: Schedule, prices: Prices, nominal_mw: 
     return profit_at(hour, schedule, prices, forecast_mw[:, None], nominal_mw[:, None])[:, 0]
 
 
-def exposure(hour: Hour, prices: Prices, controls: Controls) -> Exposure:
+def exposure(
+    hour: Hour, prices: Prices, controls: Controls, contracts: ContractFormula | None = None
+) -> Exposure:
     """The vector a in "profit = mean + a . errors", for each account that responds."""
     actions = actions_of(hour)
     rows, injected_mw = controls.injections(actions)
-    return _real_time_profit(actions, rows, injected_mw, prices.of_actions(actions, rows))
+    return _real_time_profit(actions, rows, injected_mw, prices.of_actions(actions, rows), contracts)
 
 
-def band_exposure(hour: Hour, plan: BandPlan, slot_count: int) -> Exposure:
+def band_exposure(
+    hour: Hour, plan: BandPlan, slot_count: int, contracts: ContractFormula | None = None
+) -> Exposure:
     """What each account makes when a band is full (account x error x slot)."""
     actions = actions_of(hour)
     rows, injected_mw = plan.injections(actions)
-    by_band = _real_time_profit(actions, rows, injected_mw, np.nan_to_num(plan.price[actions.bus[rows]]))
+    by_band = _real_time_profit(
+        actions, rows, injected_mw, np.nan_to_num(plan.price[actions.bus[rows]]), contracts
+    )
     money = np.zeros((len(by_band.accounts), len(actions.errors), slot_count))
     money[:, plan.source, plan.slot] = by_band.per_mw
     return Exposure(by_band.accounts, money)

@@ -15,6 +15,7 @@ KINDS = {
     "storage": "stores",
     "link": "links",
     "load": "loads",
+    "party": "other parties",
 }
 PARTIES = KINDS | {ADMINISTRATOR: "the market operator"}
 NOBODY_AT_RISK = "Nobody's profit depends on the wind."

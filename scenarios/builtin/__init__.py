@@ -1,4 +1,4 @@
-"""Two examples to edit and the paper's four cases as market folders, and the figures that the paper prints."""
+"""Three examples to edit and the paper's four cases as market folders, and the figures that the paper prints."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any
 
 BUILTIN_FOLDER = Path(__file__).parent
 EXAMPLE = "example"
-EXAMPLES = (EXAMPLE, "example-units")
+EXAMPLES = (EXAMPLE, "example-units", "example-contracts")
 PAPER_CASES = ("paper-1", "paper-2", "paper-3", "paper-4")
 RTS_GMLC = "rts-gmlc"
 

@@ -20,7 +20,7 @@ MATPOWER, PYPSA, RTS_FORMAT = "MATPOWER cases", "PyPSA networks", "RTS-GMLC and 
 # The formats that take each of these options. Any other option is for MATPOWER and PyPSA.
 TAKEN_BY = {
     "--capacities": (PYPSA,),
-    "--co2-price": (PYPSA,),
+    f"--co2-price {SOLVED}": (PYPSA,),
     "--all-equipment": (RTS_FORMAT,),
     "--commitment": (RTS_FORMAT,),
     "--uncertain": (RTS_FORMAT,),
@@ -41,7 +41,7 @@ class Assumptions:
     capacities: str | None = None  # of PyPSA's extendable components: "existing", or "optimised"
     all_equipment: bool = False  # RTS-GMLC's battery and DC link too
     commitment: bool = False  # RTS-GMLC's thermal units start and stop, and it holds reserve
-    co2_price: float | str | None = None  # per tonne, on PyPSA's offers; "solved" for the network's own
+    co2_price: float | str | None = None  # per tonne, for any market; or "solved", for a PyPSA network's own
     uncertain: str | None = None  # whose real-time series RTS-GMLC's reader fits, such as "wind,demand"
 
     def __post_init__(self) -> None:
@@ -85,7 +85,9 @@ class Assumptions:
 
     def check_taken_by(self, kind: str | None, source: str) -> None:
         """Refuse the options that a format, or with None a market's own tables, would pass over."""
-        takers = {flag: TAKEN_BY.get(flag, (MATPOWER, PYPSA)) for flag in self.given()}
+        flags = [flag for flag in self.given() if flag != "--co2-price"]  # any market takes a number
+        flags += [f"--co2-price {SOLVED}"] * (self.co2_price == SOLVED)
+        takers = {flag: TAKEN_BY.get(flag, (MATPOWER, PYPSA)) for flag in flags}
         if refused := [flag for flag, formats in takers.items() if kind not in formats]:
             formats = takers[refused[0]]
             named = " and ".join(formats) if len(formats) < 3 else ", ".join(formats)

@@ -20,6 +20,7 @@ from scenarios.formats.folder import (
 )
 from scenarios.formats.market_reader import Base
 from scenarios.limits import check_limit
+from scenarios.market.build import with_settings
 from scenarios.market.model import Market
 from scenarios.market.schema import MARKET_FORMAT
 from scenarios.names import misspelling_of, quoted
@@ -40,6 +41,11 @@ def load_market(source: str | Path | Market, assumptions: Assumptions | None = N
     over a folder of that name: write `./paper-1` for the folder. Only the examples give way to one.
     """
     assumptions = assumptions or Assumptions()
+    market, price = _loaded(source, assumptions), assumptions.co2_price
+    return market if isinstance(price, str) else with_settings(market, co2_price=price)
+
+
+def _loaded(source: str | Path | Market, assumptions: Assumptions) -> Market:
     if isinstance(source, Market):
         assumptions.check_taken_by(None, source.settings.name)
         return source
@@ -66,7 +72,7 @@ def is_builtin(source: object) -> bool:
 def _builtin(name: str, assumptions: Assumptions) -> Market:
     assumptions.check_taken_by(RTS_FORMAT if name == RTS_GMLC else None, name)
     if name != RTS_GMLC:
-        return read_folder(BUILTIN_FOLDER / name)
+        return _folder_reader(BUILTIN_FOLDER / name, assumptions)()
     from scenarios.formats.rts_gmlc.system import read_builtin_rts
 
     return read_builtin_rts(assumptions)
@@ -147,7 +153,7 @@ def _read_case(folder: Path, assumptions: Assumptions) -> Market:
             raise origin.error(f"the bases form a loop: {loop}", "Base one of them on a whole market", 0)
         else:
             source = path.resolve() if ".." in path.parts else path
-    market = load_market(source, assumptions) if isinstance(source, Path) else _builtin(source, assumptions)
+    market = _loaded(source, assumptions) if isinstance(source, Path) else _builtin(source, assumptions)
     for case, spelling in reversed(cases.values()):
         market = read_folder(case, base=Base(market, spelling))
     return market

@@ -74,7 +74,7 @@ def _listing_frame(of_table: str, table: RawTable, stored: Stored) -> pd.DataFra
         if columns[key].kind == "number" and not columns[key].is_flag
     }
     placed = [header for header, key in keys.items() if key == "name"]
-    placed += [header for header, key in keys.items() if columns[key].kind == "bus"]
+    placed += [header for header, key in keys.items() if columns[key].kind == "bus" or key == "buyer"]
     table = tidy_listing(table, units, placed, known, stored.names_in_base(of_table))
     check_cells(table, units)
     # Labels are text, so they have no say in what the decimal mark is.

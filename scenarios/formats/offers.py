@@ -49,6 +49,7 @@ class Unit:
     ramps_mw: tuple[Floats, Floats] = NO_RAMPS  # the most it may rise and fall from the hour before
     carrier: str = ""
     commitment: Mapping[str, Any] | None = None  # its row of the units table, if it starts and stops
+    co2_t_per_mwh: Floats = field(default_factory=lambda: np.zeros(1))
 
 
 @dataclass
@@ -162,7 +163,9 @@ def _offers(grid: GridTables, unit: Unit) -> list[dict[str, Any]]:
     blocks = unit.curve.blocks()
     if unit.is_farm:
         constant = unit.curve.straightened()[1]
-        cells: dict[str, Any] = dict.fromkeys(blocks, np.zeros(1)) | {"fixed_cost": constant}
+        cells: dict[str, Any] = dict.fromkeys((*blocks, "co2_t_per_mwh"), np.zeros(1)) | {
+            "fixed_cost": constant
+        }
         cells |= {"bus": unit.bus, "owner": unit.name, **_labels(unit)}
         return [{"name": grid.new_name(f"{unit.name}.fixed")} | cells] if constant.any() else []
     count = len(unit.curve.slopes)
@@ -172,6 +175,7 @@ def _offers(grid: GridTables, unit: Unit) -> list[dict[str, Any]]:
             "name": grid.new_name(f"{unit.name}.{block + 1}") if count > 1 else unit.name,
             "bus": unit.bus,
             "owner": unit.name if count > 1 else "",
+            "co2_t_per_mwh": unit.co2_t_per_mwh,
             **{column: values[block] for column, values in blocks.items()},
             **labels,
         }
@@ -273,6 +277,7 @@ def _note_farms(grid: GridTables, farms: Sequence[Unit], assumptions: Assumption
         unused = "" if share is None else ", so --sigma-share has no effect"
         grid.notes.append(f"No unit in service is marked as wind or solar: there are no farms{unused}.")
         return
+    grid.note("A farm's CO2 is not counted", [farm.name for farm in farms if farm.co2_t_per_mwh.any()])
     sigma = f"sigma is {100 * share:g}% of that" if share else "there is no forecast error"
     text = f"Wind and solar units are farms, whose forecast is their upper limit; {sigma} (--sigma-share)"
     grid.note(text, [farm.name for farm in farms])

@@ -12,6 +12,7 @@ import pandas as pd
 from scenarios.arrays import Ints
 from scenarios.market import commitment
 from scenarios.market.checks import TimedColumn, check_emergency_limits, check_numbers
+from scenarios.market.contracts import checked_contracts
 from scenarios.market.equipment import Check, check_bounded_links, equipment_checks
 from scenarios.market.hourly import join_series, timed_column
 from scenarios.market.labels import Labels, joined_labels
@@ -129,6 +130,11 @@ class Assembly:
             if self._mistakes.has_read("generators.min_mw", "generators.capacity_mw"):
                 with self._mistakes.gathering():
                     commitment.check_minimums(market, rows.origin, hourly)
+        # A contract may name anything, so its rules wait until all else could be read.
+        if len(market.contracts) and not self._mistakes.unread:
+            with self._mistakes.gathering():
+                checked = checked_contracts(market, drafts["contracts"].origin, series_of("contracts", timed))
+                market = replace(market, contracts=checked)
         self._mistakes.refuse()
         check_store_offers(market, drafts["storage"].origin, series_of("storage", timed))
         check_emergency_limits(

@@ -21,7 +21,7 @@ from scenarios.market.equipment import check_beta_farms
 from scenarios.market.hourly import TIME, check_series_keys
 from scenarios.market.labels import with_labels
 from scenarios.market.model import HourlyColumn, Market, Series
-from scenarios.market.remarks import ReadingNote, Remark, calendar_notes, table_notes, without_remarks
+from scenarios.market.remarks import ReadingNote, Remark, setting_notes, table_notes, without_remarks
 from scenarios.market.schema import (
     ACTUAL,
     ACTUAL_DEMAND,
@@ -62,6 +62,8 @@ def build_market(
     units: pd.DataFrame | None = None,
     reserves: pd.DataFrame | None = None,
     format: int | None = None,
+    contracts: pd.DataFrame | None = None,
+    parties: pd.DataFrame | None = None,
 ) -> Market:
     """Check tables with the market folder's columns, and make a Market of them.
 
@@ -81,6 +83,8 @@ def build_market(
         "correlation": correlation,
         "preferred_dispatch": preferred_dispatch,
         "error_samples": error_samples,
+        "contracts": contracts,
+        "parties": parties,
     }
     frames |= series or {}
     if format is not None and format not in range(1, NEWEST_MARKET_FORMAT + 1):
@@ -133,7 +137,7 @@ def _noted(market: Market, notes: Iterable[str]) -> Market:
     """The last step of every new or changed market."""
     _check_size(market)
     check_lasting_correlation(market)
-    return with_notes(market, [*notes, *map(Remark, calendar_notes(market))])
+    return with_notes(market, [*notes, *map(Remark, setting_notes(market))])
 
 
 def _on_same_calendar(market: Market, **changes: Any) -> Market:
@@ -158,8 +162,8 @@ def with_farm_distribution(market: Market, distribution: str) -> Market:
     return _noted(changed, notes)
 
 
-def _notes_but_for_calendar(market: Market) -> list[str]:
-    stale = calendar_notes(market)
+def _notes_but_for_settings(market: Market) -> list[str]:
+    stale = setting_notes(market)
     return [note for note in market.notes if note not in stale]
 
 
@@ -170,7 +174,7 @@ def with_settings(market: Market, **changes: Any) -> Market:
         return market
     changed = replace(market, settings=make_settings(dict(market.settings) | given))
     check_emergency_limits(changed.settings, market.lines, Origin("lines"), market.series_of("lines"))
-    return _noted(changed, _notes_but_for_calendar(market))
+    return _noted(changed, _notes_but_for_settings(market))
 
 
 def first_days(market: Market, days: int) -> Market:
@@ -189,7 +193,7 @@ def first_days(market: Market, days: int) -> Market:
         None if series.actual_mw is None else series.actual_mw[kept],
         series.actual_demand and replace(series.actual_demand, values=series.actual_demand.values[kept]),
     )
-    return _noted(replace(market, series=cut), _notes_but_for_calendar(market))
+    return _noted(replace(market, series=cut), _notes_but_for_settings(market))
 
 
 def _format_of(settings: Settings) -> int:

@@ -35,6 +35,7 @@ NON_NEGATIVE = {
     "links": ("limit_mw", "reverse_limit_mw"),
     "units": tuple(name for name in Units.columns() if name not in ("initial_h", "initial_mw")),
     "reserves": ("requirement_mw", "shortage_cost"),
+    "contracts": ("mw", "share"),
 }
 AT_MOST = {"renewables": ("forecast_mw", "capacity_mw")}
 

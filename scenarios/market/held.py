@@ -30,6 +30,7 @@ class Held:
     start_cost: Floats  # hour x unit
     stop_cost: Floats
     starts: Ints  # by hour
+    start_co2_t: float  # of all the day's starts
     gap: float
     relaxed_price: Floats  # hour x bus; empty unless the pricing is relaxed
     relaxed_reserve_price: Floats  # hour x requirement; likewise

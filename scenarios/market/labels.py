@@ -26,7 +26,7 @@ from scenarios.tables.frames import Origin, as_text
 from scenarios.tables.units import is_unit, refuse_mixed_currencies, refuse_other_scale
 
 Labels = Mapping[str, Mapping[str, str]]  # by column, then by the row's name; an empty cell is left out
-LABELLED_TABLES = ("generators", "loads", "renewables", "lines", "storage", "links", "buses")
+LABELLED_TABLES = ("generators", "loads", "renewables", "lines", "storage", "links", "buses", "parties")
 # From format 4, a header that starts like this is a label, however much the rest is like a real column's.
 LABEL_MARK = "label:"
 # What other tools call the optional columns, whose defaults would otherwise apply unnoticed.

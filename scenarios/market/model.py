@@ -18,10 +18,12 @@ from scenarios.market.held import Held
 from scenarios.market.schema import (
     LOAD_ERROR_SIGMAS,
     TABLES,
+    Contracts,
     Generators,
     Lines,
     Links,
     Loads,
+    Parties,
     Renewables,
     Reserves,
     Settings,
@@ -36,6 +38,7 @@ AnyTable = TypeVar("AnyTable", bound=Table)
 AnyColumn = TypeVar("AnyColumn")
 _NO_STORAGE, _NO_LINKS = Storage.empty(), Links.empty()
 _NO_UNITS, _NO_RESERVES = Units.empty(), Reserves.empty()
+_NO_PARTIES, _NO_CONTRACTS = Parties.empty(), Contracts.empty()
 LOOK_AHEAD_WITH_UNITS_H = 24
 
 
@@ -124,6 +127,7 @@ class Hour(_WithErrors):
     links: Links = _NO_LINKS
     reserves: Reserves = _NO_RESERVES
     uncertain_loads: Ints = field(default_factory=_no_rows)
+    parties: Parties = _NO_PARTIES
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +149,8 @@ class Day(_WithErrors):
     held: Held | None = None  # once it is committed
     uncertain_loads: Ints = field(default_factory=_no_rows)
     actual_demand_mw: Floats | None = None  # hour x interval of the hour x uncertain load
+    parties: Parties = _NO_PARTIES
+    contracts: Contracts = _NO_CONTRACTS
 
     @property
     def hour_count(self) -> int:
@@ -177,6 +183,22 @@ class Day(_WithErrors):
             links,
             cut(self.reserves) if self.reserves.name else _NO_RESERVES,
             self.uncertain_loads,
+            parties=self.parties,
+        )
+
+    def with_co2_price(self, per_tonne: float | None) -> Day:
+        """Only a day bears the price, and never the tables that it is cut from, so no copy can add it twice."""
+        if not per_tonne:
+            return self
+
+        def raised(table: AnyTable, tonnes: Floats, *costs: str) -> AnyTable:
+            return replace(table, **{name: getattr(table, name) + per_tonne * tonnes for name in costs})
+
+        rows, units = self.generators, self.units
+        return replace(
+            self,
+            generators=raised(rows, rows.co2_t_per_mwh, "cost", "up_cost", "down_saving"),
+            units=raised(units, units.start_co2_t, "start_cost", "warm_start_cost", "hot_start_cost"),
         )
 
     def foreseen(self) -> tuple[Day, Floats]:
@@ -227,10 +249,16 @@ class Market:
     has_store_offers: bool = False  # in any hour
     # The rows of the loads that have a sigma, a series of sigmas, or measured demand.
     uncertain_loads: Ints = field(default_factory=_no_rows)
+    parties: Parties = _NO_PARTIES
+    contracts: Contracts = _NO_CONTRACTS
 
     def __repr__(self) -> str:
         extras = {"stores": len(self.storage), "links": len(self.links)}
-        extras |= {"units": len(self.units), "requirements": len(self.reserves)}
+        extras |= {
+            "units": len(self.units),
+            "requirements": len(self.reserves),
+            "contracts": len(self.contracts),
+        }
         return (
             f"Market({self.settings.name!r}: {len(self.buses)} buses, {len(self.lines)} lines, "
             f"{len(self.generators)} generators, {len(self.renewables)} farms, {len(self.loads)} loads"
@@ -338,7 +366,7 @@ class Market:
             seed_key = times[0].astimezone(UTC).toordinal() * 24 + times[0].astimezone(UTC).hour
         actual_mw = None if self.series is None else self.series.actual_mw
         loads = self.by_hour(self.loads, hours)
-        return Day(
+        day = Day(
             self.day_label(index),
             seed_key,
             times,
@@ -352,7 +380,14 @@ class Market:
             self.by_hour(self.units, hours),
             self.by_hour(self.reserves, hours),
             uncertain_loads=self.uncertain_loads,
+            parties=self.parties,
+            contracts=self.by_hour(self.contracts, hours),
             actual_demand_mw=self._measured_demand_mw(loads.demand_mw, hours),
+        )
+        return (
+            day
+            if self.settings.co2_price_in_offers is not None
+            else day.with_co2_price(self.settings.co2_price)
         )
 
     def _measured_demand_mw(self, forecast_mw: Floats, hours: range) -> Floats | None:

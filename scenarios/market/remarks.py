@@ -303,7 +303,7 @@ def dead_end_notes(market: Market, declared: Sequence[str]) -> list[str]:
     ]
 
 
-def calendar_notes(market: Market) -> list[str]:
+def _calendar_notes(market: Market) -> list[str]:
     """On days that are partial, or an hour long. Refuses a start date that the series lack."""
     days, notes = market.day_hours, []
     if market.settings.hours == 1 and (len(days) > 1 or len(market.storage)):
@@ -329,3 +329,22 @@ def calendar_notes(market: Market) -> list[str]:
                 f"The {which} day, {first:%Y-%m-%d}, is partial: the series hold {len(hours)} of its hours."
             )
     return notes
+
+
+def setting_notes(market: Market) -> list[str]:
+    """All that a change of the settings can make true or false."""
+    settings, notes = market.settings, _calendar_notes(market)
+    if not settings.co2_price or settings.co2_price_in_offers is not None:
+        return notes
+    if (
+        _named_where(market, "generators", ("co2_t_per_mwh",), lambda t: t != 0)
+        or market.units.start_co2_t.any()
+    ):
+        return [
+            *notes,
+            f"Offers and starts bear a CO2 price of {settings.co2_price:,g} per tonne; the cost includes it.",
+        ]
+    return [
+        *notes,
+        "The CO2 price changes nothing, since no generator has a co2_t_per_mwh and no unit a start_co2_t.",
+    ]

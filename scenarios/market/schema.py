@@ -21,6 +21,8 @@ ADMINISTRATOR = "administrator"
 LOAD_ERROR_SIGMAS = 4  # a load's error is kept within this many
 SYMMETRIC_DISTRIBUTIONS = ("normal", "uniform", "laplace", "student_t", "empirical")
 DISTRIBUTIONS = (*SYMMETRIC_DISTRIBUTIONS, "beta")
+CONTRACT_KINDS = ("forward", "cfd", "ppa", "ftr")
+ON_OUTPUT = ("cfd", "ppa")  # the others are of a fixed size
 PREFERRED_QUANTITIES = {
     "generators": ("day_ahead_mw", "up_mw", "down_mw", "up_margin_mw", "down_margin_mw"),
     "renewables": ("day_ahead_mw", "spill_mw", "margin_mw"),
@@ -100,6 +102,12 @@ class Settings(BaseModel):
         None, "of loads' errors, if not the farms'", "a number from 0 to 1", since=4, ge=0, le=1
     )
     outages: bool = _setting(False, "draw outages from each outage_rate", "true or false", since=4)
+    co2_price: float | None = _setting(
+        None, "added to offers and starts", "a price per tonne from 0 to 1000000", since=4, ge=0, le=1e6
+    )
+    co2_price_in_offers: float | None = _setting(
+        None, "that an import has added already", "a price per tonne", since=4
+    )
 
     @property
     def autocorrelations(self) -> tuple[float, float]:
@@ -225,6 +233,7 @@ class Generators(Table):
     ramp_down_mw: Floats = _since(2, _hourly("MW/h", "most its schedule may fall in an hour", math.inf))
     outage_rate: Floats = _since(4, _number("", "share of hours that it is out", 0.0))
     repair_h: Floats = _since(4, _number("hours", "mean length of an outage", math.nan))
+    co2_t_per_mwh: Floats = _since(4, _hourly("t/MWh", "CO2 that its output emits", 0.0))
     owner: tuple[str, ...] = _text("whose profit it adds to", "")
 
 
@@ -341,6 +350,7 @@ class Units(Table):
     available: Floats = _since(4, _flag("it may be on", default=True, hourly=True))
     outage_rate: Floats = _since(4, _number("", "share of hours that it is out", 0.0))
     repair_h: Floats = _since(4, _number("hours", "mean length of an outage", math.nan))
+    start_co2_t: Floats = _since(4, _number("t", "CO2 that any start emits", 0.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -355,6 +365,29 @@ class Reserves(Table):
     duration_h: Floats = _since(4, _number("hours", "how long a store must be able to deliver it", 1.0))
 
 
+@dataclass(frozen=True, eq=False)
+class Parties(Table):
+    """Those who only hold contracts, such as a government or a trader."""
+
+    since = 4
+    owner: tuple[str, ...] = _text("whose profit it adds to", "")
+
+
+@dataclass(frozen=True, eq=False)
+class Contracts(Table):
+    """They move money, and change no dispatch or price. Parties and buses stay names, since some may be empty."""
+
+    since = 4
+    kind: tuple[str, ...] = _text("forward, cfd, ppa or ftr")
+    seller: tuple[str, ...] = _text("who receives the strike; for an ftr, by default the administrator", "")
+    buyer: tuple[str, ...] = _text("who pays the strike")
+    strike: Floats = _hourly("per MWh", "the agreed price; for an ftr, by default 0", math.nan)
+    mw: Floats = _hourly("MW", "size of a forward or an ftr", math.nan)
+    share: Floats = _number("", "of the seller's output, under a cfd or a ppa", 1.0)
+    bus: tuple[str, ...] = _text("whose price is meant; by default the seller's", "")
+    to_bus: tuple[str, ...] = _text("where an ftr ends", "")
+
+
 TABLES: dict[str, type[Table]] = {
     "generators": Generators,
     "loads": Loads,
@@ -364,10 +397,12 @@ TABLES: dict[str, type[Table]] = {
     "links": Links,
     "units": Units,
     "reserves": Reserves,
+    "parties": Parties,
+    "contracts": Contracts,
 }
 ROW_WORDS = {"renewables": "farms", "storage": "stores", "reserves": "requirements"}  # where not the key
 AMOUNTS = ("MW", "MW/h", "MWh")  # the units of what grows with a row's size
-PARTICIPANT_TABLES = ("generators", "loads", "renewables", "storage", "links")
+PARTICIPANT_TABLES = ("generators", "loads", "renewables", "storage", "links", "parties")
 RAMP_COLUMNS = ("ramp_up_mw", "ramp_down_mw")
 ACTUAL, ACTUAL_DEMAND = "renewables.actual_mw", "loads.actual_mw"
 MEASURED = (ACTUAL, ACTUAL_DEMAND)

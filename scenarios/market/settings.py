@@ -88,6 +88,9 @@ def make_settings(given: Settings | Mapping[str, Any] | None, source: str | None
         raise _bad_value("base_mva", settings.base_mva, source)
     if 1 - settings.epsilon == 1:
         raise InputError(f"an epsilon of {settings.epsilon} needs an endless margin", "Raise it", source)
+    if (borne := settings.co2_price_in_offers) is not None and settings.co2_price not in (None, borne):
+        cause = f"a CO2 price of {settings.co2_price:g} was given, but the offers were imported with one of {borne:g}"
+        raise InputError(cause, "Import the network again, with the new --co2-price or with none", source)
     return _with_fitted_period_in_utc(settings, time_zone(settings.timezone, source), source)
 
 

@@ -20,13 +20,14 @@ from scenarios.market.build import (
 )
 from scenarios.market.checks import over_time, rows_where
 from scenarios.market.commitment import hours_below_minimum
+from scenarios.market.contracts import producers
 from scenarios.market.model import HourlyColumn, Market
-from scenarios.market.schema import DISTRIBUTIONS, LOAD_ERROR_SIGMAS, RAMP_COLUMNS
+from scenarios.market.schema import DISTRIBUTIONS, LOAD_ERROR_SIGMAS, ON_OUTPUT, RAMP_COLUMNS
 from scenarios.market.store_offers import offer_prices
 from scenarios.names import fold_key, listed, quoted, suggestion
 from scenarios.problems import InputError
 
-OPTIONAL_KINDS = ("storage", "links", "ramps", "commitment", "reserves")
+OPTIONAL_KINDS = ("storage", "links", "ramps", "commitment", "reserves", "contracts")
 _LOAD_CORRELATION = 0.5
 
 
@@ -230,6 +231,25 @@ def _pass_on_outages(market: Market, tables: dict[str, Any]) -> None:
             hourly[name] = np.where(is_out[:, unit], 0.0, hourly.get(name, cell))
 
 
+def _keep_contracts(market: Market, tables: dict[str, Any]) -> None:
+    """A contract goes with a store or a link that is left out. That of a relaxed unit becomes one for each row."""
+    gone = [name for key in ("storage", "links") if tables[key] is None for name in getattr(market, key).name]
+    table, rows_of = tables["contracts"], producers(market) if tables["units"] is None else {}
+    if (ends := table[["seller", "buyer"]].isin(gone).any(axis=1)).any():
+        tables["notes"] += (f"Left out with them: the contracts {listed(list(table['name'][ends]), 5)}.",)
+    sellers = [
+        rows_of.get(seller, seller) if kind in ON_OUTPUT else seller
+        for seller, kind in zip(table["seller"], table["kind"], strict=True)
+    ]
+    table = table.assign(seller=sellers)[~ends].explode("seller", ignore_index=True)
+    old = table["name"]
+    new = old.mask(old.duplicated(keep=False), old + " (" + table["seller"].astype(str) + ")")
+    tables["contracts"] = table.assign(name=new)
+    for key in [key for key in tables["series"] if key.startswith("contracts.")]:
+        varies = old.isin((series := tables["series"][key]).columns)
+        tables["series"][key] = series[old[varies]].set_axis(new[varies], axis="columns")
+
+
 def without(market: Market, kinds: str | Iterable[str] | None) -> Market:
     """The market less any of OPTIONAL_KINDS, given as a list or with commas between."""
     if not (chosen := kinds_named(kinds)):
@@ -247,5 +267,7 @@ def without(market: Market, kinds: str | Iterable[str] | None) -> Market:
             _drop_series(tables, f"{key}.")
         note = f"Left out on request: the {kind} ({listed(names, 5)})."
         tables["notes"] += (note if names else f"The market has no {kind} to leave out.",)
+    if tables.get("contracts") is not None:
+        _keep_contracts(market, tables)
     tables["series"] |= series_for_dates(market, tables["loads"], tables["series"])
     return build_market(**tables, verbatim=True)

@@ -55,8 +55,8 @@ def market_source(
         str,
         Argument(
             metavar="MARKET",
-            help="example, example-units, paper-1 to paper-4, rts-gmlc, a market folder or workbook, "
-            "a MATPOWER .m file, a PyPSA .nc file, a pglib-uc .json file, or an RTS-GMLC or PyPSA folder.",
+            help="example, example-units, example-contracts, paper-1 to paper-4, rts-gmlc, a market folder or "
+            "workbook, a MATPOWER .m file, a PyPSA .nc file, a pglib-uc .json file, or an RTS-GMLC or PyPSA folder.",
         ),
     ],
     sigma_share: Annotated[float | None, Option(help=f"{_IMPORTS}sigma as a share of the forecast.")] = None,
@@ -78,7 +78,7 @@ def market_source(
     co2_price: Annotated[
         str | None,
         Option(
-            metavar="X|solved", help="For PyPSA: add this price per tonne, or the network's own, to offers."
+            metavar="X|solved", help="Add this price per tonne of CO2, or a PyPSA network's own, to offers."
         ),
     ] = None,
     all_equipment: Annotated[
@@ -120,7 +120,7 @@ def market_overrides(
         str | None,
         Option(
             metavar="KINDS",
-            help="Leave out any of storage,links,ramps,commitment,reserves, to see what it is worth.",
+            help="Leave out any of storage,links,ramps,commitment,reserves,contracts, to see what it is worth.",
         ),
     ] = None,
     look_ahead: Annotated[

@@ -27,14 +27,24 @@ from sim.words import HALF_CENT, capitalised, counted, number
 _MOST_PROFITS, _MOST_GAINS = 16, 12
 _FEWER_PROFITS = 8  # of a large market in a comparison, which has several tables of them
 # The findings that are printed even if they warn of nothing.
-_ALWAYS, _OF_A_RUN = ("cost", "load_payments", "solvency", "risk"), ("formulas", "cost_recovery")
+_ALWAYS, _OF_A_RUN = (
+    ("cost", "emissions", "load_payments", "solvency", "risk", "rights"),
+    ("formulas", "cost_recovery", "contracts"),
+)
 _MORE_ROWS = {
     "administrator_mean": "Operator profit",
     "administrator_loss_probability": "% of days it loses money",
     "wind_profit": "Farms earn",
     "spill_mwh": "Curtailed wind MWh",
 }
-_IF_ANY = ("undelivered_mwh", "overload_mwh", "reserve_bill", "make_whole_paid", "load_adder")  # of a sweep
+_IF_ANY = (
+    "co2_t",
+    "undelivered_mwh",
+    "overload_mwh",
+    "reserve_bill",
+    "make_whole_paid",
+    "load_adder",
+)  # of a sweep
 _BUS_PRICES = [
     "day_ahead_price",
     "energy_price",

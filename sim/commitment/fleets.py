@@ -16,7 +16,7 @@ from scenarios.market.schema import Generators, Units
 from sim.commitment.window import Window
 
 _OFFER_COLUMNS = ("min_mw", "capacity_mw", "cost", "fixed_cost", "up_mw", "down_mw")
-_NO_RULES = ("name", "initial_h", "initial_mw", "outage_rate", "repair_h")
+_NO_RULES = ("name", "initial_h", "initial_mw", "outage_rate", "repair_h", "start_co2_t")
 
 
 @dataclass(frozen=True, eq=False)

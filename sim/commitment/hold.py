@@ -27,6 +27,7 @@ def hold(day: Day, plan: DayPlan, unit_of_generator: Ints) -> Day:
         plan.switching_cost * on,
         plan.switching_cost * ~on,
         plan.starts,
+        float((on & ~plan.was_on).sum(axis=0) @ day.units.start_co2_t),
         plan.gap,
         plan.relaxed_price,
         plan.relaxed_reserve_price,

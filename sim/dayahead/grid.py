@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from scenarios.market.model import Market
 from scenarios.wind.errors import ErrorModel, ScoreOrder
 from settlement.accounts import Accounts
+from settlement.contract_terms import Legs
 from sim.dayahead.network import Network
 
 
@@ -27,6 +29,10 @@ class Grid:
     choices: SolverChoices
     # How runs of formats 1 and 2 broke ties: among farms, and among repeated hours.
     farms_by_name: bool = False
+
+    @cached_property
+    def legs(self) -> Legs:
+        return Legs(self.market, self.accounts)
 
     @classmethod
     def of(

@@ -26,17 +26,15 @@ from sim.results.findings.clearing import clearing_findings
 from sim.results.profits import make_whole
 from sim.schemes import DEFAULT
 from sim.schemes.interface import (
-    ClearedDay,
     Details,
     Evidence,
-    HourPrediction,
     SchemeOptions,
     long_clearing_notes,
     pricing_notes,
     scheme_called,
     scheme_name,
 )
-from sim.schemes.outlook import equipment_tables, hour_figures
+from sim.schemes.outlook import ExpectedContracts, equipment_tables, hour_figures
 from sim.schemes.prospect import DayWithUplift, clear_day
 from sim.study.options import checked_seed, scenario_count
 from sim.study.part import one_thread
@@ -84,7 +82,7 @@ def clear(
         if ranges:
             with show_progress("Finding ranges", progress) as reached:
                 details.append(cleared.ranges(index, reached))
-        profits = _profits(grid, cleared, expected, index, by_day)
+        profits = _profits(grid, day, prospect, index, by_day)
     if not design.has_formulas:
         profits["profit_std"] = np.full_like(profits["profit_std"], np.nan)
     shown = cleared.hours[index]
@@ -132,13 +130,16 @@ def _held(market: Market, day: Day, prospect: DayWithUplift, index: int) -> Deta
     return Details(by_kind)
 
 
-def _profits(
-    grid: Grid, cleared: ClearedDay, expected: list[HourPrediction], index: int, by_day: bool
-) -> dict[str, Floats]:
+def _profits(grid: Grid, day: Day, prospect: DayWithUplift, index: int, by_day: bool) -> dict[str, Floats]:
     """Where hours are coupled, a loss in one may buy a gain in another, so the guarantees hold by day."""
+    cleared, expected, contracts = (
+        prospect.cleared,
+        prospect.expected,
+        ExpectedContracts.of(prospect, grid, day),
+    )
     guaranteed = np.sum([hour.profit for hour in expected], axis=0) if by_day else expected[index].profit
     return {
-        "profit_mean": grid.accounts.with_owners @ expected[index].profit,
-        "profit_std": np.sqrt(cleared.profit_variance(index).variance),
+        "profit_mean": grid.accounts.with_owners @ (expected[index].profit + contracts.gains[index]),
+        "profit_std": np.sqrt(cleared.profit_variance(index, contracts.further).variance),
         "make_whole": make_whole(grid.accounts, guaranteed),
     }

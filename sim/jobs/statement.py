@@ -164,13 +164,14 @@ def _check_replay(line_sums: Floats, ledger: Ledger, folder: Path) -> None:
 
 
 def _entries(ledger: Ledger, holders: set[int]) -> list[Entry]:
-    """The administrator's are the other side of everyone's."""
+    """The administrator's are the other side of everyone's, but for contracts, where each side has its own."""
+    own = [entry for entry in ledger.journal if entry.account in holders]
     if ADMINISTRATOR_ACCOUNT not in holders:
-        return [entry for entry in ledger.journal if entry.account in holders]
-    return [
+        return own
+    return own + [
         replace(entry, quantity_mwh=-entry.quantity_mwh, micros=-entry.micros)
         for entry in ledger.journal
-        if entry.charge != Charge.PRODUCTION_COST
+        if entry.charge not in (Charge.PRODUCTION_COST, Charge.CONTRACTS)
     ]
 
 

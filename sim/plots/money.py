@@ -22,7 +22,7 @@ from sim.plots.canvas import (
 from sim.plots.labels import fitted
 from sim.plots.subjects import MOST_IN_DETAIL, STDS_IN_BAND, cut_note, expect, schemes_of, side_by_side
 from sim.results.comparison import Comparison, runs_of, stds_by_kind
-from sim.results.run import Run
+from sim.results.run import Run, settled_in_market
 from sim.words import HALF_CENT, KINDS, NOBODY_AT_RISK, capitalised, number, percent
 
 _PROJECTED_DAYS = 30
@@ -45,11 +45,12 @@ def money_flow(result: Run | Comparison, *, panel: SubFigure | None = None) -> F
             )
     if canvas.axes.texts:
         canvas.leave_room()
-    return canvas.finish("The first row is the sum of the others", f"Mean amount ({PER_DAY})")
+    before = ", before contracts" * any(len(each.run.contracts) for each in schemes_of(result))
+    return canvas.finish(f"The first row is the sum of the others{before}", f"Mean amount ({PER_DAY})")
 
 
 def _flows(run: Run, has_equipment: bool) -> pd.Series:
-    profit = run.participants.groupby("kind")["empirical_mean"].sum()
+    profit = settled_in_market(run).groupby(run.participants["kind"]).sum()
     return pd.Series(
         {
             "Paid by loads": -profit["load"],

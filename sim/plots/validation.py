@@ -34,6 +34,7 @@ def agreement(
         [failed, run.participants.loc[at_risk(run.participants).difference(failed.index, sort=False)]]
     )
     table = table[~table["kind"].isin(run.design.unjudged_kinds)]
+    table = table if run.valid is None else table[table["valid"].notna()]
     if table.empty:
         return canvas.blank(NOBODY_AT_RISK)
     shown = table.iloc[:MOST_ROWS]

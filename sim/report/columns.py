@@ -13,6 +13,7 @@ _UNITS = {
     r"^(x|y)$": "",
     r"_mw$": "MW",
     r"_mwh$": "MWh",
+    r"^co2_t$": "tonnes",
     r"(price|adder)$|^(real_time|settled)_price_(mean|std)$": "money per MWh",
     r"_balance$": "money so far",
 }
@@ -27,6 +28,10 @@ _WORDS = {
     "std_low": "settled std dev: interval from",
     "std_high": "settled std dev: interval to",
     "valid": "agrees",
+    "rights_funded": "rights funded, as expected",
+    "rights_funded_settled": "rights funded, as settled",
+    "administrator_contracts": "operator's contracts, predicted",
+    "co2_t": "CO2",
     "total_std": "std dev, over all days",
     "worst_5pct_mean": "CVaR 5%",
     "up": "reserve moved up",
@@ -74,12 +79,12 @@ def words_for(key: str) -> str:
 def unit_of(key: str, money: str = "") -> str:
     """`money` is the unit of the table's sums of money, which also says what its energies are summed over."""
     unit = next((unit for pattern, unit in _UNITS.items() if re.search(pattern, key)), money)
-    return "MWh a day" if unit == "MWh" and money == A_DAY else unit
+    return f"{unit} a day" if unit in ("MWh", "tonnes") and money == A_DAY else unit
 
 
 def heading(key: str) -> str:
     """For a table with no row of units."""
-    return f"{words_for(key)} {unit_of(key)}" if _POWER.search(key) else words_for(key)
+    return f"{words_for(key)} {unit_of(key)}" if _POWER.search(key) or key == "co2_t" else words_for(key)
 
 
 def headings(*keys: str) -> dict[str, str]:

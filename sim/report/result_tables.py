@@ -75,7 +75,7 @@ def kinds_table(result: Run | Comparison) -> TextTable:
 def system_table(result: Run | Comparison) -> TextTable:
     """Without the kinds of trouble that never came up."""
     is_shown = result.system.filter(like="mean").any(axis=1) | ~result.system.index.str.contains(
-        "uncovered|overload"
+        "uncovered|overload|co2"
     )
     table, title = result.system[is_shown].rename(index=heading), "The system, per day"
     if isinstance(result, Run):

@@ -96,7 +96,13 @@ def participant_tables(
     bus_of = {"generator": hour.generators.bus, "renewable": hour.renewables.bus, "load": hour.loads.bus}
     bus_of |= {"storage": hour.storage.bus, "link": hour.links.from_bus}
     participants.insert(
-        2, "bus", ["", *(grid.market.buses[bus] for bus in np.concatenate(list(bus_of.values())))]
+        2,
+        "bus",
+        [
+            "",
+            *(grid.market.buses[bus] for bus in np.concatenate(list(bus_of.values()))),
+            *[""] * len(hour.parties),
+        ],
     )
     prices = {kind: cleared.day_ahead_price[buses] for kind, buses in bus_of.items()}
     columns = {"day_ahead_mw": _scheduled_mw(cleared), "day_ahead_price": prices}

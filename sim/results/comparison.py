@@ -128,7 +128,11 @@ def column_noun(runs: list[Run]) -> str:
 def stds_by_kind(runs: list[Run]) -> pd.DataFrame:
     """The participants' settled standard deviations, added up with no netting, under each run's title."""
     sums = {run.title: run.participants.groupby("kind")["empirical_std"].sum() for run in runs}
-    return pd.DataFrame(sums).filter(["renewable", "generator", "load", "administrator"], axis=0).fillna(0.0)
+    return (
+        pd.DataFrame(sums)
+        .filter(["renewable", "generator", "load", "party", "administrator"], axis=0)
+        .fillna(0.0)
+    )
 
 
 def half_width(comparison: Comparison, measure: str, one: Run, other: Run) -> float:
@@ -181,4 +185,6 @@ def overview_row(run: Run) -> dict[str, float]:
         "make_whole_paid": a_day.get("make_whole_paid", 0.0),
         "reserve_bill": a_day.get("reserve_bill", 0.0),
         "net_load_payments": run.net_load_payments,
+        "co2_t": mean.get("co2_t", np.nan),
+        "rights_funded_share": np.nan if run.rights_funded_share is None else run.rights_funded_share,
     }

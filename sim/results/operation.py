@@ -96,6 +96,7 @@ def days_table(
         expected + profits.sample.offset[:, ADMINISTRATOR_ACCOUNT]
     )
     table["administrator_balance"] = settled.cumsum()
+    table["administrator_contracts"] = profits.contracts[:, ADMINISTRATOR_ACCOUNT]
     table[list(SYSTEM_MEASURES)] = Sample.stack(totals.system).offset
     table["undelivered_mwh"] = np.array(totals.undelivered_mwh) / totals.profit[0].count
     if market.settings.security == "n-1":

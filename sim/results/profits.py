@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Floats
+from scenarios.market.model import Market
 from settlement.accounts import ADMINISTRATOR_ACCOUNT, Accounts
+from settlement.contract_terms import Legs
 from settlement.ledger import MICROS, Charge
 from sim.dayahead.network import sum_by
+from sim.schemes.interface import Scheme
 from sim.study.long_table import long_table
 from sim.study.statistics import BIN_MIDDLES, Sample, checkpoints
 from sim.study.totals import SchemeTotals
@@ -49,19 +52,25 @@ class Profits:
     """A scheme's analytic and empirical profits, as day x account."""
 
     def __init__(
-        self,
-        accounts: Accounts,
-        totals: SchemeTotals,
-        more_postings: int = 0,
-        unjudged_kinds: tuple[str, ...] = (),
+        self, market: Market, accounts: Accounts, legs: Legs, totals: SchemeTotals, design: Scheme
     ) -> None:
-        self._is_judged = accounts.with_owners @ np.isin(accounts.kinds, unjudged_kinds).astype(int) == 0
-        has_side_payments = "reserve_bill" in totals.outlooks[0].hours
-        self._postings_an_hour = (
-            _POSTINGS_AN_HOUR + _SIDE_POSTINGS_AN_HOUR * has_side_payments + more_postings
+        sides, is_unjudged = (
+            np.array([legs.seller, legs.buyer]),
+            np.isin(accounts.kinds, design.unjudged_kinds),
         )
+        is_unjudged[sides[:, legs.is_on_output]] |= not design.predicts_output
+        self._is_judged = accounts.with_owners @ is_unjudged.astype(int) == 0
+        has_side_payments = "reserve_bill" in totals.outlooks[0].hours
+        own = (
+            _POSTINGS_AN_HOUR
+            + _SIDE_POSTINGS_AN_HOUR * has_side_payments
+            + design.more_postings_an_hour(market)
+        )
+        # A contract can pass on all the rounding of its seller's receipts.
+        self._postings_an_hour = own * (1 + np.bincount(sides.ravel(), minlength=len(accounts)))
         self._accounts, self._totals, self._digest = accounts, totals, totals.digest
         self.mean = np.array([outlook.mean for outlook in totals.outlooks])
+        self.contracts = np.array([outlook.contracts for outlook in totals.outlooks])  # by participant
         self.variance = np.array([outlook.variance for outlook in totals.outlooks])
         self.sample = Sample.stack(totals.profit)
         self._draws_in_all = self.sample.count * len(self.mean)
@@ -76,7 +85,8 @@ class Profits:
         columns["valid"] = pd.arrays.BooleanArray(columns["valid"], mask=~(self._is_judged & has_verdict))
         columns["loss_probability"] = self.sample.negative.sum(axis=0) / self._draws_in_all
         columns["worst_5pct_mean"] = self._digest.worst_mean
-        columns["make_whole"] = make_whole(self._accounts, self.mean).mean(axis=0)
+        in_market = self.mean[:, : len(self._accounts)] - self.contracts
+        columns["make_whole"] = make_whole(self._accounts, in_market).mean(axis=0)
         columns |= {"total_std": self._total_std()} | self._output()
         return by_account(self._accounts, columns)
 

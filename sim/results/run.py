@@ -88,6 +88,10 @@ class Run(Hourly):
     shed_loads: pd.DataFrame = field(default_factory=pd.DataFrame)
     dearest_hours: pd.DataFrame = field(default_factory=pd.DataFrame)
     months: pd.DataFrame = field(default_factory=pd.DataFrame)
+    contracts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # Of the transmission rights that the administrator sold; None if there are none.
+    rights_feasible: bool | None = None
+    rights_funded_share: float | None = None
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         return member(self, "further", name)
@@ -118,7 +122,7 @@ class Run(Hourly):
     @property
     def net_load_payments(self) -> float:
         """What loads pay a day, less the market operator's profit, which real markets hand back to them."""
-        operator = self.participants.loc[ADMINISTRATOR, "empirical_mean"]
+        operator = settled_in_market(self)[ADMINISTRATOR]
         return float(self.system.loc["load_payments", "mean"] - operator)
 
     def hourly(self, table: str, days: Collection[int] | None = None) -> pd.DataFrame:
@@ -142,6 +146,16 @@ class Run(Hourly):
         return html_summary(
             self.findings.values(), {"Profit per day": riskiest(self.participants)[_HEADLINE]}
         )
+
+
+def settled_in_market(run: Run) -> pd.Series:
+    """Each participant's mean profit a day before contracts, which older runs lack."""
+    return run.participants["empirical_mean"] - run.charges.get("contracts", 0.0)
+
+
+def expected_in_market(days: pd.DataFrame) -> pd.Series:
+    """The market operator's expected profit by day, likewise."""
+    return days["administrator_analytic_mean"] - days.get("administrator_contracts", 0.0)
 
 
 def scalars_of(result: Any) -> dict[str, Any]:

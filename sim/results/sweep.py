@@ -23,6 +23,7 @@ _AS_IN_THE_OVERVIEW = (
     "overload_mwh",
     "undelivered_mwh",
     "net_load_payments",
+    "co2_t",
 )
 _NOTED = ("ranking", "sigma_cut", "load_shed", "skipped")  # findings that qualify a value's figures
 Ranking = tuple[tuple[str, ...], ...]  # schemes from the cheapest; those in one tuple cost the same
@@ -135,7 +136,12 @@ def _summary(run: Run) -> dict[str, Any]:
     if source == "empirical":
         spill_mwh, curtailment_mwh = run.days[["spill_mwh", "curtailment_mwh"]].sum()
         real_time_price = run.price_distribution.prod(axis=1).sum()
-    kinds = ("generator", "renewable", "load", *(kind for kind in ("storage", "link") if kind in by_kind))
+    kinds = (
+        "generator",
+        "renewable",
+        "load",
+        *(kind for kind in ("storage", "link", "party") if kind in by_kind),
+    )
     return {
         "expected_cost": run.expected_cost,
         "day_ahead_price": hours["day_ahead_price"].mean(),

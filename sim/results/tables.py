@@ -24,6 +24,7 @@ RUN_TABLES = {
     ),
     "lines": ResultTable("Lines at their limit", "short", in_report=True),
     "days": ResultTable("Each day, as a mean over its draws", "short"),
+    "contracts": ResultTable("Each contract's volume, and what its buyer pays its seller", "short"),
     "charges": ResultTable(
         "What each participant receives, by charge. A row sums to its settled profit", "short"
     ),

@@ -9,13 +9,14 @@ from scipy.special import stdtrit
 from scenarios.market.labels import label_column
 from scenarios.market.model import Market
 from settlement.accounts import Accounts
-from sim.results import operation
+from settlement.contract_terms import Legs
+from sim.results import contracts, operation
 from sim.results.comparison import Comparison, Markets, paired_columns
 from sim.results.findings import with_findings
 from sim.results.findings.dearest_hours import dearest_hours_table
 from sim.results.findings.verdict import rent_is_matched
 from sim.results.profits import Profits
-from sim.results.run import Run
+from sim.results.run import Run, expected_in_market
 from sim.schemes.interface import scheme_called
 from sim.study.part import SYSTEM_MEASURES
 from sim.study.plan import Study
@@ -47,7 +48,8 @@ def _run(study: Study, all_totals: Totals, scheme: str, notes: list[str]) -> Run
     accounts = Accounts(market, options.by)
     design, has_verdict = scheme_called(scheme), not options.why_no_verdict(scheme)
     trail = totals.finished_spools(market, all_totals.days)
-    profits = Profits(accounts, totals, design.more_postings_an_hour(market), design.unjudged_kinds)
+    legs = Legs(market, accounts)
+    profits = Profits(market, accounts, legs, totals, design)
     participants, owners, groups = profits.tables(has_verdict)
     if fuels := label_column(market.labels, "fuel") or label_column(market.labels, "carrier"):
         participants["fuel"] = [fuels.get(name, "") for name in participants.index]
@@ -58,6 +60,10 @@ def _run(study: Study, all_totals: Totals, scheme: str, notes: list[str]) -> Run
     )
     if options.is_comparison and options.replay:
         days["foresight_cost"] = totals.foresight_costs
+    if has_rights := legs.is_issued.any():
+        days = days.assign(
+            **contracts.funding(days, hours, totals), **contracts.feasibility(market, legs, days.index - 1)
+        )
     agrees = bool(participants["valid"].all() and owners["valid"].all() and rent_is_matched(days).all())
     run = Run(
         market=market.settings.name,
@@ -65,7 +71,7 @@ def _run(study: Study, all_totals: Totals, scheme: str, notes: list[str]) -> Run
         settings=market.settings.model_dump(mode="json", exclude={"name"}),
         options=asdict(options) | {"schemes": list(options.schemes)},
         valid=agrees if has_verdict else None,
-        revenue_adequate=bool((days["administrator_analytic_mean"] > -HALF_CENT).all()),
+        revenue_adequate=bool((expected_in_market(days) > -HALF_CENT).all()),
         cost_recovery=not participants["make_whole"].any(),
         expected_cost=float(days["expected_cost"].mean()),
         findings={},
@@ -89,6 +95,9 @@ def _run(study: Study, all_totals: Totals, scheme: str, notes: list[str]) -> Run
         further=operation.further_tables(market, all_totals.days, totals),
         trail=trail,
         shed_loads=operation.shed_loads_table(market, totals),
+        contracts=contracts.contracts_table(market, legs, totals),
+        rights_feasible=not days["rights_excess_mw"].any() if has_rights else None,
+        rights_funded_share=contracts.funded_share(days) if has_rights else None,
         months=profits.months([_month(market, day) for day in all_totals.days]),
     )
     run = run if design.has_formulas else _without_formulas(run)
@@ -105,7 +114,13 @@ def _without_formulas(run: Run) -> Run:
     """Its draws were summed about the day-ahead stage's money, which predicts nothing."""
 
     def blanked(table: pd.DataFrame) -> pd.DataFrame:
-        return table.assign(**{key: np.nan for key in table if "analytic" in key or key == "make_whole"})
+        return table.assign(
+            **{
+                key: np.nan
+                for key in table
+                if "analytic" in key or key in ("make_whole", "administrator_contracts")
+            }
+        )
 
     tables = {
         name: blanked(getattr(run, name)) for name in ("participants", "owners", "groups", "days", "daily")

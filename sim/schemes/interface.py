@@ -18,6 +18,7 @@ from scenarios.names import fold_key, quoted
 from scenarios.problems import InputError
 from scenarios.wind.draws import Scenarios
 from settlement.actions import actions_of
+from settlement.contract_moments import ContractFormula
 from settlement.groups import KIND_OF_TABLE
 from settlement.variance import ProfitVariance
 from sim.dayahead.day import DayAhead
@@ -31,6 +32,7 @@ from sim.words import counted, joined
 
 HourDone = Callable[[], None]
 Columns = dict[str, np.ndarray]  # a long table
+Further = Callable[[int], ContractFormula | None]  # by hour; a scheme only hands it on to the formulas
 _Kept = TypeVar("_Kept")
 
 
@@ -58,6 +60,7 @@ class HourPrediction:
     real_time_price_mean: Floats  # by bus
     real_time_price_std: Floats
     figures: dict[str, float] = field(default_factory=dict)  # further columns of the `hours` table
+    source_mw: Floats | None = None  # the mean of each source, if that is not its forecast
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +107,7 @@ class ClearedDay(ABC):
     def expectation(self, index: int) -> HourPrediction: ...
 
     @abstractmethod
-    def profit_variance(self, index: int | None = None) -> ProfitVariance:
+    def profit_variance(self, index: int | None = None, further: Further = lambda _: None) -> ProfitVariance:
         """Of one hour's profit, or by default of the day's."""
 
     def booked_mw(self, index: int) -> Floats:
@@ -146,6 +149,7 @@ class Scheme(ABC):
     has_formulas: ClassVar[bool] = True  # if not, the expected profits are only the day-ahead stage's
     # Kinds of participant whose profit the formulas cover only in part.
     unjudged_kinds: ClassVar[tuple[str, ...]] = ()
+    predicts_output: ClassVar[bool] = True  # the formulas cover what is delivered, and not only the profit
     promises_every_draw: ClassVar[bool] = False  # if so, `hours` has the administrator's worst profit
     needs_scenarios: ClassVar[bool] = False
     clips_wind: ClassVar[bool] = False  # it can meet no wind below zero or above capacity

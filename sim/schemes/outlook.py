@@ -7,15 +7,46 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.market.model import Hour
+from scenarios.market.model import Day, Hour
+from settlement import moments
 from settlement.accounts import Accounts
 from settlement.actions import SHED, SPILL, actions_of
+from settlement.contract_moments import ContractFormula
 from sim.dayahead.day import DayAhead
+from sim.dayahead.grid import Grid
 from sim.dayahead.lines import LimitPrices
-from sim.schemes.interface import ClearedDay, Columns, HourPrediction
+from sim.schemes.interface import ClearedDay, Columns, Further, HourPrediction
 from sim.schemes.prospect import DayWithUplift
 
 BINDING_PRICE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class ExpectedContracts:
+    """What a cleared day's contracts are expected to move. The scheme has cleared it without them."""
+
+    gains: Floats  # hour x account
+    further: Further = lambda _: None
+    figures: dict[str, Floats] = field(default_factory=dict)  # by hour
+
+    @classmethod
+    def of(cls, prospect: DayWithUplift, grid: Grid, day: Day) -> ExpectedContracts:
+        gains = np.zeros((day.hour_count, len(grid.accounts)))
+        if not len(day.contracts):
+            return cls(gains)
+        hours, payments = prospect.cleared.hours, prospect.payments
+        formulas = ContractFormula.by_hour(
+            grid.legs, day.contracts, np.array([h.day_ahead_price for h in hours])
+        )
+        on_the_side = np.zeros_like(gains) if payments is None else payments.expected(grid.accounts)
+        for n, (hour, expected) in enumerate(zip(hours, prospect.expected, strict=True)):
+            forecast_mw = actions_of(hour.inputs).errors.forecast_mw
+            source_mw = forecast_mw if expected.source_mw is None else expected.source_mw
+            profit = expected.profit - on_the_side[n]
+            sold = moments.sales(hour.inputs, hour.schedule, source_mw, expected.action_mw, profit)
+            gains[n] = formulas[n].expected(*sold)
+        owed = {"rights_owed": np.array([formula.owed_on_rights for formula in formulas])}
+        return cls(gains, formulas.__getitem__, owed if grid.legs.is_issued.any() else {})
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,19 +62,23 @@ class DayPrediction:
     line_rent: Floats
     kurtosis: Floats | float = 3.0
     tables: dict[str, Columns] = field(default_factory=dict)
+    contracts: Floats = field(default_factory=lambda: np.zeros(0))  # by participant: their part of `mean`
     binding: Columns = field(default_factory=dict)  # the hour and the LimitPrices of each limit that binds
 
     @classmethod
-    def of(cls, prospect: DayWithUplift, accounts: Accounts) -> DayPrediction:
+    def of(
+        cls, prospect: DayWithUplift, accounts: Accounts, contracts: ExpectedContracts | None = None
+    ) -> DayPrediction:
         cleared, expected = prospect.cleared, prospect.expected
-        hours, spread = cleared.hours, cleared.profit_variance()
+        contracts = contracts or ExpectedContracts(np.zeros((1, len(accounts))))
+        hours, spread = cleared.hours, cleared.profit_variance(None, contracts.further)
         figures = list(map(hour_figures, hours, expected))
         count = len(hours[0].inputs.lines)
         line_price = np.array([hour.limits.shadow_price[:count] for hour in hours])
         return cls(
-            accounts.with_owners @ sum(hour.profit for hour in expected),
+            accounts.with_owners @ (sum(hour.profit for hour in expected) + contracts.gains.sum(axis=0)),
             spread.variance,
-            {name: np.array([hour[name] for hour in figures]) for name in figures[0]},
+            {name: np.array([hour[name] for hour in figures]) for name in figures[0]} | contracts.figures,
             np.array([hour.day_ahead_price for hour in hours]),
             np.array([hour.real_time_price_mean for hour in expected]),
             np.array([hour.real_time_price_std for hour in expected]),
@@ -52,6 +87,7 @@ class DayPrediction:
             np.sum([hour.limits.rent[:count] for hour in hours], axis=0),
             spread.kurtosis,
             equipment_tables(cleared) | cleared.tables() | prospect.tables,
+            contracts.gains.sum(axis=0),
             _binding([hour.limits for hour in hours]),
         )
 

@@ -10,7 +10,9 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from scenarios.arrays import Floats, Ints
+from scenarios.market.held import Held
 from settlement.accounts import Accounts
+from settlement.actions import MARKET_CHARGES
 from settlement.ledger import MICROS, Charge, Ledger
 from sim.dayahead.dispatch import foresight_cost
 from sim.realtime.gauges import OVERLOAD_AFTER_LOSS
@@ -23,7 +25,7 @@ from sim.study.task import SettledDay, Task, naming, settle
 
 DRAW_TABLES = ("draws", "wind")
 _GAUGED = ("uncovered_shortfall_mwh", "uncovered_surplus_mwh", "overload_mwh")
-SYSTEM_MEASURES = ("cost", "load_payments", "wind_mwh", "spill_mwh", "curtailment_mwh", *_GAUGED)
+SYSTEM_MEASURES = ("cost", "load_payments", "wind_mwh", "spill_mwh", "curtailment_mwh", *_GAUGED, "co2_t")
 
 
 def _nothing() -> Floats:
@@ -56,6 +58,7 @@ class SchemePart:
     by_hour: Columns = field(default_factory=dict)
     overload_after_loss_mwh: float = 0.0
     injected_mwh: Floats = field(default_factory=_nothing)  # in the order of `HourlyDispatch`
+    contract_sums: Floats = field(default_factory=_nothing)
     profit_by_hour: Floats = field(default_factory=_nothing)  # hour x participant
     foresight_cost: float = np.nan  # in a compared replay, which has one draw
 
@@ -82,7 +85,7 @@ def run_tasks(tasks: Sequence[Task], on_hour: HourDone = lambda: None) -> Part:
                 with naming(task.market, options):
                     day = settle(task, scheme, on_hour)
                 column, profit = options.column(task.market_key, scheme), _profits(accounts, day.ledger)
-                systems[column] = _system(accounts, day)
+                systems[column] = _system(accounts, day, task.day.held)
                 parts[column] = replace(
                     _summarise(task, scheme, day, profit, systems[column]), foresight_cost=foresight
                 )
@@ -133,18 +136,19 @@ def _profits(accounts: Accounts, ledger: Ledger) -> Draws:
     return Draws(steady / MICROS, rows, (steady[rows, None] + summing @ added) / MICROS)
 
 
-def _system(accounts: Accounts, day: SettledDay) -> Floats:
+def _system(accounts: Accounts, day: SettledDay, held: Held | None) -> Floats:
     """SYSTEM_MEASURES x draw."""
     ledger, recorder = day.ledger, day.recorder
     production_cost = -ledger.total((Charge.PRODUCTION_COST,), np.arange(len(accounts)))
     return np.array(
         [
             production_cost + recorder.curtailment_cost + day.gauges.undelivered_cost,
-            -ledger.total(tuple(Charge), accounts.loads),
+            -ledger.total(MARKET_CHARGES, accounts.loads),
             recorder.wind_mwh,
             recorder.spill_mwh,
             recorder.curtailment_mwh,
             *(day.gauges.energy_mwh[name] for name in _GAUGED),
+            recorder.co2_t + (held.start_co2_t if held else 0.0),
         ]
     )
 
@@ -175,6 +179,7 @@ def _summarise(task: Task, scheme: str, day: SettledDay, profits: Draws, system:
         day.by_hour,
         float(day.gauges.energy_mwh[OVERLOAD_AFTER_LOSS].sum()),
         (trail.sold_mw * profits.count + trail.change_mw).sum(axis=0),
+        day.contract_sums,
         day.ledger.sums_by_hour(),
     )
 

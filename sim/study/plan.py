@@ -27,10 +27,21 @@ class Key(NamedTuple):
 
 def block_size(market: Market) -> int:
     """Set by the market's size alone, so that memory is bounded and no split depends on the workers."""
-    rows = len(market.buses) + sum(
-        map(
-            len,
-            (market.lines, market.generators, market.renewables, market.loads, market.storage, market.links),
+    rows = (
+        len(market.buses)
+        + len(market.parties)
+        + sum(
+            map(
+                len,
+                (
+                    market.lines,
+                    market.generators,
+                    market.renewables,
+                    market.loads,
+                    market.storage,
+                    market.links,
+                ),
+            )
         )
     )
     return min(max(2 ** ((_CELLS_A_BLOCK // rows).bit_length() - 1), _FEWEST_DRAWS), _MOST_DRAWS)

@@ -6,7 +6,7 @@ import numpy as np
 
 from scenarios.arrays import Flags, Floats, Ints
 from scenarios.market.model import Market
-from settlement.actions import SHED, SPILL, WIND, Charge
+from settlement.actions import MARKET_CHARGES, SHED, SPILL, WIND
 from settlement.ledger import MICROS, Ledger
 from sim.realtime.gauges import UNBALANCED_MW
 from sim.realtime.loop import Metered
@@ -26,6 +26,7 @@ class Recorder:
         self.price_squares = np.zeros(bus_count)  # summed over the hours and draws
         self.price_by_hour = np.zeros((hour_count, bus_count))  # summed over the draws
         self.meter = DispatchMeter(market, hour_count, draw_count)
+        self.co2_t = np.zeros(draw_count)  # of output, without starts
         self.price_hours: Counter[float] = Counter()  # of the demand-weighted price, summed over draws
 
     def record(self, metered: Metered) -> None:
@@ -33,6 +34,8 @@ class Recorder:
         hour = metered.controller.inputs
         reading = metered.response.reading
         self.meter.record(metered)
+        if hour.generators.co2_t_per_mwh.any():
+            self.co2_t += hours * self._co2_t_an_hour(metered)
         self.wind_mwh += hours * reading.source_mw[reading.actions.errors.span[WIND]].sum(axis=0)
         self.spill_mwh += hours * reading.of(SPILL)[1].sum(axis=0)
         for meter in filter(None, (reading, metered.controller.steady)):
@@ -52,6 +55,15 @@ class Recorder:
         self.price_squares += hours_each * np.einsum("ij,ij->i", price, price)
         levels, counts = np.unique(_coarse(demand_weights(hour, len(price)) @ price), return_counts=True)
         self.price_hours.update(dict(zip(levels.tolist(), (hours_each * counts).tolist(), strict=True)))
+
+    def _co2_t_an_hour(self, metered: Metered) -> Floats:
+        controller, accounts = metered.controller, self._ledger.accounts
+        rate = np.zeros(len(accounts))
+        rate[accounts.generators] = controller.inputs.generators.co2_t_per_mwh
+        return rate[accounts.generators] @ controller.schedule.generator_mw + sum(
+            rate[meter.actions.account[meter.rows]] @ meter.injected_mw
+            for meter in filter(None, (metered.response.reading, controller.steady))
+        )
 
 
 def _coarse(price: Floats) -> Floats:
@@ -77,7 +89,7 @@ class BillAndIdle:
             self.by_hour[key][period.hour] += by_draw.sum() * period.minutes / 60
 
     def _paid_so_far(self) -> float:
-        return -self._ledger.total(tuple(Charge), self._ledger.accounts.loads).sum()
+        return -self._ledger.total(MARKET_CHARGES, self._ledger.accounts.loads).sum()
 
     def _idle(self, metered: Metered) -> Floats:
         """The MW with no reserve offer that could have replaced dearer actions, and the saving, each by draw."""

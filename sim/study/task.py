@@ -5,17 +5,20 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import numpy as np
+
 from scenarios.arrays import Floats
 from scenarios.market.model import Day, Market
 from scenarios.problems import InfeasibleError
 from scenarios.wind.draws import Scenarios, drawn_wind, measured_wind, within_capacity
 from scenarios.wind.errors import ScoreOrder
+from settlement.contracts import ContractBook
 from settlement.ledger import Ledger
 from sim.dayahead.grid import Grid
 from sim.realtime.gauges import Gauges
 from sim.realtime.loop import Metered, RealTimeDay
 from sim.schemes.interface import Columns, HourDone, announced, scheme_called
-from sim.schemes.outlook import DayPrediction
+from sim.schemes.outlook import DayPrediction, ExpectedContracts
 from sim.schemes.prospect import DayWithUplift, clear_day
 from sim.study.options import Options
 from sim.study.price_sample import PriceSampler
@@ -60,7 +63,8 @@ class Task:
         def clear() -> tuple[DayWithUplift, DayPrediction]:
             options = self.options.for_scheme(self.given_scenarios)
             prospect = clear_day(design, self.grid, self.day, options, on_hour)
-            return prospect, DayPrediction.of(prospect, self.grid.accounts)
+            contracts = ExpectedContracts.of(prospect, self.grid, self.day)
+            return prospect, DayPrediction.of(prospect, self.grid.accounts, contracts)
 
         # Without series every day is the same day, but for its scenarios and its commitment.
         differs = self.day.times is not None or self.day.held is not None or design.needs_scenarios
@@ -91,6 +95,7 @@ class SettledDay:
     recorder: Recorder
     price_sample: Columns
     by_hour: Columns  # summed over the draws
+    contract_sums: Floats  # likewise: MWh and money, by leg
 
 
 def settle(
@@ -108,15 +113,34 @@ def settle(
     sampler = PriceSampler(task.day)
     bill_and_idle = BillAndIdle(task.day.hour_count, ledger, grid.network.island_of_bus)
     is_sampled = task.draws[0] == 0
+    book = ContractBook(grid.legs, task.day.contracts, ledger)
 
     def record(metered: Metered) -> None:
         recorder.record(metered)
         bill_and_idle.record(metered)
         if is_sampled:
             sampler.record(metered)
+        if len(grid.legs):
+            _book(book, metered)
 
     RealTimeDay(ledger, options.step_minutes, record).run(announced(controllers, on_hour), task.wind())
-    return SettledDay(outlook, ledger, gauges, recorder, sampler.columns, bill_and_idle.by_hour)
+    return SettledDay(
+        outlook,
+        ledger,
+        gauges,
+        recorder,
+        sampler.columns,
+        bill_and_idle.by_hour,
+        np.array([book.mwh, book.paid]),
+    )
+
+
+def _book(book: ContractBook, metered: Metered) -> None:
+    period, controller = metered.period, metered.controller
+    for reading in filter(None, (metered.response.reading, controller.steady)):
+        book.meter(reading, period.minutes / 60)
+    if period.minute + period.minutes == 60:
+        book.post(period.hour, controller.inputs, controller.schedule, controller.prices.day_ahead)
 
 
 @contextmanager

@@ -11,6 +11,8 @@ import pandas as pd
 
 from scenarios.arrays import Floats
 from scenarios.market.model import Market
+from settlement.accounts import ADMINISTRATOR_ACCOUNT
+from settlement.actions import Charge
 from sim.schemes.interface import Columns
 from sim.schemes.outlook import DayPrediction
 from sim.study.hourly import HOURLY_COLUMNS, HourlyDispatch, hourly_tables
@@ -32,6 +34,7 @@ _ADDED_UP = (
     "price_squares",
     "shed_by_load_mwh",
     "injected_mwh",
+    "contract_sums",
 )
 
 
@@ -44,6 +47,7 @@ class SchemeTotals:
     system: list[Sample] = field(default_factory=list)
     shed_by_hour_mwh: list[Floats] = field(default_factory=list)
     undelivered_mwh: list[float] = field(default_factory=list)
+    administrator_contracts: list[float] = field(default_factory=list)
     foresight_costs: list[float] = field(default_factory=list)
     overload_after_loss_mwh: list[float] = field(default_factory=list)
     price_by_hour: list[Floats] = field(default_factory=list)
@@ -65,6 +69,9 @@ class SchemeTotals:
         for name in ("profit", "system", "shed_by_hour_mwh", "undelivered_mwh", "price_by_hour"):
             _add_block(getattr(self, name), getattr(part, name), starts_day)
         _add_block(self.overload_after_loss_mwh, part.overload_after_loss_mwh, starts_day)
+        _add_block(
+            self.administrator_contracts, part.line_sums[Charge.CONTRACTS, ADMINISTRATOR_ACCOUNT], starts_day
+        )
         _add_block(self._trail, part.trail, starts_day)
         _add_block(self.administrator_worst, part.administrator_worst, starts_day, np.minimum)
         for name, by_hour in part.peaks.items():

@@ -29,8 +29,23 @@ class CarbonPrice:
     def tonnes(self, carriers: list[str]) -> Floats:
         return np.array([self.tonnes_per_mwh.get(carrier, 0.0) for carrier in carriers])
 
-    def on_generators(self) -> list[Floats]:
-        """Per unit of p, by hour."""
+    @property
+    def in_offers(self) -> float | None:
+        """The market's setting, which keeps any other price off the same offers."""
+        prices = self.per_tonne
+        return float(prices.mean() if np.ptp(prices) else prices[0]) if prices.any() else None
+
+    def of_generators(self, grid: GridTables) -> list[Floats]:
+        """Tonnes per unit of p, by hour. Without a price, a rate that cannot be known need not stop a run."""
+        try:
+            return self._rates()
+        except InputError as error:
+            if self.per_tonne.any():
+                raise
+            grid.notes.append(f"Rates of CO2 were left out, because {error.cause}.")
+            return [np.zeros(1)] * len(self.network["generators"])
+
+    def _rates(self) -> list[Floats]:
         generators = self.network["generators"]
         tonnes = self.tonnes(generators.text("carrier"))
         if not tonnes.any():
@@ -43,10 +58,7 @@ class CarbonPrice:
         if (at := first_true((tonnes != 0) & [(share <= 0).any() for share in shares])) is not None:
             cause = f"the efficiency of {quoted(generators.names[at])} is 0 or less, so its CO2 is unknown"
             raise generators.origin.error(cause, "Make it a share above 0", at)
-        return [
-            self.per_tonne * rate / share if rate else np.zeros(1)
-            for rate, share in zip(tonnes, shares, strict=True)
-        ]
+        return [rate / share if rate else np.zeros(1) for rate, share in zip(tonnes, shares, strict=True)]
 
     def on_stores(self) -> list[Floats]:
         """PyPSA counts what a store has lost by the end, which is like a marginal cost."""
@@ -66,17 +78,17 @@ def carbon_price(grid: GridTables, network: PypsaNetwork, price: float | str | N
     is_on_capacity = np.isin(kinds, _ON_CAPACITY)
     grid.note("Left out the global constraints on capacity, which is fixed", limits.where(is_on_capacity))
     grid.note("Left out the global constraints", limits.where(~is_cap & ~is_on_capacity), TOO_LOW)
+    attribute = counted[int(is_cap.argmax())] if is_cap.any() else "co2_emissions"
+    rates = dict(zip(carriers.names, carriers.numbers(attribute, 0.0), strict=True))
     if price is None:
         if is_cap.any():
             grid.note("Left out the global constraints", limits.where(is_cap), TOO_LOW)
             own = f", and --co2-price {SOLVED} the network's own" if network.is_optimised else ""
             grid.notes[-1] += f" In place of a cap on CO2, --co2-price X adds a price to the offers{own}."
-        return CarbonPrice(network, np.zeros(1), {})
+        return CarbonPrice(network, np.zeros(1), rates)
 
-    attribute = counted[int(is_cap.argmax())] if is_cap.any() else "co2_emissions"
     per_tonne = _solved_price(network, is_cap) if isinstance(price, str) else np.array([float(price)])
-    rates = dict(zip(carriers.names, carriers.numbers(attribute, 0.0), strict=True))
-    carbon = CarbonPrice(network, per_tonne, rates if per_tonne.any() else {})
+    carbon = CarbonPrice(network, per_tonne, rates)
     unused = f"no carrier has {attribute}, so it changes nothing"
     effect = "the cost includes it" if any(rates.values()) else unused
     grid.notes.append(
@@ -85,7 +97,9 @@ def carbon_price(grid: GridTables, network: PypsaNetwork, price: float | str | N
     grid.note("Emissions may pass the caps that this price stands in for", limits.where(is_cap))
     units = network["storage_units"]
     emits = (carbon.tonnes(units.text("carrier")) != 0) & ~units.flags("cyclic_state_of_charge")
-    grid.note("These storage units emit, and bear no CO2 price", units.where(emits), TOO_LOW)
+    grid.note(
+        "These storage units emit, and bear no CO2 price", units.where(emits & per_tonne.any()), TOO_LOW
+    )
     return carbon
 
 

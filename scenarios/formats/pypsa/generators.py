@@ -49,7 +49,9 @@ def read_units(grid: GridTables, network: PypsaNetwork, blocks: int, carbon: Car
         cost if unit else np.zeros(1)
         for unit, cost in zip(is_unit, generators.hourly("stand_by_cost", 0.0), strict=True)
     ]
-    curves = _curves(generators, limits_mw, stand_by, carbon, blocks)
+    tonnes = carbon.of_generators(grid)
+    charges = [carbon.per_tonne * rate if rate.any() else rate[:1] for rate in tonnes]
+    curves = _curves(generators, limits_mw, stand_by, charges, blocks)
     ramps_mw = _ramps_mw(grid, network, nominal * signs, is_unit, is_relaxed)
     lowest_mw = np.abs(signs) * [low.min() for low, _ in limits]
     table = units_table(grid, network, is_unit, nominal * signs, lowest_mw)
@@ -62,6 +64,7 @@ def read_units(grid: GridTables, network: PypsaNetwork, blocks: int, carbon: Car
             FARM_FUEL.search(carrier) and (limits_mw[row][0] >= 0).all() and nominal[row] < math.inf
         )
         unit = Unit(*place, curves[row], is_farm, signs[row] * nominal[row], ramps_mw[row], carrier)
+        unit = replace(unit, co2_t_per_mwh=tonnes[row] / signs[row] + 0.0)
         if is_unit[row]:
             rules = {column: cells[row] for column, cells in table.items()}
             rules["ramp_up_mw"], rules["ramp_down_mw"] = (ramp.max() for ramp in ramps_mw[row])
@@ -126,9 +129,9 @@ def _output_limits_mw(
 
 
 def _curves(
-    generators: Component, limits_mw: Limits, stand_by: list[Floats], carbon: CarbonPrice, blocks: int
+    generators: Component, limits_mw: Limits, stand_by: list[Floats], charges: list[Floats], blocks: int
 ) -> list[Curve]:
-    linear = map(np.add, generators.hourly("marginal_cost", 0.0), carbon.on_generators())
+    linear = map(np.add, generators.hourly("marginal_cost", 0.0), charges)
     squares, signs = generators.hourly("marginal_cost_quadratic", 0.0), generators.numbers("sign", 1.0)
     curves = []
     for row, (slope, square, sign) in enumerate(zip(linear, squares, signs, strict=True)):

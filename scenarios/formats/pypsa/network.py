@@ -66,6 +66,7 @@ def _read(source: NetworkSource, file_name: str, assumptions: Assumptions) -> Ma
         name=file_name if name in ("", "Unnamed Network") else name,
         hours=hours,
         base_mva=BASE_MVA,
+        co2_price_in_offers=carbon.in_offers,
         # With a look-ahead, stores would carry over, and a cyclic one would begin half full.
         look_ahead_h=0 if is_whole and has_units and has_stores else None,
     )

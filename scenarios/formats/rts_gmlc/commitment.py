@@ -8,7 +8,7 @@ import pandas as pd
 
 from scenarios.arrays import Floats, Ints
 from scenarios.formats.offers import TOO_LOW, note_on, without_huge
-from scenarios.formats.rts_gmlc.cells import NO_VALUE, frame_of, optional_numbers
+from scenarios.formats.rts_gmlc.cells import NO_VALUE, co2_t_per_mmbtu, frame_of, optional_numbers
 from scenarios.formats.rts_gmlc.series import Pointers, joined
 from scenarios.names import first_repeat, fold, listed, locate, quoted
 from scenarios.tables.cells import RawTable
@@ -42,6 +42,7 @@ def read_units(
         name=table.text("GEN UID"),
         start_cost=fuel_cost + optional_numbers(table, "Non Fuel Start Cost $", 0.0),
         stop_cost=optional_numbers(table, "Non Fuel Shutdown Cost $", 0.0),
+        start_co2_t=np.nan_to_num(heat_mmbtu) * co2_t_per_mmbtu(table),
         min_up_h=np.nan_to_num(min_up_h),
         min_down_h=np.nan_to_num(min_down_h),
         quick_start=[kind.upper() == "CT" for kind in table.text("Unit Type")],

@@ -18,7 +18,8 @@ from scenarios.tables.cells import RawTable
 READ = {
     "gen.csv": r"GEN UID|Bus ID|Unit Type|Fuel|PM(ax|in) MW|Min (Up|Down) Time Hr|Ramp Rate MW/Min|VOM"
     r"|Start (Time \w+ Hr|Heat (Cold|Warm|Hot) MM?BTU)|Non Fuel (Start|Shutdown) Cost \$|Fuel Price \$/MMBTU"
-    r"|Output_pct_\d+|HR_avg_0|HR_incr_\d+|Pump Load MW|Storage Roundtrip Efficiency|FOR|MTT[FR] Hr",
+    r"|Output_pct_\d+|HR_avg_0|HR_incr_\d+|Pump Load MW|Storage Roundtrip Efficiency|FOR|MTT[FR] Hr"
+    r"|Emissions CO2 Lbs/MMBTU",
     "bus.csv": r"Bus ID|MW Load|MW Shunt G|Area|Sub Area|Zone|lat|lng",
     "branch.csv": r"UID|(From|To) Bus|X|(Cont|LTE) Rating|Tr Ratio",
     "dc_branch.csv": r"UID|(From|To) Bus|MW Load",
@@ -36,7 +37,7 @@ NOT_READ = {
     "short-term ratings": r"STE Rating",
     "maintenance": r"Scheduled Maint Weeks",
     "outages of lines": r"(Perm|Tran) OutRate|Duration|Line (FOR|Outage) .+|MTTR Line Hours",
-    "emissions": r"Emissions .+|Fuel Sulfur Content %",
+    "emissions other than CO2": r"Emissions .+|Fuel Sulfur Content %",
     "dynamics": r"Damping Ratio|Inertia MJ/MW|Base MVA|(Transformer|Unit) X p\.u\.",
     "converter stations": r"Control Mode|R Compound|Margin|Metered end"
     r"|(From|To) (Station .+|Switching .+|Series .+|M.. Firing .+|. Commutating|baseKV|Tr Ratio|Tap .+)",

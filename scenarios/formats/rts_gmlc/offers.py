@@ -9,7 +9,7 @@ from scenarios.arrays import Floats
 from scenarios.formats.assumptions import Assumptions
 from scenarios.formats.curves import piecewise_curve
 from scenarios.formats.offers import EITHER_WAY, note_on, reserve_prices
-from scenarios.formats.rts_gmlc.cells import FREE_TYPES, optional_numbers
+from scenarios.formats.rts_gmlc.cells import FREE_TYPES, co2_t_per_mmbtu, optional_numbers
 from scenarios.formats.rts_gmlc.series import Pointers, Profile, joined
 from scenarios.names import listed
 from scenarios.tables.cells import RawTable
@@ -19,8 +19,8 @@ PMIN_ROUNDING_MW = 0.05  # a first point that is this near to PMin MW is the sam
 HIGHEST_SHARE = 1.5  # a curve may run a little past PMax, but a point beyond this is a percentage or MW
 
 
-def _heat_rate_curves(units: RawTable) -> tuple[Floats, Floats]:
-    """Unit x point: output as a share of PMax, and the cost per MWh of the piece that ends there."""
+def _heat_rate_curves(units: RawTable) -> tuple[Floats, Floats, Floats]:
+    """Unit x point: output as a share of PMax, and the cost and the CO2 per MWh of the piece that ends there."""
     count = next(n for n in range(len(units.columns) + 1) if not units.find(f"Output_pct_{n}"))
     shares = np.full((len(units), count), np.nan)
     btu_per_kwh = shares.copy()
@@ -28,7 +28,8 @@ def _heat_rate_curves(units: RawTable) -> tuple[Floats, Floats]:
         shares[:, point] = optional_numbers(units, f"Output_pct_{point}", np.nan)
         btu_per_kwh[:, point] = optional_numbers(units, f"HR_incr_{point}" if point else "HR_avg_0", np.nan)
     fuel_price = optional_numbers(units, "Fuel Price $/MMBTU", np.nan)
-    return shares, btu_per_kwh * fuel_price[:, None] / 1000 + optional_numbers(units, "VOM", 0.0)[:, None]
+    costs = btu_per_kwh * fuel_price[:, None] / 1000 + optional_numbers(units, "VOM", 0.0)[:, None]
+    return shares, costs, btu_per_kwh * co2_t_per_mmbtu(units)[:, None] / 1000
 
 
 def _pieces(units: RawTable, position: int, shares: Floats, costs: Floats) -> tuple[Floats, Floats]:
@@ -79,6 +80,13 @@ def _minimum_and_increments(ends: Floats, costs: Floats, minimum: float) -> tupl
     return np.append(minimum, shares), np.append(costs @ (used / minimum), slopes), is_changed
 
 
+def _mean_rates(points: Floats, rates: Floats, shares: Floats) -> Floats:
+    """Over each of a unit's offers in turn, from its curve's pieces. The last piece runs on to PMax."""
+    starts = np.append(0.0, points[points > 0][:-1])
+    covered = (np.cumsum(shares)[:, None] - starts).clip(0, np.diff(starts, append=np.inf))
+    return np.diff(covered @ rates[points > 0], prepend=0.0) / shares
+
+
 def _derated(available: Profile, sizes_mw: Floats) -> list[Profile]:
     """A committed unit loses its dearest offers first, and the last takes whatever lies above PMax."""
     starts_mw, most_mw = np.cumsum(sizes_mw) - sizes_mw, np.append(sizes_mw[:-1], np.inf)
@@ -97,7 +105,7 @@ def read_offers(
     assumptions: Assumptions,
 ) -> pd.DataFrame:
     """An offer for each segment of a thermal unit, and one for each free unit."""
-    points, slopes = _heat_rate_curves(units)
+    points, slopes, tonnes = _heat_rate_curves(units)
     ramp_mw = RESERVE_MINUTES * optional_numbers(units, "Ramp Rate MW/Min", 0.0)
     lowest_mw, running_cost = optional_numbers(units, "PMin MW", np.nan), optional_numbers(units, "VOM", 0.0)
     offers, steady, changed = [], [], []
@@ -115,10 +123,11 @@ def read_offers(
             shares, costs = _hull(*_pieces(units, at, points[at], slopes[at]))
             reserve_mw = min(ramp_mw[at], capacity_mw)
         names = [unit if len(shares) == 1 else f"{unit}.{number + 1}" for number in range(len(shares))]
-        for name, share, cost in zip(names, shares, costs, strict=True):
+        rates = np.zeros(1) if kind in FREE_TYPES else _mean_rates(points[at], tonnes[at], shares)
+        for name, share, cost, rate in zip(names, shares, costs, rates, strict=True):
             size_mw, is_fixed = share * capacity_mw, name == names[0] and minimum > 0
             min_mw, up_mw = (size_mw, 0.0) if is_fixed else (0.0, share * reserve_mw)
-            offers.append((row, name, bus, size_mw, min_mw, cost, up_mw, unit))
+            offers.append((row, name, bus, size_mw, min_mw, cost, up_mw, unit, rate))
         if (available := pointers.series("DAY_AHEAD", "Generator", "PMax MW", unit)) is None:
             steady += [unit] * (kind in FREE_TYPES)
         elif assumptions.commitment and kind not in FREE_TYPES:
@@ -135,7 +144,7 @@ def read_offers(
         notes.append(f"No day-ahead series for {listed(steady, 5)}: PMax MW is offered in every hour.")
     text = "Where heat rates fall or do not end at PMax MW, the curve's convex hull up to PMax MW was taken"
     notes += note_on(text, changed, EITHER_WAY)
-    columns = ["row", "name", "bus", "capacity_mw", "min_mw", "cost", "up_mw", "owner"]
+    columns = ["row", "name", "bus", "capacity_mw", "min_mw", "cost", "up_mw", "owner", "co2_t_per_mwh"]
     frame = pd.DataFrame(offers, columns=columns).set_index("row")
     frame.attrs["source"] = units.source
     up_cost, down_saving = reserve_prices(frame["cost"].to_numpy(float), assumptions.premium)

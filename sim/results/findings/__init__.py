@@ -12,7 +12,7 @@ import pandas as pd
 
 from scenarios.market.model import Market
 from sim.results.comparison import Comparison, Markets, runs_of
-from sim.results.findings import bill, commitment, cost, inputs, losses, risk, service, verdict
+from sim.results.findings import bill, commitment, contracts, cost, inputs, losses, risk, service, verdict
 from sim.results.findings.answer import Answer, under_each
 from sim.results.findings.congestion import congestion, overload_after_loss, security
 from sim.results.findings.dearest_hours import in_dearest_hours
@@ -39,11 +39,14 @@ def _of_days(finding: Callable[[pd.DataFrame, Market], str]) -> Callable[[Run, M
 TOPICS = {
     "formulas": Topic(verdict.verdict, verdict.failed_verdicts),
     "skipped": Topic(inputs.skipped, "once"),
+    "emissions": Topic(cost.emissions, cost.emissions),
     "ranking": Topic(None, cost.ranking),
     "foresight": Topic(None, cost.foresight),
     "dearest_hours": Topic(in_dearest_hours, in_dearest_hours),
     "idle_capacity": Topic(None, cost.idle_capacity),
     "cost_recovery": Topic(losses.cost_recovery, losses.under_each_scheme),
+    "contracts": Topic(contracts.largest_payment, "each"),
+    "rights": Topic(contracts.rights, contracts.rights),
     "commitment": Topic(_of_days(commitment.plan), "once"),
     "outages": Topic(inputs.outages, "once"),
     "security": Topic(lambda _, market: security(market), "once"),

@@ -27,7 +27,7 @@ class Answer:
     def rows(self, whole_from: float = 100) -> Iterator[tuple[str, pd.Series, int]]:
         """Each with its decimals. Money has one precision down the table; energies and percentages have their own."""
         for name, row in self.figures.iterrows():
-            has_own = name.startswith("%") or name.endswith("MWh")
+            has_own = name.startswith("%") or name.endswith(("MWh", "tonnes"))
             is_whole = row.abs().max() >= 100 if has_own else self.figures.abs().max(axis=None) >= whole_from
             yield name, row, 0 if is_whole else 2
 

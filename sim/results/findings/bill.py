@@ -7,7 +7,7 @@ import pandas as pd
 from scenarios.market.schema import ADMINISTRATOR
 from sim.results.comparison import Comparison, Markets, column_noun, commitment_gaps, half_width, runs_of
 from sim.results.findings.answer import Answer, by_scheme, for_each, from_to
-from sim.results.run import Run, by_plant, fuels, plants
+from sim.results.run import Run, by_plant, fuels, plants, settled_in_market
 from sim.words import (
     HALF_CENT,
     KINDS,
@@ -26,14 +26,16 @@ _NET = "Net of the market operator's profit, which real markets hand back to the
 
 
 def earnings(run: Run) -> Answer:
-    profit = run.participants.groupby("kind", sort=False)["empirical_mean"].sum()
+    profit = settled_in_market(run).groupby(run.participants["kind"], sort=False).sum()
     paid, profit = -profit.pop("load"), profit[profit.abs() > HALF_CENT].sort_values(ascending=False)
     profits = joined([f"{about(amount)} for {PARTIES[kind]}" for kind, amount in profit.items()])
     short = f"Loads pay {about(paid)} a day"
     text = paragraph(
         f"{short}. {_NET} they pay {about(run.net_load_payments)}.",
         f"Of their bill, {about(-run.charges['production_cost'].sum())} covers production.",
-        f"The rest is profit: {profits}." if profits else "",
+        f"The rest is profit{', before contracts' * (not run.contracts.empty)}: {profits}."
+        if profits
+        else "",
     )
     figures = by_scheme([run], [profit]).rename(index=_row_name)
     return Answer("Who pays, and who earns?", short, text, "Profit a day", figures)

@@ -79,6 +79,8 @@ def _figures(result: Run | Comparison) -> pd.DataFrame:
                 (_OVER_FORESIGHT, 100 * result.overview["over_foresight_share"].set_axis(means.columns))
             )
         bills += against(result.first, "load_payments", f"Bill less {result.first.title}'s")
+    if means.loc["co2_t"].abs().max() > 0:
+        costs.append(("CO2 tonnes", means.loc["co2_t"]))
     net = ("Bill net of operator profit", means.loc["net_load_payments"])
     names, rows = zip(*costs, *if_any(_TROUBLE), *bills, net, strict=True)
     return pd.DataFrame([row.reindex(means.columns) for row in rows], list(names))
@@ -156,6 +158,22 @@ def _in_words(result: Run | Comparison) -> tuple[str, str]:
 
 def _cost(run: Run) -> float:
     return run.system.loc["cost", "mean"]
+
+
+def emissions(result: Run | Comparison, _: object) -> str:
+    if not any((tonnes := {run: run.system.loc["co2_t", "mean"] for run in runs_of(result)}).values()):
+        return ""
+    least, *others = sorted(tonnes, key=tonnes.__getitem__)
+    amount = f"{about(tonnes[least])} tonnes of CO2 a day"
+    if not isinstance(result, Comparison):
+        return f"Generators emit {amount}."
+    gap, margin = tonnes[others[0]] - tonnes[least], half_width(result, "co2_t", least, others[0])
+    if gap < TRACE_MWH:
+        return f"Generators emit {amount} under {least.title}, and the same under {others[0].title}."
+    return (
+        f"Generators emit least under {least.title}: {amount}. That is {about(gap)} less than under the next, "
+        f"{others[0].title}, and {'is unlikely to' if gap > margin else 'may'} be chance."
+    )
 
 
 def ranking(comparison: Comparison, _: Markets) -> str:

@@ -16,7 +16,7 @@ from sim.words import HALF_CENT, counted, joined, number, paragraph, percent
 
 _CHANCE_ERRORS = 4  # standard errors by which the mean of a day's draws may lie below its expectation
 _MOST_NAMED = 3
-_BUYERS = (ADMINISTRATOR, "load")
+_BUYERS = (ADMINISTRATOR, "load", "party")
 
 
 def cost_recovery(run: Run, market: Market) -> str:
@@ -24,7 +24,8 @@ def cost_recovery(run: Run, market: Market) -> str:
         return _as_settled(run, market)
     daily = _sellers_days(run, market)
     losing = daily.loc[daily["analytic_mean"] < -HALF_CENT, "day"].nunique()
-    expected = expected_losses(market, run.participants, run.owners, " a day", _on_days(losing, run))
+    when = " before contracts" if len(market.contracts) else _on_days(losing, run)
+    expected = expected_losses(market, run.participants, run.owners, " a day", when)
     return paragraph(
         expected, ("" if run.valid else settled_losses(run, market)) or _losing_draws(run, market)
     )
@@ -115,7 +116,10 @@ def expected_losses(
 ) -> str:
     short = participants[participants["make_whole"] > 0].sort_values("make_whole", ascending=False)
     if short.empty:
-        return f"No {_sellers(market)} expects a loss{', once uplift is paid' * (len(market.units) > 0)}."
+        alone = " before contracts" * (len(market.contracts) > 0)
+        return (
+            f"No {_sellers(market)} expects a loss{alone}{', once uplift is paid' * (len(market.units) > 0)}."
+        )
     netted = owners["make_whole"].sum() + short.loc[short["owner"] == "", "make_whole"].sum()
     units = units_of_rows(market)
     who = listed([units.get(name, name) for name in short.index], 4)

@@ -106,6 +106,8 @@ def _in_detail(run: Run, own: Solvency) -> str:
     if own.expected is None:
         return tail
     source = ", the congestion rent" if rent_is_matched(run.days).all() else ""
+    if source and (paid := -run.days.filter(["administrator_contracts"]).sum(axis=1).mean()):
+        source += f" {'less' if paid > 0 else 'plus'} {about(abs(paid))} under contracts"
     return paragraph(tail, f"The formulas expect {about(own.expected)} a day{source}.")
 
 

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 from scenarios.market.model import Market
+from scenarios.market.schema import ON_OUTPUT
 from scenarios.names import listed
 from sim.results.comparison import Comparison, Markets, runs_of
 from sim.results.findings.answer import under_each
-from sim.results.run import Run, has_few_outcomes
+from sim.results.run import Run, expected_in_market, has_few_outcomes
 from sim.study.options import Options
 from sim.study.verdict import FALSE_ALARM_RATE
 from sim.words import HALF_CENT, PARTIES, Caution, called, counted, joined, number, paragraph
@@ -20,7 +21,7 @@ _SOLVER_PRECISION = 1e-7  # of the money that loads pay
 
 def rent_is_matched(days: pd.DataFrame) -> pd.Series:
     """Whether the market operator's expected profit equals its cross-check, the rent from line flows."""
-    gap = (days["administrator_analytic_mean"] - days["congestion_rent"]).abs()
+    gap = (expected_in_market(days) - days["congestion_rent"]).abs()
     return gap <= HALF_CENT + _SOLVER_PRECISION * days["load_payments"].abs()
 
 
@@ -47,6 +48,8 @@ def _grounds(run: Run) -> str:
         )
     weak = " So few draws prove little: raise --draws." if has_few_outcomes(run) else ""
     kinds = [PARTIES[kind] for kind in run.design.unjudged_kinds]
+    if not run.design.predicts_output and run.contracts["kind"].isin(ON_OUTPUT).any():
+        kinds.append("both parties to each cfd and ppa")
     left_out = f" It leaves out {joined(kinds)}." if kinds else ""
     return (
         f"Every settled mean and standard deviation agrees with its prediction over {_sample(run)}, "

@@ -26,6 +26,7 @@ from sim.schemes.interface import (
     Columns,
     Details,
     Evidence,
+    Further,
     HourDone,
     HourPrediction,
     Scheme,
@@ -73,16 +74,20 @@ class BandedDay(ClearedDay):
             mean,
             np.sqrt((square - mean**2).clip(0)),
             {"farms_with_cut_sigma": float(self._cut_farms[index])},
+            self._mean_wind_mw[index],
         )
 
-    def profit_variance(self, index: int | None = None) -> ProfitVariance:
+    def profit_variance(self, index: int | None = None, further: Further = lambda _: None) -> ProfitVariance:
         accounts, bands, hours = self._grid.accounts, self.bands, self.hours
         if index is not None:
             hours, bands = (
                 [hours[index]],
                 cut_bands(self._grid.errors, hours[index].inputs.renewables, self._edges),
             )
-        exposures = [moments.band_exposure(h.inputs, h.plan, len(bands.side)) for h in hours]
+        exposures = [
+            moments.band_exposure(h.inputs, h.plan, len(bands.side), further(n))
+            for n, h in enumerate(hours, index or 0)
+        ]
         return profit_variance(accounts, exposures, bands.features(self._options.step_minutes))
 
     def details(self, index: int) -> Details:

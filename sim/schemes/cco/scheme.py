@@ -26,6 +26,7 @@ from sim.schemes.interface import (
     ClearedDay,
     Details,
     Evidence,
+    Further,
     HourDone,
     HourPrediction,
     Scheme,
@@ -76,12 +77,15 @@ class CcoDay(ClearedDay):
             },
         )
 
-    def profit_variance(self, index: int | None = None) -> ProfitVariance:
+    def profit_variance(self, index: int | None = None, further: Further = lambda _: None) -> ProfitVariance:
         cleared = self.hours if index is None else [self.hours[index]]
         accounts, farms = self._grid.accounts, (self._day if index is None else cleared[0].inputs).renewables
         if not farms.sigma_mw.any():
             return ProfitVariance(np.zeros(accounts.with_owners.shape[0]))
-        exposures = [moments.exposure(h.inputs, h.prices, h.controls) for h in cleared]
+        exposures = [
+            moments.exposure(h.inputs, h.prices, h.controls, further(n))
+            for n, h in enumerate(cleared, index or 0)
+        ]
         return profit_variance(
             accounts, exposures, self._grid.errors.error_features(farms, self._options.step_minutes)
         )

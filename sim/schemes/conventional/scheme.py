@@ -20,7 +20,7 @@ from sim.dayahead.staged import SolvedHour
 from sim.realtime.gauges import Gauges
 from sim.realtime.program import ScenarioProgram
 from sim.realtime.redispatch import HeldHour, Redispatch
-from sim.schemes.interface import ClearedDay, HourDone, HourPrediction, SchemeOptions, announced
+from sim.schemes.interface import ClearedDay, Further, HourDone, HourPrediction, SchemeOptions, announced
 from sim.schemes.redispatching import Redispatching
 
 
@@ -85,7 +85,7 @@ class ConventionalDay(ClearedDay):
             *np.full((2, len(price)), np.nan),
         )
 
-    def profit_variance(self, index: int | None = None) -> ProfitVariance:
+    def profit_variance(self, index: int | None = None, further: Further = lambda _: None) -> ProfitVariance:
         return ProfitVariance(np.zeros(self._account_count))
 
 

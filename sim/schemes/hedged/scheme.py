@@ -104,6 +104,7 @@ class Hedged(Banded):
         "trades the difference at each participant's own offer. The market operator keeps the saving."
     )
     unjudged_kinds = (ADMINISTRATOR, "load")
+    predicts_output = False
     compared: ClassVar = Banded.compared | dict.fromkeys(("saving", "profits_kept"), "{name}_saving")
 
     def clear(self, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone) -> HedgedDay:

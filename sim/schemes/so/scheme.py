@@ -23,6 +23,7 @@ from sim.realtime.redispatch import HeldHour, Redispatch
 from sim.schemes.interface import (
     ClearedDay,
     Details,
+    Further,
     HourDone,
     HourPrediction,
     SchemeOptions,
@@ -124,11 +125,12 @@ class SoDay(ClearedDay):
             action_mw @ chances,
             price_mean,
             price_variance**0.5,
+            source_mw=wind_mw @ chances,
         )
 
-    def profit_variance(self, index: int | None = None) -> ProfitVariance:
+    def profit_variance(self, index: int | None = None, further: Further = lambda _: None) -> ProfitVariance:
         hours = range(len(self.hours)) if index is None else [index]
-        profit = self._grid.accounts.with_owners @ sum(map(self._profit, hours))
+        profit = self._grid.accounts.with_owners @ sum(self._profit(hour, further) for hour in hours)
         return ProfitVariance(moments.scenario_moments(profit, self._chances)[1])
 
     def details(self, index: int) -> Details:
@@ -140,10 +142,10 @@ class SoDay(ClearedDay):
         flow_mw = cleared.flow_mw[:, 1 + cleared.case_of_scenario] @ chances
         return Details(participants, {"real_time_price_std": variance**0.5}, flow_mw)
 
-    def _profit(self, index: int) -> Floats:
+    def _profit(self, index: int, further: Further) -> Floats:
         cleared, wind_mw = self.hours[index], self._wind_mw[index]
         action_mw, prices = cleared.on_scenarios(wind_mw)
-        return moments.profit_at(cleared.inputs, cleared.schedule, prices, wind_mw, action_mw)
+        return moments.profit_at(cleared.inputs, cleared.schedule, prices, wind_mw, action_mw, further(index))
 
 
 class So(Redispatching):

@@ -111,7 +111,7 @@ def test_load_is_not_shed_for_being_cheaper_than_an_offer(tmp_path):
             {"coal": {"Must Run": 1}},
             "too high. These columns of gen.csv are not known, and were left out: Must Run",
         ),
-        ({"coal": {"Emissions CO2 Lbs/MMBTU": 200}}, "Not read: the columns on emissions."),
+        ({"coal": {"Emissions SO2 Lbs/MMBTU": 2}}, "Not read: the columns on emissions other than CO2."),
         ({"coal": {"HR_incr_1": 9000, "PMin MW": 10}}, "convex hull up to PMax MW was taken: coal."),
         ({"coal": {"FOR": 4, "MTTR Hr": 30}}, "MTTR Hr of 1 or more: coal."),
         ({"coal": {"Min Up Time Hr": 2}}, "A missing Min Up Time Hr was taken as 0: gas."),
