@@ -34,6 +34,9 @@ def warm_start(day: StagedProgram, plan: Plan) -> None:
     day.relax()
     lp, lower, upper = day.lp, day.lp.lower.copy(), day.lp.upper.copy()
     upper[day.columns("charge_mw")] = upper[day.columns("discharge_mw")] = 0.0
+    for name, decision in day.program.decisions.items():
+        if not np.isnan(decision.start):  # left free, a store's drift would give each hour energy without end
+            lower[day.columns(name)] = upper[day.columns(name)] = decision.start
     for name, (members, values) in plan.items():
         at = day.columns_by_hour(name)[members]
         lower[at] = upper[at] = values
