@@ -4,7 +4,18 @@ import os
 import platform
 import sys
 
-from benchmarks import commitment, contracts, designs, dispatch, large, loop, release, scaling, stochastic
+from benchmarks import (
+    commitment,
+    contracts,
+    designs,
+    dispatch,
+    large,
+    loop,
+    release,
+    scaling,
+    security,
+    stochastic,
+)
 from sim.study.manifest import versions
 
 GROUPS = {
@@ -17,6 +28,8 @@ GROUPS = {
     "scigrid": dispatch.real_grid,
     "grids": large.large_grids,
     "farms": large.many_farms,
+    "security": security.rts_days,
+    "guarded": security.against_pypsa,
     "loop": loop.against_numpy,
     "so": stochastic.clearing,
     "redispatch": stochastic.redispatch,
