@@ -35,6 +35,7 @@ class Charge(IntEnum):
     MAKE_WHOLE_PAID = 7
     REDISPATCH = 8
     CONTRACTS = 9  # between two accounts; the administrator is on the other side of all the rest
+    MARGIN = 10
 
 
 MARKET_CHARGES = tuple(charge for charge in Charge if charge is not Charge.CONTRACTS)
@@ -99,13 +100,20 @@ STORE_DOWN = Action(
     "store_down", "down", "storage", -1, "down_mw", "down_saving", Charge.DOWN, "down_adder",
     inputs=("store_down_offer_mw", "store_down_saving"), tie_seeds=(26, 19),
 )  # fmt: skip
+# What nobody takes of a load's surplus. Only an uncertain load has it.
+UNCOVERED = Action(
+    "uncovered", "uncovered surplus", "loads", -1, "largest_error_mw", "surplus_saving", Charge.IMBALANCE, "",
+    inputs=("uncoverable_mw", "surplus_saving"), tie_seeds=(40, 40), is_reserve=False, is_produced=False,
+)  # fmt: skip
 STORE_ACTIONS = (STORE_UP, STORE_DOWN)
-ACTIONS = (UP, DOWN, SPILL, SHED, *STORE_ACTIONS)
+ACTIONS = (UP, DOWN, SPILL, SHED, UNCOVERED, *STORE_ACTIONS)
 
 WIND = Source(SPILL, +1, "forecast_mw")
-SOURCES = (WIND,)
+DEMAND = Source(UNCOVERED, -1, "demand_mw")
+SOURCES = (WIND, DEMAND)
 
-ANSWERS = tuple(action for action in ACTIONS if action is not SPILL)  # a farm spills only its own error
+# A source's own action takes only its own error.
+ANSWERS = tuple(action for action in ACTIONS if action not in (SPILL, UNCOVERED))
 
 
 def actions_in(table: str) -> list[Action]:
@@ -143,8 +151,9 @@ class Actions:
 
     @property
     def shown(self) -> dict[Action, slice]:
-        """The spans that results show. Stores that only trade have none."""
-        hidden = () if self.of_stores(self.limit_mw).any() else STORE_ACTIONS
+        """The spans that results show. Stores that only trade have none, and nor do certain loads' surpluses."""
+        hidden = [] if self.of_stores(self.limit_mw).any() else [*STORE_ACTIONS]
+        hidden += [] if len(self.errors.own[self.errors.span[DEMAND]]) else [UNCOVERED]
         return {action: span for action, span in self.span.items() if action not in hidden}
 
     def parts(self, rows: Ints) -> dict[Action, slice]:
@@ -163,16 +172,15 @@ class Actions:
 
 
 class Errors:
-    """An hour's table of errors: a row for each kind in SOURCES and each row of that kind's table."""
+    """An hour's table of errors: a row for each farm, and then for each uncertain load."""
 
     def __init__(self, hour: Hour, actions: Actions) -> None:
-        tables = {source: getattr(hour, source.own.table) for source in SOURCES}
-        self.span = _spans(SOURCES, map(len, tables.values()))
-        self.name = [name for table in tables.values() for name in table.name]
-        self.own: Ints = np.concatenate([actions.rows(source.own) for source in SOURCES])  # among the actions
+        rows = {WIND: np.arange(len(hour.renewables)), DEMAND: hour.uncertain_loads}
+        self.span, self.name = _spans(SOURCES, map(len, rows.values())), hour.sources.name
+        self.own: Ints = np.concatenate([actions.rows(s.own)[rows[s]] for s in SOURCES])  # among the actions
         self.account, self.bus = actions.account[self.own], actions.bus[self.own]
         self.forecast_mw = np.concatenate(
-            [s.sign * getattr(table, s.forecast) for s, table in tables.items()]
+            [s.sign * getattr(getattr(hour, s.own.table), s.forecast)[rows[s]] for s in SOURCES]
         )
 
     def __len__(self) -> int:

@@ -79,6 +79,9 @@ class Ledger:
             each_hour,
             -generators.fixed_cost[fixed, None],
         )
+        if len(prices.margin_mw):
+            payers = accounts.loads[hour.uncertain_loads]
+            self.post(period, Charge.MARGIN, payers, -prices.margin_mw[:, None], prices.margin_price[:, None])
         if len(hour.storage) or len(hour.links):
             self._post_equipment(period, hour, schedule, prices.day_ahead[:, None])
 

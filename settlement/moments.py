@@ -8,7 +8,7 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour
-from settlement.accounts import ADMINISTRATOR_ACCOUNT
+from settlement.accounts import ADMINISTRATOR_ACCOUNT, account_numbers
 from settlement.actions import Actions, actions_of
 from settlement.bands import BandPlan
 from settlement.contract_moments import ContractFormula
@@ -29,6 +29,9 @@ def day_ahead_profit(hour: Hour, schedule: Schedule, prices: Prices) -> Floats:
     cost = _day_ahead_cost(hour, schedule)
     revenue, at_far_ends = np.split(schedule.injection_mw(hour) * prices.of_injections(hour), [len(cost)])
     revenue[len(cost) - len(at_far_ends) :] += at_far_ends
+    if len(prices.margin_mw):
+        payers = account_numbers(hour)["loads"][hour.uncertain_loads]
+        revenue[payers - 1] -= prices.margin_mw * prices.margin_price
     return np.concatenate([[-revenue.sum()], revenue - cost, np.zeros(len(hour.parties))])
 
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour
 from scenarios.problems import InputError
-from settlement.actions import ACTIONS, SHED, SPILL, Actions, actions_of
+from settlement.actions import ANSWERS, SHED, SPILL, Actions, actions_of
 from settlement.outcome import injection_buses
 
 NO_WIND_MW = 1e-6  # less than this lies within the solver's tolerance, and has no price of its own
@@ -26,6 +26,7 @@ class CcoDuals:
     up_margin: Floats  # kappa for each MW of up reserve that it holds, by bus
     down_margin: Floats
     spill: Floats  # y_spill - x_spill, by farm, where the renewable price is highest
+    load_margin: Floats = field(default_factory=lambda: np.zeros(0))  # by uncertain load: of its margin's row
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,9 @@ class Prices:
     down_adder: Floats  # the same, unless errors are skewed
     renewable_adder: Floats  # x_spill - y_spill, by farm
     load_adder: Floats  # zeta, by bus
+    # By uncertain load, under CCO: its margin, and what it pays an hour for each MW of that.
+    margin_mw: Floats = field(default_factory=lambda: np.zeros(0))
+    margin_price: Floats = field(default_factory=lambda: np.zeros(0))
 
     def of_injections(self, hour: Hour) -> Floats:
         """The day-ahead price at each of the `injection_buses`."""
@@ -51,15 +55,13 @@ class Prices:
         return self.real_time[actions.bus[rows]] + self.adders(actions)[rows, None]
 
     def adders(self, actions: Actions) -> Floats:
-        """By action. A farm has its own. Any other's is its bus's, and rewards the way that it moves."""
-        return np.concatenate(
-            [
-                self.renewable_adder
-                if a is SPILL
-                else a.sign * getattr(self, a.adder)[actions.bus[actions.span[a]]]
-                for a in ACTIONS
-            ]
-        )
+        """By action. A farm has its own, and a load's error none. Any other's is its bus's, and rewards its move."""
+        adders = np.zeros(len(actions))
+        adders[actions.span[SPILL]] = self.renewable_adder
+        for action in ANSWERS:
+            span = actions.span[action]
+            adders[span] = action.sign * getattr(self, action.adder)[actions.bus[span]]
+        return adders
 
 
 def bus_prices(day_ahead: Floats, real_time: Floats, farm_count: int) -> Prices:
@@ -69,15 +71,16 @@ def bus_prices(day_ahead: Floats, real_time: Floats, farm_count: int) -> Prices:
 
 
 def cco_prices(
-    hour: Hour, nominal_mw: Floats, duals: CcoDuals, zone_of_bus: Ints, renewable_end: str
+    hour: Hour, nominal_mw: Floats, duals: CcoDuals, zone_of_bus: Ints, renewable_end: str, margin_mw: Floats
 ) -> Prices:
-    """The paper's uncertainty-uniform prices, fixed before any error is drawn."""
+    """The paper's uncertainty-uniform prices, fixed before any error is drawn. `margin_mw` is by source."""
     # tau = max(kappa, y), and an optimal y never needs to exceed max(kappa, 0).
     up_adder, down_adder = np.maximum(duals.up_margin, 0.0), np.maximum(duals.down_margin, 0.0)
     renewable_adder = renewable_adders(hour, duals, renewable_end)
     prices = Prices(
         duals.day_ahead, duals.real_time[:, None], up_adder, down_adder, renewable_adder, 0 * up_adder
     )
+    prices = replace(prices, margin_mw=margin_mw[len(hour.renewables) :], margin_price=duals.load_margin)
     return replace(prices, load_adder=_load_adder(hour, nominal_mw, prices, zone_of_bus))
 
 
@@ -89,7 +92,10 @@ def renewable_adders(hour: Hour, duals: CcoDuals, end: str) -> Floats:
 
 
 def _load_adder(hour: Hour, nominal_mw: Floats, others: Prices, zone_of_bus: Ints) -> Floats:
-    """zeta: what the other adders cost in expectation, spread over the load served where lines and links reach."""
+    """zeta: what the other adders cost in expectation, less what loads pay for their margins.
+
+    It is spread over the load served, as far as lines and links reach.
+    """
     actions, loads = actions_of(hour), hour.loads
 
     def by_zone(buses: Ints, values: Floats) -> Floats:
@@ -98,6 +104,7 @@ def _load_adder(hour: Hour, nominal_mw: Floats, others: Prices, zone_of_bus: Int
     injected_mw = actions.sign * nominal_mw
     injected_mw[actions.errors.own] += actions.errors.forecast_mw
     owed = by_zone(actions.bus, others.adders(actions) * injected_mw)
+    owed -= by_zone(loads.bus[hour.uncertain_loads], others.margin_mw * others.margin_price)
     served_mw = by_zone(loads.bus, loads.demand_mw - nominal_mw[actions.span[SHED]])
     unserved = np.abs(served_mw) < _NO_POWER_MW
     if (np.abs(owed[unserved]) > _NO_MONEY).any():

@@ -26,7 +26,6 @@ NOISE_ALLOWANCE = 2.0  # sampling moves a distance by less than this over the ro
 DEGREES_OF_FREEDOM = (4.5, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0, 15.0, 20.0, 30.0)
 _LEAST_IDLE_SHARE = 0.05  # of the points; a few calm hours show no rule
 _MOST_IDLE_OUTPUT = 0.001  # as a share of capacity: a meter's own noise, and the first light of dawn
-_LEAST_LOAD_SIGMA = 0.001  # as a share of the forecast; less is the rounding of a file
 FLEXIBILITY = {"student_t": 1, "empirical": 2}  # the other shapes have nothing to tune
 
 
@@ -211,8 +210,6 @@ def fit_load(record: Record) -> FarmFit:
     """A load's errors are normal, and are shares of its forecast. Like a farm's, they are above zero for a surplus."""
     active = record.take(np.flatnonzero(record.forecast_mw > 0))
     share, one = active.error_mw / active.forecast_mw, np.ones(len(active.times))
-    if share.std() < _LEAST_LOAD_SIGMA:
-        share = share.mean() * one
     return fit_farm(Record(active.times, record.step, one, one - share, one), "normal")
 
 

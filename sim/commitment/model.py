@@ -142,15 +142,19 @@ class CommitmentModel:
         d.wind_mw = _up_to(wind.available_mw)
         for (f, t), mw in d.wind_mw.items():
             supply(farms.bus[f], t, mw, float(farms.cost[t, f]))
-        d.shed_mw = _up_to(loads.demand_mw.clip(0), self.window.sheds_from if is_schedule else 0)
+        load_mw = loads.demand_mw + wind.more_demand_mw
+        d.shed_mw = _up_to(load_mw.clip(0), self.window.sheds_from if is_schedule else 0)
         for (j, t), mw in d.shed_mw.items():
             supply(loads.bus[j], t, mw, float(loads.curtailment_cost[t, j]))
-        d.dumped_mw = Var(buses, self.hours[self.window.dumps_from :], within=NonNegativeReals)
+        dumps_from = (
+            0 if np.any(wind.more_demand_mw) else self.window.dumps_from
+        )  # a surplus may go uncovered
+        d.dumped_mw = Var(buses, self.hours[dumps_from:], within=NonNegativeReals)
         dumping_cost = self.window.slack_cost
         for (n, t), mw in d.dumped_mw.items():
             supply(n, t, -mw, -dumping_cost)
 
-        demand_mw = network.at_buses(loads.bus, loads.demand_mw.T).tolist()
+        demand_mw = network.at_buses(loads.bus, load_mw.T).tolist()
         islands = [
             np.flatnonzero(network.island_of_bus == i).tolist() for i in np.unique(network.island_of_bus)
         ]

@@ -25,6 +25,7 @@ _FORECAST_WEIGHT, _OTHER_WEIGHT = 0.4, 0.3
 class Wind(NamedTuple):
     weight: float
     available_mw: Floats  # hour x farm
+    more_demand_mw: Floats | float = 0.0  # than the forecast, as hour x load
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,10 @@ class Window:
         market = grid.market
         day = market.window(index) if looks_ahead else market.day(index)
         day = with_outages(day, drawn_out, market.unit_of_generator)
+        winds = _winds(grid, day)
+        if foresight:
+            day, wind_mw = day.foreseen()
+            winds = (Wind(1.0, wind_mw),)
         stores, own_hours = day.storage, len(market.day_hours[index]) if market.series else day.hour_count
         if len(before.level_mwh):
             start_mwh = before.level_mwh * (1 - stores.standing_loss)
@@ -63,7 +68,7 @@ class Window:
             grid,
             day,
             own_hours,
-            _winds(grid, day, foresight),
+            winds,
             before,
             start_mwh,
             np.where(np.isnan(stores.end_mwh[-1]), usual_end_mwh, stores.end_mwh[-1]),
@@ -105,8 +110,8 @@ def opening_level_mwh(market: Market) -> Floats:
 
 
 def _headroom_mw(market: Market, day: Day, sigmas: float) -> Floats:
-    """The largest upward requirement with no zone, and so many sigmas of the summed errors, up to all the wind."""
-    farms, needs = day.renewables, day.reserves
+    """The largest upward requirement with no zone, and so many sigmas of the summed errors, up to their worst."""
+    farms, needs = day.sources, day.reserves
     if not sigmas:
         return np.zeros(day.hour_count)
     is_system_up = [way == "up" and not zone for way, zone in zip(needs.direction, needs.zone, strict=True)]
@@ -119,20 +124,22 @@ def _sigma_of_sum_mw(sigma_mw: Floats, correlation: Floats) -> Floats:
     return np.sqrt(((sigma_mw @ correlation) * sigma_mw).sum(axis=1).clip(0))
 
 
-def _winds(grid: Grid, day: Day, foresight: bool) -> tuple[Wind, ...]:
-    farms = day.renewables
-    if foresight:
-        assert day.actual_mw is not None, "a replay is refused without measured output"
-        return (Wind(1.0, day.actual_mw.mean(axis=1).clip(0, farms.capacity_mw)),)
+def _winds(grid: Grid, day: Day) -> tuple[Wind, ...]:
+    """The low wind comes with high demand, and the high wind with low."""
+    farms, count = day.renewables, len(day.renewables)
     offered_mw = np.minimum(farms.forecast_mw, farms.schedule_limit_mw)
-    if grid.market.settings.commit_for == "forecast" or not len(farms):
+    if grid.market.settings.commit_for == "forecast" or not len(day.sources):
         return (Wind(1.0, offered_mw),)
-    low_mw, high_mw = low_and_high_mw(grid.errors, farms)
-    return Wind(_FORECAST_WEIGHT, offered_mw), Wind(_OTHER_WEIGHT, low_mw), Wind(_OTHER_WEIGHT, high_mw)
+    winds = [Wind(_FORECAST_WEIGHT, offered_mw)]
+    for source_mw in low_and_high_mw(grid.errors, day.sources):
+        more_mw = np.zeros_like(day.loads.demand_mw)
+        more_mw[:, day.uncertain_loads] = (day.sources.forecast_mw - source_mw)[:, count:]
+        winds.append(Wind(_OTHER_WEIGHT, source_mw[:, :count], more_mw))
+    return tuple(winds)
 
 
 def low_and_high_mw(errors: ErrorModel, farms: Renewables) -> tuple[Floats, Floats]:
-    """Each farm's quantiles, drawn towards its forecast as far as the farms' errors cancel in their total."""
+    """Each source's quantiles, drawn towards its forecast as far as the errors cancel in their total."""
     by_hour = errors.by_hour(farms)
     sigma_mw = by_hour.sigma_mw
     total_sigma_mw = _sigma_of_sum_mw(sigma_mw, errors.correlation)

@@ -64,6 +64,7 @@ class DayProgram(ABC):
         preferred = grid.market.preferred_dispatch
         alone = {*unpooled, *(name for name, _ in preferred)}
         self.pools = pool_day(day, wind_sizes_mw, alone, grid.farms_by_name)
+        self.sources = self.pools.renewables.followed_by(len(day.uncertain_loads))
         self.layout = lay_out(grid, day, self.pools)
         self.inputs, self.rating_mw = pooled_inputs(day, self.pools), ratings_mw(day.lines)
 

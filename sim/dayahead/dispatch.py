@@ -108,9 +108,8 @@ class _Foresight(Dispatch):
 
 
 def foresight_cost(grid: Grid, day: Day) -> float:
-    """The day's least cost, had each hour's mean measured wind been known. NaN if no dispatch could serve it."""
-    assert day.actual_mw is not None, "a replay is refused without measured output"
-    wind_mw = day.actual_mw.mean(axis=1).clip(0, day.renewables.capacity_mw)
+    """The day's least cost, had each hour's mean measurements been known. NaN if no dispatch could serve it."""
+    day, wind_mw = day.foreseen()
     problem = _Foresight(grid, day, wind_mw)
     staged, cost = problem.staged(), float(day.generators.fixed_cost.sum())
     if day.held is not None:

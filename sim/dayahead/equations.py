@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from pyomo.core import Block, ConcreteModel, Constraint, Objective, Var
 
-from settlement.actions import ACTIONS, STORE_ACTIONS, Action, actions_in
+from settlement.actions import ACTIONS, STORE_ACTIONS, UNCOVERED, Action, actions_in
 from settlement.groups import KIND_OF_TABLE
 from sim.dayahead import equipment, reserves, store_room
 from sim.dayahead.algebra import Term, for_each, or_zero, summed_by
@@ -29,6 +29,7 @@ def add_inputs(m: ConcreteModel, layout: Layout) -> None:
         Var(generators) for _ in range(4)
     )
     given.schedule_limit_mw, given.demand_mw = Var(farms), Var(loads)
+    given.load_error_mw = Var(layout.offering(UNCOVERED))  # the forecast less the demand
     for action in ACTIONS:
         for name in action.inputs:
             given.add_component(name, Var(layout.offering(action)))
@@ -98,6 +99,8 @@ def add_real_time_stage(m: ConcreteModel, layout: Layout) -> None:
 
     acted = injected(m, layout, ACTIONS)
     unsold = summed_by(layout.farm_bus, lambda f: given.available_mw[f] - m.wind_mw[f])
+    for j, surplus_mw in given.load_error_mw.items():
+        unsold[layout.load_bus[j]] += surplus_mw
     m.real_time_balance = for_each(  # nu
         buses, lambda n: acted[n] + unsold[n] + m.day_ahead_export_mw[n] - m.real_time_export_mw[n] == 0
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Day
-from settlement.actions import ACTIONS, DOWN, STORE_DOWN, STORE_UP, UP, Action
+from settlement.actions import ACTIONS, DOWN, STORE_DOWN, STORE_UP, UNCOVERED, UP, Action
 from settlement.prices import NO_WIND_MW
 from sim.dayahead.grid import Grid
 from sim.dayahead.pooling import DayPools, Pools, has_ramp
@@ -76,6 +76,11 @@ class Layout:
         return self.action_pools[ACTIONS.index(action)]
 
     @property
+    def source_bus(self) -> tuple[int, ...]:
+        """Of the pooled farms, and then of the uncertain loads."""
+        return self.farm_bus + tuple(self.load_bus[pool] for pool in self.offering(UNCOVERED))
+
+    @property
     def reserve_buses(self) -> list[int]:
         """Those with a generator, or with any other offer of reserve."""
         offered = (self.bus(a)[k] for a in ACTIONS if a.is_reserve for k in self.offering(a))
@@ -103,6 +108,7 @@ def lay_out(grid: Grid, day: Day, pools: DayPools) -> Layout:
     ]
     generators = pools.generators.first
     has = {a: _limit_mw(day, pools, a).any(axis=0) | (not a.is_reserve) for a in ACTIONS}
+    has[UNCOVERED] = np.isin(pools.loads.first, day.uncertain_loads)
     offers = {"up": (has[UP], has[STORE_UP]), "down": (has[DOWN], has[STORE_DOWN])}
     requirements = [
         Requirement(
@@ -156,6 +162,9 @@ def pooled_inputs(day: Day, pools: DayPools) -> dict[str, Floats]:
             a.inputs[1]: getattr(getattr(day, a.table), a.offer)[:, getattr(pools, a.table).first]
             for a in ACTIONS
         },
+        # A plan sheds a load for others only as far as its lowest demand.
+        "curtailable_mw": pools.loads.total(loads.demand_mw.clip(0) - loads.largest_error_mw),
+        "load_error_mw": np.zeros((day.hour_count, len(pools.loads))),
         **_storage_inputs(day, pools.storage),
         **_reserve_inputs(day),
     }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,6 +61,16 @@ class Pools:
     def __len__(self) -> int:
         return len(self.first)
 
+    def followed_by(self, count: int) -> Pools:
+        """With so many more rows, each in a pool of its own."""
+        longer, new = copy(self), np.arange(count)
+        longer.pool, longer.first = (
+            np.append(self.pool, len(self) + new),
+            np.append(self.first, len(self.pool) + new),
+        )
+        longer.share = np.pad(self.share, ((0, 0), (0, count)), constant_values=1.0)
+        return longer
+
     def total(self, by_row: Floats) -> Floats:
         """Sum a size (hour x row) over each pool."""
         return sum_by(self.pool, by_row.T, len(self)).T
@@ -87,7 +98,7 @@ def has_ramp(generators: Generators) -> Flags:
 
 
 def pool_day(day: Day, wind_sizes_mw: list[Floats], alone: Collection[str], farms_by_name: bool) -> DayPools:
-    """Pool a day's offers. Farms pool only if `wind_sizes_mw` are in proportion too."""
+    """Pool a day's offers. Farms pool only if `wind_sizes_mw` are in proportion too, and uncertain loads never."""
     generators, farms, loads, stores, links = (
         day.generators,
         day.renewables,
@@ -98,7 +109,7 @@ def pool_day(day: Day, wind_sizes_mw: list[Floats], alone: Collection[str], farm
     ramped = has_ramp(generators)
     ramps_mw = [np.where(ramped, mw, np.inf) for mw in (generators.ramp_up_mw, generators.ramp_down_mw)]
 
-    held = day.held
+    held, alone = day.held, {*alone, *day.sources.name[len(farms) :]}
     idle_mw = [] if held is None else [np.where(held.is_idle, generators.capacity_mw, 0.0)]
     is_limited = held is not None and held.limits.unit_of_generator >= 0
 
@@ -126,7 +137,7 @@ def pool_day(day: Day, wind_sizes_mw: list[Floats], alone: Collection[str], farm
         Pools(
             farms.bus,
             [farms.cost],
-            [farms.schedule_limit_mw, *wind_sizes_mw],
+            [farms.schedule_limit_mw, *(mw[:, : len(farms)] for mw in wind_sizes_mw)],
             is_alone(farms),
             by_name=farms_by_name,
         ),

@@ -105,9 +105,9 @@ class Program:
             given.T,
         )
 
-    def row_shift_per(self, name: str) -> sparse.csr_array:
+    def row_shift_per(self, name: str, keys: Ints) -> sparse.csr_array:
         """How far each row's bounds move (row x key) for a unit more of this input."""
-        return self._row_from_inputs[:, self._inputs[name].at]
+        return self._row_from_inputs[:, self._inputs[name].at[self._inputs[name].keys.searchsorted(keys)]]
 
     def _compile_constraints(self, model: ConcreteModel) -> None:
         rows: list[_Terms] = []

@@ -10,7 +10,7 @@ from scipy import sparse
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour
 from scenarios.problems import InfeasibleError
-from settlement.actions import SHED, SPILL, actions_of
+from settlement.actions import DEMAND, SHED, SPILL, UNCOVERED, actions_of
 from settlement.outcome import Reading, Schedule
 from sim.dayahead.network import Network
 from sim.realtime.gauges import UNBALANCED_MW, Gauges
@@ -25,7 +25,10 @@ def equipment_intake(hour: Hour, schedule: Schedule) -> tuple[Ints, Floats]:
 
 
 class Cover:
-    """Spill closes a gap first, then load shed, then reserve taken back. Last, stores and links go short."""
+    """Spill closes a gap first, then load shed, then reserve taken back.
+
+    Last, a load's surplus goes uncovered, and stores and links go short.
+    """
 
     def __init__(
         self,
@@ -53,8 +56,15 @@ class Cover:
         parts, listed = actions.parts(rows), np.arange(len(rows))
         self._turns = [
             (turn, _Participants(network, actions.bus[rows[turn]], actions.account[rows[turn]]))
-            for turn in (listed[parts[SPILL]], listed[parts[SHED]], np.flatnonzero(self._is_reserve))
+            for turn in (
+                listed[parts[SPILL]],
+                listed[parts[SHED]],
+                np.flatnonzero(self._is_reserve),
+                listed[parts[UNCOVERED]],
+            )
+            if len(turn)
         ]
+        self._is_counted = np.isin(rows, actions.rows(UNCOVERED), invert=True)  # the meters count that one
         buses, self._intake_mw = equipment_intake(hour, schedule)
         self._equipment = _Participants(network, buses, np.arange(len(buses)))
 
@@ -66,6 +76,11 @@ class Cover:
         """Of each action, as row x draw. A source can give up no more than it has."""
         limit_mw = np.repeat(self._limit_mw[self._rows, None], source_mw.shape[1], axis=1)
         limit_mw[self._rows.searchsorted(self._actions.errors.own)] = source_mw
+        if len(loads := self._hour.uncertain_loads):
+            span, actions = self._actions.errors.span[DEMAND], self._actions
+            below_highest_mw = source_mw[span] - self._hour.source_origin_mw[span, None]
+            for action, mw in ((SHED, -source_mw[span]), (UNCOVERED, below_highest_mw)):
+                limit_mw[self._rows.searchsorted(actions.rows(action)[loads])] = mw.clip(0)
         return limit_mw
 
     def net_mw(self, action_mw: Floats) -> Floats:
@@ -95,7 +110,8 @@ class Cover:
             moved_mw[turn], gap_mw = participants.close(gap_mw, more_mw[turn], less_mw[turn])
         closed = replace(reading, action_mw=reading.action_mw.copy())
         closed.action_mw[:, draws] = action_mw + self._sign * moved_mw
-        rose_and_fell_mw[:, draws] = moved_mw.clip(min=0).sum(axis=0), -moved_mw.clip(max=0).sum(axis=0)
+        counted_mw = moved_mw[self._is_counted]
+        rose_and_fell_mw[:, draws] = counted_mw.clip(min=0).sum(axis=0), -counted_mw.clip(max=0).sum(axis=0)
         added_mw[:, draws] = self._at_bus @ moved_mw
         if np.abs(gap_mw).max() > UNBALANCED_MW:
             added_mw[:, draws] += self._short_equipment(draws, gap_mw)

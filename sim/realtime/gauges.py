@@ -27,6 +27,8 @@ QUANTITIES: dict[str, tuple[str, str, str | None]] = {
     "flow": ("lines", "line_backward", "line_forward"),
     **_ANSWERED,
     "flow_after_loss": ("lines", "line_backward_after_loss", "line_forward_after_loss"),
+    "uncovered": ("uncertain_demand", "uncovered_floor", None),
+    "demand_error": ("uncertain_demand", "demand_above_margin", "demand_below_margin"),
 }
 
 

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from pyomo.core import ConcreteModel
+from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Day, Hour
-from settlement.actions import ACTIONS, SPILL, Action
+from settlement.actions import ACTIONS, SHED, SPILL, UNCOVERED, Action
 from settlement.outcome import Schedule, injection_buses
 from sim.dayahead import equations
+from sim.dayahead.algebra import or_zero
 from sim.dayahead.day import DayProgram
 from sim.dayahead.equations import NO_MARGINS
 from sim.dayahead.farm_rule import add_farm_rule
@@ -26,8 +30,15 @@ def so_model(layout: Layout) -> ConcreteModel:
     equations.add_inputs(m, layout)
     equations.add_day_ahead_stage(m, layout, equipment_tie_seed=9)
     equations.add_real_time_stage(m, layout)
-    equations.add_action_limits(m, dict.fromkeys(ACTIONS, NO_MARGINS))
+    error = or_zero(m.given.load_error_mw)  # a surplus leaves less to shed, and more that may go uncovered
+    moved = {
+        SHED: NO_MARGINS._replace(shortfall=error),
+        UNCOVERED: NO_MARGINS._replace(surplus=lambda j: -error(j)),
+    }
+    equations.add_action_limits(m, dict.fromkeys(ACTIONS, NO_MARGINS) | moved)
     priced(m.spill_ceiling)  # a redispatch follows a basis as the wind moves, which needs the wind in rows
+    priced(m.curtailment_ceiling, layout.offering(UNCOVERED))
+    priced(m.uncovered_ceiling)
     equations.add_expected_cost(m)
     scheduled = [
         name for name, *_ in layout.preferred if hasattr(m, name) and m.component(name).declared.is_day_ahead
@@ -51,13 +62,40 @@ class ScenarioProgram(DayProgram):
     def compiled(self) -> Program:
         return compiled_so(self.layout.without_day_ahead_rules())
 
-    def pooled(self, wind_mw: Floats) -> Floats:
-        return sum_by(self.pools.renewables.pool, wind_mw, len(self.pools.renewables))
+    @cached_property
+    def _moving(self) -> dict[str, Ints]:
+        """The inputs that an outcome sets, with the pools of each."""
+        loads = np.array(self.layout.offering(UNCOVERED), np.int64)
+        of_loads = dict.fromkeys(("load_error_mw", "curtailable_mw", "uncoverable_mw"), loads)
+        return {"available_mw": np.arange(len(self.pools.renewables)), **of_loads}
+
+    def pooled(self, index: int, source_mw: Floats) -> Floats:
+        """Those inputs, stacked, from outcomes (source x case). Only measured demand can move the last two."""
+        farms, loads, rows = self.pools.renewables, self.day.loads, self.day.uncertain_loads
+        wind_mw = sum_by(farms.pool, source_mw[: len(farms.pool)], len(farms))
+        if not len(rows):
+            return wind_mw
+        demand_mw, range_mw = (
+            loads.demand_mw[index, rows, None],
+            self.day.sources.forecast_mw[index, -len(rows) :, None],
+        )
+        error_mw = source_mw[len(farms.pool) :] + demand_mw
+        return np.vstack(
+            [wind_mw, error_mw, np.maximum(demand_mw, error_mw), np.maximum(range_mw, -error_mw)]
+        )
+
+    @cached_property
+    def row_shift(self) -> sparse.csr_array:
+        """How far each row's bounds move for a MW more of each of them."""
+        return sparse.hstack([self.program.row_shift_per(*its) for its in self._moving.items()], "csr")
 
     def numbers(self, hours: Ints, pooled_wind_mw: Floats) -> Numbers:
         """Costs and bounds with a case for each column of wind, in its own hour."""
         inputs = {name: values[hours] for name, values in self.inputs.items()}
-        return self.program.numbers(inputs | {"available_mw": pooled_wind_mw.T})
+        ends = np.cumsum([len(pools) for pools in self._moving.values()])
+        for (name, pools), mw in zip(self._moving.items(), np.split(pooled_wind_mw, ends[:-1]), strict=True):
+            inputs[name][:, pools] = mw.T
+        return self.program.numbers(inputs)
 
     def held_values(self, hour: Hour, schedule: Schedule) -> Floats:
         """By column, all that real time reads of a schedule. Stores and links reach it through the buses' exports."""
@@ -73,7 +111,8 @@ class ScenarioProgram(DayProgram):
     def action_mw(self, index: int, values: Floats, wind_mw: Floats) -> dict[Action, Floats]:
         """By kind, from the program's values (column x case). Pooled farms spill in proportion to their wind."""
         pool = self.pools.renewables.pool
-        pooled_mw = self.pooled(wind_mw)[pool]
+        wind_mw = wind_mw[: len(pool)]
+        pooled_mw = sum_by(pool, wind_mw, len(self.pools.renewables))[pool]
         share = np.divide(wind_mw, pooled_mw, out=np.zeros_like(pooled_mw), where=pooled_mw > 0)
         by_kind = dict(
             zip(ACTIONS, self.by_row(index, values, (f"{a.name}_mw" for a in ACTIONS)), strict=True)

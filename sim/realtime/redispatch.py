@@ -112,15 +112,18 @@ class Redispatch:
         program, self._stores, self._interval = cleared.problem.program, stores, 0
         self._booked = [program.columns[f"booked_{a.name}_mw"] for a in STORE_ACTIONS if stores]
         self._booked_at = np.array([at for its in self._booked for at in its.at], np.int64)
-        self._row_shift = program.row_shift_per("available_mw")
+        self._row_shift = cleared.problem.row_shift
         if stores:
             per_limit = program.matrix[:, self._booked_at] * ~self._real_time.is_day_ahead_row[:, None]
             self._row_shift = sparse.hstack([self._row_shift, -per_limit], format="csr")
-        self._forecast_mw = cleared.problem.pooled(self.inputs.renewables.forecast_mw[:, None])
+        self._forecast_mw = cleared.problem.pooled(
+            cleared.index, actions_of(self.inputs).errors.forecast_mw[:, None]
+        )
 
     def respond(self, source_mw: Floats) -> Response:
         problem, actions = self._cleared.problem, actions_of(self.inputs)
-        values, price = self._dispatch(np.vstack([problem.pooled(source_mw), *self._store_limits_mw()]))
+        pooled_mw = problem.pooled(self._cleared.index, source_mw)
+        values, price = self._dispatch(np.vstack([pooled_mw, *self._store_limits_mw()]))
         by_kind = problem.action_mw(self._cleared.index, values, source_mw)
         if self._stores:
             moved_mw = self._stores.drift_mw(self._cleared.index, *(by_kind[a] for a in STORE_ACTIONS))

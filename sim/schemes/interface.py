@@ -34,6 +34,7 @@ HourDone = Callable[[], None]
 Columns = dict[str, np.ndarray]  # a long table
 Further = Callable[[int], ContractFormula | None]  # by hour; a scheme only hands it on to the formulas
 _Kept = TypeVar("_Kept")
+_MANY_PAIRS_OF_LOADS = 1000  # uncertain loads times buses
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,9 @@ def action_columns(hour: Hour, action_mw: Floats, price: Floats) -> dict[str, di
     columns: dict[str, dict[str, Floats]] = {}
     for action, span in actions_of(hour).shown.items():
         kind, priced = KIND_OF_TABLE[action.table], action.shown if action.is_reserve else "real_time"
-        columns.setdefault(f"{priced}_price", {})[kind] = price[span]
+        columns.setdefault(f"{priced}_price", {}).setdefault(
+            kind, price[span]
+        )  # a load's is that of its shed
         columns.setdefault(f"{action.shown}_mw", {})[kind] = action_mw[span]
     return columns
 
@@ -198,13 +201,19 @@ def long_clearing_notes(market: Market, schemes: Iterable[str]) -> list[str]:
     slow = [design.title for design in map(scheme_called, schemes) if design.keeps_line_room(market)]
     if not slow or market.settings.line_room != "net" or np.isinf(market.lines.limit_mw).all():
         return []
-    farm_count = int(market.day(0).renewables.sigma_mw.any(axis=0).sum())
-    if farm_count * len(market.buses) < MANY_PAIRS:
+    errs = market.day(0).sources.sigma_mw.any(axis=0)
+    farm_count, load_count = (int(its.sum()) for its in np.split(errs, [len(market.renewables)]))
+    if (farm_count + load_count) * len(market.buses) >= MANY_PAIRS:
+        takes = "an hour under {} may take many minutes. --line-room gross takes seconds"
+    elif load_count * len(market.buses) >= _MANY_PAIRS_OF_LOADS:
+        takes = "a day under {} is slow to clear. --line-room gross is several times quicker"
+    else:
         return []
-    return [
-        f"With {counted(farm_count, 'uncertain farm')} and {len(market.buses):,} buses, an hour under {joined(slow)} "
-        "may take many minutes. --line-room gross takes seconds, keeps every guarantee, and costs a little more."
-    ]
+    kinds = {"uncertain farm": farm_count, "uncertain load": load_count}
+    sizes = joined(
+        [*(counted(count, kind) for kind, count in kinds.items() if count), f"{len(market.buses):,} buses"]
+    )
+    return [f"With {sizes}, {takes.format(joined(slow))}, keeps every guarantee, and costs a little more."]
 
 
 def scheme_name(spelling: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,7 +25,8 @@ def sigma_cut(evidence: Evidence) -> str:
         return ""
     farms = _in_every_hour(market)
     most_mw = most_sigma_mw(farms.forecast_mw, np.nan_to_num(farms.capacity_mw, posinf=1e12))
-    beta_would_keep = ErrorModel(market).is_cut(farms) & (farms.sigma_mw <= most_mw)
+    of_farms = ErrorModel(replace(market, uncertain_loads=market.uncertain_loads[:0]))
+    beta_would_keep = of_farms.is_cut(farms) & (farms.sigma_mw <= most_mw)
     helped = np.array(farms.name)[beta_would_keep.any(axis=0)].tolist()
     return paragraph(
         Caution(

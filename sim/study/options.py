@@ -9,6 +9,7 @@ from numbers import Integral
 
 from scenarios.limits import check_limit
 from scenarios.market.model import Market
+from scenarios.market.schema import ACTUAL, ACTUAL_DEMAND
 from scenarios.names import quoted
 from scenarios.problems import InputError
 from scenarios.wind.draws import Scenarios
@@ -96,7 +97,7 @@ def make_options(
         draws, step_minutes = 1, measured_step if step_minutes is None else step_minutes
     draws = DEFAULT_DRAWS if draws is None else draws
     step_minutes = 60 if step_minutes is None else step_minutes
-    is_physical = replay or len(each) * len(schemes) > 1 or scheme_called(schemes[0]).holds_limits
+    is_physical = replay or len(schemes) > 1 or scheme_called(schemes[0]).holds_limits
     limits = limits or ("physical" if is_physical else "linear")
     if limits not in ("linear", "physical"):
         raise InputError(f"the limits are {limits!r}", "Choose linear or physical")
@@ -186,11 +187,18 @@ def scenario_count(market: Market, schemes: tuple[str, ...], given: int | None) 
 
 
 def _measured_step_minutes(market: Market, draws: int | None) -> int:
-    if market.series is None or market.series.actual_mw is None:
+    wind_mw, demand = (
+        (market.series.actual_mw, market.series.actual_demand) if market.series else (None, None)
+    )
+    if wind_mw is None and (demand is None or len(market.renewables)):
+        missing = ACTUAL if len(market.renewables) or not len(market.uncertain_loads) else ACTUAL_DEMAND
         raise InputError(
             f"a replay needs measured output, and the market {quoted(market.settings.name)} has none",
-            "Add series/renewables.actual_mw.csv to the market, or leave out --replay",
+            f"Add series/{missing}.csv to the market, or leave out --replay",
         )
     if draws not in (None, 1):
         raise InputError(f"a replay meets one wind, not {draws} draws", "Leave out --draws or --replay")
-    return 60 // math.gcd(60, market.series.actual_mw.shape[1])  # the shortest that holds whole readings
+    readings = math.lcm(
+        *(mw.shape[1] for mw in (wind_mw, demand.values if demand else None) if mw is not None)
+    )
+    return 60 // math.gcd(60, readings)  # the shortest that holds whole readings

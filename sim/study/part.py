@@ -139,6 +139,7 @@ def _profits(accounts: Accounts, ledger: Ledger) -> Draws:
 def _system(accounts: Accounts, day: SettledDay, held: Held | None) -> Floats:
     """SYSTEM_MEASURES x draw."""
     ledger, recorder = day.ledger, day.recorder
+    metered = {"uncovered_surplus_mwh": recorder.uncovered_mwh}
     production_cost = -ledger.total((Charge.PRODUCTION_COST,), np.arange(len(accounts)))
     return np.array(
         [
@@ -147,7 +148,7 @@ def _system(accounts: Accounts, day: SettledDay, held: Held | None) -> Floats:
             recorder.wind_mwh,
             recorder.spill_mwh,
             recorder.curtailment_mwh,
-            *(day.gauges.energy_mwh[name] for name in _GAUGED),
+            *(day.gauges.energy_mwh[name] + metered.get(name, 0.0) for name in _GAUGED),
             recorder.co2_t + (held.start_co2_t if held else 0.0),
         ]
     )

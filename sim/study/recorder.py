@@ -6,7 +6,7 @@ import numpy as np
 
 from scenarios.arrays import Flags, Floats, Ints
 from scenarios.market.model import Market
-from settlement.actions import MARKET_CHARGES, SHED, SPILL, WIND
+from settlement.actions import MARKET_CHARGES, SHED, SPILL, UNCOVERED, WIND
 from settlement.ledger import MICROS, Ledger
 from sim.realtime.gauges import UNBALANCED_MW
 from sim.realtime.loop import Metered
@@ -23,6 +23,7 @@ class Recorder:
         self.administrator_worst = np.zeros(hour_count if watches_administrator else 0)  # over the draws
         self._ledger, self._balance = ledger, np.zeros(1, np.int64)
         self.wind_mwh, self.spill_mwh, self.curtailment_mwh, self.curtailment_cost = np.zeros((4, draw_count))
+        self.uncovered_mwh = np.zeros(draw_count)  # of loads' surpluses. It costs as load shed does
         self.price_squares = np.zeros(bus_count)  # summed over the hours and draws
         self.price_by_hour = np.zeros((hour_count, bus_count))  # summed over the draws
         self.meter = DispatchMeter(market, hour_count, draw_count)
@@ -38,6 +39,10 @@ class Recorder:
             self.co2_t += hours * self._co2_t_an_hour(metered)
         self.wind_mwh += hours * reading.source_mw[reading.actions.errors.span[WIND]].sum(axis=0)
         self.spill_mwh += hours * reading.of(SPILL)[1].sum(axis=0)
+        loads, uncovered_mw = reading.of(UNCOVERED)
+        if len(loads):
+            self.uncovered_mwh += hours * uncovered_mw.sum(axis=0)
+            self.curtailment_cost += hours * hour.loads.curtailment_cost[loads] @ uncovered_mw
         for meter in filter(None, (reading, metered.controller.steady)):
             loads, shed_mw = meter.of(SHED)
             if len(loads):

@@ -31,6 +31,7 @@ from scenarios.wind.fit import (
 
 TYPES_OF_KIND = {"wind": ("WIND",), "solar": ("PV", "RTPV"), "hydro": ("HYDRO", "ROR")}
 KIND_OF_TYPE = {name: kind for kind, names in TYPES_OF_KIND.items() for name in names}
+_ROUNDING_SHARE = 0.001  # of a forecast
 
 Series = dict[str, pd.DataFrame]
 
@@ -75,27 +76,32 @@ def fit_farms(
 
 
 def fit_loads(actuals: Mapping[str, Profile], series: Series, notes: list[str]) -> dict[str, FarmFit]:
-    """Add the series of the loads that were measured."""
+    """Add the series of the loads that were measured.
+
+    Their forecasts stand, since the bias in the published data is a defect of its real-time series.
+    """
     forecast = series.get("loads.demand_mw", pd.DataFrame()).sort_index()
     if not (actuals := {name: one for name, one in actuals.items() if name in forecast}):
         notes.append(
             "No load has both a DAY_AHEAD and a REAL_TIME series, so the demand is taken as certain."
         )
         return {}
-    series["loads.demand_mw"], series[ACTUAL_DEMAND], fits, sigmas = forecast, joined(actuals), {}, {}
-    for name, (given_mw, measured_mw) in _records(forecast, series[ACTUAL_DEMAND]).items():
-        if (given_mw > 0).sum() > 1:
-            fits[name] = fit_load(Record(forecast.index, HOUR, given_mw, measured_mw, given_mw))
-            bias, sigma = load_shares(fits[name])
-            forecast[name], sigmas[name] = given_mw + bias * given_mw.clip(0), sigma * given_mw.clip(0)
-    series["loads.sigma_mw"] = pd.DataFrame(sigmas, forecast.index)
+    series[ACTUAL_DEMAND] = joined(actuals)
+    fits = {
+        name: fit_load(Record(forecast.index, HOUR, given_mw, measured_mw, given_mw))
+        for name, (given_mw, measured_mw) in _records(forecast, series[ACTUAL_DEMAND]).items()
+        if (given_mw > 0).sum() > 1
+    }
+    shares = pd.DataFrame(map(load_shares, fits.values()), list(fits), ["bias", "sigma"], float)
+    series["loads.sigma_mw"] = forecast[list(fits)].clip(lower=0) * np.hypot(shares["bias"], shares["sigma"])
     notes.append(
-        "Demand errors were fitted to hourly means as shares of the forecast, which is corrected by the bias."
+        "Demand errors were fitted to hourly means, as shares of the forecast. That stays as published, and its bias, "
+        f"of up to {shares['bias'].abs().max():.1%}, counts in its sigma."
     )
-    if certain := [name for name, sigma_mw in sigmas.items() if not sigma_mw.any()]:
+    if scaled := list(shares.index[shares["sigma"] < _ROUNDING_SHARE]):
         notes.append(
-            f"The real-time demand of {listed(certain, 3)} is its forecast times a constant, which is a defect of "
-            "RTS-GMLC's published data. So it shows no error: --demand-sigma-share 0.02 assumes a usual one."
+            f"The real-time demand of {listed(scaled, 3)} is its forecast times a constant, which is a defect of "
+            "RTS-GMLC's published data. For errors of a usual size, use --demand-sigma-share 0.02 instead."
         )
     return fits
 

@@ -56,6 +56,7 @@ TOPICS = {
     "reserve_shortage": Topic(None, commitment.shortages),
     "prices": Topic(None, bill.real_time_prices),
     "load_shed": Topic(service.load_shed, service.load_shed_compared),
+    "uncovered_demand": Topic(service.uncovered_demand, "each"),
     "undelivered": Topic(service.undelivered, "each"),
     "storage": Topic(lambda run, _: service.burning_stores(run.further.get("storage")), "each"),
     "readings": Topic(inputs.impossible_readings, "once"),

@@ -15,7 +15,8 @@ def impossible_readings(run: Run, market: Market) -> str:
     """Output below zero or above capacity is often a wrong unit, or a marker for a missing value."""
     count, farthest_mw, example = 0, 0.0, ""
     for day in map(market.day, run.days.index - 1 if run.options["replay"] else ()):
-        assert day.actual_mw is not None
+        if day.actual_mw is None:  # only demand was measured
+            break
         beyond_mw = np.maximum(-day.actual_mw, day.actual_mw - day.renewables.capacity_mw[:, None])
         count += int((beyond_mw > 0).sum())
         if beyond_mw.max(initial=0.0) > farthest_mw:

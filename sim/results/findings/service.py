@@ -61,6 +61,19 @@ def _loads(market: Market, by_load_mwh: Floats) -> str:
     return joined([*named, counted(len(rows) - 3, "other load")] if len(rows) > 3 else named)
 
 
+def uncovered_demand(run: Run, market: Market) -> str:
+    """A design that cuts its controls at their limits has a sentence of its own, on all that they left."""
+    surplus_mwh = run.system["mean"]["uncovered_surplus_mwh"]
+    if not len(market.uncertain_loads) or surplus_mwh <= TRACE_MWH:
+        return ""
+    if not run.design.holds_limits and run.options["limits"] == "physical":
+        return ""
+    return Caution(
+        f"Demand fell below its forecast by {energy(surplus_mwh)} a day that nothing was turned down for. "
+        "That surplus is uncovered, and costs as load shed does."
+    )
+
+
 def undelivered(run: Run, _: Market) -> str:
     if (mwh_a_day := run.days["undelivered_mwh"].mean()) <= TRACE_MWH:
         return ""

@@ -10,7 +10,7 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.market.model import Hour
 from scenarios.wind.bands import Bands
-from settlement.actions import SHED, actions_of
+from settlement.actions import DEMAND, SHED, actions_of
 from settlement.bands import BandPlan, mean_prices
 from settlement.ledger import Ledger, Period
 from settlement.outcome import Reading, Schedule
@@ -94,9 +94,15 @@ class BandControl:
         )
         self.prices, own = bus_prices(price, price[:, None], len(hour.renewables)), actions.errors.own
         self._sold_mw = schedule.sold_mw(hour)[own, None]
-        self._unbacked = np.flatnonzero(is_replay * self._sold_mw[:, 0] * ~bands.width_mw[index].any(axis=1))
-        self._rows = np.union1d(plan.rows, np.append(own, actions.rows(SHED)) if len(self._unbacked) else own)
+        is_unbacked = is_replay * self._sold_mw[:, 0] * ~bands.width_mw[index].any(axis=1)
+        self._unbacked, self._origin_mw = (
+            np.flatnonzero(is_unbacked[: len(hour.renewables)]),
+            hour.source_origin_mw[:, None],
+        )
+        shed = actions.rows(SHED)[slice(None) if len(self._unbacked) else hour.uncertain_loads]
+        self._rows = np.union1d(plan.rows, np.append(own, shed))
         self._own = self._rows.searchsorted(own)
+        self._own_shed = self._rows.searchsorted(actions.rows(SHED)[hour.uncertain_loads])
 
         rows, full_mw = plan.injections(actions)
         self._full_mw = sum_by(
@@ -114,10 +120,14 @@ class BandControl:
 
     def respond(self, source_mw: Floats) -> BandResponse:
         plan, actions = self._plan, self._actions
-        fills = self._bands.fills(self._index, source_mw)[plan.source, plan.slot]
+        fills = self._bands.fills(self._index, source_mw - self._origin_mw)[plan.source, plan.slot]
         action_mw = self._full_mw @ fills
         # A source's own action takes whatever it neither sold nor delivers through a band.
         action_mw[self._own] -= actions.sign[actions.errors.own, None] * (source_mw - self._sold_mw)
+        # A load cannot make up its own shortfall, and sheds it.
+        short_mw = -action_mw[loads := self._own[actions.errors.span[DEMAND]]].clip(max=0)
+        action_mw[loads] += short_mw
+        action_mw[self._own_shed] += short_mw
         reading = planned = Reading(actions, self._rows, action_mw, source_mw)
         flow_mw = self._flow_mw + self._change_mw @ fills
         if (action_mw[self._own[self._unbacked]] < 0).any():

@@ -80,7 +80,7 @@ class _BandedMarket:
 
     def _read(self, index: int, solved: SolvedHour, chosen: Solution, priced: Solution) -> BandedHour:
         problem, bands = self.problem, self._bands
-        day_ahead, farms = problem.day_ahead(index, solved), problem.pools.renewables
+        day_ahead, farms = problem.day_ahead(index, solved), problem.sources
         hour, price = day_ahead.inputs, day_ahead.day_ahead_price
         farm, slot = np.nonzero(bands.width_mw[index])
         band = np.searchsorted(problem.farm_of_band, farms.pool[farm]) + slot

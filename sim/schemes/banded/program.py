@@ -1,7 +1,8 @@
 """The banded market's program in Pyomo, and the room that its controls need on the lines.
 
 Each band j of a farm's error is answered, as far as x[j], by actions that inject more or by those that inject less.
-A shortfall that nobody answers is not sold a day ahead, and a surplus that nobody takes is spilled.
+A shortfall that nobody answers is not sold a day ahead, and a surplus that nobody takes is spilled. A load's
+bands stand after the farms'. What nobody answers of them is shed or left uncovered, so each answer saves that cost.
 """
 
 from __future__ import annotations
@@ -34,7 +35,7 @@ LEAST_FILL = 1e-6
 
 def _responders(layout: Layout, farm_of_band: Sequence[int], side: Sequence[float]) -> dict[str, Responders]:
     """Any responder in a farm's island may answer the bands on its side."""
-    bus_of_band = [layout.farm_bus[farm] for farm in farm_of_band]
+    bus_of_band = [layout.source_bus[farm] for farm in farm_of_band]
 
     def of(action: Action) -> Responders:  # u, d or s
         bus, its_side = layout.bus(action), SHORTFALL if action.sign > 0 else SURPLUS
@@ -118,11 +119,11 @@ class BandedProgram(DayProgram):
         widths_mw = np.moveaxis(bands.width_mw, -1, 0)
         filled_mw = widths_mw * np.moveaxis(bands.expected_fill, -1, 0)
         super().__init__(grid, day, [day.renewables.forecast_mw, *widths_mw, *filled_mw])
-        farms, self._slot_side = self.pools.renewables, bands.side
+        farms, self._slot_side = self.sources, bands.side
         pooled_mw = np.stack([farms.total(slot_mw) for slot_mw in widths_mw], axis=-1)
         erring = np.flatnonzero(pooled_mw.any(axis=(0, 2)))
         self.farm_of_band, self.side = np.repeat(erring, len(bands.side)), np.tile(bands.side, len(erring))
-        self.bus_of_band = np.array(self.layout.farm_bus, np.int64)[self.farm_of_band]
+        self.bus_of_band = np.array(self.layout.source_bus, np.int64)[self.farm_of_band]
 
         width_mw = pooled_mw[:, erring].reshape(day.hour_count, -1)
         fill = bands.expected_fill[:, farms.first[erring]].reshape(width_mw.shape)
@@ -130,7 +131,9 @@ class BandedProgram(DayProgram):
         inputs = self.inputs
         inputs["width_mw"], inputs["fill"] = width_mw, self.fill
         inputs["certain_mw"] = farms.total(bands.border_mw) * ~pooled_mw.any(axis=2)
-        inputs["band_wind_cost"] = inputs["wind_cost"][:, self.farm_of_band] * self.fill
+        cost = np.hstack([inputs["wind_cost"], day.loads.curtailment_cost[:, day.uncertain_loads]])
+        sign = np.where(self.farm_of_band < len(self.pools.renewables), 1.0, -self.side)
+        inputs["band_wind_cost"] = sign * cost[:, self.farm_of_band] * self.fill
 
     def compiled(self) -> Program:
         return _compiled(self.layout, tuple(self.farm_of_band.tolist()), tuple(self.side.tolist()))

@@ -10,7 +10,7 @@ from scenarios.arrays import Floats
 from scenarios.market.model import Day, Market
 from scenarios.wind.bands import SHORTFALL, SURPLUS, cut_bands
 from settlement import moments
-from settlement.actions import actions_of
+from settlement.actions import DEMAND, SHED, UNCOVERED, actions_of
 from settlement.bands import mean_prices
 from settlement.variance import ProfitVariance, profit_variance
 from sim.dayahead.grid import Grid
@@ -44,9 +44,9 @@ class BandedDay(ClearedDay):
     ) -> None:
         self._grid, self._day, self._options = grid, day, options
         self._edges = grid.market.settings.band_edges
-        self.bands = cut_bands(grid.errors, day.renewables, self._edges)
+        self.bands = cut_bands(grid.errors, day.sources, self._edges)
         self._mean_wind_mw = _mean_wind_mw(grid, day)
-        self._cut_farms = grid.errors.is_cut(day.renewables).sum(axis=1)
+        self._cut_farms = grid.errors.is_cut(day.sources).sum(axis=1)
         self.hours = list(announced(clear_banded_day(grid, day, self.bands), on_hour))
 
     def controller(self, index: int, gauges: Gauges) -> Controller:
@@ -82,7 +82,7 @@ class BandedDay(ClearedDay):
         if index is not None:
             hours, bands = (
                 [hours[index]],
-                cut_bands(self._grid.errors, hours[index].inputs.renewables, self._edges),
+                cut_bands(self._grid.errors, hours[index].inputs.sources, self._edges),
             )
         exposures = [
             moments.band_exposure(h.inputs, h.plan, len(bands.side), further(n))
@@ -116,21 +116,31 @@ class BandedDay(ClearedDay):
 
     def _action_mw(self, index: int) -> Floats:
         cleared, fill = self.hours[index], self.bands.expected_fill[index]
-        return moments.expected_band_actions(
-            cleared.inputs, cleared.schedule, cleared.plan, fill, self._mean_wind_mw[index]
+        hour, plan, actions = cleared.inputs, cleared.plan, actions_of(cleared.inputs)
+        action_mw = moments.expected_band_actions(
+            hour, cleared.schedule, plan, fill, self._mean_wind_mw[index]
         )
+        # That nets a load's unanswered shortfall, which is shed, against its uncovered surplus.
+        bands = plan.source, plan.slot
+        short_mw = (
+            (plan.side == SHORTFALL) * (self.bands.width_mw[index][bands] - plan.answered_mw) * fill[bands]
+        )
+        shed_mw = sum_by(plan.source, short_mw, len(fill))[actions.errors.span[DEMAND]]
+        for action in (SHED, UNCOVERED):
+            action_mw[actions.rows(action)[hour.uncertain_loads]] += shed_mw
+        return action_mw
 
 
 def _mean_wind_mw(grid: Grid, day: Day) -> Floats:
-    """The forecast, moved by keeping the wind between zero and capacity (hour x farm)."""
-    farms, errors = day.renewables, grid.errors.by_hour(day.renewables)
+    """The forecast, moved by keeping the wind between zero and capacity (hour x source)."""
+    farms, errors = day.sources, grid.errors.by_hour(day.sources)
     has_capacity = np.isfinite(farms.capacity_mw)
     headroom_mw = np.where(has_capacity, farms.capacity_mw - farms.forecast_mw, 0.0)
     below_mw, above_mw = (
         errors.beyond(np.array(side), size_mw[..., None])[1, ..., 0]
         for side, size_mw in ((SHORTFALL, farms.forecast_mw), (SURPLUS, headroom_mw))
     )
-    return farms.forecast_mw + below_mw - has_capacity * above_mw
+    return farms.forecast_mw + below_mw - has_capacity * above_mw + day.source_origin_mw
 
 
 class Banded(Scheme):
@@ -161,7 +171,7 @@ class Banded(Scheme):
 
     def more_postings_an_hour(self, market: Market) -> int:
         """One for each band that a participant can answer."""
-        return len(market.renewables) * 3 * (len(market.settings.band_edges) + 1)
+        return len(market.source_names) * 3 * (len(market.settings.band_edges) + 1)
 
     def findings(self, evidence: Evidence) -> dict[str, str]:
         return banded_findings(evidence)

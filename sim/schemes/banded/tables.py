@@ -26,22 +26,23 @@ def _sides(plan: BandPlan) -> np.ndarray:
 
 
 def band_columns(cleared: BandedHour, bands: Bands, index: int) -> Columns:
-    """A row for each band of one hour. Prices are those at the farm's bus."""
-    plan, farms = cleared.plan, cleared.inputs.renewables
+    """A row for each band of one hour. Prices are those at the source's bus, and a load's forecast is an injection."""
+    plan, farms = cleared.plan, cleared.inputs.sources
+    origin_mw = cleared.inputs.source_origin_mw[plan.source]
     at, bus = (index, plan.source, plan.slot), farms.bus[plan.source]
     return {
         "hour": np.full(len(bus), index + 1),
         "name": np.array(farms.name, str)[plan.source],
         "band": np.array(band_labels(plan), str),
         "side": _sides(plan),
-        "border_mw": bands.border_mw[index, plan.source],
+        "border_mw": bands.border_mw[index, plan.source] + origin_mw,
         "start_mw": bands.start_mw[at] + 0.0,
         "width_mw": bands.width_mw[at],
         "answered_mw": plan.answered_mw,
         "fill": bands.expected_fill[at],
         "price": plan.price[bus, np.arange(len(bus))] + 0.0,
         "day_ahead_price": cleared.day_ahead_price[bus] + 0.0,
-        "forecast_mw": farms.forecast_mw[plan.source],
+        "forecast_mw": farms.forecast_mw[plan.source] + origin_mw,
     }
 
 

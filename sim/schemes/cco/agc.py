@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from scenarios.arrays import Flags, Floats, Ints
-from settlement.actions import ANSWERS, SHED, actions_in, actions_of
+from settlement.actions import ANSWERS, DEMAND, SHED, WIND, actions_in, actions_of
 from settlement.outcome import Reading
 from sim.dayahead.limits import Limits
 from sim.dayahead.network import Network, sum_by
@@ -18,6 +18,7 @@ from sim.schemes.cco.market import CcoHour
 
 _CROSSED_MW = 1e-6
 _NO_RESPONSE = 1e-9
+_OF_LOADS = {"uncovered": "spill", "demand_error": "error"}  # each is watched as that of a farm is
 
 
 class ChanceLimits:
@@ -77,6 +78,15 @@ def _watched(cleared: CcoHour, network: Network) -> dict[str, tuple[Ints, Floats
     sources, spill_mw, open_mw = np.arange(len(errors)), nominal_mw[errors.own], np.full(len(errors), np.inf)
     if len(network.guarded):
         watched["flow_after_loss"] = _tightest_after_a_loss(cleared, network, flow)
+    of_sources = {
+        "spill": (sources, np.diag(controls.own_share), spill_mw, open_mw),
+        "delivery": (sources, injected[len(controls.rows) :], errors.forecast_mw - spill_mw, open_mw),
+        "error": (sources, np.eye(len(errors)), cleared.shortfall_margin_mw, cleared.surplus_margin_mw),
+    }
+    for source, names in ((WIND, {name: name for name in of_sources}), (DEMAND, _OF_LOADS)):
+        span = errors.span[source]
+        for name, (_, slopes, below_mw, above_mw) in ((name, of_sources[its]) for name, its in names.items()):
+            watched[name] = sources[span] - span.start, slopes[span], below_mw[span], above_mw[span]
     return watched | {
         "output": (
             units,
@@ -84,9 +94,6 @@ def _watched(cleared: CcoHour, network: Network) -> dict[str, tuple[Ints, Floats
             (output_mw - generators.min_mw)[units],
             (generators.capacity_mw - output_mw)[units],
         ),
-        "spill": (sources, np.diag(controls.own_share), spill_mw, open_mw),
-        "delivery": (sources, injected[len(controls.rows) :], errors.forecast_mw - spill_mw, open_mw),
-        "error": (sources, np.eye(len(errors)), cleared.shortfall_margin_mw, cleared.surplus_margin_mw),
         "flow": (np.arange(len(flow)), flow, limit_mw + flow_mw, limit_mw - flow_mw),
     }
 

@@ -63,6 +63,7 @@ def clear_if_certain(grid: Grid, day: Day) -> list[tuple[DayAhead, Floats, Contr
         not couples_hours(day)
         or grid.farms_by_name
         or grid.market.preferred_dispatch
+        or len(day.uncertain_loads)
         or any(mw.any() for mw in (*grid.errors.margins_mw(farms), *offered_mw))
         or (farms.schedule_limit_mw < farms.forecast_mw).any()
     ):

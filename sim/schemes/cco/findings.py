@@ -27,6 +27,7 @@ _LIMIT_WORDS = {
     "store_up_ceiling": "up reserve above its booked room",
     "store_down_floor": "down reserve below zero",
     "store_down_ceiling": "down reserve above its booked room",
+    "uncovered_floor": "uncovered surplus below zero",
     "line_backward": "backward flow above its limit",
     "line_forward": "forward flow above its limit",
     "line_backward_after_loss": "backward flow above its emergency limit after a loss",
@@ -51,7 +52,7 @@ def cco_findings(evidence: Evidence) -> dict[str, str]:
 
 
 def _limits(violations: pd.DataFrame, epsilon: float, is_replay: bool) -> str:
-    limits = violations[~violations["limit"].isin(_MARGINS)]
+    limits = violations[~violations["limit"].str.endswith("_margin")]
     if limits.empty:
         return ""
     if not limits["crossed"].any():
@@ -87,8 +88,8 @@ def _uncovered(mean: pd.Series) -> str:
     if mean.filter(regex="uncovered|overload").max() <= TRACE_MWH:
         return "The controls covered every error, and no line was overloaded."
     return Caution(
-        f"The controls could not cover {number(mean['uncovered_shortfall_mwh'])} MWh a day of the wind's shortfall, "
-        f"or {number(mean['uncovered_surplus_mwh'])} MWh of its surplus. Lines were overloaded by "
+        f"The controls could not cover {number(mean['uncovered_shortfall_mwh'])} MWh a day of shortfall, "
+        f"or {number(mean['uncovered_surplus_mwh'])} MWh of surplus. Lines were overloaded by "
         f"{energy(mean['overload_mwh'])} a day."
     )
 

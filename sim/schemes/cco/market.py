@@ -29,7 +29,7 @@ class CcoHour(DayAhead):
     controls: Controls
     duals: CcoDuals
     prices: Prices
-    shortfall_margin_mw: Floats  # q-, by farm
+    shortfall_margin_mw: Floats  # q-, by source
     surplus_margin_mw: Floats  # q+
 
     @property
@@ -55,7 +55,7 @@ class CcoHour(DayAhead):
         *margins_mw: Floats,
     ) -> CcoHour:
         end = grid.market.settings.renewable_price
-        prices = cco_prices(day_ahead.inputs, nominal_mw, duals, grid.network.zone_of_bus, end)
+        prices = cco_prices(day_ahead.inputs, nominal_mw, duals, grid.network.zone_of_bus, end, margins_mw[0])
         return cls(
             **vars(day_ahead),
             nominal_mw=nominal_mw,
@@ -69,7 +69,7 @@ class CcoHour(DayAhead):
 
 def clear_cco_day(grid: Grid, day: Day) -> Iterator[CcoHour]:
     if certain := clear_if_certain(grid, day):
-        return (CcoHour.of(grid, *hour, *np.zeros((2, len(day.renewables)))) for hour in certain)
+        return (CcoHour.of(grid, *hour, *np.zeros((2, len(day.sources)))) for hour in certain)
     market = CcoMarket(grid, day)
     return market.problem.clear_with(market.clear, afresh=lambda hours: CcoMarket(grid, day).clear(hours))
 
@@ -78,7 +78,7 @@ class CcoMarket:
     """A day's program. The names in `unpooled` keep variables of their own."""
 
     def __init__(self, grid: Grid, day: Day, unpooled: Collection[str] = ()) -> None:
-        self._grid, self._margins_mw = grid, grid.errors.margins_mw(day.renewables)
+        self._grid, self._margins_mw = grid, grid.errors.margins_mw(day.sources)
         kind = OneMargin if grid.errors.is_symmetric else TwoMargins
         self.problem = problem = kind(grid, day, self._margins_mw, unpooled)
         self.staged = problem.solver
@@ -111,14 +111,19 @@ class CcoMarket:
     def _price_goals(
         self, hours: range, chosen: Solution | None
     ) -> tuple[list[list[DualGoal]], list[DualGoal]]:
-        """After the bus prices: the smallest reserve adders, then the highest renewable prices."""
+        """After the bus prices: the smallest reserve adders, the highest renewable prices, the least margin prices."""
         smallest_adders, adders_by_name = self.problem.adder_goals(chosen)
         hour, farm = np.nonzero(self.problem.inputs["available_mw"][hours.start : hours.stop] > NO_WIND_MW)
         highest, by_name = (
             self.renewable_price_goals(farm, hour, weights, "real_time_balance")
             for weights in (-1.0, -rising_by_name(len(farm), tie_seed=5))
         )
-        return [smallest_adders, highest], [*adders_by_name, *by_name]
+        has_margin = (
+            self.problem.shortfall_mw[hours.start : hours.stop, len(self.problem.pools.renewables) :] > 0
+        )
+        margins = self.staged.duals_at("load_margin")[has_margin.T]
+        least = DualGoal.least_magnitude(margins, rising_by_name(len(margins), tie_seed=31))
+        return [smallest_adders, highest, [least]], [*adders_by_name, *by_name]
 
     def _read(self, index: int, solved: SolvedHour, chosen: Solution, priced: Solution) -> CcoHour:
         problem, rows, values = self.problem, self.problem.program.rows, solved.values[:, 0]
@@ -133,8 +138,10 @@ class CcoMarket:
             by_row[rows["real_time_balance"].at],
             *problem.margin_prices(index, solved, chosen, priced),
             spill[problem.pools.renewables.pool],
+            by_row[rows["load_margin"].at],
         )
         controls = problem.controls(index, day_ahead.inputs, solved, chosen)
+        controls = problem.with_own_shed(index, day_ahead.inputs, solved, controls)
         return CcoHour.of(
             self._grid, day_ahead, nominal_mw, controls, duals, *(mw[index] for mw in self._margins_mw)
         )

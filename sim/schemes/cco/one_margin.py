@@ -10,21 +10,21 @@ from pyomo.core import ConcreteModel, Var
 
 from scenarios.arrays import Flags, Floats
 from scenarios.market.model import Hour
-from settlement.actions import ANSWERS, SPILL, actions_of
+from settlement.actions import ANSWERS, SHED, SPILL, actions_of
 from settlement.outcome import Controls
 from sim.dayahead import equations
 from sim.dayahead.algebra import for_each, or_zero
 from sim.dayahead.equations import Margins
 from sim.dayahead.farm_rule import add_farm_rule
 from sim.dayahead.layout import Layout
-from sim.dayahead.pairs import Pairs, Responders, add_answers, in_one_area
+from sim.dayahead.pairs import Pairs, Responders, add_answers
 from sim.dayahead.staged import SolvedHour
 from sim.lp.compiler import Program, kept_programs
 from sim.lp.declarations import day_ahead, priced, sum_of_pairs
 from sim.lp.highs import Solution
 from sim.lp.ties import DualGoal
 from sim.lp.weights import rising_by_name
-from sim.schemes.cco.margins import MarginProgram, area_of_bus, cleaned
+from sim.schemes.cco.margins import MarginProgram, add_load_margins, cleaned, may_answer
 
 
 def dcco_model(layout: Layout, balancing: str) -> ConcreteModel:
@@ -35,8 +35,9 @@ def dcco_model(layout: Layout, balancing: str) -> ConcreteModel:
     _add_margins(m, layout, balancing)
     carried = {action: or_zero(m.component(f"{action.name}_margin_mw")) for action in ANSWERS}
     spill = Margins(or_zero(m.spill_margin_mw), lambda f: m.given.margin_mw[f] - m.spill_margin_mw[f])
+    margins = {action: Margins(mw, mw) for action, mw in carried.items()} | {SPILL: spill}
     equations.add_action_limits(
-        m, {action: Margins(mw, mw) for action, mw in carried.items()} | {SPILL: spill}
+        m, margins | add_load_margins(m, layout, m.answered_for_group_mw, margins[SHED])
     )
     equations.add_expected_cost(m)
     equations.add_preferred_dispatch(m, layout.preferred)
@@ -64,7 +65,7 @@ def _add_margins(m: ConcreteModel, layout: Layout, balancing: str) -> None:
     m.spill_margin_mw = day_ahead(m.spill_mw, "renewables", tie_seed=8 + SPILL.tie_seeds[1])  # b = beta q
     # X[n, m] is the part of farm m's margin that bus n answers.
     m.answered_at_bus_mw = at_bus = sum_of_pairs(sorted(answering), "buses")  # the sum of X[n, m] over m
-    for_farm = add_answers(m, len(layout.farm_bus))  # the sum of X[n, m] over n
+    for_farm = add_answers(m, len(layout.source_bus))  # the sum of X[n, m] over n
 
     m.bus_margin = for_each(sorted(answering), lambda n: carried[n] - at_bus[n] == 0)  # kappa
     m.farm_margin = for_each(
@@ -74,9 +75,9 @@ def _add_margins(m: ConcreteModel, layout: Layout, balancing: str) -> None:
 
 def _buses(layout: Layout, balancing: str) -> Responders:
     buses, is_local = range(len(layout.island_of_bus)), balancing == "bus"
-    staffed = buses if is_local else {*layout.reserve_buses, *layout.load_bus}
-    may_answer = in_one_area(area_of_bus(layout, balancing), buses, staffed, layout.farm_bus)
-    return Responders.of(buses, may_answer, tie_seed=12, group_first=is_local)
+    allowed = may_answer(layout, balancing, buses, {*layout.reserve_buses, *layout.load_bus})
+    allowed[layout.farm_bus, range(len(layout.farm_bus))] |= is_local
+    return Responders.of(buses, allowed, tie_seed=12, group_first=is_local)
 
 
 @kept_programs

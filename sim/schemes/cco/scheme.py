@@ -43,7 +43,7 @@ class CcoDay(ClearedDay):
     def __init__(self, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone) -> None:
         self._grid, self._day, self._options = grid, day, options
         self.hours = list(announced(clear_cco_day(grid, day), on_hour))
-        self._cut_farms = grid.errors.is_cut(day.renewables).sum(axis=1)
+        self._cut_farms = grid.errors.is_cut(day.sources).sum(axis=1)
 
     def controller(self, index: int, gauges: Gauges) -> Controller:
         agc = PhysicalAgc if self._options.limits == "physical" else LinearAgc
@@ -79,7 +79,7 @@ class CcoDay(ClearedDay):
 
     def profit_variance(self, index: int | None = None, further: Further = lambda _: None) -> ProfitVariance:
         cleared = self.hours if index is None else [self.hours[index]]
-        accounts, farms = self._grid.accounts, (self._day if index is None else cleared[0].inputs).renewables
+        accounts, farms = self._grid.accounts, (self._day if index is None else cleared[0].inputs).sources
         if not farms.sigma_mw.any():
             return ProfitVariance(np.zeros(accounts.with_owners.shape[0]))
         exposures = [
@@ -103,6 +103,10 @@ class CcoDay(ClearedDay):
             "margin_mw": _carried_mw(cleared, cleared.shortfall_margin_mw),
             "surplus_margin_mw": _carried_mw(cleared, cleared.surplus_margin_mw),
         }
+        if len(loads := hour.uncertain_loads):
+            participants["margin_charge"] = {
+                "load": sum_by(loads, prices.margin_mw * prices.margin_price, len(hour.loads))
+            }
         buses = {
             "reserve_adder": np.maximum(prices.up_adder, prices.down_adder),
             "load_adder": prices.load_adder,
@@ -172,7 +176,7 @@ class Cco(Scheme):
         return CcoDay(grid, day, options, on_hour)
 
     def keeps_line_room(self, market: Market) -> bool:
-        return market.settings.balancing == "system"
+        return market.settings.balancing == "system" or len(market.uncertain_loads) > 0
 
     def why_no_verdict(self, options: SchemeOptions) -> str:
         if options.limits == "physical":

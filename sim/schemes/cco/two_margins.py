@@ -14,21 +14,21 @@ from pyomo.core import ConcreteModel, Var
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Hour
-from settlement.actions import ANSWERS, SPILL, Action, actions_in, actions_of
+from settlement.actions import ANSWERS, SHED, SPILL, Action, actions_in, actions_of
 from settlement.outcome import Controls
 from sim.dayahead import equations
 from sim.dayahead.algebra import for_each, or_zero
 from sim.dayahead.equations import Margins
 from sim.dayahead.farm_rule import add_farm_rule
 from sim.dayahead.layout import Layout
-from sim.dayahead.pairs import Pairs, Responders, add_answers, in_one_area
+from sim.dayahead.pairs import Pairs, Responders, add_answers
 from sim.dayahead.staged import SolvedHour
 from sim.lp.compiler import Program, kept_programs
 from sim.lp.declarations import day_ahead, priced, sum_of_pairs
 from sim.lp.highs import Solution
 from sim.lp.ties import DualGoal
 from sim.lp.weights import irregular
-from sim.schemes.cco.margins import MarginProgram, area_of_bus, cleaned
+from sim.schemes.cco.margins import MarginProgram, add_load_margins, cleaned, may_answer
 
 _TRACE_MW = 1e-6  # a margin below this counts as none, and a smaller answer earns no adder
 _RESERVES = [action for action in ANSWERS if action.is_reserve]
@@ -52,7 +52,9 @@ def two_margin_model(layout: Layout, balancing: str) -> ConcreteModel:
         lambda f: given.shortfall_share[f] * own_mw[f],  # b q-
         lambda f: given.shortfall_mw[f] - given.shortfall_share[f] * own_mw[f],  # (1 - b) q-
     )
-    equations.add_action_limits(m, margins)
+    equations.add_action_limits(
+        m, margins | add_load_margins(m, layout, m.answered_for_group_mw, margins[SHED])
+    )
     equations.add_expected_cost(m)
     equations.add_preferred_dispatch(m, layout.preferred)
     add_farm_rule(m, layout, m.spill_mw)
@@ -71,7 +73,7 @@ def _add_factors(m: ConcreteModel, layout: Layout, balancing: str) -> dict[Actio
     given.mean_margin_mw, given.shortfall_mw, given.own_margin_mw = (Var(farms) for _ in range(3))
     given.shortfall_share, given.surplus_share = Var(farms), Var(farms)  # q- and q+ over the mean margin
     m.spill_margin_mw = day_ahead(farms, "renewables", tie_seed=8)  # b
-    for_farm = add_answers(m, len(farms))
+    for_farm = add_answers(m, len(layout.source_bus))
 
     def add_sums(kind: str, responders: Responders) -> Margins:
         sums = [
@@ -96,8 +98,7 @@ def _responders(layout: Layout, balancing: str) -> dict[str, Responders]:
 
     def of(action: Action) -> Responders:
         bus, rows = layout.bus(action), layout.offering(action)
-        may_answer = in_one_area(area_of_bus(layout, balancing), bus, rows, layout.farm_bus)
-        return Responders.of(bus, may_answer, tie_seed=9 + action.tie_seeds[1])
+        return Responders.of(bus, may_answer(layout, balancing, bus, rows), tie_seed=9 + action.tie_seeds[1])
 
     return {action.name: of(action) for action in ANSWERS}
 

@@ -55,7 +55,9 @@ class SoProgram(ScenarioProgram):
 def clear_so_day(grid: Grid, day: Day, scenarios: Scenarios) -> Iterator[SoHour]:
     problem, real_time = SoProgram(grid, day), ScenarioProgram(grid, day)
     mean_mw = np.array([wind_mw @ scenarios.probabilities for wind_mw in scenarios.wind_mw])
-    problem.inputs["mean_wind_mw"] = mean_mw = problem.pools.renewables.total(mean_mw)
+    problem.inputs["mean_wind_mw"] = mean_mw = problem.pools.renewables.total(
+        mean_mw[:, : len(day.renewables)]
+    )
     problem.inputs["is_calm"] = np.maximum(problem.inputs["is_calm"], mean_mw <= NO_WIND_MW)
     # Where each of the redispatch's columns stands in the whole program.
     columns = np.concatenate(
@@ -66,7 +68,7 @@ def clear_so_day(grid: Grid, day: Day, scenarios: Scenarios) -> Iterator[SoHour]
     def clear(hours: range) -> list[SoHour]:
         nonlocal staged
         winds_mw, cases = zip(
-            *(_distinct(problem.pooled(scenarios.wind_mw[hour])) for hour in hours), strict=True
+            *(_distinct(problem.pooled(hour, scenarios.wind_mw[hour])) for hour in hours), strict=True
         )
         chances = [sum_by(case, scenarios.probabilities, case.max() + 1) for case in cases]
         if staged is None or not np.array_equal(chances[0], staged.probabilities[0]):

@@ -129,7 +129,7 @@ def test_uncertain_says_whose_real_time_series_are_read(tmp_path):
     assert (read.source_names, read.labels["fuel"]["Sun"]) == (("Mill", "Sun", "load_1", "load_2"), "Solar")
     assert (day.actual_mw[:, 0, 0] == 20).all()  # the wind was not asked for, and meets its forecast
     assert ((day.renewables.sigma_mw[:, 1] > 0) == (day.actual_mw[:, 0, 1] > 0)).all()
-    assert day.loads.sigma_mw[:, 1] == approx(FORECAST[:24] / 4 * SHARE.std(ddof=1))
+    assert day.loads.sigma_mw[:, 1] == approx(FORECAST[:24] / 4 * np.hypot(SHARE.mean(), SHARE.std(ddof=1)))
     assert day.actual_demand_mw[:, 0].sum(axis=1) == approx((FORECAST * (1 + SHARE))[:24])
     with pytest.raises(InputError, match="any of wind,solar,hydro,demand"):
         Assumptions(uncertain="load")
@@ -138,4 +138,4 @@ def test_uncertain_says_whose_real_time_series_are_read(tmp_path):
 def test_real_time_demand_that_is_a_multiple_of_the_forecast_is_called_a_defect(tmp_path):
     read = load_market(rts_folder(tmp_path, (0.92 * FORECAST).round(2)), Assumptions(uncertain="demand"))
     assert any("times a constant" in note for note in read.notes)
-    assert not read.day(0).loads.sigma_mw.any()
+    assert read.day(0).loads.demand_mw.sum(axis=1) == approx(FORECAST[:24])
