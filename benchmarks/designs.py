@@ -1,7 +1,10 @@
-"""What skewed errors, each design, and stores and links add to a month of RTS-GMLC on one core."""
+"""What skewed errors, each design, and stores and links add to RTS-GMLC on one core, and a second market."""
 
+import shlex
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from benchmarks.measure import Ratio, peak_gb, side_by_side
 
@@ -23,4 +26,16 @@ def hedged_month() -> Iterator[Ratio]:
     hedged, *parts = side_by_side(*(partial(peak_gb, replay + scheme) for scheme in schemes), repeats=1)
     yield Ratio(
         "30 replayed days under hedged, against banded and conventional together", hedged, sum(parts), 1.2
+    )
+
+
+def added_battery() -> Iterator[Ratio]:
+    with TemporaryDirectory() as folder:
+        Path(folder, "market.toml").write_text('base = "rts-gmlc"\n')
+        Path(folder, "storage.csv").write_text("name,bus,energy_mwh,discharge_mw\nNew battery,309,800,200\n")
+        markets = ("rts-gmlc", shlex.quote(folder))
+        commands = (f"compare {' '.join(markets)}", *(f"run {market}" for market in markets))
+        together, *apart = side_by_side(*(partial(peak_gb, f"{command} --days 14") for command in commands))
+    yield Ratio(
+        "14 days of RTS-GMLC compared with an added battery, against two runs", together, sum(apart), 1.1
     )

@@ -186,7 +186,7 @@ def run_options(
         str | None,
         Option(
             metavar="linear|physical",
-            help="Count crossed limits, or enforce them. Physical by default in a replay or comparison.",
+            help="Count crossed limits, or enforce them. Physical by default in a replay or among several schemes.",
         ),
     ] = None,
     replay: Annotated[bool, Option("--replay", help="Meet measured wind instead of drawn errors.")] = False,

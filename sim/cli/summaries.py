@@ -17,6 +17,7 @@ from sim.report.tables import LARGE, TextTable, tabled
 from sim.report.terminal import MOST_ROWS, print_findings, print_sentences, print_table, show
 from sim.results.clearing import HEADLINE, Clearing
 from sim.results.comparison import Comparison, runs_of
+from sim.results.findings.bill import gains
 from sim.results.findings.cost import cost
 from sim.results.run import Run, by_plant, riskiest
 from sim.results.sweep import Sweep
@@ -83,6 +84,12 @@ def _simulated(result: Run | Comparison, verbose: bool = False) -> None:
         print(f"Expected cost: {number(result.expected_cost)} a day")
     if isinstance(result, Run) or verbose:
         _print_profits(result, verbose)
+    if (
+        isinstance(result, Comparison)
+        and result.has_several_markets
+        and len(result.participants) > _MOST_PROFITS
+    ):
+        show(tables.answer_table(replace(gains(result), caption="Gain per day, by kind"), whole_from=LARGE))
     groups = tables.group_tables(result, MOST_ROWS, len(runs_of(result)) > 2)
     for table in (*tables.gains_tables(result, _MOST_GAINS), *groups):
         show(table)

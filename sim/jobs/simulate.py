@@ -78,7 +78,7 @@ def compare(
     schemes: str | Iterable[str] | None = None,
     **options: Unpack[RunOptions],
 ) -> Comparison:
-    """Settle each market under each design on the same wind, by default under physical limits.
+    """Settle each market under each design on the same wind. Several designs meet physical limits by default.
 
     Differences are against the first market under the first design. The options are those of `run`.
     schemes: a list, or text with commas between. By default CCO and SO for one market, and CCO for several.

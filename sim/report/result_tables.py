@@ -100,17 +100,18 @@ def differences(comparison: Comparison, table: pd.DataFrame) -> dict[str, str]:
 
 
 def gains_tables(comparison: Run | Comparison, most: int) -> list[TextTable]:
-    """Among markets: those whose mean profit moves most, from the second column's largest gain down."""
+    """Among markets: the largest gains, the largest losses, and those whom a market lacks, in equal parts."""
     if not isinstance(comparison, Comparison) or not comparison.has_several_markets:
         return []
     table = by_plant(comparison).copy()
     gains = differences(comparison, table)
-    size = table.filter([key for key in gains if key.endswith("_gain")]).abs().max(axis=1)
-    moved = size[size > HALF_CENT]
-    shown = table.loc[moved.nlargest(most).index].sort_values(
-        next(iter(gains)), ascending=False, kind="stable"
-    )
-    which = f"the {most:,} largest of {len(moved):,} changes" if len(moved) > most else "every change"
+    gain = table[[key for key in gains if key.endswith("_gain")]]
+    is_in_all = np.all([table.index.isin(by_plant(run).index) for run in runs_of(comparison)], axis=0)
+    sizes = [moved[moved > HALF_CENT] for moved in (gain.max(axis=1), -gain.min(axis=1))]
+    sizes.append(gain[~is_in_all].abs().max(axis=1))
+    rank = pd.concat([size.rank(method="first", ascending=False) for size in sizes], axis=1).min(axis=1)
+    shown = table.loc[rank.nsmallest(most).index].sort_values(gain.columns[0], ascending=False, kind="stable")
+    which = f"the largest each way, {most:,} of {len(rank):,}" if len(rank) > most else "every change"
     before = {"kind": "kind", f"{comparison.first.column}_mean": f"profit, {comparison.first.title}"}
     title = f"Who gains and who loses, per day: {which}"
     return [tabled(title, shown, before, gains, rounded=True)] if len(shown) else []

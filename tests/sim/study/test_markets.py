@@ -13,6 +13,7 @@ from scenarios.wind.draws import drawn_scenarios, drawn_wind
 from scenarios.wind.errors import ErrorModel, ScoreOrder
 from sim import plots
 from sim.report.choices import described
+from sim.report.result_tables import gains_tables
 from sim.results.findings import answers
 from sim.schemes import MODULES
 from tests.helpers.commands import gridsettle
@@ -89,6 +90,7 @@ def test_a_generator_that_never_runs_changes_no_profit_on_any_draw():
         f"{market}_{scheme}" for market in ("base", "dear") for scheme in MODULES
     ]
     assert comparison.dear_so.title == "dear (SO)"
+    assert "Aged" in [row[0] for row in gains_tables(comparison, 3)[0].rows]  # since it is what was added
     for scheme in MODULES:
         before, after = (comparison.draws[f"{market}_{scheme}_profit"] for market in ("base", "dear"))
         assert before.std() > 0 and after.tolist() == approx(before.tolist(), abs=1e-4)
@@ -102,7 +104,7 @@ def stored(tmp_path_factory):
 
 def test_the_first_column_is_its_own_run_and_whoever_it_lacks_makes_zero(stored):
     folder, comparison = stored
-    alone = sim.run(BASE, draws=30, days=2, by="kind", limits="physical")
+    alone = sim.run(BASE, draws=30, days=2, by="kind", limits=comparison.base.options["limits"])
     assert comparison.base.participants["empirical_mean"].equals(alone.participants["empirical_mean"])
     assert comparison.participants.loc["Bay", ["base_mean", "base_std", "kind"]].tolist() == [
         0,
