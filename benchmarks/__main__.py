@@ -15,6 +15,7 @@ from benchmarks import (
     scaling,
     security,
     stochastic,
+    stores,
 )
 from sim.study.manifest import versions
 
@@ -22,6 +23,7 @@ GROUPS = {
     "month": dispatch.month,
     "designs": designs.months,
     "hedged": designs.hedged_month,
+    "stores": stores.responding,
     "commitment": commitment.against_egret,
     "week": release.committed_weeks,
     "contracts": contracts.thousand,

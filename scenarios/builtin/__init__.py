@@ -8,7 +8,7 @@ from typing import Any
 
 BUILTIN_FOLDER = Path(__file__).parent
 EXAMPLE = "example"
-EXAMPLES = (EXAMPLE, "example-units", "example-contracts")
+EXAMPLES = (EXAMPLE, "example-units", "example-battery", "example-contracts")
 PAPER_CASES = ("paper-1", "paper-2", "paper-3", "paper-4")
 RTS_GMLC = "rts-gmlc"
 

@@ -55,8 +55,9 @@ def market_source(
         str,
         Argument(
             metavar="MARKET",
-            help="example, example-units, example-contracts, paper-1 to paper-4, rts-gmlc, a market folder or "
-            "workbook, a MATPOWER .m file, a PyPSA .nc file, a pglib-uc .json file, or an RTS-GMLC or PyPSA folder.",
+            help="example, example-units, example-contracts, example-battery, paper-1 to paper-4, rts-gmlc, "
+            "a market folder or workbook, a MATPOWER .m file, a PyPSA .nc file, a pglib-uc .json file, "
+            "or an RTS-GMLC or PyPSA folder.",
         ),
     ],
     sigma_share: Annotated[float | None, Option(help=f"{_IMPORTS}sigma as a share of the forecast.")] = None,
@@ -115,6 +116,12 @@ def market_overrides(
     demand_sigma_share: Annotated[
         float | None,
         Option(metavar="SHARE", help="Give each load that has none a sigma of this share of its demand."),
+    ] = None,
+    storage_value: Annotated[
+        float | None,
+        Option(
+            metavar="PRICE", help="Let stores hold reserve and answer errors, valuing a stored MWh at this."
+        ),
     ] = None,
     without: Annotated[
         str | None,

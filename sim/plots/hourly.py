@@ -34,7 +34,7 @@ _COLORS = {
     "generators": "#8d98a5",
     "stores": "#3fa66b",
 }
-_MOST_DAYS = 3  # more would crowd the hours
+_MOST_DAYS = {"storage": _DAYS, "links": 3}  # more would crowd the hours
 _NOUNS = {"storage": "store", "links": "link"}
 _POWERS = {"storage": ["charge_mw", "discharge_mw"], "links": ["forward_mw", "backward_mw"]}
 
@@ -144,13 +144,15 @@ def _units(panel: SubFigure, schemes: list[PlottedScheme], table: pd.DataFrame) 
 
 
 def store_level(run: Run, name: str | None = None, *, panel: SubFigure | None = None) -> Figure:
-    """A store's level against its bus's day-ahead price, on its busiest days. By default the busiest store's."""
+    """A store's level against its bus's day-ahead price, in its busiest week. By default the busiest store's."""
     if "storage" not in expect(Run, run).further:
         return Canvas(panel, "Level and price").blank("The market has no store.")
     name, hours = _busiest_days(run, "storage", name)
     canvas = Canvas(panel, f"Level and price: {fitted(name, TITLE_NAME_INCHES)}")
+    level_mwh, answers = hours["level_mwh"], run.further.get("store_reserve")
+    settled_mwh = None if answers is None else level_mwh + answers["drift_mwh"][hours.index]
     return _draw(
-        canvas, run, hours, (hours["level_mwh"], "Level after the hour (MWh)"), (hours["price"], "Price")
+        canvas, run, hours, (level_mwh, "Level after the hour (MWh)"), (hours["price"], "Price"), settled_mwh
     )
 
 
@@ -180,21 +182,29 @@ def _busiest_days(run: Run, key: str, name: str | None) -> tuple[str, pd.DataFra
         raise InputError(cause, f"Choose from {listed(names, 5)}")
     hours = run.further[key][run.further[key]["name"] == name]
     by_day = hours[_POWERS[key]].sum(axis=1).groupby(hours["day"]).sum()
-    count = min(_MOST_DAYS, len(by_day))
+    count = min(_MOST_DAYS[key], len(by_day))
     first = int(np.convolve(by_day, np.ones(count), "valid").round(3).argmax())
     return name, hours[hours["day"].isin(by_day.index[first : first + count])]
 
 
 def _draw(
-    canvas: Canvas, run: Run, hours: pd.DataFrame, amount: tuple[pd.Series, str], price: tuple[pd.Series, str]
+    canvas: Canvas,
+    run: Run,
+    hours: pd.DataFrame,
+    amount: tuple[pd.Series, str],
+    price: tuple[pd.Series, str],
+    settled: pd.Series | None = None,
 ) -> Figure:
     _, title, color = schemes_of(run)[0]
     edges, labels = np.arange(len(hours) + 1), run.days.loc[hours["day"].unique(), "label"]
     label = f"{amount[1].split()[0].lower()} (left)"
     canvas.axes.stairs(amount[0].round(3), edges, fill=True, color=color, alpha=0.5, label=label)
+    if settled is not None:
+        label = "with its answers" if run.options["draws"] == 1 else "with its mean answers"
+        canvas.axes.stairs(settled.round(3), edges, baseline=None, color=color, linewidth=1.6, label=label)
     right = canvas.second_axis(f"{price[1]} ({PER_MWH})")
-    right.stairs(price[0].round(2), edges, baseline=None, color=INK, linewidth=1.3)
-    canvas.axes.plot([], [], color=INK, linewidth=1.3, label=f"{price[1].lower()} (right)")
+    right.stairs(price[0].round(2), edges, baseline=None, color=INK, linewidth=0.9)
+    canvas.axes.plot([], [], color=INK, linewidth=0.9, label=f"{price[1].lower()} (right)")
     canvas.axes.set_xlim(0, len(hours))
     canvas.axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 1.2, 2, 3, 6, 10], integer=True))
     which = f"; its busiest {len(labels)} days of {len(run.days):,}" if len(labels) < len(run.days) else ""

@@ -52,6 +52,10 @@ _WORDS = {
     "administrator_worst_5pct_mean": "its CVaR 5%",
     "administrator_worst": "operator's worst profit",
     "renewable_price_range_money": "farms' revenue: high less low price",
+    "drift_value": "worth of drift",
+    "drift_at_offers": "drift at its offers",
+    "stored_mwh": "change in level",
+    "stored_value": "worth of that change",
     "from_price": "LMP at from-bus",
     "to_price": "LMP at to-bus",
 }

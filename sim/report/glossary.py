@@ -87,7 +87,8 @@ _TERMS = {
         "In tables, std dev. That of a profit is what the wind gives one day, without the differences between days; "
         "in a replay it is taken about what was expected a day ahead. Columns and JSON keys call it std."
     ),
-    "Store": "A battery or other storage. It is scheduled a day ahead, and its level is the energy it holds.",
+    "Store": "A battery or other storage. Its level is the energy it holds. With offers it also answers errors.",
+    "Drift": "How far a store's answers have moved its level from the schedule since the day began.",
     "Uncovered": "The part of an error that the controls could not answer within the limits.",
     "Undelivered": "Energy that a store or a link bought from wind that did not come, and nothing could replace.",
     "Unit": "One or more generators' offers that start and stop together, with start costs and minimum times.",

@@ -15,6 +15,7 @@ from scenarios.paths import user_path
 from scenarios.problems import InputError
 from sim import plots
 from sim.plots.canvas import PANEL_INCHES
+from sim.plots.hourly import busiest
 from sim.plots.money import risk_by_kind
 from sim.report import result_tables
 from sim.report.choices import choices, period
@@ -113,6 +114,8 @@ def sections(result: Run | Comparison) -> list[Section]:
         for run in runs
         for table in result_tables.equipment_tables(run.further, under(run, runs)).values()
     ]
+    answering = [run for run in runs if "store_reserve" in run.further]
+    levels = [plots.store_level(run, busiest(answering[0], "storage")[0]) for run in answering]
     settings = [(f"{name}: {value}", f"{meaning}.") for name, value, meaning in choices(result)]
     settings += [
         (f"Ties under {design.title}", design.tie_rule)
@@ -129,7 +132,9 @@ def sections(result: Run | Comparison) -> list[Section]:
         Section("Money by charge", tables=[_charges(run, under(run, runs)) for run in runs]),
         Section("Cost, curtailed wind and load shed", tables=[result_tables.system_table(result)]),
         Section(
-            "Lines, stores, links and the dearest hours", tables=[table.cut(_MOST_ROWS) for table in others]
+            "Lines, stores, links and the dearest hours",
+            tables=[table.cut(_MOST_ROWS) for table in others],
+            pictures=levels,
         ),
         Section("Settings", settings),
         Section("Terms explained", list(terms(run.design for run in runs).items())),

@@ -134,6 +134,10 @@ def equipment_tables(further: dict[str, pd.DataFrame], under: str = "") -> dict[
             "highest level MWh": stores.groupby("name")["level_mwh"].max(),
         }
         tables["storage"] = tabled(f"Stores, per day{under}", pd.DataFrame(columns))
+    if (stores := further.get("stores")) is not None:
+        shown = stores.set_index("name").loc[:, lambda table: table.abs().max() >= HALF_CENT]
+        if shown.size:
+            tables["stores"] = tabled(f"Stores' income by source, per day{under}", shown)
     if (links := further.get("links")) is not None:
         columns = {
             "sent forward MWh": _daily(links, links["forward_mw"]),

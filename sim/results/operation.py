@@ -9,6 +9,7 @@ from sim.dayahead.limits import limit_names, line_and_lost
 from sim.dayahead.network import Network
 from sim.realtime.gauges import OVERLOAD_AFTER_LOSS, QUANTITIES
 from sim.results.profits import Profits
+from sim.results.stores import store_tables
 from sim.study.long_table import by_day, dated, long_table
 from sim.study.part import SYSTEM_MEASURES
 from sim.study.price_sample import PRICE_SAMPLE
@@ -62,7 +63,8 @@ def further_tables(market: Market, days: list[int], totals: SchemeTotals) -> dic
     if len(binding := _binding_table(market, days, totals)):
         tables["binding_limits"] = binding.drop(columns="numbers")
     branches = {"branches": _branches(market)} if len(market.lines) or len(market.links) else {}
-    return {name: dated(table, market) for name, table in tables.items()} | branches
+    tables = {name: dated(table, market) for name, table in tables.items()}
+    return tables | store_tables(market, days, totals, tables) | branches
 
 
 def _binding_table(market: Market, days: list[int], totals: SchemeTotals) -> pd.DataFrame:

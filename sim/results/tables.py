@@ -43,6 +43,8 @@ RUN_TABLES = {
     "hours": ResultTable("Each hour. Prices are weighted by demand", "long", IN_THE_HOUR),
     "prices": ResultTable("Each bus's LMPs in each hour", "long", IN_THE_HOUR),
     "storage": ResultTable("Each store's schedule", "long", IN_THE_HOUR),
+    "stores": ResultTable("Each store's income by source, its drift, and the change in its level", "long"),
+    "store_reserve": ResultTable("What each store holds, books and answers", "long", IN_THE_HOUR),
     "links": ResultTable("Each link's schedule", "long", IN_THE_HOUR),
     "dispatch": ResultTable(
         "What each participant injects. Loads and charging are negative, and a link has a row at each end",

@@ -45,7 +45,20 @@ def clear_day(
         cause = f"The {design.title} market cannot clear the day as it was committed."
         raise InfeasibleError(paragraph(cause, str(error), *_other_plans(grid.market, day.held))) from None
     prospect = replace(DayWithUplift.of(cleared), tables=_outage_table(grid.market, day))
-    return _with_side_payments(grid, day, prospect) if len(day.units) or len(day.reserves) else prospect
+    if len(day.units) or len(day.reserves):
+        prospect = _with_side_payments(grid, day, prospect)
+    if grid.market.has_store_offers:
+        prospect.tables["store_reserve"] = _store_table(day, prospect)
+    return prospect
+
+
+def _store_table(day: Day, prospect: DayWithUplift) -> Columns:
+    booked_mw = np.stack([prospect.cleared.booked_mw(hour) for hour in range(day.hour_count)], axis=1)
+    held_mw = prospect.payments.held_mw[..., len(day.generators) :] if prospect.payments else 0 * booked_mw
+    keys = ("held_up_mw", "held_down_mw", "booked_up_mw", "booked_down_mw")
+    return _by_hour(
+        "name", day.storage.name, **dict(zip(keys, np.vstack([held_mw, booked_mw]) + 0.0, strict=True))
+    )
 
 
 def _outage_table(market: Market, day: Day) -> dict[str, Columns]:

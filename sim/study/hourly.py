@@ -13,6 +13,7 @@ import pandas as pd
 
 from scenarios.arrays import Floats, Ints
 from scenarios.market.model import Market
+from settlement.actions import STORE_ACTIONS
 from settlement.groups import participant_tables
 from settlement.outcome import Reading, injection_buses
 from sim.dayahead.day import DayAhead
@@ -46,12 +47,15 @@ class HourlyDispatch:
     shadow_price: Floats
     flow_change_mw: Floats
     lost_line: Ints = field(default_factory=lambda: np.zeros((0, 0), np.int64))  # only under N-1
+    # What stores with offers gave and took in answer, in MWh, and its cost at those offers. As hour x 3 x store.
+    store_answers: Floats = field(default_factory=lambda: np.zeros((0, 3, 0)))
 
     def __add__(self, block: HourlyDispatch) -> HourlyDispatch:
         return replace(
             self,
             change_mw=self.change_mw + block.change_mw,
             flow_change_mw=self.flow_change_mw + block.flow_change_mw,
+            store_answers=self.store_answers + block.store_answers,
         )
 
 
@@ -111,6 +115,7 @@ class DispatchMeter:
         self._buses, self._draw_count = injection_buses(market), draw_count
         self._first_store = len(market.generators) + len(market.renewables) + len(market.loads)
         self._sold_mw, self._price, self._change_mw = np.zeros((3, hour_count, len(self._buses)))
+        self._store_answers = np.zeros((hour_count, 3, len(market.storage) * market.has_store_offers))
 
     def record(self, metered: Metered) -> None:
         period, controller = metered.period, metered.controller
@@ -119,9 +124,9 @@ class DispatchMeter:
             self._sold_mw[period.hour] = schedule.injection_mw(hour)
             self._price[period.hour] = controller.prices.of_injections(hour)
             if controller.steady is not None:
-                self._add(change_mw, 1.0, controller.steady)
+                self._add(period.hour, 1.0, controller.steady)
         reading, hours = metered.response.reading, period.minutes / 60
-        self._add(change_mw, hours, reading)
+        self._add(period.hour, hours, reading)
         sources = reading.actions.errors.account - 1
         change_mw[sources] -= hours * self._draw_count * self._sold_mw[period.hour, sources]
 
@@ -139,11 +144,16 @@ class DispatchMeter:
             price,
             network.flow_change_mw(network.at_buses(self._buses, change_mw.T)).T,
             lost,
+            self._store_answers,
         )
 
-    def _add(self, change_mw: Floats, hours: float, meter: Reading) -> None:
+    def _add(self, hour: int, hours: float, meter: Reading) -> None:
         total_mw = meter.injected_mw.sum(axis=1) * (hours * self._draw_count / meter.injected_mw.shape[1])
-        np.add.at(change_mw, meter.actions.account[meter.rows] - 1, total_mw)
+        np.add.at(self._change_mw[hour], meter.actions.account[meter.rows] - 1, total_mw)
+        for way, action in enumerate(STORE_ACTIONS if self._store_answers.size else ()):
+            stores, part = meter.of(action)[0], meter.parts[action]
+            self._store_answers[hour, way, stores] += action.sign * total_mw[part]
+            self._store_answers[hour, 2, stores] += meter.actions.offer[meter.rows[part]] * total_mw[part]
 
     def _undelivered_mw(self, network: Network, hour: DayAhead, change_mw: Floats) -> Floats:
         """No meter says which store or link went short, so those of an island share by what they were due."""

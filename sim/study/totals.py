@@ -51,6 +51,7 @@ class SchemeTotals:
     foresight_costs: list[float] = field(default_factory=list)
     overload_after_loss_mwh: list[float] = field(default_factory=list)
     price_by_hour: list[Floats] = field(default_factory=list)
+    store_answers: list[Floats] = field(default_factory=list)
     administrator_worst: list[Floats] = field(default_factory=list)
     peaks: defaultdict[str, list[Floats]] = field(default_factory=lambda: defaultdict(list))
     by_hour: defaultdict[str, list[Floats]] = field(default_factory=lambda: defaultdict(list))
@@ -73,6 +74,7 @@ class SchemeTotals:
             self.administrator_contracts, part.line_sums[Charge.CONTRACTS, ADMINISTRATOR_ACCOUNT], starts_day
         )
         _add_block(self._trail, part.trail, starts_day)
+        _add_block(self.store_answers, part.trail.store_answers, starts_day)
         _add_block(self.administrator_worst, part.administrator_worst, starts_day, np.minimum)
         for name, by_hour in part.peaks.items():
             _add_block(self.peaks[name], by_hour, starts_day, np.maximum)

@@ -12,7 +12,18 @@ import pandas as pd
 
 from scenarios.market.model import Market
 from sim.results.comparison import Comparison, Markets, runs_of
-from sim.results.findings import bill, commitment, contracts, cost, inputs, losses, risk, service, verdict
+from sim.results.findings import (
+    bill,
+    commitment,
+    contracts,
+    cost,
+    inputs,
+    losses,
+    risk,
+    service,
+    stores,
+    verdict,
+)
 from sim.results.findings.answer import Answer, under_each
 from sim.results.findings.congestion import congestion, overload_after_loss, security
 from sim.results.findings.dearest_hours import in_dearest_hours
@@ -59,6 +70,9 @@ TOPICS = {
     "uncovered_demand": Topic(service.uncovered_demand, "each"),
     "undelivered": Topic(service.undelivered, "each"),
     "storage": Topic(lambda run, _: service.burning_stores(run.further.get("storage")), "each"),
+    "drift": Topic(stores.drift, "each"),
+    "drift_ranking": Topic(None, stores.drift_and_ranking),
+    "stored_energy": Topic(stores.stored_energy, "each"),
     "readings": Topic(inputs.impossible_readings, "once"),
     "fitted": Topic(inputs.fitted, "once"),
     "unused_days": Topic(inputs.unused_days, "once"),

@@ -11,6 +11,7 @@ from scenarios.market.variants import ramped_generators
 from scenarios.names import listed
 from sim.results.comparison import Comparison, Markets, column_noun
 from sim.results.findings.answer import under_each
+from sim.results.findings.stores import charging_days
 from sim.results.run import Run
 from sim.words import HALF_CENT, counted, joined, number, paragraph, percent
 
@@ -92,7 +93,7 @@ def settled_losses(run: Run, market: Market) -> str:
     ]
     if len(losses) > 3:
         who.append(f"{counted(len(losses) - 3, 'other')} lost {number(-losses['sum'][3:].sum())}")
-    return f"As settled, {joined(who)}."
+    return paragraph(f"As settled, {joined(who)}.", charging_days(market, losses.index))
 
 
 def _on_days(count: int, run: Run) -> str:
@@ -151,6 +152,8 @@ def _causes(market: Market, names: set[str]) -> str:
         ),
         "a unit that must run": (short & in_unit).any(),
         "relaxed prices": market.settings.pricing == "relaxed" and len(market.units) > 0,
-        "a level that a store must start or end at": bool(names & set(market.storage.name)),
+        "energy that a store buys for a later day"
+        if market.look_ahead_h
+        else "a level that a store must start or end at": bool(names & set(market.storage.name)),
     }
     return " or ".join(cause for cause, holds in found.items() if holds) or "a cause that is not known"
