@@ -24,6 +24,7 @@ GROUPS = {
     "designs": designs.months,
     "hedged": designs.hedged_month,
     "stores": stores.responding,
+    "demand": designs.uncertain_demand,
     "commitment": commitment.against_egret,
     "week": release.committed_weeks,
     "contracts": contracts.thousand,

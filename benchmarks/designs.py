@@ -39,3 +39,20 @@ def added_battery() -> Iterator[Ratio]:
     yield Ratio(
         "14 days of RTS-GMLC compared with an added battery, against two runs", together, sum(apart), 1.1
     )
+
+
+def uncertain_demand() -> Iterator[Ratio]:
+    """With many loads, few draws share an optimal basis, so the conventional market is timed on one and on many."""
+    targets = {
+        "conventional --draws 1": 1.5,
+        "conventional --draws 100": 1.5,
+        "cco --line-room gross --draws 100": 5,
+        "banded --line-room gross --draws 100": 5,
+    }
+    for options, at_most in targets.items():
+        day = f"run rts-gmlc --workers 1 --scheme {options}"
+        jobs = (partial(peak_gb, day + more) for more in (" --demand-sigma-share 0.02", ""))
+        uncertain, certain = side_by_side(*jobs, repeats=1)
+        yield Ratio(
+            f"a day with 51 uncertain loads against none, under {options}", uncertain, certain, at_most
+        )

@@ -18,6 +18,7 @@ import pandas as pd
 import sim
 from scenarios import Assumptions, Market, build_market, load_market
 from scenarios.market.build import market_tables
+from scenarios.wind.fitted_market import FORECASTS
 from sim.commitment.stage import commit_day, first_state
 from sim.dayahead.grid import Grid
 
@@ -116,10 +117,11 @@ def prescient(folder: Path) -> Iterator[Check]:
     """The week as it is read, and then with the forecasts that Prescient had, which no fit has corrected."""
     read = load_market(folder / "week", Assumptions(commitment=True, uncertain="wind,solar,hydro,demand"))
     tables = market_tables(read)
-    for key, file in (("renewables.forecast_mw", "renewables_max_p"), ("loads.demand_mw", "load")):
-        ours, published = tables["series"][key], pd.read_csv(folder / "week" / f"forecasts_{file}.csv")
-        published = published.rename(columns={name: f"load_{bus}" for name, bus in _bus_ids(folder).items()})
-        tables["series"][key] = published[ours.columns].set_axis(ours.index)
+    ours, published = (
+        tables["series"][FORECASTS],
+        pd.read_csv(folder / "week" / "forecasts_renewables_max_p.csv"),
+    )
+    tables["series"][FORECASTS] = published[ours.columns].set_axis(ours.index)
     for case, market in (("as read", read), ("as forecast", build_market(**tables, verbatim=True))):
         run = sim.run(market, scheme="conventional", days=7, replay=True, gap=0.001)
         cost = run.days["cost"].sum()

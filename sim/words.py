@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from scenarios.market.schema import ADMINISTRATOR
 
@@ -23,6 +26,41 @@ NOBODY_AT_RISK = "Nobody's profit depends on the wind."
 
 class Caution(str):
     """A finding that warns against taking the figures as they stand."""
+
+
+_FUELS = {"wind": "wind", "solar": r"sol|pv", "hydro": r"hydro|water|\bror\b"}
+_phrases: ContextVar[Mapping[str, str] | None] = ContextVar("phrases", default=None)
+
+
+@contextmanager
+def speaking_of(farm_labels: Iterable[str], has_demand: bool = False) -> Iterator[None]:
+    """Sentences are written for wind. Inside this, `worded` names what errs: the farms of these fuels, and demand."""
+    of_farms = {
+        next((k for k, its in _FUELS.items() if re.search(its, text, re.I)), "wind") for text in farm_labels
+    }
+    fuels, phrases = [fuel for fuel in _FUELS if fuel in of_farms], {}
+    if (erring := fuels + ["demand"] * has_demand) not in ([], ["wind"]):
+        farms = joined(fuels or ["wind"])
+        phrases = {
+            "curtailed wind": f"curtailed {farms}",
+            "wind available": f"{farms} available",
+            "expected wind": "expected output of the farms",
+            "measured wind": f"measured {joined(erring)}",
+            "the wind between": "each farm between",
+            "the wind can": "the output can",
+            "the wind": "the forecast error",
+        }
+    token = _phrases.set(phrases | {capitalised(old): capitalised(new) for old, new in phrases.items()})
+    try:
+        yield
+    finally:
+        _phrases.reset(token)
+
+
+def worded(text: str) -> str:
+    if not (phrases := _phrases.get()):
+        return text
+    return re.sub(rf"\b({'|'.join(phrases)})\b", lambda found: phrases[found[0]], text)
 
 
 def number(value: float, decimals: int = 2) -> str:

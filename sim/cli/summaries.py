@@ -16,14 +16,14 @@ from sim.report.result_tables import equipment_tables
 from sim.report.tables import LARGE, TextTable, tabled
 from sim.report.terminal import MOST_ROWS, print_findings, print_sentences, print_table, show
 from sim.results.clearing import HEADLINE, Clearing
-from sim.results.comparison import Comparison, runs_of
+from sim.results.comparison import Comparison, in_its_words, runs_of
 from sim.results.findings.bill import gains
 from sim.results.findings.cost import cost
 from sim.results.run import Run, by_plant, riskiest
 from sim.results.sweep import Sweep
 from sim.schemes import MODULES
 from sim.schemes.interface import scheme_called
-from sim.words import HALF_CENT, capitalised, counted, number
+from sim.words import HALF_CENT, capitalised, counted, number, worded
 
 _MOST_PROFITS, _MOST_GAINS = 16, 12
 _FEWER_PROFITS = 8  # of a large market in a comparison, which has several tables of them
@@ -76,6 +76,11 @@ def _clearing(clearing: Clearing, verbose: bool = False) -> None:
 
 @print_result.register
 def _simulated(result: Run | Comparison, verbose: bool = False) -> None:
+    with in_its_words(result):
+        _print_simulated(result, verbose)
+
+
+def _print_simulated(result: Run | Comparison, verbose: bool) -> None:
     """One table, the answers and the warnings, which fit a screen. Profits by group come too, if asked for."""
     print_sentences([f"{result.market}: {described(result)}"])
     if isinstance(result, Comparison):
@@ -107,7 +112,12 @@ def _side_by_side(comparison: Comparison) -> TextTable:
     """The report's first table, and a few rows more."""
     answer, overview = cost(comparison), comparison.overview
     overview["administrator_loss_probability"] *= 100
-    more = overview[list(_MORE_ROWS)].rename(columns=_MORE_ROWS).set_axis(answer.figures.columns).T
+    more = (
+        overview[list(_MORE_ROWS)]
+        .rename(columns=lambda key: worded(_MORE_ROWS[key]))
+        .set_axis(answer.figures.columns)
+        .T
+    )
     whole = replace(
         answer,
         caption=f"The {comparison.label}s side by side: means per day",

@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator
 
 from scenarios.arrays import Floats
 from sim.plots.labels import TEXT_POINTS, RoundNumbers, inches
+from sim.words import worded
 
 BLUE, ORANGE, RED, INK, GREY, PALE = "#2563a8", "#d97a12", "#c22f2f", "#1c2530", "#5b6673", "#e3e7ec"
 SCHEME_COLORS = (BLUE, ORANGE, "#8a4fa8", "#1a8f6e", "#c2457e", "#7a5c2e", "#2aa5c7", "#7f8c1c")
@@ -112,7 +113,7 @@ class Canvas:
             (left / self._width, bottom / self._height, width / self._width, height / self._height)
         )
         self._x_ticks.set_params(nbins=int(np.clip(width / (_widest_tick(axes.xaxis) + 0.1), 2, _MOST_STEPS)))
-        axes.set_xlabel(x_label, size=TEXT_POINTS, color=GREY)
+        axes.set_xlabel(worded(x_label), size=TEXT_POINTS, color=GREY)
         axes.set_ylabel(y_label, size=TEXT_POINTS, color=GREY)
         # A label wider than the axes leans left, under the rows' names.
         middle = min(width / 2, width + right - 2 * _EDGE_INCHES - inches(x_label) / 2)
@@ -127,7 +128,7 @@ class Canvas:
 
     def _write(self, text: str, down_inches: float, **style: Any) -> None:
         left, top = _EDGE_INCHES / self._width, 1 - down_inches / self._height
-        self._panel.text(left, top, text, va="top", parse_math=False, **style)
+        self._panel.text(left, top, worded(text), va="top", parse_math=False, **style)
 
     def _legend(self) -> float:
         """Add the legend along the bottom, and give its height in inches."""

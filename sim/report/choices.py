@@ -6,7 +6,7 @@ from sim.report.columns import heading
 from sim.report.tables import cell
 from sim.results.comparison import Comparison, runs_of
 from sim.results.run import Run
-from sim.words import capitalised, counted, joined
+from sim.words import capitalised, counted, joined, worded
 
 _CHOICES = {
     "days": ("Days", "Each is cleared and settled by itself"),
@@ -39,7 +39,7 @@ def described(result: Run | Comparison) -> str:
     options = runs[0].options
     parts = [
         period(runs[0]),
-        "measured wind"
+        worded("measured wind")
         if options["replay"]
         else f"{counted(options['draws'], 'draw')} (seed {options['seed']})",
         *([] if options["scenarios"] is None else [counted(options["scenarios"], "scenario")]),

@@ -3,6 +3,7 @@
 import re
 
 from sim.results.tables import A_DAY
+from sim.words import worded
 
 SHARE, COUNT, FROM_ONE = "share", "count", "from 1"
 # The first pattern that a key matches gives its unit. Any other figure is money.
@@ -77,7 +78,8 @@ _POWER = re.compile(r"_mwh?$")
 
 
 def words_for(key: str) -> str:
-    return _WORDS.get(key) or re.sub("|".join(_PARTS), lambda part: _PARTS[part[0]], _POWER.sub("", key))
+    words = _WORDS.get(key) or re.sub("|".join(_PARTS), lambda part: _PARTS[part[0]], _POWER.sub("", key))
+    return worded(words)
 
 
 def unit_of(key: str, money: str = "") -> str:

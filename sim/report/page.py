@@ -22,7 +22,7 @@ from sim.report.choices import choices, period
 from sim.report.glossary import terms
 from sim.report.result_tables import answer_table
 from sim.report.tables import TextTable, tabled
-from sim.results.comparison import Comparison, runs_of
+from sim.results.comparison import Comparison, in_its_words, runs_of
 from sim.results.findings import answers, warnings_of
 from sim.results.findings.answer import under, under_each
 from sim.results.findings.verdict import verdict_in_brief
@@ -44,7 +44,8 @@ def write_report(result: Run | Comparison, path: str | Path) -> None:
         raise InputError(f"a report cannot show a {type(result).__name__}", remedy)
     with matplotlib.style.context(["default", _SVG_STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
-        page = _page(result)
+        with in_its_words(result):
+            page = _page(result)
     with written(user_path(path)) as draft:
         draft.write_bytes(page.encode())
 

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from sim.report.columns import SHARE, heading, headings, unit_of
-from sim.words import number, percent
+from sim.words import number, percent, worded
 
 Headings = Mapping[str, str]  # by column. In a terminal, a comma starts a new line
 LARGE, _WHOLE_FROM = 100_000, 100
@@ -54,7 +54,7 @@ def tabled(
     rounded = rounded and any(_largest(column) >= LARGE for column in columns)
     places = count(len(names))
     return TextTable(
-        title,
+        worded(title),
         header,
         [list(row) for row in zip(*(_cells(column, shares, rounded) for column in columns), strict=True)],
         [column.dtype.kind not in "iuf" for column in columns],

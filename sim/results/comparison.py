@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -16,7 +17,7 @@ from scenarios.market.schema import ADMINISTRATOR
 from sim.results.display import html_summary
 from sim.results.run import Hourly, Run, member, riskiest, scalars_of
 from sim.results.tables import COMPARISON_TABLES, short_tables
-from sim.words import joined
+from sim.words import joined, speaking_of
 
 Markets = dict[Run, Market]  # the market of each of a result's runs
 
@@ -112,6 +113,12 @@ class Comparison(Hourly):
         means, stds = ([f"{name}_{key}" for name in self.runs] for key in ("mean", "std"))
         profits = riskiest(self.participants, stds)[["kind", *means, *stds]]
         return html_summary(self.findings.values(), {"Per day": self.overview, "Profit per day": profits})
+
+
+def in_its_words(result: Run | Comparison, has_demand: bool = False) -> AbstractContextManager[None]:
+    rows = pd.concat([run.participants for run in runs_of(result)])
+    labels = rows.loc[rows["kind"] == "renewable"].filter(["fuel"]).astype(str)
+    return speaking_of(map(" ".join, labels.to_numpy()), has_demand)
 
 
 def runs_of(result: Run | Comparison) -> list[Run]:

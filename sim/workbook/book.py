@@ -11,7 +11,7 @@ from openpyxl import Workbook
 from sim.report.choices import choices, described
 from sim.report.columns import words_for
 from sim.report.glossary import terms
-from sim.results.comparison import Comparison, runs_of
+from sim.results.comparison import Comparison, in_its_words, runs_of
 from sim.results.findings import answers, warnings_of
 from sim.results.run import Run
 from sim.study.progress import Reached
@@ -28,7 +28,8 @@ def write_book(
     result: Run | Comparison, files: Mapping[str, Path], file: BinaryIO, reached: Reached
 ) -> list[str]:
     """`files` are the run folder's tables, by key. Returns a sentence on each table that no sheet can hold."""
-    tables = sheet_tables(result)
+    with in_its_words(result):
+        tables = sheet_tables(result)
     left_out = {table.name: _too_long(table, files) for table in tables if table.frame.empty}
     kept = [table for table in tables if table.name not in left_out]
     book = Workbook(write_only=True)

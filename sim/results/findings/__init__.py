@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import pandas as pd
 
 from scenarios.market.model import Market
-from sim.results.comparison import Comparison, Markets, runs_of
+from sim.results.comparison import Comparison, Markets, in_its_words, runs_of
 from sim.results.findings import (
     bill,
     commitment,
@@ -30,7 +30,7 @@ from sim.results.findings.dearest_hours import in_dearest_hours
 from sim.results.run import Run
 from sim.schemes.interface import Evidence
 from sim.study.options import Options
-from sim.words import Caution, paragraph, said
+from sim.words import Caution, paragraph, said, worded
 
 Result = TypeVar("Result", Run, Comparison)
 _MUCH_SHED = 1e-3  # of demand
@@ -115,7 +115,9 @@ def with_findings(result: Result, markets: Markets) -> Result:
         _of_run(result, markets[result]) if isinstance(result, Run) else _of_comparison(result, markets)
     )
     warnings = [topic for topic, text in sentences.items() if text and isinstance(text, Caution)]
-    found: dict[str, Any] = {"findings": said(sentences), "warnings": warnings}
+    with in_its_words(result, any(len(market.uncertain_loads) for market in markets.values())):
+        findings = {topic: worded(text) for topic, text in said(sentences).items()}
+    found: dict[str, Any] = {"findings": findings, "warnings": warnings}
     return replace(result, **found)
 
 
