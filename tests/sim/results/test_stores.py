@@ -42,6 +42,15 @@ def test_a_run_is_valid_with_correlated_errors_and_its_sources_add_up_to_the_pro
     assert (sources.abs().max() > 1).all()
 
 
+def test_stores_answer_uncertain_loads_within_n_1_limits():
+    tables = market_tables(responding(2, True))
+    tables["loads"]["sigma_mw"] = 1.5
+    tables["lines"]["limit_mw"] *= 2
+    tables["settings"] = dict(tables["settings"]) | {"security": "n-1", "autocorrelation": 0.6}
+    run = sim.run(build_market(**tables, format=4), scheme="banded", draws=2000)
+    assert run.valid and (run.stores["answering"] > 1).all()
+
+
 def test_free_energy_is_a_warning_and_a_fair_offer_is_none():
     def replayed(**offers):
         return sim.run(three_hours(**offers), scheme="conventional", replay=True)
