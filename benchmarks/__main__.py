@@ -23,6 +23,7 @@ GROUPS = {
     "month": dispatch.month,
     "designs": designs.months,
     "hedged": designs.hedged_month,
+    "markets": designs.added_battery,
     "stores": stores.responding,
     "demand": designs.uncertain_demand,
     "commitment": commitment.against_egret,

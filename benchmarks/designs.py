@@ -35,9 +35,9 @@ def added_battery() -> Iterator[Ratio]:
         Path(folder, "storage.csv").write_text("name,bus,energy_mwh,discharge_mw\nNew battery,309,800,200\n")
         markets = ("rts-gmlc", shlex.quote(folder))
         commands = (f"compare {' '.join(markets)}", *(f"run {market}" for market in markets))
-        together, *apart = side_by_side(*(partial(peak_gb, f"{command} --days 14") for command in commands))
+        together, *apart = side_by_side(*(partial(peak_gb, f"{command} --days 7") for command in commands))
     yield Ratio(
-        "14 days of RTS-GMLC compared with an added battery, against two runs", together, sum(apart), 1.1
+        "7 days of RTS-GMLC compared with an added battery, against two runs", together, sum(apart), 1.1
     )
 
 

@@ -5,11 +5,14 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Unpack
 
+import pandas as pd
+
 from scenarios.limits import check_limit
 from scenarios.market.model import Market
 from scenarios.market.variants import with_sales_up_to_forecast
 from scenarios.names import listed
 from scenarios.paths import user_path
+from scenarios.problems import InputError
 from scenarios.wind.errors import ScoreOrder
 from sim.commitment.notes import commitment_notes
 from sim.jobs.market_names import by_key
@@ -120,12 +123,13 @@ def _simulate(
 def _studies(sources: Sequence[MarketSource], given: RunOptions, schemes: tuple[str, ...]) -> list[Study]:
     check_limit("markets in a comparison", len(sources))
     markets = by_key([with_sales_up_to_forecast(market_for(source, given)) for source in sources], sources)
+    scenarios = given.get("scenarios"), given.get("scenario_file")
+    is_table = any(isinstance(source, str | Path | pd.DataFrame) for source in scenarios)
+    if is_table and len({market.renewables.name for market in markets.values()}) > 1:
+        cause = "one table of scenarios cannot serve markets whose farms differ"
+        raise InputError(cause, "Leave it out, and give --scenarios a number to draw")
     scenario_counts, tables = zip(
-        *(
-            scenarios_for(market, given.get("scenarios"), given.get("scenario_file"))
-            for market in markets.values()
-        ),
-        strict=True,
+        *(scenarios_for(market, *scenarios) for market in markets.values()), strict=True
     )
     options = make_options(
         markets,

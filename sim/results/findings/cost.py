@@ -134,16 +134,16 @@ def _in_words(result: Run | Comparison) -> tuple[str, str]:
     plans = {run: commitment_gaps(best, run) for run in others}
     close = [run for run in others if not gaps[run] > max(margin[run] + plans[run], HALF_CENT)]
     short = capitalised(joined([run.title for run in (best, *close)]))
-    second = others[0]
+    if gaps[second := others[0]] <= HALF_CENT:
+        same = capitalised(joined([best.title, *(run.title for run in others if gaps[run] <= HALF_CENT)]))
+        return f"{short} are too close to call", paragraph(f"{same} each cost {amount}.", _caveat(best))
     if np.isnan(margin[second]):
         short, sure = "One day cannot tell", "A single outcome does not show how much of that is chance."
     else:
         short = f"{short} are too close to call" if close else short
         chance = "Another sample of days" if best.options["draws"] == 1 else "Other draws of the wind"
         sure = f"{chance} could move that by up to {about(margin[second])} (a 95% interval), so it "
-        sure += (
-            "is unlikely to be chance." if gaps[second] > max(margin[second], HALF_CENT) else "may be chance."
-        )
+        sure += "is unlikely to be chance." if gaps[second] > margin[second] else "may be chance."
         if rest := [run.title for run in close if run is not second]:
             sure += f" By the table's intervals, {joined(rest)} may be as cheap too."
     if plans[second] > HALF_CENT:

@@ -104,7 +104,7 @@ def stored(tmp_path_factory):
 
 def test_the_first_column_is_its_own_run_and_whoever_it_lacks_makes_zero(stored):
     folder, comparison = stored
-    alone = sim.run(BASE, draws=30, days=2, by="kind", limits=comparison.base.options["limits"])
+    alone = sim.run(BASE, draws=30, days=2, by="kind")
     assert comparison.base.participants["empirical_mean"].equals(alone.participants["empirical_mean"])
     assert comparison.participants.loc["Bay", ["base_mean", "base_std", "kind"]].tolist() == [
         0,
@@ -219,6 +219,38 @@ def test_markets_must_cover_the_same_hours():
     ):
         with pytest.raises(sim.InputError, match=words):
             sim.compare(first, other)
+
+
+def test_given_scenarios_serve_markets_with_the_same_farms(tmp_path, without_reports):
+    scenarios = table("scenario Hill Sea", (1, 25, 18), (2, 35, 22))
+    larger = small("larger", loads=table("name bus demand_mw", ("Mill", "1", 20)))
+    comparison = sim.compare(BASE, larger, schemes="so", scenarios=scenarios, draws=2, out=tmp_path)
+    profit = comparison.draws.set_index(["draw", "name"]).loc[(2, "Sea"), "larger_profit"]
+    assert sim.statement(tmp_path, "Sea", draw=2, market="larger").profit == approx(profit)
+    with pytest.raises(sim.InputError, match="markets whose farms differ"):
+        sim.compare(BASE, WINDY, schemes="so", scenarios=scenarios)
+
+
+def test_two_that_tie_for_the_cheapest_are_not_ranked():
+    larger = small("larger", loads=table("name bus demand_mw", ("Mill", "1", 20)))
+    assert sim.compare(BASE, larger, BASE, draws=2).findings["cost"].startswith("Base and base 3 each cost")
+
+
+def test_a_dask_cluster_gives_the_same_comparison(stored):
+    from distributed import LocalCluster
+
+    with LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+    ) as cluster:
+        comparison = sim.compare(
+            BASE, WINDY, draws=30, days=2, by="kind", scheduler=cluster.scheduler_address
+        )
+    assert comparison.participants.equals(stored[1].participants)
 
 
 def test_an_infeasible_market_is_named():
