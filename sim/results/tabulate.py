@@ -13,7 +13,7 @@ from settlement.contract_terms import Legs
 from sim.results import contracts, operation
 from sim.results.comparison import Comparison, Markets, paired_columns
 from sim.results.findings import with_findings
-from sim.results.findings.dearest_hours import dearest_hours_table
+from sim.results.findings.bill import dearest_hours_table
 from sim.results.findings.verdict import rent_is_matched
 from sim.results.profits import Profits
 from sim.results.run import Run, expected_in_market

@@ -25,8 +25,8 @@ from sim.results.findings import (
     verdict,
 )
 from sim.results.findings.answer import Answer, under_each
-from sim.results.findings.congestion import congestion, overload_after_loss, security
-from sim.results.findings.dearest_hours import in_dearest_hours
+from sim.results.findings.bill import in_dearest_hours
+from sim.results.findings.service import congestion, overload_after_loss, security
 from sim.results.run import Run
 from sim.schemes.interface import Evidence
 from sim.study.options import Options

@@ -7,10 +7,9 @@ from scenarios.market.model import Market
 from scenarios.market.schema import ADMINISTRATOR
 from sim.results.clearing import Clearing
 from sim.results.findings import commitment
-from sim.results.findings.congestion import security
 from sim.results.findings.losses import expected_losses
 from sim.results.findings.risk import deficit_cause
-from sim.results.findings.service import burning_stores, shed_load
+from sim.results.findings.service import burning_stores, security, shed_load
 from sim.schemes.interface import Evidence, scheme_called
 from sim.words import HALF_CENT, number, paragraph, said
 
