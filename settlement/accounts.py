@@ -20,7 +20,7 @@ def account_numbers(market: Market | Hour) -> dict[str, Ints]:
 
 
 class Accounts:
-    """The administrator, then generators, farms, loads, stores, links, and the parties who only hold contracts.
+    """The market operator, then generators, farms, loads, stores, links, and the parties who only hold contracts.
 
     Statistics add the owners after them, and then the groups of the column `by`.
     """

@@ -34,7 +34,7 @@ class Charge(IntEnum):
     HELD_RESERVE = 6
     MAKE_WHOLE_PAID = 7
     REDISPATCH = 8
-    CONTRACTS = 9  # between two accounts; the administrator is on the other side of all the rest
+    CONTRACTS = 9  # between two accounts; the market operator is on the other side of all the rest
     MARGIN = 10
 
 

@@ -19,7 +19,7 @@ class ContractFormula:
     legs: Legs
     constant: Floats
     per_mwh: Floats  # that the seller delivers
-    owed_on_rights: float  # by the administrator, before any strike
+    owed_on_rights: float  # by the market operator, before any strike
 
     @classmethod
     def by_hour(cls, legs: Legs, contracts: Contracts, price: Floats) -> list[ContractFormula]:

@@ -36,7 +36,7 @@ class Legs:
         self.is_on_output = np.isin(self.kind, ON_OUTPUT)
         self.is_ppa, self.is_right = self.kind == "ppa", self.kind == "ftr"
         self.share = contracts.share[self.contract] * self.is_on_output
-        # 1 for a right that the administrator has sold, and -1 for one that it has bought back.
+        # 1 for a right that the market operator has sold, and -1 for one that it has bought back.
         self.is_issued = self.is_right * (
             (self.seller == ADMINISTRATOR_ACCOUNT) * 1 - (self.buyer == ADMINISTRATOR_ACCOUNT)
         )

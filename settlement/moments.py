@@ -72,7 +72,7 @@ def sales(
 def _real_time_profit(
     actions: Actions, rows: Ints, injected_mw: Floats, price: Floats, contracts: ContractFormula | None
 ) -> Exposure:
-    """Each of these actions is paid its price and bears its offer, and the administrator is on the other side."""
+    """Each of these actions is paid its price and bears its offer, and the market operator is the other side."""
     paid = price * injected_mw
     gained = paid - (actions.offer * actions.is_produced)[rows, None] * injected_mw
     holders = actions.account[rows]
@@ -151,7 +151,7 @@ def expected_band_profit(
 def expected_band_actions(
     hour: Hour, schedule: Schedule, plan: BandPlan, fill: Floats, mean_source_mw: Floats
 ) -> Floats:
-    """By action, from the expected fills (error x slot). A farm spills whatever it does not deliver."""
+    """By action, from the expected fills (error x slot). A farm curtails whatever it does not deliver."""
     actions = actions_of(hour)
     rows, full_mw = plan.injections(actions)
     injected_mw = schedule.sold_mw(hour) + np.bincount(
@@ -176,7 +176,7 @@ def scenario_moments(values: Floats, probabilities: Floats) -> tuple[Floats, Flo
 def congestion_rent(
     hour: Hour, day_ahead: Floats, real_time: Floats, flow_mw: Floats, change_mw: Floats
 ) -> float:
-    """The cross-check of the administrator's expected profit: price differences times line flows."""
+    """The cross-check of the market operator's expected profit: price differences times line flows."""
     start, end = hour.lines.from_bus, hour.lines.to_bus
     return float(
         (day_ahead[end] - day_ahead[start]) @ flow_mw + (real_time[end] - real_time[start]) @ change_mw

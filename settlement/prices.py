@@ -1,4 +1,4 @@
-"""The price rules: plain bus prices, and the chance-constrained (CCO) market's adders on top of them."""
+"""The price rules: plain LMPs, and the chance-constrained (CCO) market's adders on top of them."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ class CcoDuals:
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """Bus prices (LMPs) and the adders on top of them, all per MWh."""
+    """LMPs and the adders on top of them, all per MWh."""
 
     day_ahead: Floats  # lambda, by bus
     real_time: Floats  # nu, bus x draw; one column when it is the same for every draw
@@ -65,7 +65,7 @@ class Prices:
 
 
 def bus_prices(day_ahead: Floats, real_time: Floats, farm_count: int) -> Prices:
-    """Everyone settles at the bus prices, with no adder."""
+    """Everyone settles at the LMPs, with no adder."""
     none_by_bus = np.zeros_like(day_ahead)
     return Prices(day_ahead, real_time, none_by_bus, none_by_bus, np.zeros(farm_count), none_by_bus)
 

@@ -23,7 +23,7 @@ from scenarios.tables.frames import Origin
 
 DEFAULT_COST_BLOCKS = 5
 LEAST_DEFAULT_CURTAILMENT_COST = 1000.0
-# Congestion can lift a bus price well above the dearest offer, and curtailing must stay dearer still.
+# Congestion can lift an LMP well above the dearest offer, and shedding load must stay dearer still.
 CURTAILMENT_OVER_DEAREST_OFFER = 10
 CURTAILMENT_OVER_DEAREST_DELIVERY = 2
 # Which way the market's cost can be off from the optimum of the file's own program.

@@ -92,7 +92,10 @@ class _Rules:
 
     def _of_parties(self, kind: str, seller: str, rows: tuple[str, ...], buyer: str) -> Iterator[Fault]:
         if not seller:
-            yield "has no seller", "Name one. Only an ftr has a seller by default, the administrator"
+            yield (
+                "has no seller",
+                "Name one. Only an ftr has a seller by default: administrator, the market operator",
+            )
         for side, name in (("seller", seller), ("buyer", buyer)):
             if name in self._accounts or (side == "seller" and kind in ON_OUTPUT and rows):
                 continue

@@ -379,7 +379,7 @@ class Contracts(Table):
 
     since = 4
     kind: tuple[str, ...] = _text("forward, cfd, ppa or ftr")
-    seller: tuple[str, ...] = _text("who receives the strike; for an ftr, by default the administrator", "")
+    seller: tuple[str, ...] = _text("who receives the strike; for an ftr, by default the market operator", "")
     buyer: tuple[str, ...] = _text("who pays the strike")
     strike: Floats = _hourly("per MWh", "the agreed price; for an ftr, by default 0", math.nan)
     mw: Floats = _hourly("MW", "size of a forward or an ftr", math.nan)

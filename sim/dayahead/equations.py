@@ -169,7 +169,7 @@ def action_cost(m: ConcreteModel, actions: Iterable[Action]) -> Any:
 
 
 def add_expected_cost(m: ConcreteModel) -> None:
-    """Spill saves a farm's cost. That of all its wind is a constant, and is left out."""
+    """Curtailing wind saves a farm's cost. That of all its wind is a constant, and is left out."""
     m.expected_cost = Objective(expr=day_ahead_cost(m) + action_cost(m, ACTIONS))
 
 

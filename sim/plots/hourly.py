@@ -144,7 +144,7 @@ def _units(panel: SubFigure, schemes: list[PlottedScheme], table: pd.DataFrame) 
 
 
 def store_level(run: Run, name: str | None = None, *, panel: SubFigure | None = None) -> Figure:
-    """A store's level against its bus's day-ahead price, in its busiest week. By default the busiest store's."""
+    """A store's level against its day-ahead LMP, in its busiest week. By default the busiest store's."""
     if "storage" not in expect(Run, run).further:
         return Canvas(panel, "Level and price").blank("The market has no store.")
     name, hours = _busiest_days(run, "storage", name)

@@ -25,7 +25,7 @@ def equipment_intake(hour: Hour, schedule: Schedule) -> tuple[Ints, Floats]:
 
 
 class Cover:
-    """Spill closes a gap first, then load shed, then reserve taken back.
+    """Curtailed wind closes a gap first, then load shed, then reserve taken back.
 
     Last, a load's surplus goes uncovered, and stores and links go short.
     """
@@ -124,7 +124,8 @@ class Cover:
         if np.abs(gap_mw).max() > UNBALANCED_MW:
             raise InfeasibleError(
                 f"In real time, {self._hour.label} is out of balance by {np.abs(gap_mw).max():.6g} MW after all "
-                "spill and load shed. Units with a negative min_mw draw power that the wind did not bring: raise it."
+                "curtailed wind and load shed. Units with a negative min_mw draw power that the wind did not bring: "
+                "raise it."
             )
         self._gauges.add_undelivered(self._hour, short_mw.sum(axis=0), draws)
         return self._equipment.at_bus @ short_mw

@@ -109,7 +109,7 @@ class ScenarioProgram(DayProgram):
         return values
 
     def action_mw(self, index: int, values: Floats, wind_mw: Floats) -> dict[Action, Floats]:
-        """By kind, from the program's values (column x case). Pooled farms spill in proportion to their wind."""
+        """By kind, from the program's values (column x case). Pooled farms are curtailed pro rata."""
         pool = self.pools.renewables.pool
         wind_mw = wind_mw[: len(pool)]
         pooled_mw = sum_by(pool, wind_mw, len(self.pools.renewables))[pool]

@@ -32,7 +32,7 @@ def contracts_table(market: Market, legs: Legs, totals: SchemeTotals) -> pd.Data
 
 
 def feasibility(market: Market, legs: Legs, days: Iterable[int]) -> dict[str, list[float] | list[str]]:
-    """Columns by day: the most by which the administrator's rights alone pass a limit, and which limit that is."""
+    """Columns by day: the most by which the operator's rights alone pass a limit, and which limit that is."""
     network, rights = Network(market), np.flatnonzero(legs.is_issued)
     ends = np.append(legs.bus[rights], legs.to_bus[rights])
     worst = []

@@ -19,7 +19,7 @@ from sim.study.verdict import judge
 from sim.words import HALF_CENT, TRACE_MWH
 
 _POSTINGS_AN_HOUR = 7  # a generator's: energy, up and down, the cost of each, and its fixed cost
-_SIDE_POSTINGS_AN_HOUR = 4  # held reserve each way, a start or a stop, and make-whole
+_SIDE_POSTINGS_AN_HOUR = 4  # held reserve each way, a start or a stop, and uplift
 
 
 def by_account(accounts: Accounts, columns: dict[str, np.ndarray]) -> tuple[pd.DataFrame, ...]:

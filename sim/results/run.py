@@ -58,7 +58,7 @@ class Run(Hourly):
     settings: dict[str, Any]  # the market's
     options: dict[str, Any]  # the run's
     valid: bool | None  # None where no verdict applies
-    revenue_adequate: bool | None  # the administrator expects no loss on any day; None without formulas
+    revenue_adequate: bool | None  # the market operator expects no loss on any day; None without formulas
     cost_recovery: bool | None  # nor does any generator, farm, store or link
     expected_cost: float
     findings: dict[str, str]  # the answer in words, by topic
@@ -89,7 +89,7 @@ class Run(Hourly):
     dearest_hours: pd.DataFrame = field(default_factory=pd.DataFrame)
     months: pd.DataFrame = field(default_factory=pd.DataFrame)
     contracts: pd.DataFrame = field(default_factory=pd.DataFrame)
-    # Of the transmission rights that the administrator sold; None if there are none.
+    # Of the transmission rights that the market operator sold; None if there are none.
     rights_feasible: bool | None = None
     rights_funded_share: float | None = None
 
@@ -175,7 +175,7 @@ def member(result: Any, holder: str, name: str) -> Any:
 
 
 def riskiest(table: pd.DataFrame, stds: list[str] | None = None, most: int = 16) -> pd.DataFrame:
-    """A small table whole. Of a large one, the administrator and then those with the largest standard deviations."""
+    """A small table whole. Of a large one, the market operator and then those with the largest standard deviations."""
     if len(table) <= most:
         return table
     std = table[stds or ["analytic_std", "empirical_std"]].max(axis=1)

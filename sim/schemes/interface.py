@@ -56,7 +56,7 @@ class HourPrediction:
 
     profit: Floats  # by participant
     cost: float
-    congestion_rent: float  # the cross-check of the administrator's profit
+    congestion_rent: float  # the cross-check of the market operator's profit
     action_mw: Floats  # by action
     real_time_price_mean: Floats  # by bus
     real_time_price_std: Floats
@@ -66,7 +66,7 @@ class HourPrediction:
 
 @dataclass(frozen=True, eq=False)
 class Details:
-    """What `clear` shows of an hour beyond its schedule and its bus prices."""
+    """What `clear` shows of an hour beyond its schedule and its LMPs."""
 
     participants: dict[str, dict[str, Floats]] = field(default_factory=dict)  # by column, then by kind
     buses: dict[str, Floats] = field(default_factory=dict)
@@ -153,7 +153,7 @@ class Scheme(ABC):
     # Kinds of participant whose profit the formulas cover only in part.
     unjudged_kinds: ClassVar[tuple[str, ...]] = ()
     predicts_output: ClassVar[bool] = True  # the formulas cover what is delivered, and not only the profit
-    promises_every_draw: ClassVar[bool] = False  # if so, `hours` has the administrator's worst profit
+    promises_every_draw: ClassVar[bool] = False  # if so, `hours` has the market operator's worst profit
     needs_scenarios: ClassVar[bool] = False
     clips_wind: ClassVar[bool] = False  # it can meet no wind below zero or above capacity
     holds_limits: ClassVar[bool] = False  # linear and physical limits are the same to it

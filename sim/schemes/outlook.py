@@ -115,7 +115,7 @@ def hour_figures(cleared: DayAhead, expected: HourPrediction) -> dict[str, float
 
 
 def demand_weights(hour: Hour, bus_count: int) -> Floats:
-    """Each bus's share of the demand, by which bus prices are averaged."""
+    """Each bus's share of the demand, by which LMPs are averaged."""
     demand_mw = np.bincount(hour.loads.bus, np.abs(hour.loads.demand_mw), bus_count)
     return demand_mw / demand_mw.sum() if demand_mw.any() else np.full(bus_count, 1 / bus_count)
 

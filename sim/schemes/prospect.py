@@ -1,4 +1,4 @@
-"""A design's cleared day, with the money that is the same under every design: held reserve, starts and make-whole."""
+"""A design's cleared day, with the money that is the same under every design: held reserve, starts and uplift."""
 
 from __future__ import annotations
 

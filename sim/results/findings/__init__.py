@@ -25,8 +25,6 @@ from sim.results.findings import (
     verdict,
 )
 from sim.results.findings.answer import Answer, under_each
-from sim.results.findings.bill import in_dearest_hours
-from sim.results.findings.service import congestion, overload_after_loss, security
 from sim.results.run import Run
 from sim.schemes.interface import Evidence
 from sim.study.options import Options
@@ -53,15 +51,15 @@ TOPICS = {
     "emissions": Topic(cost.emissions, cost.emissions),
     "ranking": Topic(None, cost.ranking),
     "foresight": Topic(None, cost.foresight),
-    "dearest_hours": Topic(in_dearest_hours, in_dearest_hours),
+    "dearest_hours": Topic(bill.in_dearest_hours, bill.in_dearest_hours),
     "idle_capacity": Topic(None, cost.idle_capacity),
     "cost_recovery": Topic(losses.cost_recovery, losses.under_each_scheme),
     "contracts": Topic(contracts.largest_payment, "each"),
     "rights": Topic(contracts.rights, contracts.rights),
     "commitment": Topic(_of_days(commitment.plan), "once"),
     "outages": Topic(inputs.outages, "once"),
-    "security": Topic(lambda _, market: security(market), "once"),
-    "overload_after_loss": Topic(overload_after_loss, "each"),
+    "security": Topic(lambda _, market: service.security(market), "once"),
+    "overload_after_loss": Topic(service.overload_after_loss, "each"),
     "make_whole": Topic(_of_days(commitment.uplift), commitment.uplift_compared),
     "reserves": Topic(_of_days(commitment.reserves), commitment.reserves_compared),
     "reserve_shortage": Topic(None, commitment.shortages),
@@ -88,7 +86,8 @@ def answers(result: Run | Comparison) -> dict[str, Answer]:
         "solvency": risk.solvency(runs),
         "risk": risk.risk(runs),
     }
-    return found | ({"congestion": congestion(runs)} if any(len(run.buses) > 1 for run in runs) else {})
+    has_grid = any(len(run.buses) > 1 for run in runs)
+    return found | ({"congestion": service.congestion(runs)} if has_grid else {})
 
 
 def warnings_of(result: Run | Comparison) -> tuple[list[str], list[str]]:

@@ -28,7 +28,7 @@ _NO_ANSWER_MW = 1e-9
 @dataclass(frozen=True, eq=False)
 class BandedHour(DayAhead):
     plan: BandPlan
-    congestion_rent: float  # the cross-check of the administrator's expected profit
+    congestion_rent: float  # the cross-check of the market operator's expected profit
 
 
 def clear_banded_day(grid: Grid, day: Day, bands: Bands) -> Iterator[BandedHour]:

@@ -1,7 +1,7 @@
 """The banded market's program in Pyomo, and the room that its controls need on the lines.
 
 Each band j of a farm's error is answered, as far as x[j], by actions that inject more or by those that inject less.
-A shortfall that nobody answers is not sold a day ahead, and a surplus that nobody takes is spilled. A load's
+A shortfall that nobody answers is not sold a day ahead, and a surplus that nobody takes is curtailed. A load's
 bands stand after the farms'. What nobody answers of them is shed or left uncovered, so each answer saves that cost.
 """
 

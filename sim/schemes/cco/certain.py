@@ -32,7 +32,9 @@ from sim.lp.weights import rising_by_name
 @kept_programs
 def _compiled(layout: Layout, equipment_tie_seed: int) -> Program:
     m = dispatch_model(layout, equipment_tie_seed)
-    m.least_action = tie_rule(tie_rules.Rank.LEAST_ACTION, -sum(m.wind_mw.values()))  # the least spill
+    m.least_action = tie_rule(
+        tie_rules.Rank.LEAST_ACTION, -sum(m.wind_mw.values())
+    )  # the least curtailed wind
     return Program(m)
 
 
@@ -44,7 +46,7 @@ class _CertainProgram(Dispatch):
         staged = self.staged()
         self.set_hours(staged, hours)
         cheapest, chosen = self.dispatch(staged)
-        # A farm that delivers is paid its bus's price, and any other its own cost.
+        # A farm that delivers is paid its LMP, and any other its own cost.
         hour, farm = np.nonzero(self.inputs["available_mw"] > NO_WIND_MW)
         delivers = chosen.values[staged.columns("wind_mw")[farm, hour]] > TOLERANCE
         prices = staged.duals_at("day_ahead_balance")

@@ -78,7 +78,7 @@ class MarginProgram(DayProgram, ABC):
         self.solver = self.staged(self.pairs())
 
     def rough_plan(self) -> Plan:
-        """As if every farm spilled its own margin."""
+        """As if every farm curtailed its own margin."""
         return cheapest_plan(self.grid, self.day, self._firm_mw, self._unpooled)
 
     def answer_mw(self, chosen: Solution, index: int, kind: str) -> Floats:

@@ -111,7 +111,7 @@ class CcoMarket:
     def _price_goals(
         self, hours: range, chosen: Solution | None
     ) -> tuple[list[list[DualGoal]], list[DualGoal]]:
-        """After the bus prices: the smallest reserve adders, the highest renewable prices, the least margin prices."""
+        """After the LMPs: the smallest reserve adders, the highest renewable prices, the least margin prices."""
         smallest_adders, adders_by_name = self.problem.adder_goals(chosen)
         hour, farm = np.nonzero(self.problem.inputs["available_mw"][hours.start : hours.stop] > NO_WIND_MW)
         highest, by_name = (

@@ -48,7 +48,7 @@ def dcco_model(layout: Layout, balancing: str) -> ConcreteModel:
 
 
 def _add_margins(m: ConcreteModel, layout: Layout, balancing: str) -> None:
-    """Each farm's margin is spilled by the farm or answered at a bus, by that bus's actions."""
+    """Each farm's margin is curtailed by the farm or answered at a bus, by that bus's actions."""
     answering = set(_buses(layout, balancing).answering)
     m.given.margin_mw = Var(list(m.spill_mw))  # q
     carried: dict[int, Any] = dict.fromkeys(answering, 0)
