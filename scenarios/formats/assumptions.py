@@ -91,11 +91,9 @@ class Assumptions:
         if refused := [flag for flag, formats in takers.items() if kind not in formats]:
             formats = takers[refused[0]]
             named = " and ".join(formats) if len(formats) < 3 else ", ".join(formats)
-            raise InputError(
-                f"only {named} take {', '.join(flag for flag in refused if takers[flag] == formats)}",
-                "Leave that out, and edit the market's tables instead (gridsettle convert writes them)",
-                source,
-            )
+            cause = f"only {named} take {', '.join(flag for flag in refused if takers[flag] == formats)}"
+            remedy = "Leave that out, and edit the market's tables instead (gridsettle convert writes them)"
+            raise InputError(cause, remedy, source)
 
     def _check(self, name: str, kind: type, low: float, high: float, wanted: str) -> None:
         value = getattr(self, name)

@@ -335,10 +335,8 @@ class Market:
         """Refuse a run that would outlast the series."""
         if len(self.day_hours) < days and self.series is not None:
             first = self.times[self.day_hours[0].start]
-            raise InputError(
-                f"{days} days are needed, but the series hold {len(self.day_hours)} from {first:%Y-%m-%d}",
-                "Ask for fewer days, or start earlier",
-            )
+            cause = f"{days} days are needed, but the series hold {len(self.day_hours)} from {first:%Y-%m-%d}"
+            raise InputError(cause, "Ask for fewer days, or start earlier")
 
     def day_label(self, index: int) -> str:
         if self.series is None:

@@ -20,9 +20,8 @@ from scenarios.tables.zones import time_zone
 
 
 def _bad_value(key: str, value: object, source: str | None) -> InputError:
-    return InputError(
-        f"{key} cannot be {quoted(value)}", f"Make it {Settings.declared(key)['expected']}", source
-    )
+    cause = f"{key} cannot be {quoted(value)}"
+    return InputError(cause, f"Make it {Settings.declared(key)['expected']}", source)
 
 
 def _band_edges(value: Any, source: str | None) -> tuple[float, ...]:

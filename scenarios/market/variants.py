@@ -150,9 +150,8 @@ def kinds_named(kinds: str | Iterable[str] | None) -> list[str]:
     words = [word for entry in entries for word in map(fold_key, str(entry).split(",")) if word]
     for word in words:
         if word not in OPTIONAL_KINDS:
-            raise InputError(
-                f"a market cannot be run without {quoted(word)}", suggestion(word, OPTIONAL_KINDS)
-            )
+            cause = f"a market cannot be run without {quoted(word)}"
+            raise InputError(cause, suggestion(word, OPTIONAL_KINDS))
     return [kind for kind in OPTIONAL_KINDS if kind in words]
 
 

@@ -99,13 +99,11 @@ def has_ramp(generators: Generators) -> Flags:
 
 def pool_day(day: Day, wind_sizes_mw: list[Floats], alone: Collection[str], farms_by_name: bool) -> DayPools:
     """Pool a day's offers. Farms pool only if `wind_sizes_mw` are in proportion too, and uncertain loads never."""
-    generators, farms, loads, stores, links = (
-        day.generators,
-        day.renewables,
-        day.loads,
-        day.storage,
-        day.links,
-    )
+    generators = day.generators
+    farms = day.renewables
+    loads = day.loads
+    stores = day.storage
+    links = day.links
     ramped = has_ramp(generators)
     ramps_mw = [np.where(ramped, mw, np.inf) for mw in (generators.ramp_up_mw, generators.ramp_down_mw)]
 

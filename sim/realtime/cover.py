@@ -101,10 +101,8 @@ class Cover:
         action_mw, gap_mw = reading.action_mw[:, draws], gap_mw[:, draws]
         rise_mw = np.where(self._is_reserve, 0.0, self.limit_mw(reading.source_mw[:, draws]) - action_mw)
         fall_mw = self.net_mw(action_mw).clip(0, action_mw) if only_net else action_mw
-        more_mw, less_mw = (
-            np.where(self._sign > 0, rise_mw, fall_mw),
-            np.where(self._sign > 0, fall_mw, rise_mw),
-        )
+        more_mw = np.where(self._sign > 0, rise_mw, fall_mw)
+        less_mw = np.where(self._sign > 0, fall_mw, rise_mw)
         moved_mw = np.zeros_like(action_mw)
         for turn, participants in self._turns:
             moved_mw[turn], gap_mw = participants.close(gap_mw, more_mw[turn], less_mw[turn])

@@ -75,10 +75,8 @@ class ScenarioProgram(DayProgram):
         wind_mw = sum_by(farms.pool, source_mw[: len(farms.pool)], len(farms))
         if not len(rows):
             return wind_mw
-        demand_mw, range_mw = (
-            loads.demand_mw[index, rows, None],
-            self.day.sources.forecast_mw[index, -len(rows) :, None],
-        )
+        demand_mw = loads.demand_mw[index, rows, None]
+        range_mw = self.day.sources.forecast_mw[index, -len(rows) :, None]
         error_mw = source_mw[len(farms.pool) :] + demand_mw
         return np.vstack(
             [wind_mw, error_mw, np.maximum(demand_mw, error_mw), np.maximum(range_mw, -error_mw)]

@@ -54,10 +54,8 @@ class Profits:
     def __init__(
         self, market: Market, accounts: Accounts, legs: Legs, totals: SchemeTotals, design: Scheme
     ) -> None:
-        sides, is_unjudged = (
-            np.array([legs.seller, legs.buyer]),
-            np.isin(accounts.kinds, design.unjudged_kinds),
-        )
+        sides = np.array([legs.seller, legs.buyer])
+        is_unjudged = np.isin(accounts.kinds, design.unjudged_kinds)
         is_unjudged[sides[:, legs.is_on_output]] |= not design.predicts_output
         self._is_judged = accounts.with_owners @ is_unjudged.astype(int) == 0
         has_side_payments = "reserve_bill" in totals.outlooks[0].hours

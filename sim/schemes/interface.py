@@ -131,10 +131,8 @@ class ClearedDay(ABC):
 
     def ranges(self, index: int, reached: Callable[[float], None]) -> Details:
         """The columns KEY_low and KEY_high: how far each figure can move among the hour's optima."""
-        raise InputError(
-            "the chosen scheme gives no ranges",
-            "Leave out --ranges, or choose the default scheme",
-        )
+        cause = "the chosen scheme gives no ranges"
+        raise InputError(cause, "Leave out --ranges, or choose the default scheme")
 
     def tables(self) -> dict[str, Columns]:
         """Long tables of the design's own for a run to keep, each with a column `hour` that counts from 1."""

@@ -102,10 +102,8 @@ def make_options(
     if limits not in ("linear", "physical"):
         raise InputError(f"the limits are {limits!r}", "Choose linear or physical")
     if step_minutes not in _STEPS_MINUTES:
-        raise InputError(
-            f"a step of {step_minutes} minutes does not divide an hour",
-            f"Choose one of {', '.join(map(str, _STEPS_MINUTES))}",
-        )
+        cause = f"a step of {step_minutes} minutes does not divide an hour"
+        raise InputError(cause, f"Choose one of {', '.join(map(str, _STEPS_MINUTES))}")
     seed = checked_seed(seed)
     days, draws = checked_count("days", days), checked_count("draws a day", draws)
     _check_same_hours(each, days)
@@ -192,10 +190,8 @@ def _measured_step_minutes(market: Market, draws: int | None) -> int:
     )
     if wind_mw is None and (demand is None or len(market.renewables)):
         missing = ACTUAL if len(market.renewables) or not len(market.uncertain_loads) else ACTUAL_DEMAND
-        raise InputError(
-            f"a replay needs measured output, and the market {quoted(market.settings.name)} has none",
-            f"Add series/{missing}.csv to the market, or leave out --replay",
-        )
+        cause = f"a replay needs measured output, and the market {quoted(market.settings.name)} has none"
+        raise InputError(cause, f"Add series/{missing}.csv to the market, or leave out --replay")
     if draws not in (None, 1):
         raise InputError(f"a replay meets one wind, not {draws} draws", "Leave out --draws or --replay")
     readings = math.lcm(

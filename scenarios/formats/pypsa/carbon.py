@@ -97,9 +97,8 @@ def carbon_price(grid: GridTables, network: PypsaNetwork, price: float | str | N
     grid.note("Emissions may pass the caps that this price stands in for", limits.where(is_cap))
     units = network["storage_units"]
     emits = (carbon.tonnes(units.text("carrier")) != 0) & ~units.flags("cyclic_state_of_charge")
-    grid.note(
-        "These storage units emit, and bear no CO2 price", units.where(emits & per_tonne.any()), TOO_LOW
-    )
+    text = "These storage units emit, and bear no CO2 price"
+    grid.note(text, units.where(emits & per_tonne.any()), TOO_LOW)
     return carbon
 
 

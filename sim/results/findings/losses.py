@@ -138,10 +138,8 @@ def expected_losses(
 def _causes(market: Market, names: set[str]) -> str:
     hours = range(1 if market.series is None else market.series.hour_count)
     generators = market.by_hour(market.generators, hours)
-    short, in_unit = (
-        np.array([name in names for name in generators.name], bool),
-        market.unit_of_generator >= 0,
-    )
+    short = np.array([name in names for name in generators.name], bool)
+    in_unit = market.unit_of_generator >= 0
     rows = short & ~in_unit
     found = {
         "a minimum output": (generators.min_mw[:, rows] > 0).any(),

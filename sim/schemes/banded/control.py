@@ -58,10 +58,8 @@ class BandResponse(Response):
         rows, full_mw = plan.injections(actions)
         for band in np.flatnonzero(plan.answered_mw * self.fills.any(axis=1)).tolist():
             acting = np.flatnonzero(full_mw[:, band])
-            acting, detail = (
-                acting[rows[acting].argsort()],
-                f"{actions.errors.name[plan.source[band]]} {labels[band]}",
-            )
+            acting = acting[rows[acting].argsort()]
+            detail = f"{actions.errors.name[plan.source[band]]} {labels[band]}"
             holders, price = actions.account[rows[acting]], plan.price[actions.bus[rows[acting]], band, None]
             power_mw = full_mw[acting, band, None] * self.fills[band]
             for action, part in actions.parts(rows[acting]).items():

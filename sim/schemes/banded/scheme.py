@@ -94,10 +94,8 @@ class BandedDay(ClearedDay):
         """Real-time power is expected, and a participant's price is the mean over the MWh that it expects to trade."""
         cleared, network = self.hours[index], self._grid.network
         hour, plan, actions = cleared.inputs, cleared.plan, actions_of(cleared.inputs)
-        fill, (rows, full_mw) = (
-            self.bands.expected_fill[index, plan.source, plan.slot],
-            plan.injections(actions),
-        )
+        fill = self.bands.expected_fill[index, plan.source, plan.slot]
+        (rows, full_mw) = plan.injections(actions)
         traded_mw = sum_by(rows, np.abs(full_mw) @ fill, len(actions))
         money = sum_by(
             rows, (np.nan_to_num(plan.price[actions.bus[rows]]) * np.abs(full_mw)) @ fill, len(actions)

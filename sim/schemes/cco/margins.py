@@ -126,10 +126,8 @@ class MarginProgram(DayProgram, ABC):
 
     def with_own_shed(self, index: int, hour: Hour, solved: SolvedHour, controls: Controls) -> Controls:
         """With the share of its own error that each load sheds."""
-        loads, (own_mw,) = (
-            hour.uncertain_loads,
-            self.by_row(index, solved.values[:, 0], ["own_shed_margin_mw"]),
-        )
+        loads = hour.uncertain_loads
+        (own_mw,) = self.by_row(index, solved.values[:, 0], ["own_shed_margin_mw"])
         if not len(sheds := np.flatnonzero(cleaned(own_mw[loads]))):
             return controls
         carried_mw = (

@@ -118,10 +118,8 @@ class OneMargin(MarginProgram):
 
     def controls(self, index: int, hour: Hour, solved: SolvedHour, chosen: Solution) -> Controls:
         """A responder takes its share of its bus's margin, of each farm's error that the bus answers."""
-        answered_mw, bus_count = (
-            cleaned(self.answer_mw(chosen, index, "buses")),
-            len(self.layout.island_of_bus),
-        )
+        answered_mw = cleaned(self.answer_mw(chosen, index, "buses"))
+        bus_count = len(self.layout.island_of_bus)
         bus_factors = self.as_factors(answered_mw, self.shortfall_mw[index])
 
         actions, names = actions_of(hour), (f"{action.name}_margin_mw" for action in ANSWERS)

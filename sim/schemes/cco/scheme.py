@@ -57,10 +57,8 @@ class CcoDay(ClearedDay):
         hour, nominal_mw, duals, prices = cleared.inputs, cleared.nominal_mw, cleared.duals, cleared.prices
         actions, day_ahead_mw = actions_of(hour), cleared.flow_mw[:, 0]
         farms = actions.span[SPILL]
-        delivered_mw, change_mw = (
-            hour.renewables.forecast_mw - nominal_mw[farms],
-            cleared.flow_mw[:, 1] - day_ahead_mw,
-        )
+        delivered_mw = hour.renewables.forecast_mw - nominal_mw[farms]
+        change_mw = cleared.flow_mw[:, 1] - day_ahead_mw
         price_range = renewable_adders(hour, duals, "high") - renewable_adders(hour, duals, "low")
         return HourPrediction(
             moments.expected_profit(hour, cleared.schedule, prices, nominal_mw),
@@ -116,11 +114,9 @@ class CcoDay(ClearedDay):
         return Details(participants, buses, cleared.flow_mw[:, 1])
 
     def ranges(self, index: int, reached: Callable[[float], None]) -> Details:
-        found, hour, details = (
-            optimal_ranges(self._grid, self._day, index, reached),
-            self.hours[index].inputs,
-            Details(),
-        )
+        found = optimal_ranges(self._grid, self._day, index, reached)
+        hour = self.hours[index].inputs
+        details = Details()
         for end, word in enumerate(("low", "high")):
             details.participants[f"day_ahead_mw_{word}"] = {
                 "generator": found.generator_mw[:, end],

@@ -65,10 +65,8 @@ class ConventionalDay(ClearedDay):
 
     def controller(self, index: int, gauges: Gauges) -> Redispatch:
         """Relaxed prices settle the day ahead, and change nothing in real time."""
-        redispatch, settled = (
-            Redispatch(self._at_own_prices[index], gauges, self.store_room),
-            self.hours[index],
-        )
+        redispatch = Redispatch(self._at_own_prices[index], gauges, self.store_room)
+        settled = self.hours[index]
         redispatch.prices = settled.prices(settled.day_ahead_price[:, None])
         return redispatch
 
