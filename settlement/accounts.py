@@ -1,7 +1,5 @@
 """The order in which participants, owners and groups stand in every array of money."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 

@@ -4,8 +4,6 @@ Power that is *injected* is positive into the grid. An action's own power is nev
 an injection. A source's power is always an injection, so a positive error is a surplus.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum

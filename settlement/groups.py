@@ -1,7 +1,5 @@
 """Participants sorted into groups by one column of the market's tables, such as `fuel`."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

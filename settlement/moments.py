@@ -1,7 +1,5 @@
 """The formulas for each account's mean profit and its exposure to the errors. The ledger never uses them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The price rules: plain LMPs, and the chance-constrained (CCO) market's adders on top of them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 
 import numpy as np

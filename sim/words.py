@@ -1,7 +1,5 @@
 """Numbers and names as they read in a sentence."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """Three examples to edit and the paper's four cases as market folders, and the figures that the paper prints."""
 
-from __future__ import annotations
-
 import json
 from pathlib import Path
 from typing import Any

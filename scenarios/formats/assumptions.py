@@ -1,7 +1,5 @@
 """What a grid file lacks and its reader must be told: uncertainty, reserves and the value of lost load."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from contextlib import suppress

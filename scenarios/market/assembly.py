@@ -1,7 +1,5 @@
 """From frames to a checked Market. Each step goes on past a mistake, so that all are reported together."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any

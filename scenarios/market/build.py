@@ -1,7 +1,5 @@
 """Make a checked Market from tables, take one apart again, and derive one from another."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import warnings

@@ -1,7 +1,5 @@
 """The rules that a market's numbers keep, in its tables and in every hour of its series."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """What a commitment adds to a day's inputs, beyond the changes that it makes to the generators' own columns."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """A user's own columns, such as `fuel`: how they are told from misspelt ones, and kept as text."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 

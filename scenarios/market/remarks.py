@@ -3,8 +3,6 @@
 A plain note says what an import assumed, and is stored with the market.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 

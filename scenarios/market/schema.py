@@ -1,7 +1,5 @@
 """Every input of a market, declared once with its unit, default and meaning, and the format that brought it."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field, fields, replace
 from datetime import date, datetime

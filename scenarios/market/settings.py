@@ -1,7 +1,5 @@
 """Settings from a user's keys and values, with messages in place of validation errors."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sized
 from datetime import UTC, date, datetime, tzinfo

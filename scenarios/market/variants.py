@@ -1,7 +1,5 @@
 """A market with other errors, or without some of its equipment."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import compress

@@ -1,7 +1,5 @@
 """Each kind of result as a terminal shows it: a few tables, cut to the rows that matter, then the answer."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import singledispatch
 

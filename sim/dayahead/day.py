@@ -1,7 +1,5 @@
 """Clear a day's program, an hour at a time or whole, and hand each row its part of the result."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace

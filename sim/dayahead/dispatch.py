@@ -1,7 +1,5 @@
 """The deterministic dispatch: the day-ahead stage alone, with the wind taken as known. And perfect foresight."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from dataclasses import replace
 from typing import Any

@@ -3,8 +3,6 @@
 As in the paper, every inequality reads "... >= 0", so its dual is not negative. Line limits are in lines.py.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """The market that a job works on: any source, with the settings that the user overrides."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
 from datetime import date

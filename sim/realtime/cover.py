@@ -1,7 +1,5 @@
 """The physical rule: how a gap that a design's controls have left is closed, at prices fixed a day ahead."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

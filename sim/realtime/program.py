@@ -1,7 +1,5 @@
 """The two-stage program for one wind. SO repeats its real-time stage; a redispatch holds its day-ahead stage."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The words of the terminal, the report and the manual. `python -m sim.report.glossary` writes docs/glossary.md."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 from sim.schemes import MODULES

@@ -1,7 +1,5 @@
 """The tables of a run or a comparison that the terminal and the page share."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

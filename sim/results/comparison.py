@@ -1,7 +1,5 @@
 """The result of `compare`. Money is per day; docs/outputs.md describes every column."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Tables of profit by participant, owner and group, from a scheme's totals."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """The result of `run`. Money is per day; docs/outputs.md describes every column."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass, field, fields

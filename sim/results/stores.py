@@ -1,7 +1,5 @@
 """What each store earned, by source, and the energy that its profit leaves out."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

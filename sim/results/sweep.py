@@ -1,7 +1,5 @@
 """The result of `sweep`. Money is per day; docs/outputs.md describes every column."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any

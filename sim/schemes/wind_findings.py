@@ -1,7 +1,5 @@
 """Sentences on the error model, for the designs that clear on it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The choices of a run that decide its result. Workers and folders are not among them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field

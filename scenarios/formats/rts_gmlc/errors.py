@@ -1,7 +1,5 @@
 """The errors of RTS-GMLC's farms and loads, fitted to their real-time series."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping
 from typing import Any
 

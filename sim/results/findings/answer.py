@@ -1,7 +1,5 @@
 """A question with its answer, and the ways in which one sentence speaks of several schemes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Literal

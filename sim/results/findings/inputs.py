@@ -1,7 +1,5 @@
 """Findings on the days and the measurements that a run was given."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from scenarios.market.model import Market

@@ -1,7 +1,5 @@
 """Which sellers lose money: in expectation, as a mean over a day's draws, and on single draws."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """Where the grid fell short: congestion, demand and deliveries that were not served, and stores that burn energy."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

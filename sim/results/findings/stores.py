@@ -1,7 +1,5 @@
 """Energy that a store's profit leaves out: its drift, which is dropped at midnight, and the change in its level."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from scenarios.market.model import Market

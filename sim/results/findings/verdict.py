@@ -1,7 +1,5 @@
 """Whether the ledger agrees with the formulas, in words."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import pandas as pd

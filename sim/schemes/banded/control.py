@@ -1,7 +1,5 @@
 """The banded market in real time: each answer follows its band's fill, and is settled at that band's price."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import Self
 

@@ -1,7 +1,5 @@
 """Clear a day of the banded market, and choose one set of prices among its optimal duals."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 

@@ -5,8 +5,6 @@ A shortfall that nobody answers is not sold a day ahead, and a surplus that nobo
 bands stand after the farms'. What nobody answers of them is shed or left uncovered, so each answer saves that cost.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The banded market as a scheme."""
 
-from __future__ import annotations
-
 from typing import ClassVar
 
 import numpy as np

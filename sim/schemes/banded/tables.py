@@ -1,7 +1,5 @@
 """The banded market's own tables: each farm's bands, and who answers them."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

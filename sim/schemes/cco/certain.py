@@ -4,8 +4,6 @@ Unless shedding load would pay, each farm then sells what it delivers, and both 
 prices. So the day-ahead stage alone gives the whole program's answer, by the same tie rules, at a quarter of the size.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Sentences on what shaped a CCO result: crossed limits, choices among optima, cut sigmas and curtailed wind."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from scenarios.market.model import Market

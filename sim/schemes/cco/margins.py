@@ -1,7 +1,5 @@
 """What CCO's two programs share: a day's margins, who may answer them, and how a solution is read."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 

@@ -1,7 +1,5 @@
 """The paper's chance-constrained (DCCO) program, for symmetric errors. A control is the MW of margin it carries."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The chance-constrained market as a scheme."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import ClassVar
 

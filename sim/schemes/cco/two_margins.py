@@ -4,8 +4,6 @@ Margins no longer pool by bus, so each responder k has a factor for each farm m.
 margin (q- + q+) / 2, which is the paper's q when the two are equal.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import chain
 

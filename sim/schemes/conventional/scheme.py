@@ -1,7 +1,5 @@
 """The textbook two-settlement market: a deterministic dispatch at the forecast, then the redispatch."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import ClassVar
