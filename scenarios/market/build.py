@@ -70,8 +70,8 @@ def build_market(
     timezone (or else UTC) if it is naive. Other columns are kept as labels. With `verbatim`, no row is
     taken for a total and no owner is respelt. Raises one InputError for all that is wrong.
 
-    `format` is the market format whose columns are meant. Without it that is the newest, unless the tables
-    make a market only with its new columns as labels, as they once were. A warning then says so.
+    `format` is the market format whose columns are meant. Without it that is the newest, unless its new columns
+    cannot be read and hold only what a label would: words, or an outage rate alone. A warning then says so.
     """
     checked = make_settings(settings)
     check_series_keys(series or {})
@@ -95,7 +95,7 @@ def build_market(
     try:
         return assembled(frames, checked, notes, Mistakes(), verbatim, at_format)
     except InputError as error:
-        if format or verbatim or needed > LAST_COMMON_FORMAT:
+        if format or verbatim or needed > LAST_COMMON_FORMAT or _means_later_columns(frames):
             raise
         try:
             market = assembled(frames, checked, notes, Mistakes(), verbatim, LAST_COMMON_FORMAT)
@@ -107,6 +107,19 @@ def build_market(
             stacklevel=2,
         )
         return market
+
+
+def _means_later_columns(frames: Frames) -> bool:
+    """Whether a column that was once a label holds numbers. People kept outage rates before, but with no repair_h."""
+    return any(
+        pd.to_numeric(cells, errors="coerce").notna().any()
+        for key, table in TABLES.items()
+        if isinstance(frame := frames.get(key), pd.DataFrame)
+        for name, cells in frame.items()
+        if name != "outage_rate"
+        and name in table.columns()
+        and table.columns()[name].since > LAST_COMMON_FORMAT
+    )
 
 
 def assembled(

@@ -67,6 +67,18 @@ def test_frames_that_once_made_a_market_still_do():
             build_market(generators, loads, **newer)
 
 
+def test_numbers_in_a_new_column_of_a_frame_are_checked_and_words_stay_labels():
+    generators = pd.DataFrame({"name": ["G"], "bus": 1, "capacity_mw": 99, "cost": 9})
+    loads = pd.DataFrame({"name": ["L"], "bus": 1, "demand_mw": 50})
+    store = pd.DataFrame({"name": ["S"], "bus": 1, "energy_mwh": 9, "discharge_mw": 9, "up_mw": 9})
+    with pytest.raises(InputError, match="up_cost"):
+        build_market(generators, loads, storage=store)
+    with pytest.raises(InputError, match="outage_rate of 'G' is 5"):
+        build_market(generators.assign(outage_rate=5, repair_h=9), loads)
+    with pytest.warns(UserWarning, match="kept as labels"):
+        assert "sigma_mw" in build_market(generators, loads.assign(sigma_mw="unknown")).labels
+
+
 @pytest.mark.parametrize(
     ("number", "settings", "files", "message"),
     [
