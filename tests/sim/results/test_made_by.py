@@ -39,7 +39,9 @@ def test_a_folder_without_a_command_is_given_one_that_repeats_it(name):
     result = sim.open_run(STORED / name)
     again = pd.DataFrame(repeated(result, MARKET=STORED / name / "market")["system"]).T
     assert result.made_by["version"] == "0.1.0"
-    assert again.iloc[:, 0].tolist() == pytest.approx(result.system.iloc[:, 0].tolist())
+    assert again.loc[result.system.index].iloc[:, 0].tolist() == pytest.approx(
+        result.system.iloc[:, 0].tolist()
+    )
 
 
 def test_a_damaged_record_is_explained(tmp_path):
