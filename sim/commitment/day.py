@@ -56,9 +56,10 @@ def _plan(search: Search, found: Found, whole: Window, drawn_out: Flags) -> DayP
     for offer in model.others:
         if is_held[offer.row]:
             generator_mw[offer.row] = program.evaluate(model.output_mw(offer, last), found.values)
+    was_out = _off_since_outage(window, hours[last])
     return DayPlan(
         before=before,
-        after=State(hours[last], np.where(on[last], output_mw, 0.0), level_mwh, generator_mw),
+        after=State(hours[last], np.where(on[last], output_mw, 0.0), level_mwh, generator_mw, was_out),
         on=on[:own],
         switching_cost=switching_cost[:own],
         gap=found.gap,
@@ -73,6 +74,15 @@ def _plan(search: Search, found: Found, whole: Window, drawn_out: Flags) -> DayP
         unit_share=_unit_shares(window),
         tie_rank=tie_rank(window),
     )
+
+
+def _off_since_outage(window: Window, hours_at_midnight: Floats) -> Flags:
+    """By unit: whether it is off at midnight, and was stopped by an outage."""
+    stop_hour, was_out = window.own_hours + hours_at_midnight, np.zeros(len(hours_at_midnight), bool)
+    was_out[np.flatnonzero(window.before.is_off_since_outage)] = True
+    today = np.flatnonzero((hours_at_midnight < 0) & (stop_hour >= 0))
+    was_out[today] = window.day.units.available[stop_hour[today].astype(int), today] == 0
+    return was_out & (hours_at_midnight < 0)
 
 
 def _unit_shares(window: Window) -> Floats:

@@ -49,6 +49,7 @@ class Fleet:
     hours_before: Floats  # by member, as in `State`
     output_before_mw: float
     likeness: Hashable  # the same for units that differ only in their past
+    out_before_h: tuple[float, ...]  # the hours off of each member that an outage stopped before the window
 
     @property
     def size(self) -> int:
@@ -95,6 +96,12 @@ class Fleet:
     def _after_outage(self) -> list[float]:
         hours = np.arange(len(self.rules.available))
         return np.maximum.accumulate(np.where(self.rules.available, -np.inf, hours + 1)).tolist()
+
+    def recent_outages(self, t: int) -> tuple[list[int], int]:
+        """Outages whose minimum down time could keep a member off in hour t: their hours, and how many came before."""
+        down_h, available = self.rules.min_down_h, self.rules.available
+        hours = [s for s in range(max(t + 1 - int(down_h), 0), t) if not available[s]]
+        return hours, sum(off_h < down_h - t for off_h in self.out_before_h)
 
     def start_cost(self, hours_off: float) -> float:
         rules = self.rules
@@ -144,6 +151,7 @@ def form_fleets(window: Window) -> list[Fleet]:
             before.hours[unit : unit + 1],
             float(before.output_mw[unit]) if before.hours[unit] > 0 else np.nan,
             (generators.bus[rows[0]], bool(np.isnan(before.hours[unit])), repr(rules), offers.tobytes()),
+            (-float(before.hours[unit]),) if before.is_off_since_outage[unit : unit + 1].any() else (),
         )
         stays_alone = alone.has_limits or alone.start_cost(rules["min_down_h"]) < rules["start_cost"]
         alike[unit if stays_alone else alone.likeness].append(alone)
@@ -152,4 +160,5 @@ def form_fleets(window: Window) -> list[Fleet]:
 
 def _joined(fleets: list[Fleet], hours_before: Floats) -> Fleet:
     members = np.concatenate([fleet.members for fleet in fleets])
-    return replace(fleets[0], members=members, hours_before=hours_before[members])
+    out_before_h = tuple(off_h for fleet in fleets for off_h in fleet.out_before_h)
+    return replace(fleets[0], members=members, hours_before=hours_before[members], out_before_h=out_before_h)

@@ -22,6 +22,7 @@ class State:
     level_mwh: Floats  # by store, before the first hour's standing loss; empty unless stores carry over
     # By generator: NaN, unless it is outside a unit and was held at midnight.
     generator_mw: Floats = field(default_factory=_nothing)
+    is_off_since_outage: Flags = field(default_factory=_nothing)  # by unit; empty if none is
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -60,4 +61,4 @@ def state_after_skipped(market: Market, index: int, before: State) -> State:
     """Through a day with no plan, units stay on or off, at an unknown output, and stores keep their level."""
     hour_count = len(market.day_hours[index]) if market.series else market.settings.hours
     hours = before.hours + np.sign(before.hours) * hour_count
-    return State(hours, np.where(hours < 0, 0.0, np.nan), before.level_mwh)
+    return replace(before, hours=hours, output_mw=np.where(hours < 0, 0.0, np.nan), generator_mw=np.zeros(0))

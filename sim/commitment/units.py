@@ -17,7 +17,10 @@ from sim.commitment.program import all_of
 def add_switching(u: Block, fleet: Fleet, hours: range) -> None:
     rules, size, before = fleet.rules, fleet.size, fleet.hours_before
     most = [size * available for available in rules.available]
-    u.on = on = Var(hours, within=Integers, bounds=lambda _, t: (size * rules.must_run[t], most[t]))
+    # After an outage, a unit that must run first waits out its minimum down time.
+    waits = {t: outages for t in hours if rules.must_run[t] and any(outages := fleet.recent_outages(t))}
+    least = [size * rules.must_run[t] * (t not in waits) for t in hours]
+    u.on = on = Var(hours, within=Integers, bounds=lambda _, t: (least[t], most[t]))
     u.start, u.stop = start, stop = Var(hours, bounds=lambda _, t: (0, most[t])), Var(hours, bounds=(0, size))
     if fleet.begins_free:
         start[0].setub(0)
@@ -37,6 +40,10 @@ def add_switching(u: Block, fleet: Fleet, hours: range) -> None:
     up_h = [min(rules.min_up_h, t + 1 - fleet.available_since(t)) for t in hours]  # an outage ends it early
     u.min_up = all_of(recent(start, on_h, t, up_h[t]) <= on[t] for t in hours)
     u.min_down = all_of(recent(stop, off_h, t, rules.min_down_h) <= size - on[t] for t in hours)
+    u.must_run = all_of(
+        on[t] + quicksum(stop[s] for s in out_hours) + earlier >= size
+        for t, (out_hours, earlier) in waits.items()
+    )
 
 
 def add_switching_cost(u: Block, fleet: Fleet, hours: range) -> Any:

@@ -17,12 +17,14 @@ from scenarios import build_market
 INF = np.inf
 
 
-def courses(units, u, must_run, available, held_h):
+def courses(units, u, must_run, available, held_h, was_out_before=False):
     """Each way that a unit may run: on by hour, whether it was on before, and its cost of switching by hour."""
     for on in itertools.product((0, 1), repeat=len(must_run)):
         state, length = (on[0], INF) if np.isnan(held_h) else (int(held_h > 0), abs(held_h))
-        was_on, costs, allowed = state, [], all((on >= must_run * available) & (on <= available))
-        for now, may_run in zip(on, available, strict=True):
+        was_on, costs, allowed, was_out = state, [], all(on <= available), was_out_before
+        for now, may_run, must in zip(on, available, must_run, strict=True):
+            is_waiting = was_out and length < units.min_down_h[u]
+            allowed &= bool(now or not (must and may_run) or is_waiting)
             cost = 0
             if now != state:
                 allowed &= not may_run or length >= (units.min_up_h if state else units.min_down_h)[u]
@@ -31,7 +33,7 @@ def courses(units, u, must_run, available, held_h):
                     cost = units.warm_start_cost[u]
                 if now and length < units.warm_after_h[u]:
                     cost = units.hot_start_cost[u]
-                state, length = now, 0
+                state, length, was_out = now, 0, not may_run
             length += 1
             costs.append(cost)
         if allowed:
@@ -39,7 +41,10 @@ def courses(units, u, must_run, available, held_h):
 
 
 class PlainWindow:
-    def __init__(self, market, index, held_h, output_mw, level_mwh, foresight=False, generator_mw=()):
+    def __init__(
+        self, market, index, held_h, output_mw, level_mwh, foresight=False, generator_mw=(), was_out=False
+    ):
+        self.was_out = np.broadcast_to(was_out, len(held_h))  # whether each last switched in an outage
         self.market, self.day, self.held_h = market, market.window(index), held_h
         self.own, self.hours = market.settings.hours, range(self.day.hour_count)
         self.highs, self.moved, self.own_cost = highspy.Highs(), [], []
@@ -263,7 +268,7 @@ class PlainWindow:
             [
                 (on, was_on, costs)
                 for on, was_on, costs in courses(
-                    units, u, units.must_run[:, u], units.available[:, u], self.held_h[u]
+                    units, u, units.must_run[:, u], units.available[:, u], self.held_h[u], self.was_out[u]
                 )
                 if (own_on is None or on[: self.own] == tuple(own_on[:, u]))
                 and (on[0] >= was_on or self.may_stop_at_once[u])

@@ -16,9 +16,11 @@ def days_that_match(seed):
     """How many of two days have a commitment. The hours on and off are counted here, from the plans' patterns."""
     market, foresight = small_market(seed, with_outages=seed >= 20), seed % 5 == 4
     grid, state = Grid.of(market), first_state(market)
-    held_h, output_mw = market.units.initial_h, market.units.initial_mw
+    held_h, output_mw, was_out = market.units.initial_h, market.units.initial_mw, False
     for index in range(2):
-        plain = PlainWindow(market, index, held_h, output_mw, state.level_mwh, foresight, state.generator_mw)
+        plain = PlainWindow(
+            market, index, held_h, output_mw, state.level_mwh, foresight, state.generator_mw, was_out
+        )
         plain.keep_last_resorts_least()
         least, *_ = plain.best()
         if least == np.inf and market.look_ahead_h:
@@ -37,8 +39,9 @@ def days_that_match(seed):
         assert plan.gap < 1e-7
 
         starts = 0
-        for on in plan.on:
+        for on, available in zip(plan.on, plain.day.units.available, strict=False):
             sign = np.where(on, 1, -1)
+            was_out = np.where(held_h * sign < 0, available == 0, was_out)
             starts += (on & (held_h < 0)).sum()
             held_h = np.where(
                 np.isnan(held_h), sign * np.inf, np.where(held_h * sign > 0, held_h + sign, sign)

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import sim
-from scenarios import build_market
+from scenarios import build_market, with_settings
 from scenarios.problems import InfeasibleError, InputError
 from sim.commitment.outages import OutageHistory
 from tests.helpers.commands import gridsettle
@@ -30,6 +30,27 @@ def test_an_outage_overrides_must_run_the_minimum_up_time_and_the_stop_limit():
     run = sim.run(market_of([COAL, GAS], [unit], [90] * 4, series=series), scheme="conventional", draws=1)
     assert run.hourly("commitment")["on"].tolist() == [True, False, False, True]
     assert run.days["cost"].item() == approx(2 * (900 + 70) + 2 * 4500)
+
+
+@pytest.mark.parametrize(
+    ("available", "on", "hours", "look_ahead_h"),
+    [
+        ("10101111", "10000111", 8, 0),  # a second outage does not lengthen the wait
+        ("11101111", "11100001", 2, 0),  # over two midnights
+        ("10111111", "10000111", 4, 2),
+        ("10000011", "10000011", 4, 0),
+    ],
+)
+def test_a_unit_that_must_run_waits_out_its_minimum_down_time_after_an_outage(
+    available, on, hours, look_ahead_h
+):
+    """It is dearer than Gas, so it runs only because it must."""
+    unit = {"name": "Coal", "must_run": True, "min_down_h": 4}
+    series = {"units.available": {"Coal": list(map(int, available))}}
+    market = market_of([COAL | {"cost": 99}, GAS], [unit], [90] * 8, series=series)
+    market = with_settings(market, hours=hours, look_ahead_h=look_ahead_h)
+    run = sim.run(market, scheme="conventional", draws=1, days=8 // hours)
+    assert run.hourly("commitment")["on"].tolist() == [digit == "1" for digit in on]
 
 
 def test_a_unit_that_is_out_offers_no_quick_start():
