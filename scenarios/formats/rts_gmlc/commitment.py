@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Flags, Floats, Ints
 from scenarios.formats.offers import TOO_LOW, note_on, without_huge
 from scenarios.formats.rts_gmlc.cells import NO_VALUE, co2_t_per_mmbtu, frame_of, optional_numbers
 from scenarios.formats.rts_gmlc.series import Pointers, joined
@@ -57,12 +57,11 @@ def read_units(
     return units.assign(ramp_up_mw=ramp_mw, ramp_down_mw=ramp_mw, initial_h=initial_h, initial_mw=initial_mw)
 
 
-def read_outages(table: RawTable, notes: list[str]) -> pd.DataFrame:
+def read_outages(table: RawTable, is_farm: Flags, notes: list[str]) -> pd.DataFrame:
     """By GEN UID, the columns that --outages draws from."""
     rate, repair_h = optional_numbers(table, "FOR", 0.0), optional_numbers(table, "MTTR Hr", 0.0)
     is_usable, names = (rate > 0) & (rate < 1) & (repair_h >= 1), pd.Index(table.text("GEN UID"))
-    is_farm = np.array([kind.upper() == "WIND" for kind in table.text("Unit Type")], dtype=bool)
-    text = "A FOR was left out for wind farms, and where it is no share below 1 with an MTTR Hr of 1 or more"
+    text = "A FOR was left out for farms, and where it is no share below 1 with an MTTR Hr of 1 or more"
     notes += note_on(text, names[(rate != 0) & (is_farm | ~is_usable)])
     outages = pd.DataFrame({"outage_rate": rate, "repair_h": repair_h}, names)
     return outages[is_usable & ~names.duplicated()]

@@ -141,7 +141,7 @@ def _read(folder: Path, settings: Mapping[str, Any], assumptions: Assumptions) -
         committed = read_units(tables, thermal["position"].to_numpy(), offers, notes)
         reserves = read_requirement(tables, pointers, series, notes)
         offers["unit"] = offers["owner"].where(offers["owner"].isin(thermal["name"]), "")
-        outages = read_outages(units, notes)
+        outages = read_outages(units, is_farm.to_numpy(), notes)
         for rows, names in (
             (committed, committed["name"]),
             (offers, offers["name"].where(offers["unit"] == "")),
