@@ -137,3 +137,13 @@ def test_a_shared_unit_of_format_3_keeps_its_start_cost_on_its_first_row(owner, 
     assert np.mean([statement.profit for statement in statements]) == approx(stored, abs=1e-4)
     lines = statements[0].lines.reindex(columns=["detail", "amount"])
     assert -lines.loc[lines["detail"] == "start", "amount"].sum() == start_cost
+
+
+def test_an_overloaded_run_of_format_3_replays_with_its_penalties_in_the_prices():
+    folder = FORMAT_3 / "overloaded"
+    stored = sim.open_run(folder)
+    assert (stored.days[["overload_mwh", "undelivered_mwh"]] > 0).all(axis=None)
+    statements = [sim.statement(folder, "administrator", draw=draw) for draw in range(1, 9)]
+    mean = stored.participants.loc["administrator", "empirical_mean"]
+    assert np.mean([statement.profit for statement in statements]) == approx(mean, abs=1e-4)
+    assert max(statement.lines["price"].max() for statement in statements) > 3 * 500  # VOLL is 500

@@ -29,6 +29,8 @@ class Grid:
     choices: SolverChoices
     # How runs of formats 1 and 2 broke ties: among farms, and among repeated hours.
     farms_by_name: bool = False
+    # Runs of formats 1 to 3 had no pricing run, so the penalty on an overload or a shortage entered real-time prices.
+    prices_penalties: bool = False
 
     @cached_property
     def legs(self) -> Legs:
@@ -39,8 +41,7 @@ class Grid:
         cls,
         market: Market,
         by: str | None = None,
-        farms_by_name: bool = False,
         score_order: ScoreOrder | None = None,
     ) -> Grid:
         errors = ErrorModel(market, score_order)
-        return cls(market, Network(market), errors, Accounts(market, by), SolverChoices(), farms_by_name)
+        return cls(market, Network(market), errors, Accounts(market, by), SolverChoices())

@@ -67,7 +67,7 @@ class LineLimits(WatchList):
         self._keeps_room = np.append(is_last, np.ones(len(flowless), bool))
         self.rows, self.limits = np.zeros(0, np.int64), Limits(network, self.limit)  # of each that is watched
         self.overloads_only_after_a_loss = False
-        self._overloads: dict[tuple[int, int, int], Ints] = {}  # columns, by side, rating and stage
+        self.overloads: dict[tuple[int, int, int], Ints] = {}  # columns, by side, rating and stage
 
     @property
     def duals_at(self) -> Ints:
@@ -96,7 +96,7 @@ class LineLimits(WatchList):
 
         def unpaid_mw(limits: Limits) -> Floats:
             loading_mw = self._loading_mw(solution, limits)
-            for (side, rating, stage), column in self._overloads.items():
+            for (side, rating, stage), column in self.overloads.items():
                 if rating >= self._network.line_count:
                     loading_mw[side, limits.rating == rating, stage] -= solution.values[column]
             return loading_mw
@@ -171,9 +171,9 @@ class LineLimits(WatchList):
                     (self._room.column(self.hour_of_stage[stage[n]], limit[n], side[n], its_factors), 1.0)
                 )
             if self._overload_cost is not None and (new.lost[n] >= 0 or not self.overloads_only_after_a_loss):
-                if (key := (side[n], new.rating[n], stage[n])) not in self._overloads:
-                    self._overloads[key] = self._lp.add_columns(1, self._overload_cost, np.inf)
-                row.append((self._overloads[key], -1.0))
+                if (key := (side[n], new.rating[n], stage[n])) not in self.overloads:
+                    self.overloads[key] = self._lp.add_columns(1, self._overload_cost, np.inf)
+                row.append((self.overloads[key], -1.0))
             rows.append(row)
         added = self._lp.add_rows_of_terms(rows, -np.inf, self._headroom_mw(side, new, stage))
         self.add(side, limit, stage)

@@ -227,13 +227,15 @@ class StagedProgram(Cases):
         ]
 
     def solve_real_time_prices(
-        self, cheapest: Solution, day_ahead_price: Floats, rounding_mw: float
+        self, cheapest: Solution, day_ahead_price: Floats, rounding_mw: float, given: Ints | None = None
     ) -> Solution:
         """With the day-ahead stage held and one wind: the duals with real-time prices nearest to these.
 
-        A bound within `rounding_mw` counts as reached.
+        A bound within `rounding_mw` counts as reached. The `given` columns are held, so their costs set no price.
         """
         self.reset()
+        if given is not None:
+            self.lp.lower[given] = self.lp.upper[given] = cheapest.values[given]
         if rounding_mw:
             cheapest = ties.onto_near_bounds(self.lp, cheapest, rounding_mw)
         self.lp.cost[self._price_gaps] = day_ahead_price

@@ -35,6 +35,11 @@ class Solution:
         at = np.full(column_count - self.column_count, self.column_count)
         return Solution(np.insert(self.values, at, 0.0), np.insert(self.duals, at, 0.0), column_count)
 
+    def at_duals_of(self, earlier: Solution) -> Solution:
+        """This optimum with the duals of another, which was found before some columns and rows joined."""
+        duals = earlier.widened(self.column_count).duals
+        return Solution(self.values, np.pad(duals, (0, len(self.values) - len(duals))), self.column_count)
+
 
 class Duals(NamedTuple):
     values: Floats

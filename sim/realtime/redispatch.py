@@ -37,6 +37,7 @@ _NO_SLOPE = 1e-10
 # At the forecast, the schedule lies just on its limits. On a large grid, rounding moves the solver a little off them.
 _ROUNDING_MW = 1e-4
 # Where no redispatch keeps every line within its limit, an overload costs this many times the dearest action.
+# These two choose a dispatch, and set no price.
 _OVERLOAD_PREMIUM = 10
 _SHORTAGE_PREMIUM = 1.001  # just enough that every load is shed before a store or a link goes short
 
@@ -238,11 +239,13 @@ class Redispatch:
         numbers.lower[0, settled], numbers.upper[0, settled] = -np.inf, np.inf
         staged.set_hours(numbers, self._cleared.problem.rating_mw[[self._cleared.index]], self._cleared.index)
 
-    def _price(self, staged: StagedProgram, cheapest: Solution, wind_mw: Floats) -> tuple[Solution, Floats]:
+    def _price(
+        self, staged: StagedProgram, cheapest: Solution, wind_mw: Floats, given: Ints | None = None
+    ) -> tuple[Solution, Floats]:
         """The duals that the price rule chooses, and their bus prices. It overwrites the program's bounds."""
         is_forecast = np.array_equal(wind_mw[: len(self._forecast_mw)], self._forecast_mw)
         rounding_mw = _ROUNDING_MW * (is_large(staged.program) and is_forecast)
-        priced = staged.solve_real_time_prices(cheapest, self._cleared.day_ahead_price, rounding_mw)
+        priced = staged.solve_real_time_prices(cheapest, self._cleared.day_ahead_price, rounding_mw, given)
         return priced, priced.row_duals[staged.rows("real_time_balance")[:, 0]]
 
     def _solve_overloaded(self, wind_mw: Floats) -> Region:
@@ -250,7 +253,12 @@ class Redispatch:
         staged, shortages = self._relaxed
         self.hold_schedule(staged, wind_mw)
         cheapest, chosen = self._cleared.problem.dispatch(staged)
-        _, price = self._price(staged, cheapest, wind_mw)
+        if self._grid.prices_penalties:
+            _, price = self._price(staged, cheapest, wind_mw)
+        else:
+            # A pricing run: each limit is widened by its overload, and what went short is taken as given.
+            penalised = np.concatenate([shortages, *staged.lines.overloads.values()])
+            _, price = self._price(staged, chosen.at_duals_of(cheapest), wind_mw, penalised)
         flow_mw, lines = staged.lines.flow_mw(chosen.values)[:, 1:], self.inputs.lines
         excess_mw = np.abs(flow_mw[:, 0]) - lines.limit_mw
         after_loss_mw = overload_after_loss_mw(self._grid.network, flow_mw, lines)[0]

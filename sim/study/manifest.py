@@ -20,9 +20,8 @@ from scenarios.wind.errors import ScoreOrder
 from settlement.groups import group_members
 from sim.study.options import Options
 from sim.study.plan import Study
-from sim.study.released import with_later_options
+from sim.study.released import NEWEST_RUN_FORMAT, with_later_options
 
-NEWEST_RUN_FORMAT = 4
 MANIFEST_FILE = "manifest.json"
 _PROGRAM = "gridsettle"
 _PACKAGES = (_PROGRAM, "highspy", "numpy", "pandas", "pyomo", "scipy", "simpy")

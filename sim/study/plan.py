@@ -14,6 +14,7 @@ from scenarios.wind.errors import ScoreOrder
 from sim.commitment.hold import hold
 from sim.commitment.plan import DayPlan
 from sim.study.options import Options
+from sim.study.released import NEWEST_RUN_FORMAT
 from sim.study.task import Task
 
 _CELLS_A_BLOCK = 2**22
@@ -53,7 +54,7 @@ class Study:
     options: Options
     block_size: int  # draws in a task
     scenario_table: ScenarioTable | None = None
-    farms_by_name: bool = False  # the tie rule of run formats 1 and 2
+    run_format: int = NEWEST_RUN_FORMAT  # whose rules hold
     market_key: str = ""  # among `options.markets`
     score_order: ScoreOrder | None = None  # the first market's, if there are several
     study_id: str = field(default_factory=lambda: uuid4().hex)
@@ -86,7 +87,7 @@ class Study:
             self.draws(key),
             self.options,
             scenarios,
-            self.farms_by_name,
+            self.run_format,
             days[-1],
             self.market_key,
             self.score_order,

@@ -1,10 +1,13 @@
 """What keeps run folders of earlier formats working."""
 
+from dataclasses import replace
 from typing import Any
 
 from scenarios.market.build import with_settings
 from scenarios.market.model import Market
+from sim.dayahead.grid import Grid
 
+NEWEST_RUN_FORMAT = 4
 _RUN, _COMPARISON = ("cco",), ("cco", "so")
 
 
@@ -15,6 +18,10 @@ def with_later_options(options: dict[str, Any]) -> dict[str, Any]:
         "by": None,
         "markets": {},
     } | options
+
+
+def under_rules_of(run_format: int, grid: Grid) -> Grid:
+    return replace(grid, farms_by_name=run_format < 3, prices_penalties=run_format < 4)
 
 
 def as_committed(market: Market, run_format: int) -> Market:

@@ -139,7 +139,7 @@ def stored_study(folder: Path, market: str | None = None) -> Study:
     scenarios = folder / _own(key, _SCENARIO_FILE)
     table = read_scenario_table(scenarios, copy) if manifest.scenario_fingerprint else None
     return Study(
-        copy, manifest.options, manifest.block_size, table, manifest.format < 3, key, manifest.score_order
+        copy, manifest.options, manifest.block_size, table, manifest.format, key, manifest.score_order
     )
 
 

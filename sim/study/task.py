@@ -23,6 +23,7 @@ from sim.schemes.prospect import DayWithUplift, clear_day
 from sim.study.options import Options
 from sim.study.price_sample import PriceSampler
 from sim.study.recorder import BillAndIdle, Recorder
+from sim.study.released import NEWEST_RUN_FORMAT, under_rules_of
 
 Kept = TypeVar("Kept")
 
@@ -41,16 +42,17 @@ class Task:
     draws: range
     options: Options
     given_scenarios: Scenarios | None = None
-    farms_by_name: bool = False
+    run_format: int = NEWEST_RUN_FORMAT
     foreseen_day: Day | None = None  # as foresight would have committed it; None if it could not
     market_key: str = ""
     score_order: ScoreOrder | None = None
 
     @property
     def grid(self) -> Grid:
-        return self._remembered(
-            "grid", None, lambda: Grid.of(self.market, self.options.by, self.farms_by_name, self.score_order)
-        )
+        def make() -> Grid:
+            return under_rules_of(self.run_format, Grid.of(self.market, self.options.by, self.score_order))
+
+        return self._remembered("grid", None, make)
 
     @property
     def hours_of_work(self) -> int:

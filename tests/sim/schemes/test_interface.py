@@ -74,9 +74,7 @@ def test_clear_and_sweep_take_any_scheme(scheme):
 
 
 def test_a_default_comparison_gives_the_keys_and_figures_that_were_stored(monkeypatch):
-    monkeypatch.setattr(
-        "sim.jobs.simulate.Study", partial(Study, farms_by_name=True)
-    )  # that format's tie rule
+    monkeypatch.setattr("sim.jobs.simulate.Study", partial(Study, run_format=1))
     folder = SOURCE / "tests" / "stored" / "format-1" / "comparison"
     options = json.loads((folder / "manifest.json").read_text())["options"]
     stored, again = sim.open_run(folder), sim.compare(folder / "market", **options)

@@ -29,7 +29,7 @@ def markets():
 @pytest.mark.parametrize(("number", "scheme"), [(number, key) for number in STORED for key in STORED[number]])
 def test_each_format_pays_what_was_stored(markets, number, scheme):
     for market, stored in zip(markets, STORED[number][scheme], strict=True):
-        assert payments(market, scheme, farms_by_name=number < 3) == approx(stored, abs=1e-3)
+        assert payments(market, scheme, run_format=number) == approx(stored, abs=1e-3)
 
 
 ROUTES = json.loads((Path(__file__).parents[2] / "stored" / "tied-routes-format-3.json").read_text())
