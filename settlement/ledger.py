@@ -8,7 +8,7 @@ money is rounded once, in `_micros`, so balances are exact in any order.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +22,8 @@ from settlement.actions import ANSWERS, MARKET_CHARGES, Charge
 from settlement.outcome import Reading, Schedule
 from settlement.prices import Prices
 
+Line = tuple[int, float, float, str]  # of a contract in a statement: its hour, quantity, price and detail
+Lines = Callable[[int, int], Iterable[Line]]  # for a contract and a draw
 MICROS = 1_000_000
 _LARGEST_POSTING = 1e11  # keeps a day's sums far inside 64 bits of millionths
 # Within 2**51 of this, floats are whole numbers and their bits count in ones.
@@ -201,27 +203,35 @@ class Ledger:
             self._add(charge, ADMINISTRATOR_ACCOUNT, -micros.sum(axis=0))
 
     def transfer(
-        self, period: Period, buyers: Ints, sellers: Ints, mwh: Floats, price: Floats, details: Iterable[str]
+        self, hours: Ints, buyers: Ints, sellers: Ints, rates: Floats, figures: Floats, lines: Lines
     ) -> Floats:
-        """Under contracts, each buyer pays its seller. Gives each payment, summed over the draws."""
-        if not len(buyers):
-            return np.zeros(0)
-        micros, sides, charge = _micros(mwh, price), np.append(sellers, buyers), Charge.CONTRACTS
-        if self._journal_draw is not None:
-            for row, detail in enumerate(details):
-                for sign, side in ((1, sellers), (-1, buyers)):
-                    posting = sign * mwh[[row]], price[[row]], sign * micros[[row]]
-                    self._write_journal(period, charge, side[[row]], *posting, detail)
+        """Each buyer pays its seller rates (contract x term) times figures (term x draw). Gives the sums over draws.
+
+        Each term falls in one of the `hours`. Their sum is rounded once, and a journal's last line takes what is left.
+        """
+        micros, sides = _micros(rates @ figures, np.ones((1, 1))), np.append(sellers, buyers)
         if micros.shape[1] == 1:
-            np.add.at(self.steady[charge], sides, np.append(micros, -micros))
+            np.add.at(self.steady[Charge.CONTRACTS], sides, np.append(micros, -micros))
         else:
             accounts, at = np.unique(sides, return_inverse=True)
             signs = np.repeat([1, -1], len(buyers)), (at, np.tile(np.arange(len(buyers)), 2))
             for account, amounts in zip(accounts.tolist(), sparse.csr_array(signs) @ micros, strict=True):
-                self._add(charge, account, amounts)
-        in_all_draws = micros.sum(axis=1, dtype=float) * (self.draw_count / micros.shape[1])
-        np.add.at(self._micros_by_hour[period.hour], sides, np.append(in_all_draws, -in_all_draws))
-        return in_all_draws / MICROS
+                self._add(Charge.CONTRACTS, account, amounts)
+        in_all_draws = rates * figures.mean(axis=1) * self.draw_count
+        for hour, paid in zip(hours.tolist(), in_all_draws.T * MICROS, strict=True):
+            np.add.at(self._micros_by_hour[hour], sides, np.append(paid, -paid))
+        if self._journal_draw is not None:
+            draw = self._journal_draw if micros.shape[1] > 1 else 0
+            for row, total in enumerate(micros[:, draw].tolist()):
+                self._write_transfer(int(buyers[row]), int(sellers[row]), total, list(lines(row, draw)))
+        return in_all_draws.sum(axis=1)
+
+    def _write_transfer(self, buyer: int, seller: int, left: int, lines: list[Line]) -> None:
+        for count, (hour, mwh, price, detail) in enumerate(lines, 1):
+            left -= (micros := left if count == len(lines) else round(mwh * price * MICROS))
+            for sign, account in ((1, seller), (-1, buyer)):
+                posting = sign * mwh, price, sign * micros, detail
+                self.journal.append(Entry(Period(hour, 0, 60), account, Charge.CONTRACTS, *posting))
 
     def _add(self, charge: Charge, account: int, micros: Ints) -> None:
         balance = self.varying.get((charge, account))

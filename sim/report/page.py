@@ -130,6 +130,7 @@ def sections(result: Run | Comparison) -> list[Section]:
         Section("Days skipped as infeasible", list(runs[0].skipped_days.items())),
         Section("Who gains and who loses, by name", tables=result_tables.gains_tables(result, _MOST_ROWS)),
         Section("Each participant's profit and risk", tables=accounts),
+        _contracts(result),
         Section("Money by charge", tables=[_charges(run, under(run, runs)) for run in runs]),
         Section("Cost, curtailed wind and load shed", tables=[result_tables.system_table(result)]),
         Section(
@@ -155,6 +156,16 @@ def _formulas(result: Run | Comparison) -> Section:
     pictures = [plots.daily_profit(result) if result.options["replay"] else plots.agreement(result, "std")]
     pictures += [] if result.design.holds_limits else [plots.violations(result)]
     return Section(title, [("", result.findings["formulas"])], [], [each for each in pictures if each.axes])
+
+
+def _contracts(result: Run | Comparison) -> Section:
+    runs = [run for run in runs_of(result) if len(run.contracts)]
+    texts = [("", text) for topic, text in result.findings.items() if topic in ("contracts", "rights")]
+    tables = [
+        tabled(f"Contracts, per day{under(run, runs_of(result))}", run.contracts).cut(_MOST_ROWS)
+        for run in runs
+    ]
+    return Section("Contracts and transmission rights", texts, tables)
 
 
 def _charges(run: Run, whose: str) -> TextTable:

@@ -177,6 +177,17 @@ def test_so_s_formulas_are_sums_over_its_scenarios():
         )
 
 
+def test_payments_are_the_same_in_small_batches(monkeypatch):
+    market = with_every_kind(random_market(2, hours=2))
+    whole = settled(market, "banded").ledger
+    monkeypatch.setattr("settlement.contracts._MOST_CELLS", 1)
+    parts = settled(market, "banded").ledger
+    np.testing.assert_allclose(parts.sums_by_charge(), whole.sums_by_charge(), atol=1e-4)
+    np.testing.assert_allclose(
+        whole.sums_by_hour().sum(axis=0), whole.sums_by_charge().sum(axis=0), atol=1e-4
+    )
+
+
 def test_a_wrong_formula_fails_the_verdict(monkeypatch):
     exposure = ContractFormula.exposure
     monkeypatch.setattr(
