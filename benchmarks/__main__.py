@@ -9,6 +9,7 @@ from benchmarks import (
     contracts,
     designs,
     dispatch,
+    explain,
     large,
     loop,
     release,
@@ -37,6 +38,7 @@ GROUPS = {
     "loop": loop.against_numpy,
     "so": stochastic.clearing,
     "redispatch": stochastic.redispatch,
+    "explain": explain.stored_year,
     "scaling": scaling.tenfold,
     "memory": scaling.memory,
 }

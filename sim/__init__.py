@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from sim import plots as plots
     from sim.jobs.clear import clear as clear
     from sim.jobs.convert import convert as convert
+    from sim.jobs.explain import Explanation as Explanation
+    from sim.jobs.explain import explain as explain
     from sim.jobs.export import export as export
     from sim.jobs.fit import Fit as Fit
     from sim.jobs.fit import fit as fit
@@ -36,6 +38,7 @@ _NAMES_BY_MODULE = {
     "scenarios.problems": ("GridsettleError", "InfeasibleError", "InputError"),
     "sim.jobs.clear": ("clear",),
     "sim.jobs.convert": ("convert",),
+    "sim.jobs.explain": ("Explanation", "explain"),
     "sim.jobs.export": ("export",),
     "sim.jobs.fit": ("Fit", "fit"),
     "sim.jobs.reproduce": ("Reproduction", "reproduce"),

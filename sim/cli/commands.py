@@ -24,6 +24,14 @@ from sim.schemes import DEFAULT, DEFAULT_PAIR, MODULES
 
 RunFolder = Annotated[Path, Argument(metavar="DIR", help="A folder written by run or compare with --out.")]
 Verbose = Annotated[bool, Option("--verbose", help="Print every finding and note, and more tables.")]
+StoredScheme = Annotated[
+    str | None, Option(metavar="|".join(MODULES), help="Which scheme of a comparison; the first by default.")
+]
+StoredMarket = Annotated[
+    str | None, Option(metavar="NAME", help="Which market of a comparison; the first by default.")
+]
+Owner = Annotated[bool, Option("--owner", help="NAME is the owner, not the participant so named.")]
+DayNumber = Annotated[str, Option(metavar="N|DATE", help="The day, from 1.")]
 _INTERRUPTED = 130
 
 _simulating = sharing(
@@ -89,9 +97,14 @@ def compare(
 
 @sharing(market=market_source, scenarios=scenario_options, overrides=market_overrides)
 def clear(
-    hour: Annotated[int, Option(help="The hour of the first day to show, from 1.")] = 1,
+    day: DayNumber = "1",
+    hour: Annotated[int, Option(help="The hour to show, from 1.")] = 1,
     ranges: Annotated[bool, Option("--ranges", help="Add each figure's interval over all optima.")] = False,
-    scheme: SchemeName = DEFAULT,
+    scheme: Annotated[
+        str | None,
+        Option(metavar="|".join(MODULES), help=f"The market design: {DEFAULT}, or a run folder's first."),
+    ] = None,
+    in_market: StoredMarket = None,
     seed: Annotated[int, Option(help="Seed of SO's scenarios.")] = 0,
     *,
     scenarios: Any,
@@ -100,10 +113,12 @@ def clear(
     as_json: Json = False,
     verbose: Verbose = False,
 ) -> None:
-    """Clear the day-ahead stage alone: dispatch, LMPs and predicted profits."""
+    """Clear the day-ahead stage alone: dispatch, LMPs and predicted profits. MARKET may be a run folder."""
     _finish(
         sim.clear(
+            day=day,
             hour=hour,
+            in_market=in_market,
             ranges=ranges,
             scheme=scheme,
             seed=seed,
@@ -194,23 +209,41 @@ def statement(
             metavar="NAME", help="A participant, a unit, an owner, or administrator for the market operator."
         ),
     ],
-    day: Annotated[str, Option(metavar="N|DATE", help="The day, from 1.")] = "1",
+    day: DayNumber = "1",
     draw: Annotated[int, Option(help="The draw, from 1.")] = 1,
-    scheme: Annotated[
-        str | None,
-        Option(metavar="|".join(MODULES), help="Which scheme of a comparison; the first by default."),
-    ] = None,
-    market: Annotated[
-        str | None, Option(metavar="NAME", help="Which market of a comparison; the first by default.")
-    ] = None,
-    owner: Annotated[
-        bool, Option("--owner", help="NAME is the owner, not the participant so named.")
-    ] = False,
+    scheme: StoredScheme = None,
+    market: StoredMarket = None,
+    owner: Owner = False,
     as_json: Json = False,
 ) -> None:
     """Show one participant's postings for one day and draw."""
     _finish(
         sim.statement(folder, name, day=day, draw=draw, scheme=scheme, market=market, owner=owner), as_json
+    )
+
+
+def explain(
+    folder: RunFolder,
+    bus: Annotated[str | None, Option(metavar="B", help="The bus; by default the dearest.")] = None,
+    name: Annotated[
+        str | None,
+        Option("--name", metavar="NAME", help="Instead of a bus: a participant, a unit or an owner."),
+    ] = None,
+    day: Annotated[
+        str | None, Option(metavar="N|DATE", help="By default the bus's dearest day, or NAME's worst.")
+    ] = None,
+    hour: Annotated[int | None, Option(help="From 1; by default the bus's dearest hour.")] = None,
+    scheme: StoredScheme = None,
+    market: StoredMarket = None,
+    owner: Owner = False,
+    as_json: Json = False,
+) -> None:
+    """Say why an LMP was what it was, or how a participant's day differed from its usual one."""
+    _finish(
+        sim.explain(
+            folder, bus=bus, name=name, day=day, hour=hour, scheme=scheme, market=market, owner=owner
+        ),
+        as_json,
     )
 
 
@@ -234,7 +267,7 @@ def export(
     _say_written(path, as_json, notes=notes)
 
 
-ALL = (run, clear, compare, sweep, reproduce, convert, statement, report, export)
+ALL = (run, clear, compare, sweep, reproduce, convert, statement, explain, report, export)
 
 
 def _finish(result: Any, as_json: bool, verbose: bool = True) -> None:

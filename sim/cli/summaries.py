@@ -5,6 +5,7 @@ from functools import singledispatch
 
 import pandas as pd
 
+from sim.jobs.explain import Explanation
 from sim.jobs.reproduce import Reproduction
 from sim.jobs.statement import Statement
 from sim.report import result_tables as tables
@@ -44,6 +45,12 @@ _IF_ANY = (
     "make_whole_paid",
     "load_adder",
 )  # of a sweep
+_EXPLAINED = {
+    "parts": "The LMP as a sum. A limit adds its shadow price times the bus's shift factor",
+    "offers": "Marginal offers, and each one's share in the LMP",
+    "charges": "Its day by charge",
+    "hours": "Its day by hour",
+}
 _BUS_PRICES = [
     "day_ahead_price",
     "energy_price",
@@ -198,6 +205,15 @@ def _statement(statement: Statement, verbose: bool = False) -> None:
     else:
         show(tabled("Postings", lines.drop(columns=["hour", "minute"] if "time" in lines else [])))
     print_sentences(["", repr(statement)])
+
+
+@print_result.register
+def _explanation(explanation: Explanation, verbose: bool = False) -> None:
+    print_sentences(explanation.findings.values())
+    for key, title in _EXPLAINED.items():
+        if len(table := explanation.further.get(key, pd.DataFrame())):
+            table = table.assign(charge=table["charge"].map(heading)) if key == "charges" else table
+            show(tabled(title, table, shares=["share"]).cut(_MOST_FURTHER_ROWS))
 
 
 def print_clearing(clearing: Clearing) -> None:

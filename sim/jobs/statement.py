@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from datetime import date
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -13,20 +12,16 @@ import pandas as pd
 
 from scenarios.arrays import Floats
 from scenarios.market.model import Day
-from scenarios.names import fold_key, locate, quoted, suggestion
 from scenarios.paths import user_path
-from scenarios.problems import InfeasibleError, InputError
-from settlement.accounts import ADMINISTRATOR_ACCOUNT, Accounts
+from scenarios.problems import InputError
+from settlement.accounts import ADMINISTRATOR_ACCOUNT
 from settlement.ledger import MICROS, Charge, Entry, Ledger
-from sim.commitment.stage import needs_commitment
-from sim.results.comparison import runs_of
+from sim.jobs.stored import chosen_scheme, day_index, holders_of, not_settled, position, stored_task
 from sim.results.display import html_summary, records
-from sim.results.findings.losses import units_of_rows
-from sim.results.folder import SUMMARY_FILE, open_run
 from sim.results.run import scalars_of
 from sim.schemes.interface import scheme_called
 from sim.study.part import one_thread
-from sim.study.plan import Key, Study
+from sim.study.plan import Key
 from sim.study.store import PartStore, stored_study
 from sim.study.task import settle
 from sim.words import number
@@ -83,18 +78,13 @@ def statement(
     """
     folder = user_path(folder)
     study = stored_study(folder, market)
-    scheme = study.options.schemes[0] if scheme is None else fold_key(scheme)
-    if scheme not in study.options.schemes:
-        remedy = f"Choose {' or '.join(study.options.schemes)}; compare --schemes settles several"
-        raise InputError(f"the run has no scheme {quoted(scheme)}", remedy, str(folder))
-    block, within = divmod(_position("draw", draw, study.options.draws), study.block_size)
-    key = Key(_day_index(study, day), block)
-    store = PartStore(folder)
-    part, plans = store.load(key), [store.load_plan(study, key.day)] if needs_commitment(study.market) else []
-    if part is None or None in plans:
-        raise _not_settled(study.market.day_label(key.day), folder)
-    task = study.task(key, plans)
-    name, holders = _holders(study, task.grid.accounts, name, owner)
+    scheme = chosen_scheme(study, scheme, folder)
+    block, within = divmod(position("draw", draw, study.options.draws), study.block_size)
+    key = Key(day_index(study.market, study.options.days, day), block)
+    if (part := PartStore(folder).load(key)) is None:
+        raise not_settled(study.market.day_label(key.day), folder)
+    task = stored_task(study, key, folder)
+    name, holders = holders_of(study, task.grid.accounts, name, owner)
     # The whole block is replayed, since a batch's size can move the last digit of a sum.
     with one_thread():
         ledger = settle(task, scheme, journal_draw=within).ledger
@@ -106,48 +96,6 @@ def statement(
     money = ((profit + cost) / MICROS, cost / MICROS, profit / MICROS)
     lines, market = _table(entries, ledger, task.day), study.options.markets.get(study.market_key, "")
     return Statement(name, scheme, key.day + 1, task.day.label, int(draw), *money, lines, market)
-
-
-def _position(what: str, number: int, count: int) -> int:
-    if not isinstance(number, Integral) or not 1 <= number <= count:
-        raise InputError(f"the run has no {what} {number}", f"Choose one from 1 to {count}")
-    return int(number) - 1
-
-
-def _day_index(study: Study, day: int | str | date) -> int:
-    if isinstance(day, Integral) or str(day).removeprefix("-").isdecimal():
-        return _position("day", int(str(day)), study.options.days)
-    labels = [study.market.day_label(index) for index in range(study.options.days)]
-    if str(day) not in labels:
-        remedy = f"Choose one from 1 to {len(labels)}, or from {labels[0]} to {labels[-1]}"
-        raise InputError(f"the run has no day {quoted(day)}", remedy)
-    return labels.index(str(day))
-
-
-def _holders(study: Study, accounts: Accounts, name: str, owner: bool) -> tuple[str, set[int]]:
-    """A unit comes before a row of its own that shares its name, and after any other participant."""
-    units, known = units_of_rows(study.market), dict[str, set[int]]()
-    for account, row in enumerate(() if owner else accounts.names):
-        if row in units:
-            known.setdefault(units[row], set()).add(account)
-    known |= {row: {n} for n, row in enumerate(() if owner else accounts.names) if units.get(row) != row}
-    if (at := locate([name], list(known))[0]) >= 0:
-        return list(known.items())[at]
-    if (at := locate([name], accounts.owners)[0]) < 0:
-        names = (*known, *accounts.owners)
-        remedy = suggestion(name, names).removesuffix(", or remove it") if names else "Leave out --owner"
-        whose = f"the market {quoted(study.market.settings.name)}" if study.market_key else "the run"
-        remedy += ". --market chooses another market" * bool(study.market_key)
-        raise InputError(f"{whose} has no {'owner' if owner else 'participant'} {quoted(name)}", remedy)
-    return accounts.owners[at], {n for n, its in enumerate(accounts.owner_of) if its == accounts.owners[at]}
-
-
-def _not_settled(day: str, folder: Path) -> InputError | InfeasibleError:
-    skipped = runs_of(open_run(folder))[0].skipped_days if (folder / SUMMARY_FILE).exists() else {}
-    if day in skipped:
-        return InfeasibleError(f"The run skipped {day} as infeasible, so it has no postings. {skipped[day]}")
-    cause = f"{day} is not settled here: the run is unfinished, or the day's files are damaged"
-    return InputError(cause, "Repeat the command that wrote the folder", str(folder))
 
 
 def _check_replay(line_sums: Floats, ledger: Ledger, folder: Path) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Floats, Ints
 from sim.dayahead.day import DayAhead
 from sim.dayahead.grid import Grid
 from sim.dayahead.limits import Limits, limit_names
@@ -17,7 +17,7 @@ from sim.results.profits import by_account
 from sim.results.run import member, riskiest, scalars_of
 from sim.schemes import DEFAULT
 from sim.schemes.interface import Details, HourPrediction
-from sim.schemes.outlook import BINDING_PRICE, demand_weights
+from sim.schemes.outlook import BINDING_PRICE
 
 HEADLINE = ["kind", "day_ahead_mw", "day_ahead_price", "up_price", "down_price", "real_time_price"]
 HEADLINE += ["profit_mean", "profit_std"]
@@ -129,14 +129,18 @@ def _scheduled_mw(cleared: DayAhead) -> dict[str, Floats]:
     }
 
 
+def energy_price(price: Floats, load_bus: Ints, demand_mw: Floats, island: Ints) -> Floats:
+    """By bus: its island's demand-weighted price, so that splitting off congestion needs no reference bus."""
+    weights = np.bincount(load_bus, np.abs(demand_mw), len(island))
+    weights = np.where(np.bincount(island, weights)[island] > 0, weights, 1.0)
+    return (np.bincount(island, weights * price) / np.bincount(island, weights))[island]
+
+
 def bus_table(
     grid: Grid, cleared: DayAhead, expected: HourPrediction, details: list[Details]
 ) -> pd.DataFrame:
-    """The energy price is an island's demand-weighted price, so the split needs no reference bus."""
-    island, price = grid.network.island_of_bus, cleared.day_ahead_price
-    weights = demand_weights(cleared.inputs, len(island))
-    weights = np.where(np.bincount(island, weights)[island] > 0, weights, 1.0)
-    energy = (np.bincount(island, weights * price) / np.bincount(island, weights))[island]
+    price, loads = cleared.day_ahead_price, cleared.inputs.loads
+    energy = energy_price(price, loads.bus, loads.demand_mw, grid.network.island_of_bus)
     columns = {
         "day_ahead_price": price,
         "energy_price": energy,

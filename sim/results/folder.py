@@ -12,7 +12,7 @@ from scenarios.paths import user_path
 from scenarios.problems import InputError
 from scenarios.tables.cells import unescape_text
 from scenarios.tables.files import write_csv
-from sim.results.comparison import Comparison
+from sim.results.comparison import Comparison, runs_of
 from sim.results.made_by import made_by_manifest
 from sim.results.run import Run, scalars_of
 from sim.results.tables import RUN_TABLES
@@ -42,7 +42,15 @@ def save_result(result: Run | Comparison, folder: Path) -> None:
 
 def open_run(folder: str | Path) -> Run | Comparison:
     """Read back what `run` or `compare` stored with `out`."""
-    folder = user_path(folder)
+    return _open(user_path(folder), None)
+
+
+def open_column(folder: Path, column: str) -> Run:
+    """A run, or one of a comparison's without reading the others."""
+    return runs_of(_open(folder, column))[0]
+
+
+def _open(folder: Path, column: str | None) -> Run | Comparison:
     manifest, path = read_manifest(folder), folder / SUMMARY_FILE
     if not path.exists():
         raise InputError("the run has not finished", _REPEAT, str(folder))
@@ -51,6 +59,8 @@ def open_run(folder: str | Path) -> Run | Comparison:
         summary = json.loads(path.read_bytes())
         if not options.is_comparison:
             return _open_one(summary, folder, made_by)
+        if column is not None:
+            return _open_one(summary[column], folder, made_by)
         runs = {key: _open_one(summary.pop(key), folder, made_by) for key in options.columns}
         tables = _open_tables(summary.pop("tables"), folder)
         return Comparison(**summary, **tables, runs=runs, made_by=made_by)

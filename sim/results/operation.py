@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from scenarios.market.islands import islands
 from scenarios.market.model import Market
 from settlement.accounts import ADMINISTRATOR_ACCOUNT
 from sim.dayahead.limits import limit_names, line_and_lost
 from sim.dayahead.network import Network
 from sim.realtime.gauges import OVERLOAD_AFTER_LOSS, QUANTITIES
+from sim.results.clearing import energy_price
 from sim.results.profits import Profits
 from sim.results.stores import store_tables
 from sim.study.long_table import by_day, dated, long_table
@@ -80,6 +82,13 @@ def prices_table(market: Market, hours: pd.DataFrame, totals: SchemeTotals) -> p
         name: np.vstack([getattr(outlook, name) for outlook in totals.outlooks]) for name in _BUS_PRICES
     }
     columns["settled_price_mean"] = np.vstack(totals.price_by_hour) / totals.profit[0].count + 0.0
+    island = islands(len(market.buses), market.lines.from_bus, market.lines.to_bus)
+    demand_mw = np.vstack([market.day(day - 1).loads.demand_mw for day in hours["day"].unique()])
+    by_hour = zip(columns["day_ahead_price"], demand_mw, strict=True)
+    columns["energy_price"] = np.array(
+        [energy_price(lmp, market.loads.bus, mw, island) for lmp, mw in by_hour]
+    )
+    columns["congestion_price"] = columns["day_ahead_price"] - columns["energy_price"]
     when = {key: hours[key].to_numpy(np.int32)[:, None] for key in ("day", "hour")}
     table = long_table({"row": range(len(hours)), "bus": market.buses}, when | columns)
     return dated(table[["day", "hour", "bus", *columns]].copy(), market)

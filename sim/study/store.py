@@ -15,6 +15,7 @@ import pandas as pd
 import pyarrow as pa
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
+from scenarios.arrays import Floats
 from scenarios.formats.folder import read_folder
 from scenarios.formats.load import write_market
 from scenarios.formats.scenario_table import read_scenario_table
@@ -66,6 +67,18 @@ class PartStore:
             return None
         self.reused += 1
         return part
+
+    def load_money(self, key: Key, column: str) -> tuple[Floats, Floats] | None:
+        """A part's `line_sums` and `profit_by_hour` alone, which is many times quicker. Older parts lack the second."""
+        try:
+            with np.load(self._path(_PARTS_FOLDER, key)) as arrays:
+                by_charge, by_hour = (
+                    arrays[f"/schemes/{column}/line_sums"],
+                    f"/schemes/{column}/profit_by_hour",
+                )
+                return by_charge, arrays.get(by_hour, by_charge[:0])
+        except _DAMAGE:
+            return None
 
     def save(self, key: Key, part: Part) -> None:
         """The summary goes last, since it is what marks the task as done."""
