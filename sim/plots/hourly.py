@@ -9,15 +9,17 @@ from matplotlib.ticker import MaxNLocator
 
 from scenarios.names import listed, quoted
 from scenarios.problems import InputError
-from sim.plots.canvas import GREY, INK, PER_MWH, Canvas, new_figure, widen_if_flat
-from sim.plots.labels import TITLE_NAME_INCHES, fitted
+from sim.plots.canvas import GREY, INK, PER_MWH, RED, Canvas, new_figure
+from sim.plots.labels import TEXT_POINTS, TITLE_NAME_INCHES, fitted
 from sim.plots.prices import layered
 from sim.plots.subjects import PlottedScheme, expect, schemes_of
 from sim.results.comparison import Comparison
+from sim.results.lmp import highest
 from sim.results.run import Run, fuels
-from sim.words import KINDS, joined
+from sim.words import KINDS, counted, joined, number
 
-_DAYS, _MOST_LAYERS, _MOST_UNITS = 7, 9, 16
+_DAYS, _MOST_LAYERS, _MOST_UNITS = 7, 9, 12
+_SPIKE = 3  # times what nine hours in ten stay within. A price beyond that would flatten all the others
 _LEFT_INCHES = 1.05  # the same for each panel, so that their hours line up
 _OTHER_COLORS = ("#7f8c1c", "#d98cb3", "#2a8f8f", "#b9a27a", "#5d5fc4", "#c9ced6")
 _COLORS = {
@@ -40,20 +42,18 @@ _POWERS = {"storage": ["charge_mw", "discharge_mw"], "links": ["forward_mw", "ba
 
 
 def week(result: Run | Comparison, width_inches: float = 11) -> Figure:
-    """The first scheme's dispatch by fuel or kind in the week of most demand, the prices, and the units' hours on."""
+    """Round the highest LMP: the first scheme's dispatch by fuel or kind, the prices, and the units' hours on."""
     schemes = schemes_of(result)
-    run = schemes[0].run
-    demand_mwh = run.hours.groupby("day")["demand_mw"].sum().round(3)
-    count = min(_DAYS, len(demand_mwh))
-    first = int(np.convolve(demand_mwh, np.ones(count), "valid").argmax())
-    days = demand_mwh.index[first : first + count].tolist()
+    run, dearest_day = schemes[0].run, highest([scheme.run for scheme in schemes])[1]["day"]
+    first = max(min(run.days.index.get_loc(dearest_day) - _DAYS // 2, len(run.days) - _DAYS), 0)
+    days = run.days.index[first : first + _DAYS].tolist()
     dispatch, commitment = run.hourly("dispatch", days=days), run.hourly("commitment", days=days)
     hours = run.hours[run.hours["day"].isin(days)]
-    legend_inches = 0.6 if width_inches < 8 else 0
+    legend_inches = 0.4 if width_inches < 8 else 0
     unit_rows = np.clip(commitment["unit"].nunique(), 4, _MOST_UNITS)
     panels = [
-        (_dispatch, dispatch, 3.2 + legend_inches),
-        (_prices, hours, 2.5 + legend_inches / 2),
+        (_dispatch, dispatch, 2.9 + legend_inches),
+        (_prices, hours, 2.6 + legend_inches / 2),
         (_units, commitment, 0.95 + 0.19 * unit_rows),
     ]
     panels = [panel for panel in panels if len(panel[1])]
@@ -64,7 +64,7 @@ def week(result: Run | Comparison, width_inches: float = 11) -> Figure:
     for (draw, table, _), place in zip(panels, places, strict=True):
         canvas, note, y_label = draw(place, schemes, table)
         _mark_days(canvas, run, hours, width_inches)
-        canvas.finish(note, "", y_label, _LEFT_INCHES)
+        canvas.finish(note, " " * (len(days) > 1), y_label, _LEFT_INCHES)  # the dates need a second line
     return figure
 
 
@@ -81,6 +81,11 @@ def _mark_days(canvas: Canvas, run: Run, hours: pd.DataFrame, width_inches: floa
             label if n % step == 0 and n + step / 2 < len(starts) else "" for n, label in enumerate(labels)
         ]
         canvas.axes.set_xticks(starts, texts, ha="left")
+        canvas.axes.tick_params(axis="x", length=16, pad=1, color=GREY)
+        every = next((n for n in (3, 6) if n * width_inches > 0.36 * len(hours)), 12)
+        marked = np.flatnonzero(hours["hour"].isin(range(every, 24, every)))
+        canvas.axes.set_xticks(marked + 0.5, hours["hour"].iloc[marked], minor=True, size=TEXT_POINTS - 1)
+        canvas.axes.tick_params(axis="x", which="minor", length=3, pad=1, color=GREY)
 
 
 def _steps(hourly: pd.Series | pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
@@ -123,8 +128,28 @@ def _prices(panel: SubFigure, schemes: list[PlottedScheme], hours: pd.DataFrame)
     for (prices, those), style in zip(alike.items(), layered(len(alike)), strict=True):
         label = joined([scheme.label for scheme in those]) if len(schemes) > 1 else None
         canvas.axes.plot(*_steps(pd.Series(prices)), color=those[0].color, label=label, **style)
-    widen_if_flat(canvas.axes.yaxis)
-    return canvas, "Weighted by demand across the buses", "Money per MWh"
+    note = _mark_highest(canvas, highest([scheme.run for scheme in schemes])[1], hours, np.array(list(alike)))
+    return canvas, f"Weighted by demand{note}", "Money per MWh"
+
+
+def _mark_highest(canvas: Canvas, top: pd.Series, hours: pd.DataFrame, prices: np.ndarray) -> str:
+    """It also sets the scale, from the prices as line x hour, and says what lies above that."""
+    at = np.flatnonzero((hours["day"] == top["day"]) & (hours["hour"] == top["hour"]))[0] + 0.5
+    price = top["day_ahead_price"]
+    usual = np.quantile(np.abs(prices), 0.9, method="lower") or np.inf
+    shown = prices[prices <= _SPIKE * usual]
+    height = price if price <= _SPIKE * usual else 1.2 * max(shown.max(), usual)
+    margin = max(height - prices.min(), 1.0)
+    canvas.axes.set_ylim(prices.min() - 0.05 * margin, height + 0.2 * margin)
+    canvas.axes.plot(at, height, "o" if height == price else "^", color=RED, markersize=5)
+    text = f"{number(price)} at bus {fitted(top['bus'], 0.6)}, hour {top['hour']}"
+    label = canvas.axes.annotate(
+        text, (at, height), (0, 5), textcoords="offset points", color=RED, parse_math=False
+    )
+    label.set(ha=("left", "center", "right")[int(3 * at / len(hours))], size=TEXT_POINTS - 1)
+    label.set_bbox({"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0})
+    off = (prices > canvas.axes.get_ylim()[1]).any(axis=0).sum()
+    return f"; {counted(off, 'hour')} above the scale" if off else " across the buses"
 
 
 def _units(panel: SubFigure, schemes: list[PlottedScheme], table: pd.DataFrame) -> tuple[Canvas, str, str]:

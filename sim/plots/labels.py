@@ -1,19 +1,24 @@
-"""Text on a plot: users' names made to fit, and round numbers on an axis."""
+"""Text on a plot: users' names made to fit and kept apart, and round numbers on an axis."""
 
 from collections.abc import Sequence
 from functools import cache
+from typing import NamedTuple
 from unicodedata import east_asian_width
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import Formatter
 
+from scenarios.arrays import Floats
 from sim.words import number
 
 TEXT_POINTS = 9.5
 TITLE_NAME_INCHES = 1.9
 _NAME_INCHES = 1.45
+_SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)])
+_FARTHER_POINTS = np.array([0, 12, 26])
 _SUFFIXES = ((1e9, "bn"), (1e6, "M"), (1e3, "k"))
 
 
@@ -35,6 +40,42 @@ def fitted(name: str, room_inches: float = _NAME_INCHES) -> str:
     while inches(text) > room_inches and kept:
         text, kept = f"{name[:kept]}…{name[-kept:]}", kept - 1
     return text
+
+
+class Name(NamedTuple):
+    text: str
+    at: Floats  # x and y
+    color: str
+    is_needed: bool  # if so it may cover a dot, or stand off at the end of a pointer
+
+
+def write_apart(axes: Axes, names: list[Name], dots: Floats, dot_points: float) -> None:
+    """Each name in turn takes the best free place round its point. One that finds none is left out."""
+    axes.apply_aspect()
+    size, to_points = TEXT_POINTS - 1, 72 / axes.figure.dpi
+    dots, (low, high) = axes.transData.transform(dots) * to_points, axes.bbox.get_points() * to_points
+    farther, sides = _FARTHER_POINTS.repeat(len(_SIDES)), np.tile(_SIDES, (len(_FARTHER_POINTS), 1))
+    middles, halves = np.zeros((2, 0, 2))
+    for text, at, color, is_needed in names:
+        point = axes.transData.transform(at) * to_points
+        half = np.array([inches(text) * 72 * size / TEXT_POINTS + 3, size + 2]) / 2
+        offsets = sides * (
+            half + (dot_points / 2 + 0.5 + farther[:, None]) / np.hypot(*sides.T)[:, None] ** 0.5
+        )
+        places = point + offsets
+        covered = (np.abs(places[:, None] - dots) < half + dot_points / 3).all(axis=2).sum(axis=1)
+        is_free = ~(np.abs(places[:, None] - middles) < half + halves).all(axis=2).any(axis=1)
+        is_free &= ((places - half >= low) & (places + half <= high)).all(axis=1)
+        is_free &= is_needed | ((covered == 0) & (farther == 0))
+        if is_free.any():
+            best = np.where(is_free, covered + farther / 30, np.inf).argmin()
+            middles, halves = np.vstack([middles, places[best]]), np.vstack([halves, half])
+            pointer = {"arrowstyle": "-", "color": color, "linewidth": 0.5} if farther[best] else None
+            label = axes.annotate(
+                text, tuple(at), offsets[best], textcoords="offset points", arrowprops=pointer
+            )
+            label.set(ha="center", va="center", size=size, color=color, parse_math=False)
+            label.set_bbox({"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0})
 
 
 class RoundNumbers(Formatter):

@@ -21,13 +21,14 @@ from sim.plots.canvas import (
 )
 from sim.plots.labels import fitted
 from sim.plots.subjects import MOST_IN_DETAIL, STDS_IN_BAND, cut_note, expect, schemes_of, side_by_side
-from sim.results.comparison import Comparison, runs_of, stds_by_kind
-from sim.results.run import Run, settled_in_market
-from sim.words import HALF_CENT, KINDS, NOBODY_AT_RISK, capitalised, number, percent
+from sim.results.comparison import Comparison, half_width, runs_of, stds_by_kind
+from sim.results.run import Run, fuels, plants, settled_in_market
+from sim.words import HALF_CENT, KINDS, NOBODY_AT_RISK, about, capitalised, number, percent
 
 _PROJECTED_DAYS = 30
 _EQUIPMENT = ["storage", "link"]
-_BALANCE = "Balance (currency)"
+_BALANCE = "Total so far (currency)"
+_LOW_INCHES, _MOST_SOURCES = 2.6, 4
 _SIDE_PAYMENTS = {"make_whole_paid": "uplift", "reserve_bill": "reserve"}
 
 
@@ -169,20 +170,50 @@ def excess_cost(comparison: Comparison, *, panel: SubFigure | None = None) -> Fi
     schemes, cost, base = schemes_of(comparison), comparison.overview["cost"], comparison.foresight_cost
     base = None if comparison.has_several_markets else base  # each has its own
     canvas = Canvas(
-        panel, f"Cost over the cheapest {comparison.label}" if base is None else "Cost over perfect foresight"
+        panel or new_figure(height_inches=_LOW_INCHES),
+        f"Cost over the cheapest {comparison.label}" if base is None else "Cost over perfect foresight",
     )
     whose = "The cheapest costs" if base is None else "Had the wind been known:"
-    base = cost.min() if base is None else base
+    cheapest, margins = comparison.runs[cost.idxmin()], np.zeros(len(schemes))
+    if base is None:
+        base = cost.min()
+        margins += [
+            0 if run is cheapest else half_width(comparison, "cost", cheapest, run) for run, *_ in schemes
+        ]
     is_share = base > HALF_CENT  # a share of a cost that is not positive would mislead
-    excess = (cost - base).round(2) * (100 / base if is_share else 1)
+    scale = 100 / base if is_share else 1
+    excess, margins = (cost - base).round(2) * scale, np.nan_to_num(margins) * scale
     at = canvas.rows([_spelled_out(scheme.run) for scheme in schemes])
-    bars = canvas.axes.barh(at, excess, 0.6, color=[scheme.color for scheme in schemes])
-    canvas.label_bars(bars, (f"{number(value, 1)}%" if is_share else number(value) for value in excess))
+    canvas.axes.barh(at, excess, 0.6, color=[scheme.color for scheme in schemes])
+    canvas.axes.hlines(at, excess - margins, excess + margins, color=INK, linewidth=1.2)
+    ends = canvas.axes.barh(at, excess + margins, 0.6, fill=False, linewidth=0)
+    canvas.label_bars(ends, (number(value) + "%" * bool(is_share) for value in excess))
     canvas.axes.axvline(0, color=INK, linewidth=0.7)
-    canvas.axes.set_xlim(min(1.05 * excess.min(), 0), max(excess.max(), 0.1))
+    canvas.axes.set_xlim(min(1.05 * (excess - margins).min(), 0), max((excess + margins).max(), 0.1))
     canvas.leave_room()
     unit = "%" if is_share else PER_DAY
-    return canvas.finish(f"{whose} {number(base, 0)} a day", f"Extra cost of serving the load ({unit})")
+    label = (
+        f"Extra cost ({unit}), with its 95% interval"
+        if margins.any()
+        else f"Extra cost of serving the load ({unit})"
+    )
+    return canvas.finish(f"{whose} {number(base, 0)} a day", label)
+
+
+def cost_by_source(run: Run) -> Figure:
+    canvas = Canvas(new_figure(height_inches=_LOW_INCHES - 0.4), "What the cost is made of")
+    costs = -run.charges["production_cost"].groupby(fuels(run, plants(run.participants))).sum()
+    shown = costs[costs.abs().nlargest(_MOST_SOURCES).index].rename(index=fitted)
+    rest = {
+        "Other producers": costs.sum() - shown.sum(),
+        "Load shed": run.system.loc["cost", "mean"] - costs.sum(),
+    }
+    if (shown := pd.concat([shown, pd.Series(rest)])[lambda cost: cost.abs() > HALF_CENT]).empty:
+        return canvas.blank("Serving the load costs nothing.")
+    bars = canvas.axes.barh(canvas.rows(list(shown.index)), shown, 0.6, color=schemes_of(run)[0].color)
+    canvas.label_bars(bars, map(about, shown))
+    canvas.leave_room()
+    return canvas.finish(f"As settled, in {PER_DAY}", "")
 
 
 def _spelled_out(run: Run) -> str:

@@ -11,8 +11,18 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from scenarios.arrays import Floats
-from sim.plots.canvas import GREY, INK, MOST_ROWS, PER_MWH, RED, Canvas, new_figure, widen_if_flat
-from sim.plots.labels import TEXT_POINTS, TITLE_NAME_INCHES, fitted
+from sim.plots.canvas import (
+    GREY,
+    INK,
+    MOST_ROWS,
+    PANEL_INCHES,
+    PER_MWH,
+    RED,
+    Canvas,
+    new_figure,
+    widen_if_flat,
+)
+from sim.plots.labels import TITLE_NAME_INCHES, Name, fitted, write_apart
 from sim.plots.subjects import MOST_IN_DETAIL, PlottedScheme, schemes_of
 from sim.results.comparison import Comparison
 from sim.results.run import Run
@@ -23,7 +33,7 @@ _PRICE = f"LMP ({PER_MWH})"
 _MOST_DAYS_BY_HOUR = 7
 _TAIL_LEFT_OUT = 0.005
 _BINS = 50
-_MOST_NAMED_LINES, _MOST_NAMED_BUSES = 3, 10
+_MOST_NAMED_LINES, _MOST_PRICED_BUSES, _MOST_NAMED_BUSES = 8, 10, 150
 _LEAST_RANGE = 0.05  # of the price, so that a few cents do not look like a divided grid
 _SHADES = ("#f3d35b", "#5fb8a5", "#1f3f8f")  # cheap to dear
 _TRACE_MW = 1e-6
@@ -164,10 +174,13 @@ def _central_range(prices: pd.DataFrame) -> Floats:
     return prices["price"].to_numpy()[at]
 
 
-def grid_map(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
+def grid_map(
+    result: Run | Comparison, width_inches: float = PANEL_INCHES, *, panel: SubFigure | None = None
+) -> Figure:
     """Each bus's mean day-ahead LMP and the lines that were full, under the scheme with the most rent."""
     run, title, _ = max(schemes_of(result), key=lambda scheme: round(scheme.run.lines["rent"].sum(), 2))
-    canvas = Canvas(panel or new_figure(height_inches=4.4), "LMPs and full lines")
+    height_inches = 6.0 if width_inches > 8 and len(run.buses) > _MOST_PRICED_BUSES else 3.8
+    canvas = Canvas(panel or new_figure(width_inches, height_inches), "LMPs and full lines")
     if "x" not in run.buses or "branches" not in run.further:
         return canvas.blank("The run has no grid with coordinates.")
     buses = run.buses.dropna(subset=["x", "y"])
@@ -189,26 +202,34 @@ def grid_map(result: Run | Comparison, *, panel: SubFigure | None = None) -> Fig
     )
     for value in np.unique([low, round((low + price.max()) / 2, 2), price.max()]):
         axes.plot([], [], "o", color=shades((value - low) / (high - low)), label=f"LMP {number(value)}")
-    for name, (x, y) in list(zip(full.index, full_ends.mean(axis=1), strict=True))[:_MOST_NAMED_LINES]:
-        _name(axes, fitted(name), (x, y), (6 if x < at["x"].quantile(0.7) else -6, 0), RED)
-    for name, x, y in at.itertuples() if len(buses) <= _MOST_NAMED_BUSES else ():
-        _name(
-            axes,
-            f"{fitted(name, 0.8)}: {number(price[name])}",
-            (x, y),
-            (0, -13 if y < at["y"].mean() else 12),
-            GREY,
-        )
-    axes.margins(0.14 if len(buses) <= _MOST_NAMED_BUSES else 0.04)
+    axes.margins(0.14 if len(buses) <= _MOST_PRICED_BUSES else 0.05)
     axes.set_aspect("equal", "datalim")
     axes.set_axis_off()
-    return canvas.finish(f"Mean day-ahead LMPs under {title}", "", left_inches=0.1)
+    figure = canvas.finish(f"Mean day-ahead LMPs under {title}", "", left_inches=0.1)
+    lines = branches[branches["kind"] == "line"].set_index("name").loc[full.index[:_MOST_NAMED_LINES]]
+    names = [
+        Name(fitted(name), its.mean(axis=0), RED, True)
+        for name, its in zip(lines.index, full_ends, strict=False)
+    ]
+    write_apart(axes, [*names, *_bus_names(at, price, lines)], at.to_numpy(), size)
+    return figure
 
 
-def _name(axes: Axes, text: str, at: tuple[float, float], points: tuple[int, int], color: str) -> None:
-    label = axes.annotate(text, at, points, textcoords="offset points", size=TEXT_POINTS - 1, color=color)
-    label.set(ha=("center", "left", "right")[np.sign(points[0])], va="center", parse_math=False)
-    label.set_bbox({"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0})
+def _bus_names(at: pd.DataFrame, price: pd.Series, full_lines: pd.DataFrame) -> list[Name]:
+    """The dearest and the cheapest with their LMPs, then the ends of the full lines, and then any other."""
+    extremes = [price.idxmax(), price.idxmin()] * (price.nunique() > 1)
+    priced = price.index if len(price) <= _MOST_PRICED_BUSES else extremes
+    ends = [bus for bus in full_lines[["from_bus", "to_bus"]].to_numpy().ravel() if bus in price]
+    needed = dict.fromkeys([*priced, *ends])
+    return [
+        Name(
+            fitted(bus, 0.8) + f": {number(price[bus])}" * (bus in priced),
+            at.loc[bus].to_numpy(),
+            INK if bus in needed else GREY,
+            bus in needed,
+        )
+        for bus in needed | dict.fromkeys(price.index if len(price) <= _MOST_NAMED_BUSES else ())
+    ]
 
 
 def price_against_error(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:

@@ -93,5 +93,12 @@ def heading(key: str) -> str:
     return f"{words_for(key)} {unit_of(key)}" if _POWER.search(key) or key == "co2_t" else words_for(key)
 
 
+def heading_with_span(key: str, money: str) -> str:
+    """For a table in which totals stand beside figures per day."""
+    unit = unit_of(key, money)
+    span = " in all" if unit == COUNT else " a day" if unit.endswith(" a day") else ""
+    return heading(key) + span
+
+
 def headings(*keys: str) -> dict[str, str]:
     return {key: heading(key) for key in keys}

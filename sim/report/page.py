@@ -16,17 +16,19 @@ from scenarios.problems import InputError
 from sim import plots
 from sim.plots.canvas import PANEL_INCHES
 from sim.plots.hourly import busiest
-from sim.plots.money import risk_by_kind
+from sim.plots.money import cost_by_source, excess_cost, risk_by_kind
 from sim.report import result_tables
 from sim.report.choices import choices, period
+from sim.report.columns import heading_with_span, headings
 from sim.report.glossary import terms
 from sim.report.result_tables import answer_table
 from sim.report.tables import TextTable, tabled
 from sim.results.comparison import Comparison, in_its_words, runs_of
 from sim.results.findings import answers, warnings_of
 from sim.results.findings.answer import under, under_each
+from sim.results.findings.highest_price import highest_price
 from sim.results.findings.verdict import verdict_in_brief
-from sim.results.run import Run
+from sim.results.run import Run, as_one, by_plant
 from sim.results.tables import COMPARISON_TABLES, RUN_TABLES
 from sim.study.files import written
 from sim.words import KINDS, capitalised
@@ -34,6 +36,8 @@ from sim.words import KINDS, capitalised
 # Text stays text, so the browser's fonts draw any script. The salt makes the same result give the same bytes.
 _SVG_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "gridsettle"}
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+_MOST_COLUMNS = 9  # that fit the page beside the names
+_WIDE_INCHES = 11
 _MOST_ROWS = 1000  # keeps the page of any market small
 
 
@@ -52,13 +56,18 @@ def write_report(result: Run | Comparison, path: str | Path) -> None:
 
 def _page(result: Run | Comparison) -> str:
     runs, found = runs_of(result), answers(result)
-    pictures = {"solvency": plots.balance(result), "map": plots.grid_map(result)}
-    if len(runs[0].hours) > 1:
-        pictures["week"] = plots.week(result, PANEL_INCHES)
+    pictures = {"solvency": plots.balance(result)}
+    drawings = {"map": plots.grid_map} | ({"week": plots.week} if len(runs[0].hours) > 1 else {})
+    in_two_widths = {
+        topic: (narrow, draw(result, _WIDE_INCHES))
+        for topic, draw in drawings.items()
+        if (narrow := draw(result, PANEL_INCHES)).axes
+    }
     if isinstance(result, Run):
         pictures |= {"load_payments": plots.money_flow(result), "risk": plots.risk(result)}
+        pictures["cost"] = cost_by_source(result)
     else:
-        pictures["risk"] = risk_by_kind(result)
+        pictures |= {"cost": excess_cost(result), "risk": risk_by_kind(result)}
     return _template().render(
         result=result,
         runs=runs,
@@ -66,7 +75,10 @@ def _page(result: Run | Comparison) -> str:
         warnings=warnings_of(result),
         answers=found,
         pictures={topic: figure for topic, figure in pictures.items() if figure.axes},
-        wide_week=plots.week(result) if len(runs[0].days) > 1 else None,
+        in_two_widths=in_two_widths,
+        highest=highest_price(result),
+        passed=[run for run in runs if run.valid],
+        most_columns=_MOST_COLUMNS,
         sections=sections(result),
     )
 
@@ -98,18 +110,30 @@ def sections(result: Run | Comparison) -> list[Section]:
     findings = [("", text) for text in result.findings.values()]
     findings += [(capitalised(r.title), " ".join(r.findings.values())) for r in runs if r is not result]
     accounts = result_tables.group_tables(result, _MOST_ROWS)
-    for noun in ("participants", "owners"):
-        if len(table := getattr(result, noun)):
+    everyone = by_plant(result)
+    owners = (
+        result.owners
+        if everyone is result.participants
+        else result.owners.drop(everyone.index, errors="ignore")
+    )
+    for noun, table in {f"participants{as_one(result)}": everyone, "owners": owners}.items():
+        if len(table):
             accounts += result_tables.profit_tables(result, table, noun, _MOST_ROWS)
     own = COMPARISON_TABLES if isinstance(result, Comparison) else {}
-    frames = [(table.title, getattr(result, key)) for key, table in own.items() if table.in_report]
+    frames = [
+        (table.title, table.money, getattr(result, key)) for key, table in own.items() if table.in_report
+    ]
     frames += [
-        (table.title + under(run, runs), getattr(run, key, ()))
+        (table.title + under(run, runs), table.money, getattr(run, key, ()))
         for key, table in RUN_TABLES.items()
         if table.in_report and key not in own
         for run in runs
     ]
-    others = [tabled(title, frame) for title, frame in frames if len(frame)]
+    others = [
+        tabled(title, frame, *({key: heading_with_span(key, money)} for key in frame))
+        for title, money, frame in frames
+        if len(frame)
+    ]
     others += [
         table
         for run in runs
@@ -171,4 +195,6 @@ def _contracts(result: Run | Comparison) -> Section:
 def _charges(run: Run, whose: str) -> TextTable:
     by_kind = run.charges.groupby(run.participants["kind"], sort=False).sum().rename(index=KINDS)
     posted = by_kind.loc[:, by_kind.any()].assign(profit=by_kind.sum(axis=1))
-    return tabled(f"Received per day{whose}; a payment is negative", posted, rounded=True)
+    return tabled(
+        f"Received per day{whose}; a payment is negative", posted, *map(headings, posted), rounded=True
+    )

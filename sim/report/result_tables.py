@@ -34,7 +34,7 @@ def profit_tables(
     # A load's profit is minus its bill, so "a loss" would mean only that it pays.
     shown.loc[shown["kind"] == "load", shown.columns.str.endswith("loss_probability")] = float("nan")
     which = (
-        f"all {noun}"
+        f"all {len(accounts):,} {noun}"
         if len(shown) == len(accounts)
         else f"the {most:,} most exposed of {len(accounts):,} {noun}"
     )

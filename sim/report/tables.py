@@ -32,6 +32,34 @@ class TextTable:
             self, title=f"{self.title}: the first {most:,} of {len(self.rows):,}", rows=self.rows[:most]
         )
 
+    def split(self, most: int) -> list[TextTable]:
+        """As tables of at most so many columns beside the names, but with no group torn apart."""
+        blocks: list[list[int]] = [[]]
+        for group in self.groups:
+            if blocks[-1] and len(blocks[-1] + group) > most:
+                blocks.append([])
+            blocks[-1] += group
+        return [
+            TextTable(
+                self.title + " (continued)" * (block is not blocks[0]),
+                [self.header[at] for at in kept],
+                [[row[at] for at in kept] for row in self.rows],
+                [self.is_text[at] for at in kept],
+                self.name_count,
+                [list(range(self.name_count, len(kept)))],
+            )
+            for block in blocks
+            for kept in [[*range(self.name_count), *block]]
+        ]
+
+    @property
+    def widest_figure(self) -> float:
+        """In digits. A comma, a point or a minus takes half as much."""
+        figures = (
+            text for row in self.rows for text, is_text in zip(row, self.is_text, strict=True) if not is_text
+        )
+        return max((len(text) - sum(map(text.count, ",.-")) / 2 for text in figures), default=0)
+
 
 def tabled(
     title: str,

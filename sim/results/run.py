@@ -198,6 +198,11 @@ def by_plant(result: Any) -> pd.DataFrame:
     return pd.concat([table[is_whole], whole]).loc[names.unique()].rename_axis("name")
 
 
+def as_one(result: Any) -> str:
+    """What a count of `by_plant` must say of itself."""
+    return ", with a plant's offers as one" * (by_plant(result) is not result.participants)
+
+
 def fuels(run: Run, otherwise: pd.Series) -> pd.Series:
     fuel = run.participants.get("fuel", otherwise)
     return fuel.where(fuel != "", otherwise)

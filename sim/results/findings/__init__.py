@@ -25,6 +25,7 @@ from sim.results.findings import (
     verdict,
 )
 from sim.results.findings.answer import Answer, under_each
+from sim.results.findings.highest_price import highest_price_and_cause
 from sim.results.run import Run
 from sim.schemes.interface import Evidence
 from sim.study.options import Options
@@ -51,6 +52,7 @@ TOPICS = {
     "emissions": Topic(cost.emissions, cost.emissions),
     "ranking": Topic(None, cost.ranking),
     "foresight": Topic(None, cost.foresight),
+    "highest_price": Topic(highest_price_and_cause, highest_price_and_cause),
     "dearest_hours": Topic(bill.in_dearest_hours, bill.in_dearest_hours),
     "idle_capacity": Topic(None, cost.idle_capacity),
     "cost_recovery": Topic(losses.cost_recovery, losses.under_each_scheme),

@@ -6,11 +6,13 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from scenarios.market.model import Market
 from scenarios.market.schema import ADMINISTRATOR
 from sim.results.comparison import Comparison, Markets, column_noun, commitment_gaps, half_width, runs_of
 from sim.results.findings.answer import Answer, by_scheme, for_each, from_to, shared, under
+from sim.results.lmp import Lmp
 from sim.results.run import Run, by_plant, fuels, plants, settled_in_market
 from sim.words import (
     HALF_CENT,
@@ -72,7 +74,7 @@ def gains(comparison: Comparison) -> Answer:
             if (rest := parts.sum() - named.sum()).abs().max() > HALF_CENT:
                 named = pd.concat([named, rest.to_frame("the rest").T])
             rows.append(named.rename(index="of which {}".format))
-    short = for_each(others, [_sides(column) for _, column in by_kind.items()])
+    short = for_each(others, [_sides(by_kind[run.title], _margins(comparison, run)) for run in others])
     caption = (
         f"Gain a day against {first.title}. Loads gain when their bill falls. Apart from any change in cost, "
         "what one side gains another loses"
@@ -128,11 +130,27 @@ def _row_name(kind: str) -> str:
     return capitalised(KINDS[kind])
 
 
-def _sides(gain: pd.Series) -> str:
-    """Of gains by kind."""
+def _margins(comparison: Comparison, run: Run) -> pd.Series:
+    """Half of the 95% interval of each kind's gain. Draws give only a bound on it, but for the loads'."""
+    first, kinds = comparison.first, comparison.participants["kind"]
+    if run.options["draws"] == 1:
+        after, before = (
+            daily.groupby(["day", daily["name"].astype(str).map(kinds)])["empirical_mean"].sum()
+            for daily in (run.daily, first.daily)
+        )
+        return stdtrit(len(run.days) - 1, 0.975) * after.sub(before, fill_value=0.0).unstack().sem()
+    table = comparison.against_first(comparison.participants, run.column)
+    margins = (table["difference_high"] - table["difference"]).groupby(kinds).sum()
+    return margins.mask(margins.index == "load", half_width(comparison, "load_payments", first, run))
+
+
+def _sides(gain: pd.Series, margin: pd.Series) -> str:
+    """Of gains by kind. One whose interval includes zero, or that has none, is not stated flatly."""
     ends = [(gain.idxmax(), "gain", gain.max()), (gain.idxmin(), "lose", -gain.min())]
     moved = [
         f"{PARTIES[kind]} {verb}{'s' * (kind == ADMINISTRATOR)} most"
+        if by > margin[kind]
+        else f"{PARTIES[kind]} may {verb} most"
         for kind, verb, by in ends
         if by > HALF_CENT
     ]
@@ -228,6 +246,9 @@ def _cause(run: Run, figures: pd.Series, market: Market) -> str:
         causes.append(f"{offers.name[marginal_cost.argmax()]}'s offer")
     if not causes and figures.get("reserve_bill", 0.0) > HALF_CENT:
         causes.append("the cost of holding reserve")
+    if not causes:
+        for offer in Lmp.of(run, market, day, hour, int(lmp.argmax())).offers.head(1).itertuples():
+            causes += filter(None, [f"{offer.name}'s offer", offer.cause])
     if figures["congestion_rent"] > HALF_CENT and np.ptp(lmp) > HALF_CENT:
         causes.append("congestion")
     return joined(causes) or "no single offer"

@@ -87,10 +87,11 @@ def settled_losses(run: Run, market: Market) -> str:
         return ""
     losses = lost.groupby("name", observed=True)["empirical_mean"].agg(["sum", "size"]).sort_values("sum")
     who = [
-        f"{name} lost {number(-total)}{_on_days(days, run)}" for name, total, days in losses[:3].itertuples()
+        f"{name} lost {number(-total)}{' in all' * (days > 1)}{_on_days(days, run)}"
+        for name, total, days in losses[:3].itertuples()
     ]
     if len(losses) > 3:
-        who.append(f"{counted(len(losses) - 3, 'other')} lost {number(-losses['sum'][3:].sum())}")
+        who.append(f"{counted(len(losses) - 3, 'other')} lost {number(-losses['sum'][3:].sum())} in all")
     return paragraph(f"As settled, {joined(who)}.", charging_days(market, losses.index))
 
 

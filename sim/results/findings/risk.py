@@ -13,7 +13,7 @@ from scenarios.names import listed
 from sim.results.comparison import stds_by_kind
 from sim.results.findings.answer import Answer, Tone, by_scheme, for_each, from_to, under
 from sim.results.findings.verdict import rent_is_matched
-from sim.results.run import Run, by_plant, has_few_outcomes
+from sim.results.run import Run, as_one, by_plant, has_few_outcomes
 from sim.words import (
     HALF_CENT,
     KINDS,
@@ -100,7 +100,7 @@ def _in_detail(run: Run, own: Solvency) -> str:
     balance, tail = run.days["administrator_balance"], ""
     if run.options["replay"]:
         lowest = f"{about(balance.min())} ({run.days.loc[balance.idxmin(), 'label']})"
-        tail = f"Its balance ends at {about(balance.iloc[-1])}, and is lowest at {lowest}."
+        tail = f"Its running total ends at {about(balance.iloc[-1])}, and is lowest at {lowest}."
     elif own.loss_probability:
         tail = f"Its CVaR, the mean of its worst 5% of days, is {about(own.cvar)}."
     if own.expected is None:
@@ -124,7 +124,7 @@ def _by_name(run: Run) -> Answer:
     amounts = joined([f"{about(amount)} for {called(name)}" for name, amount in largest.items()])
     text = (
         f"The wind {'is predicted to give' if is_predicted else 'gives'} a day's profit a standard deviation of "
-        f"{amounts}. Of {len(std):,} participants, {(std <= HALF_CENT).sum():,} "
+        f"{amounts}. Of {len(std):,} participants{as_one(run)}, {(std <= HALF_CENT).sum():,} "
         f"{'are predicted to carry' if is_predicted else 'carry'} no such risk."
     )
     return Answer(_RISK, f"Chiefly {called(largest.index[0])}", text)

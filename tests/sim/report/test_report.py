@@ -5,7 +5,7 @@ from base64 import b64decode
 from dataclasses import replace
 from functools import cache
 from html.parser import HTMLParser
-from itertools import pairwise
+from itertools import combinations, pairwise
 from xml.etree import ElementTree
 
 import matplotlib
@@ -14,11 +14,13 @@ import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 import sim
 from scenarios import build_market
 from sim import plots
 from sim.cli.summaries import print_result
+from sim.plots.money import cost_by_source
 from sim.results.comparison import runs_of
 from sim.results.findings import answers
 from sim.results.run import by_plant
@@ -146,10 +148,15 @@ def test_a_run_shows_the_papers_figures_and_leaves_out_what_it_lacks():
     assert report.answers[0] == "3,450 a day"  # the paper's 3,447.08
     assert report.answers[2:] == ["Yes, on average", "Chiefly the market operator", "On no line"]
     assert "Do settled profits match the formulas? Yes" in report.texts
+    assert report.text.index("Valid: settled profits match") < report.text.index("What does it cost?")
     assert report.row("administrator", "Agrees")["Std dev, predicted"] == "303.03"
     assert report.row("G3", "Agrees")["Mean, predicted"] == "100.22"
     assert report.row("L2", "Agrees")["Losing days"] == ""
-    assert not {"Hour by hour", "On the map", "Days skipped as infeasible"} & set(report.texts)
+    assert not {
+        "When and where is the LMP highest?",
+        "LMPs and full lines",
+        "Days skipped as infeasible",
+    } & set(report.texts)
     assert "congestion" not in answers(example("one draw"))
 
 
@@ -161,13 +168,15 @@ def test_a_comparison_answers_in_order_and_folds_the_rest():
         "Does the market operator stay solvent?",
         "Who carries the risk?",
         "Where is the grid congested?",
+        "When and where is the LMP highest?",
     ]
     assert report.row("Cost", "Banded")["Banded"] == f"{comparison.banded.system.loc['cost', 'mean']:,.0f}"
     assert not re.findall(r"\d,\d{3}\.\d", report.unfolded.partition("Before you quote")[0])
-    assert len(report.pictures) == 3
+    assert len(report.pictures) == 4
     # The store buys 30 MWh at 20 and sells them at 50.
     assert report.row(SCRIPT, "Charged MWh")["Mean price received"] == "50.00"
-    assert next(row for row in report.rows if row[-1] == "storage")[:2] == [SCRIPT, "900.00"]
+    assert report.row(SCRIPT, "Mean, conventional")["Mean, conventional"] == "900.00"
+    assert report.row(SCRIPT, "Kind")["Kind"] == "storage"
     assert report.row("gas", "Mean, SO")["Mean, SO"] == f"{comparison.groups.loc['gas', 'so_mean']:,.2f}"
 
 
@@ -235,6 +244,52 @@ def test_the_congested_line_its_map_and_the_week_are_those_of_a_market_solved_by
     assert week._repr_png_()[0].startswith(b"\x89PNG")
 
 
+def test_the_highest_price_has_its_hour_bus_and_cause_and_flattens_no_other():
+    demand_mw = np.full(len(HOURS), 50.0)
+    demand_mw[8 * 24 + 17] = 150
+    offers = table("name bus capacity_mw cost", ("Base", "A", 100, 20), ("Peak", "A", 100, 900))
+    series = {"loads.demand_mw": pd.DataFrame({"L": demand_mw}, HOURS)}
+    market = build_market(offers, table("name bus demand_mw", ("L", "A", 1)), series=series)
+    report = Page(run := sim.run(market, days=9, draws=1, step_minutes=60))
+    assert report.answers[-1] == "900.00 at bus A, in hour 18 of 2024-03-09"
+    assert (
+        "set by Peak's offer of 900.00" in report.unfolded and "from the dearest 2 hours" in report.unfolded
+    )
+    (texts,) = (texts for title, texts in report.pictures.items() if title.startswith("Dispatch"))
+    assert {"900.00 at bus A, hour 18", "Weighted by demand; 1 hour above the scale", "12"} <= set(texts)
+    assert 20 < plots.week(run).axes[1].get_ylim()[1] < 40
+
+
+@pytest.mark.parametrize(("width_inches", "fewest_buses"), [(4.2, 30), (11, 60)])
+def test_the_map_names_full_lines_and_buses_with_no_overlap(width_inches, fewest_buses):
+    figure = plots.grid_map(run := example("rts-gmlc"), width_inches)
+    FigureCanvasAgg(figure).draw()
+    labels = figure.axes[0].texts
+    names = {label.get_text().partition(":")[0] for label in labels}
+    full = run.branches[run.branches["name"].isin(run.lines.index)]
+    assert len(full) and {*full["name"], *full["from_bus"], *full["to_bus"]} <= names
+    assert len(names & set(run.buses.index)) >= fewest_buses
+    assert not any(a.overlaps(b) for a, b in combinations(map(Text.get_window_extent, labels), 2))
+
+
+def test_the_cost_has_a_picture_and_a_gain_within_its_interval_is_not_stated_flatly():
+    bars = cost_by_source(run := example("paper")).axes[0].patches
+    assert sum(bar.get_width() for bar in bars) == pytest.approx(run.system.loc["cost", "mean"], abs=0.05)
+    assert "What the cost is made of" in page("paper").pictures
+    assert (
+        "Extra cost (%), with its 95% interval"
+        in page("comparison").pictures["Cost over the cheapest scheme"]
+    )
+    comparison = example("comparison")
+    table = comparison.participants
+    wide = table.assign(difference_high=table["difference_high"] + 1e4 * (table["kind"] == "renewable"))
+    assert (
+        answers(replace(comparison, participants=wide))["load_payments"].short
+        == "Farms may gain most, loads lose most"
+    )
+    assert "may" in page("compared replay").answers[1]  # a single day has no interval
+
+
 def test_the_bars_are_the_hours_on_and_loads_pay_the_ledgers_make_whole_and_reserve():
     comparison = example("five with units")
     axes, plan = plots.week(comparison).axes[2], comparison.first.commitment
@@ -283,9 +338,14 @@ def test_a_replay_claims_no_agreement_and_warns_of_its_skipped_day():
 
 
 def test_a_large_market_is_mapped_and_listed_in_full():
-    report, names = page("rts-gmlc"), example("rts-gmlc").participants.index
+    report, names = page("rts-gmlc"), by_plant(example("rts-gmlc")).index
     assert "LMPs and full lines" in report.pictures
     assert set(names) <= {row[0] for row in report.rows}
+    assert (
+        f"all {len(names)} participants, with a plant's" in report.text
+        and f"Of {len(names)} part" in report.text
+    )
+    assert {"Binding hours in all", "Rent a day"} <= {cell for row in report.rows for cell in row}
     drawn_names = {*names, *example("rts-gmlc").owners.index} & set(report.pictures["Who carries the risk"])
     assert len(drawn_names) == 10 and not any("." in name for name in drawn_names)
 
@@ -359,7 +419,7 @@ def test_an_administrator_that_loses_money_is_not_called_solvent():
     lost = with_row(example("replay"), "administrator", empirical_mean=-1.0, mean_low=-2.0)
     assert answers(lost)["solvency"].short == "Expected to, but it lost money"
     calm = example("no farms")
-    assert page("no farms").answers[2:] == ["Yes", "Nobody"]
+    assert page("no farms").answers[2:4] == ["Yes", "Nobody"]
     short = replace(with_row(calm, "administrator", analytic_mean=-1.0), revenue_adequate=False)
     assert answers(short)["solvency"].short == "No"
 
