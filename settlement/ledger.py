@@ -88,7 +88,7 @@ class Ledger:
             self._post_equipment(period, hour, schedule, prices.day_ahead[:, None])
 
     def _post_equipment(self, period: Period, hour: Hour, schedule: Schedule, price: Floats) -> None:
-        """Stores and links buy and sell at the bus prices. A statement shows each way apart."""
+        """Stores and links buy and sell at the LMPs. A statement shows each way apart."""
         stores, links, energy, cost = (
             hour.storage,
             hour.links,

@@ -38,8 +38,8 @@ from sim.schemes.interface import (
     scheme_called,
     scheme_name,
 )
-from sim.schemes.outlook import ExpectedContracts, equipment_tables, hour_figures
-from sim.schemes.prospect import DayWithUplift, clear_day
+from sim.schemes.prediction import ExpectedContracts, equipment_tables, hour_figures
+from sim.schemes.uplift import DayWithUplift, clear_day
 from sim.study.manifest import MANIFEST_FILE
 from sim.study.options import checked_seed, scenario_count
 from sim.study.part import one_thread
@@ -144,14 +144,14 @@ def _cleared(chosen: _Chosen, hour: int, ranges: bool, progress: bool) -> Cleari
         with show_progress("Clearing", progress, long_clearing_notes(market, [scheme])) as reached:
             if day.held is None and needs_commitment(market):
                 day = _committed(grid, days_before, options.seed)
-            prospect = clear_day(design, grid, day, options, lambda: reached(next(done)))
-        cleared, expected = prospect.cleared, prospect.expected
+            with_uplift = clear_day(design, grid, day, options, lambda: reached(next(done)))
+        cleared, expected = with_uplift.cleared, with_uplift.expected
         by_day = couples_hours(day) or len(day.units) > 0
-        details = [cleared.details(index), _held(market, day, prospect, index)]
+        details = [cleared.details(index), _held(market, day, with_uplift, index)]
         if ranges:
             with show_progress("Finding ranges", progress) as reached:
                 details.append(cleared.ranges(index, reached))
-        profits = _profits(grid, day, prospect, index, by_day)
+        profits = _profits(grid, day, with_uplift, index, by_day)
     if not design.has_formulas:
         profits["profit_std"] = np.full_like(profits["profit_std"], np.nan)
     shown = cleared.hours[index]
@@ -159,7 +159,7 @@ def _cleared(chosen: _Chosen, hour: int, ranges: bool, progress: bool) -> Cleari
         map(hour_figures, cleared.hours, expected), pd.RangeIndex(1, day.hour_count + 1, name="hour")
     )
     participants, owners = participant_tables(grid, shown, profits, details)
-    tables = equipment_tables(cleared) | prospect.tables
+    tables = equipment_tables(cleared) | with_uplift.tables
     further = {name: pd.DataFrame(columns) for name, columns in tables.items()}
     notes = [*market.notes, *commitment_notes(market, 1), *pricing_notes(market, [scheme])]
     clearing = Clearing(
@@ -182,9 +182,9 @@ def _cleared(chosen: _Chosen, hour: int, ranges: bool, progress: bool) -> Cleari
     return replace(clearing, findings=clearing_findings(clearing, evidence, by_day))
 
 
-def _held(market: Market, day: Day, prospect: DayWithUplift, index: int) -> Details:
-    """Which generators are on, the reserve that each generator and store holds, its price, and the day's make-whole."""
-    payments, columns = prospect.payments, {}
+def _held(market: Market, day: Day, with_uplift: DayWithUplift, index: int) -> Details:
+    """Which generators are on, the reserve that each generator and store holds, its price, and the day's uplift."""
+    payments, columns = with_uplift.payments, {}
     if payments is not None and day.held is not None and len(day.units):
         columns["on"] = np.where(market.unit_of_generator < 0, np.nan, ~day.held.is_idle[index])
         columns["make_whole_paid"] = payments.make_whole
@@ -199,12 +199,12 @@ def _held(market: Market, day: Day, prospect: DayWithUplift, index: int) -> Deta
     return Details(by_kind)
 
 
-def _profits(grid: Grid, day: Day, prospect: DayWithUplift, index: int, by_day: bool) -> dict[str, Floats]:
+def _profits(grid: Grid, day: Day, with_uplift: DayWithUplift, index: int, by_day: bool) -> dict[str, Floats]:
     """Where hours are coupled, a loss in one may buy a gain in another, so the guarantees hold by day."""
     cleared, expected, contracts = (
-        prospect.cleared,
-        prospect.expected,
-        ExpectedContracts.of(prospect, grid, day),
+        with_uplift.cleared,
+        with_uplift.expected,
+        ExpectedContracts.of(with_uplift, grid, day),
     )
     guaranteed = np.sum([hour.profit for hour in expected], axis=0) if by_day else expected[index].profit
     return {

@@ -17,9 +17,9 @@ from sim.dayahead.grid import Grid
 from sim.jobs.clear import clear
 from sim.results.display import html_summary, records
 from sim.results.run import scalars_of
-from sim.schemes.outlook import DayPrediction, demand_weights
-from sim.schemes.prospect import DayWithUplift
+from sim.schemes.prediction import DayPrediction, demand_weights
 from sim.schemes.so.scheme import SoDay
+from sim.schemes.uplift import DayWithUplift
 from sim.study.progress import show_progress
 
 TOLERANCE = 0.01  # the paper prints cents

@@ -112,7 +112,7 @@ def _check_replay(line_sums: Floats, ledger: Ledger, folder: Path) -> None:
 
 
 def _entries(ledger: Ledger, holders: set[int]) -> list[Entry]:
-    """The administrator's are the other side of everyone's, but for contracts, where each side has its own."""
+    """The market operator's are the other side of everyone's, but for contracts, where each side has its own."""
     own = [entry for entry in ledger.journal if entry.account in holders]
     if ADMINISTRATOR_ACCOUNT not in holders:
         return own

@@ -145,7 +145,7 @@ class Redispatch:
         return [pools.total(mw.T).T[its.keys] for mw, its in zip(limits_mw, self._booked, strict=True)]
 
     def _dispatch(self, wind_mw: Floats) -> tuple[Floats, Floats]:
-        """The program's values and the bus prices, each with a column for every draw."""
+        """The program's values and the LMPs, each with a column for every draw."""
         cleared, count, farms = self._cleared, wind_mw.shape[1], slice(len(self._forecast_mw))
         if cleared.case_price.size:
             case, is_scenario = self._nearest_cases(wind_mw[farms])
@@ -242,7 +242,7 @@ class Redispatch:
     def _price(
         self, staged: StagedProgram, cheapest: Solution, wind_mw: Floats, given: Ints | None = None
     ) -> tuple[Solution, Floats]:
-        """The duals that the price rule chooses, and their bus prices. It overwrites the program's bounds."""
+        """The duals that the price rule chooses, and their LMPs. It overwrites the program's bounds."""
         is_forecast = np.array_equal(wind_mw[: len(self._forecast_mw)], self._forecast_mw)
         rounding_mw = _ROUNDING_MW * (is_large(staged.program) and is_forecast)
         priced = staged.solve_real_time_prices(cheapest, self._cleared.day_ahead_price, rounding_mw, given)

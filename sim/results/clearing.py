@@ -17,7 +17,7 @@ from sim.results.profits import by_account
 from sim.results.run import member, riskiest, scalars_of
 from sim.schemes import DEFAULT
 from sim.schemes.interface import Details, HourPrediction
-from sim.schemes.outlook import BINDING_PRICE
+from sim.schemes.prediction import BINDING_PRICE
 
 HEADLINE = ["kind", "day_ahead_mw", "day_ahead_price", "up_price", "down_price", "real_time_price"]
 HEADLINE += ["profit_mean", "profit_std"]

@@ -23,7 +23,7 @@ from sim.dayahead.network import Network, sum_by
 from sim.realtime.cover import equipment_intake
 from sim.realtime.gauges import UNBALANCED_MW
 from sim.realtime.loop import Metered
-from sim.schemes.outlook import BINDING_PRICE
+from sim.schemes.prediction import BINDING_PRICE
 from sim.study.long_table import by_day
 
 _WHEN = ("day", "hour", "time")

@@ -17,7 +17,7 @@ from settlement.ledger import MICROS, Charge, Ledger
 from sim.dayahead.dispatch import foresight_cost
 from sim.realtime.gauges import OVERLOAD_AFTER_LOSS
 from sim.schemes.interface import Columns, HourDone
-from sim.schemes.outlook import DayPrediction
+from sim.schemes.prediction import DayPrediction
 from sim.study.hourly import HourlyDispatch
 from sim.study.long_table import long_table
 from sim.study.statistics import Digest, Draws, Sample, sums_to_checkpoints

@@ -10,7 +10,7 @@ from settlement.actions import MARKET_CHARGES, SHED, SPILL, UNCOVERED, WIND
 from settlement.ledger import MICROS, Ledger
 from sim.realtime.gauges import UNBALANCED_MW
 from sim.realtime.loop import Metered
-from sim.schemes.outlook import demand_weights
+from sim.schemes.prediction import demand_weights
 from sim.study.hourly import DispatchMeter
 
 _SAME_PRICE = 1e-6

@@ -18,8 +18,8 @@ from sim.dayahead.grid import Grid
 from sim.realtime.gauges import Gauges
 from sim.realtime.loop import Metered, RealTimeDay
 from sim.schemes.interface import Columns, HourDone, announced, scheme_called
-from sim.schemes.outlook import DayPrediction, ExpectedContracts
-from sim.schemes.prospect import DayWithUplift, clear_day
+from sim.schemes.prediction import DayPrediction, ExpectedContracts
+from sim.schemes.uplift import DayWithUplift, clear_day
 from sim.study.options import Options
 from sim.study.price_sample import PriceSampler
 from sim.study.recorder import BillAndIdle, Recorder
@@ -64,9 +64,9 @@ class Task:
 
         def clear() -> tuple[DayWithUplift, DayPrediction]:
             options = self.options.for_scheme(self.given_scenarios)
-            prospect = clear_day(design, self.grid, self.day, options, on_hour)
-            contracts = ExpectedContracts.of(prospect, self.grid, self.day)
-            return prospect, DayPrediction.of(prospect, self.grid.accounts, contracts)
+            with_uplift = clear_day(design, self.grid, self.day, options, on_hour)
+            contracts = ExpectedContracts.of(with_uplift, self.grid, self.day)
+            return with_uplift, DayPrediction.of(with_uplift, self.grid.accounts, contracts)
 
         # Without series every day is the same day, but for its scenarios and its commitment.
         differs = self.day.times is not None or self.day.held is not None or design.needs_scenarios
@@ -106,11 +106,11 @@ def settle(
     """Run the task's draws under one scheme. The ledger keeps the postings of `journal_draw`."""
     grid, options, count = task.grid, task.options, len(task.draws)
     gauges = Gauges(task.market, count, options.step_minutes)
-    prospect, outlook = task.cleared(scheme, on_hour)
-    controllers = (prospect.cleared.controller(hour, gauges) for hour in range(task.day.hour_count))
+    with_uplift, outlook = task.cleared(scheme, on_hour)
+    controllers = (with_uplift.cleared.controller(hour, gauges) for hour in range(task.day.hour_count))
     ledger = Ledger(grid.accounts, count, journal_draw)
-    if prospect.payments is not None:
-        prospect.payments.post(ledger)
+    if with_uplift.payments is not None:
+        with_uplift.payments.post(ledger)
     recorder = Recorder(task.market, task.day.hour_count, ledger, scheme_called(scheme).promises_every_draw)
     sampler = PriceSampler(task.day)
     bill_and_idle = BillAndIdle(task.day.hour_count, ledger, grid.network.island_of_bus)

@@ -14,7 +14,7 @@ from scenarios.market.model import Market
 from settlement.accounts import ADMINISTRATOR_ACCOUNT
 from settlement.actions import Charge
 from sim.schemes.interface import Columns
-from sim.schemes.outlook import DayPrediction
+from sim.schemes.prediction import DayPrediction
 from sim.study.hourly import HOURLY_COLUMNS, HourlyDispatch, hourly_tables
 from sim.study.long_table import by_day, dated
 from sim.study.options import Options

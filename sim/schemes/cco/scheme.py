@@ -32,7 +32,7 @@ from sim.schemes.interface import (
     action_columns,
     announced,
 )
-from sim.schemes.outlook import demand_weights
+from sim.schemes.prediction import demand_weights
 
 
 class CcoDay(ClearedDay):

@@ -12,7 +12,7 @@ from sim.commitment.stage import commit_day, first_state
 from sim.dayahead.grid import Grid
 from sim.schemes import MODULES
 from sim.schemes.interface import SchemeOptions, scheme_called
-from sim.schemes.prospect import clear_day
+from sim.schemes.uplift import clear_day
 from tests.helpers.banded_markets import one_bus_market
 from tests.helpers.commands import gridsettle
 from tests.helpers.committed_markets import committed_market

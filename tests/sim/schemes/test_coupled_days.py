@@ -13,8 +13,8 @@ from scenarios.wind.draws import drawn_scenarios
 from sim.dayahead.grid import Grid
 from sim.schemes import MODULES
 from sim.schemes.interface import SchemeOptions, scheme_called
-from sim.schemes.outlook import DayPrediction
-from sim.schemes.prospect import DayWithUplift
+from sim.schemes.prediction import DayPrediction
+from sim.schemes.uplift import DayWithUplift
 from tests.helpers.banded_markets import coupled_market
 from tests.helpers.market_examples import table
 from tests.helpers.plain_day import PlainCco, PlainDay, PlainSo

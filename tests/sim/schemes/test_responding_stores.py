@@ -19,8 +19,8 @@ from sim.realtime.gauges import Gauges
 from sim.realtime.loop import RealTimeDay
 from sim.schemes import MODULES
 from sim.schemes.interface import SchemeOptions, scheme_called
-from sim.schemes.outlook import DayPrediction
-from sim.schemes.prospect import clear_day
+from sim.schemes.prediction import DayPrediction
+from sim.schemes.uplift import clear_day
 from tests.helpers.market_examples import table
 from tests.helpers.plain_banded import _PlainBanded
 from tests.helpers.plain_day import PlainCco, PlainForesight, PlainSo

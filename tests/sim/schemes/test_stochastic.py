@@ -14,9 +14,9 @@ from sim.dayahead.grid import Grid
 from sim.realtime.gauges import Gauges
 from sim.realtime.loop import RealTimeDay
 from sim.realtime.redispatch import Redispatch
-from sim.schemes.outlook import DayPrediction
-from sim.schemes.prospect import DayWithUplift
+from sim.schemes.prediction import DayPrediction
 from sim.schemes.so.scheme import SoDay, clear_so_day
+from sim.schemes.uplift import DayWithUplift
 from tests.helpers.commands import gridsettle
 from tests.helpers.plain_programs import plain_so_cost
 from tests.helpers.random_markets import edited, random_market, small_market

@@ -20,9 +20,9 @@ from sim.lp.highs import NoSolutionError, RoundingError, Solution
 from sim.lp.solver import LinearProgram
 from sim.schemes.cco.scheme import CcoDay
 from sim.schemes.interface import SchemeOptions
-from sim.schemes.outlook import DayPrediction
-from sim.schemes.prospect import DayWithUplift
+from sim.schemes.prediction import DayPrediction
 from sim.schemes.so.scheme import SoDay
+from sim.schemes.uplift import DayWithUplift
 from tests.helpers.random_markets import random_market
 
 

@@ -44,17 +44,19 @@ def clear_day(
             raise
         cause = f"The {design.title} market cannot clear the day as it was committed."
         raise InfeasibleError(paragraph(cause, str(error), *_other_plans(grid.market, day.held))) from None
-    prospect = replace(DayWithUplift.of(cleared), tables=_outage_table(grid.market, day))
+    with_uplift = replace(DayWithUplift.of(cleared), tables=_outage_table(grid.market, day))
     if len(day.units) or len(day.reserves):
-        prospect = _with_side_payments(grid, day, prospect)
+        with_uplift = _with_side_payments(grid, day, with_uplift)
     if grid.market.has_store_offers:
-        prospect.tables["store_reserve"] = _store_table(day, prospect)
-    return prospect
+        with_uplift.tables["store_reserve"] = _store_table(day, with_uplift)
+    return with_uplift
 
 
-def _store_table(day: Day, prospect: DayWithUplift) -> Columns:
-    booked_mw = np.stack([prospect.cleared.booked_mw(hour) for hour in range(day.hour_count)], axis=1)
-    held_mw = prospect.payments.held_mw[..., len(day.generators) :] if prospect.payments else 0 * booked_mw
+def _store_table(day: Day, with_uplift: DayWithUplift) -> Columns:
+    booked_mw = np.stack([with_uplift.cleared.booked_mw(hour) for hour in range(day.hour_count)], axis=1)
+    held_mw = (
+        with_uplift.payments.held_mw[..., len(day.generators) :] if with_uplift.payments else 0 * booked_mw
+    )
     keys = ("held_up_mw", "held_down_mw", "booked_up_mw", "booked_down_mw")
     return _by_hour(
         "name", day.storage.name, **dict(zip(keys, np.vstack([held_mw, booked_mw]) + 0.0, strict=True))
@@ -89,12 +91,12 @@ def _other_plans(market: Market, held: Held) -> Iterator[str]:
             )
 
 
-def _with_side_payments(grid: Grid, day: Day, prospect: DayWithUplift) -> DayWithUplift:
-    cleared, expected = prospect.cleared, prospect.expected
+def _with_side_payments(grid: Grid, day: Day, with_uplift: DayWithUplift) -> DayWithUplift:
+    cleared, expected = with_uplift.cleared, with_uplift.expected
     payments, reserves = _before_make_whole(grid, day, cleared)
     profit = np.sum([hour.profit for hour in expected], axis=0) + payments.expected(grid.accounts).sum(axis=0)
     payments = replace(payments, make_whole=_make_whole(grid, day, profit[grid.accounts.generators]))
-    figures, tables = _figures(day, payments, reserves), dict(prospect.tables)
+    figures, tables = _figures(day, payments, reserves), dict(with_uplift.tables)
     if day.held is not None and len(day.units):
         tables["commitment"] = _by_hour("unit", day.units.name, on=day.held.on)
     if len(day.reserves):

@@ -16,7 +16,7 @@ from sim.dayahead.day import DayAhead
 from sim.dayahead.grid import Grid
 from sim.dayahead.lines import LimitPrices
 from sim.schemes.interface import ClearedDay, Columns, Further, HourPrediction
-from sim.schemes.prospect import DayWithUplift
+from sim.schemes.uplift import DayWithUplift
 
 BINDING_PRICE = 1e-6
 
@@ -30,16 +30,16 @@ class ExpectedContracts:
     figures: dict[str, Floats] = field(default_factory=dict)  # by hour
 
     @classmethod
-    def of(cls, prospect: DayWithUplift, grid: Grid, day: Day) -> ExpectedContracts:
+    def of(cls, with_uplift: DayWithUplift, grid: Grid, day: Day) -> ExpectedContracts:
         gains = np.zeros((day.hour_count, len(grid.accounts)))
         if not len(day.contracts):
             return cls(gains)
-        hours, payments = prospect.cleared.hours, prospect.payments
+        hours, payments = with_uplift.cleared.hours, with_uplift.payments
         formulas = ContractFormula.by_hour(
             grid.legs, day.contracts, np.array([h.day_ahead_price for h in hours])
         )
         on_the_side = np.zeros_like(gains) if payments is None else payments.expected(grid.accounts)
-        for n, (hour, expected) in enumerate(zip(hours, prospect.expected, strict=True)):
+        for n, (hour, expected) in enumerate(zip(hours, with_uplift.expected, strict=True)):
             forecast_mw = actions_of(hour.inputs).errors.forecast_mw
             source_mw = forecast_mw if expected.source_mw is None else expected.source_mw
             profit = expected.profit - on_the_side[n]
@@ -67,9 +67,9 @@ class DayPrediction:
 
     @classmethod
     def of(
-        cls, prospect: DayWithUplift, accounts: Accounts, contracts: ExpectedContracts | None = None
+        cls, with_uplift: DayWithUplift, accounts: Accounts, contracts: ExpectedContracts | None = None
     ) -> DayPrediction:
-        cleared, expected = prospect.cleared, prospect.expected
+        cleared, expected = with_uplift.cleared, with_uplift.expected
         contracts = contracts or ExpectedContracts(np.zeros((1, len(accounts))))
         hours, spread = cleared.hours, cleared.profit_variance(None, contracts.further)
         figures = list(map(hour_figures, hours, expected))
@@ -86,7 +86,7 @@ class DayPrediction:
             line_price.sum(axis=0),
             np.sum([hour.limits.rent[:count] for hour in hours], axis=0),
             spread.kurtosis,
-            equipment_tables(cleared) | cleared.tables() | prospect.tables,
+            equipment_tables(cleared) | cleared.tables() | with_uplift.tables,
             contracts.gains.sum(axis=0),
             _binding([hour.limits for hour in hours]),
         )
