@@ -19,7 +19,7 @@ from scenarios.market.model import Market
 from sim.dayahead.limits import Limits, limit_names
 from sim.dayahead.network import Network
 from sim.results.clearing import energy_price
-from sim.results.marginal import Evidence, Offer, candidate_offers, is_relaxed
+from sim.results.marginal import Candidate, Clue, candidate_offers, is_relaxed
 from sim.results.run import Run
 from sim.words import HALF_CENT, counted, joined, number, paragraph
 
@@ -104,7 +104,7 @@ def _binding(run: Run, market: Market, day: int, hour: int) -> tuple[np.ndarray,
     return np.where(lost < 0, line, len(names) * (line + 1) + lost), rows["signed_price"].to_numpy()
 
 
-def _shares(offers: list[Offer], effects: Floats, bus: int) -> Floats | None:
+def _shares(offers: list[Candidate], effects: Floats, bus: int) -> Floats | None:
     """The MW of each that would serve a MW more at the bus and leave every binding limit as it is, if any would.
 
     The plainest offers go first, and share equally where they are alike. Others join only as they are needed,
@@ -112,7 +112,7 @@ def _shares(offers: list[Offer], effects: Floats, bus: int) -> Floats | None:
     """
     moves = np.array([sum(mw * effects[at] for at, mw in offer.injects.items()) for offer in offers])
     moves, evidence = moves.reshape(-1, effects.shape[1]), np.array([offer.evidence for offer in offers])
-    is_chosen = evidence == Evidence.PART_LOADED_AT_ITS_OFFER
+    is_chosen = evidence == Clue.PART_LOADED_AT_ITS_OFFER
     while True:
         shares = np.zeros(len(offers))
         shares[is_chosen] = np.linalg.lstsq(moves[is_chosen].T, effects[bus], rcond=1e-9)[0]
@@ -124,7 +124,7 @@ def _shares(offers: list[Offer], effects: Floats, bus: int) -> Floats | None:
         is_chosen[useful[np.lexsort((-leverage[useful].round(9), evidence[useful]))[0]]] = True
 
 
-def _table(offers: list[Offer], shares: Floats | None, market: Market, lmp: Floats) -> pd.DataFrame:
+def _table(offers: list[Candidate], shares: Floats | None, market: Market, lmp: Floats) -> pd.DataFrame:
     rows = [
         (
             *(offer.name, offer.kind, market.buses[next(iter(offer.injects))], offer.day_ahead_mw, share),

@@ -18,7 +18,7 @@ _AT_A_LIMIT_MW = 1e-4
 _RAMP = "its ramp, start or stop limit"
 
 
-class Evidence(IntEnum):
+class Clue(IntEnum):
     """That an offer sets a price, from the plainest."""
 
     PART_LOADED_AT_ITS_OFFER = 0
@@ -28,17 +28,17 @@ class Evidence(IntEnum):
     TRADES_BETWEEN_STAGES = 4
 
 
-class Offer(NamedTuple):
+class Candidate(NamedTuple):
     name: str
     kind: str
     injects: dict[int, float]  # by bus, for each MW more of it
     day_ahead_mw: float
     offer: float
     cause: str  # of any difference between its offer and the LMP that it gets
-    evidence: Evidence
+    evidence: Clue
 
 
-def candidate_offers(run: Run, market: Market, day_number: int, index: int, lmp: Floats) -> list[Offer]:
+def candidate_offers(run: Run, market: Market, day_number: int, index: int, lmp: Floats) -> list[Candidate]:
     """Those that are part-loaded in the hour at `index`, or whose offer is their LMP."""
     day, dispatch = market.day(day_number - 1), run.hourly("dispatch", [day_number])
     output_mw, wind_mw = (
@@ -68,7 +68,7 @@ def _generators(
     output_mw: Floats,
     on: Flags,
     reserves: Floats,
-) -> Iterator[Offer]:
+) -> Iterator[Candidate]:
     offers, mw = day.hour(index).generators, output_mw[index]
     is_on = np.append(on[index], True)[market.unit_of_generator] & (offers.capacity_mw > offers.min_mw)
     is_part_loaded, gap = _is_inside(mw, offers.min_mw, offers.capacity_mw), lmp[offers.bus] - offers.cost
@@ -94,10 +94,10 @@ def _generators(
                 _RAMP: has_ramp[row] and may_hide_ramp,
             }
             causes = [cause for cause, applies in possible.items() if applies]
-        at_offer = Evidence.PART_LOADED_AT_ITS_OFFER if is_part_loaded[row] else Evidence.AT_ITS_OFFER
-        evidence = at_offer if abs(gap[row]) <= HALF_CENT else Evidence.HELD_BACK
+        at_offer = Clue.PART_LOADED_AT_ITS_OFFER if is_part_loaded[row] else Clue.AT_ITS_OFFER
+        evidence = at_offer if abs(gap[row]) <= HALF_CENT else Clue.HELD_BACK
         cause = ", or ".join(causes)
-        yield Offer(
+        yield Candidate(
             offers.name[row], "generator", {offers.bus[row]: 1}, mw[row], offers.cost[row], cause, evidence
         )
 
@@ -130,24 +130,24 @@ def _ramps(market: Market, day: Day, index: int, output_mw: Floats, on: Flags) -
     return np.isfinite(own_mw).any(axis=0) | (rows @ np.isfinite(limits_mw)), is_reached[near].any(axis=0)
 
 
-def _farms_and_loads(run: Run, hour: Hour, lmp: Floats, wind_mw: Floats) -> Iterator[Offer]:
+def _farms_and_loads(run: Run, hour: Hour, lmp: Floats, wind_mw: Floats) -> Iterator[Candidate]:
     farms, loads, plans = hour.renewables, hour.loads, run.design.has_formulas
     most_mw = farms.schedule_limit_mw if plans else np.minimum(farms.forecast_mw, farms.schedule_limit_mw)
     for name, bus, mw, cost, is_part_sold in zip(
         farms.name, farms.bus, wind_mw, farms.cost, _is_inside(wind_mw, 0.0, most_mw), strict=True
     ):
         if abs(lmp[bus] - cost) <= HALF_CENT:
-            evidence = Evidence.PART_LOADED_AT_ITS_OFFER if is_part_sold else Evidence.AT_ITS_OFFER
-            yield Offer(name, "renewable", {bus: 1}, mw, cost, "", evidence)
+            evidence = Clue.PART_LOADED_AT_ITS_OFFER if is_part_sold else Clue.AT_ITS_OFFER
+            yield Candidate(name, "renewable", {bus: 1}, mw, cost, "", evidence)
         elif is_part_sold:
             cause = "the real-time price that it expects" if plans else "relaxed pricing"
-            yield Offer(name, "renewable", {bus: 1}, mw, cost, cause, Evidence.TRADES_BETWEEN_STAGES)
+            yield Candidate(name, "renewable", {bus: 1}, mw, cost, cause, Clue.TRADES_BETWEEN_STAGES)
     for row in np.flatnonzero(np.abs(lmp[loads.bus] - loads.curtailment_cost) <= HALF_CENT):
         figures = -loads.demand_mw[row], loads.curtailment_cost[row]
-        yield Offer(loads.name[row], "load", {loads.bus[row]: 1}, *figures, "", Evidence.AT_ITS_OFFER)
+        yield Candidate(loads.name[row], "load", {loads.bus[row]: 1}, *figures, "", Clue.AT_ITS_OFFER)
 
 
-def _stores_and_links(run: Run, hour: Hour, day_number: int, index: int) -> Iterator[Offer]:
+def _stores_and_links(run: Run, hour: Hour, day_number: int, index: int) -> Iterator[Candidate]:
     def scheduled(table: str, *columns: str) -> Floats:
         rows = run.further.get(table, pd.DataFrame(columns=["day", "hour", *columns]))
         return rows.loc[(rows["day"] == day_number) & (rows["hour"] == index + 1), list(columns)].to_numpy().T
@@ -162,8 +162,8 @@ def _stores_and_links(run: Run, hour: Hour, day_number: int, index: int) -> Iter
         cause = "what stored energy is worth in other hours" + ", or the reserve that it offers" * bool(
             holds_reserve
         )
-        evidence = Evidence.TRADES_BETWEEN_HOURS
-        yield Offer(stores.name[row], "storage", {stores.bus[row]: 1}, *figures, cause, evidence)
+        evidence = Clue.TRADES_BETWEEN_HOURS
+        yield Candidate(stores.name[row], "storage", {stores.bus[row]: 1}, *figures, cause, evidence)
     links, (forward_mw, backward_mw) = hour.links, scheduled("links", "forward_mw", "backward_mw")
     for mw, most_mw, start, end in (
         (forward_mw, links.limit_mw, links.from_bus, links.to_bus),
@@ -172,6 +172,6 @@ def _stores_and_links(run: Run, hour: Hour, day_number: int, index: int) -> Iter
         for row in np.flatnonzero(_is_inside(mw, 0.0, most_mw)):
             injects, evidence = (
                 {end[row]: links.efficiency[row], start[row]: -1},
-                Evidence.PART_LOADED_AT_ITS_OFFER,
+                Clue.PART_LOADED_AT_ITS_OFFER,
             )
-            yield Offer(links.name[row], "link", injects, mw[row], links.cost[row], "", evidence)
+            yield Candidate(links.name[row], "link", injects, mw[row], links.cost[row], "", evidence)
