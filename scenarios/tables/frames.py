@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -151,7 +152,8 @@ def number_cells(cells: pd.Series, origin: Origin) -> Floats:
 
 
 def flag_of(text: str) -> float | None:
-    return _FLAGS.get(fold(text).replace(",", ".").removesuffix(".0"))
+    """1 and 0 may be written as any number is, such as 1.00 or 1E+00."""
+    return _FLAGS.get(re.sub(r"(?<=^[01])([.,]0+)?(e[+-]?0+)?$", "", fold(text)))
 
 
 def flag_cells(cells: pd.Series, origin: Origin) -> Floats:

@@ -53,6 +53,16 @@ def test_a_unit_that_must_run_waits_out_its_minimum_down_time_after_an_outage(
     assert run.hourly("commitment")["on"].tolist() == [digit == "1" for digit in on]
 
 
+def test_availability_may_be_written_as_any_number_is():
+    def market(*cells):
+        series = {"units.available": {"Coal": cells}}
+        return market_of([COAL, GAS], [{"name": "Coal"}], [90] * len(cells), series=series)
+
+    assert market("1E+00", "0.00", "1,0", "0e0").day(0).units.available[:, 0].tolist() == [1, 0, 1, 0]
+    with pytest.raises(InputError, match="neither true nor false"):
+        market("1", "1e1")
+
+
 def test_a_unit_that_is_out_offers_no_quick_start():
     tables = {"renewables": table("name bus forecast_mw sigma_mw capacity_mw", ("Wind", 1, 50, 10, 100))}
     units = [{"name": "Gas", "quick_start": True, "start_cost": 100, "initial_h": -1}]
