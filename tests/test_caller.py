@@ -130,3 +130,19 @@ assert not any(type(finder).__module__.startswith("sim.") for finder in sys.meta
 """
     done = python(code)
     assert (done.stdout, done.stderr) == ("True\n", "")
+
+
+def test_an_interrupted_command_does_not_shut_python_down_beside_a_solver():
+    """A thread of HiGHS's that returned during the shutdown would abort the process."""
+    script = """
+import atexit, threading, sim.cli
+def interrupted(arguments):
+    threading.Thread(target=threading.Event().wait, daemon=True).start()
+    print("Interrupted.")
+    return 130
+atexit.register(print, "Shutting down.")
+sim.cli._exit_status = interrupted
+sim.cli.main()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stdout) == (130, "Interrupted.\n")

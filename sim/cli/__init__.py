@@ -2,7 +2,9 @@
 
 import atexit
 import gc
+import os
 import sys
+import threading
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Annotated
@@ -75,4 +77,8 @@ def _exit_status(arguments: Sequence[str] | None) -> int:
 def main(arguments: Sequence[str] | None = None) -> None:
     if arguments is None:
         _spare_the_collector()
-    sys.exit(with_guarded_streams(lambda: _exit_status(arguments)))
+    status = with_guarded_streams(lambda: _exit_status(arguments))
+    if arguments is None and status == commands.INTERRUPTED and threading.active_count() > 1:
+        # HiGHS may still be at work, and it aborts the process if it returns while Python shuts down.
+        os._exit(status)
+    sys.exit(status)

@@ -32,7 +32,7 @@ StoredMarket = Annotated[
 ]
 Owner = Annotated[bool, Option("--owner", help="NAME is the owner, not the participant so named.")]
 DayNumber = Annotated[str, Option(metavar="N|DATE", help="The day, from 1.")]
-_INTERRUPTED = 130
+INTERRUPTED = 130
 
 _simulating = sharing(
     market=market_source, options=run_options, scenarios=scenario_options, overrides=market_overrides
@@ -299,6 +299,6 @@ def _resumable(out: Path | None, what: str = "the report", file: str = "report.h
     except KeyboardInterrupt:
         kept = "With --out, finished work" if out is None else f"The work finished in {out}"
         print(f"Interrupted. {kept} is kept, and the same command resumes it.", file=sys.stderr)
-        raise Exit(_INTERRUPTED) from None
+        raise Exit(INTERRUPTED) from None
     if out is not None:
         print(f"The tables are in {out}, and {what} is {out / file}", file=sys.stderr)
