@@ -8,12 +8,13 @@ from tempfile import TemporaryDirectory
 from benchmarks.measure import Ratio, peak_gb, side_by_side
 
 _MOST_SECONDS = 5.0
+_YEAR = "run rts-gmlc --start 2020-01-01 --days 366 --scheme conventional --replay --step 60"
 
 
 def stored_year() -> Iterator[Ratio]:
     """Each answer is a whole process. It solves nothing, so the scheme and the number of draws hardly matter."""
     with TemporaryDirectory() as folder:
-        peak_gb(f"run rts-gmlc --days 366 --scheme conventional --replay --step 60 --out {quote(folder)}")
+        peak_gb(f"{_YEAR} --out {quote(folder)}")
         for what, option in {"the dearest hour": "", "a farm's worst day": "--name 317_WIND_1"}.items():
             (seconds,) = side_by_side(partial(peak_gb, f"explain {quote(folder)} {option}"))
             yield Ratio(

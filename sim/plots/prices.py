@@ -211,7 +211,8 @@ def grid_map(
         Name(fitted(name), its.mean(axis=0), RED, True)
         for name, its in zip(lines.index, full_ends, strict=False)
     ]
-    write_apart(axes, [*names, *_bus_names(at, price, lines)], at.to_numpy(), size)
+    along = np.linspace(full_ends[: len(lines), 0], full_ends[: len(lines), 1], 9)[1:-1].reshape(-1, 2)
+    write_apart(axes, [*names, *_bus_names(at, price, lines)], np.vstack([at, along]), size)
     return figure
 
 
