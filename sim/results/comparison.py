@@ -15,7 +15,7 @@ from scenarios.market.schema import ADMINISTRATOR
 from sim.results.display import html_summary
 from sim.results.run import Hourly, Run, member, riskiest, scalars_of
 from sim.results.tables import COMPARISON_TABLES, short_tables
-from sim.words import joined, speaking_of
+from sim.words import HALF_CENT, joined, speaking_of
 
 Markets = dict[Run, Market]  # the market of each of a result's runs
 
@@ -133,11 +133,12 @@ def column_noun(runs: list[Run]) -> str:
 def stds_by_kind(runs: list[Run]) -> pd.DataFrame:
     """The participants' settled standard deviations, added up with no netting, under each run's title."""
     sums = {run.title: run.participants.groupby("kind")["empirical_std"].sum() for run in runs}
-    return (
-        pd.DataFrame(sums)
-        .filter(["renewable", "generator", "load", "party", "administrator"], axis=0)
-        .fillna(0.0)
-    )
+    table = pd.DataFrame(sums).fillna(0.0)
+    # Stores and links mostly keep to their schedules, and then need no row.
+    equipment = [
+        kind for kind in table.index.intersection(["storage", "link"]) if table.loc[kind].max() > HALF_CENT
+    ]
+    return table.filter(["renewable", "generator", *equipment, "load", "party", "administrator"], axis=0)
 
 
 def half_width(comparison: Comparison, measure: str, one: Run, other: Run) -> float:

@@ -131,7 +131,7 @@ def _row_name(kind: str) -> str:
 
 
 def _margins(comparison: Comparison, run: Run) -> pd.Series:
-    """Half of the 95% interval of each kind's gain. Draws give only a bound on it, but for the loads'."""
+    """Half of the 95% interval of each kind's gain. Draws give only a bound on it, but for that of the loads' bill."""
     first, kinds = comparison.first, comparison.participants["kind"]
     if run.options["draws"] == 1:
         after, before = (
@@ -141,6 +141,12 @@ def _margins(comparison: Comparison, run: Run) -> pd.Series:
         return stdtrit(len(run.days) - 1, 0.975) * after.sub(before, fill_value=0.0).unstack().sem()
     table = comparison.against_first(comparison.participants, run.column)
     margins = (table["difference_high"] - table["difference"]).groupby(kinds).sum()
+    if any(
+        each.charges.loc[each.participants["kind"] == "load", "contracts"].any()
+        for each in (first, run)
+        if len(each.contracts)
+    ):
+        return margins  # their gain is then more than the fall in their bill
     return margins.mask(margins.index == "load", half_width(comparison, "load_payments", first, run))
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from scenarios.market.model import Market
 from sim.results.comparison import (
     Comparison,
     Markets,
@@ -160,19 +161,23 @@ def _cost(run: Run) -> float:
     return run.system.loc["cost", "mean"]
 
 
-def emissions(result: Run | Comparison, _: object) -> str:
+def emissions(result: Run | Comparison, markets: Market | Markets) -> str:
     if not any((tonnes := {run: run.system.loc["co2_t", "mean"] for run in runs_of(result)}).values()):
         return ""
     least, *others = sorted(tonnes, key=tonnes.__getitem__)
     amount = f"{about(tonnes[least])} tonnes of CO2 a day"
-    if not isinstance(result, Comparison):
+    if isinstance(result, Run) or isinstance(markets, Market):
         return f"Generators emit {amount}."
     gap, margin = tonnes[others[0]] - tonnes[least], half_width(result, "co2_t", least, others[0])
     if gap < TRACE_MWH:
         return f"Generators emit {amount} under {least.title}, and the same under {others[0].title}."
-    return (
+    lacks_rates = not tonnes[least] and not markets[least].day(0).generators.co2_t_per_mwh.any()
+    return paragraph(
         f"Generators emit least under {least.title}: {amount}. That is {about(gap)} less than under the next, "
-        f"{others[0].title}, and {'is unlikely to' if gap > margin else 'may'} be chance."
+        f"{others[0].title}, and {'is unlikely to' if gap > margin else 'may'} be chance.",
+        f"But no generator in {least.market} has a co2_t_per_mwh." * lacks_rates,
+        "Other commitments within the gap could move it by more than chance."
+        * bool(commitment_gaps(least, others[0]) > HALF_CENT),
     )
 
 

@@ -45,6 +45,7 @@ def _as_settled(run: Run, market: Market) -> str:
     table, units = run.participants, units_of_rows(market)
     losers = table.index[~table["kind"].isin(_BUYERS) & (table["loss_probability"] > 0)]
     whole = ", with each unit's offers taken together" * bool(losers.isin(units).any())
+    whole += _with_contracts(market)
     if losers.empty or run.options["draws"] == 1:
         return f"No {_sellers(market)} lost money on any day{whole}."
     none = f"No {_sellers(market)} has a mean loss beyond chance on any day{whole}."
@@ -64,7 +65,7 @@ def _losing_draws(run: Run, market: Market) -> str:
     ]
     if len(shares) > _MOST_NAMED:
         who.append(f"{counted(len(shares) - _MOST_NAMED, 'other')} no more often")
-    return f"Over all the draws, {joined(who)}."
+    return f"Over all the draws{_with_contracts(market)}, {joined(who)}."
 
 
 def _sellers_days(run: Run, market: Market) -> pd.DataFrame:
@@ -92,7 +93,14 @@ def settled_losses(run: Run, market: Market) -> str:
     ]
     if len(losses) > 3:
         who.append(f"{counted(len(losses) - 3, 'other')} lost {number(-losses['sum'][3:].sum())} in all")
-    return paragraph(f"As settled, {joined(who)}.", charging_days(market, losses.index))
+    return paragraph(
+        f"As settled{_with_contracts(market)}, {joined(who)}.", charging_days(market, losses.index)
+    )
+
+
+def _with_contracts(market: Market) -> str:
+    """A contract can cause a loss or hide one, and neither is the design's doing."""
+    return ", contracts included" * (len(market.contracts) > 0)
 
 
 def _on_days(count: int, run: Run) -> str:
