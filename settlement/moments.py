@@ -161,8 +161,10 @@ def expected_band_actions(
 
 def operating_cost(hour: Hour, schedule: Schedule, source_mw: Floats, action_mw: Floats) -> Floats:
     """The programs' objective, fixed costs included, for one outcome or for a column each."""
-    real_time = actions_of(hour).offer @ deviation_mw(hour, schedule, source_mw, action_mw)
-    return _day_ahead_cost(hour, schedule).sum() + real_time
+    actions, injected_mw = actions_of(hour), deviation_mw(hour, schedule, source_mw, action_mw)
+    # A farm bears its cost on its error too. A load's error costs only as far as it is shed or left uncovered.
+    costed_mw = np.where(actions.is_produced, injected_mw.T, actions.sign * action_mw.T).T
+    return _day_ahead_cost(hour, schedule).sum() + actions.offer @ costed_mw
 
 
 def scenario_moments(values: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
