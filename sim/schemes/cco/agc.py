@@ -31,7 +31,7 @@ class ChanceLimits:
             np.concatenate([parts[n] for parts in watched.values()]) for n in (1, 2, 3)
         )
         responds = np.abs(slopes) > _NO_RESPONSE
-        moves = responds.any(axis=1) & np.isfinite(below_mw)
+        moves = responds.any(axis=1) & np.isfinite(np.minimum(below_mw, above_mw))
         margins_mw = np.stack([cleared.shortfall_margin_mw, cleared.surplus_margin_mw])
         self._responds, self._has_margin, box_mw = (
             responds[moves],
@@ -54,8 +54,9 @@ class ChanceLimits:
         reach_mw = np.abs(self._slopes) @ np.abs(error_mw).max(axis=1, initial=0.0)
         near = np.flatnonzero(reach_mw > self._room_mw.min(axis=0))
         change_mw = self._slopes[near] @ error_mw
-        self._gauges.crossed[0, self._at[near]] += _count(change_mw < -self._room_mw[0, near, None])
-        self._gauges.crossed[1, self._at[near]] += _count(change_mw > self._room_mw[1, near, None])
+        below, above = self._gauges.crossed  # a quantity may have a row for each
+        np.add.at(below, self._at[near], _count(change_mw < -self._room_mw[0, near, None]))
+        np.add.at(above, self._at[near], _count(change_mw > self._room_mw[1, near, None]))
 
 
 def _watched(cleared: CcoHour, network: Network) -> dict[str, tuple[Ints, Floats, Floats, Floats]]:
@@ -67,6 +68,7 @@ def _watched(cleared: CcoHour, network: Network) -> dict[str, tuple[Ints, Floats
         rows, slopes = controls.rows[parts[action]], -action.sign * controls.shares[parts[action]]
         room_mw = most_mw[rows] - nominal_mw[rows]
         watched[action.name] = rows - actions.span[action].start, slopes, nominal_mw[rows], room_mw
+    watched[SHED.name] = _under_actual_demand(cleared, *watched[SHED.name])
 
     reserves = actions_in("generators")
     units, unit = np.unique(np.concatenate([watched[a.name][0] for a in reserves]), return_inverse=True)
@@ -96,6 +98,21 @@ def _watched(cleared: CcoHour, network: Network) -> dict[str, tuple[Ints, Floats
         ),
         "flow": (np.arange(len(flow)), flow, limit_mw + flow_mw, limit_mw - flow_mw),
     }
+
+
+def _under_actual_demand(
+    cleared: CcoHour, loads: Ints, slopes: Floats, below_mw: Floats, above_mw: Floats
+) -> tuple[Ints, Floats, Floats, Floats]:
+    """An uncertain load's own surplus lowers the ceiling of its shed, so that ceiling gets a row of its own."""
+    is_own = loads[:, None] == cleared.inputs.uncertain_loads
+    errs, of_ceiling = is_own.any(axis=1), slopes.copy()
+    of_ceiling[:, actions_of(cleared.inputs).errors.span[DEMAND]] += is_own
+    return (
+        np.append(loads, loads[errs]),
+        np.vstack([slopes, of_ceiling[errs]]),
+        np.append(below_mw, np.full(errs.sum(), np.inf)),
+        np.append(np.where(errs, np.inf, above_mw), above_mw[errs]),
+    )
 
 
 def _tightest_after_a_loss(
