@@ -122,6 +122,9 @@ class BandControl:
         action_mw[self._own] -= actions.sign[actions.errors.own, None] * (source_mw - self._sold_mw)
         # A load cannot make up its own shortfall, and sheds it.
         short_mw = -action_mw[loads := self._own[actions.errors.span[DEMAND]]].clip(max=0)
+        # Measured demand may be less than the bands would shed. Its uncovered surplus makes up the rest.
+        demand_mw = -source_mw[actions.errors.span[DEMAND]].clip(max=0)
+        short_mw = (demand_mw - action_mw[self._own_shed]).clip(-action_mw[loads], short_mw)
         action_mw[loads] += short_mw
         action_mw[self._own_shed] += short_mw
         reading = planned = Reading(actions, self._rows, action_mw, source_mw)

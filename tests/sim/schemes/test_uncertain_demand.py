@@ -263,6 +263,41 @@ def test_given_scenarios_may_hold_a_loads_demand():
     assert cleared.expected_cost == approx(1600 + (10 * 24 - 10 * 16) / 2)
 
 
+@pytest.mark.parametrize(
+    ("demand_mw", "more"),
+    [(90, 10 * 24), (70, -10 * 16), (40, -30 * 16 + 10 * 1000), (210, 6480 + 30 * 1000)],
+)
+def test_so_costs_a_loads_error_only_by_what_answers_it(demand_mw, more):
+    scenarios = pd.DataFrame({"scenario": [1], "Load": [demand_mw]})
+    base = ("Base", 1, 100, 20, 20, 24, 30, 16)
+    market = one_bus(80, 4, [base, ("Peak", 1, 80, 500, 80, 75, 0, 45)])
+    assert sim.clear(market, scheme="so", scenarios=scenarios).expected_cost == approx(1600 + more)
+
+
+def sheds_for_a_farm():
+    """Nothing but load shed can answer the farm's shortfall, and it is cheap."""
+    market = one_bus(80, 5, [("Base", 1, 100, 20, 0, 20, 0, 20)], [("Farm", 1, 60, 20, 100)])
+    return edited(market, "loads", curtailment_cost=np.array([15.0]))
+
+
+def test_cco_counts_load_shed_against_the_demand_that_came():
+    source_mw = np.array([np.linspace(-60, 160, 23).repeat(9), np.tile(np.linspace(-160, 0, 9), 23)])
+    reading, _, gauges, controller = met(sheds_for_a_farm(), "cco", source_mw)
+    (shed_mw,), at = by_action(reading, controller)[0][reading.actions.span[SHED]], gauges.first[SHED.name]
+    below, above = (shed_mw < -1e-6).sum(), (shed_mw > 1e-6 - source_mw[1]).sum()
+    assert above != (shed_mw > 80 + 1e-6).sum()
+    assert gauges.crossed[:, at].tolist() == [below, above]
+    assert gauges.exposed[at] == source_mw.shape[1]
+
+
+def test_the_bands_shed_no_more_than_the_measured_demand():
+    market, source_mw = sheds_for_a_farm(), np.array([[0.0, 0.0], [-60.0, -2.0]])
+    reading, _, _, controller = met(market, "banded", source_mw, replay=True)
+    assert reading.of(SHED)[1][0] == approx([60, 2])
+    assert reading.of(UNCOVERED)[1].min() >= 0
+    assert reading.injected_mw.sum(axis=0) + controller.schedule.generator_mw.sum() == approx([0, 0])
+
+
 @pytest.mark.parametrize("option", [{"headroom": 1.0}, {"commit_for": "three-winds"}])
 def test_the_commitment_counts_the_loads_errors(option):
     def hours_on(sigma_mw):
