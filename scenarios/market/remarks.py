@@ -104,6 +104,13 @@ def _exceeds_a_quarter(sigma_mw: Floats, demand_mw: Floats) -> Flags:
     return LOAD_ERROR_SIGMAS * sigma_mw > demand_mw.clip(0)
 
 
+def measured_without_sigma(market: Market) -> list[str]:
+    if market.series is None or (measured := market.series.actual_demand) is None:
+        return []
+    erring = rows_where(market.loads, ("sigma_mw",), market.series_of("loads"), lambda mw: mw > 0)
+    return [market.loads.name[row] for row in np.setdiff1d(measured.rows, erring)]
+
+
 def _limit_notes(market: Market) -> list[str]:
     notes = []
     if names := _named_where(
@@ -121,6 +128,11 @@ def _limit_notes(market: Market) -> list[str]:
     if names := _named_where(market, "loads", ("sigma_mw", "demand_mw"), _exceeds_a_quarter):
         notes.append(
             f"The sigma_mw of {names} was cut to a quarter of the demand, so that no error takes demand below zero."
+        )
+    if measured := measured_without_sigma(market):
+        notes.append(
+            f"The demand of {listed(measured, 5)} is measured, but has no sigma_mw. In a replay, a design that answers "
+            "errors by fixed shares holds no reserve for it, and sheds all its excess. Give it a sigma, or use fit."
         )
     return notes
 

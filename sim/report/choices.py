@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from scenarios.market.schema import Settings
 from sim.report.columns import heading
 from sim.report.tables import cell
 from sim.results.comparison import Comparison, runs_of
@@ -24,6 +25,16 @@ _CHOICES = {
     "base_mva": ("Base MVA", "The base of the lines' reactances"),
     "fitted_from": ("Fitted from", "Start of the history behind the error model"),
     "fitted_to": ("Fitted to", "End of that history"),
+}
+# Listed only where a market departs from the default.
+_OPTIONAL = {
+    "gap": ("Gap", "How near the cheapest each day's commitment is proved to be"),
+    "look_ahead_h": ("Look-ahead", "Hours past a day that its commitment sees"),
+    "commit_for": ("Committed for", "The wind that units are committed for"),
+    "headroom_sigmas": ("Headroom", "More up reserve that the commitment holds, in sigmas"),
+    "outages": ("Outages", "Whether one history of outages is drawn"),
+    "security": ("Security", "Under n-1, limits also hold after the loss of any one line"),
+    "co2_price": ("CO2 price", "Added to offers, for each tonne"),
 }
 
 
@@ -57,10 +68,15 @@ def choices(result: Run | Comparison) -> list[tuple[str, str, str]]:
     if chosen["replay"]:  # nothing is drawn but scenarios
         chosen |= {"draws": None} | ({} if chosen["scenarios"] else {"seed": None})
     own = {key: (capitalised(heading(key)), meaning) for key, meaning in _own_settings(runs).items()}
+    own |= {
+        key: words
+        for key, words in _OPTIONAL.items()
+        if any(run.settings.get(key) not in (None, Settings.model_fields[key].default) for run in runs)
+    }
     return [
         (label, str(chosen[key]) if key == "seed" else _setting(runs, key), meaning)
         for key, (label, meaning) in (_CHOICES | own).items()
-        if chosen.get(key) is not None
+        if chosen.get(key) is not None or key in own.keys() & _OPTIONAL
     ]
 
 

@@ -29,7 +29,10 @@ _TERMS = {
     "Dispatch": "What each participant puts into the grid in each hour.",
     "Draw": "One simulated course of the wind through a day.",
     "Epsilon": "The chance with which a chance-constrained market lets each limit be crossed.",
-    "Error": "A farm's output less its forecast. Below zero it is a shortfall, and above zero a surplus.",
+    "Error": (
+        "A farm's output less its forecast, or a load's forecast less its demand. "
+        "Below zero it is a shortfall, and above zero a surplus."
+    ),
     "Farm": "A wind farm, or any other renewable that has a forecast.",
     "Floor and ceiling": (
         "The limits on a generator's output, on the reserve it moves up or down, on curtailed wind or on load shed."
@@ -39,7 +42,7 @@ _TERMS = {
         "for a replay's costs."
     ),
     "Held reserve": (
-        "An ancillary service: room that generators keep free to meet a reserve requirement. "
+        "An ancillary service: room that generators and stores keep free to meet a reserve requirement. "
         "It is paid the requirement's price whether or "
         "not it moves, and loads pay for it in the reserve bill."
     ),
@@ -73,14 +76,14 @@ _TERMS = {
     "Redispatch": "The cheapest change to the day-ahead schedule that meets the wind as it came.",
     "Rent": "Congestion rent: what is earned by carrying power over full lines from cheap buses to dear ones.",
     "Replay": "A run that meets measured wind in place of draws.",
-    "Responder": "A generator or a load that moves in real time to answer a farm's error.",
+    "Responder": "A generator, a store or a load that moves in real time to answer an error.",
     "Scenario": "One of the winds that a stochastic market plans for. Draws are made apart from them.",
     "Scheme": "A market design: how the day is cleared, how errors are answered, and at which prices.",
     "Settled": (
         "What the ledger gives, from metered energy and prices alone. Columns and JSON keys call it empirical."
     ),
     "Shadow price": "What one more MW of a line's limit would save.",
-    "Sigma": "The standard deviation of a farm's error.",
+    "Sigma": "The standard deviation of a farm's or a load's error.",
     "Standard deviation": (
         "In tables, std dev. That of a profit is what the wind gives one day, without the differences between days; "
         "in a replay it is taken about what was expected a day ahead. Columns and JSON keys call it std."

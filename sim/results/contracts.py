@@ -28,7 +28,7 @@ def contracts_table(market: Market, legs: Legs, totals: SchemeTotals) -> pd.Data
         "volume_mwh": mwh,
         "buyer_pays": paid,
     }
-    return pd.DataFrame(columns, pd.Index(contracts.name, name="name"))
+    return pd.DataFrame(columns, pd.Index(contracts.name, str, name="name"))
 
 
 def feasibility(market: Market, legs: Legs, days: Iterable[int]) -> dict[str, list[float] | list[str]]:

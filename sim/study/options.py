@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from numbers import Integral
 
 from scenarios.limits import check_limit
 from scenarios.market.model import Market
+from scenarios.market.remarks import measured_without_sigma
 from scenarios.market.schema import ACTUAL, ACTUAL_DEMAND
 from scenarios.names import quoted
 from scenarios.problems import InputError
@@ -99,6 +101,12 @@ def make_options(
     limits = limits or ("physical" if is_physical else "linear")
     if limits not in ("linear", "physical"):
         raise InputError(f"the limits are {limits!r}", "Choose linear or physical")
+    if replay and limits == "linear" and not all(scheme_called(name).holds_limits for name in schemes):
+        for name in chain.from_iterable(map(measured_without_sigma, each)):
+            cause = (
+                f"linear controls cannot answer the measured demand of {quoted(name)}, which has no sigma_mw"
+            )
+            raise InputError(cause, "Give it one, or leave out --limits linear")
     if step_minutes not in _STEPS_MINUTES:
         cause = f"a step of {step_minutes} minutes does not divide an hour"
         raise InputError(cause, f"Choose one of {', '.join(map(str, _STEPS_MINUTES))}")

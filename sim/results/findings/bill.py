@@ -155,7 +155,7 @@ def _sides(gain: pd.Series, margin: pd.Series) -> str:
     ends = [(gain.idxmax(), "gain", gain.max()), (gain.idxmin(), "lose", -gain.min())]
     moved = [
         f"{PARTIES[kind]} {verb}{'s' * (kind == ADMINISTRATOR)} most"
-        if by > margin[kind]
+        if by > margin.get(kind, np.nan)
         else f"{PARTIES[kind]} may {verb} most"
         for kind, verb, by in ends
         if by > HALF_CENT
@@ -218,6 +218,8 @@ def _dearest(run: Run, against: Run | None, markets: Markets) -> DearestHours | 
     if abs(total := amounts.sum()) <= noise or np.ptp(amounts) <= noise:
         return None
     few = (bill if against is None else amounts.abs()).nlargest(max(int(_FEW_HOURS * len(hours)), 1)).index
+    if abs(amounts[few].sum()) <= _MUCH * abs(total) < abs(amounts[few[0]]):
+        few = few[:1]  # the others work against it, and would hide it
     dearer = run if against is None or amounts[few[0]] > 0 else against
     part, top = amounts[few].sum(), dearer.hours.loc[few[0]]
     return DearestHours(

@@ -10,7 +10,7 @@ from sim.dayahead.network import Network
 from sim.realtime.gauges import OVERLOAD_AFTER_LOSS
 from sim.results.comparison import Comparison, Markets, column_noun
 from sim.results.findings.answer import Answer, by_scheme, for_each, from_to
-from sim.results.run import Run
+from sim.results.run import Run, settled_in_market
 from sim.words import HALF_CENT, TRACE_MWH, Caution, counted, energy, joined, number, paragraph, roughly
 
 _WHY_SHED = "A load is shed where nothing can serve it for less than its VOLL, which is its curtailment_cost."
@@ -168,7 +168,7 @@ def _worst_line(rent: pd.Series) -> str:
 
 def _link_rent(runs: list[Run]) -> str:
     """A link earns only where it is too small to close the gap between its ends' prices."""
-    links = (run.participants.loc[run.participants["kind"] == "link", "empirical_mean"] for run in runs)
+    links = (settled_in_market(run)[run.participants["kind"] == "link"] for run in runs)
     profit = by_scheme(runs, links).fillna(0.0)
     profit = profit[profit.max(axis=1) > HALF_CENT]
     if profit.empty:

@@ -261,7 +261,7 @@ def test_the_command_prints_tables_or_json_and_saves_the_plot(tmp_path):
     file, plot = str(saved(wide(FORECAST, MEASURED), tmp_path / "wind.csv")), tmp_path / "fit.png"
     done = gridsettle("fit", file, "--column", "north", "--capacity", "200", "--plot", str(plot))
     assert done.status == 0 and f"{ERRORS['north'].std():.2f}" in done.out and "'north forecast'" in done.err
-    assert "std dev" in done.out and not any(
+    assert {"std", "dev"} <= set(done.out.split()) and not any(
         key in done.out for key in ("_mw", "_share", "_cut", "_kurtosis")
     )
     assert plot.read_bytes().startswith(b"\x89PNG")

@@ -24,9 +24,9 @@ def keywords(function):
 
 
 def options(command):
-    return [
-        one for one in COMMANDS[command].params if one.param_type_name == "option" and one.name != "as_json"
-    ]
+    """But for those that only choose what is printed."""
+    given = [one for one in COMMANDS[command].params if one.param_type_name == "option"]
+    return [one for one in given if one.name not in ("as_json", "verbose")]
 
 
 @pytest.mark.parametrize("command", [name for name in COMMANDS if options(name)])

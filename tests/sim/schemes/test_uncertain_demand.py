@@ -12,6 +12,7 @@ import sim
 from scenarios import build_market, market_tables, with_settings
 from scenarios.market.build import first_days
 from scenarios.market.variants import with_demand_sigma_share
+from scenarios.problems import InputError
 from scenarios.wind.draws import drawn_wind
 from settlement.actions import SHED, UNCOVERED
 from settlement.ledger import MICROS, Ledger
@@ -316,3 +317,10 @@ def test_a_run_with_many_uncertain_loads_says_to_choose_gross_room(rts):
     (note,) = long_clearing_notes(market, ["cco", "conventional"])
     assert "51 uncertain loads" in note and "--line-room gross" in note
     assert not long_clearing_notes(with_settings(market, line_room="gross"), ["cco"])
+
+
+def test_measured_demand_with_no_sigma_is_named_and_refused_under_linear_limits():
+    market = one_bus(80, 0, measured_mw=[90, 90])
+    assert any("Load is measured, but has no sigma_mw" in note for note in market.notes)
+    with pytest.raises(InputError, match="linear controls cannot answer the measured demand of 'Load'"):
+        sim.run(market, replay=True, limits="linear")
