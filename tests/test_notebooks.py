@@ -15,7 +15,7 @@ FOLDER = Path(__file__).parents[1] / "notebooks"
 SAYS = {
     "1-paper.ipynb": "120 of the paper's 120 CCO figures are reproduced",
     "2-rts-gmlc.ipynb": "Valid: the formulas hold",
-    "3-four-schemes.ipynb": "As promised, the administrator lost money in no hour",
+    "3-four-schemes.ipynb": "As promised, the market operator lost money in no hour",
 }
 PUBLIC = {"gridsettle": gridsettle.__all__, "plots": plots.__all__}
 IMPORTS = {"import pandas as pd", "import gridsettle", "from gridsettle import plots"}

@@ -111,7 +111,7 @@ def fit(
         print(warning, file=sys.stderr)
 
 
-def _print(result: sim.Fit) -> None:
+def _print(result: "sim.Fit") -> None:  # quoted, or --help would wait for the libraries
     from sim.report.columns import heading
     from sim.report.terminal import print_sentences, print_table
 

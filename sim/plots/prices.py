@@ -206,7 +206,7 @@ def grid_map(
     axes.set_aspect("equal", "datalim")
     axes.set_axis_off()
     figure = canvas.finish(f"Mean day-ahead LMPs under {title}", "", left_inches=0.1)
-    lines = branches[branches["kind"] == "line"].set_index("name").loc[full.index[:_MOST_NAMED_LINES]]
+    lines = branches[branches["kind"] == "line"].set_index("name").loc[list(names)[:_MOST_NAMED_LINES]]
     names = [
         Name(fitted(name), its.mean(axis=0), RED, True)
         for name, its in zip(lines.index, full_ends, strict=False)

@@ -237,8 +237,9 @@ def test_the_built_in_units_and_requirement_are_those_of_the_published_files():
     units = market_tables(market)["units"].set_index("name")
     assert (len(units), units["quick_start"].sum()) == (73, 39)
     assert units.loc["107_CC_1", ["start_cost", "min_up_h", "min_down_h"]].tolist() == pytest.approx(
-        [7215.1 * 3.88722, 8, 5]
+        [7215.1 * 3.88722, 8, 4.5]
     )
+    assert market.day(0).units.min_down_h[market.units.name.index("107_CC_1")] == 5
     paths = list((data / "timeseries_data_files" / "Reserves").glob("DAY_AHEAD*_Up*.csv"))
     total_mwh = sum(
         pd.read_csv(path).drop(columns=["Year", "Month", "Day", "Period"], errors="ignore").sum().sum()

@@ -41,7 +41,8 @@ def actions(period):
     hour, reading = period.controller.inputs, spelt_out(period.response.reading)
     up, down = np.zeros((2, len(hour.generators), reading.wind_mw.shape[1]))
     curtailed = np.zeros((len(hour.loads), reading.wind_mw.shape[1]))
-    for meter in (reading, spelt_out(period.controller.steady)):
+    steady = period.controller.steady
+    for meter in (reading, *([] if steady is None else [spelt_out(steady)])):
         up[meter.generators] += meter.up_mw
         down[meter.generators] += meter.down_mw
         curtailed[meter.loads] += meter.curtailment_mw
@@ -138,7 +139,7 @@ def test_system_balancing_balances_and_its_line_counts_are_true(seed):
     per_angle = incidence(market) / market.lines.reactance[:, None]
     flow_mw = per_angle @ np.linalg.pinv(incidence(market).T @ per_angle) @ injection
     gauges = periods[0].controller._limits._gauges
-    counted = gauges.crossed[:, gauges.first["flow"] :].sum(axis=0)
+    counted = gauges.crossed[:, gauges.first["flow"] :][:, : len(market.lines)].sum(axis=0)
     assert counted.tolist() == (np.abs(flow_mw) > market.lines.limit_mw[:, None] + 1e-6).sum(axis=1).tolist()
 
 

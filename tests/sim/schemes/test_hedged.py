@@ -163,8 +163,8 @@ def test_a_planted_error_in_a_farms_variance_is_caught(monkeypatch):
     market, spread = one_bus_market(), HedgedDay.profit_variance
     farm = np.array(Grid.of(market).accounts.names) == "Farm"
 
-    def wider(day, index=None):
-        return replace(true := spread(day, index), variance=true.variance * (1 + 0.2 * farm))
+    def wider(day, *which):
+        return replace(true := spread(day, *which), variance=true.variance * (1 + 0.2 * farm))
 
     assert sim.run(market, scheme="hedged", draws=10_000, workers=1).valid
     monkeypatch.setattr(HedgedDay, "profit_variance", wider)

@@ -81,9 +81,8 @@ def test_a_default_comparison_gives_the_keys_and_figures_that_were_stored(monkey
     for old, new in ((stored, again), (stored.cco, again.cco), (stored.so, again.so)):
         assert old.findings.keys() <= new.findings.keys()
         for name in ("participants", "system"):
-            pd.testing.assert_frame_equal(
-                getattr(old, name), getattr(new, name), check_dtype=False, atol=1e-5
-            )
+            was, now = getattr(old, name), getattr(new, name)  # which may have more rows and columns
+            pd.testing.assert_frame_equal(was, now.loc[was.index, was.columns], check_dtype=False, atol=1e-5)
 
 
 @pytest.mark.parametrize(
