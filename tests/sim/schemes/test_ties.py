@@ -60,7 +60,7 @@ def cco_figures(grid):
         )
         profit = moments.expected_profit(h.inputs, h.schedule, h.prices, h.nominal_mw)
         figures.append(joined(*(vars(part).values() for part in (h.schedule, prices)), [h.nominal_mw]))
-        figures.append(joined([profit, per_error, h.controls.own_share, h.flow_mw, h.line_rent]))
+        figures.append(joined([profit, per_error, h.controls.own_share, h.flow_mw, h.limits.rent]))
     return joined(figures)
 
 
