@@ -72,7 +72,7 @@ TOPICS = {
     "storage": Topic(lambda run, _: service.burning_stores(run.further.get("storage")), "each"),
     "drift": Topic(stores.drift, "each"),
     "drift_ranking": Topic(None, stores.drift_and_ranking),
-    "stored_energy": Topic(stores.stored_energy, "each"),
+    "stored_energy": Topic(stores.stored_energy, stores.stored_energy_compared),
     "readings": Topic(inputs.impossible_readings, "once"),
     "fitted": Topic(inputs.fitted, "once"),
     "unused_days": Topic(inputs.unused_days, "once"),

@@ -4,7 +4,8 @@ import pandas as pd
 
 from scenarios.market.model import Market
 from scenarios.names import listed
-from sim.results.comparison import Comparison, runs_of
+from sim.results.comparison import Comparison, Markets, runs_of
+from sim.results.findings.answer import under_each
 from sim.results.run import Run
 from sim.words import HALF_CENT, TRACE_MWH, Caution, about, counted, energy, joined, paragraph
 
@@ -70,6 +71,14 @@ def stored_energy(run: Run, _: Market) -> str:
             "That is at the run's mean day-ahead price, and no profit or cost counts it.",
         )
     )
+
+
+def stored_energy_compared(_: Comparison, markets: Markets) -> str:
+    """A market's schemes share its planned levels, so one of them speaks for all. A warning comes first."""
+    texts: dict[str, tuple[Run, str]] = {}
+    for run in sorted(markets, key=lambda run: "stored_energy" not in run.warnings):
+        texts.setdefault(run.market, (run, stored_energy(run, markets[run])))
+    return paragraph(*under_each(texts.values()))
 
 
 def charging_days(market: Market, losers: pd.Index) -> str:

@@ -85,6 +85,8 @@ def test_energy_that_a_store_began_with_is_not_passed_off_as_profit():
     assert run.stores.loc[0, ["stored_mwh", "stored_value"]].tolist() == approx([-20 / 2, -20 * 30 / 2])
     assert "stored_energy" in run.warnings and "used up 20" in run.findings["stored_energy"]
     assert "energy bought for a later day" in run.findings["cost_recovery"]
+    both = sim.compare(market, schemes="conventional,cco", days=2, draws=1)
+    assert "stored_energy" in both.warnings and both.findings["stored_energy"].count("used up 20") == 1
 
 
 def test_one_option_gives_offers_and_says_what_it_assumed(tmp_path):
