@@ -200,6 +200,15 @@ def run_options(
     skip_infeasible: Annotated[
         bool, Option("--skip-infeasible", help="List infeasible days and go on.")
     ] = False,
+    skip_foresight: Annotated[
+        bool, Option("--skip-foresight", help="In a compared replay, save the time of perfect foresight.")
+    ] = False,
+    stretch: Annotated[
+        int | None,
+        Option(
+            metavar="DAYS", help="Commit stretches of so many days apart, so that workers can share them."
+        ),
+    ] = None,
     workers: Annotated[int, Option(help="Local processes.")] = 1,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
 ) -> dict[str, Any]:

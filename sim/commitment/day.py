@@ -14,25 +14,32 @@ from sim.commitment.plan import DayPlan, State
 from sim.commitment.priorities import best_plan, break_ties, tie_rank
 from sim.commitment.search import Found, Search
 from sim.commitment.window import Window
-from sim.dayahead.grid import Grid
 from sim.dayahead.limits import REACHED_MW
 from sim.dayahead.tie_rules import day_ahead_prices_by_name
+from sim.lp.activity import ACTIVITY
 from sim.lp.ties import DualGoal, break_price_ties
 
 
-def plan_day(grid: Grid, index: int, before: State, foresight: bool, drawn_out: Flags) -> DayPlan:
-    settings, whole = grid.market.settings, Window.of(grid, index, before, foresight, drawn_out)
+def plan_day(whole: Window, alone: Window, index: int, drawn_out: Flags) -> DayPlan:
+    """`alone` is the same day without its look-ahead."""
+    what = f"committing {alone.day.label}{' with foresight' if whole.has_foresight else ''}"
+    with ACTIVITY.of(what, "A wider --gap or a shorter --look-ahead is quicker."):
+        return _plan_day(whole, alone, index, drawn_out)
+
+
+def _plan_day(whole: Window, alone: Window, index: int, drawn_out: Flags) -> DayPlan:
+    settings = whole.grid.market.settings
     search = Search(whole)
     found = best_plan(search, settings.gap)
     if found is None and len(whole.hours) > whole.own_hours:
         # Shedding and dumping cannot mend everything, such as a ramp that a later hour's capacity breaks.
-        search = Search(Window.of(grid, index, before, foresight, drawn_out, looks_ahead=False))
+        search = Search(alone)
         found = best_plan(search, settings.gap)
     if found is None:
         error, out = explain(whole, index), list(out_by_name(whole.day, drawn_out))
         raise InfeasibleError(f"{error} The day's outages are of {listed(out, 5)}.") if out else error
     plan = _plan(search, break_ties(search, found), whole, drawn_out[: whole.own_hours])
-    if settings.pricing == "relaxed" and not foresight:
+    if settings.pricing == "relaxed" and not whole.has_foresight:
         price, reserve_price = relaxed_prices(search.model.window)
         plan = replace(plan, relaxed_price=price, relaxed_reserve_price=reserve_price)
     return plan

@@ -152,7 +152,7 @@ def _finding(window: Window, index: int, rule: Rule) -> str:
     state = ("on" if hours > 0 else "off") + (f" for {abs(hours):g} h" if np.isfinite(hours) else "")
     state += f", at {output_mw:.6g} MW" if hours > 0 and not np.isnan(output_mw) else ""
     remedy = look_further if index else "change its initial_h or initial_mw"
-    if index and window.grid.market.series is None:
+    if index and window.day.times is None:
         remedy = "give the market series, so that --look-ahead sees it coming"
     return (
         f"Unit {name} begins the day {state}, and its minimum times, ramps or start and stop limits then keep it from "

@@ -146,9 +146,8 @@ class CommitmentModel:
         d.shed_mw = _up_to(load_mw.clip(0), self.window.sheds_from if is_schedule else 0)
         for (j, t), mw in d.shed_mw.items():
             supply(loads.bus[j], t, mw, float(loads.curtailment_cost[t, j]))
-        dumps_from = (
-            0 if np.any(wind.more_demand_mw) else self.window.dumps_from
-        )  # a surplus may go uncovered
+        # A load's surplus may go uncovered in any hour.
+        dumps_from = 0 if np.any(wind.more_demand_mw) else self.window.dumps_from
         d.dumped_mw = Var(buses, self.hours[dumps_from:], within=NonNegativeReals)
         dumping_cost = self.window.slack_cost
         for (n, t), mw in d.dumped_mw.items():

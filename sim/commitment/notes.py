@@ -4,13 +4,16 @@ from collections.abc import Iterator
 from itertools import compress
 
 import numpy as np
+import pandas as pd
 
 from scenarios.market.model import Market
 from scenarios.market.variants import ramped_generators
 from scenarios.names import listed
 from sim.commitment.outages import draws_outages
+from sim.commitment.seams import EARLY_DAYS, stretches
 from sim.commitment.stage import is_optimised
 from sim.dayahead.pooling import has_ramp
+from sim.words import counted, paragraph
 
 
 def commitment_notes(market: Market, days: int) -> Iterator[str]:
@@ -31,6 +34,19 @@ def commitment_notes(market: Market, days: int) -> Iterator[str]:
             f"The last hour of each day holds {listed(names, 5)} at the planned output, so that ramps hold across "
             "midnight. A generator that is held so may lose money, and is paid no uplift."
         )
+
+
+def seams_note(market: Market, days: int, length: int | None, jumps: pd.DataFrame) -> str:
+    first, *later = stretches(days, length)
+    who = [f"{name} before {market.day_label(day - 1)}" for day, name in jumps[["day", "name"]].to_numpy()]
+    return paragraph(
+        f"The commitment ran in stretches of {counted(len(first), 'day')}, each begun {EARLY_DAYS} days early.",
+        f"There is a seam before {listed([market.day_label(its.start) for its in later], 5)}.",
+        f"These jump there, with no cost of a start or stop and no ramp limit: {listed(who, 5)}. "
+        "The table seams has each jump."
+        if who
+        else "Nothing jumps there.",
+    )
 
 
 def held_at_midnight(market: Market, days: int) -> list[str]:

@@ -1,6 +1,7 @@
 """A Pyomo model with integers, as matrices in HiGHS: relaxed, with its integers held, or whole."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import highspy
@@ -15,6 +16,8 @@ from sim.lp.highs import RoundingError, Solution
 from sim.lp.solver import LinearProgram
 from sim.lp.threads import interruptibly, new_highs
 
+# From here on, the interior point solves a first relaxation sooner than the simplex. docs/performance.md has the times.
+MANY_ENTRIES = 1_000_000
 _STATUS = highspy.HighsModelStatus
 _ENDINGS = (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kSolutionLimit, _STATUS.kObjectiveTarget)
 _OPTIONS = {
@@ -47,7 +50,7 @@ class MixedProgram:
         self.lower, self.upper = _sides(variable.bounds for variable in variables)
         self.integers = np.flatnonzero([variable.is_integer() for variable in variables])
         self._matrix = sparse.csr_array((0, len(variables)))
-        self.lp = LinearProgram(self._matrix, "simplex")
+        self.lp, self._is_cold = LinearProgram(self._matrix, "simplex"), True
         self.add(model.component_data_objects(Constraint))
         self.minimise(model.cost.expr)
 
@@ -87,7 +90,9 @@ class MixedProgram:
     def relax(self, lower: Floats, upper: Floats) -> Solution:
         """The optimum with the integers anywhere between these bounds."""
         self.lp.lower[: len(self.lower)], self.lp.upper[: len(self.lower)] = self._bounds(lower, upper)
-        return self.lp.solve()
+        is_slow, self._is_cold = self._is_cold and self._matrix.nnz >= MANY_ENTRIES, False
+        with self.lp.engine.interior() if is_slow else nullcontext():
+            return self.lp.solve()
 
     def branch(self, lower: Floats, upper: Floats, start: Floats | None, **options: float) -> Branching:
         """HiGHS's search with the integers between these bounds. `options` say when it stops."""

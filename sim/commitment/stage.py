@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,8 +14,7 @@ from scenarios.market.model import Market
 from scenarios.market.variants import ramped_generators
 from sim.commitment.outages import NONE_DRAWN, draws_outages
 from sim.commitment.plan import DayPlan, State
-from sim.commitment.window import opening_level_mwh
-from sim.lp.activity import ACTIVITY
+from sim.commitment.window import Window, opening_level_mwh
 
 if TYPE_CHECKING:
     from sim.dayahead.grid import Grid
@@ -47,14 +48,22 @@ def commit_day(
     grid: Grid, index: int, before: State, *, foresight: bool = False, drawn_out: Flags = NONE_DRAWN
 ) -> DayPlan:
     """Commit the day at `index` for the forecast, or with `foresight` for the measured wind."""
+    return commitment_of(grid, index, before, foresight, drawn_out)()
+
+
+def commitment_of(
+    grid: Grid, index: int, before: State, foresight: bool, drawn_out: Flags
+) -> Callable[[], DayPlan]:
+    """That call, for a worker to make. It holds the day's own numbers, and none of the market's other series."""
     if not is_optimised(grid.market):
         on, no_prices = np.zeros((grid.market.day(index).hour_count, 0), bool), np.zeros((0, 0))
-        return DayPlan(before, before, on, on * 0.0, 0.0, np.nan, no_prices, no_prices, drawn_out=drawn_out)
+        return partial(
+            DayPlan, before, before, on, on * 0.0, 0.0, np.nan, no_prices, no_prices, drawn_out=drawn_out
+        )
     from sim.commitment.day import plan_day  # loads the solver
 
-    what = f"committing {grid.market.day_label(index)}{' with foresight' if foresight else ''}"
-    with ACTIVITY.of(what, "A wider --gap or a shorter --look-ahead is quicker."):
-        return plan_day(grid, index, before, foresight, drawn_out)
+    whole, alone = (Window.of(grid, index, before, foresight, drawn_out, ahead) for ahead in (True, False))
+    return partial(plan_day, whole, alone, index, drawn_out)
 
 
 def state_after_skipped(market: Market, index: int, before: State) -> State:

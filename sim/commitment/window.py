@@ -37,6 +37,7 @@ class Window:
     before: State
     start_mwh: Floats  # by store, after the first hour's standing loss; NaN if it begins as it ends
     end_mwh: Floats  # by store, the least at the window's end
+    has_foresight: bool
     sheds_from: int  # the first hour in which the schedule may shed load
     dumps_from: int  # and dump output
     headroom_mw: Floats  # by hour; zero where none is asked for
@@ -72,10 +73,15 @@ class Window:
             before,
             start_mwh,
             np.where(np.isnan(stores.end_mwh[-1]), usual_end_mwh, stores.end_mwh[-1]),
+            foresight,
             0 if foresight else own_hours,
             own_hours,
             _headroom_mw(grid.market, day, 0.0 if foresight else grid.market.settings.headroom_sigmas),
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A grid holds a factorisation, which cannot travel, and every day's series, which need not."""
+        return _sent, (replace(self.grid.market, series=None), vars(self) | {"grid": None})
 
     @property
     def hours(self) -> range:
@@ -100,6 +106,12 @@ class Window:
         assert table in TABLES
         changed: dict[str, Any] = {table: replace(getattr(self.day, table), **columns)}
         return replace(self, day=replace(self.day, **changed))
+
+
+def _sent(market: Market, fields: dict[str, Any]) -> Window:
+    from sim.dayahead.grid import Grid
+
+    return replace(Window(**fields), grid=Grid.of(market))
 
 
 def opening_level_mwh(market: Market) -> Floats:

@@ -1,7 +1,7 @@
 """The main job: clear each day, meet the wind, settle, and hold the ledger against the formulas."""
 
-from collections.abc import Iterable, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Unpack
 
@@ -28,6 +28,7 @@ from sim.study.driver import carry_out
 from sim.study.executors import open_executor
 from sim.study.options import make_options, scheme_names
 from sim.study.plan import Study, block_size
+from sim.study.planner import Planner
 from sim.study.progress import show_progress
 from sim.study.store import PartStore, open_store
 from sim.words import counted
@@ -42,6 +43,8 @@ class RunOptions(Overrides, total=False):
     replay: bool
     by: str | None
     skip_infeasible: bool
+    skip_foresight: bool
+    stretch: int | None
     workers: int
     scheduler: str | None
     out: str | Path | None
@@ -66,6 +69,8 @@ def run(market: MarketSource, *, scheme: str = DEFAULT, **options: Unpack[RunOpt
     sigma_share and the other fields of `scenarios.Assumptions`: what an import assumes.
     by: also sum the profits by this column: one of your own such as "fuel", or "kind", "owner" or "bus".
     skip_infeasible: list infeasible days and go on, instead of raising InfeasibleError.
+    skip_foresight: in a compared replay, leave out perfect foresight, which takes a commitment of its own.
+    stretch: commit stretches of so many days apart, each begun two days early, so that workers can share them.
     workers, scheduler: run in this many local processes, or on the Dask cluster at this address.
     out: a folder for the tables and the report. The same call on the same folder resumes.
     progress: show a progress bar.
@@ -102,25 +107,44 @@ def market_for(source: MarketSource, options: RunOptions) -> Market:
 def _simulate(
     sources: Sequence[MarketSource], given: RunOptions, schemes: tuple[str, ...]
 ) -> Run | Comparison:
-    if not isinstance(kinds := given.get("without"), str | None):
-        given["without"] = list(kinds)  # it is read more than once
-    studies, out = _studies(sources, given, schemes), given.get("out")
+    studies = studies_of(sources, given, schemes)
+    with planner_for(given) as planner, prepared(studies, sources, given, planner) as settle:
+        return settle()
+
+
+@contextmanager
+def planner_for(given: RunOptions) -> Iterator[Planner]:
+    with open_executor(given.get("workers", 1), given.get("scheduler")) as executor:
+        yield Planner(executor)
+
+
+@contextmanager
+def prepared(
+    studies: list[Study], sources: Sequence[MarketSource], given: RunOptions, planner: Planner
+) -> Iterator[Callable[[], Run | Comparison]]:
+    """Gives the call that settles the studies. Until it is made, the planner may commit their days ahead."""
+    out, schemes = given.get("out"), studies[0].options.schemes
     slow = [note for study in studies for note in long_clearing_notes(study.market, schemes)]
-    with (
-        open_executor(given.get("workers", 1), given.get("scheduler")) as executor,
-        nullcontext() if out is None else open_store(user_path(out), studies) as store,
-    ):
+
+    def settle() -> Run | Comparison:
         with show_progress("Settling", given.get("progress", False), list(dict.fromkeys(slow))) as reached:
-            totals = carry_out(studies, executor, store, given.get("skip_infeasible", False), reached)
-        result = tabulate(
-            {study: _notes(study) for study in studies}, totals, made_by(sources, schemes, given)
-        )
+            totals = carry_out(plans, planner, store, given.get("skip_infeasible", False), reached)
+        notes = {study: _notes(study) for study in studies}
+        result = tabulate(notes, totals, made_by(sources, schemes, given))
         if store is not None:
             _store(result, store)
-    return result
+        return result
+
+    with (
+        nullcontext() if out is None else open_store(user_path(out), studies) as store,
+        planner.planning(studies, store) as plans,
+    ):
+        yield settle
 
 
-def _studies(sources: Sequence[MarketSource], given: RunOptions, schemes: tuple[str, ...]) -> list[Study]:
+def studies_of(sources: Sequence[MarketSource], given: RunOptions, schemes: tuple[str, ...]) -> list[Study]:
+    if not isinstance(kinds := given.get("without"), str | None):
+        given["without"] = list(kinds)  # it is read more than once
     check_limit("markets in a comparison", len(sources))
     markets = by_key([with_sales_up_to_forecast(market_for(source, given)) for source in sources], sources)
     scenarios = given.get("scenarios"), given.get("scenario_file")
@@ -142,6 +166,8 @@ def _studies(sources: Sequence[MarketSource], given: RunOptions, schemes: tuple[
         scenario_counts[0],
         schemes,
         given.get("by"),
+        given.get("stretch"),
+        given.get("skip_foresight", False),
     )
     draws_a_block, studies = min(map(block_size, markets.values())), []
     order = ScoreOrder.of(next(iter(markets.values()))) if options.markets else None

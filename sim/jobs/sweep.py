@@ -1,7 +1,8 @@
 """The same run, or comparison, at several values of one parameter."""
 
 import math
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Callable, Iterable, Mapping, Sized
+from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
 from types import UnionType
@@ -19,10 +20,13 @@ from scenarios.paths import user_path
 from scenarios.problems import InfeasibleError, InputError
 from scenarios.tables.files import write_csv
 from sim.jobs.overrides import SETTING_OF_OPTION, MarketSource, Overrides
-from sim.jobs.simulate import RunOptions, compare, market_for, run
+from sim.jobs.simulate import RunOptions, market_for, planner_for, prepared, studies_of
+from sim.results.comparison import Comparison
+from sim.results.run import Run
 from sim.results.sweep import Point, Sweep, ranking_finding, tables_of
 from sim.schemes import DEFAULT
 from sim.schemes.interface import scheme_name
+from sim.study.driver import begun_ahead
 from sim.study.files import writing_to, written
 from sim.study.options import scheme_names
 from sim.study.progress import show_progress
@@ -66,19 +70,7 @@ def sweep(
     markets = markets_at(market, parameter, numbers, options)
     folder = None if (out := options.get("out")) is None else _own_folder(user_path(out), parameter)
     own: Any = {key: value for key, value in options.items() if key not in Overrides.__annotations__}
-    points, infeasible = {}, {}
-    with show_progress("Sweeping", options.get("progress", False)) as reached:
-        for done, (value, variant) in enumerate(markets.items(), 1):
-            own |= {"progress": False, "out": folder and folder / f"{parameter}={value:.12g}"}
-            try:
-                points[value] = Point(
-                    compare(variant, schemes=names, **own)
-                    if names[1:]
-                    else run(variant, scheme=names[0], **own)
-                )
-            except InfeasibleError as error:
-                infeasible[f"{value:g}"] = f"At {parameter} {value:g}: {error}"
-            reached(done / len(markets))
+    points, infeasible = _settled(markets, parameter, names, own, folder)
     if not points:
         raise InfeasibleError(next(iter(infeasible.values())))
     first = next(iter(markets.values()))
@@ -105,6 +97,36 @@ def sweep(
     if folder is not None:
         _save(result, folder)
     return result
+
+
+def _settled(
+    markets: dict[float, Market], parameter: str, schemes: tuple[str, ...], options: Any, folder: Path | None
+) -> tuple[dict[float, Point], dict[str, str]]:
+    """One value after another, while spare workers commit the days of the next few."""
+    points, infeasible = {}, {}
+    with (
+        planner_for(options) as planner,
+        ExitStack() as unfinished,
+        show_progress("Sweeping", options.get("progress", False)) as reached,
+    ):
+
+        def prepare(value: float) -> tuple[float, ExitStack, Callable[[], Run | Comparison]]:
+            own = options | {"progress": False, "out": folder and folder / f"{parameter}={value:.12g}"}
+            sources, held = [markets[value]], unfinished.enter_context(ExitStack())
+            return (
+                value,
+                held,
+                held.enter_context(prepared(studies_of(sources, own, schemes), sources, own, planner)),
+            )
+
+        for value, held, settle in begun_ahead(map(prepare, markets), planner.executor.ahead):
+            try:
+                with held:
+                    points[value] = Point(settle())
+            except InfeasibleError as error:
+                infeasible[f"{value:g}"] = f"At {parameter} {value:g}: {error}"
+            reached((len(points) + len(infeasible)) / len(markets))
+    return points, infeasible
 
 
 def _numbers(values: Iterable[float]) -> list[float]:

@@ -185,6 +185,20 @@ class Highs:
         finally:
             self._strategy = _PRIMAL_IF_FEASIBLE
 
+    @contextmanager
+    def interior(self) -> Iterator[None]:
+        """By the interior point, which ends in a basis too. Each of its iterations counts as progress."""
+        before = ACTIVITY.solves
+
+        def heed(event: highspy.HighsCallbackEvent) -> None:
+            ACTIVITY.solves = max(ACTIVITY.solves, before + event.data_out.ipm_iteration_count)
+            event.interrupt(self._highs.getOptionValue("time_limit")[1] == 0)  # which it reads only at first
+
+        self._highs.cbIpmInterrupt.subscribe(heed)
+        with self._set("solver", "ipm"):
+            yield
+        self._highs.cbIpmInterrupt.unsubscribe(heed)
+
     def start_from(self, is_basic: Flags, at_upper: Flags) -> None:
         """Take a guess at a basis. HiGHS mends one that has too many members, or too few."""
         self._latest = self._basis = self._point = None

@@ -57,6 +57,7 @@ RUN_TABLES = {
     ),
     "commitment": ResultTable("Which units are on", "long", IN_THE_HOUR),
     "outages": ResultTable("The units and generators that were drawn to be out", "long", IN_THE_HOUR),
+    "seams": ResultTable("What jumps where one stretch of committed days follows another", "long"),
     "reserves": ResultTable("Each reserve requirement's price, and what is held", "long", IN_THE_HOUR),
     "price_distribution": ResultTable(
         "The share of the time at each real-time price, weighted by demand", "short"

@@ -10,6 +10,7 @@ from scenarios.market.labels import label_column
 from scenarios.market.model import Market
 from settlement.accounts import Accounts
 from settlement.contract_terms import Legs
+from sim.commitment.notes import seams_note
 from sim.results import contracts, operation
 from sim.results.comparison import Comparison, Markets, paired_columns
 from sim.results.findings import with_findings
@@ -58,13 +59,17 @@ def _run(study: Study, all_totals: Totals, scheme: str, notes: list[str]) -> Run
     days = operation.days_table(
         market, [market.day_label(day) for day in all_totals.days], hours, profits, totals
     )
-    if options.is_comparison and options.replay:
+    if options.has_foresight:
         days["foresight_cost"] = totals.foresight_costs
     if has_rights := legs.is_issued.any():
         days = days.assign(
             **contracts.funding(days, hours, totals), **contracts.feasibility(market, legs, days.index - 1)
         )
     agrees = bool(participants["valid"].all() and owners["valid"].all() and rent_is_matched(days).all())
+    further = operation.further_tables(market, all_totals.days, totals)
+    if seams := all_totals.seams[study.market_key]:
+        further["seams"] = pd.concat(seams, ignore_index=True)
+        notes = [*notes, seams_note(market, options.days, options.stretch, further["seams"])]
     run = Run(
         market=market.settings.name,
         scheme=scheme,
@@ -92,7 +97,7 @@ def _run(study: Study, all_totals: Totals, scheme: str, notes: list[str]) -> Run
         daily=profits.daily(days.index.tolist()),
         hours=hours,
         prices=prices,
-        further=operation.further_tables(market, all_totals.days, totals),
+        further=further,
         trail=trail,
         shed_loads=operation.shed_loads_table(market, totals),
         contracts=contracts.contracts_table(market, legs, totals),

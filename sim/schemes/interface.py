@@ -154,12 +154,17 @@ class Scheme(ABC):
     clips_wind: ClassVar[bool] = False  # it can meet no wind below zero or above capacity
     holds_limits: ClassVar[bool] = False  # linear and physical limits are the same to it
     may_relax_prices: ClassVar[bool] = False  # no guarantee of its own rests on its own duals
+    clears_as: ClassVar[str] = ""  # a design with the same day ahead, so that a comparison clears it once
     # The topics of its findings that a comparison repeats, each with its topic there. {name} is the scheme's.
     compared: ClassVar[dict[str, str]] = {}
 
     @abstractmethod
     def clear(self, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone) -> ClearedDay:
         """Each day starts cold, so its result does not depend on which days a process cleared before."""
+
+    def adopt(self, cleared: ClearedDay) -> ClearedDay:
+        """Its own day, from that of the design which it `clears_as`."""
+        return cleared
 
     @abstractmethod
     def why_no_verdict(self, options: SchemeOptions) -> str:

@@ -15,9 +15,8 @@ from distributed import Client, Future, KilledWorker
 
 from scenarios.problems import GridsettleError, InputError
 from sim.lp.threads import start_thread
-from sim.study.part import Part
+from sim.study.executors import SECONDS_BETWEEN_LOOKS, Begun, Meanwhile
 from sim.study.remote import loaded_versions, run_if_same
-from sim.study.task import Task
 
 _CONNECT_SECONDS = 10
 _ANSWER_SECONDS = 60
@@ -122,39 +121,40 @@ class Cluster:
             self._call_roll()
         return self._threads
 
-    def start(self, tasks: list[Task]) -> Callable[[], Part]:
-        call = _Call(run_if_same, loaded_versions()["gridsettle"], pickle.dumps(tasks))
-        return partial(self._part, self._submit(pickle.dumps(call)))
+    def start(self, call: Callable[..., Any], *_: object) -> Begun[Any]:
+        checked = _Call(run_if_same, loaded_versions()["gridsettle"], pickle.dumps(call))
+        begun = self._submit(pickle.dumps(checked))
+        return Begun(begun.is_done, partial(self._checked, begun))
 
-    def _submit(self, call: bytes) -> Callable[[], Any]:
+    def _submit(self, call: bytes) -> Begun[Any]:
         with self._talking():
             future = self._client.submit(pickle.loads, call, pure=False, workers=self._only_on)
-        return partial(self._result, future, call, self._only_on)
+        return Begun(future.done, partial(self._result, future, call, self._only_on))
 
-    def _part(self, result: Callable[[], Any]) -> Part:
+    def _checked(self, begun: Begun[Any], meanwhile: Meanwhile) -> Any:
         """Every task is checked, since a worker may join at any time."""
         try:
-            answer, part = result()
+            answer, result = begun.result(meanwhile)
         except KilledWorker as error:
             raise GridsettleError(f"The cluster lost a task: {error} {self._how_to_resume}") from None
         except ImportError as error:
-            answer, part = error, None
-        if part is None:
+            answer, result = error, None
+        if result is None:
             self.check_workers()  # names the worker, if it is still there
         self._check("a worker", answer)
-        assert isinstance(part, Part)
-        return part
+        return result
 
-    def _result(self, future: Future, call: bytes, sent_to: list[str] | None) -> Any:
+    def _result(self, future: Future, call: bytes, sent_to: list[str] | None, meanwhile: Meanwhile) -> Any:
         """Dask can wait for ever, even for a task that it called done, so the waiting is left to a thread."""
         outcome: futures.Future[Any] = futures.Future()
         start_thread(future.result, outcome)
         unfinished_at = time.monotonic()
-        while not futures.wait([outcome], _SECONDS_BETWEEN_ROLL_CALLS).done:
-            self._call_roll()
+        while not futures.wait([outcome], SECONDS_BETWEEN_LOOKS).done:
+            self.recent_thread_count()  # which calls the roll when that is due
+            meanwhile()
             if sent_to != self._only_on:  # the task may be with a worker that has fallen silent
                 future.release()
-                return self._submit(call)()
+                return self._submit(call).result(meanwhile)
             if not future.done():
                 unfinished_at = self._counted_at
             elif self._counted_at - unfinished_at > _PATIENCE_SECONDS:

@@ -1,4 +1,4 @@
-"""Where tasks run: in this process, in local worker processes, or on a Dask cluster."""
+"""Where tasks and commitments run: in this process, in local worker processes, or on a Dask cluster."""
 
 import multiprocessing
 import os
@@ -6,27 +6,45 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
-from functools import partial
+from typing import Any, Generic, Protocol, TypeVar
 
 import highspy
 
 from scenarios.problems import GridsettleError, InputError
 from sim.study.options import checked_count
-from sim.study.part import Part, run_tasks
-from sim.study.task import HourDone, Task
 
 _RESUME = "With --out, finished work is kept, and the same command resumes it."
+SECONDS_BETWEEN_LOOKS = 0.02
+_Result = TypeVar("_Result")
+Meanwhile = Callable[[], None]
+
+
+@dataclass(frozen=True)
+class Begun(Generic[_Result]):
+    """`result` waits, and calls what it is given now and then, so that other work can be begun."""
+
+    is_done: Callable[[], bool]
+    result: Callable[[Meanwhile], _Result]
+
+    @classmethod
+    def done(cls, result: _Result) -> "Begun[_Result]":
+        return cls(lambda: True, lambda _: result)
+
+
+class _Start(Protocol):
+    def __call__(self, call: Callable[..., _Result], /, *if_here: object) -> Begun[_Result]:
+        """The call must hold all it needs. It is given `if_here` too if it runs in this process."""
 
 
 @dataclass(frozen=True)
 class Executor:
-    """`start` begins a block's tasks, and gives a function that waits for them. `ahead()` blocks may be under way."""
+    """`ahead()` calls of one kind may be under way."""
 
-    start: Callable[[list[Task], HourDone], Callable[[], Part]]
+    start: _Start
     ahead: Callable[[], int]
 
 
@@ -42,7 +60,7 @@ def open_executor(workers: int, scheduler: str | None) -> AbstractContextManager
 
 @contextmanager
 def _in_process() -> Iterator[Executor]:
-    yield Executor(lambda tasks, on_hour: partial(run_tasks, tasks, on_hour), ahead=lambda: 1)
+    yield Executor(lambda call, *if_here: Begun(lambda: False, lambda _: call(*if_here)), ahead=lambda: 1)
 
 
 @contextmanager
@@ -52,10 +70,21 @@ def _local_processes(workers: int) -> Iterator[Executor]:
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(workers, context, initializer=_follow_parent)
+
+    def start(call: Callable[..., Any], *_: object) -> Begun[Any]:
+        future = pool.submit(call)
+
+        def result(meanwhile: Meanwhile) -> Any:
+            while not wait([future], SECONDS_BETWEEN_LOOKS).done:
+                meanwhile()
+            return future.result()
+
+        return Begun(future.done, result)
+
     try:
         # Fork now, before a run folder is locked or a progress bar starts its thread.
         pool.submit(int).result()
-        yield Executor(lambda tasks, _: pool.submit(run_tasks, tasks).result, ahead=lambda: 3 * workers)
+        yield Executor(start, ahead=lambda: 3 * workers)
     except BrokenProcessPool:
         raise GridsettleError(f"A worker process died, perhaps for lack of memory. {_RESUME}") from None
     finally:
@@ -86,6 +115,4 @@ def _cluster(address: str) -> Iterator[Executor]:
         raise InputError(cause, "Run: pip install distributed") from None
     with closing(Cluster(address, _RESUME)) as cluster:
         cluster.check_workers()
-        yield Executor(
-            lambda tasks, _: cluster.start(tasks), ahead=lambda: max(3 * cluster.recent_thread_count(), 8)
-        )
+        yield Executor(cluster.start, ahead=lambda: max(3 * cluster.recent_thread_count(), 8))

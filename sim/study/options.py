@@ -14,6 +14,7 @@ from scenarios.names import quoted
 from scenarios.problems import InputError
 from scenarios.wind.draws import Scenarios
 from settlement.groups import grouping_column
+from sim.commitment.stage import is_optimised
 from sim.dayahead.carry import couples_hours
 from sim.schemes import DEFAULT, MODULES
 from sim.schemes.interface import SchemeOptions, scheme_called, scheme_name
@@ -37,6 +38,8 @@ class Options:
     schemes: tuple[str, ...]
     by: str | None = None  # the column whose groups are summed
     markets: dict[str, str] = field(default_factory=dict)  # their names by key, if there are several
+    stretch: int | None = None  # days that are committed in one chain; all of them by default
+    skip_foresight: bool = False
 
     def column(self, market_key: str, scheme: str) -> str:
         """The key of a market under a scheme, from whichever of the two differ. A sole market's key is empty."""
@@ -51,6 +54,10 @@ class Options:
     @property
     def is_comparison(self) -> bool:
         return len(self.columns) > 1
+
+    @property
+    def has_foresight(self) -> bool:
+        return self.replay and self.is_comparison and not self.skip_foresight
 
     @property
     def clips_wind(self) -> bool:
@@ -86,6 +93,8 @@ def make_options(
     scenarios: int | None,
     schemes: tuple[str, ...] = (DEFAULT,),
     by: str | None = None,
+    stretch: int | None = None,
+    skip_foresight: bool = False,
 ) -> Options:
     """Check the user's choices against the market, or several by key, and fill those left open alike for all."""
     each = [markets] if isinstance(markets, Market) else list(markets.values())
@@ -115,7 +124,16 @@ def make_options(
     _check_same_hours(each, days)
     scenarios = min(scenario_count(market, schemes, scenarios) or 0 for market in each) or None
     by = None if by is None else grouping_column(each, by)
-    return Options(days, draws, seed, int(step_minutes), limits, bool(replay), scenarios, schemes, by, names)
+    stretch = None if stretch is None else _checked_stretch(each, stretch)
+    later = by, names, stretch, bool(skip_foresight)
+    return Options(days, draws, seed, int(step_minutes), limits, bool(replay), scenarios, schemes, *later)
+
+
+def _checked_stretch(markets: list[Market], days: int) -> int:
+    if not any(map(is_optimised, markets)):
+        cause = "--stretch cuts the commitment into stretches, and nothing is committed here"
+        raise InputError(cause, "Leave it out: the days already run side by side with --workers")
+    return checked_count("days", days, "days in a stretch")
 
 
 def _check_same_hours(markets: list[Market], days: int) -> None:
@@ -146,9 +164,9 @@ def checked_seed(seed: int) -> int:
     return int(seed)
 
 
-def checked_count(what: str, count: int) -> int:
+def checked_count(what: str, count: int, called: str = "") -> int:
     if not isinstance(count, Integral) or count < 1:
-        raise InputError(f"the number of {what} is {count!r}", "Give a whole number, 1 or more")
+        raise InputError(f"the number of {called or what} is {count!r}", "Give a whole number, 1 or more")
     check_limit(what, count)
     return int(count)
 

@@ -106,7 +106,7 @@ def run_tasks(tasks: Sequence[Task], on_hour: HourDone = lambda: None) -> Part:
 
 
 def _foresight_cost(task: Task) -> float:
-    if not (task.options.replay and task.options.is_comparison) or task.foreseen_day is None:
+    if not task.options.has_foresight or task.foreseen_day is None:
         return np.nan
     return foresight_cost(task.grid, task.foreseen_day)
 

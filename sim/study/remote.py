@@ -5,7 +5,6 @@ import pickle
 from pathlib import Path
 
 from sim.study.manifest import versions
-from sim.study.part import Part, run_tasks
 
 _ROOT = Path(__file__).parents[2]
 _PACKAGES = ("scenarios", "settlement", "sim")
@@ -30,6 +29,6 @@ def loaded_versions() -> dict[str, str]:
     return _VERSIONS
 
 
-def run_if_same(gridsettle: str, tasks: bytes) -> tuple[dict[str, str], Part | None]:
-    """The tasks stay in bytes until the check has passed, since another build may misread them."""
-    return _VERSIONS, run_tasks(pickle.loads(tasks)) if gridsettle == _VERSIONS["gridsettle"] else None
+def run_if_same(gridsettle: str, call: bytes) -> tuple[dict[str, str], object]:
+    """The call stays in bytes until the check has passed, since another build may misread it."""
+    return _VERSIONS, pickle.loads(call)() if gridsettle == _VERSIONS["gridsettle"] else None

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -63,6 +63,9 @@ class Task:
         design = scheme_called(scheme)
 
         def clear() -> tuple[DayWithUplift, DayPrediction]:
+            if design.clears_as in self.options.schemes:
+                shared, outlook = self.cleared(design.clears_as, on_hour)
+                return replace(shared, cleared=design.adopt(shared.cleared)), outlook
             options = self.options.for_scheme(self.given_scenarios)
             with_uplift = clear_day(design, self.grid, self.day, options, on_hour)
             contracts = ExpectedContracts.of(with_uplift, self.grid, self.day)

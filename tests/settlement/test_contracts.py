@@ -13,8 +13,8 @@ from scenarios import build_market, load_market, market_tables, with_settings
 from settlement.contract_moments import ContractFormula
 from settlement.ledger import MICROS, Charge
 from sim.dayahead.network import Network
+from sim.jobs.simulate import planner_for
 from sim.schemes import MODULES
-from sim.study.driver import Planner
 from sim.study.options import make_options
 from sim.study.plan import Key, Study
 from sim.study.task import settle
@@ -51,7 +51,8 @@ def with_every_kind(market):
 def settled(market, scheme, draws=12):
     options = make_options(market, 1, draws, 0, 30, None, False, 4 if scheme == "so" else None, (scheme,))
     study = Study(market, options, draws)
-    return settle(study.task(Key(0, 0), Planner(study, None).plans(0)), scheme, journal_draw=3)
+    with planner_for({}) as planner, planner.planning([study], None) as (plans,):
+        return settle(study.task(Key(0, 0), plans.of(0)), scheme, journal_draw=3)
 
 
 @pytest.mark.parametrize(

@@ -38,14 +38,19 @@ class BandedDay(ClearedDay):
     hours: list[BandedHour]
 
     def __init__(
-        self, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone = lambda: None
+        self,
+        grid: Grid,
+        day: Day,
+        options: SchemeOptions,
+        on_hour: HourDone = lambda: None,
+        hours: list[BandedHour] | None = None,
     ) -> None:
         self._grid, self._day, self._options = grid, day, options
         self._edges = grid.market.settings.band_edges
         self.bands = cut_bands(grid.errors, day.sources, self._edges)
         self._mean_wind_mw = _mean_wind_mw(grid, day)
         self._cut_farms = grid.errors.is_cut(day.sources).sum(axis=1)
-        self.hours = list(announced(clear_banded_day(grid, day, self.bands), on_hour))
+        self.hours = hours or list(announced(clear_banded_day(grid, day, self.bands), on_hour))
 
     def controller(self, index: int, gauges: Gauges) -> Controller:
         return self.band_control(index, gauges)

@@ -18,7 +18,7 @@ from sim.realtime.program import ScenarioProgram
 from sim.realtime.redispatch import HeldHour, Redispatch
 from sim.schemes.banded.control import BandControl, BandResponse
 from sim.schemes.banded.scheme import Banded, BandedDay
-from sim.schemes.interface import Evidence, HourDone, SchemeOptions
+from sim.schemes.interface import ClearedDay, Evidence, HourDone, SchemeOptions
 from sim.words import HALF_CENT, Caution, number
 
 PROFIT_MOVED = "profit_moved"
@@ -86,6 +86,10 @@ def _sellers_micros(ledger: Ledger) -> Ints:
 class HedgedDay(BandedDay):
     """It predicts what the banded market does, since the saving has no formula."""
 
+    @classmethod
+    def of(cls, banded: BandedDay) -> Self:
+        return cls(banded._grid, banded._day, banded._options, hours=banded.hours)
+
     def controller(self, index: int, gauges: Gauges) -> Controller:
         # What the bands ask is settled and never done, so its flows and its undelivered energy are not metered.
         bands = self.band_control(index, gauges.sharing("uncovered_shortfall_mwh"))
@@ -105,10 +109,15 @@ class Hedged(Banded):
     )
     unjudged_kinds = (ADMINISTRATOR, "load")
     predicts_output = False
+    clears_as = "banded"
     compared: ClassVar = Banded.compared | dict.fromkeys(("saving", "profits_kept"), "{name}_saving")
 
     def clear(self, grid: Grid, day: Day, options: SchemeOptions, on_hour: HourDone) -> HedgedDay:
         return HedgedDay(grid, day, options, on_hour)
+
+    def adopt(self, cleared: ClearedDay) -> HedgedDay:
+        assert isinstance(cleared, BandedDay)
+        return HedgedDay.of(cleared)
 
     def more_postings_an_hour(self, market: Market) -> int:
         return super().more_postings_an_hour(market) + 2  # a generator's redispatch, up and down

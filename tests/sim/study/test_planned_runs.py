@@ -6,7 +6,7 @@ from pytest import approx
 
 import sim
 from scenarios import InputError, build_market, market_tables
-from sim.commitment.stage import commit_day
+from sim.commitment.stage import commitment_of
 from tests.helpers.committed_markets import committed_market
 from tests.sim.study.test_run_folder import assert_same
 
@@ -21,14 +21,14 @@ def solved(monkeypatch):
     class Solved(list):
         stop_at = None
 
-    def counted(grid, index, before, *, foresight, drawn_out):
+    def counted(grid, index, before, foresight, drawn_out):
         if (index, foresight) == calls.stop_at:
             raise KeyboardInterrupt
         calls.append((index, foresight))
-        return commit_day(grid, index, before, foresight=foresight, drawn_out=drawn_out)
+        return commitment_of(grid, index, before, foresight, drawn_out)
 
     calls = Solved()
-    monkeypatch.setattr("sim.study.driver.commit_day", counted)
+    monkeypatch.setattr("sim.study.planner.commitment_of", counted)
     return calls
 
 
@@ -43,7 +43,7 @@ def test_workers_resuming_and_extending_change_nothing_and_solve_nothing_twice(t
     solved.stop_at = None
     sim.compare(market, days=2, out=tmp_path, **OPTIONS)
     assert_same(whole, sim.compare(market, days=3, out=tmp_path, workers=2, **OPTIONS))
-    assert solved == [(day, foresight) for day in range(3) for foresight in (False, True)]
+    assert sorted(solved) == [(day, foresight) for day in range(3) for foresight in (False, True)]
 
 
 def test_a_statement_reads_the_stored_plan(tmp_path, solved, monkeypatch):
