@@ -1,7 +1,7 @@
 """What becomes of each file and column of an RTS-GMLC folder. Whatever is not declared here is named in a note."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from itertools import compress
 from pathlib import Path
 
@@ -74,7 +74,8 @@ def left_out_of_free_units(table: RawTable, units: pd.DataFrame) -> list[str]:
     return note_on("The PMin MW and the fuel of wind, PV and hydro were left out", names, TOO_LOW)
 
 
-def left_out_columns(tables: Mapping[str, RawTable]) -> list[str]:
+def not_read(tables: Mapping[str, RawTable], unused_series: Sequence[str]) -> list[str]:
+    """A note for each file with unknown columns, and one for all that is known and not read."""
     notes, kinds = [], set[str | None]()
     for file, table in tables.items():
         unread = {
@@ -85,8 +86,16 @@ def left_out_columns(tables: Mapping[str, RawTable]) -> list[str]:
         kinds.update(unread.values())
         unknown = [column for column, kind in unread.items() if kind is None]
         notes += note_on(f"These columns of {file} are not known, and were left out", unknown, EITHER_WAY)
-    known = [kind for kind in NOT_READ if kind in kinds]
-    return notes + ([f"Not read: the columns on {listed(known)}."] if known else [])
+    day_ahead = [kind for kind in unused_series if "day_ahead" in fold(kind)]
+    groups: dict[str, Collection[str]] = {
+        "the series {}, which may change the cost": day_ahead,
+        "the series {}": [kind for kind in unused_series if kind not in day_ahead],
+        "the columns on {}": [kind for kind in NOT_READ if kind in kinds],
+        "the dates and the look-ahead in {}, which options set": tables.keys() & {"simulation_objects.csv"},
+    }
+    if parts := [text.format(listed(names)) for text, names in groups.items() if names]:
+        notes.append(f"{EITHER_WAY if day_ahead else ''} Not read: {'; '.join(parts)}.".lstrip())
+    return notes
 
 
 def left_out_files(
@@ -98,8 +107,6 @@ def left_out_files(
     if not assumptions.commitment:
         text = "Read only with --commitment"
         notes += note_on(text, [file for file in _FOR_COMMITMENT if tables.get(file)])
-    if "simulation_objects.csv" in tables:
-        notes.append("The dates and the look-ahead are set by options, and not by simulation_objects.csv.")
     return notes
 
 

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Floats
-from scenarios.formats.offers import EITHER_WAY
 from scenarios.names import fold, listed, quoted
 from scenarios.problems import InputError
 from scenarios.tables.cells import RawTable
@@ -134,20 +133,19 @@ class Pointers:
         return table, times
 
     def notes(self) -> list[str]:
-        """What reading had to assume, and the series nobody asked for."""
+        """What reading had to assume."""
         notes = [note for table, _ in self._read.values() for note in table.notes]
         if self._per_unit:
             notes.append(
                 f"The series of {listed(dict.fromkeys(self._per_unit), 5)} never exceed 1. They were read as "
                 "MW: Scaling Factor is not applied."
             )
-        kinds = Counter(" ".join(self._cells[row][:3]) for row in sorted(self._unused))
-        for effect, is_day_ahead in ((f"{EITHER_WAY} ", True), ("", False)):
-            if parts := [
-                f"{kind} ({n})" for kind, n in kinds.items() if ("day_ahead" in fold(kind)) == is_day_ahead
-            ]:
-                notes.append(f"{effect}Series left out: {listed(parts)}.")
         return notes
+
+    def unused(self) -> list[str]:
+        """Each kind of series that nobody asked for, with its count."""
+        kinds = Counter(" ".join(self._cells[row][:3]) for row in sorted(self._unused))
+        return [f"{kind} ({count})" for kind, count in kinds.items()]
 
 
 def _periods(table: RawTable) -> list[str]:

@@ -158,9 +158,8 @@ def _read(folder: Path, settings: Mapping[str, Any], assumptions: Assumptions) -
         load_fits = fit_loads(_demand(buses, pointers, "REAL_TIME", notes), series, notes)
     fitted, correlation = settings_and_correlation(farm_fits, load_fits, notes)
     lines = _lines(tables["branch.csv"], notes)
-    notes += (
-        left_out.left_out_of_free_units(units, table) + pointers.notes() + left_out.left_out_columns(tables)
-    )
+    notes += left_out.left_out_of_free_units(units, table) + pointers.notes()
+    notes += left_out.not_read(tables, pointers.unused())
     notes += left_out.left_out_files(folder, tables, pointers.file_names, assumptions)
     return build_market(
         offers,

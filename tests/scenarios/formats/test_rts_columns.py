@@ -118,7 +118,7 @@ def test_load_is_not_shed_for_being_cheaper_than_an_offer(tmp_path):
         ({"others": [DAM | {"PMin MW": 2}]}, "too low. The PMin MW and the fuel of wind, PV and hydro"),
         (
             {"series": {"Generator,coal,PMin MW": 70}},
-            "too high. Series left out: DAY_AHEAD Generator PMin MW",
+            "too high. Not read: the series DAY_AHEAD Generator PMin MW",
         ),
         ({"series": {"Area,West,MW Load": 7}}, "no MW Load to share it by: Area West."),
         ({"files": {"reserves": RESERVE + "Reg_Down,5,"}}, "marks as Up: Reg_Down."),
@@ -144,7 +144,17 @@ def test_every_published_file_and_column_is_known():
     folder = files("dispatches_data.packages.rts_gmlc") / "SourceData"
     tables = {name: read_table(folder / name) for name in left_out.READ if (folder / name).exists()}
     assert set(tables) == {path.name for path in folder.glob("*.csv")}
-    assert [note[:8] for note in left_out.left_out_columns(tables)] == ["Not read"]
+    assert [note[:8] for note in left_out.not_read(tables, [])] == ["Not read"]
+
+
+def test_all_that_is_known_and_not_read_shares_one_note(tmp_path):
+    files = {"simulation_objects": "Simulation_Parameters,DAY_AHEAD\nDate_From,1/1/2030"}
+    market = read(tmp_path, {"Damping Ratio": 2}, series={"Generator,coal,PMin MW": 70}, files=files)
+    assert [note for note in market.notes if "Not read" in note] == [
+        "The cost may be too low or too high. Not read: the series DAY_AHEAD Generator PMin MW (1), which may "
+        "change the cost; the columns on dynamics; the dates and the look-ahead in simulation_objects.csv, "
+        "which options set."
+    ]
 
 
 @pytest.mark.parametrize(

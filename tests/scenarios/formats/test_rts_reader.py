@@ -169,7 +169,9 @@ def test_wind_without_measurements_is_certain(tmp_path):
     )
     assert not market.day(0).renewables.sigma_mw.any()
     assert "taken as certain" in " ".join(market.notes)
-    assert "Series left out: REAL_TIME Generator PMax MW (1)." in market.notes
+    assert any(
+        note.startswith("Not read: the series REAL_TIME Generator PMax MW (1)") for note in market.notes
+    )
 
 
 def test_a_series_that_looks_per_unit_is_noted(tmp_path):
