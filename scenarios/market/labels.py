@@ -210,3 +210,7 @@ def with_labels(key: str, frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
             )
             frame[LABEL_MARK + header if is_mistakable else header] = pd.Series(cells, dtype=str)
     return frame
+
+
+def fuel_labels(labels: Labels) -> Mapping[str, str]:
+    return label_column(labels, "fuel") or label_column(labels, "carrier")

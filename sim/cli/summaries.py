@@ -15,14 +15,14 @@ from sim.report.result_tables import equipment_tables
 from sim.report.tables import LARGE, TextTable, tabled
 from sim.report.terminal import MOST_ROWS, print_findings, print_sentences, print_table, show
 from sim.results.clearing import HEADLINE, Clearing
-from sim.results.comparison import Comparison, in_its_words, runs_of
+from sim.results.comparison import Comparison, farm_fuels, in_its_words, runs_of
 from sim.results.findings.bill import gains
 from sim.results.findings.cost import cost
 from sim.results.run import Run, by_plant, riskiest
 from sim.results.sweep import Sweep
 from sim.schemes import MODULES
 from sim.schemes.interface import scheme_called
-from sim.words import HALF_CENT, capitalised, counted, number, worded
+from sim.words import HALF_CENT, capitalised, counted, number, speaking_of, worded
 
 _MOST_PROFITS, _MOST_GAINS = 16, 12
 _FEWER_PROFITS = 8  # of a large market in a comparison, which has several tables of them
@@ -157,15 +157,10 @@ def _sweep(sweep: Sweep, verbose: bool = False) -> None:
         *(key for key in rare if key != "load_adder"),
     )
     prices = headings("day_ahead_price", "real_time_price", *(key for key in rare if key == "load_adder"))
-    show(
-        tabled(
-            f"{sweep.market}, by {sweep.parameter}: cost per day, and mean prices",
-            summary,
-            costs,
-            prices | headings("spill_share", "curtailment_mwh"),
-            rounded=True,
-        )
-    )
+    with speaking_of(farm_fuels(sweep.participants)):
+        prices |= headings("spill_share", "curtailment_mwh")
+    title = f"{sweep.market}, by {sweep.parameter}: cost per day, and mean prices"
+    show(tabled(title, summary, costs, prices, rounded=True))
     show(
         tabled(
             f"{whose} profit per day", summary.loc[:, "generator_profit":"administrator_profit"], rounded=True

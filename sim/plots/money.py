@@ -20,7 +20,15 @@ from sim.plots.canvas import (
     new_figure,
 )
 from sim.plots.labels import fitted
-from sim.plots.subjects import MOST_IN_DETAIL, STDS_IN_BAND, cut_note, expect, schemes_of, side_by_side
+from sim.plots.subjects import (
+    MOST_IN_DETAIL,
+    STDS_IN_BAND,
+    cut_note,
+    expect,
+    naming_fuels,
+    schemes_of,
+    side_by_side,
+)
 from sim.results.comparison import Comparison, half_width, runs_of, stds_by_kind
 from sim.results.run import Run, fuels, plants, settled_in_market
 from sim.words import HALF_CENT, KINDS, NOBODY_AT_RISK, about, capitalised, number, percent
@@ -137,6 +145,7 @@ def profit_differences(
     return canvas.finish(note, f"{capitalised(first.label)} less {other.label} ({PER_DAY})")
 
 
+@naming_fuels
 def overview(comparison: Comparison, *, panel: SubFigure | None = None) -> Figure:
     """What each scheme costs, the market operator's running balance, and who carries the risk.
 

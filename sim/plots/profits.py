@@ -14,6 +14,7 @@ from sim.plots.subjects import (
     at_risk,
     cut_note,
     expect,
+    naming_fuels,
     participant,
     schemes_of,
     side_by_side,
@@ -23,6 +24,7 @@ from sim.results.run import Run, by_plant
 from sim.words import HALF_CENT, NOBODY_AT_RISK, counted, number, percent
 
 
+@naming_fuels
 def risk(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figure:
     """The standard deviation of daily profit where it is widest: against the prediction, or under each scheme."""
     tables = {scheme.run: by_plant(scheme.run) for scheme in schemes_of(result)}
@@ -100,6 +102,7 @@ def daily_profit(run: Run, name: str = ADMINISTRATOR, *, panel: SubFigure | None
     return canvas.finish(note, "Day", f"Profit ({PER_DAY})")
 
 
+@naming_fuels
 def paired_profits(
     comparison: Comparison, name: str = ADMINISTRATOR, *, panel: SubFigure | None = None
 ) -> Figure:

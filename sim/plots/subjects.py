@@ -1,15 +1,18 @@
 """What a plot is about: which schemes, and which participants."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from functools import wraps
 from itertools import cycle
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, ParamSpec, TypeVar
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from scenarios.names import nearest, quoted
 from scenarios.problems import InputError
 from sim.plots.canvas import MOST_ROWS, SCHEME_COLORS
-from sim.results.comparison import Comparison, runs_of
+from sim.results.comparison import Comparison, in_its_words, runs_of
 from sim.results.run import Run
 from sim.schemes import MODULES
 from sim.words import HALF_CENT
@@ -17,12 +20,25 @@ from sim.words import HALF_CENT
 STDS_IN_BAND = 2
 MOST_IN_DETAIL = 2  # schemes; a picture of more is drawn more simply
 Kind = TypeVar("Kind", Run, Comparison)
+Arguments = ParamSpec("Arguments")
 
 
 class PlottedScheme(NamedTuple):
     run: Run
     label: str
     color: str
+
+
+def naming_fuels(plot: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
+    """For a plot that speaks of wind, which the result's farms may not be."""
+
+    @wraps(plot)
+    def named(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
+        results = [each for each in (*args, *kwargs.values()) if isinstance(each, Run | Comparison)]
+        with in_its_words(results[0]) if results else nullcontext():
+            return plot(*args, **kwargs)
+
+    return named
 
 
 def color_of(scheme: str) -> str:

@@ -11,14 +11,15 @@ from scenarios.names import quoted
 from scenarios.problems import InputError
 from sim.plots.canvas import BLUE, GREY, INK, MOST_ROWS, ORANGE, RED, Canvas
 from sim.plots.labels import fitted
-from sim.plots.subjects import at_risk, cut_note, expect, no_formulas
+from sim.plots.subjects import at_risk, cut_note, expect, naming_fuels, no_formulas
 from sim.results.run import Run
-from sim.words import HALF_CENT, NOBODY_AT_RISK, counted
+from sim.words import HALF_CENT, NOBODY_AT_RISK, counted, worded
 
 _TITLES = {"mean": "Mean: settled against predicted", "std": "Std dev: settled against predicted"}
 _SMALLEST_GAP_PERCENT = 1e-3  # a logarithmic axis has no zero
 
 
+@naming_fuels
 def agreement(
     run: Run, statistic: Literal["mean", "std"] = "mean", *, panel: SubFigure | None = None
 ) -> Figure:
@@ -59,6 +60,7 @@ def agreement(
     return canvas.finish(note, "Settled less predicted (% of the std dev)")
 
 
+@naming_fuels
 def convergence(run: Run, *, panel: SubFigure | None = None) -> Figure:
     """How the widest gap between settled and predicted figures shrinks as draws are added."""
     canvas, table = Canvas(panel, "Convergence with more draws"), expect(Run, run).convergence
@@ -87,6 +89,7 @@ def convergence(run: Run, *, panel: SubFigure | None = None) -> Figure:
     return canvas.finish(note, "Draws of each day", "Gap (% of the std dev)")
 
 
+@naming_fuels
 def violations(run: Run, *, panel: SubFigure | None = None) -> Figure:
     """How often the most exposed limits were crossed, against epsilon. Those above it come first."""
     canvas, table = Canvas(panel, "Limits crossed, against epsilon"), expect(Run, run).violations
@@ -95,7 +98,8 @@ def violations(run: Run, *, panel: SubFigure | None = None) -> Figure:
     # A limit that was seldom exposed can have a higher rate by chance, and must not hide a real breach.
     shown = table.sort_values("above_epsilon", ascending=False, kind="stable").iloc[:MOST_ROWS]
     epsilon = run.settings["epsilon"]
-    limits = shown["limit"].replace({"_": " ", "curtailment": "shed", "spill": "curtailed wind"}, regex=True)
+    words = {"_": " ", "curtailment": "shed", "spill": worded("curtailed wind")}
+    limits = shown["limit"].replace(words, regex=True)
     at = canvas.rows(
         [f"{fitted(name, 1.1)}: {limit}" for name, limit in zip(shown["name"], limits, strict=True)]
     )

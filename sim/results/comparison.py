@@ -114,9 +114,12 @@ class Comparison(Hourly):
 
 
 def in_its_words(result: Run | Comparison, has_demand: bool = False) -> AbstractContextManager[None]:
-    rows = pd.concat([run.participants for run in runs_of(result)])
-    labels = rows.loc[rows["kind"] == "renewable"].filter(["fuel"]).astype(str)
-    return speaking_of(map(" ".join, labels.to_numpy()), has_demand)
+    return speaking_of(farm_fuels(pd.concat([run.participants for run in runs_of(result)])), has_demand)
+
+
+def farm_fuels(participants: pd.DataFrame) -> list[str]:
+    labels = participants.loc[participants["kind"] == "renewable"].filter(["fuel"]).astype(str)
+    return list(map(" ".join, labels.to_numpy()))
 
 
 def runs_of(result: Run | Comparison) -> list[Run]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from scenarios.market.labels import label_column
+from scenarios.market.labels import fuel_labels
 from scenarios.market.model import Market
 from settlement.accounts import Accounts
 from settlement.contract_terms import Legs
@@ -51,7 +51,7 @@ def _run(study: Study, all_totals: Totals, scheme: str, notes: list[str]) -> Run
     legs = Legs(market, accounts)
     profits = Profits(market, accounts, legs, totals, design)
     participants, owners, groups = profits.tables(has_verdict)
-    if fuels := label_column(market.labels, "fuel") or label_column(market.labels, "carrier"):
+    if fuels := fuel_labels(market.labels):
         participants["fuel"] = [fuels.get(name, "") for name in participants.index]
     hours = operation.hours_table(market, all_totals.days, totals)
     prices = operation.prices_table(market, hours, totals)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from scenarios.market.labels import fuel_labels
 from scenarios.market.model import Market
 from scenarios.market.schema import ADMINISTRATOR
 from sim.results.clearing import Clearing
@@ -11,7 +12,7 @@ from sim.results.findings.losses import expected_losses
 from sim.results.findings.risk import deficit_cause
 from sim.results.findings.service import burning_stores, security, shed_load
 from sim.schemes.interface import Evidence, scheme_called
-from sim.words import HALF_CENT, number, paragraph, said
+from sim.words import HALF_CENT, number, paragraph, said, speaking_of, worded
 
 
 def clearing_findings(clearing: Clearing, evidence: Evidence, by_day: bool) -> dict[str, str]:
@@ -29,7 +30,11 @@ def clearing_findings(clearing: Clearing, evidence: Evidence, by_day: bool) -> d
         "make_whole": commitment.uplift(day, market),
         "reserves": commitment.reserves(day, market),
     }
-    return said(sentences)
+    fuels = fuel_labels(market.labels)
+    with speaking_of(
+        (fuels.get(name, "") for name in market.renewables.name), bool(len(market.uncertain_loads))
+    ):
+        return {topic: worded(text) for topic, text in said(sentences).items()}
 
 
 def _as_a_day(hours: pd.DataFrame) -> pd.DataFrame:
