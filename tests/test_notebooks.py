@@ -15,10 +15,11 @@ FOLDER = Path(__file__).parents[1] / "notebooks"
 SAYS = {
     "1-paper.ipynb": "120 of the paper's 120 CCO figures are reproduced",
     "2-rts-gmlc.ipynb": "Valid: the formulas hold",
-    "3-four-schemes.ipynb": "As promised, the market operator lost money in no hour",
+    "3-study.ipynb": "It is set by Coal top's offer of 34.00 and Offshore's offer of 0.00",
 }
 PUBLIC = {"gridsettle": gridsettle.__all__, "plots": plots.__all__}
 IMPORTS = {"import pandas as pd", "import gridsettle", "from gridsettle import plots"}
+IMPORTS |= {"from pathlib import Path", "from tempfile import mkdtemp"}
 
 each_notebook = pytest.mark.parametrize(
     "name", sorted({*SAYS, *(path.name for path in FOLDER.glob("*.ipynb"))})
