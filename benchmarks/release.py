@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.measure import Ratio, check_same
 
-_RELEASE, _HERE = "f201420", Path(__file__).parents[1]
+_RELEASE, HERE = "f201420", Path(__file__).parents[1]
 _COMMIT_A_WEEK = """
 import sys, time
 from scenarios import Assumptions, load_market
@@ -30,7 +30,7 @@ print(time.process_time() - began, cost)
 
 @contextmanager
 def released_tree() -> Iterator[Path]:
-    archive = subprocess.run(["git", "archive", _RELEASE], cwd=_HERE, capture_output=True, check=True).stdout
+    archive = subprocess.run(["git", "archive", _RELEASE], cwd=HERE, capture_output=True, check=True).stdout
     with TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
         yield Path(folder)
@@ -46,7 +46,7 @@ def committed_weeks() -> Iterator[Ratio]:
     with released_tree() as released:
         for start in ("2020-01-05", "2020-07-05"):
             (seconds, cost), (old_seconds, old_cost) = (
-                figures(tree, _COMMIT_A_WEEK, start) for tree in (_HERE, released)
+                figures(tree, _COMMIT_A_WEEK, start) for tree in (HERE, released)
             )
             check_same(cost, old_cost, 0.02)
             yield Ratio(f"committing RTS-GMLC's week from {start}, against 0.3", seconds, old_seconds, 1.3)

@@ -62,6 +62,16 @@ def long_lp(random):
     return lp.solve
 
 
+def long_interior(random):
+    solve = long_lp(random)
+
+    def by_interior_point():
+        with solve.__self__.engine.interior():
+            solve()
+
+    return by_interior_point
+
+
 def long_mip(random):
     """Splitting several sums in half at once takes a search hours."""
     m = pyo.ConcreteModel()
@@ -72,7 +82,7 @@ def long_mip(random):
     return lambda: MixedProgram(m).branch(np.zeros(50), np.ones(50), None, time_limit=60.0)
 
 
-@pytest.mark.parametrize("program", [long_lp, long_mip])
+@pytest.mark.parametrize("program", [long_lp, long_interior, long_mip])
 def test_ctrl_c_ends_a_solve(monkeypatch, program):
     solve, run, endings = program(np.random.default_rng(0)), highspy.Highs.run, []
     has_ended = threading.Event()

@@ -55,6 +55,11 @@ def test_each_day_is_the_best_of_all_patterns(first_seed):
     assert sum(map(days_that_match, range(first_seed, first_seed + 10))) >= 12
 
 
+def test_the_method_for_large_programs_finds_the_same_days(monkeypatch):
+    monkeypatch.setattr("sim.commitment.program.MANY_ENTRIES", 0)
+    assert sum(map(days_that_match, range(4))) >= 4
+
+
 def shortages_mwh(seed, gap):
     """Of the cheapest plan, of the plan taken, and the least of any plan within the gap.
 
