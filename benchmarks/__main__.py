@@ -10,13 +10,16 @@ from benchmarks import (
     designs,
     dispatch,
     explain,
+    ferc,
     large,
     loop,
+    peer,
     release,
     scaling,
     security,
     stochastic,
     stores,
+    stretches,
 )
 from sim.study.manifest import versions
 
@@ -29,6 +32,10 @@ GROUPS = {
     "demand": designs.uncertain_demand,
     "commitment": commitment.against_egret,
     "week": release.committed_weeks,
+    "study": release.committed_study,
+    "stretches": stretches.two_stretches,
+    "ferc": ferc.large_commitments,
+    "prescient": peer.against_prescient,
     "contracts": contracts.thousand,
     "scigrid": dispatch.real_grid,
     "grids": large.large_grids,

@@ -42,8 +42,7 @@ def month() -> Iterator[Ratio]:
             "30 days of RTS-GMLC under system on one worker",
             "run rts-gmlc --days 30 --draws 100 --balancing system",
             partial(_dispatch, path, 30 * certain.summary.loc[0, "expected_cost"]),
-            at_most=0.6,
-            runs=5,
+            at_most=0.5,
         )
 
 
@@ -51,9 +50,9 @@ def real_grid() -> Iterator[Ratio]:
     if path := scigrid_path():
         dispatch = partial(_dispatch, path, sim.clear(path).hours["expected_cost"].sum())
         command = f"run {shlex.quote(str(path))}"
-        yield _against_pypsa("scigrid-de as published", command, dispatch, at_most=1, runs=3)
+        yield _against_pypsa("scigrid-de as published", command, dispatch, at_most=1)
         command += " --sigma-share 0.1 --reserve-share 0.2 --balancing bus"
-        yield _against_pypsa("scigrid-de with errors under bus", command, dispatch, at_most=3, runs=3)
+        yield _against_pypsa("scigrid-de with errors under bus", command, dispatch, at_most=3)
 
 
 def scigrid_path() -> Path | None:
@@ -65,10 +64,10 @@ def scigrid_path() -> Path | None:
     return None
 
 
-def _against_pypsa(what: str, command: str, dispatch: Callable[[], None], at_most: float, runs: int) -> Ratio:
+def _against_pypsa(what: str, command: str, dispatch: Callable[[], None], at_most: float) -> Ratio:
     for package in (sim, settlement, scenarios):  # as installing would, and did for PyPSA
         compileall.compile_dir(package.__path__[0], quiet=1)
-    return median_ratio(f"{what}, against PyPSA", partial(peak_gb, command), dispatch, at_most, runs)
+    return median_ratio(f"{what}, against PyPSA", partial(peak_gb, command), dispatch, at_most)
 
 
 def _dispatch(path: Path, our_cost: float) -> None:

@@ -44,5 +44,7 @@ def commit(name: str) -> tuple[float, ...]:
     with patch.object(Highs, "interior", timed):
         plan = commit_day(Grid.of(market), 0, first_state(market))
     start, end = clocked
-    peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    peak_gb = (
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    )
     return time.process_time() - began, end - start, plan.cost, plan.gap, peak_gb

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import sim
 from benchmarks.dispatch import pypsa_network, scigrid_path
-from benchmarks.measure import Ratio, check_same, side_by_side
+from benchmarks.measure import RUNS, Ratio, check_same, side_by_side
 from scenarios import Assumptions, Market, build_market, load_market, market_tables, with_settings
 from scenarios.market.variants import without
 from sim.lp.compiler import kept_programs
@@ -47,7 +47,7 @@ def many_farms() -> Iterator[Ratio]:
     tables = market_tables(without(day, "storage"))
     noon = {key: series.iloc[12:13] for key, series in tables["series"].items()}
     market = build_market(**tables | {"series": noon, "settings": dict(day.settings) | {"hours": 1}})
-    at_most = {"gross room": 3, "the banded market with gross room": 60, "net room": math.inf}
+    at_most = {"gross room": 3, "the banded market with gross room": 10, "net room": math.inf}
     yield from _against_bus(market, "scigrid-de from 12:00", at_most, _NOON_COSTS)
 
 
@@ -61,7 +61,9 @@ def _against_bus(
 
     clear("bus")  # whatever a first clearing imports is not timed
     for way, most in at_most.items():
-        ours, bus = side_by_side(partial(clear, way), partial(clear, "bus"), repeats=3 if most <= 3 else 1)
+        ours, bus = side_by_side(
+            partial(clear, way), partial(clear, "bus"), repeats=RUNS if most <= 10 else 1
+        )
         yield Ratio(f"{what} under {way}, against bus", ours, bus, most)
 
 

@@ -1,13 +1,19 @@
 """Timing, and the line that each benchmark prints."""
 
+import json
 import math
+import os
 import shlex
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from statistics import median
+from typing import Any
+
+RUNS = int(os.environ.get("RUNS", 3))  # of each side, where a median is taken
 
 
 @dataclass(frozen=True)
@@ -25,14 +31,14 @@ class Ratio:
 
     def __str__(self) -> str:
         figures = f"{self.ours:.3g} / {self.reference:.3g} {self.unit} = {self.ours / self.reference:.3g}"
-        if self.each:
+        if len(self.each) > 1:
             figures += f" ({min(self.each):.3g} to {max(self.each):.3g} in {len(self.each)} runs)"
         if self.at_most == math.inf:
             return f"       {self.what}: {figures}"
         return f"{'met   ' if self.is_met else 'MISSED'} {self.what}: {figures}, at most {self.at_most:.3g}"
 
 
-def side_by_side(*jobs: Callable[[], object], repeats: int = 3) -> list[float]:
+def side_by_side(*jobs: Callable[[], object], repeats: int = RUNS) -> list[float]:
     """Each job's median seconds. They take turns, so that a busy machine slows them alike."""
     seconds: list[list[float]] = [[] for _ in jobs]
     for _ in range(repeats):
@@ -44,7 +50,7 @@ def side_by_side(*jobs: Callable[[], object], repeats: int = 3) -> list[float]:
 
 
 def median_ratio(
-    what: str, ours: Callable[[], object], reference: Callable[[], object], at_most: float, runs: int
+    what: str, ours: Callable[[], object], reference: Callable[[], object], at_most: float, runs: int = RUNS
 ) -> Ratio:
     """The run with the median ratio, of an odd number."""
     seconds = sorted(
@@ -74,6 +80,12 @@ def peak_gb(command: str) -> float:
     if done.returncode:
         raise RuntimeError(done.stderr)
     return int(done.stdout) * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def output_of(command: str, *markets: Path, tree: Path | None = None) -> Any:
+    """Run a gridsettle command as a whole process, from this tree's own packages, and give its JSON."""
+    arguments = [sys.executable, "-m", "sim.cli", *shlex.split(command), *map(str, markets), "--json"]
+    return json.loads(subprocess.run(arguments, cwd=tree, capture_output=True, check=True).stdout)
 
 
 def check_same(ours: float, reference: float, relative: float) -> None:

@@ -6,10 +6,11 @@ import sys
 import tarfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.measure import Ratio, check_same
+from benchmarks.measure import Ratio, check_same, median_ratio, output_of
 
 _RELEASE, HERE = "f201420", Path(__file__).parents[1]
 _COMMIT_A_WEEK = """
@@ -26,6 +27,10 @@ for index in range(7):
     state, cost = plan.after, cost + plan.cost
 print(time.process_time() - began, cost)
 """
+_STUDY = (
+    "compare rts-gmlc --commitment --schemes conventional,so,cco,banded,hedged --distribution beta --replay "
+    "--step 60 --scenarios 20 --days 5 --start "
+)
 
 
 @contextmanager
@@ -50,3 +55,13 @@ def committed_weeks() -> Iterator[Ratio]:
             )
             check_same(cost, old_cost, 0.02)
             yield Ratio(f"committing RTS-GMLC's week from {start}, against 0.3", seconds, old_seconds, 1.3)
+
+
+def committed_study() -> Iterator[Ratio]:
+    """The two releases' rules differ, and so do their bills. The work is the same."""
+    with released_tree() as released:
+        for start in ("2020-01-05", "2020-04-05", "2020-07-05", "2020-10-05"):
+            ours, old = (partial(output_of, _STUDY + start, tree=tree) for tree in (HERE, released))
+            yield median_ratio(
+                f"five designs on five committed days from {start}, against 0.3", ours, old, 0.55
+            )

@@ -54,6 +54,10 @@ class MixedProgram:
         self.add(model.component_data_objects(Constraint))
         self.minimise(model.cost.expr)
 
+    @property
+    def is_large(self) -> bool:
+        return self._matrix.nnz >= MANY_ENTRIES
+
     def minimise(self, expression: Any) -> None:
         self.lp.cost, self._constant_cost = self._linear(expression)
 
@@ -90,7 +94,7 @@ class MixedProgram:
     def relax(self, lower: Floats, upper: Floats) -> Solution:
         """The optimum with the integers anywhere between these bounds."""
         self.lp.lower[: len(self.lower)], self.lp.upper[: len(self.lower)] = self._bounds(lower, upper)
-        is_slow, self._is_cold = self._is_cold and self._matrix.nnz >= MANY_ENTRIES, False
+        is_slow, self._is_cold = self._is_cold and self.is_large, False
         with self.lp.engine.interior() if is_slow else nullcontext():
             return self.lp.solve()
 

@@ -13,6 +13,7 @@ from scenarios.problems import GridsettleError
 from sim.commitment.lines import CommitmentLimits
 from sim.commitment.model import CommitmentModel
 from sim.commitment.program import MixedProgram
+from sim.commitment.rounding import WHOLE, rounded_up
 from sim.commitment.window import Window
 from sim.lp.highs import NoSolutionError, Solution
 from sim.lp.ties import PrimalGoal, break_dispatch_ties
@@ -20,7 +21,8 @@ from sim.lp.ties import PrimalGoal, break_dispatch_ties
 MOST_NODES = 10_000
 # In a neighbourhood only a solution is wanted, so few cuts are kept.
 _BRIEF_SEARCH = {"mip_max_nodes": 200, "mip_pool_soft_limit": 1, "mip_lp_age_limit": 2}
-_WHOLE = 1e-6  # nearer than this to an integer
+# Rounding ends about 0.7% above the relaxation, and is slower than a search among few integers.
+_WIDE_GAP, MANY_INTEGERS = 0.01, 1000
 _ROUNDING = 1e-9
 
 
@@ -103,6 +105,8 @@ class Search:
         if (relaxed := self.relaxed()) is None or not len(program.integers):
             return relaxed
         bound = max(relaxed.cost, start.bound if start else -np.inf)
+        if not start and (rounded := self._rounded(relaxed, gap)):
+            return rounded
         brief = {"mip_rel_gap": gap / 2, **_BRIEF_SEARCH}
         steps = [] if start else [(near, brief) for near in self._neighbourhoods(relaxed.values)]
         steps += [(self._whole, {"mip_rel_gap": gap, "mip_max_nodes": nodes})] if nodes else []
@@ -129,6 +133,25 @@ class Search:
             )
         return best
 
+    def _rounded(self, relaxed: Found, gap: float) -> Found | None:
+        """For foresight, whose plan pays nobody and whose search is the slowest. None unless it is within the gap."""
+        integers, (least, most) = self.program.integers, self._whole
+        is_worth_it = gap >= _WIDE_GAP and len(integers) >= MANY_INTEGERS and not self.program.is_large
+        if not (self.model.window.has_foresight and is_worth_it):
+            return None
+        values, shape = relaxed.values.copy(), (-1, len(self.model.hours))
+
+        def relax(least: Floats) -> Floats:
+            return self._dispatch(least.ravel(), most).values[integers].reshape(shape)
+
+        with suppress(NoSolutionError):
+            values[integers] = rounded_up(
+                values[integers].reshape(shape), least.reshape(shape), relax
+            ).ravel()
+            if (found := self.held(values, relaxed.bound)).gap <= gap:
+                return found
+        return None
+
     def _dispatch(self, lower: Floats, upper: Floats) -> Solution:
         solution = self.program.relax(lower, upper)
         while self.lines.watch(solution.values):
@@ -142,8 +165,8 @@ class Search:
         """
         relaxed = values[self.program.integers]
         by_fleet = relaxed.reshape(-1, len(self.model.hours))
-        has_fraction = (np.abs(by_fleet - by_fleet.round()) > _WHOLE).any(axis=1)
-        moves = has_fraction | (np.ptp(by_fleet, axis=1) > _WHOLE)
+        has_fraction = (np.abs(by_fleet - by_fleet.round()) > WHOLE).any(axis=1)
+        moves = has_fraction | (np.ptp(by_fleet, axis=1) > WHOLE)
         for is_free, wider in ((has_fraction, moves), (moves, True)):
             if (is_free != wider).any():
                 is_free = np.repeat(is_free, len(self.model.hours))

@@ -60,6 +60,26 @@ def test_the_method_for_large_programs_finds_the_same_days(monkeypatch):
     assert sum(map(days_that_match, range(4))) >= 4
 
 
+def test_foresight_s_rounded_plan_is_one_of_the_patterns_and_within_its_proved_gap(monkeypatch):
+    monkeypatch.setattr("sim.commitment.search.MANY_INTEGERS", 0)
+    dearer = 0
+    for seed in range(16):
+        market = with_settings(small_market(seed), gap=0.5)
+        state = first_state(market)
+        plain = PlainWindow(
+            market, 0, state.hours, state.output_mw, state.level_mwh, True, state.generator_mw, False
+        )
+        plain.keep_last_resorts_least()
+        if (least := plain.best()[0]) == np.inf:
+            continue
+        plan = commit_day(Grid.of(market), 0, state, foresight=True)
+        plain.pin(plan.after.output_mw, plan.after.level_mwh, plan.after.generator_mw)
+        cost = plain.best(plan.on)[0]
+        assert plan.gap <= 0.5 and cost * (1 - plan.gap) <= least * (1 + 1e-7)
+        dearer += cost > least * (1 + 1e-7)
+    assert dearer
+
+
 def shortages_mwh(seed, gap):
     """Of the cheapest plan, of the plan taken, and the least of any plan within the gap.
 
