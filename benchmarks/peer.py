@@ -33,7 +33,11 @@ _OPTIONS = {
     "no_startup_shutdown_curves": True,
     "disable_stackgraphs": True,
 }
-_SIMULATE = "import json, sys; from prescient.simulator import Prescient; Prescient().simulate(**json.loads(sys.argv[1]))"
+_SIMULATE = """
+import json, sys
+from prescient.simulator import Prescient
+Prescient().simulate(**json.loads(sys.argv[1]))
+"""
 _OURS = (
     "--commitment --uncertain wind,solar,hydro,demand --scheme conventional --replay --days 7 --look-ahead 12"
 )
