@@ -157,12 +157,17 @@ class GrossRoom(Room):
         return np.maximum(shortfall[group] * change, -surplus[group] * change)
 
     def _mw(self, mw: Floats, bus: Ints, group: Ints, hour: int, limits: Limits) -> Floats:
-        buses, at = np.unique([bus, self._group_bus[group]], return_inverse=True)
-        ptdf = self._network.flow_change_mw(1.0 * np.equal.outer(range(self._network.bus_count), buses))
-        change = np.subtract(*limits.of(ptdf).T[at.reshape(2, -1)])  # H, as pair x limit
-        return _either_way(
-            change.clip(min=0).T, change.clip(max=0).T, *(w[group] * mw for w in self._weights(hour))
-        )
+        """The pairs between two buses share their H, so they are summed first."""
+        count = self._network.bus_count
+        routes, route = np.unique(bus * count + self._group_bus[group], return_inverse=True)
+        buses, at = np.unique(np.divmod(routes, count), return_inverse=True)
+        ptdf = self._network.flow_change_mw(1.0 * np.equal.outer(range(count), buses))
+        change = np.subtract(
+            *np.ascontiguousarray(limits.of(ptdf).T)[at.reshape(2, -1)]
+        )  # H, as route x limit
+        shortfall, surplus = (np.bincount(route, w[group] * mw, len(routes)) for w in self._weights(hour))
+        signed = (shortfall - surplus) / 2 @ change
+        return (shortfall + surplus) / 2 @ np.abs(change, out=change) + DIRECTIONS[:, None] * signed
 
     def _entries(self, hour: int, per_mw: Floats, group: Ints) -> tuple[Ints, Floats]:
         return self._rows[hour], self._room(per_mw, group, hour)
@@ -224,7 +229,8 @@ class NetRoom(Room):
         change_mw = limits.of(self._network.flow_change_mw(moved_mw))  # D
         shortfall, surplus = self._weights(hour)
         if (size := self.rule.groups_a_farm) == 1:
-            return _either_way(change_mw.clip(min=0), change_mw.clip(max=0), shortfall, surplus)
+            rise, fall = change_mw.clip(min=0), change_mw.clip(max=0)
+            return np.array([rise @ shortfall - fall @ surplus, rise @ surplus - fall @ shortfall])
         parts = np.array([change_mw, -change_mw]).clip(min=0)
         rise, fall = (
             its.reshape(2, len(change_mw), len(shortfall) // size, size).sum(axis=3)
@@ -250,8 +256,3 @@ class NetRoom(Room):
         ]
         self._lp.engine.change_entries(*map(np.concatenate, zip(*changed, strict=True)))
         return False
-
-
-def _either_way(positive: Floats, negative: Floats, shortfall: Floats, surplus: Floats) -> Floats:
-    """The sum of rise and fall for each side, from the two parts of the changes in flow (line x change)."""
-    return np.array([positive @ shortfall - negative @ surplus, positive @ surplus - negative @ shortfall])

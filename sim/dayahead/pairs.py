@@ -188,10 +188,10 @@ class Answers:
     def add_promising(self, solution: Solution | None) -> bool:
         chosen = []
         for hour, allowed in self._allowed.items():
-            gain = allowed * 1.0 if solution is None else -self.reduced_costs(solution, hour)
-            responder, group = np.divmod(np.flatnonzero((gain > TOLERANCE) & allowed), gain.shape[1])
+            cost = allowed * -1.0 if solution is None else self.reduced_costs(solution, hour)
+            responder, group = np.divmod(np.flatnonzero((cost < -TOLERANCE) & allowed), cost.shape[1])
             if len(group):
-                score = gain[responder, group] * (1 + _JITTER * self._weight[responder, group])
+                score = -cost[responder, group] * (1 + _JITTER * self._weight[responder, group])
                 best = _is_best(score, responder) | _is_best(score, group)
                 chosen.append([np.full(best.sum(), hour), responder[best], group[best]])
         if chosen:
