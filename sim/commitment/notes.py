@@ -1,6 +1,6 @@
 """What a user should know of the rules that the commitment did, or did not, apply to a run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import compress
 
 import numpy as np
@@ -36,16 +36,26 @@ def commitment_notes(market: Market, days: int) -> Iterator[str]:
         )
 
 
-def seams_note(market: Market, days: int, length: int | None, jumps: pd.DataFrame) -> str:
+def seams_notes(
+    market: Market, days: int, length: int | None, jumps: Mapping[int, pd.DataFrame]
+) -> Iterator[str]:
+    """`jumps` is keyed by the day after each seam, and lacks a seam beside a day that has no plan."""
     first, *later = stretches(days, length)
-    who = [f"{name} before {market.day_label(day - 1)}" for day, name in jumps[["day", "name"]].to_numpy()]
-    return paragraph(
+    if not later or not is_optimised(market):
+        return
+    seams = {its.start: market.day_label(its.start) for its in later}
+    who = [f"{name} before {seams[day]}" for day, table in jumps.items() for name in table["name"]]
+    unknown = [label for day, label in seams.items() if day not in jumps]
+    yield paragraph(
         f"The commitment ran in stretches of {counted(len(first), 'day')}, each begun {EARLY_DAYS} days early.",
-        f"There is a seam before {listed([market.day_label(its.start) for its in later], 5)}.",
+        f"There is a seam before {listed(list(seams.values()), 5)}.",
         f"These jump there, with no cost of a start or stop and no ramp limit: {listed(who, 5)}. "
         "The table seams has each jump."
         if who
-        else "Nothing jumps there.",
+        else "Nothing jumps there." * (not unknown),
+        f"What jumps before {listed(unknown, 5)} is not known, since a day beside the seam was skipped."
+        if unknown
+        else "",
     )
 
 

@@ -17,6 +17,7 @@ _CHOICES = {
     "scenarios": ("Scenarios", "Winds that a stochastic market plans for"),
     "step_minutes": ("Step", "Minutes between meter readings"),
     "limits": ("Limits", "Linear counts each crossed limit; physical enforces it"),
+    "stretch": ("Stretch", "Days that are committed in one chain, apart from the others"),
     "epsilon": ("Epsilon", "Sets each farm's margin, and so how far its sigma may be cut"),
     "autocorrelation": ("Autocorrelation", "Of wind errors an hour apart"),
     "hours": ("Hours", "In a day"),

@@ -10,7 +10,7 @@ from scenarios.market.labels import fuel_labels
 from scenarios.market.model import Market
 from settlement.accounts import Accounts
 from settlement.contract_terms import Legs
-from sim.commitment.notes import seams_note
+from sim.commitment.notes import seams_notes
 from sim.results import contracts, operation
 from sim.results.comparison import Comparison, Markets, paired_columns
 from sim.results.findings import with_findings
@@ -68,8 +68,8 @@ def _run(study: Study, all_totals: Totals, scheme: str, notes: list[str]) -> Run
     agrees = bool(participants["valid"].all() and owners["valid"].all() and rent_is_matched(days).all())
     further = operation.further_tables(market, all_totals.days, totals)
     if seams := all_totals.seams[study.market_key]:
-        further["seams"] = pd.concat(seams, ignore_index=True)
-        notes = [*notes, seams_note(market, options.days, options.stretch, further["seams"])]
+        further["seams"] = pd.concat(seams.values(), ignore_index=True)
+    notes = [*notes, *seams_notes(market, options.days, options.stretch, seams)]
     run = Run(
         market=market.settings.name,
         scheme=scheme,

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TypeVar
 
-from scenarios.problems import InfeasibleError
+from scenarios.problems import GridsettleError, InfeasibleError
 from sim.study.part import Part, run_tasks
 from sim.study.plan import Key, Study
 from sim.study.planner import Planner, Plans
@@ -38,7 +38,7 @@ def carry_out(
         try:
             # For a finished day too, so that a damaged plan is made again.
             plans = {each.study: each.of(key.day) for each in of_markets}
-        except InfeasibleError as error:
+        except GridsettleError as error:  # the days before it are finished and stored first
             return partial(_raise, error)
         stored = store.load(key) if store is not None and store.has(key) else None
         if stored is not None:
@@ -62,11 +62,11 @@ def carry_out(
         advance(key.day * study.block_count + key.block + 1 - done)
     if not totals.days:
         raise InfeasibleError(f"Every day is infeasible. {totals.skipped[0]}")
-    totals.seams = {each.study.market_key: list(each.seams.values()) for each in of_markets}
+    totals.seams = {each.study.market_key: each.seams for each in of_markets}
     return totals
 
 
-def _raise(error: InfeasibleError) -> Part:
+def _raise(error: GridsettleError) -> Part:
     raise error
 
 

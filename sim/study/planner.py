@@ -11,7 +11,7 @@ from itertools import product
 
 import pandas as pd
 
-from scenarios.problems import InfeasibleError
+from scenarios.problems import GridsettleError, InfeasibleError
 from sim.commitment.outages import OutageHistory
 from sim.commitment.plan import DayPlan, State
 from sim.commitment.seams import early_start, jumps, stretches
@@ -22,6 +22,9 @@ from sim.study.part import one_thread
 from sim.study.plan import Study
 from sim.study.store import PartStore
 from sim.study.task import naming
+
+# An error waits for its day, so that what a run has finished by then does not depend on its workers.
+_Outcome = DayPlan | GridsettleError
 
 
 class Planner:
@@ -56,7 +59,7 @@ class Plans:
         market, options = study.market, study.options
         self.study, self._planner, self._eve = study, planner, dict[int, DayPlan]()
         self.chains: list[_Chain] = []
-        self.seams: dict[int, pd.DataFrame] = {}  # by the day after each
+        self.seams: dict[int, pd.DataFrame] = {}  # by the day after each, if both days have a plan
         if needs_commitment(market):
             grid, outages = Grid.of(market), OutageHistory(market, options.seed, options.days)
             kinds = product(
@@ -70,9 +73,11 @@ class Plans:
             chain.forget_before(day)
         chains = [chain for chain in self.chains if day in chain.days]
         plans = [chain.plan(day, partial(self._planner.advance, but=chain)) for chain in chains]
-        if plans and isinstance(plans[0], InfeasibleError):
-            with naming(self.study.market, self.study.options):
-                raise plans[0]
+        for chain, outcome in zip(chains, plans, strict=True):
+            is_borne = chain.has_foresight and isinstance(outcome, InfeasibleError)
+            if isinstance(outcome, GridsettleError) and not is_borne:
+                with naming(self.study.market, self.study.options):
+                    raise outcome
         if plans and isinstance(plan := plans[0], DayPlan):
             if day == chains[0].days.start and day - 1 in self._eve and is_optimised(self.study.market):
                 self.seams[day] = jumps(self.study.market, day, self._eve[day - 1], plan.before)
@@ -92,13 +97,13 @@ class _Chain:
         foresight: bool,
     ) -> None:
         self._study, self._grid, self._outages, self._store = study, grid, outages, store
-        self._executor, self.days, self._foresight = executor, days, foresight
-        self._left, self._plans = deque(days), dict[int, DayPlan | InfeasibleError]()
+        self._executor, self.days, self.has_foresight = executor, days, foresight
+        self._left, self._plans = deque(days), dict[int, _Outcome]()
         self._state: State | None = None  # until a stored plan or the early days have given it
-        self._begun: Begun[DayPlan] | None = None
+        self._begun: Begun[_Outcome] | None = None
         self._is_stored, self._first_unread, self.is_wanted = False, days.start, True
 
-    def plan(self, day: int, meanwhile: Meanwhile) -> DayPlan | InfeasibleError:
+    def plan(self, day: int, meanwhile: Meanwhile) -> _Outcome:
         while day not in self._plans:
             self.take(meanwhile)
         return self._plans[day]
@@ -107,7 +112,7 @@ class _Chain:
         self._plans.pop(day - 1, None)
         self.is_wanted = day < self.days.stop
 
-    def begun(self) -> Begun[DayPlan] | None:
+    def begun(self) -> Begun[_Outcome] | None:
         """The next day's commitment, which is begun now if it was not. None after the last."""
         if self._begun is None and self._left:
             self._begun = self._begin()
@@ -118,22 +123,24 @@ class _Chain:
         begun = self.begun()
         assert begun is not None
         index, self._begun = self._left.popleft(), None
-        plan: DayPlan | InfeasibleError
-        try:
-            plan = begun.result(meanwhile)
+        plan = begun.result(meanwhile)
+        if isinstance(plan, DayPlan):
             self._state = plan.after
             if self._store is not None and index in self.days and not self._is_stored:
-                self._store.save_plan(self._study, index, self._foresight, plan)
-        except InfeasibleError as error:
+                self._store.save_plan(self._study, index, self.has_foresight, plan)
+        elif isinstance(plan, InfeasibleError):
             assert self._state is not None
-            plan, self._state = error, state_after_skipped(self._grid.market, index, self._state)
+            self._state = state_after_skipped(self._grid.market, index, self._state)
+        else:  # the solver gave up, so no later day has a state to begin from
+            self._plans |= dict.fromkeys(self._left, plan)
+            self._left.clear()
         if index in self.days:
             self._plans[index] = plan
 
-    def _begin(self) -> Begun[DayPlan]:
+    def _begin(self) -> Begun[_Outcome]:
         stored, market = None, self._grid.market
         if self._store is not None and self._left[0] == self._first_unread:
-            stored = self._store.load_plan(self._study, self._first_unread, self._foresight)
+            stored = self._store.load_plan(self._study, self._first_unread, self.has_foresight)
             self._first_unread += 1
         self._is_stored = stored is not None
         if stored is not None:
@@ -144,13 +151,16 @@ class _Chain:
         index = self._left[0]
         with one_thread():
             commit = commitment_of(
-                self._grid, index, self._state, self._foresight, self._outages.window(index)
+                self._grid, index, self._state, self.has_foresight, self._outages.window(index)
             )
         if not is_optimised(market):
             return Begun.done(commit())
-        return self._executor.start(partial(_on_one_thread, commit))
+        return self._executor.start(partial(_outcome_of, commit))
 
 
-def _on_one_thread(commit: Callable[[], DayPlan]) -> DayPlan:
-    with one_thread():
-        return commit()
+def _outcome_of(commit: Callable[[], DayPlan]) -> _Outcome:
+    try:
+        with one_thread():
+            return commit()
+    except GridsettleError as error:
+        return error

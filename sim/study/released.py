@@ -17,6 +17,8 @@ def with_later_options(options: dict[str, Any]) -> dict[str, Any]:
         "schemes": list(_RUN if options.get("scenarios") is None else _COMPARISON),
         "by": None,
         "markets": {},
+        "stretch": None,
+        "skip_foresight": False,
     } | options
 
 

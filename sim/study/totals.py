@@ -138,7 +138,7 @@ class Totals:
     schemes: defaultdict[str, SchemeTotals] = field(default_factory=lambda: defaultdict(SchemeTotals))
     differences: defaultdict[str, list[Sample]] = field(default_factory=lambda: defaultdict(list))
     first_draws: list[pd.DataFrame] = field(default_factory=list)  # of each day of a comparison
-    seams: dict[str, list[pd.DataFrame]] = field(default_factory=dict)  # by market's key: what jumps at each
+    seams: dict[str, dict[int, pd.DataFrame]] = field(default_factory=dict)  # by market's key, then by day
 
     def add(self, day: int, part: Part) -> None:
         starts_day = day not in self.days[-1:]

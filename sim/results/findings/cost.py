@@ -204,7 +204,7 @@ def ranking(comparison: Comparison, _: Markets) -> str:
 
 def foresight(comparison: Comparison, _: Markets) -> str:
     runs = runs_of(comparison)
-    if not runs[0].options["replay"] or runs[0].options.get("skip_foresight"):
+    if not runs[0].options["replay"] or runs[0].options["skip_foresight"]:
         return ""
     texts = {run.market: _excess([other for other in runs if other.market == run.market]) for run in runs}
     return paragraph(

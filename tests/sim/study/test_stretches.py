@@ -1,5 +1,6 @@
 """Chains of commitments side by side: stretches of days, foresight, and the values of a sweep."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +10,12 @@ from pytest import approx
 
 import sim
 from scenarios import InputError, build_market
+from sim.commitment import day as commitment
 from sim.commitment.seams import jumps
+from sim.commitment.search import NodeLimitError
 from sim.commitment.stage import commit_day, first_state
 from sim.dayahead.grid import Grid
+from sim.report.choices import choices
 from sim.study.executors import Begun, Executor
 from sim.study.options import make_options
 from sim.study.plan import Study
@@ -23,7 +27,7 @@ pytestmark = pytest.mark.usefixtures("without_reports")
 CONVENTIONAL = {"scheme": "conventional", "draws": 1}
 
 
-def dear_to_start(days=8):
+def dear_to_start(days=8, demand_mw=80.0):
     """`slow` runs at first. It is worth keeping on, and not worth stopping, so a free start leaves it off."""
     hours = pd.date_range("2024-01-01", periods=2 * days, freq="h")
     return build_market(
@@ -32,7 +36,7 @@ def dear_to_start(days=8):
         ).assign(unit=["slow", None]),
         units=pd.DataFrame({"name": ["slow"], "stop_cost": 10_000, "initial_h": 5}),
         loads=pd.DataFrame({"name": ["town"], "bus": "a", "demand_mw": 80}),
-        series={"loads.demand_mw": pd.DataFrame({"town": 80.0}, hours)},
+        series={"loads.demand_mw": pd.DataFrame({"town": demand_mw}, hours)},
         settings={"hours": 2, "look_ahead_h": 2, "gap": 0},
     )
 
@@ -47,6 +51,31 @@ def test_a_unit_that_jumps_at_a_seam_is_named_and_pays_for_no_stop():
     (note,) = (note for note in run.notes if "seam" in note)
     assert "2024-01-01 04:00, 2024-01-01 08:00" in note and "slow before 2024-01-01 08:00" in note
     assert "--stretch 2" in run.made_by["command"]
+    assert ("Stretch", "2") in [row[:2] for row in choices(run)]
+
+
+def test_a_seam_beside_a_skipped_day_is_still_told():
+    market = dear_to_start(6, [80.0] * 6 + [500.0] * 2 + [80.0] * 4)
+    for stretch, words in ((3, "before 2024-01-01 06:00 is not"), (2, "before 2024-01-01 08:00 is not")):
+        run = sim.run(market, days=6, stretch=stretch, skip_infeasible=True, **CONVENTIONAL)
+        (note,) = (note for note in run.notes if "seam" in note)
+        assert words in note and "Nothing jumps" not in note
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only a forked worker inherits the planted fault")
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_search_that_gives_up_stops_the_run_only_at_its_own_day(tmp_path, monkeypatch, workers):
+    plan = commitment._plan_day
+
+    def give_up(whole, alone, index, drawn_out):
+        if index == 3:  # an early day of the last stretch, too
+            raise NodeLimitError("gave up")
+        return plan(whole, alone, index, drawn_out)
+
+    monkeypatch.setattr(commitment, "_plan_day", give_up)
+    with pytest.raises(NodeLimitError):
+        sim.run(dear_to_start(), days=7, stretch=5, out=tmp_path, workers=workers, **CONVENTIONAL)
+    assert len(list(tmp_path.glob("parts/day-*"))) == 3
 
 
 def test_a_store_that_begins_at_another_level_jumps():
