@@ -36,6 +36,7 @@ _SCALED = {
     "reserve_scale": ["generators.up_mw", "generators.down_mw"],
     "start_cost_scale": ["units.start_cost", "units.warm_start_cost", "units.hot_start_cost"],
 }
+_MOST_OPEN = 64  # values under way at once, since each holds a lock on its folder
 _OPTION_OF_SETTING = {setting: option for option, setting in SETTING_OF_OPTION.items()}
 _COLUMNS = [
     f"{key}.{name}"
@@ -119,7 +120,9 @@ def _settled(
                 held.enter_context(prepared(studies_of(sources, own, schemes), sources, own, planner)),
             )
 
-        for value, held, settle in begun_ahead(map(prepare, markets), planner.executor.ahead):
+        for value, held, settle in begun_ahead(
+            map(prepare, markets), lambda: min(planner.executor.ahead(), _MOST_OPEN)
+        ):
             try:
                 with held:
                     points[value] = Point(settle())

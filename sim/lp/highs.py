@@ -195,11 +195,9 @@ class Highs:
             event.interrupt(self._highs.getOptionValue("time_limit")[1] == 0)  # which it reads only at first
 
         self._highs.cbIpmInterrupt.subscribe(heed)
-        try:
-            with self._set("solver", "ipm"):
-                yield
-        finally:
-            self._highs.cbIpmInterrupt.unsubscribe(heed)
+        with self._set("solver", "ipm"):
+            yield
+        self._highs.cbIpmInterrupt.unsubscribe(heed)  # not after Ctrl-C, which the solve has yet to see
 
     def start_from(self, is_basic: Flags, at_upper: Flags) -> None:
         """Take a guess at a basis. HiGHS mends one that has too many members, or too few."""

@@ -95,7 +95,10 @@ def test_stretches_are_the_same_on_workers_on_a_cluster_and_after_extending(tmp_
     whole = sim.run(market, **options)
     sim.run(market, out=tmp_path, **options | {"days": 4})
     assert_same(whole, sim.run(market, out=tmp_path, workers=2, **options))
-    assert len(sim.open_run(tmp_path).seams) == 1
+    sim.export(tmp_path, tmp_path / "run.xlsx")
+    assert pd.read_excel(tmp_path / "run.xlsx", "Seams", header=3)[
+        ["name", "switched"]
+    ].to_numpy().tolist() == [["slow", "off"]]
     with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, dashboard_address=None) as cluster:
         assert_same(whole, sim.run(market, scheduler=cluster.scheduler_address, **options))
     with pytest.raises(InputError, match="stretch was 3 and is now 4"):
