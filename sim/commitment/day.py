@@ -23,7 +23,9 @@ from sim.lp.ties import DualGoal, break_price_ties
 def plan_day(whole: Window, alone: Window, index: int, drawn_out: Flags) -> DayPlan:
     """`alone` is the same day without its look-ahead."""
     what = f"committing {alone.day.label}{' with foresight' if whole.has_foresight else ''}"
-    with ACTIVITY.of(what, "A wider --gap or a shorter --look-ahead is quicker."):
+    with ACTIVITY.of(
+        what, "Committing units takes time. A wider --gap or a shorter --look-ahead is quicker."
+    ):
         return _plan_day(whole, alone, index, drawn_out)
 
 

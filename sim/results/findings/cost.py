@@ -151,7 +151,8 @@ def _in_words(result: Run | Comparison) -> tuple[str, str]:
         sure += (
             f" The two commitments may miss the cheapest plans by {about(plans[second])} a day between them"
         )
-        sure += ", so it is too close to call. A smaller --gap may settle it." if second in close else "."
+        sure += ", so it is too close to call." if second in close else "."
+        sure += " A smaller --gap may settle it." * (second in close and not gaps[second] <= margin[second])
     share = f" ({roughly(gaps[second] / _cost(best))})" if _cost(best) > HALF_CENT else ""
     lead = f"{about(gaps[second])}{share} less than the next, {second.title}"
     return short, paragraph(f"{capitalised(best.title)} costs {amount}. That is {lead}.", sure, _caveat(best))
