@@ -17,7 +17,8 @@ from scipy import sparse
 from threadpoolctl import threadpool_info
 
 import sim
-from sim.commitment.program import MixedProgram, all_of
+from sim.commitment.compiler import CompiledModel, all_of
+from sim.commitment.program import MixedProgram
 from sim.lp.solver import LinearProgram
 
 ROOT = Path(sim.__file__).parents[1]
@@ -79,7 +80,9 @@ def long_mip(random):
     sizes = random.integers(1, 100, (6, 50)).tolist()
     m.halves = all_of(sum(size * m.x[n] for n, size in enumerate(row)) == sum(row) // 2 for row in sizes)
     m.cost = pyo.Objective(expr=sum(m.x.values()))
-    return lambda: MixedProgram(m).branch(np.zeros(50), np.ones(50), None, time_limit=60.0)
+    return lambda: MixedProgram(CompiledModel(m), None).branch(
+        np.zeros(50), np.ones(50), None, time_limit=60.0
+    )
 
 
 @pytest.mark.parametrize("program", [long_lp, long_interior, long_mip])

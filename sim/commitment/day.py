@@ -7,6 +7,7 @@ import numpy as np
 from scenarios.arrays import Flags, Floats
 from scenarios.names import listed
 from scenarios.problems import InfeasibleError
+from sim.commitment import model, units
 from sim.commitment.diagnose import explain
 from sim.commitment.midnight import held_generators, held_units
 from sim.commitment.outages import out_by_name
@@ -42,29 +43,31 @@ def _plan_day(whole: Window, alone: Window, index: int, drawn_out: Flags) -> Day
         raise InfeasibleError(f"{error} The day's outages are of {listed(out, 5)}.") if out else error
     plan = _plan(search, break_ties(search, found), whole, drawn_out[: whole.own_hours])
     if settings.pricing == "relaxed" and not whole.has_foresight:
-        price, reserve_price = relaxed_prices(search.model.window)
+        price, reserve_price = relaxed_prices(search.window)
         plan = replace(plan, relaxed_price=price, relaxed_reserve_price=reserve_price)
     return plan
 
 
 def _plan(search: Search, found: Found, whole: Window, drawn_out: Flags) -> DayPlan:
-    model, program, window = search.model, search.program, search.model.window
+    m, program, window = search.m, search.program, search.window
     before, own, last = window.before, window.own_hours, window.own_hours - 1
     hours, switching_cost = np.zeros((2, len(window.hours), len(before.hours)))
     output_mw = np.zeros(len(before.hours))
-    for u, fleet in zip(model.m.fleet.values(), model.fleets, strict=True):
+    for u, fleet in zip(m.fleet.values(), search.shape.fleets, strict=True):
         counts = found.values[program.columns(u.on)].round().astype(np.int64)
-        hours[:, fleet.members], switching_cost[:, fleet.members] = fleet.share_out(counts)
-        above_mw = program.evaluate(model.above_mw(fleet, last), found.values) / max(counts[last], 1)
-        output_mw[fleet.members] = fleet.min_mw[last] + np.clip(above_mw, 0, fleet.range_mw[last])
+        hours[:, fleet.members], switching_cost[:, fleet.members] = fleet.share_out(counts, window)
+        above_mw = program.evaluate(units.above_mw(m.wind[0], fleet, last), found.values) / max(
+            counts[last], 1
+        )
+        output_mw[list(fleet.members)] = fleet.min_mw[last] + np.clip(above_mw, 0, fleet.range_mw[last])
     on, level_mwh = hours > 0, before.level_mwh
     if len(level_mwh):
-        by_hour = found.values[program.columns(model.m.level_mwh)].reshape(len(level_mwh), -1)
+        by_hour = found.values[program.columns(m.level_mwh)].reshape(len(level_mwh), -1)
         level_mwh = by_hour[:, last].clip(0, window.day.storage.energy_mwh[last])
     generator_mw, is_held = np.full(len(window.day.generators), np.nan), held_generators(whole)
-    for offer in model.others:
-        if is_held[offer.row]:
-            generator_mw[offer.row] = program.evaluate(model.output_mw(offer, last), found.values)
+    for other in search.shape.others:
+        if is_held[other.row]:
+            generator_mw[other.row] = program.evaluate(model.output_mw(m, other.row, last), found.values)
     was_out = _off_since_outage(window, hours[last])
     return DayPlan(
         before=before,
@@ -72,7 +75,7 @@ def _plan(search: Search, found: Found, whole: Window, drawn_out: Flags) -> DayP
         on=on[:own],
         switching_cost=switching_cost[:own],
         gap=found.gap,
-        cost=program.evaluate(model.running_cost, found.values) + float(switching_cost[:own].sum()),
+        cost=program.evaluate(m.running_cost, found.values) + float(switching_cost[:own].sum()),
         relaxed_price=np.zeros((0, 0)),
         relaxed_reserve_price=np.zeros((0, 0)),
         is_held_at_midnight=held_units(whole, on[last], output_mw),
@@ -113,7 +116,7 @@ def relaxed_prices(window: Window) -> tuple[Floats, Floats]:
     Among the optimal duals: the energy prices of least magnitude, then by name, and then the least reserve prices.
     """
     search = Search(window.as_priced(), for_prices=True)
-    m, program, cheapest = search.model.m, search.program, search.relaxation()
+    m, program, cheapest = search.m, search.program, search.relaxation()
     while search.lines.watch(cheapest.values, -REACHED_MW):  # a line that is just full may have a price too
         cheapest = search.relaxation()
     energy, reserve = (

@@ -164,7 +164,7 @@ def _imbalance(window: Window) -> InfeasibleError:
     """With no rule left, the first hour that must shed load or dump output."""
     search = Search(replace(window, sheds_from=0, dumps_from=0))
     day, network, program = window.day, window.grid.network, search.program
-    dispatches = list(search.model.m.wind.values())
+    dispatches = list(search.m.wind.values())
     slack = [dispatches[0].shed_mw, *(d.dumped_mw for d in dispatches)]
     program.minimise(
         quicksum(mw for family in slack for (_, t), mw in family.items() if t < window.own_hours)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, make_dataclass, replace
 from functools import cached_property
-from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,47 +17,60 @@ from sim.commitment.window import Window
 
 _OFFER_COLUMNS = ("min_mw", "capacity_mw", "cost", "fixed_cost", "up_mw", "down_mw")
 _NO_RULES = ("name", "initial_h", "initial_mw", "outage_rate", "repair_h", "start_co2_t")
+_RULES = [name for name in Units.columns() if name not in _NO_RULES]
+_Rules = make_dataclass("Rules", _RULES, frozen=True)
+
+ByHour = tuple[float, ...]  # since Pyomo is slow with NumPy's numbers, and a shape must compare equal
 
 
-@dataclass(frozen=True, eq=False)
-class Offer:
-    """A row of the generators. Lists are by hour, since Pyomo is slow with NumPy's numbers."""
+class Offer(NamedTuple):
+    """A row of the generators."""
 
     row: int
     bus: int
-    reserve_mw: dict[str, list[float]]  # by direction
-    min_mw: list[float]
-    range_mw: list[float]  # from its minimum to its capacity
-    cost: list[float]
-    idling_cost: list[float]  # of an hour at its minimum
+    up_mw: ByHour
+    down_mw: ByHour
+    min_mw: ByHour
+    range_mw: ByHour  # from its minimum to its capacity
+    cost: ByHour
+    idling_cost: ByHour  # of an hour at its minimum
 
     @classmethod
     def of(cls, generators: Generators, row: int) -> Offer:
         low, high, cost, fixed, up, down = (getattr(generators, name)[:, row] for name in _OFFER_COLUMNS)
-        reserve_mw = {"up": up.tolist(), "down": down.tolist()}
-        by_hour = np.array([low, high - low, cost, fixed + cost * low]).tolist()
-        return cls(row, int(generators.bus[row]), reserve_mw, *by_hour)
+        by_hour = np.array([up, down, low, high - low, cost, fixed + cost * low]).tolist()
+        return cls(row, int(generators.bus[row]), *map(tuple, by_hour))
+
+    def reserve_mw(self, way: str) -> ByHour:
+        return self.up_mw if way == "up" else self.down_mw
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Fleet:
-    """Offers and rules are those of any one member."""
+    """Offers and rules are those of any one member. What it inherits is read from a window."""
 
-    members: Ints  # units, in the order of their names
-    offers: list[Offer]
+    members: tuple[int, ...]  # units, in the order of their names
+    offers: tuple[Offer, ...]
     rules: Any  # the columns of `Units`, by name
-    hours_before: Floats  # by member, as in `State`
-    output_before_mw: float
-    likeness: Hashable  # the same for units that differ only in their past
+    has_limits: bool  # whether its ramps or its start and stop limits could bind
+    likeness: Hashable = field(compare=False)  # the same for units that differ only in their past
     out_before_h: tuple[float, ...]  # the hours off of each member that an outage stopped before the window
 
     @property
     def size(self) -> int:
         return len(self.members)
 
-    @property
-    def begins_free(self) -> bool:
-        return bool(np.isnan(self.hours_before[0]))
+    def hours_before(self, window: Window) -> Floats:
+        """By member, as in `State`."""
+        return window.before.hours.take(self.members)
+
+    def begins_free(self, window: Window) -> bool:
+        return math.isnan(window.before.hours[self.members[0]])
+
+    def output_before_mw(self, window: Window) -> float:
+        """Of its first member. NaN if that was off, or at an unknown output."""
+        before, unit = window.before, self.members[0]
+        return float(before.output_mw[unit]) if before.hours[unit] > 0 else math.nan
 
     @cached_property
     def min_mw(self) -> list[float]:
@@ -68,20 +81,10 @@ class Fleet:
         return np.sum([offer.range_mw for offer in self.offers], axis=0).tolist()
 
     @cached_property
-    def has_limits(self) -> bool:
-        """Whether its ramps or its start and stop limits could bind."""
-        outputs_mw = [*self.min_mw, *np.add(self.min_mw, self.range_mw), self.output_before_mw]
-        lowest_mw, highest_mw, rules = np.nanmin(outputs_mw), np.nanmax(outputs_mw), self.rules
-        return bool(
-            min(rules.ramp_up_mw, rules.ramp_down_mw) < highest_mw - lowest_mw
-            or min(rules.start_limit_mw, rules.stop_limit_mw) < highest_mw
-        )
-
-    @cached_property
     def fills_in_order(self) -> bool:
         """Whether what it can hold as reserve is the same whichever offers it uses, so that the cheapest come first."""
         ranges_mw = np.array([offer.range_mw for offer in self.offers])
-        offered = (np.array([offer.reserve_mw[way] for offer in self.offers]) for way in ("up", "down"))
+        offered = (np.array([offer.reserve_mw(way) for offer in self.offers]) for way in ("up", "down"))
         return all((mw >= ranges_mw).all() or not mw.any() for mw in offered)
 
     def stop_limit_mw(self, t: int) -> float:
@@ -109,17 +112,19 @@ class Fleet:
             return rules.hot_start_cost
         return rules.warm_start_cost if hours_off < rules.cold_after_h else rules.start_cost
 
-    def share_out(self, counts: Ints) -> tuple[Floats, Floats]:
+    def share_out(self, counts: Ints, window: Window) -> tuple[Floats, Floats]:
         """From how many run in each hour: each member's hours on or off, as in `State`, and its switching cost.
 
         Of those that their minimum times leave free, the first by name starts first and stops last.
         """
-        hours = self.hours_before.copy()
-        if self.begins_free:
+        hours = self.hours_before(window)
+        if self.begins_free(window):
             hours = np.where(np.arange(self.size) < counts[0], np.inf, -np.inf)
         held, costs = np.zeros((2, len(counts), self.size))
-        for t, count in enumerate(counts):
-            more = count - (hours > 0).sum()
+        for t, more in enumerate(np.diff(counts, prepend=(hours > 0).sum()).tolist()):
+            if not more:
+                held[t] = hours = hours + np.sign(hours)
+                continue
             starting = np.flatnonzero(-hours >= self.rules.min_down_h)[: max(more, 0)]
             least_h = self.rules.min_up_h if self.rules.available[t] else 1
             stopping = np.flatnonzero(hours >= least_h)[::-1][: max(-more, 0)]
@@ -138,27 +143,40 @@ def form_fleets(window: Window) -> list[Fleet]:
     rows_of_unit = defaultdict(list)
     for row, unit in enumerate(window.grid.market.unit_of_generator.tolist()):
         rows_of_unit[unit].append(row)
-    columns = {name: getattr(units, name).T.tolist() for name in Units.columns() if name not in _NO_RULES}
+    columns = [getattr(units, name).T.tolist() for name in _RULES]
     alike: dict[Any, list[Fleet]] = defaultdict(list)
     for unit in range(len(units)):
-        rows = rows_of_unit[unit]
-        rules = {name: column[unit] for name, column in columns.items()}
-        offers = np.array([getattr(generators, name)[:, rows] for name in _OFFER_COLUMNS])
+        rows, rules = rows_of_unit[unit], _Rules(*(_comparable(column[unit]) for column in columns))
+        numbers = np.array([getattr(generators, name)[:, rows] for name in _OFFER_COLUMNS])
         alone = Fleet(
-            np.array([unit]),
-            [Offer.of(generators, row) for row in rows],
-            SimpleNamespace(**rules),
-            before.hours[unit : unit + 1],
-            float(before.output_mw[unit]) if before.hours[unit] > 0 else np.nan,
-            (generators.bus[rows[0]], bool(np.isnan(before.hours[unit])), repr(rules), offers.tobytes()),
+            (unit,),
+            tuple(Offer.of(generators, row) for row in rows),
+            rules,
+            False,
+            (generators.bus[rows[0]], math.isnan(before.hours[unit]), rules, numbers.tobytes()),
             (-float(before.hours[unit]),) if before.is_off_since_outage[unit : unit + 1].any() else (),
         )
-        stays_alone = alone.has_limits or alone.start_cost(rules["min_down_h"]) < rules["start_cost"]
+        alone = replace(alone, has_limits=_has_limits(alone, window))
+        stays_alone = alone.has_limits or alone.start_cost(rules.min_down_h) < rules.start_cost
         alike[unit if stays_alone else alone.likeness].append(alone)
-    return [_joined(fleets, before.hours) for fleets in alike.values()]
+    return list(map(_joined, alike.values()))
 
 
-def _joined(fleets: list[Fleet], hours_before: Floats) -> Fleet:
-    members = np.concatenate([fleet.members for fleet in fleets])
+def _comparable(rule: float | list[float]) -> float | ByHour:
+    """No NaN equals another, but Python takes the very same one for equal."""
+    return tuple(rule) if isinstance(rule, list) else math.nan if math.isnan(rule) else rule
+
+
+def _has_limits(fleet: Fleet, window: Window) -> bool:
+    outputs_mw = [*fleet.min_mw, *np.add(fleet.min_mw, fleet.range_mw), fleet.output_before_mw(window)]
+    lowest_mw, highest_mw, rules = np.nanmin(outputs_mw), np.nanmax(outputs_mw), fleet.rules
+    return bool(
+        min(rules.ramp_up_mw, rules.ramp_down_mw) < highest_mw - lowest_mw
+        or min(rules.start_limit_mw, rules.stop_limit_mw) < highest_mw
+    )
+
+
+def _joined(fleets: list[Fleet]) -> Fleet:
+    members = tuple(unit for fleet in fleets for unit in fleet.members)
     out_before_h = tuple(off_h for fleet in fleets for off_h in fleet.out_before_h)
-    return replace(fleets[0], members=members, hours_before=hours_before[members], out_before_h=out_before_h)
+    return replace(fleets[0], members=members, out_before_h=out_before_h)

@@ -9,7 +9,7 @@ from contextlib import suppress
 from itertools import combinations
 
 import numpy as np
-from pyomo.core import Constraint, Var
+from pyomo.core import Var, quicksum
 
 from scenarios.arrays import Ints
 from scenarios.names import natural_order
@@ -25,12 +25,12 @@ _TIGHTER = (1, 1 / 2, 1 / 4, 1 / 16, 0)  # shares of the gap, until a plan is pr
 
 def best_plan(search: Search, gap: float) -> Found | None:
     """A look-ahead that shed or dumped to save money would leave the next day, which may not, with no plan."""
-    m = search.model.m
+    m = search.m
     last_resorts = (m.unbalanced_mwh, m.firm_shortage_mwh)
     for total in last_resorts:
         search.cap(total, 0.0)
     found = _least_short(search, gap)
-    if found is not None or len(search.model.hours) == search.model.window.own_hours:
+    if found is not None or len(search.window.hours) == search.window.own_hours:
         return found
     for total in last_resorts:
         search.cap(total, np.inf)
@@ -46,8 +46,8 @@ def _least_short(search: Search, gap: float) -> Found | None:
 
     A few MW short cost the plan little, but set the price of all that hour's energy.
     """
-    shortage = search.model.m.shortage_mwh
-    if np.isinf(search.model.day.reserves.shortage_cost).all():
+    shortage = search.m.shortage_mwh
+    if np.isinf(search.window.day.reserves.shortage_cost).all():
         return search.solve(gap)
     if (relaxed := search.relaxed()) is None:
         return None
@@ -80,13 +80,12 @@ def _least_short(search: Search, gap: float) -> Found | None:
 
 def _less_short(search: Search, gap: float, cheapest: Found) -> Found:
     """Where the least shortage of all costs more than the gap allows: the least that does not."""
-    m = search.model.m
+    m = search.m
     cheapest = search.solve(0.0, cheapest, nodes=_FEW_NODES) or cheapest
     if cheapest.gap > gap:
         return cheapest
     most = max(dearest_within(gap, cheapest.bound), cheapest.cost + _ROUNDING * (1 + abs(cheapest.cost)))
-    m.within_gap = Constraint(expr=m.cost.expr <= most)
-    search.program.add([m.within_gap])
+    search.program.cap_cost(most)
     least = _least(search, m.shortage_mwh, cheapest, _FEW_NODES) or cheapest
     # A scheme clears the held day at least cost, so only that dispatch's shortage counts.
     plans = (cheapest, search.held(least.values, cheapest.bound))
@@ -101,26 +100,26 @@ def _with_at_most(
     enough: float,
     nodes: int | None = None,
 ) -> Found | None:
-    search.cap(search.model.m.shortage_mwh, shortage_mwh)
+    search.cap(search.m.shortage_mwh, shortage_mwh)
     try:
         return search.solve(gap, start, enough, nodes)
     except NodeLimitError:
         return None
     finally:
-        search.cap(search.model.m.shortage_mwh, np.inf)
+        search.cap(search.m.shortage_mwh, np.inf)
 
 
 def _least(search: Search, total: Var, start: Found | None = None, nodes: int | None = None) -> Found | None:
     """A plan with the least of this total, which stands as its cost."""
     search.program.minimise(total)
     least = search.solve(0.0, start and Found(start.values, search.amount(total, start), 0.0), nodes=nodes)
-    search.program.minimise(search.model.m.cost.expr)
+    search.program.minimise(search.m.cost)
     return least
 
 
 def break_ties(search: Search, found: Found) -> Found:
     """No plan that is chosen here costs more, or is shorter of reserve."""
-    search.cap(search.model.m.shortage_mwh, search.amount(search.model.m.shortage_mwh, found))
+    search.cap(search.m.shortage_mwh, search.amount(search.m.shortage_mwh, found))
     with suppress(NoSolutionError, RoundingError):  # the plan as it stands is as good
         found = _like_units_by_name(search, found)
         found = _midnight_by_name(search, found)
@@ -140,10 +139,10 @@ def _like_units_by_name(search: Search, found: Found) -> Found:
 
     A fleet sees to that itself. These are the units that ramps, limits or start costs keep apart.
     """
-    model, alike = search.model, defaultdict(list)
-    for u, fleet in zip(model.m.fleet.values(), model.fleets, strict=True):
-        alike[fleet.likeness].append((search.program.columns(u.on), fleet.hours_before[0] > 0))
-    for t in range(model.window.own_hours):
+    window, alike = search.window, defaultdict(list)
+    for u, fleet in zip(search.m.fleet.values(), search.shape.fleets, strict=True):
+        alike[fleet.likeness].append((search.program.columns(u.on), fleet.hours_before(window)[0] > 0))
+    for t in range(window.own_hours):
         for units in alike.values():
             for (first, first_was_on), (second, second_was_on) in combinations(units, 2):
                 on = found.values[[first, second]].round()
@@ -160,12 +159,12 @@ def _like_units_by_name(search: Search, found: Found) -> Found:
 
 def _midnight_by_name(search: Search, found: Found) -> Found:
     """What the next day inherits: stores end as full as they can, and the first generator by name gives most."""
-    model, last = search.model, search.model.window.own_hours - 1
-    goals = []
-    stores, generators = np.arange(len(model.day.storage)), tie_rank(model.window)
-    for variable, rank in ((model.m.level_mwh, stores), (model.m.wind[0].above_mw, generators)):
-        rows, hours = np.array(list(variable), int).reshape(-1, 2).T
-        weights = rising_by_name(len(rank), 0)[::-1][rank[rows]] * (hours == last)
-        goals.append(np.zeros(len(search.program.lower)))
-        goals[-1][search.program.columns(variable)] = -weights
+    m, last, goals = search.m, search.window.own_hours - 1, []
+    stores, generators = np.arange(len(search.shape.stores)), tie_rank(search.window)
+    for variable, rank in ((m.level_mwh, stores), (m.wind[0].above_mw, generators)):
+        weights = rising_by_name(len(rank), 0)[::-1][rank].tolist()
+        total = quicksum(
+            -weight * variable[row, last] for row, weight in enumerate(weights) if (row, last) in variable
+        )
+        goals.append(search.program.linear(total)[0])
     return search.among_cheapest(found, goals)

@@ -1,16 +1,16 @@
 """A Pyomo model with integers, as matrices in HiGHS: relaxed, with its integers held, or whole."""
 
-from collections.abc import Iterable
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
-from pyomo.core import ConcreteModel, Constraint, Var
-from pyomo.repn import generate_standard_repn
+from pyomo.core import Constraint, Var
 from scipy import sparse
 
 from scenarios.arrays import Floats, Ints
+from sim.commitment.compiler import CompiledModel
+from sim.commitment.window import Window
 from sim.lp.activity import ACTIVITY
 from sim.lp.highs import RoundingError, Solution
 from sim.lp.solver import LinearProgram
@@ -29,66 +29,60 @@ _OPTIONS = {
 }
 
 
-def all_of(relations: Iterable[Any]) -> Constraint:
-    """A family of constraints, numbered in the order given."""
-    listed = list(relations)
-    return Constraint(range(len(listed)), rule=lambda _, n: listed[n])
-
-
 class Branching(NamedTuple):
     values: Floats | None  # of the best solution found
     bound: float  # no solution costs less; infinite if there is none
 
 
 class MixedProgram:
-    """`lower` and `upper` bound the columns. The relaxation stays in HiGHS, and is solved warm."""
+    """A model at one window's numbers. `lower` and `upper` bound the columns. The relaxation is solved warm."""
 
-    def __init__(self, model: ConcreteModel) -> None:
-        variables = list(model.component_data_objects(Var))
-        self._column_of = {id(variable): n for n, variable in enumerate(variables)}
-        self._row_of: dict[int, int] = {}
-        self.lower, self.upper = _sides(variable.bounds for variable in variables)
-        self.integers = np.flatnonzero([variable.is_integer() for variable in variables])
-        self._matrix = sparse.csr_array((0, len(variables)))
-        self.lp, self._is_cold = LinearProgram(self._matrix, "simplex"), True
-        self.add(model.component_data_objects(Constraint))
-        self.minimise(model.cost.expr)
+    def __init__(self, model: CompiledModel, window: Window) -> None:
+        self._model, self._numbers, bounds = model, model.numbers(window), model.bounds(window)
+        matrix, constants = model.constraints.at(self._numbers)
+        self._has_column, self._has_row = ~np.isnan(bounds[1]), ~np.isnan(constants)
+        self._column_of = np.cumsum(self._has_column) - 1
+        self.lower, self.upper = bounds[:, self._has_column]
+        self.integers = np.flatnonzero(model.is_integer[self._has_column])
+        self.lp, self._is_cold = LinearProgram(sparse.csr_array((0, len(self.lower))), "simplex"), True
+        self.lp.add_rows(
+            matrix[self._has_row][:, self._has_column], *(model.sides - constants)[:, self._has_row]
+        )
+        self.minimise(model.model.cost)
 
     @property
     def is_large(self) -> bool:
-        return self._matrix.nnz >= MANY_ENTRIES
+        return self.lp.engine.matrix.nnz >= MANY_ENTRIES
 
     def minimise(self, expression: Any) -> None:
-        self.lp.cost, self._constant_cost = self._linear(expression)
+        self.lp.cost, self._constant_cost = self.linear(expression)
 
-    def add(self, constraints: Iterable[Any]) -> None:
-        starts, columns, entries, sides, constants = [0], [], [], [], []
-        for constraint in constraints:
-            lower, body, upper = constraint.to_bounded_expression()
-            terms = generate_standard_repn(body, quadratic=False)
-            self._row_of[id(constraint)] = len(self._row_of)
-            columns += [self._column_of[id(variable)] for variable in terms.linear_vars]
-            entries += terms.linear_coefs
-            starts.append(len(columns))
-            sides.append((lower, upper))
-            constants.append(terms.constant)
-        rows = sparse.csr_array((entries, columns, starts), (len(sides), len(self.lower)), float)
-        rows.eliminate_zeros()
-        self._matrix = sparse.vstack([self._matrix, rows], format="csr")
-        self.lp.add_rows(rows, *(side - constants for side in _sides(sides)))
+    def cap_cost(self, most: float) -> None:
+        """For good, whatever is minimised later."""
+        row = sparse.csr_array(self.lp.cost[None])
+        self.lp.add_rows(row, np.array([-np.inf]), np.array([most - self._constant_cost]))
 
     def columns(self, variable: Var) -> Ints:
-        return np.array([self._column_of[id(member)] for member in variable.values()], np.int64)
+        at = self._model.columns(variable)
+        assert self._has_column[at].all()
+        return self._column_of[at]
 
     def rows(self, constraint: Constraint) -> Ints:
         """Where they stand among the relaxation's bounds and duals."""
-        return len(self.lower) + np.array([self._row_of[id(row)] for row in constraint.values()], np.int64)
+        at = self._model.rows(constraint)
+        assert self._has_row[at].all()
+        return len(self.lower) + np.cumsum(self._has_row)[at] - 1
+
+    def linear(self, expression: Any) -> tuple[Floats, float]:
+        """Its weight on each column, and its constant."""
+        weights, (constant,) = self._model.sum_of(expression).at(self._numbers)
+        return weights.toarray()[0, self._has_column], float(constant)
 
     def cost(self, values: Floats) -> float:
         return float(self.lp.cost @ values[: len(self.lower)] + self._constant_cost)
 
     def evaluate(self, expression: Any, values: Floats) -> float:
-        weights, constant = self._linear(expression)
+        weights, constant = self.linear(expression)
         return float(weights @ values[: len(weights)] + constant)
 
     def relax(self, lower: Floats, upper: Floats) -> Solution:
@@ -100,12 +94,12 @@ class MixedProgram:
 
     def branch(self, lower: Floats, upper: Floats, start: Floats | None, **options: float) -> Branching:
         """HiGHS's search with the integers between these bounds. `options` say when it stops."""
-        highs, matrix, count = new_highs(), self._matrix, len(self.lower)
+        highs, matrix, count = new_highs(), self.lp.engine.matrix, len(self.lower)
         for option, setting in (_OPTIONS | options).items():
             highs.setOptionValue(option, setting)
         is_integer = np.zeros(count, np.int32)
         is_integer[self.integers] = 1
-        kind = (count, matrix.shape[0], matrix.nnz, highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize)
+        kind = (count, matrix.shape[0], matrix.nnz, highspy.MatrixFormat.kColwise, highspy.ObjSense.kMinimize)
         bounds = (*self._bounds(lower, upper), self.lp.lower[count:], self.lp.upper[count:])
         entries = (matrix.indptr, matrix.indices, matrix.data)
         highs.passModel(*kind, self._constant_cost, self.lp.cost, *bounds, *entries, is_integer)
@@ -128,13 +122,3 @@ class MixedProgram:
         bounds = np.array([self.lower, self.upper])
         bounds[:, self.integers] = lower, upper
         return bounds[0], bounds[1]
-
-    def _linear(self, expression: Any) -> tuple[Floats, float]:
-        terms, weights = generate_standard_repn(expression, quadratic=False), np.zeros(len(self.lower))
-        weights[[self._column_of[id(variable)] for variable in terms.linear_vars]] = terms.linear_coefs
-        return weights, float(terms.constant)
-
-
-def _sides(pairs: Iterable[tuple[float | None, float | None]]) -> tuple[Floats, Floats]:
-    lower, upper = np.array(list(pairs), float).reshape(-1, 2).T
-    return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)

@@ -5,15 +5,15 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Var
 
 from scenarios.arrays import Floats
 from scenarios.problems import GridsettleError
 from sim.commitment.lines import CommitmentLimits
-from sim.commitment.model import CommitmentModel
+from sim.commitment.model import compiled
 from sim.commitment.program import MixedProgram
 from sim.commitment.rounding import WHOLE, rounded_up
+from sim.commitment.shape import Shape
 from sim.commitment.window import Window
 from sim.lp.highs import NoSolutionError, Solution
 from sim.lp.ties import PrimalGoal, break_dispatch_ties
@@ -51,10 +51,10 @@ def dearest_within(gap: float, bound: float) -> float:
 
 class Search:
     def __init__(self, window: Window, for_prices: bool = False) -> None:
-        with PauseGC():
-            self.model = CommitmentModel(window, for_prices)
-            self.program = program = MixedProgram(self.model.m)
-        self.lines = CommitmentLimits(self.model, program)
+        self.window, self.shape = window, Shape.of(window, for_prices)
+        model = compiled(self.shape)
+        self.m, self.program = model.model, (program := MixedProgram(model, window))
+        self.lines = CommitmentLimits(window, self.m, program)
         self._whole = program.lower[program.integers], program.upper[program.integers]
 
     def relaxation(self) -> Solution:
@@ -128,7 +128,7 @@ class Search:
                     return best
         if best is None and bound < np.inf:
             raise NodeLimitError(
-                f"No commitment was found for {self.model.day.label} in {nodes:,} nodes of search, nor was it "
+                f"No commitment was found for {self.window.day.label} in {nodes:,} nodes of search, nor was it "
                 "shown that none exists. Add a flexible generator, or give each requirement a finite shortage_cost."
             )
         return best
@@ -137,9 +137,9 @@ class Search:
         """For foresight, whose plan pays nobody and whose search is the slowest. None unless it is within the gap."""
         integers, (least, most) = self.program.integers, self._whole
         is_worth_it = gap >= _WIDE_GAP and len(integers) >= MANY_INTEGERS and not self.program.is_large
-        if not (self.model.window.has_foresight and is_worth_it):
+        if not (self.window.has_foresight and is_worth_it):
             return None
-        values, shape = relaxed.values.copy(), (-1, len(self.model.hours))
+        values, shape = relaxed.values.copy(), (-1, len(self.window.hours))
 
         def relax(least: Floats) -> Floats:
             return self._dispatch(least.ravel(), most).values[integers].reshape(shape)
@@ -164,11 +164,11 @@ class Search:
         First those are free that have a fraction in some hour, and then also those that start or stop.
         """
         relaxed = values[self.program.integers]
-        by_fleet = relaxed.reshape(-1, len(self.model.hours))
+        by_fleet = relaxed.reshape(-1, len(self.window.hours))
         has_fraction = (np.abs(by_fleet - by_fleet.round()) > WHOLE).any(axis=1)
         moves = has_fraction | (np.ptp(by_fleet, axis=1) > WHOLE)
         for is_free, wider in ((has_fraction, moves), (moves, True)):
             if (is_free != wider).any():
-                is_free = np.repeat(is_free, len(self.model.hours))
+                is_free = np.repeat(is_free, len(self.window.hours))
                 lower, upper = (np.where(is_free, side, relaxed.round()) for side in self._whole)
                 yield lower, upper

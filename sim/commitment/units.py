@@ -7,64 +7,99 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from pyomo.core import Block, Integers, NonNegativeReals, Var, quicksum
 
+from scenarios.arrays import Floats
+from sim.commitment.compiler import all_of, between, given
 from sim.commitment.fleets import Fleet, Offer
 from sim.commitment.midnight import ROUNDING_MW
-from sim.commitment.program import all_of
+from sim.commitment.window import Window
 
 
 def add_switching(u: Block, fleet: Fleet, hours: range) -> None:
-    rules, size, before = fleet.rules, fleet.size, fleet.hours_before
+    rules, size = fleet.rules, fleet.size
     most = [size * available for available in rules.available]
     # After an outage, a unit that must run first waits out its minimum down time.
     waits = {t: outages for t in hours if rules.must_run[t] and any(outages := fleet.recent_outages(t))}
     least = [size * rules.must_run[t] * (t not in waits) for t in hours]
+
+    def may_stop_at_once(window: Window) -> bool:
+        is_too_high = fleet.output_before_mw(window) > fleet.stop_limit_mw(-1) + ROUNDING_MW
+        return not (fleet.begins_free(window) or is_too_high)
+
     u.on = on = Var(hours, within=Integers, bounds=lambda _, t: (least[t], most[t]))
-    u.start, u.stop = start, stop = Var(hours, bounds=lambda _, t: (0, most[t])), Var(hours, bounds=(0, size))
-    if fleet.begins_free:
-        start[0].setub(0)
-    if fleet.begins_free or fleet.output_before_mw > fleet.stop_limit_mw(-1) + ROUNDING_MW:
-        stop[0].setub(0)
+    u.start = start = between(hours, read=lambda w: (0, [most[0] * (not fleet.begins_free(w)), *most[1:]]))
+    u.stop = stop = between(hours, read=lambda w: (0, [size * may_stop_at_once(w)] + [size] * len(hours[1:])))
 
-    def was_on(t: int) -> Any:
-        return on[t - 1] if t else on[0] if fleet.begins_free else int((before > 0).sum())
+    u.begins_free = given(read=fleet.begins_free)
+    u.on_before = given(read=lambda w: (fleet.hours_before(w) > 0).sum())
+    was_on = [u.begins_free * on[0] + u.on_before, *(on[t] for t in hours[:-1])]
+    u.switch = all_of(on[t] - was_on[t] - start[t] + stop[t] == 0 for t in hours)
 
-    def recent(switches: Var, hours_before: list[float], t: int, length_h: float) -> Any:
-        """How many switched in the hours up to t, in this window or before it."""
-        earlier = sum(0 < held_h < length_h - t for held_h in hours_before)
-        return quicksum(switches[s] for s in range(max(t + 1 - int(length_h), 0), t + 1)) + earlier
-
-    on_h, off_h = before.tolist(), (-before).tolist()
-    u.switch = all_of(on[t] - was_on(t) == start[t] - stop[t] for t in hours)
     up_h = [min(rules.min_up_h, t + 1 - fleet.available_since(t)) for t in hours]  # an outage ends it early
-    u.min_up = all_of(recent(start, on_h, t, up_h[t]) <= on[t] for t in hours)
-    u.min_down = all_of(recent(stop, off_h, t, rules.min_down_h) <= size - on[t] for t in hours)
+    down_h = [rules.min_down_h] * len(hours)
+    u.started_before, u.stopped_before = _earlier(fleet, 1, up_h), _earlier(fleet, -1, down_h)
+    u.min_up = all_of(_recent(start, u.started_before, t, up_h[t]) <= on[t] for t in hours)
+    u.min_down = all_of(_recent(stop, u.stopped_before, t, down_h[t]) <= size - on[t] for t in hours)
     u.must_run = all_of(
         on[t] + quicksum(stop[s] for s in out_hours) + earlier >= size
         for t, (out_hours, earlier) in waits.items()
     )
 
 
+def _recent(switches: Var, earlier: Var, t: int, length_h: float) -> Any:
+    """How many switched in so many hours up to t, in this window or before it."""
+    within = quicksum(switches[s] for s in range(max(t + 1 - int(length_h), 0), t + 1))
+    return within + earlier[t] if t in earlier else within
+
+
+def _earlier(fleet: Fleet, sign: int, length_h: list[float]) -> Var:
+    """For each hour whose length reaches back before the window: how many started there (1), or stopped (-1)."""
+    reach_h = {t: its_h - t for t, its_h in enumerate(length_h) if its_h > t}
+
+    def count(window: Window) -> list[int]:
+        held_h = (sign * fleet.hours_before(window)).tolist()
+        return [sum(0 < its_h < back_h for its_h in held_h) for back_h in reach_h.values()]
+
+    return given(list(reach_h), read=count)
+
+
 def add_switching_cost(u: Block, fleet: Fleet, hours: range) -> Any:
     """Every start is charged as cold. One that is matched with a recent stop earns the difference back."""
-    rules, off_h = fleet.rules, -float(fleet.hours_before[0])
-    stops = {s: u.stop[s] for s in hours} | ({-off_h: 1} if off_h > 0 else {})
-    saving = {
-        (s, t): rules.start_cost - fleet.start_cost(t - s)
-        for s in (stops if fleet.start_cost(rules.min_down_h) < rules.start_cost else ())
-        for t in hours
-        if t - s >= rules.min_down_h and fleet.start_cost(t - s) < rules.start_cost
-    }
-    u.restart = Var(list(saving), within=NonNegativeReals)
+    rules = fleet.rules
+    cold = quicksum(rules.start_cost * u.start[t] + rules.stop_cost * u.stop[t] for t in hours)
+
+    def saving(off_h: float) -> float:
+        return max(rules.start_cost - fleet.start_cost(off_h), 0) if off_h >= rules.min_down_h else 0
+
+    def first_savings(window: Window) -> Floats:
+        """By hour, for a start that follows the stop before the window."""
+        off_h = -float(fleet.hours_before(window)[0])
+        return np.array([saving(off_h + t) if off_h > 0 else 0 for t in hours])
+
+    if not saving(rules.min_down_h):
+        return cold
+    savings = {(s, t): money for s in hours for t in hours[s:] if (money := saving(t - s))}
+    u.restart = Var(list(savings), within=NonNegativeReals)
+    u.first_restart = between(hours, read=lambda w: (0, np.where(first_savings(w), np.inf, np.nan)))
+    u.first_saving = given(hours, read=first_savings)
     after_stop, at_start = defaultdict(list), defaultdict(list)
     for (s, t), restart in u.restart.items():
         after_stop[s].append(restart)
         at_start[t].append(restart)
-    u.one_restart_a_stop = all_of(quicksum(restarts) <= stops[s] for s, restarts in after_stop.items())
+    for t, restart in u.first_restart.items():
+        at_start[t].append(restart)
+    u.one_restart_a_stop = all_of(quicksum(restarts) <= u.stop[s] for s, restarts in after_stop.items())
+    u.one_first_restart = all_of([quicksum(u.first_restart.values()) <= 1])
     u.one_restart_a_start = all_of(quicksum(restarts) <= u.start[t] for t, restarts in at_start.items())
-    cold = quicksum(rules.start_cost * u.start[t] + rules.stop_cost * u.stop[t] for t in hours)
-    return cold - quicksum(saving[pair] * restart for pair, restart in u.restart.items())
+    saved = quicksum(savings[pair] * restart for pair, restart in u.restart.items())
+    return cold - saved - quicksum(u.first_saving[t] * u.first_restart[t] for t in hours)
+
+
+def above_mw(d: Block, fleet: Fleet, t: int) -> Any:
+    """What a fleet gives above its minimum, in the dispatch `d`."""
+    return quicksum(d.above_mw[offer.row, t] for offer in fleet.offers if offer.range_mw[t])
 
 
 def add_offer_ceilings(d: Block, u: Block, fleet: Fleet, above: Var, hours: range, is_limited: bool) -> None:
@@ -143,11 +178,17 @@ def add_limits(d: Block, u: Block, fleet: Fleet, above: list[Any], reach: list[A
         for t in hours[1:]
         if fall[t] < size[t - 1]
     )
-    # An unknown output before the first hour is NaN, which passes neither test.
-    if (most_mw := fleet.output_before_mw + rules.ramp_up_mw - low[0]) < size[0]:
-        d.first_ramp_up = all_of([reach[0] <= most_mw * u.on[0]])
-    if (least_mw := fleet.output_before_mw - rules.ramp_down_mw - low[0]) > 0:
-        d.first_ramp_down = all_of([above[0] >= least_mw * u.on[0]])
+
+    def first_limits_mw(window: Window) -> list[float]:
+        """Each is NaN if it cannot bind, or if the output before the first hour is unknown."""
+        before_mw = fleet.output_before_mw(window)
+        least_mw, most_mw = before_mw - rules.ramp_down_mw - low[0], before_mw + rules.ramp_up_mw - low[0]
+        return [least_mw if least_mw > 0 else np.nan, most_mw if most_mw < size[0] else np.nan]
+
+    d.first_mw = given(["least", "most"], read=first_limits_mw)
+    d.first_ramp = all_of(
+        [reach[0] <= d.first_mw["most"] * u.on[0], above[0] >= d.first_mw["least"] * u.on[0]]
+    )
 
 
 def add_reach(d: Block, fleet: Fleet, above: list[Any], holdable: list[list[Any]], hours: range) -> list[Any]:
@@ -157,7 +198,7 @@ def add_reach(d: Block, fleet: Fleet, above: list[Any], holdable: list[list[Any]
     d.reach_ceiling = all_of(
         d.reach_mw[t] <= above[t] + quicksum(by_hour[t] for by_hour in holdable)
         for t in hours
-        if any(offer.reserve_mw["up"][t] < offer.range_mw[t] for offer in fleet.offers)
+        if any(offer.up_mw[t] < offer.range_mw[t] for offer in fleet.offers)
     )
     return list(d.reach_mw.values())
 
