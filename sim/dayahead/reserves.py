@@ -19,22 +19,27 @@ from sim.lp.declarations import day_ahead, hour_before, priced
 
 
 def add_requirements(m: ConcreteModel, layout: Layout) -> None:
+    """Holding costs nothing, so a generator that nothing else caps needs no variable: it holds all its room."""
     given, needs, rows = m.given, layout.requirements, range(len(layout.requirements))
     given.requirement_mw, given.shortage_limit_mw, given.shortage_cost = (Var(rows) for _ in range(3))
-    m.held_up_mw = up = day_ahead(sorted({i for need in needs if need.is_up for i in need.holders}))
-    m.held_down_mw = down = day_ahead(sorted({i for need in needs if not need.is_up for i in need.holders}))
+    m.held_up_mw, m.held_down_mw = up, down = [day_ahead(capped) for capped in layout.capped_holders]
     m.shortage_mw = day_ahead(rows)
 
+    def room(is_up: bool, i: int) -> Any:
+        return given.sellable_mw[i] - m.generator_mw[i] if is_up else m.generator_mw[i] - given.min_mw[i]
+
     m.held_up_offer = for_each(up, lambda i: given.up_reserve_mw[i] - up[i] >= 0)
-    m.held_up_room = for_each(up, lambda i: given.sellable_mw[i] - m.generator_mw[i] - up[i] >= 0)
+    m.held_up_room = for_each(up, lambda i: room(True, i) - up[i] >= 0)
     m.held_down_offer = for_each(down, lambda i: given.down_reserve_mw[i] - down[i] >= 0)
-    m.held_down_room = for_each(down, lambda i: m.generator_mw[i] - down[i] - given.min_mw[i] >= 0)
+    m.held_down_room = for_each(down, lambda i: room(False, i) - down[i] >= 0)
 
     stored = add_held_reserve(m, layout)
 
     def held(r: int) -> Any:
         is_up, generators, stores = needs[r]
-        return sum((up if is_up else down)[i] for i in generators) + sum(stored[is_up][k] for k in stores)
+        capped = up if is_up else down
+        by_generators = sum(capped[i] if i in capped else room(is_up, i) for i in generators)
+        return by_generators + sum(stored[is_up][k] for k in stores)
 
     m.requirement = priced(
         for_each(rows, lambda r: held(r) + m.shortage_mw[r] - given.requirement_mw[r] >= 0)

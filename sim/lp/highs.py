@@ -1,5 +1,6 @@
 """A matrix held in HiGHS, and solved warm for each new set of costs and bounds."""
 
+import struct
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -140,9 +141,7 @@ class Highs:
             )
         found = self._highs.getSolution()
         self._latest = self._point = Solution(
-            np.fromiter(found.col_value + found.row_value, float, len(lower)),
-            np.fromiter(found.col_dual + found.row_dual, float, len(lower)),
-            len(cost),
+            _joined(found.col_value, found.row_value), _joined(found.col_dual, found.row_dual), len(cost)
         )
         return self._latest
 
@@ -271,6 +270,11 @@ class Highs:
         if len(rows):
             _check(self._highs.changeRowsBounds(len(rows), rows - len(cost), lower[rows], upper[rows]))
         self._cost[:], self._bounds[0], self._bounds[1] = cost, lower, upper
+
+
+def _joined(first: list[float], second: list[float]) -> Floats:
+    """Packing a list takes a third of the time that NumPy takes to read it."""
+    return np.concatenate([np.frombuffer(struct.pack(f"{len(its)}d", *its)) for its in (first, second)])
 
 
 def _solved(solve: Callable[[Floats], tuple[highspy.HighsStatus, Floats]], vector: Floats) -> Floats:
