@@ -68,10 +68,9 @@ def sales(
 
 
 def _real_time_profit(
-    actions: Actions, rows: Ints, injected_mw: Floats, price: Floats, contracts: ContractFormula | None
+    actions: Actions, rows: Ints, injected_mw: Floats, paid: Floats, contracts: ContractFormula | None
 ) -> Exposure:
-    """Each of these actions is paid its price and bears its offer, and the market operator is the other side."""
-    paid = price * injected_mw
+    """Each of these actions is paid so much and bears its offer, and the market operator is the other side."""
     gained = paid - (actions.offer * actions.is_produced)[rows, None] * injected_mw
     holders = actions.account[rows]
     if contracts is not None:
@@ -99,9 +98,8 @@ def profit_at(
     """
     actions, injected_mw = actions_of(hour), deviation_mw(hour, schedule, source_mw, action_mw)
     rows = np.flatnonzero(injected_mw.any(axis=1))
-    real_time = _real_time_profit(
-        actions, rows, injected_mw[rows], prices.of_actions(actions, rows), contracts
-    )
+    paid = prices.of_actions(actions, rows) * injected_mw[rows]
+    real_time = _real_time_profit(actions, rows, injected_mw[rows], paid, contracts)
     profit = np.repeat(day_ahead_profit(hour, schedule, prices)[:, None], injected_mw.shape[1], axis=1)
     profit[real_time.accounts] += real_time.per_mw
     return profit
@@ -119,7 +117,9 @@ def exposure(
     """The vector a in "profit = mean + a . errors", for each account that responds."""
     actions = actions_of(hour)
     rows, injected_mw = controls.injections(actions)
-    return _real_time_profit(actions, rows, injected_mw, prices.of_actions(actions, rows), contracts)
+    return _real_time_profit(
+        actions, rows, injected_mw, prices.of_actions(actions, rows) * injected_mw, contracts
+    )
 
 
 def band_exposure(
@@ -127,10 +127,7 @@ def band_exposure(
 ) -> Exposure:
     """What each account makes when a band is full (account x error x slot)."""
     actions = actions_of(hour)
-    rows, injected_mw = plan.injections(actions)
-    by_band = _real_time_profit(
-        actions, rows, injected_mw, np.nan_to_num(plan.price[actions.bus[rows]]), contracts
-    )
+    by_band = _real_time_profit(actions, *_full_bands(actions, plan), contracts)
     money = np.zeros((len(by_band.accounts), len(actions.errors), slot_count))
     money[:, plan.source, plan.slot] = by_band.per_mw
     return Exposure(by_band.accounts, money)
@@ -141,9 +138,19 @@ def expected_band_profit(
 ) -> Floats:
     """By account, from the expected fills (error x slot). With every band empty, all meet their schedules."""
     profit = day_ahead_profit(hour, schedule, bus_prices(day_ahead, day_ahead[:, None], len(hour.renewables)))
-    exposed = band_exposure(hour, plan, fill.shape[1])
-    profit[exposed.accounts] += (exposed.per_mw * fill).sum(axis=(1, 2))
+    actions, filled = actions_of(hour), fill[plan.source, plan.slot, None]
+    rows, full_mw, paid = _full_bands(actions, plan)
+    real_time = _real_time_profit(actions, rows, full_mw @ filled, paid @ filled, None)
+    profit[real_time.accounts] += real_time.per_mw[:, 0]
     return profit
+
+
+def _full_bands(actions: Actions, plan: BandPlan) -> tuple[Ints, Floats, Floats]:
+    """The actions that move, and what each injects and is paid when a band is full (row x band)."""
+    rows, full_mw = plan.injections(actions)
+    paid = np.nan_to_num(plan.price)[actions.bus[rows]]
+    paid *= full_mw
+    return rows, full_mw, paid
 
 
 def expected_band_actions(

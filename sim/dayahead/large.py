@@ -17,9 +17,11 @@ from sim.dayahead.staged import StagedProgram
 from sim.lp import large_ties, ties
 from sim.lp.compiler import Program
 from sim.lp.highs import TOLERANCE, NoSolutionError, RoundingError, Solution
+from sim.lp.sifting import sift
 from sim.lp.ties import DualGoal
 
 MANY_ROWS = 2000  # in one case, from which on a program is large
+MANY_TO_SIFT = 1_000_000  # pairs; among fewer, sifting costs about what it saves
 _TOWARD_CHOSEN = 0.01  # so little that rounding in the chosen dispatch never counts as leaving a bound
 
 
@@ -44,7 +46,15 @@ class LargeProgram(StagedProgram):
             self.answers.ask_for_traces()
             with suppress(NoSolutionError, RoundingError):
                 self.lp.solve(may_stop_short=True)
+                if self._suits_faces and self.answers.count >= MANY_TO_SIFT:
+                    self._sift_pairs()
         super()._solve_relaxed()
+
+    def _sift_pairs(self) -> None:
+        """Most pairs that join are soon left idle, and every pivot on the whole program would price them."""
+        lp, near = self.lp, self._solve_within_limits(self.relax, may_stop_short=True)
+        is_basic = np.isin(range(len(near.values)), lp.engine.basic())
+        sift(lp, near.values[: lp.column_count], is_basic, partial(self.lines.watch, above_mw=-REACHED_MW))
 
     def choose_dispatch(self) -> tuple[Solution, Solution]:
         if not self.has_all_columns:

@@ -46,7 +46,7 @@ class Limits:
     """Some limits, by number. Without numbers, each line's own."""
 
     def __init__(self, network: Network, numbers: Ints | None = None) -> None:
-        self._network, count, self._is_intact = network, network.line_count, numbers is None
+        self._network, count, self.is_intact = network, network.line_count, numbers is None
         self.numbers = np.arange(count) if numbers is None else numbers
         self.line, self.lost = line_and_lost(self.numbers, count)
         self.rating = self.line + count * (self.lost >= 0)  # where each stands in `ratings_mw`
@@ -66,7 +66,7 @@ class Limits:
 
     def of(self, by_line: Floats) -> Floats:
         """Flows or changes in flow, from line x case to limit x case."""
-        return by_line if self._is_intact else self._after_losses(by_line.__getitem__)
+        return by_line if self.is_intact else self._after_losses(by_line.__getitem__)
 
     def shift_factors(self) -> Floats:
         """As limit x bus."""

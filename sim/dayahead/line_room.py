@@ -25,6 +25,7 @@ from sim.lp.highs import TOLERANCE
 from sim.lp.solver import LinearProgram, RowTerms
 
 DIRECTIONS = np.array([1.0, -1.0])
+_NO_MOVE_MW = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,6 +147,24 @@ class Room(ABC):
 
 
 class GrossRoom(Room):
+    _latest = (-1, np.zeros(0), np.zeros(0))  # an hour of the day, its pairs' MW, and their room on the lines
+
+    def mw(self, values: Floats, hour: int, limits: Limits) -> Floats:
+        """It is a sum over the pairs, and a tie rule moves few of them. So only those are worked out again."""
+        (columns, bus, group), (its_hour, earlier_mw, room_mw) = self._pairs_in(hour), self._latest
+        if not limits.is_intact:
+            return super().mw(values, hour, limits)
+        mw = values.take(columns, mode="clip") * (columns < len(values))
+        if its_hour == self._first_hour + hour:
+            earlier_mw = np.pad(earlier_mw, (0, len(mw) - len(earlier_mw)))
+        else:
+            earlier_mw, room_mw = np.zeros(len(mw)), np.zeros((2, len(limits)))
+        moved = np.flatnonzero(np.abs(mw - earlier_mw) > _NO_MOVE_MW)
+        room_mw = room_mw + self._mw((mw - earlier_mw)[moved], bus[moved], group[moved], hour, limits)
+        earlier_mw[moved] = mw[moved]
+        self._latest = self._first_hour + hour, earlier_mw, room_mw
+        return room_mw
+
     def _add(self, hour: int, line: int, side: int, factors: Floats) -> tuple[Ints, Ints]:
         (columns, bus, group), factors = self._pairs_in(hour), DIRECTIONS[side] * factors
         room, row = self._define([(columns, self._room(self._per_mw(factors, bus, group), group, hour))])
@@ -175,11 +194,14 @@ class GrossRoom(Room):
     def _cost(self, mu: Floats, factors: Floats, hour: int) -> Floats:
         from scipy.spatial.distance import cdist  # slow to import
 
-        buses, at = np.unique(self._group_bus, return_inverse=True)
-        priced, (shortfall, surplus) = (factors * mu).T, self._weights(hour)
-        size = cdist(priced, priced[buses], "cityblock")[:, at]  # the sum of mu |H|
-        signed = np.subtract.outer(total := priced.sum(axis=1), total[self._group_bus])
-        return size * ((shortfall + surplus) / 2) + signed * ((shortfall - surplus) / 2)
+        # A farm's bands on one side cost the same.
+        kinds, kind = np.unique([self._group_bus, *self._weights(hour)], axis=1, return_inverse=True)
+        priced, buses, (shortfall, surplus) = (factors * mu).T, kinds[0].astype(np.int64), kinds[1:]
+        size = cdist(priced, priced[buses], "cityblock")  # the sum of mu |H|
+        signed = np.subtract.outer(total := priced.sum(axis=1), total[buses])
+        return (size * ((shortfall + surplus) / 2) + signed * ((shortfall - surplus) / 2)).take(
+            kind.ravel(), axis=1
+        )
 
     def _reweigh(self) -> bool:
         return True

@@ -7,7 +7,7 @@ joins the program only once the duals show that it would help (column generation
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -27,6 +27,8 @@ from sim.lp.weights import irregular
 
 _JITTER = 1e-6  # of a gain, so that only one of many equal ones is best
 _TRACE_MW = 1e-4
+_PAIRS_AT_ONCE = 50_000
+_MOST_PAIRS_A_ROUND = 2500  # in an hour; most of any more would enter the basis only to leave it again
 MANY_PAIRS = 40_000  # from here on, net room takes long
 FEW_PAIRS = 500  # up to here, all join at the start
 
@@ -104,7 +106,8 @@ class Answers:
             self.room = kind(lp, network, pairs.line_room, pairs.group_bus)
 
         first = self._weight > 0
-        self.has_all = np.count_nonzero(first) * len(self._hours) <= FEW_PAIRS or self.room is None
+        self.count = np.count_nonzero(first) * len(self._hours)  # with those that have not joined
+        self.has_all = self.count <= FEW_PAIRS or self.room is None
         first &= pairs.errs.any(axis=0) & (self.has_all | (self._bus[:, None] == pairs.group_bus))
         responder, group = np.tile(first.nonzero(), len(self._hours))
         self.add(np.repeat(self._hours, np.count_nonzero(first)), responder, group)
@@ -157,21 +160,36 @@ class Answers:
         mw[self.responder[its] - rows.start, self.group[its]] = solution.values[self.columns[its]]
         return mw
 
-    def reduced_costs(self, solution: Solution, hour: int) -> Floats:
-        """Of every pair, as responder x group."""
-        duals = solution.duals
-        cost = duals[self._sums[hour]] @ self._sum_weights[self._first_hour + hour]
-        cost += duals[self._group_sums[hour]]
-        if by_name := duals[self._by_name[hour]]:
-            cost += by_name * self._weight
-        if self.room is not None and (congestion := self.room.cost(solution.row_duals, hour)).any():
-            cost += congestion[self._bus]
-        return cost
+    def _reduced_costs(self, solution: Solution, hour: int) -> Iterator[tuple[slice, Floats]]:
+        """As responder x group, for so few responders at a time that they stay in the processor's cache."""
+        duals, step = solution.duals, max(_PAIRS_AT_ONCE // max(self._weight.shape[1], 1), 1)
+        congestion = self.room.cost(solution.row_duals, hour) if self.room else np.zeros(0)
+        is_congested, of_groups = congestion.any(), duals[self._group_sums[hour]]
+        for first in range(0, max(len(self._bus), 1), step):
+            rows = slice(first, first + step)
+            cost = duals[self._sums[hour, rows]] @ self._sum_weights[self._first_hour + hour]
+            cost += of_groups
+            if by_name := duals[self._by_name[hour]]:
+                cost += by_name * self._weight[rows]
+            if is_congested:
+                cost += congestion[self._bus[rows]]
+            yield rows, cost
+
+    def _gaining(
+        self, solution: Solution | None, hour: int, allowed: Flags
+    ) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Responders, groups and what a MW of each such pair would save. Without duals, all save alike."""
+        for rows, cost in (
+            self._reduced_costs(solution, hour) if solution else [(slice(0, None), allowed * -1.0)]
+        ):
+            responder, group = np.divmod(np.flatnonzero((cost < -TOLERANCE) & allowed[rows]), cost.shape[1])
+            yield rows.start + responder, group, -cost[responder, group]
 
     def least_reduced_costs(self, solution: Solution, hour: int) -> Floats:
         """By responder, over the groups that it may answer and that err. Infinite if there is none."""
         counts = (self._weight > 0) & self._pairs.errs[self._first_hour + hour]
-        return self.reduced_costs(solution, hour).min(axis=1, where=counts, initial=np.inf)
+        parts = self._reduced_costs(solution, hour)
+        return np.concatenate([cost.min(axis=1, where=counts[rows], initial=np.inf) for rows, cost in parts])
 
     def set_costs(self, cost: Floats) -> None:
         cost[..., self.columns] = (cost.take(self._parts, axis=-1) * self._shares).sum(axis=-1)
@@ -188,21 +206,24 @@ class Answers:
     def add_promising(self, solution: Solution | None) -> bool:
         chosen = []
         for hour, allowed in self._allowed.items():
-            cost = allowed * -1.0 if solution is None else self.reduced_costs(solution, hour)
-            responder, group = np.divmod(np.flatnonzero((cost < -TOLERANCE) & allowed), cost.shape[1])
+            responder, group, gain = map(
+                np.concatenate, zip(*self._gaining(solution, hour, allowed), strict=True)
+            )
             if len(group):
-                score = -cost[responder, group] * (1 + _JITTER * self._weight[responder, group])
-                best = _is_best(score, responder) | _is_best(score, group)
-                chosen.append([np.full(best.sum(), hour), responder[best], group[best]])
+                score = gain * (1 + _JITTER * self._weight[responder, group])
+                best = np.flatnonzero(_is_best(score, responder) | _is_best(score, group))
+                best = np.sort(best[np.argsort(-score[best], kind="stable")[:_MOST_PAIRS_A_ROUND]])
+                chosen.append([np.full(len(best), hour), responder[best], group[best]])
         if chosen:
             self.add(*np.hstack(chosen))
         return bool(chosen)
 
     def keep_to_optimal(self, solution: Solution) -> bool:
+        def is_tied(hour: int) -> Flags:
+            return np.vstack([cost <= TOLERANCE for _, cost in self._reduced_costs(solution, hour)])
+
         self._allowed = {
-            hour: its
-            for hour, allowed in self._allowed.items()
-            if (its := allowed & (self.reduced_costs(solution, hour) <= TOLERANCE)).any()
+            hour: its for hour, allowed in self._allowed.items() if (its := allowed & is_tied(hour)).any()
         }
         # A rule may take many solves, and each would search all the pairs for these few.
         if 0 < sum(map(np.count_nonzero, self._allowed.values())) <= len(self.columns):

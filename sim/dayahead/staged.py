@@ -138,10 +138,10 @@ class StagedProgram(Cases):
             self._solve_relaxed()
         return self._solve_within_limits(self.reset)
 
-    def _solve_within_limits(self, reset: Callable[[], None]) -> Solution:
+    def _solve_within_limits(self, reset: Callable[[], None], may_stop_short: bool = False) -> Solution:
         while True:
             reset()
-            solution = self.lp.solve()
+            solution = self.lp.solve(may_stop_short)
             if not self.lines.watch(solution, -REACHED_MW):
                 return solution
 

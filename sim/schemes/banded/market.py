@@ -85,9 +85,11 @@ class _BandedMarket:
 
         def answer_mw(action: Action) -> Floats:
             """As row x band. A pool's farms share each of its bands."""
-            pooled_mw = self._answers.mw(chosen, index - self._staged.first_hour, action.name)[:, band]
-            pools = getattr(problem.pools, action.table)
-            return pools.split(index, pooled_mw * (pooled_mw > _NO_ANSWER_MW)) * farms.share[index, farm]
+            pooled_mw = self._answers.mw(chosen, index - self._staged.first_hour, action.name).take(
+                band, axis=1
+            )
+            pooled_mw *= (pooled_mw > _NO_ANSWER_MW) * farms.share[index, farm]
+            return getattr(problem.pools, action.table).split(index, pooled_mw)
 
         actions = actions_of(hour)
         rows, answers_mw = actions.listed((action, answer_mw(action)) for action in ANSWERS)
