@@ -82,7 +82,7 @@ def balance(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figu
     for run, title, color in schemes:
         day, expected, half_width = _predicted_balance(run, is_projected)
         own = "settled" if run.options["draws"] == 1 else "settled mean"
-        own = "predicted" if is_projected and run.design.has_formulas else own
+        own = "predicted" if is_projected and _predicts_balance(run) else own
         losses = percent(run.participants.loc[ADMINISTRATOR, "loss_probability"])
         line = expected if is_projected else np.append(0, run.days["administrator_balance"]).round(2)
         axes.plot(day, line, color=color, linewidth=1.8, label=own if is_alone else f"{title} ({losses})")
@@ -106,14 +106,19 @@ def balance(result: Run | Comparison, *, panel: SubFigure | None = None) -> Figu
     return canvas.finish(note if is_alone else in_brackets, "End of day", _BALANCE)
 
 
+def _predicts_balance(run: Run) -> bool:
+    """The hedged market's formulas leave out what the market operator saves."""
+    return run.design.has_formulas and ADMINISTRATOR not in run.design.unjudged_kinds
+
+
 def _predicted_balance(run: Run, is_projected: bool) -> tuple[np.ndarray, Floats, Floats]:
     """Each day's number, the balance expected by then, and how far it may stray. Without formulas, from the draws."""
     days = run.days.iloc[[0] * _PROJECTED_DAYS] if is_projected else run.days
     day = np.arange(_PROJECTED_DAYS + 1) if is_projected else np.append(days.index[0] - 1, days.index)
     mean, std = days["administrator_analytic_mean"], days["administrator_analytic_std"]
-    if not run.design.has_formulas:
+    if is_projected and not _predicts_balance(run):
         mean = days["administrator_empirical_mean"]
-        std = std.fillna(run.participants.loc[ADMINISTRATOR, "empirical_std"])
+        std = np.full(len(days), run.participants.loc[ADMINISTRATOR, "empirical_std"])
     half_width = STDS_IN_BAND * np.sqrt(np.append(0, (std**2).cumsum())).round(2)
     return day, np.append(0, mean.cumsum()).round(2), half_width
 

@@ -467,6 +467,14 @@ def test_the_running_balance_adds_up_the_days():
     assert balance == pytest.approx([0, *profit.cumsum()], abs=0.005)
 
 
+def test_a_projected_hedged_day_counts_the_saving():
+    run = sim.run("paper-4", scheme="hedged", draws=200)
+    operator = run.participants.loc["administrator"]
+    assert operator["empirical_mean"] > operator["analytic_mean"] + 1
+    day, balance = drawn(plots.balance(run), "settled mean").get_data()
+    assert balance == pytest.approx(day * operator["empirical_mean"], abs=0.01)
+
+
 def test_the_price_line_breaks_at_a_skipped_day():
     day, price = drawn(plots.prices_over_time(example("skipped day")), "day-ahead").get_data()
     (gap,) = np.flatnonzero(pd.isna(price))
