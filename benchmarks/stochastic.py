@@ -5,9 +5,7 @@ from collections.abc import Iterator
 from benchmarks.measure import Ratio, check_same, side_by_side
 from scenarios import load_market, with_settings
 from scenarios.wind.draws import drawn_scenarios, drawn_wind
-from sim.dayahead.cases import CERTAIN
 from sim.dayahead.grid import Grid
-from sim.dayahead.staged import StagedProgram
 from sim.realtime.gauges import Gauges
 from sim.realtime.program import compiled_so
 from sim.realtime.redispatch import Redispatch
@@ -47,7 +45,7 @@ def redispatch() -> Iterator[Ratio]:
 
     def fresh() -> None:
         controller = Redispatch(cleared, Gauges(grid.market, _DRAWS, 60))
-        staged = StagedProgram(cleared.problem.program, grid.network, CERTAIN, grid.choices)
+        staged = cleared.problem.new_solver()
         for draw in range(_DRAWS):
             controller.hold_schedule(staged, wind_mw[:, draw : draw + 1])
             staged.solve_cheapest()

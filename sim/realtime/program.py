@@ -1,6 +1,7 @@
 """The two-stage program for one wind. SO repeats its real-time stage; a redispatch holds its day-ahead stage."""
 
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from pyomo.core import ConcreteModel
@@ -12,14 +13,17 @@ from settlement.actions import ACTIONS, SHED, SPILL, UNCOVERED, Action
 from settlement.outcome import Schedule, injection_buses
 from sim.dayahead import equations
 from sim.dayahead.algebra import or_zero
+from sim.dayahead.cases import CERTAIN
 from sim.dayahead.day import DayProgram
 from sim.dayahead.equations import NO_MARGINS
 from sim.dayahead.farm_rule import add_farm_rule
 from sim.dayahead.grid import Grid
 from sim.dayahead.layout import Layout
 from sim.dayahead.network import sum_by
+from sim.dayahead.staged import StagedProgram
 from sim.lp.compiler import Numbers, Program, kept_programs
 from sim.lp.declarations import priced
+from sim.realtime.gauges import Gauges
 
 
 def so_model(layout: Layout) -> ConcreteModel:
@@ -56,9 +60,20 @@ class ScenarioProgram(DayProgram):
 
     def __init__(self, grid: Grid, day: Day) -> None:
         super().__init__(grid, day, [day.renewables.forecast_mw])
+        self._solvers: WeakKeyDictionary[Gauges, StagedProgram] = WeakKeyDictionary()
 
     def compiled(self) -> Program:
         return compiled_so(self.layout.without_day_ahead_rules())
+
+    def new_solver(self, overload_cost: float | None = None) -> StagedProgram:
+        grid = self.grid
+        return StagedProgram(self.program, grid.network, CERTAIN, grid.choices, overload_cost=overload_cost)
+
+    def solver_for(self, gauges: Gauges) -> StagedProgram:
+        """Warm from hour to hour. Each block of draws has its own gauges, and so starts cold on any worker."""
+        if gauges not in self._solvers:
+            self._solvers[gauges] = self.new_solver()
+        return self._solvers[gauges]
 
     @cached_property
     def _moving(self) -> dict[str, Ints]:

@@ -20,7 +20,6 @@ from scenarios.arrays import Flags, Floats, Ints
 from settlement.actions import STORE_ACTIONS, actions_of
 from settlement.outcome import Reading
 from settlement.prices import Prices, bus_prices
-from sim.dayahead.cases import CERTAIN
 from sim.dayahead.day import DayAhead
 from sim.dayahead.large import is_large
 from sim.dayahead.limits import REACHED_MW, Limits, overload_after_loss_mw
@@ -109,7 +108,7 @@ class Redispatch:
         self._cleared, self._grid, self._gauges = cleared, cleared.problem.grid, gauges
         self._regions: list[Region] = []
         self._held_values = cleared.problem.held_values(cleared.inputs, cleared.schedule)
-        self._real_time = self._staged()
+        self._real_time = cleared.problem.solver_for(gauges)
         program, self._stores, self._interval = cleared.problem.program, stores, 0
         self._booked = [program.columns[f"booked_{a.name}_mw"] for a in STORE_ACTIONS if stores]
         self._booked_at = np.array([at for its in self._booked for at in its.at], np.int64)
@@ -163,7 +162,8 @@ class Redispatch:
         while len(waiting):
             is_new = tried == len(self._regions)
             if is_new:
-                self._regions.append(self._solve_region(wind_mw[:, waiting[:1]], may_move))
+                serves_others = len(waiting) > 1 or self._gauges.step_hours < 1
+                self._regions.append(self._solve_region(wind_mw[:, waiting[:1]], may_move & serves_others))
             region, tried = self._regions[tried], tried + 1
             inside = region.holds(wind_mw[:, waiting])
             inside[0] |= is_new
@@ -277,14 +277,10 @@ class Redispatch:
         """A program that may overload lines, and its columns that leave stores and links short."""
         dearest = max(np.abs(self._real_time.numbers.cost).max(), 1.0)
         staged, (buses, intake_mw) = (
-            self._staged(_OVERLOAD_PREMIUM * dearest),
+            self._cleared.problem.new_solver(_OVERLOAD_PREMIUM * dearest),
             equipment_intake(self.inputs, self.schedule),
         )
         entries = sparse.eye_array(staged.lp.row_count, format="csc")[
             :, staged.rows("real_time_balance")[buses, 0]
         ]
         return staged, staged.lp.add_columns(len(buses), _SHORTAGE_PREMIUM * dearest, intake_mw, entries)
-
-    def _staged(self, overload_cost: float | None = None) -> StagedProgram:
-        program, grid = self._cleared.problem.program, self._grid
-        return StagedProgram(program, grid.network, CERTAIN, grid.choices, overload_cost=overload_cost)

@@ -12,6 +12,7 @@ from scenarios import build_market, market_tables, with_settings
 from settlement.ledger import Charge
 from sim.dayahead.dispatch import foresight_cost
 from sim.dayahead.grid import Grid
+from sim.realtime.gauges import Gauges
 from sim.realtime.redispatch import Redispatch
 from sim.schemes import MODULES
 from sim.schemes.conventional.scheme import clear_conventional_day
@@ -196,7 +197,7 @@ def test_rounding_in_the_schedule_moves_no_price_when_the_forecast_comes_true(mo
     assert hour.day_ahead_price == approx([0, 30])
     off = replace(hour.schedule, generator_mw=np.array([30 + 5e-7]), wind_mw=np.array([50 - 5e-7]))
     monkeypatch.setattr("sim.dayahead.large.MANY_ROWS", 0)
-    response = Redispatch(replace(hour, schedule=off), None).respond(np.array([[60.0]]))
+    response = Redispatch(replace(hour, schedule=off), Gauges(market, 1, 60)).respond(np.array([[60.0]]))
     assert response.prices.real_time[:, 0] == approx([0, 30])
 
 
@@ -204,13 +205,14 @@ def test_the_redispatch_finds_no_slope_for_a_farm_that_keeps_to_its_forecast():
     market = random_market(0)
     (hour,) = clear_conventional_day(Grid.of(market), market.day(0))
     winds_mw = market.renewables.forecast_mw[:, None] + np.array([[0, 1e-3, -1e-3], [0, 0, 0], [0, 0, 0]])
-    redispatch = Redispatch(hour, None)
+    redispatch = Redispatch(hour, Gauges(market, 3, 60))
     redispatch.respond(winds_mw)
     assert {region.slopes.shape[1] for region in redispatch._regions} == {1}
 
     later_mw = winds_mw + np.array([[0], [2e-3], [0]])  # a later batch, in which another farm errs
     found, expected = (
-        spelt_out(its.respond(later_mw).reading) for its in (redispatch, Redispatch(hour, None))
+        spelt_out(its.respond(later_mw).reading)
+        for its in (redispatch, Redispatch(hour, Gauges(market, 3, 60)))
     )
     for action in ("up_mw", "down_mw", "spill_mw", "curtailment_mw"):
         assert getattr(found, action) == approx(getattr(expected, action), abs=1e-9)
