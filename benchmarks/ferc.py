@@ -1,13 +1,12 @@
 """The largest commitments, against HiGHS's interior point on their bare relaxation. Each is a process of its own."""
 
 import resource
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from unittest.mock import patch
 
-from benchmarks.measure import Ratio
+from benchmarks.measure import Ratio, in_gb
 from benchmarks.references import BEST_KNOWN, pglib_path
 from benchmarks.release import HERE, figures
 from scenarios import load_market
@@ -44,7 +43,5 @@ def commit(name: str) -> tuple[float, ...]:
     with patch.object(Highs, "interior", timed):
         plan = commit_day(Grid.of(market), 0, first_state(market))
     start, end = clocked
-    peak_gb = (
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
-    )
+    peak_gb = in_gb(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
     return time.process_time() - began, end - start, plan.cost, plan.gap, peak_gb

@@ -79,7 +79,11 @@ def peak_gb(command: str) -> float:
     done = subprocess.run(arguments, capture_output=True, text=True, check=False)
     if done.returncode:
         raise RuntimeError(done.stderr)
-    return int(done.stdout) * (1 if sys.platform == "darwin" else 1024) / 1e9
+    return in_gb(int(done.stdout))
+
+
+def in_gb(ru_maxrss: int) -> float:
+    return ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def output_of(command: str, *markets: Path, tree: Path | None = None) -> Any:

@@ -52,7 +52,7 @@ class Sums:
     """Each term is a factor times two members, which are numbered: the columns, then the inputs, then a 1."""
 
     def __init__(self, expressions: Iterable[Any], number_of: dict[int, int], column_count: int) -> None:
-        one, ends, firsts, factors, products = len(number_of), [0], [], [], []
+        one, ends, firsts, factors, products = len(number_of), [0], [], list[float](), []
         for expression in expressions:
             terms = generate_standard_repn(expression, quadratic=True)
             firsts += [number_of[id(variable)] for variable in terms.linear_vars]
@@ -67,7 +67,7 @@ class Sums:
             ends.append(len(firsts))
         self._shape = len(ends) - 1, column_count
         self._row = np.repeat(np.arange(len(ends) - 1), np.diff(ends))
-        self._first, self._factor = np.array(firsts, np.int64), np.array(factors, float)
+        self._first, self._factor = np.array(firsts, np.int64), np.array(factors, np.float64)
         self._products = np.array(products, np.int64).reshape(-1, 2).T
 
     def at(self, numbers: Floats) -> tuple[sparse.csr_array, Floats]:
@@ -78,7 +78,7 @@ class Sums:
         places = self._row[is_entry], self._first[is_entry]
         matrix = sparse.csr_array((terms[is_entry], places), self._shape)
         matrix.eliminate_zeros()
-        return matrix, np.bincount(self._row, np.where(is_entry, 0.0, terms), self._shape[0])
+        return matrix, np.bincount(self._row, np.where(is_entry, 0.0, terms), self._shape[0]).astype(float)
 
 
 class CompiledModel:

@@ -122,17 +122,17 @@ class Shape:
 def _others(window: Window) -> tuple[Other, ...]:
     rows = window.day.generators
     offered_mw, range_mw = {"up": rows.up_mw, "down": rows.down_mw}, rows.capacity_mw - rows.min_mw
-    offers_all = {way: (mw >= range_mw).all(axis=0) for way, mw in offered_mw.items()}
-    offers_any = {way: mw.any(axis=0) for way, mw in offered_mw.items()}
-    is_ramped = np.isfinite([rows.ramp_up_mw, rows.ramp_down_mw]).any(axis=(0, 1))
+    offers_all = {way: mw >= range_mw for way, mw in offered_mw.items()}
+    is_ramped = np.isfinite(rows.ramp_up_mw) | np.isfinite(rows.ramp_down_mw)
     return tuple(
         Other(
             row,
             int(rows.bus[row]),
             tuple(rows.cost[:, row].tolist()),
             bool(rows.min_mw[:, row].any()),
-            bool(is_ramped[row]),
-            *(tuple(way for way in offered_mw if offers[way][row]) for offers in (offers_all, offers_any)),
+            bool(is_ramped[:, row].any()),
+            tuple(way for way, is_whole in offers_all.items() if is_whole[:, row].all()),
+            tuple(way for way, mw in offered_mw.items() if mw[:, row].any()),
         )
         for row in np.flatnonzero(window.grid.market.unit_of_generator < 0).tolist()
     )

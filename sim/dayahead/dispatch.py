@@ -102,7 +102,7 @@ def _compiled_foresight(layout: Layout) -> Program:
 class _Foresight(Dispatch):
     def compiled(self) -> Program:
         # A scheme may use up the room that it held for a requirement, so none binds here.
-        return _compiled_foresight(replace(self.layout, requirements=(), capped_holders=((), ())))
+        return _compiled_foresight(replace(self.layout, requirements=()))
 
 
 def foresight_cost(grid: Grid, day: Day) -> float:

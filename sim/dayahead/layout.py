@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -69,8 +69,8 @@ class Layout:
     requirements: tuple[Requirement, ...]
     units: tuple[tuple[int, ...], ...]  # the generators of each unit that has limits
     holding_h: tuple[tuple[float, ...], ...]  # direction x store: how long it must sustain what it holds
-    # By direction: the holders that an offer, or their unit's limits, may keep from holding all their room.
-    capped_holders: tuple[tuple[int, ...], ...]
+    # The offers of reserve that cover a generator's whole range in every hour, and so are no limit of their own.
+    whole_offers: frozenset[tuple[Action, int]]
 
     def bus(self, action: Action) -> tuple[int, ...]:
         return self.action_bus[ACTIONS.index(action)]
@@ -91,7 +91,7 @@ class Layout:
 
     def without_day_ahead_rules(self) -> Layout:
         return replace(
-            self, preferred=(), has_farm_rule=False, requirements=(), units=(), capped_holders=((), ())
+            self, preferred=(), has_farm_rule=False, requirements=(), units=(), whole_offers=frozenset()
         )
 
 
@@ -124,11 +124,8 @@ def lay_out(grid: Grid, day: Day, pools: DayPools) -> Layout:
         for row, way in enumerate(day.reserves.direction)
     ]
     unit_of = np.full(1, -1) if day.held is None else day.held.limits.unit_of_generator[generators]
-    range_mw = sellable_mw(day) - day.generators.min_mw - _ROUNDING_MW
-    is_capped = {
-        True: (day.generators.up_mw < range_mw).any(axis=0)[generators] | (unit_of >= 0),
-        False: (day.generators.down_mw < range_mw).any(axis=0)[generators],
-    }
+    range_mw = day.generators.capacity_mw - day.generators.min_mw - _ROUNDING_MW
+    is_whole = {a: (getattr(day.generators, a.limit) >= range_mw).all(axis=0)[generators] for a in (UP, DOWN)}
     return Layout(
         numbers(grid.network.island_of_bus),
         numbers(day.generators.bus[generators]),
@@ -144,12 +141,8 @@ def lay_out(grid: Grid, day: Day, pools: DayPools) -> Layout:
         tuple(requirements),
         tuple(numbers(np.flatnonzero(unit_of == unit)) for unit in range(unit_of.max(initial=-1) + 1)),
         tuple(tuple(grid.market.holding_h(way)[pools.storage.first].tolist()) for way in offers),
-        tuple(tuple(i for i in holders(requirements, is_up) if its[i]) for is_up, its in is_capped.items()),
+        frozenset((a, i) for a, its in is_whole.items() for i in numbers(np.flatnonzero(its & has[a]))),
     )
-
-
-def holders(requirements: Iterable[Requirement], is_up: bool) -> list[int]:
-    return sorted({i for need in requirements if need.is_up == is_up for i in need.holders})
 
 
 def pooled_inputs(day: Day, pools: DayPools) -> dict[str, Floats]:

@@ -179,9 +179,11 @@ class Answers:
         self, solution: Solution | None, hour: int, allowed: Flags
     ) -> Iterator[tuple[Ints, Ints, Floats]]:
         """Responders, groups and what a MW of each such pair would save. Without duals, all save alike."""
-        for rows, cost in (
-            self._reduced_costs(solution, hour) if solution else [(slice(0, None), allowed * -1.0)]
-        ):
+        if solution is None:
+            responder, group = allowed.nonzero()
+            yield responder, group, np.ones(len(group))
+            return
+        for rows, cost in self._reduced_costs(solution, hour):
             responder, group = np.divmod(np.flatnonzero((cost < -TOLERANCE) & allowed[rows]), cost.shape[1])
             yield rows.start + responder, group, -cost[responder, group]
 

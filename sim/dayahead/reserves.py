@@ -11,6 +11,7 @@ from pyomo.core import ConcreteModel, Var
 
 from scenarios.arrays import Flags, Floats
 from scenarios.market.model import Day, Market
+from settlement.actions import DOWN, UP, Action
 from sim.dayahead.algebra import for_each, or_zero
 from sim.dayahead.day import DayAhead
 from sim.dayahead.layout import Layout, sellable_mw
@@ -22,7 +23,7 @@ def add_requirements(m: ConcreteModel, layout: Layout) -> None:
     """Holding costs nothing, so a generator that nothing else caps needs no variable: it holds all its room."""
     given, needs, rows = m.given, layout.requirements, range(len(layout.requirements))
     given.requirement_mw, given.shortage_limit_mw, given.shortage_cost = (Var(rows) for _ in range(3))
-    m.held_up_mw, m.held_down_mw = up, down = [day_ahead(capped) for capped in layout.capped_holders]
+    m.held_up_mw, m.held_down_mw = up, down = [day_ahead(_capped_holders(layout, a)) for a in (UP, DOWN)]
     m.shortage_mw = day_ahead(rows)
 
     def room(is_up: bool, i: int) -> Any:
@@ -45,6 +46,13 @@ def add_requirements(m: ConcreteModel, layout: Layout) -> None:
         for_each(rows, lambda r: held(r) + m.shortage_mw[r] - given.requirement_mw[r] >= 0)
     )
     m.shortage_ceiling = for_each(rows, lambda r: given.shortage_limit_mw[r] - m.shortage_mw[r] >= 0)
+
+
+def _capped_holders(layout: Layout, action: Action) -> list[int]:
+    """By their offer, or upwards by their unit's limits."""
+    is_up, in_units = action is UP, {i for unit in layout.units for i in unit}
+    holders = {i for need in layout.requirements if need.is_up == is_up for i in need.holders}
+    return sorted(i for i in holders if (action, i) not in layout.whole_offers or (is_up and i in in_units))
 
 
 def shortage_cost(m: ConcreteModel) -> Any:

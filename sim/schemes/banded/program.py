@@ -74,7 +74,7 @@ def banded_model(layout: Layout, farm_of_band: tuple[int, ...], side: tuple[floa
     store_room.add_booked_room(m, layout)
     store_room.add_booked_energy(m, layout)
     for action in ANSWERS:
-        _add_limits(m, action, full_mw)
+        _add_limits(m, layout, action, full_mw)
 
     m.expected_cost = Objective(expr=equations.day_ahead_cost(m) + sum(costs))
     equations.add_preferred_dispatch(m, layout.preferred)
@@ -89,10 +89,11 @@ def banded_model(layout: Layout, farm_of_band: tuple[int, ...], side: tuple[floa
     return m
 
 
-def _add_limits(m: ConcreteModel, action: Action, full_mw: dict[Action, Var]) -> None:
+def _add_limits(m: ConcreteModel, layout: Layout, action: Action, full_mw: dict[Action, Var]) -> None:
     """With all its bands full, an action keeps within its limit, and a generator's output within its range."""
     given, mw, most_mw = m.given, full_mw[action], equations.limit_mw(m, action)
-    m.add_component(f"{action.name}_ceiling", for_each(mw, lambda k: most_mw[k] - mw[k] >= 0))
+    limited = (k for k in mw if (action, k) not in layout.whole_offers)
+    m.add_component(f"{action.name}_ceiling", for_each(limited, lambda k: most_mw[k] - mw[k] >= 0))
     if action.table == "generators":
         same_way = [
             or_zero(full_mw[other]) for other in actions_in("generators") if other.sign == action.sign

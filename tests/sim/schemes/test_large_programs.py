@@ -26,6 +26,7 @@ def as_large(monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(pairs, "FEW_PAIRS", 0)
             patch.setattr(pairs, "MANY_PAIRS", 0)
+            patch.setattr(pairs, "_PAIRS_AT_ONCE", 100)
             patch.setattr(large, "MANY_ROWS", 0)
             patch.setattr(
                 pairs.Answers, "add_promising", lambda *its: searches.append(search(*its)) or searches[-1]
@@ -126,6 +127,24 @@ def test_faces_choose_what_the_whole_program_does(on_faces, market, options):
 def test_tied_pairs_that_were_waiting_join_the_faces(on_faces, market, line_room):
     market = with_settings(market(), balancing="system", line_room=line_room)
     assert_same(on_faces(market, few_pairs=0), sim.clear(market))
+
+
+@pytest.mark.parametrize("options", [{"scheme": "banded"}, {"balancing": "system"}], ids=str)
+@pytest.mark.parametrize("seed", range(3))
+def test_pairs_that_are_sifted_a_few_at_a_time_pay_the_same(monkeypatch, on_faces, options, seed):
+    market = with_settings(random_market(seed, tied=seed == 2), line_room="gross")
+    expected, joined, sift = sim.clear(market, **options), [], large.sift
+
+    def counted(lp, *more):
+        before = lp.column_count
+        sift(lp, *more)
+        joined.append(lp.column_count - before)
+
+    monkeypatch.setattr(large, "sift", counted)
+    monkeypatch.setattr(large, "MANY_TO_SIFT", 0)
+    monkeypatch.setattr(pairs, "_MOST_PAIRS_A_ROUND", 3)
+    assert_same(on_faces(market, few_pairs=0, **options), expected)
+    assert any(joined)
 
 
 def test_faces_on_rts_gmlc_with_its_store(on_faces):
