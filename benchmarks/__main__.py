@@ -33,6 +33,7 @@ GROUPS = {
     "commitment": commitment.against_egret,
     "week": release.committed_weeks,
     "study": release.committed_study,
+    "same": release.study_of_one_market,
     "stretches": stretches.two_stretches,
     "ferc": ferc.large_commitments,
     "prescient": peer.against_prescient,

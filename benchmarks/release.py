@@ -1,6 +1,9 @@
 """Against release 0.3, which is taken from this clone's history. Each side is a process of its own."""
 
+import compileall
 import io
+import math
+import shlex
 import subprocess
 import sys
 import tarfile
@@ -28,8 +31,8 @@ for index in range(7):
 print(time.process_time() - began, cost)
 """
 _STUDY = (
-    "compare rts-gmlc --commitment --schemes conventional,so,cco,banded,hedged --distribution beta --replay "
-    "--step 60 --scenarios 20 --days 5 --start "
+    "--schemes conventional,so,cco,banded,hedged --distribution beta --replay "
+    "--step 60 --scenarios 20 --days 5"
 )
 
 
@@ -58,10 +61,25 @@ def committed_weeks() -> Iterator[Ratio]:
 
 
 def committed_study() -> Iterator[Ratio]:
-    """The two releases' rules differ, and so do their bills. The work is the same."""
+    """The two releases' rules differ, and so do their bills and the sizes of their programs."""
     with released_tree() as released:
-        for start in ("2020-01-05", "2020-04-05", "2020-07-05", "2020-10-05"):
-            ours, old = (partial(output_of, _STUDY + start, tree=tree) for tree in (HERE, released))
-            yield median_ratio(
-                f"five designs on five committed days from {start}, against 0.3", ours, old, 0.55
-            )
+        yield from _studies(released, "rts-gmlc --commitment", "", at_most=0.55)
+
+
+def study_of_one_market() -> Iterator[Ratio]:
+    """Both sides read RTS-GMLC as 0.3 writes it, with no reserve from solar and hydro."""
+    with released_tree() as released:
+        output_of("convert rts-gmlc --commitment", folder := released / "market", tree=released)
+        yield from _studies(released, shlex.quote(str(folder)), " on its market", at_most=math.inf)
+
+
+def _studies(released: Path, market: str, where: str, at_most: float) -> Iterator[Ratio]:
+    for tree in (HERE, released):  # as installing would
+        for package in ("sim", "settlement", "scenarios"):
+            compileall.compile_dir(tree / package, quiet=1)
+    for start in ("2020-01-05", "2020-04-05", "2020-07-05", "2020-10-05"):
+        command = f"compare {market} {_STUDY} --start {start}"
+        ours, old = (partial(output_of, command, tree=tree) for tree in (HERE, released))
+        yield median_ratio(
+            f"five designs on five committed days from {start}, against 0.3{where}", ours, old, at_most
+        )

@@ -1,7 +1,8 @@
 """Turn the commitment's Pyomo model into arrays once, so that each window changes only numbers.
 
 A number that differs between windows is `given`: a variable that is no column, with a function that reads it from a
-window. It may multiply a column. NaN leaves out the row that it stands in, or the column that it bounds.
+window. It may multiply a column. A row is left out where such a number is NaN or infinite, and a column where its upper
+bound is NaN.
 """
 
 from collections.abc import Callable, Iterable

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import defaultdict, namedtuple
 from collections.abc import Hashable
-from dataclasses import dataclass, field, make_dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from sim.commitment.window import Window
 _OFFER_COLUMNS = ("min_mw", "capacity_mw", "cost", "fixed_cost", "up_mw", "down_mw")
 _NO_RULES = ("name", "initial_h", "initial_mw", "outage_rate", "repair_h", "start_co2_t")
 _RULES = [name for name in Units.columns() if name not in _NO_RULES]
-_Rules = make_dataclass("Rules", _RULES, frozen=True)
+_Rules = namedtuple("_Rules", _RULES)  # type: ignore[misc]  # its fields follow the schema
 
 ByHour = tuple[float, ...]  # since Pyomo is slow with NumPy's numbers, and a shape must compare equal
 
@@ -152,9 +152,11 @@ def form_fleets(window: Window) -> list[Fleet]:
             (unit,),
             tuple(Offer.of(generators, row) for row in rows),
             rules,
-            False,
-            (generators.bus[rows[0]], math.isnan(before.hours[unit]), rules, numbers.tobytes()),
-            (-float(before.hours[unit]),) if before.is_off_since_outage[unit : unit + 1].any() else (),
+            has_limits=False,  # which is worked out from the fleet
+            likeness=(generators.bus[rows[0]], math.isnan(before.hours[unit]), rules, numbers.tobytes()),
+            out_before_h=(-float(before.hours[unit]),)
+            if before.is_off_since_outage[unit : unit + 1].any()
+            else (),
         )
         alone = replace(alone, has_limits=_has_limits(alone, window))
         stays_alone = alone.has_limits or alone.start_cost(rules.min_down_h) < rules.start_cost
@@ -163,7 +165,7 @@ def form_fleets(window: Window) -> list[Fleet]:
 
 
 def _comparable(rule: float | list[float]) -> float | ByHour:
-    """No NaN equals another, but Python takes the very same one for equal."""
+    """No NaN equals another, but a tuple takes the very same one for equal."""
     return tuple(rule) if isinstance(rule, list) else math.nan if math.isnan(rule) else rule
 
 

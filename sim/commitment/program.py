@@ -40,14 +40,13 @@ class MixedProgram:
     def __init__(self, model: CompiledModel, window: Window) -> None:
         self._model, self._numbers, bounds = model, model.numbers(window), model.bounds(window)
         matrix, constants = model.constraints.at(self._numbers)
-        self._has_column, self._has_row = ~np.isnan(bounds[1]), ~np.isnan(constants)
+        self._has_column, self._has_row = ~np.isnan(bounds[1]), np.isfinite(constants)
         self._column_of = np.cumsum(self._has_column) - 1
         self.lower, self.upper = bounds[:, self._has_column]
         self.integers = np.flatnonzero(model.is_integer[self._has_column])
         self.lp, self._is_cold = LinearProgram(sparse.csr_array((0, len(self.lower))), "simplex"), True
-        self.lp.add_rows(
-            matrix[self._has_row][:, self._has_column], *(model.sides - constants)[:, self._has_row]
-        )
+        sides = model.sides[:, self._has_row] - constants[self._has_row]
+        self.lp.add_rows(matrix[self._has_row][:, self._has_column], *sides)
         self.minimise(model.model.cost)
 
     @property
@@ -59,8 +58,8 @@ class MixedProgram:
 
     def cap_cost(self, most: float) -> None:
         """For good, whatever is minimised later."""
-        row = sparse.csr_array(self.lp.cost[None])
-        self.lp.add_rows(row, np.array([-np.inf]), np.array([most - self._constant_cost]))
+        weights, constant = self.linear(self._model.model.cost)
+        self.lp.add_rows(sparse.csr_array(weights[None]), np.array([-np.inf]), np.array([most - constant]))
 
     def columns(self, variable: Var) -> Ints:
         at = self._model.columns(variable)

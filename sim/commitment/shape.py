@@ -1,6 +1,7 @@
 """All that the commitment's equations are built from. Windows of equal shape share one compiled program.
 
-Demand, wind, the sizes of whatever is no unit, and the inherited state are not part of it.
+Demand, wind, the sizes of whatever is no unit, and the inherited state are not part of it. Prices and the units'
+sizes are, so a market in which those change from day to day is compiled for each day.
 """
 
 from __future__ import annotations

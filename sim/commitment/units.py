@@ -16,6 +16,8 @@ from sim.commitment.fleets import Fleet, Offer
 from sim.commitment.midnight import ROUNDING_MW
 from sim.commitment.window import Window
 
+_ON, _OFF = 1, -1  # the signs of a state's hours
+
 
 def add_switching(u: Block, fleet: Fleet, hours: range) -> None:
     rules, size = fleet.rules, fleet.size
@@ -34,12 +36,13 @@ def add_switching(u: Block, fleet: Fleet, hours: range) -> None:
 
     u.begins_free = given(read=fleet.begins_free)
     u.on_before = given(read=lambda w: (fleet.hours_before(w) > 0).sum())
+    # A free first hour counts as its own hour before, and `on_before` is then zero.
     was_on = [u.begins_free * on[0] + u.on_before, *(on[t] for t in hours[:-1])]
     u.switch = all_of(on[t] - was_on[t] - start[t] + stop[t] == 0 for t in hours)
 
     up_h = [min(rules.min_up_h, t + 1 - fleet.available_since(t)) for t in hours]  # an outage ends it early
     down_h = [rules.min_down_h] * len(hours)
-    u.started_before, u.stopped_before = _earlier(fleet, 1, up_h), _earlier(fleet, -1, down_h)
+    u.started_before, u.stopped_before = _earlier(fleet, _ON, up_h), _earlier(fleet, _OFF, down_h)
     u.min_up = all_of(_recent(start, u.started_before, t, up_h[t]) <= on[t] for t in hours)
     u.min_down = all_of(_recent(stop, u.stopped_before, t, down_h[t]) <= size - on[t] for t in hours)
     u.must_run = all_of(
@@ -55,7 +58,7 @@ def _recent(switches: Var, earlier: Var, t: int, length_h: float) -> Any:
 
 
 def _earlier(fleet: Fleet, sign: int, length_h: list[float]) -> Var:
-    """For each hour whose length reaches back before the window: how many started there (1), or stopped (-1)."""
+    """For each hour whose length reaches back before the window: how many were switched on there, or off."""
     reach_h = {t: its_h - t for t, its_h in enumerate(length_h) if its_h > t}
 
     def count(window: Window) -> list[int]:

@@ -124,8 +124,8 @@ def lay_out(grid: Grid, day: Day, pools: DayPools) -> Layout:
         for row, way in enumerate(day.reserves.direction)
     ]
     unit_of = np.full(1, -1) if day.held is None else day.held.limits.unit_of_generator[generators]
-    range_mw = day.generators.capacity_mw - day.generators.min_mw - _ROUNDING_MW
-    is_whole = {a: (getattr(day.generators, a.limit) >= range_mw).all(axis=0)[generators] for a in (UP, DOWN)}
+    range_mw = pools.generators.total(day.generators.capacity_mw - day.generators.min_mw) - _ROUNDING_MW
+    is_whole = {a: (_limit_mw(day, pools, a) >= range_mw).all(axis=0) for a in (UP, DOWN)}
     return Layout(
         numbers(grid.network.island_of_bus),
         numbers(day.generators.bus[generators]),

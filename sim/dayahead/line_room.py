@@ -151,9 +151,9 @@ class GrossRoom(Room):
 
     def mw(self, values: Floats, hour: int, limits: Limits) -> Floats:
         """It is a sum over the pairs, and a tie rule moves few of them. So only those are worked out again."""
-        (columns, bus, group), (its_hour, earlier_mw, room_mw) = self._pairs_in(hour), self._latest
         if not limits.is_intact:
             return super().mw(values, hour, limits)
+        (columns, bus, group), (its_hour, earlier_mw, room_mw) = self._pairs_in(hour), self._latest
         mw = values.take(columns, mode="clip") * (columns < len(values))
         if its_hour == self._first_hour + hour:
             earlier_mw = np.pad(earlier_mw, (0, len(mw) - len(earlier_mw)))

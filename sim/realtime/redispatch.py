@@ -162,6 +162,7 @@ class Redispatch:
         while len(waiting):
             is_new = tried == len(self._regions)
             if is_new:
+                # Slopes serve only the draws that still wait, and the hour's later intervals.
                 serves_others = len(waiting) > 1 or self._gauges.step_hours < 1
                 self._regions.append(self._solve_region(wind_mw[:, waiting[:1]], may_move & serves_others))
             region, tried = self._regions[tried], tried + 1

@@ -33,14 +33,24 @@ def with_other_numbers(window, random):
         old = {column: getattr(getattr(window.day, table), column) for column in columns}
         scaled = {column: mw * random.uniform(0.5, 1, mw.shape) for column, mw in old.items()}
         window = window.with_columns(table, **scaled)
-    hours = np.where(
-        np.isnan(window.before.hours), np.nan, random.choice([-3, -1, 1, 2], len(window.day.units))
+    rows, is_outside = window.day.generators, window.grid.market.unit_of_generator < 0
+    scale = np.where(is_outside, random.uniform(0.9, 1, rows.min_mw.shape), 1)
+    sizes = ("min_mw", "capacity_mw", "up_mw", "down_mw", "ramp_up_mw", "ramp_down_mw")
+    window = window.with_columns("generators", **{column: getattr(rows, column) * scale for column in sizes})
+    count = len(window.day.units)
+    before = replace(
+        window.before,
+        hours=random.choice([-3.0, -1, 1, 2], count),
+        output_mw=random.uniform(24, 40, count),
+        generator_mw=np.where(is_outside, random.uniform(0, 10, len(is_outside)), np.nan),
     )
     return replace(
         window,
-        before=replace(window.before, hours=hours, output_mw=np.full(len(hours), np.nan)),
-        winds=tuple(wind._replace(available_mw=wind.available_mw / 2) for wind in window.winds),
-        end_mwh=window.end_mwh / 2,
+        before=before,
+        winds=tuple(wind._replace(available_mw=wind.available_mw * random.random()) for wind in window.winds),
+        start_mwh=window.start_mwh * random.random(),
+        end_mwh=window.end_mwh * random.random(),
+        headroom_mw=random.uniform(1, 9, len(window.hours)),
     )
 
 

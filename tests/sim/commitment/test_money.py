@@ -90,6 +90,23 @@ def test_a_requirement_has_its_least_price_and_a_shortage_is_no_cost(mw, figures
     )
 
 
+def test_an_idle_generator_lends_its_pool_no_offer_of_reserve():
+    """In the first hour A has no capacity and B offers no reserve, so they pool and nothing can be held."""
+    times = pd.date_range("2030-01-01", periods=2, freq="h")
+    market = build_market(
+        table("name bus capacity_mw cost", ("A", 1, 50, 10), ("B", 1, 50, 10)),
+        table("name bus demand_mw", ("Load", 1, 20)),
+        reserves=table("name requirement_mw shortage_cost", ("Up", 10, 500)),
+        series={
+            "generators.capacity_mw": pd.DataFrame({"A": [0.0, 50]}, times),
+            "generators.up_mw": pd.DataFrame({"A": [0.0, 50], "B": [0.0, 50]}, times),
+        },
+        settings={"hours": 2},
+    )
+    reserves = sim.clear(market, scheme="conventional").reserves
+    assert reserves[["price", "shortage_mw"]].to_numpy() == approx(np.array([[500, 10], [0, 0]]))
+
+
 def test_a_requirement_that_may_not_fall_short_is_named():
     with pytest.raises(sim.InfeasibleError, match="requirement Up is short of 10 MW"):
         sim.clear(with_requirement(70, np.inf))

@@ -46,6 +46,25 @@ def pattern(market):
     return ["".join(".#"[int(flag)] for flag in by_hour) for by_hour in on.T]
 
 
+@pytest.mark.parametrize(
+    ("store", "second"),
+    [({"up_mw": np.inf}, "."), ({"up_mw": 30, "discharge_mw": np.inf}, "."), ({"up_mw": 5}, "#")],
+)
+def test_a_store_with_no_limit_holds_reserve_in_place_of_a_unit(store, second):
+    store = {
+        "name": "Store",
+        "bus": 1,
+        "energy_mwh": 100,
+        "start_mwh": 50,
+        "discharge_mw": 40,
+        "up_cost": 60,
+    } | store
+    tables = {"storage": pd.DataFrame([store]), "reserves": table("name requirement_mw", ("Up", 20))}
+    generators = [COAL | {"unit": "Coal"}, GAS | {"unit": "Gas", "up_mw": 100, "fixed_cost": 100}]
+    market = market_of(generators, [{"name": "Coal"}, {"name": "Gas"}], [80], tables=tables)
+    assert pattern(market) == ["#", second]
+
+
 def test_the_example_of_hua_and_baldick():
     generators = [
         {"name": "A", "min_mw": 10, "capacity_mw": 50, "cost": 50},
