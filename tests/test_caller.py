@@ -103,7 +103,9 @@ def test_ctrl_c_ends_a_solve(monkeypatch, program):
             solve()
     finally:
         signal.signal(signal.SIGINT, inherited)
-    assert has_ended.wait(30) and endings == [(highspy.HighsModelStatus.kTimeLimit, 0)]
+    # Once the interior point has begun, it is our callback that stops it.
+    stopped = (highspy.HighsModelStatus.kTimeLimit, highspy.HighsModelStatus.kInterrupt)
+    assert has_ended.wait(30) and endings in [[(status, 0)] for status in stopped]
 
 
 @pytest.mark.parametrize("own", ["sim.py", "scenarios.py", "settlement.py", "sim/__init__.py"])

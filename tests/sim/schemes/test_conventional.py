@@ -205,14 +205,14 @@ def test_the_redispatch_finds_no_slope_for_a_farm_that_keeps_to_its_forecast():
     market = random_market(0)
     (hour,) = clear_conventional_day(Grid.of(market), market.day(0))
     winds_mw = market.renewables.forecast_mw[:, None] + np.array([[0, 1e-3, -1e-3], [0, 0, 0], [0, 0, 0]])
-    redispatch = Redispatch(hour, Gauges(market, 3, 60))
+    redispatch = Redispatch(hour, Gauges(market, 3, 30))
     redispatch.respond(winds_mw)
     assert {region.slopes.shape[1] for region in redispatch._regions} == {1}
 
     later_mw = winds_mw + np.array([[0], [2e-3], [0]])  # a later batch, in which another farm errs
     found, expected = (
         spelt_out(its.respond(later_mw).reading)
-        for its in (redispatch, Redispatch(hour, Gauges(market, 3, 60)))
+        for its in (redispatch, Redispatch(hour, Gauges(market, 3, 30)))
     )
     for action in ("up_mw", "down_mw", "spill_mw", "curtailment_mw"):
         assert getattr(found, action) == approx(getattr(expected, action), abs=1e-9)
