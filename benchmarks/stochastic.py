@@ -6,8 +6,8 @@ from benchmarks.measure import Ratio, check_same, side_by_side
 from scenarios import load_market, with_settings
 from scenarios.wind.draws import drawn_scenarios, drawn_wind
 from sim.dayahead.grid import Grid
+from sim.lp.compiler import kept_programs
 from sim.realtime.gauges import Gauges
-from sim.realtime.program import compiled_so
 from sim.realtime.redispatch import Redispatch
 from sim.schemes.so.scheme import SoDay, clear_so_day
 from tests.helpers.plain_programs import plain_so_cost
@@ -22,7 +22,7 @@ def clearing() -> Iterator[Ratio]:
     scenarios = drawn_scenarios(grid.errors, day, 0, 100)
 
     def ours() -> None:
-        compiled_so.cache_clear()
+        kept_programs.keep(2)  # and so forget those that were compiled before
         costs["ours"] = SoDay(grid, day, scenarios).expectation(0).cost
 
     def plain() -> None:
