@@ -159,7 +159,7 @@ def form_fleets(window: Window) -> list[Fleet]:
             else (),
         )
         alone = replace(alone, has_limits=_has_limits(alone, window))
-        stays_alone = alone.has_limits or alone.start_cost(rules.min_down_h) < rules.start_cost
+        stays_alone = alone.has_limits or alone.start_cost(alone.rules.min_down_h) < alone.rules.start_cost
         alike[unit if stays_alone else alone.likeness].append(alone)
     return list(map(_joined, alike.values()))
 
